@@ -1,0 +1,3 @@
+"""Bayesian optimisation for the scikit-learn world."""
+
+__version__ = "0.1.0"
