@@ -1,0 +1,249 @@
+"""What the Gaussian regressors share: validation, units, and predictions from the posterior."""
+
+from abc import ABC, abstractmethod
+from numbers import Integral, Real
+from typing import Any, Self
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
+from torch import Tensor
+
+from ._features import Features
+from ._kernels import KernelFamily, MaternFamily
+from ._posterior import GaussianPosterior
+from ._tensors import check_device, cholesky, numerics, tensor
+from ._warp import Warp
+
+MIN_NOISE = 1e-8
+_SIGNS = {None: 1.0, "maximize": 1.0, "minimize": -1.0}
+_CHUNK = 2048
+
+
+def check_count(name: str, value: Any, least: int = 1) -> None:
+    """Refuse a parameter that is not a whole number of at least `least`."""
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
+        raise ValueError(f"{name} must be an integer of at least {least}, got {value!r}.")
+
+
+def check_number(name: str, value: Any, *, positive: bool = False) -> None:
+    """Refuse a parameter that is not a finite number above zero, or at least zero."""
+    if not isinstance(value, Real) or not 0 <= float(value) < np.inf or (positive and value == 0):
+        limit = "above 0" if positive else "of at least 0"
+        raise ValueError(f"{name} must be a finite number {limit}, got {value!r}.")
+
+
+def check_option(name: str, value: Any, options: tuple) -> None:
+    """Refuse a parameter that is none of `options`."""
+    if not any(isinstance(value, type(option)) and value == option for option in options):
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, got {value!r}.")
+
+
+class GaussianRegressor(RegressorMixin, BaseEstimator, ABC):
+    """A regressor whose fit ends in a `GaussianPosterior` and a `Warp`.
+
+    Copies and pickles leave out the posterior's ``O(n^2)`` factors, and rebuild them on demand.
+    """
+
+    kernel: Any
+    noise: float | str | None
+    direction: str | None
+    warp: bool
+    bounds: Any
+    categories: Any
+    warm_start: bool
+    device: str
+
+    warp_: Warp
+    _family: KernelFamily
+    _posterior: GaussianPosterior | None
+
+    @abstractmethod
+    def _fit(self, X: np.ndarray, y: np.ndarray, y_std: np.ndarray) -> None:
+        """Learn from valid data. `y_std` is NaN where unknown; `warp_` starts out affine."""
+
+    @abstractmethod
+    def _freeze(self) -> GaussianPosterior:
+        """The posterior, from what `_fit` stored."""
+
+    def fit(self, X: ArrayLike, y: ArrayLike, y_std: ArrayLike | None = None) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The inputs.
+        y : array-like of shape (n_samples,)
+            The outputs.
+        y_std : float or array-like of shape (n_samples,), default=None
+            The standard deviation of each output's noise. NaN means unknown.
+
+        Returns
+        -------
+        self : object
+            The fitted model.
+        """
+        self._check_parameters()
+        inputs, outputs = validate_data(self, X, y, dtype=np.float64, y_numeric=True, copy=True)
+        outputs = outputs.astype(np.float64)
+        known = self._known_noise(y_std, len(outputs))
+        with numerics(len(outputs)):
+            self._family = self._make_family(self._make_features(inputs))
+            self.warp_ = Warp.affine(outputs, _SIGNS[self.direction])
+            self._n_samples = len(outputs)
+            self._fit(inputs, outputs, known)
+            self._posterior = self._freeze()
+        return self
+
+    @property
+    def posterior_(self) -> GaussianPosterior:
+        """The posterior on the latent scale of `warp_`, as acquisitions see it."""
+        check_is_fitted(self)
+        if self._posterior is None:
+            with numerics(self._n_samples):
+                self._posterior = self._freeze()
+        return self._posterior
+
+    def predict(self, X: ArrayLike, return_std: bool = False, return_cov: bool = False) -> Any:
+        """Predict the noise-free output, in the units of `y`.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The inputs.
+        return_std : bool, default=False
+            Whether to return the standard deviations too.
+        return_cov : bool, default=False
+            Whether to return the covariance matrix too.
+
+        Returns
+        -------
+        mean : ndarray of shape (n_samples,)
+            The posterior mean.
+        std : ndarray of shape (n_samples,)
+            With `return_std`.
+        cov : ndarray of shape (n_samples, n_samples)
+            With `return_cov`.
+        """
+        if return_std and return_cov:
+            raise ValueError("Ask for return_std or for return_cov, not for both.")
+        posterior = self.posterior_
+        with numerics(self._n_samples), torch.no_grad():
+            inputs = self._query(X)
+            if return_cov:
+                return tuple(each.cpu().numpy() for each in self._joint(posterior, inputs))
+            parts = [self._marginals(posterior, chunk) for chunk in inputs.split(_CHUNK)]
+            mean, std = torch.cat(parts, dim=1).cpu().numpy()
+        return (mean, std) if return_std else mean
+
+    def sample_y(self, X: ArrayLike, n_samples: int = 1, random_state: Any = 0) -> np.ndarray:
+        """Draw noise-free outputs jointly from the posterior.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_points, n_features)
+            The inputs.
+        n_samples : int, default=1
+            The number of draws.
+        random_state : int, RandomState or None, default=0
+            The source of randomness.
+
+        Returns
+        -------
+        samples : ndarray of shape (n_points, n_samples)
+            One draw in each column.
+        """
+        check_count("n_samples", n_samples)
+        posterior = self.posterior_
+        with numerics(self._n_samples), torch.no_grad():
+            points = posterior.at(self._query(X))
+            base = check_random_state(random_state).standard_normal((len(points.mean), n_samples))
+            deviations = cholesky(posterior.covariance(points)) @ tensor(base, points.mean.device)
+            return self.warp_.inverse(points.mean[:, None] + deviations).cpu().numpy()
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__())
+        if "_posterior" in state:
+            state["_posterior"] = None
+        return state
+
+    def _marginals(self, posterior: GaussianPosterior, X: Tensor) -> Tensor:
+        points = posterior.at(X)
+        mean, coefficients = self.warp_.moments(points.mean, posterior.variance(points).sqrt())
+        size = coefficients.abs().amax(-1).clamp_min(1e-300)  # squares may overflow
+        return torch.stack([mean, size * (coefficients / size[:, None]).norm(dim=-1)])
+
+    def _joint(self, posterior: GaussianPosterior, X: Tensor) -> tuple[Tensor, Tensor]:
+        points = posterior.at(X)
+        std = posterior.variance(points).sqrt()
+        mean, coefficients = self.warp_.moments(points.mean, std)
+        correlation = (posterior.covariance(points) / std.outer(std)).clamp(-1, 1).fill_diagonal_(1)
+        covariance = torch.zeros_like(correlation)
+        for column in coefficients.flip(-1).T:
+            covariance = (covariance + column.outer(column)) * correlation
+        return mean, covariance
+
+    def _query(self, X: ArrayLike) -> Tensor:
+        inputs = validate_data(self, X, dtype=np.float64, reset=False)
+        self._check_categories(inputs)
+        return tensor(np.ascontiguousarray(inputs), self._family.features.device)
+
+    def _check_parameters(self) -> None:
+        """Refuse bad parameters. A search calls this before it spends an evaluation."""
+        check_option("direction", self.direction, tuple(_SIGNS))
+        check_option("warp", self.warp, (True, False))
+        if isinstance(self.noise, str):
+            check_option("noise", self.noise, ("heteroskedastic",))
+        elif self.noise is not None:
+            check_number("noise", self.noise)
+
+    def _check_categories(self, X: np.ndarray) -> None:
+        for column, values in (self.categories or {}).items():
+            if column not in range(X.shape[1]):
+                raise ValueError(f"categories names column {column!r}, but X has {X.shape[1]}.")
+            unknown = np.abs(X[:, column, None] - np.asarray(values)).min(axis=1) > 1e-9
+            if unknown.any():
+                raise ValueError(
+                    f"Column {column} of X holds {X[unknown, column][0]}, which is not among its "
+                    f"categories {list(values)}."
+                )
+
+    def _known_noise(self, y_std: ArrayLike | None, n: int) -> np.ndarray:
+        known = np.asarray(np.nan if y_std is None else y_std, dtype=np.float64)
+        if known.shape not in ((), (n,)) or (known < 0).any() or np.isinf(known).any():
+            raise ValueError(
+                f"y_std must be one number or {n}, each finite and at least 0, got {y_std!r}."
+            )
+        if self.noise == "heteroskedastic" and np.isnan(known).all():
+            raise ValueError("noise='heteroskedastic' learns from y_std: give it with each y.")
+        fixed = np.sqrt(float(self.noise)) if isinstance(self.noise, Real) else np.nan
+        return np.where(np.isnan(known), fixed, np.broadcast_to(known, n))
+
+    def _make_features(self, X: np.ndarray) -> Features:
+        self._check_categories(X)
+        given = (X.min(axis=0), X.max(axis=0)) if self.bounds is None else self.bounds
+        try:
+            low, high = (np.full(X.shape[1], each, dtype=np.float64) for each in given)
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"bounds must be (low, high), each one number or {X.shape[1]}, got {given!r}."
+            ) from error
+        if not (low <= high).all():
+            raise ValueError(f"bounds must have low <= high, got {given!r}.")
+        return Features(low, high, self.categories or {}, check_device(self.device))
+
+    def _make_family(self, features: Features) -> KernelFamily:
+        if self.kernel is None:
+            return MaternFamily(features)
+        from ._gpytorch import GPyTorchFamily  # the default path is spared this slow import
+
+        return GPyTorchFamily(self.kernel, features)
+
+    def _latent_variance(self, y_std: np.ndarray) -> np.ndarray:
+        """Known noise on the latent scale. It is never combined with a bent warp."""
+        return np.clip(y_std / self.warp_.scale, MIN_NOISE**0.5, 1e6) ** 2
+
+

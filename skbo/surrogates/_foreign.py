@@ -1,0 +1,77 @@
+"""Users' own models behind the posterior's interface."""
+
+from typing import Any, Self
+
+import numpy as np
+import torch
+from sklearn.base import clone
+from sklearn.utils.validation import has_fit_parameter
+from torch import Tensor
+
+from ._features import Features
+from ._posterior import Posterior
+from ._tensors import tensor
+from ._warp import Warp
+
+_N_PREDICTION_SAMPLES = 1024
+
+
+class ForeignSurrogate(Posterior):
+    """Wraps a model with ``rsample(X, base)``, or a regressor with ``predict(return_std=True)``.
+
+    The model sees the user's outputs as they are, and categories one-hot. A regressor gives no
+    gradients and no correlations, so its samples at different points are independent.
+    """
+
+    def __init__(self, model: Any, features: Features, sign: float) -> None:
+        self.model, self._features, self._sign = model, features, sign
+        self.differentiable = hasattr(model, "rsample")
+
+    @property
+    def posterior_(self) -> Posterior:
+        return self
+
+    def fit(self, X: np.ndarray, y: np.ndarray, y_std: np.ndarray | None = None) -> Self:
+        if y_std is not None and not has_fit_parameter(self.model, "y_std"):
+            raise ValueError(
+                f"y_std was told, but surrogate={self.model!r} has no y_std in its fit. "
+                "Use surrogate='gp', or leave y_std out."
+            )
+        self.model = clone(self.model, safe=False)
+        inputs = self.transform(tensor(X, self._features.device)).cpu().numpy()
+        self.model.fit(inputs, y, **({} if y_std is None else {"y_std": y_std}))
+        self.warp_ = Warp.affine(y, self._sign)
+        return self
+
+    def transform(self, X: Tensor) -> Tensor:
+        """The model's inputs at points of the unit cube."""
+        features = self._features(X)
+        numeric = torch.tensor(self._features.numeric, device=X.device)
+        return torch.where(numeric, features, features.ceil())
+
+    def rsample(self, X: Tensor, base: Tensor) -> Tensor:
+        if self.differentiable:
+            samples = self.model.rsample(self.transform(X), base)
+            if samples.shape != (len(base), *X.shape[:-1]):
+                raise ValueError(
+                    f"{type(self.model).__name__}.rsample must return the shape (n_samples, batch, "
+                    f"q) = {(len(base), *X.shape[:-1])}, got {tuple(samples.shape)}."
+                )
+        else:
+            moments = np.stack(self.predict(X.flatten(0, -2).cpu().numpy(), return_std=True))
+            mean, std = tensor(moments, X.device).view(2, *X.shape[:-1])
+            samples = mean + std * base[:, None]
+        warp = self.warp_
+        return (warp.sign * (samples - warp.best) / warp.unit - warp.centre) / warp.spread
+
+    def predict(self, X: np.ndarray, return_std: bool = False) -> Any:
+        """The mean, and on request the standard deviation, at points of the unit cube."""
+        inputs = self.transform(tensor(X, self._features.device))
+        if not self.differentiable:
+            mean, std = self.model.predict(inputs.cpu().numpy(), return_std=True)
+        else:
+            levels = tensor(np.arange(0.5, _N_PREDICTION_SAMPLES), inputs.device)
+            base = torch.special.ndtri(levels / _N_PREDICTION_SAMPLES)[:, None]
+            samples = self.model.rsample(inputs[:, None], base)[..., 0].detach().cpu().numpy()
+            mean, std = samples.mean(axis=0), samples.std(axis=0)
+        return (mean, std) if return_std else mean

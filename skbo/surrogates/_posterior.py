@@ -1,0 +1,179 @@
+"""The boundary between models and acquisitions."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from ._kernels import Kernel, Matern, matern, squared_distances
+from ._tensors import cholesky, inverse_root
+
+MIN_VARIANCE = 1e-14
+
+
+class Posterior(ABC):
+    """A belief about one output, on a latent scale where the observations are standardised."""
+
+    differentiable = True
+
+    @abstractmethod
+    def rsample(self, X: Tensor, base: Tensor) -> Tensor:
+        """Joint samples ``(S, b, q)`` at `X` ``(b, q, d)``, from standard normals ``(S, q)``."""
+
+    def given(self, X: Tensor, base: Tensor) -> tuple[Tensor, "Posterior"]:
+        """Samples ``(S, p)`` at fixed points ``(p, d)``, and a posterior that continues them."""
+        return self.rsample(X[None], base)[:, 0], _Continued(self, X, base)
+
+
+class _Continued(Posterior):
+    """Samples the fixed points again with every batch: all that an unknown model allows."""
+
+    def __init__(self, posterior: Posterior, X: Tensor, base: Tensor) -> None:
+        self._posterior, self._X, self._base = posterior, X, base
+
+    def rsample(self, X: Tensor, base: Tensor) -> Tensor:
+        points = torch.cat([self._X.expand(len(X), -1, -1), X], dim=1)
+        samples = self._posterior.rsample(points, torch.cat([self._base, base], dim=1))
+        return samples[..., len(self._X) :]
+
+
+class Points(NamedTuple):
+    """Points ``(..., q, d)`` with the work done that their moments share."""
+
+    embedded: Tensor
+    mean: Tensor  # (..., q), or (S, ..., q) after conditioning on S fantasies
+    whitened: Tensor  # a(x)
+    shrunk: Tensor  # a(x) (I - V V^T)
+
+
+@dataclass(frozen=True)
+class GaussianPosterior(Posterior):
+    """A Gaussian process with frozen factors: exact, sparse, or conditioned on fantasies.
+
+    With anchors ``Z`` (the data, or inducing points) and ``a(x) = k(x, Z) root``::
+
+        mean(x)    = offset + k(x, Z) weights
+        cov(x, x') = k(x, x') - a(x) (I - V V^T) a(x')^T
+
+    Attributes
+    ----------
+    anchors : Tensor of shape (n, n_features)
+        ``Z``, already embedded.
+    weights : Tensor of shape (n,), or (n, S) for S fantasies
+    root : Tensor of shape (n, n)
+        ``L^-T``, where ``L L^T = k(Z, Z) + diag(anchor_noise)``.
+    noise : callable
+        The variance ``(..., q)`` of the noise on new observations at ``(..., q, d)``.
+    spread : Tensor of shape (n, r), or None
+        ``V``, a root of the whitened variational covariance. An exact GP has none.
+    """
+
+    kernel: Kernel
+    anchors: Tensor
+    anchor_noise: Tensor
+    offset: Tensor
+    weights: Tensor
+    root: Tensor
+    noise: Callable[[Tensor], Tensor]
+    spread: Tensor | None = None
+
+    def at(self, X: Tensor) -> Points:
+        """Prepare points for `variance` and `covariance`; the result holds their mean."""
+        embedded = self.kernel.embed(X)
+        cross = self.kernel.between(embedded, self.anchors)
+        whitened = cross @ self.root
+        return Points(embedded, self._mean(cross), whitened, self._shrink(whitened))
+
+    def mean(self, X: Tensor) -> Tensor:
+        """The mean alone, at a cost linear in the number of anchors."""
+        return self._mean(self.kernel.between(self.kernel.embed(X), self.anchors))
+
+    def variance(self, points: Points) -> Tensor:
+        """The latent variances ``(..., q)``."""
+        explained = torch.linalg.vecdot(points.shrunk, points.whitened)
+        return (self.kernel.diagonal(points.embedded) - explained).clamp_min(MIN_VARIANCE)
+
+    def covariance(self, left: Points, right: Points | None = None) -> Tensor:
+        """The latent covariances ``(..., i, j)``; leading dimensions broadcast."""
+        if right is None and left.embedded.shape[-2] == 1:
+            return self.variance(left).unsqueeze(-1)
+        right = left if right is None else right
+        return self.kernel.between(left.embedded, right.embedded) - left.shrunk @ right.whitened.mT
+
+    def rsample(self, X: Tensor, base: Tensor) -> Tensor:
+        points = self.at(X)
+        return points.mean + (cholesky(self.covariance(points)) @ base.T).movedim(-1, 0)
+
+    def given(
+        self, X: Tensor, base: Tensor, *, noisy: bool = False
+    ) -> tuple[Tensor, "GaussianPosterior"]:
+        """Draw S fantasies at ``(p, d)``, and condition on each, in ``O(n^2 p)``.
+
+        With `noisy`, the fantasies are observations and not latent values. A zero `base` of
+        shape ``(p,)`` shrinks the covariance and leaves the mean as it is.
+        """
+        points, (p, n) = self.at(X), (len(X), len(self.anchors))
+        noise = self.noise(X) if noisy else X.new_zeros(p)
+        factor = cholesky(self.covariance(points) + noise.diag() + 1e-10 * X.new_ones(p).diag())
+        # cov(x, X) = k(x, [Z; X]) T, so conditioning adds the columns T L^-T to the root.
+        T = torch.cat([-self.root @ points.shrunk.T, X.new_ones(p).diag()])
+        columns = T @ inverse_root(factor)
+        weights = pad(self.weights.movedim(0, -1), (0, p)) + base @ columns.T
+        return points.mean + base @ factor.T, replace(
+            self,
+            anchors=torch.cat([self.anchors, points.embedded]),
+            anchor_noise=torch.cat([self.anchor_noise.expand(n), noise]),
+            weights=weights.movedim(-1, 0),
+            root=torch.cat([pad(self.root, (0, 0, 0, p)), columns], dim=1),
+            spread=None if self.spread is None else pad(self.spread, (0, 0, 0, p)),
+        )
+
+    @property
+    def has_closed_gradients(self) -> bool:
+        """Whether `linearize` is available."""
+        return isinstance(self.kernel, Matern)
+
+    def linearize(self, X: Tensor) -> tuple[Tensor, Tensor, Callable[[Tensor, Tensor], Tensor]]:
+        """The means ``(S, b)`` and variances ``(b,)`` at ``(b, d)``, without autograd.
+
+        The third result takes a score's gradients in those two, and gives its gradient in `X`.
+        """
+        kernel = self.kernel
+        assert isinstance(kernel, Matern)
+        A, weights = kernel.embed(X), self.weights.reshape(len(self.anchors), -1)
+        correlation, slope = matern(squared_distances(A, self.anchors))
+        cross = correlation.mul_(kernel.variance)
+        whitened = cross @ self.root
+        shrunk = self._shrink(whitened)
+        variance = kernel.variance - torch.linalg.vecdot(shrunk, whitened)
+
+        def pull_back(d_mean: Tensor, d_variance: Tensor) -> Tensor:
+            d_whitened = shrunk * (d_variance * (variance > MIN_VARIANCE))[:, None]
+            H = torch.addmm(d_mean.T @ weights.T, d_whitened, self.root.T, alpha=-2).mul_(slope)
+            # dk(x, z) / dA = variance * slope / 3 * (z - A)
+            d_embedded = torch.addmm(H.sum(1, keepdim=True) * A, H, self.anchors, beta=-1)
+            return kernel.features.pull_back(d_embedded.mul_(kernel.stretch * kernel.variance / 3))
+
+        mean = torch.addmm(self.offset, weights.T, cross.T)
+        return mean, variance.clamp_min(MIN_VARIANCE), pull_back
+
+    def _mean(self, cross: Tensor) -> Tensor:
+        mean = self.offset + cross @ self.weights
+        return mean if self.weights.dim() == 1 else mean.movedim(-1, 0)
+
+    def _shrink(self, whitened: Tensor) -> Tensor:
+        return whitened if self.spread is None else whitened - whitened @ self.spread @ self.spread.T
+
+
+@dataclass(frozen=True)
+class ConstantNoise:
+    """The same noise variance everywhere."""
+
+    variance: Tensor
+
+    def __call__(self, X: Tensor) -> Tensor:
+        return self.variance.expand(X.shape[:-1])

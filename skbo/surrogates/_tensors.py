@@ -1,0 +1,76 @@
+"""How skbo uses torch: float64, explicit devices, and no trace left in the caller's process.
+
+Shapes, here and in the folders below: ``n`` observations, ``d`` columns of the unit cube,
+``b`` candidate batches of ``q`` points, ``S`` samples, ``m`` outputs.
+"""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import torch
+from threadpoolctl import ThreadpoolController
+from torch import Tensor
+
+# With fewer observations, waking a second thread costs more than it saves.
+_THREADED_FROM = 500
+_JITTERS = (1e-10, 1e-8, 1e-6, 1e-4, 1e-2)
+# Thread counts belong to the process: two threads that saved and restored them would race.
+_LOCK = threading.RLock()
+
+
+def tensor(values: Any, device: torch.device | str) -> Tensor:
+    """A float64 copy of `values`, whatever torch's default dtype and device are."""
+    return torch.tensor(values, dtype=torch.float64, device=device)
+
+
+def check_device(device: Any) -> torch.device:
+    """The device of this name, once it has held a float64 tensor."""
+    try:
+        return tensor(0.0, device).device
+    except (RuntimeError, AssertionError, TypeError, ImportError) as error:
+        raise ValueError(f"device={device!r} cannot be used here ({error}). Try 'cpu'.") from error
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def numerics(n_observations: int) -> Iterator[None]:
+    """Run with autograd on and the right number of threads, then restore the caller's."""
+    with _LOCK, torch.inference_mode(False), torch.enable_grad(), _blas().limit(limits=1):
+        threads = torch.get_num_threads()
+        narrow = threads > 1 and n_observations < _THREADED_FROM
+        if narrow:
+            torch.set_num_threads(1)
+        try:
+            yield
+        finally:
+            if narrow:
+                torch.set_num_threads(threads)
+
+
+def cholesky(matrix: Tensor) -> Tensor:
+    """The lower factors of covariance matrices, with the least jitter that each one needs."""
+    factor, failed = torch.linalg.cholesky_ex(matrix)
+    if not failed.any():
+        return factor
+    eye = torch.eye(matrix.shape[-1], dtype=matrix.dtype, device=matrix.device)
+    scale = matrix.detach().diagonal(dim1=-2, dim2=-1).amax(-1).clamp_min(1e-4)
+    jitter = torch.zeros_like(scale)
+    for level in _JITTERS:
+        jitter = torch.where(failed > 0, level * scale, jitter)
+        factor, failed = torch.linalg.cholesky_ex(matrix + jitter[..., None, None] * eye)
+        if not failed.any():
+            return factor
+    raise ValueError("A covariance matrix is not positive definite: check the model's kernel.")
+
+
+def inverse_root(factor: Tensor) -> Tensor:
+    """``L^-T`` for a lower factor ``L``, so that later solves are matrix products."""
+    eye = torch.eye(factor.shape[-1], dtype=factor.dtype, device=factor.device)
+    return torch.linalg.solve_triangular(factor.mT, eye, upper=True)
