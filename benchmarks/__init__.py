@@ -1,0 +1,1 @@
+"""Benchmarks of skbo against its peers. Run each as ``python -m benchmarks.<name>``."""

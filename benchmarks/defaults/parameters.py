@@ -1,0 +1,81 @@
+"""Search spaces in no library's terms: dicts of `Range` and `Choice`."""
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Range:
+    """Numbers between two bounds, both included: integers if the bounds are."""
+
+    low: float
+    high: float
+    log: bool = False
+    n_columns = 1
+
+    @property
+    def integer(self):
+        return isinstance(self.low, int)
+
+    def decode(self, columns):
+        margin = 0.5 if self.integer else 0.0
+        low, high, u = self.low - margin, self.high + margin, float(columns[0])
+        value = low * math.pow(high / low, u) if self.log else low + u * (high - low)
+        return min(max(round(value) if self.integer else value, self.low), self.high)
+
+    def encode(self, value):
+        margin = 0.5 if self.integer else 0.0
+        scale = math.log if self.log else float
+        low, high = scale(self.low - margin), scale(self.high + margin)
+        return [(scale(value) - low) / (high - low)]
+
+
+class Choice:
+    """Unordered options, one-hot in the unit cube."""
+
+    def __init__(self, *options):
+        self.options = options
+        self.n_columns = len(options)
+
+    def decode(self, columns):
+        return self.options[max(range(self.n_columns), key=columns.__getitem__)]
+
+    def encode(self, value):
+        return [float(option == value) for option in self.options]
+
+
+def log(low, high):
+    """Return a range that is searched on the log scale."""
+    return Range(low, high, log=True)
+
+
+def n_columns(space):
+    """Return the dimension of the space's unit cube."""
+    return sum(parameter.n_columns for parameter in space.values())
+
+
+def decode(space, row):
+    """Return the point nearest to a row of the unit cube."""
+    columns = iter(row)
+    return {
+        name: parameter.decode([next(columns) for _ in range(parameter.n_columns)])
+        for name, parameter in space.items()
+    }
+
+
+def encode(space, point):
+    """Return a point's row of the unit cube."""
+    return [u for name, parameter in space.items() for u in parameter.encode(point[name])]
+
+
+def dimensions(space, module):
+    """Return the space as a dict of the dimensions of ``skbo.space`` or ``skopt.space``."""
+
+    def convert(parameter):
+        if isinstance(parameter, Choice):
+            return module.Categorical(list(parameter.options))
+        kind = module.Integer if parameter.integer else module.Real
+        prior = "log-uniform" if parameter.log else "uniform"
+        return kind(parameter.low, parameter.high, prior=prior)
+
+    return {name: convert(parameter) for name, parameter in space.items()}
