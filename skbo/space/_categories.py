@@ -1,0 +1,213 @@
+"""Recognise any object as a category: itself, or an equal copy from another process."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import inspect
+import math
+import numbers
+import re
+from collections.abc import Mapping, Sequence, Set
+from enum import Enum
+from typing import Any
+
+import numpy as np
+
+_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
+_LONGEST_LABEL = 200
+
+
+def is_missing(value: Any) -> bool:
+    """Tell whether a value is one of the ways in which tables leave a cell empty."""
+    if isinstance(value, float | np.floating):
+        return math.isnan(value)
+    return value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant")
+
+
+def shown(value: Any, width: int = 60) -> str:
+    """Return a repr that fits on a line."""
+    if isinstance(value, np.number | np.bool_ | np.str_):
+        value = value.item()
+    text = repr(value)
+    if not isinstance(value, str):
+        text = " ".join(_ADDRESS.sub("", text).split())
+    return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def shown_all(values: Sequence[Any], most: int = 7) -> str:
+    """List values, leaving out the middle of a long list."""
+    if len(values) <= most:
+        return ", ".join(map(shown, values))
+    return f"{shown_all(values[: most // 2], most)}, ..., {shown_all(values[-(most // 2) :], most)}"
+
+
+def label(value: Any, loose: bool = False, _within: tuple[int, ...] = ()) -> str:
+    """Return text that equal copies of an object share, in any process.
+
+    Stored studies hold these labels, so their form must not change. A ``loose`` label ignores
+    what tables and JSON lose: the type of a number, of a sequence and of an empty cell.
+    """
+    if isinstance(value, Enum):
+        return f"{_name(type(value))}.{value.name}"
+    if loose and is_missing(value):
+        return "None"
+    if isinstance(value, np.number | np.bool_ | np.str_):
+        value = value.item()
+    if loose and isinstance(value, numbers.Real) and abs(value) < 2**53:
+        return repr(float(value) + 0.0)
+    if value is None or isinstance(value, str | bytes | int | float):
+        return repr(value)
+    if id(value) in _within:
+        return "..."
+    text = _spell(value, loose, (*_within, id(value)))
+    if len(text) > _LONGEST_LABEL:
+        digest = hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
+        return f"{text[: _LONGEST_LABEL - 20]}...{digest}"
+    return text
+
+
+def _spell(value: Any, loose: bool, within: tuple[int, ...]) -> str:
+    part = functools.partial(label, loose=loose, _within=within)
+    if isinstance(value, np.ndarray):
+        return part(value.tolist()) if loose else f"array({part(value.tolist())})"
+    if isinstance(value, list | tuple):
+        items = ", ".join(map(part, value))
+        return f"[{items}]" if loose or isinstance(value, list) else f"({items})"
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(sorted(f"{part(k)}: {part(v)}" for k, v in value.items())) + "}"
+    if isinstance(value, Set):
+        return f"set({', '.join(sorted(map(part, value)))})"
+    if isinstance(value, functools.partial):
+        return f"partial{part((value.func, value.args, value.keywords))}"
+    if inspect.isfunction(value) and "<" in value.__qualname__:
+        return _name(value) + part(_ingredients(value))
+    if inspect.ismethod(value):
+        return f"{part(value.__self__)}.{value.__name__}"
+    if inspect.isclass(value) or inspect.isroutine(value):
+        return _name(value)
+    if isinstance(value, np.ufunc):
+        return value.__name__
+    if hasattr(value, "get_params"):
+        settings = _changed_parameters(value, within)
+    elif type(value).__repr__ is object.__repr__:
+        settings = _public_attributes(value)
+    else:
+        return _ADDRESS.sub("", repr(value))
+    # Settings are never loose: max_features=1 and max_features=1.0 are different models.
+    items = ", ".join(f"{key}={label(settings[key], False, within)}" for key in sorted(settings))
+    return f"{_name(type(value))}({items})"
+
+
+def _name(value: Any) -> str:
+    # Only the top package: libraries move their private modules between releases.
+    package = (getattr(value, "__module__", None) or "builtins").partition(".")[0]
+    name = getattr(value, "__qualname__", type(value).__qualname__)
+    return name if package in ("builtins", "__main__", "__mp_main__") else f"{package}.{name}"
+
+
+def _ingredients(function: Any) -> tuple[Any, ...]:
+    """Return what tells one lambda or closure from another, short of its bytecode."""
+    code = function.__code__
+    constants = [constant for constant in code.co_consts if not inspect.iscode(constant)]
+    captured = [cell.cell_contents for cell in function.__closure__ or ()]
+    return code.co_names, constants, captured, function.__defaults__
+
+
+def _changed_parameters(estimator: Any, within: tuple[int, ...]) -> dict[str, Any]:
+    # Defaults are left out, so that a release which adds a parameter keeps the label.
+    signature = inspect.signature(type(estimator).__init__).parameters
+    return {
+        key: value
+        for key, value in estimator.get_params(deep=False).items()
+        if key not in signature or label(value, False, within) != label(signature[key].default)
+    }
+
+
+def _public_attributes(value: Any) -> dict[str, Any]:
+    slots = {key: getattr(value, key, None) for key in getattr(value, "__slots__", ())}
+    state = slots | getattr(value, "__dict__", {})
+    return {key: item for key, item in state.items() if not key.startswith("_")}
+
+
+def _equal(a: Any, b: Any) -> bool:
+    try:
+        return bool(a == b)
+    except (TypeError, ValueError):  # Arrays and their like have no single truth value.
+        return False
+
+
+class Choices:
+    """Finds the position of a value among categories."""
+
+    def __init__(self, categories: Sequence[Any]) -> None:
+        self.categories = categories
+        self._exact = self._group(loose=False)
+        self._loose = self._group(loose=True)
+        # Unique labels: categories that look alike are numbered in order.
+        self.labels = [""] * len(categories)
+        for text, alike in self._exact.items():
+            for rank, index in enumerate(alike):
+                self.labels[index] = f"{text} #{rank + 1}" if rank else text
+
+    def _group(self, loose: bool) -> dict[str, list[int]]:
+        groups: dict[str, list[int]] = {}
+        for index, category in enumerate(self.categories):
+            groups.setdefault(label(category, loose), []).append(index)
+        return groups
+
+    def first_occurrences(self) -> list[int]:
+        """Return, for each category, the position at which it is first listed."""
+        first = list(range(len(self.categories)))
+        for alike in self._exact.values():
+            for index in alike[1:]:
+                first[index] = next(i for i in alike if self._same(i, self.categories[index]))
+        return first
+
+    def _same(self, index: int, value: Any) -> bool:
+        return self.categories[index] is value or _equal(self.categories[index], value)
+
+    def matches(self, value: Any) -> list[int]:
+        """Return the positions that the value could stand for, by the strictest test it meets."""
+        if not isinstance(value, str | int | float):
+            for index, category in enumerate(self.categories):
+                if category is value:
+                    return [index]
+        alike = self._exact.get(label(value)) or self._loose.get(label(value, loose=True))
+        if alike is None:
+            return self._nearly(value)
+        if len(alike) == 1:
+            return alike
+        return [index for index in alike if self._same(index, value)] or alike
+
+    def _nearly(self, value: Any) -> list[int]:
+        if isinstance(value, float | np.floating):  # Through float32, or a file's 15 digits.
+            return [
+                index
+                for index, category in enumerate(self.categories)
+                if isinstance(category, float) and math.isclose(category, value, rel_tol=1e-7)
+            ]
+        return [
+            index
+            for index, category in enumerate(self.categories)
+            if type(category) is type(value)
+            and not isinstance(value, np.ndarray)
+            and _equal(category, value)
+        ]
+
+    def find(self, value: Any) -> int:
+        """Return the position of the value, or -1 if it has none or several."""
+        found = self.matches(value)
+        return found[0] if len(found) == 1 else -1
+
+    def find_all(self, values: Sequence[Any]) -> list[int]:
+        """Return `find` of each value, looking up each distinct one once."""
+        known: dict[Any, int] = {}
+        found = []
+        for value in values:
+            kind = type(value)
+            key = (kind, value) if kind in (str, int, float) else id(value)
+            if key not in known:
+                known[key] = self.find(value)
+            found.append(known[key])
+        return found

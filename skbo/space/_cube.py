@@ -1,0 +1,243 @@
+"""A space laid out on the unit cube.
+
+``U`` has a column for each dimension that varies. ``W`` has one for every dimension, so that
+conditions and constraints need no special case for constants.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ._categories import Choices
+from ._conditions import Conditions
+from ._constraints import LinearConstraint
+from ._dimensions import Categorical, Dimension
+from ._polytope import Polytope
+from ._scales import Grid
+
+_MOST_DRAWS = 200_000
+LISTABLE = 1_000_000  # The most points that are listed when random draws find none.
+
+
+class Cube:
+    """Everything about a space that can be said in terms of rows of the unit cube."""
+
+    def __init__(
+        self,
+        dimensions: list[Dimension],
+        as_dict: bool,
+        predicate: Callable[[Any], Any] | None,
+        linear_constraints: Sequence[LinearConstraint],
+    ) -> None:
+        self.dimensions, self.as_dict, self.predicate = dimensions, as_dict, predicate
+        self.names = [f"x{i}" if d.name is None else d.name for i, d in enumerate(dimensions)]
+        self.scales = scales = [dimension._scale() for dimension in dimensions]
+        self.choices = {
+            index: Choices(dimension.categories)
+            for index, dimension in enumerate(dimensions)
+            if isinstance(dimension, Categorical)
+        }
+        self.conditions = Conditions(dimensions, self.names, scales)
+        self.polytope = (
+            Polytope(linear_constraints, dimensions, self.names, scales)
+            if linear_constraints
+            else None
+        )
+        self.equalities = self.polytope.equalities if self.polytope else np.zeros(0, dtype=bool)
+
+        self._counts = np.array([scale.n_levels for scale in scales])
+        self._unordered = np.array(
+            [isinstance(d, Categorical) and not d.ordered for d in dimensions]
+        )
+        self.columns = np.flatnonzero(self._counts > 1)
+        self.n_columns = len(self.columns)
+        self.n_levels = self._counts[self.columns]
+        self.n_categories = np.where(self._unordered, self._counts, 0)[self.columns].astype(int)
+        self._discrete = [i for i in self.columns if math.isfinite(self._counts[i])]
+        self._even = [i for i in self._discrete if type(scales[i]) is Grid and not scales[i].log]
+        self._uneven = sorted(set(self._discrete) - set(self._even))
+        self.is_box = not (self._discrete or self.conditions.rules or self.polytope or predicate)
+        self.resting = self._round(np.full((1, len(scales)), 0.5))[0]
+        self.size = self._count_points()
+
+    def _widen(self, U: np.ndarray) -> np.ndarray:
+        if self.n_columns == len(self.scales):
+            return np.array(U, dtype=float)
+        W = np.full((len(U), len(self.scales)), 0.5)
+        W[:, self.columns] = U
+        return W
+
+    def narrow(self, W: np.ndarray) -> np.ndarray:
+        """Drop the columns of constants."""
+        return W if self.n_columns == W.shape[1] else W.take(self.columns, axis=1)
+
+    def _round(self, W: np.ndarray) -> np.ndarray:
+        np.clip(W, 0.0, 1.0, out=W)
+        if self._even:
+            k = self._counts[self._even]
+            W[:, self._even] = (np.minimum(np.floor(W[:, self._even] * k), k - 1) + 0.5) / k
+        for index in self._uneven:
+            W[:, index] = self.scales[index].to_unit(self.scales[index].from_unit(W[:, index]))
+        return W
+
+    def points(self, columns: list[list[Any]], active: np.ndarray) -> list[Any]:
+        """Assemble points from the values of each dimension."""
+        rows = zip(*columns, strict=True)
+        points: list[Any] = (
+            [dict(zip(self.names, row, strict=True)) for row in rows]
+            if self.as_dict
+            else list(map(list, rows))
+        )
+        for index in self.conditions.rules:
+            for row in np.flatnonzero(~active[:, index]).tolist():
+                if self.as_dict:
+                    del points[row][self.names[index]]
+                else:
+                    points[row][index] = None
+        return points
+
+    def decode(self, U: np.ndarray) -> list[Any]:
+        """Return the point of each row."""
+        W = np.clip(self._widen(U), 0.0, 1.0)
+        if np.isnan(W).any():
+            raise ValueError("Cannot decode a row of the unit cube that holds NaN.")
+        columns = [
+            dimension._values(scale.from_unit(u))
+            for dimension, scale, u in zip(self.dimensions, self.scales, W.T, strict=True)
+        ]
+        return self.points(columns, self.conditions.active(W))
+
+    def snap(self, U: np.ndarray) -> np.ndarray:
+        """Move each row to one that would really be evaluated."""
+        if self.is_box:
+            return np.clip(U, 0.0, 1.0)
+        W = self._round(self._widen(U))
+        if self.polytope:
+            self.polytope.repair(W, self.conditions.active(W))
+        if self.conditions.rules:
+            W = np.where(self.conditions.active(W), W, self.resting)
+        return self.narrow(W)
+
+    def feasible(self, U: np.ndarray) -> np.ndarray:
+        """Return which snapped rows meet the linear constraints and the predicate."""
+        met = np.ones(len(U), dtype=bool)
+        if self.polytope:
+            W = self._widen(U)
+            met = self.polytope.feasible(W, self.conditions.active(W))
+        if self.predicate is not None:
+            met[met] = [bool(self.predicate(point)) for point in self.decode(U[met])]
+        return met
+
+    def active(self, U: np.ndarray) -> np.ndarray:
+        """Return which columns exist in each row."""
+        return self.narrow(self.conditions.active(self._widen(U)))
+
+    def residuals(self, U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the linear constraints as ``r <= 0`` or ``r == 0``, and their Jacobian."""
+        shape = (*U.shape[:-1], len(self.equalities))
+        if self.polytope is None:
+            return np.zeros(shape), np.zeros((*shape, self.n_columns))
+        W = self._widen(U.reshape(math.prod(shape[:-1]), self.n_columns))
+        r, J = self.polytope.residuals(W, self.conditions.active(W))
+        return r.reshape(shape), J[:, :, self.columns].reshape(*shape, self.n_columns)
+
+    def neighbours(self, U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the feasible discrete moves from snapped rows, and the row each comes from."""
+        W = self._widen(U)
+        moves = list(self._moves(W, self.conditions.active(W)))
+        if not moves:
+            return np.empty((0, self.n_columns)), np.empty(0, dtype=int)
+        V, owner = (np.concatenate(parts) for parts in zip(*moves, strict=True))
+        V = self.narrow(V)
+        if self.polytope or self.conditions.rules:
+            V = self.snap(V)
+        keep = np.flatnonzero(self.feasible(V) & (U[owner] != V).any(axis=1))
+        keep = keep[np.argsort(owner[keep], kind="stable")]
+        return V[keep], owner[keep]
+
+    def _moves(self, W: np.ndarray, active: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        level = {i: self.scales[i].level(self.scales[i].from_unit(W[:, i])) for i in self._discrete}
+
+        def shift(offsets: dict[int, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+            goals = {i: level[i][:, None] + offset for i, offset in offsets.items()}
+            fits = [(g >= 0) & (g < self._counts[i]) & active[:, [i]] for i, g in goals.items()]
+            owner, move = np.nonzero(np.logical_and.reduce(fits))
+            V = W[owner]
+            for i, goal in goals.items():
+                V[:, i] = self.scales[i].to_unit(self.scales[i].at(goal[owner, move]))
+            return V, owner
+
+        def strides(i: int) -> np.ndarray:
+            k = self._counts[i]
+            sizes = np.arange(1, k) if self._unordered[i] else 2.0 ** np.arange(math.log2(k))
+            return np.concatenate([sizes, -sizes])
+
+        for i in self._discrete:
+            yield shift({i: strides(i)})
+        for i, along_i, j, along_j in self.polytope.exchanges() if self.polytope else ():
+            yield shift({i: along_i * strides(i), j: along_j * strides(i)})
+
+    def _combinations(self, indices: Sequence[int]) -> np.ndarray:
+        """Return a row for each way to set the given dimensions, where they exist."""
+        W = self.resting[None].copy()
+        for index in (index for index in self.conditions.order if index in indices):
+            scale, on = self.scales[index], self.conditions.active(W)[:, index]
+            units = scale.to_unit(scale.at(np.arange(scale.n_levels)))
+            grown = np.repeat(W[on], len(units), axis=0)
+            grown[:, index] = np.tile(units, on.sum())
+            W = np.concatenate([W[~on], grown])
+        return W
+
+    def _count_points(self) -> float:
+        bound = math.prod(self._counts.tolist())
+        parents = sorted({parent for rule in self.conditions.rules.values() for parent in rule})
+        if math.isinf(bound) or not parents or math.prod(self._counts[parents].tolist()) > 1e5:
+            return bound
+        counts = np.where(self.conditions.active(self._combinations(parents)), self._counts, 1.0)
+        return float(np.delete(counts, parents, axis=1).prod(axis=1).sum())
+
+    def enumerate(self) -> np.ndarray:
+        """Return every feasible row of a finite space."""
+        if math.isinf(self.size):
+            raise ValueError("The points of a space with a continuous dimension cannot be listed.")
+        U = self.narrow(self._combinations(self._discrete))
+        return U[self.feasible(U)]
+
+    def spread(self, U: np.ndarray) -> np.ndarray:
+        """Turn uniform rows into snapped ones that follow the priors and linear constraints."""
+        if self.is_box:
+            return U
+        W = self._widen(U)
+        for index, dimension in enumerate(self.dimensions):
+            if isinstance(dimension, Categorical) and dimension.prior is not None:
+                W[:, index] = self.scales[index].to_unit(dimension._draw(W[:, index]))
+        if self.polytope:
+            self.polytope.tilt(W, self.conditions.active(W))
+        return self.snap(self.narrow(W))
+
+    def sample(self, n: int, rng: Any) -> np.ndarray:
+        """Draw ``n`` feasible rows. Where those are very rare, the few that turn up repeat."""
+        found = np.empty((0, self.n_columns))
+        drawn = 0
+        while len(found) < n and drawn < max(_MOST_DRAWS, 10 * n):
+            rate = (len(found) + 1) / (drawn + 1)
+            count = min(math.ceil((n - len(found)) / rate * (1.2 if drawn else 1)), max(n, 20_000))
+            U = self.spread(rng.random((count, self.n_columns)))
+            found, drawn = np.concatenate([found, U[self.feasible(U)]]), drawn + count
+            if not len(found) and drawn > 10 * self.size:
+                break
+        if len(found) >= n:
+            return found[:n]
+        if not len(found) and self.size <= LISTABLE:
+            found = self.enumerate()
+        if not len(found):
+            raise ValueError(
+                f"Found no point that meets the constraints, in {drawn:,} random draws. "
+                "Loosen them, or narrow the bounds to where they hold. State an equality as a "
+                "LinearConstraint: random points never meet one that is a predicate."
+            )
+        return found[rng.choice(len(found), n)]

@@ -1,0 +1,82 @@
+"""Initial designs: seeded sequences of points that fill a space."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy.stats import qmc
+
+from ._cube import LISTABLE
+from ._encoding import Encoding, row_keys
+
+DESIGNS = ("sobol", "lhs", "halton", "random")
+
+
+def design(
+    encoding: Encoding,
+    name: str,
+    *,
+    start: int,
+    n: int,
+    total: int,
+    seed: int,
+    is_new: Callable[[np.ndarray], np.ndarray],
+) -> np.ndarray:
+    """Return rows ``start`` to ``start + n`` of a design planned for ``total`` points.
+
+    The design goes on past ``total``. A row that is infeasible, repeated or not ``is_new`` is
+    replaced by a random one, so fewer than ``n`` come back only when the space has run out.
+    """
+    if name not in DESIGNS:
+        raise ValueError(f"initial_design must be one of {DESIGNS}, got {name!r}.")
+    chosen: dict[bytes, np.ndarray] = {}
+    if n > 0:
+        planned = encoding.spread(_uniform(name, encoding.n_columns, start, n, total, seed))
+        for U in _candidates(encoding, planned, (seed, start, 1)):
+            U = U[is_new(U)] if len(U) else U
+            for key, row in zip(row_keys(U), U, strict=True):
+                chosen.setdefault(key, row)
+            if len(chosen) >= n:
+                break
+    rows = list(chosen.values())[:n]
+    return np.array(rows).reshape(len(rows), encoding.n_columns)
+
+
+def _candidates(
+    encoding: Encoding, planned: np.ndarray, seed: tuple[int, ...]
+) -> Iterator[np.ndarray]:
+    """Yield feasible rows: the planned ones, then ever more thorough replacements."""
+    yield planned[encoding.feasible(planned)]
+    rng = np.random.default_rng(seed)
+    for spare in (4, 64, 1024, 16_384, 65_536):
+        if encoding.size <= min(16 * spare, LISTABLE) and spare > 4:
+            yield rng.permutation(encoding.enumerate())
+            return
+        yield encoding.sample(len(planned) + spare, rng)
+
+
+def _uniform(name: str, d: int, start: int, n: int, total: int, seed: int) -> np.ndarray:
+    """Return a stretch of an endless sequence in the unit cube."""
+    if d == 0:
+        return np.empty((n, 0))
+    if name == "random":
+        bits = np.random.PCG64(seed)
+        bits.advance(int(start * d))
+        return np.random.Generator(bits).random((n, d))
+    if name == "lhs":  # One Latin hypercube after another.
+        size = max(total, 1)
+        first, skip = divmod(start, size)
+        blocks = range(first, (start + n - 1) // size + 1)
+        return np.concatenate([_block(name, d, size, seed, b) for b in blocks])[skip : skip + n]
+    # Sobol points are balanced, and SciPy is silent, in powers of two.
+    size = 1 << int(max(start + n, 32) - 1).bit_length()
+    return _block(name, d, size, seed, 0)[start : start + n].copy()
+
+
+@functools.lru_cache(maxsize=2)
+def _block(name: str, d: int, size: int, seed: int, number: int) -> np.ndarray:
+    # Cached, because a search asks for its design one point at a time.
+    engine = {"sobol": qmc.Sobol, "halton": qmc.Halton, "lhs": qmc.LatinHypercube}[name]
+    return engine(d, seed=np.random.default_rng((seed, number))).random(size)

@@ -1,0 +1,417 @@
+"""The kinds of parameter: real, integer and categorical."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_random_state
+
+from ._categories import Choices, label, shown, shown_all
+from ._scales import Grid, Scale
+from ._transforms import CategoryTransforms, RangeTransforms, Transforms
+
+PRIORS = ("uniform", "log-uniform")
+
+
+def is_number(value: Any) -> bool:
+    """Tell whether a value is a real number, which a boolean is not."""
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def as_generator(random_state: Any) -> Any:
+    """Return a NumPy generator, of either kind, for a ``random_state`` argument."""
+    if isinstance(random_state, np.random.Generator):
+        return random_state
+    return check_random_state(random_state)
+
+
+class Dimension(Transforms):
+    """Base class of `Real`, `Integer` and `Categorical`."""
+
+    prior: Any = None
+    when: dict[str, Any] | None = None
+    _name: str | None = None
+
+    @property
+    def name(self) -> str | None:
+        """The name of the parameter, if it has one."""
+        return self._name
+
+    @name.setter
+    def name(self, value: str | None) -> None:
+        if value is not None and not isinstance(value, str):
+            raise ValueError(f"Dimension's name must be either string or None, got {shown(value)}.")
+        self._name = value
+
+    @property
+    def bounds(self) -> tuple[Any, ...]:
+        """The two ends of a range, or all the categories."""
+        raise NotImplementedError
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether the dimension holds a single value."""
+        return self._scale().n_levels == 1
+
+    def rvs(self, n_samples: int = 1, random_state: Any = None) -> Any:
+        """Draw ``n_samples`` random values, following the prior."""
+        raise NotImplementedError
+
+    def _scale(self) -> Scale:
+        """Return the map to the unit interval. The number of a category is its position."""
+        raise NotImplementedError
+
+    def _values(self, x: np.ndarray) -> list[Any]:
+        """Return the entries of points that the numbers of the scale stand for."""
+        raise NotImplementedError
+
+    def _invalid(self, problem: str) -> ValueError:
+        named = f" {self.name!r}" if self.name else ""
+        return ValueError(f"{type(self).__name__}{named}: {problem}")
+
+    def _set_when(self, when: Mapping[str, Any] | None) -> None:
+        if when is not None and not isinstance(when, Mapping):
+            raise self._invalid(
+                f"when must be a dict such as {{'kernel': 'poly'}}, got {shown(when)}."
+            )
+        self.when = dict(when) if when else None
+
+    def _repr(self, required: str, **options: Any) -> str:
+        options |= {"name": self.name, "when": self.when}
+        given = [f"{key}={shown(value)}" for key, value in options.items() if value]
+        return f"{type(self).__name__}({', '.join([required, *given])})"
+
+
+class _Range(RangeTransforms, Dimension):
+    """What reals and integers share."""
+
+    def _set_range(self, low: Any, high: Any, prior: str, base: float, step: Any) -> None:
+        self.low, self.high = self._number("low", low), self._number("high", high)
+        self.step = None if step is None else self._number("step", step)
+        self.prior, self.base = prior, base
+        if low > high:
+            raise self._invalid(
+                f"the lower bound {low} has to be less than the upper bound {high}. Swap them."
+            )
+        if math.isinf(self.high - self.low):
+            raise self._invalid(f"the range from {low} to {high} overflows. Narrow it.")
+        if prior not in PRIORS:
+            raise self._invalid(f"prior should be 'uniform' or 'log-uniform', got {shown(prior)}.")
+        if prior == "log-uniform" and low <= 0:
+            raise self._invalid(
+                f"the search space should not contain 0 or less when using a log-uniform prior, "
+                f"got low={low} and high={high}. Raise low above 0, or use prior='uniform'."
+            )
+        if not is_number(base) or not base > 1:
+            raise self._invalid(f"base must be a number above 1, got {shown(base)}.")
+        if step is not None and (step <= 0 or 0 < high - low < step * (1 - 1e-9)):
+            raise self._invalid(
+                f"step must be positive and fit between {low} and {high}, got {step}."
+            )
+
+    def _number(self, argument: str, value: Any) -> Any:
+        if not is_number(value) or not math.isfinite(value):
+            raise self._invalid(f"{argument} must be a finite number, got {shown(value)}.")
+        if self._whole and value != int(value):
+            raise self._invalid(f"{argument} must be whole, got {value}. Use Real for fractions.")
+        return int(value) if self._whole or isinstance(value, numbers.Integral) else float(value)
+
+    def _set_dtype(self, dtype: Any) -> None:
+        family = np.integer if self._whole else np.floating
+        try:
+            fits = np.issubdtype(dtype, family)
+        except TypeError:
+            fits = False
+        if not fits:
+            raise self._invalid(f"dtype must be a NumPy {family.__name__} type, got {dtype!r}.")
+        self.dtype = dtype
+
+    @property
+    def bounds(self) -> tuple[Any, Any]:
+        """The two ends of the range, both included."""
+        return self.low, self.high
+
+    def _scale(self) -> Scale:
+        log = self.prior == "log-uniform"
+        if self.low == self.high:
+            return Grid(self.low, abs(self.low) or 1, 1)
+        if self._whole:
+            step = self.step or 1
+            return Grid(self.low, step, (self.high - self.low) // step + 1, log)
+        if self.step is None:
+            return Scale(self.low, self.high, log)
+        count = math.floor((self.high - self.low) / self.step * (1 + 1e-12) + 1e-9) + 1
+        grid = Grid(self.low, self.step, count, log)
+        grid.high = min(grid.high, self.high)
+        return grid
+
+    def rvs(self, n_samples: int = 1, random_state: Any = None) -> Any:
+        """Draw ``n_samples`` random values, following the prior."""
+        u = as_generator(random_state).uniform(size=n_samples)
+        return self._cast(np.array(self._values(self._scale().from_unit(u))))
+
+    def distance(self, a: float, b: float) -> float:
+        """Return the absolute difference between two values of the dimension."""
+        if a not in self or b not in self:
+            raise RuntimeError(
+                f"Can only compute distance for values within the space, not {a} and {b}."
+            )
+        return abs(a - b)
+
+    def __contains__(self, point: Any) -> bool:
+        if isinstance(point, list | np.ndarray) and np.size(point) == 1:
+            point = np.ravel(point)[0]
+        if not isinstance(point, numbers.Real) or not self.low <= point <= self.high:
+            return False
+        if self._whole:
+            return (point - self.low) % (self.step or 1) == 0
+        return (
+            self.step is None or abs(math.remainder(point - self.low, self.step)) < 1e-9 * self.step
+        )
+
+    def _identity(self) -> tuple[Any, ...]:
+        return self.low, self.high, self.prior, self.step, label(self.when)
+
+    def __eq__(self, other: Any) -> bool:
+        return type(self) is type(other) and self._identity() == other._identity()
+
+    def __repr__(self) -> str:
+        prior = None if self.prior == "uniform" else self.prior
+        return self._repr(f"low={self.low}, high={self.high}", prior=prior, step=self.step)
+
+
+class Real(_Range):
+    """A parameter that takes real values.
+
+    Parameters
+    ----------
+    low, high : float
+        The bounds, both included. Equal bounds make a constant.
+    prior : {"uniform", "log-uniform"}, default="uniform"
+        The scale on which the range is searched.
+    base : float, default=10
+        The base of the logarithm in `transform`. The search does not depend on it.
+    transform : {"identity", "normalize"}, optional
+        What `transform` does. The search does not depend on it.
+    name : str, optional
+        The name of the parameter. In a dict space, the key is the name.
+    dtype : dtype, default=float
+        The type of what `rvs` and `inverse_transform` return.
+    step : float, optional
+        Allow only ``low``, ``low + step``, ``low + 2 * step``, ... up to ``high``.
+    when : dict, optional
+        The parameter exists only where each parameter named here has the given value, or one
+        of a list of values.
+
+    Examples
+    --------
+    >>> 0.75 in Real(0, 1, step=0.25)
+    True
+    """
+
+    _whole = False
+
+    def __init__(
+        self,
+        low: float,
+        high: float,
+        prior: str = "uniform",
+        base: float = 10,
+        transform: str | None = None,
+        name: str | None = None,
+        dtype: Any = float,
+        *,
+        step: float | None = None,
+        when: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.name = name
+        self._set_range(low, high, prior, base, step)
+        self._set_dtype(dtype)
+        self._set_when(when)
+        self.set_transformer(transform or "identity")
+
+    def _values(self, x: np.ndarray) -> list[float]:
+        return x.tolist()
+
+
+class Integer(_Range):
+    """A parameter that takes whole values.
+
+    Parameters
+    ----------
+    low, high : int
+        The bounds, both included. Equal bounds make a constant.
+    prior : {"uniform", "log-uniform"}, default="uniform"
+        The scale on which the range is searched.
+    base : float, default=10
+        The base of the logarithm in `transform`. The search does not depend on it.
+    transform : {"identity", "normalize"}, optional
+        What `transform` does. The search does not depend on it.
+    name : str, optional
+        The name of the parameter. In a dict space, the key is the name.
+    dtype : dtype, default=numpy.int64
+        The type of what `rvs` and `inverse_transform` return.
+    step : int, optional
+        Allow only ``low``, ``low + step``, ``low + 2 * step``, ... up to ``high``.
+    when : dict, optional
+        The parameter exists only where each parameter named here has the given value, or one
+        of a list of values.
+
+    Examples
+    --------
+    >>> Integer(2, 5, when={"kernel": "poly"})
+    Integer(low=2, high=5, when={'kernel': 'poly'})
+    """
+
+    _whole = True
+
+    def __init__(
+        self,
+        low: int,
+        high: int,
+        prior: str = "uniform",
+        base: float = 10,
+        transform: str | None = None,
+        name: str | None = None,
+        dtype: Any = np.int64,
+        *,
+        step: int | None = None,
+        when: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.name = name
+        self._set_range(low, high, prior, base, step)
+        self._set_dtype(dtype)
+        self._set_when(when)
+        self.set_transformer(transform or "identity")
+
+    def _values(self, x: np.ndarray) -> list[int]:
+        if max(-self.low, self.high) < 2**52:
+            return x.astype(np.int64).tolist()
+        # Floats no longer hold every integer here, so the rounding is done on Python's.
+        step = self.step or 1
+        offsets = (min(max(int(value), self.low), self.high) - self.low for value in x)
+        return [self.low + offset // step * step for offset in offsets]
+
+
+class Categorical(CategoryTransforms, Dimension):
+    """A parameter that takes one of a list of objects.
+
+    Parameters
+    ----------
+    categories : sequence
+        Any objects: strings, numbers, None, tuples, dicts, estimators. Points hold these very
+        objects. One that is listed twice counts once, with both shares of the prior.
+    prior : sequence of float, optional
+        The probability of each category in random draws and in the initial design.
+    transform : {"onehot", "label", "normalize", "string", "identity"}, optional
+        What `transform` does. The search does not depend on it.
+    name : str, optional
+        The name of the parameter. In a dict space, the key is the name.
+    ordered : bool, default=False
+        Whether neighbours in the list are alike, as in ``["low", "medium", "high"]``.
+    when : dict, optional
+        The parameter exists only where each parameter named here has the given value, or one
+        of a list of values.
+
+    Examples
+    --------
+    >>> (8, 4) in Categorical([(8,), (8, 4), None])
+    True
+    """
+
+    def __init__(
+        self,
+        categories: Iterable[Any],
+        prior: Any = None,
+        transform: str | None = None,
+        name: str | None = None,
+        *,
+        ordered: bool = False,
+        when: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.name = name
+        listed = self._listed(categories, ordered)
+        first = Choices(listed).first_occurrences()
+        kept = sorted(set(first))
+        self.categories = tuple(listed[index] for index in kept)
+        self.prior_ = np.bincount(first, self._probabilities(prior, len(listed)))[kept]
+        self.prior = prior if len(kept) == len(listed) else self.prior_.tolist()
+        self.ordered = bool(ordered)
+        self._set_when(when)
+        self.set_transformer(transform or "onehot")
+
+    def _listed(self, categories: Any, ordered: bool) -> list[Any]:
+        if isinstance(categories, str | bytes) or not isinstance(categories, Iterable):
+            raise self._invalid(f"categories must be a list, such as [{shown(categories)}].")
+        if isinstance(categories, np.ndarray) and categories.ndim == 1:
+            categories = categories.tolist() if categories.dtype.kind in "biufU" else categories
+        elif isinstance(categories, set | frozenset):
+            if ordered:
+                raise self._invalid("a set has no order. Give ordered categories as a list.")
+            categories = sorted(categories, key=label)  # A set's order changes between runs.
+        listed = list(categories)
+        if not listed:
+            raise self._invalid("categories is empty. Give at least one.")
+        return listed
+
+    def _probabilities(self, prior: Any, count: int) -> np.ndarray:
+        if prior is None:
+            return np.full(count, 1 / count)
+        weights = np.array(prior if np.ndim(prior) == 1 and all(map(is_number, prior)) else [])
+        if len(weights) != count or weights.min() < 0 or not abs(weights.sum() - 1) < 1e-4:
+            raise self._invalid(
+                f"prior must hold {count} probabilities that sum to 1, got {shown(prior)}."
+            )
+        return weights / weights.sum()
+
+    @property
+    def bounds(self) -> tuple[Any, ...]:
+        """All the categories."""
+        return self.categories
+
+    def _scale(self) -> Scale:
+        return Grid(0, 1, len(self.categories))
+
+    def _values(self, x: np.ndarray) -> list[Any]:
+        return [self.categories[index] for index in x.astype(int).tolist()]
+
+    def _draw(self, u: np.ndarray) -> np.ndarray:
+        """Turn uniform numbers into positions that follow the prior."""
+        return np.searchsorted(np.cumsum(self.prior_)[:-1], u, side="right")
+
+    def rvs(self, n_samples: int | None = None, random_state: Any = None) -> Any:
+        """Draw one random category, or a list of ``n_samples``, following the prior."""
+        u = as_generator(random_state).uniform(size=1 if n_samples is None else n_samples)
+        values = self._values(self._draw(u))
+        return values[0] if n_samples is None else values
+
+    def distance(self, a: Any, b: Any) -> int:
+        """Return 0 if two values are the same category, and 1 otherwise."""
+        first, second = Choices(self.categories).find_all([a, b])
+        if min(first, second) < 0:
+            raise RuntimeError(
+                "Can only compute distance for values within the space, "
+                f"not {shown(a)} and {shown(b)}."
+            )
+        return int(first != second)
+
+    def __contains__(self, point: Any) -> bool:
+        return any(point is category for category in self.categories) or bool(
+            Choices(self.categories).matches(point)
+        )
+
+    def __eq__(self, other: Any) -> bool:
+        return (
+            type(self) is type(other)
+            and label((self.categories, self.ordered, self.when))
+            == label((other.categories, other.ordered, other.when))
+            and np.allclose(self.prior_, other.prior_)
+        )
+
+    def __repr__(self) -> str:
+        listed = shown_all(self.categories) + "," * (len(self.categories) == 1)
+        return self._repr(f"categories=({listed}), prior={shown(self.prior)}", ordered=self.ordered)

@@ -1,0 +1,100 @@
+"""Frozen ``scipy.stats`` distributions as dimensions."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ._categories import shown
+from ._dimensions import Categorical, Dimension, Integer, Real
+from ._scales import Masses, Quantiles, Scale
+
+# The probability left unsearched at an infinite end, and at a finite one. Random draws never
+# land on a finite end, so spaces written for them use ``uniform(0, 4)`` where 0 is not allowed.
+_TAIL, _EDGE = 1e-4, 1e-6
+
+
+def _family(distribution: Any) -> str:
+    return getattr(distribution, "dist", distribution).name
+
+
+def _spelling(distribution: Any) -> str:
+    arguments = [shown(value) for value in getattr(distribution, "args", ())]
+    arguments += [f"{k}={shown(v)}" for k, v in sorted(getattr(distribution, "kwds", {}).items())]
+    return f"{_family(distribution)}({', '.join(arguments)})"
+
+
+class _Distributed:
+    """A range that a distribution spreads over."""
+
+    distribution: Any
+    low: Any
+    high: Any
+
+    def _with_support(self, scale: Scale) -> Scale:
+        low, high = self.distribution.support()
+        scale.support = (float(low), float(high))
+        return scale
+
+    def _identity(self) -> tuple[Any, ...]:
+        return self.low, self.high, repr(self)
+
+    def __repr__(self) -> str:
+        return _spelling(self.distribution)
+
+
+class ContinuousDistribution(_Distributed, Real):
+    """A real parameter, searched evenly in the quantiles of a distribution."""
+
+    def __init__(self, distribution: Any) -> None:
+        below, above = (_TAIL if math.isinf(end) else _EDGE for end in distribution.support())
+        log = _family(distribution) in ("loguniform", "reciprocal")
+        low, high = distribution.ppf([below, 1 - above])
+        # A shift by ``loc`` leaves a log-uniform distribution no longer even in the logarithm.
+        log = log and low > 0 and math.isclose(distribution.median() ** 2, low * high)
+        super().__init__(low, high, "log-uniform" if log else "uniform")
+        self.distribution = distribution
+
+    def _scale(self) -> Scale:
+        if self.prior == "log-uniform" or _family(self.distribution) == "uniform":
+            return self._with_support(super()._scale())
+        return self._with_support(Quantiles(self.distribution, self.low, self.high))
+
+
+class DiscreteDistribution(_Distributed, Integer):
+    """An integer parameter, searched evenly in the quantiles of a distribution."""
+
+    def __init__(self, distribution: Any) -> None:
+        super().__init__(*distribution.ppf([_TAIL, 1 - _TAIL]))
+        self.distribution = distribution
+
+    def _scale(self) -> Scale:
+        return self._with_support(Masses(self.distribution, self.low, self.high))
+
+
+def from_distribution(distribution: Any) -> Dimension:
+    """Return the dimension that a frozen, one-dimensional distribution describes."""
+    if not all(hasattr(distribution, method) for method in ("ppf", "cdf", "support")):
+        raise ValueError(
+            f"{shown(distribution)} can be sampled but has no quantiles (ppf, cdf and support). "
+            "Use a one-dimensional scipy.stats distribution, a Real or an Integer."
+        )
+    if getattr(distribution, "numargs", 0):
+        name = _family(distribution)
+        raise ValueError(f"Freeze the distribution by calling it: {name}({distribution.shapes}).")
+    with np.errstate(invalid="ignore"):
+        low, high = distribution.support()
+    if np.ndim(low) or not low <= high:
+        raise ValueError(
+            f"{_spelling(distribution)} has invalid parameters, or is not one-dimensional."
+        )
+    family = getattr(distribution, "dist", distribution)
+    if hasattr(family, "xk"):
+        return Categorical(family.xk + (low - family.xk[0]), family.pk, ordered=True)
+    if family.name == "randint":
+        return Integer(low, high)
+    if hasattr(distribution, "pmf"):
+        return DiscreteDistribution(distribution)
+    return ContinuousDistribution(distribution)

@@ -1,0 +1,80 @@
+"""All that the search knows of a space."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from . import _description, _reading, _tables
+from ._cube import Cube
+from ._space import Space, as_space
+
+
+class Encoding(Cube):
+    """A search space as the unit cube, with the ways in and out for users' points.
+
+    There is one column for each dimension that is not constant. Level ``i`` of ``k`` lies at
+    ``(i + 0.5) / k``; integers on a log scale span ``[low - 0.5, high + 0.5]``. The column of an
+    inactive parameter rests at one fixed value.
+
+    Attributes
+    ----------
+    space : Space
+        A copy of the search space.
+    names : list of str
+        The name of every dimension, constants included.
+    as_dict : bool
+        Whether points are dicts, and not lists.
+    columns : ndarray of shape (n_columns,)
+        The dimension behind each column.
+    n_levels : ndarray of shape (n_columns,)
+        The number of values in each column; infinite if it is continuous.
+    n_categories : ndarray of shape (n_columns,)
+        The same for unordered categories, and 0 for the other columns.
+    size : float
+        The number of points, or an upper bound if there are constraints.
+    is_box : bool
+        Whether every row of the cube is a distinct, feasible point.
+    equalities : ndarray of bool
+        Which of `residuals` must be zero, and not merely at most zero.
+    """
+
+    def __init__(self, search_space: Any) -> None:
+        self.space: Space = as_space(search_space)
+        space = self.space
+        super().__init__(
+            space.dimensions, space._as_dict, space.constraint, space.linear_constraints
+        )
+
+    def read(self, X: Any) -> tuple[list[Any], np.ndarray]:
+        """Check a table or a list of points, and return clean points and their rows."""
+        return _reading.read(self, X)
+
+    def is_single(self, x: Any) -> bool:
+        """Tell one point from a batch."""
+        return _tables.is_single(self, x)
+
+    def to_json(self, point: Any) -> dict[str, Any]:
+        """Return a clean point in a form that JSON can hold."""
+        return _description.point_to_json(self, point)
+
+    def from_json(self, data: dict[str, Any]) -> Any:
+        """Return the point that `to_json` wrote, in this space or in one that it widens."""
+        return _description.point_from_json(self, data)
+
+    def describe(self) -> dict[str, Any]:
+        """Return the space in a form that JSON can hold."""
+        return _description.describe(self)
+
+    def check_widens(self, old_description: dict[str, Any]) -> None:
+        """Raise ValueError, with the reason, unless this space holds all of an earlier one."""
+        _description.check_widens(self.describe(), old_description)
+
+
+def row_keys(U: np.ndarray) -> list[bytes]:
+    """Return a hashable identity for each row, which its last digits do not change."""
+    if not U.shape[1]:
+        return [b""] * len(U)
+    cells = np.rint(U * 2.0**34).astype(np.int64, order="C")
+    return cells.view(f"V{8 * U.shape[1]}").ravel().tolist()

@@ -1,0 +1,251 @@
+"""The numerics of linear constraints: checking points, and moving them inside.
+
+``W`` has a unit-interval column for every dimension. ``X`` has the values of only the ``m``
+dimensions that the ``k`` constraints mention, with zero where ``on`` says they are inactive.
+"""
+
+from __future__ import annotations
+
+import itertools
+import numbers
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ._conditions import did_you_mean
+from ._constraints import LinearConstraint
+from ._dimensions import Categorical, Dimension
+from ._scales import Scale
+
+# All three are relative to the size of a sum's terms.
+_TOLERANCE = 1e-10
+_MARGIN = 1e-12  # Repairs aim this far inside, so that the user's own ``a + b <= 1`` holds.
+_ROUNDING = 0.025  # Lets six shares of 0.17, or seven of 0.14, sum to one.
+
+
+def _position(key: Any, constraint: Any, dimensions: list[Dimension], names: list[str]) -> int:
+    if key in names:
+        index = names.index(key)
+    elif isinstance(key, numbers.Integral) and 0 <= int(key) < len(names):
+        index = int(key)
+    else:
+        raise ValueError(
+            f"{constraint} mentions {key!r}, which is not in the space.{did_you_mean(key, names)}"
+        )
+    if isinstance(dimensions[index], Categorical):
+        raise ValueError(
+            f"{constraint} mentions {key!r}, which is categorical. Make it a Real or an Integer, "
+            "with step= if need be, or use Space(constraint=...)."
+        )
+    return index
+
+
+class Polytope:
+    """The region ``lower <= X @ A.T <= upper`` within the bounds of the dimensions."""
+
+    def __init__(
+        self,
+        constraints: Sequence[LinearConstraint],
+        dimensions: list[Dimension],
+        names: list[str],
+        scales: list[Scale],
+    ) -> None:
+        self.constraints = constraints
+        A = np.zeros((len(constraints), len(names)))
+        for row, constraint in zip(A, constraints, strict=True):
+            for key, weight in constraint.coefficients.items():
+                row[_position(key, constraint, dimensions, names)] += weight
+        self.used = np.flatnonzero(A.any(axis=0))
+        self.A = A[:, self.used]
+        self.lower = np.array([constraint.lower for constraint in constraints], dtype=float)
+        self.upper = np.array([constraint.upper for constraint in constraints], dtype=float)
+        self.equal = self.lower == self.upper
+
+        self._scales = [scales[index] for index in self.used]
+        self._low = np.array([scale.low for scale in self._scales])
+        self._high = np.array([scale.high for scale in self._scales])
+        self._step = np.array([scale.step for scale in self._scales])
+        self._continuous = self._step == 0
+        reach = np.abs(self.A) @ (self._high - self._low)
+        self._reach = np.where(reach > 0, reach, 1.0)
+        self._check_reachable(np.array([bool(dimensions[index].when) for index in self.used]))
+
+        # One residual for an equality, and one for each finite side of an inequality.
+        below, above = np.isfinite(self.lower) & ~self.equal, np.isfinite(self.upper)
+        self._sides = np.concatenate([np.flatnonzero(above), np.flatnonzero(below)])
+        self._limits = np.concatenate([self.upper[above], self.lower[below]])
+        self._signs = np.repeat([1.0, -1.0], [above.sum(), below.sum()])
+        self.equalities = self.equal[self._sides]
+
+    def _check_reachable(self, optional: np.ndarray) -> None:
+        low = np.where(optional, np.minimum(self._low, 0), self._low)
+        high = np.where(optional, np.maximum(self._high, 0), self._high)
+        self._least = np.minimum(self.A * low, self.A * high).sum(axis=1)
+        self._most = np.maximum(self.A * low, self.A * high).sum(axis=1)
+        for rule, least, most in zip(self.constraints, self._least, self._most, strict=True):
+            slack = _TOLERANCE * max(abs(least), abs(most))
+            if least - slack > rule.upper or most + slack < rule.lower:
+                raise ValueError(
+                    f"No point meets {rule}: within the bounds, the sum runs from {least:g} "
+                    f"to {most:g}. Widen the bounds, or loosen the constraint."
+                )
+
+    def _values(self, W: np.ndarray, on: np.ndarray) -> np.ndarray:
+        pairs = zip(self._scales, self.used, strict=True)
+        return np.column_stack([scale.from_unit(W[:, index]) for scale, index in pairs]) * on
+
+    def _units(self, X: np.ndarray) -> np.ndarray:
+        return np.column_stack([s.to_unit(x) for s, x in zip(self._scales, X.T, strict=True)])
+
+    def _relax(self, W: np.ndarray, on: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        X, slope = np.empty(on.shape), np.empty(on.shape)
+        for j, index in enumerate(self.used):
+            X[:, j], slope[:, j] = self._scales[j].relax(W[:, index])
+        return X * on, slope * on
+
+    def _excess(self, sums: np.ndarray) -> np.ndarray:
+        return sums - np.clip(sums, self.lower, self.upper)
+
+    def _size(self, X: np.ndarray) -> np.ndarray:
+        return (np.abs(X) + np.abs(self._low)) @ np.abs(self.A).T
+
+    def _broken(self, X: np.ndarray) -> np.ndarray:
+        return (np.abs(self._excess(X @ self.A.T)) > _TOLERANCE * self._size(X)).any(axis=1)
+
+    def feasible(self, W: np.ndarray, active: np.ndarray) -> np.ndarray:
+        return ~self._broken(self._values(W, active[:, self.used]))
+
+    def first_breach(self, X: np.ndarray) -> tuple[int, str] | None:
+        """Return the first observed row that rounding cannot excuse, and what is wrong."""
+        sums = X @ self.A.T
+        rounded = np.minimum(np.abs(X), self._high - self._low) * self._continuous
+        allowed = _ROUNDING * rounded @ np.abs(self.A).T + _TOLERANCE * self._size(X)
+        for row, k in np.argwhere(np.abs(self._excess(sums)) > allowed):
+            return row, f"breaks {self.constraints[k]}: the sum is {sums[row, k]:g}"
+        return None
+
+    def residuals(self, W: np.ndarray, active: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return ``r``, which should be at most zero (or zero), and ``dr/dW``."""
+        X, slope = self._relax(W, active[:, self.used])
+        A, factor = self.A[self._sides], self._signs / self._reach[self._sides]
+        J = np.zeros((len(W), len(A), W.shape[1]))
+        J[:, :, self.used] = factor[:, None] * A * slope[:, None, :]
+        return (X @ A.T - self._limits) * factor, J
+
+    def repair(self, W: np.ndarray, active: np.ndarray) -> None:
+        """Move the snapped rows of ``W`` that break a constraint to nearby ones that do not."""
+        on = active[:, self.used]
+        before = self._values(W, on)
+        X = before.copy()
+        weight = self._relax(W, on)[1] ** 2  # Distances count as they do in the cube.
+        if not self._continuous.all():
+            self._repair_levels(X, weight, on)
+        X = self._project(X, weight * self._continuous)
+        W[:, self.used] = np.where(before == X, W[:, self.used], self._units(X))
+
+    def _repair_levels(self, X: np.ndarray, weight: np.ndarray, on: np.ndarray) -> None:
+        rows = np.flatnonzero(self._broken(X))
+        X[rows] = self._project(X[rows], weight[rows])
+        for j in np.flatnonzero(~self._continuous):
+            scale = self._scales[j]
+            X[rows, j] = scale.at(scale.level(X[rows, j])) * on[rows, j]
+        X[rows] = self._project(X[rows], weight[rows] * self._continuous)
+        # What rounding broke, and the reals cannot mend, is mended one best step at a time.
+        moves = np.concatenate([np.diag(self._step), -np.diag(self._step)])
+        slack = 1e-6 * self._step
+        for _ in range(2 * len(self.used)):
+            rows = rows[self._broken(X[rows])]
+            if not len(rows):
+                break
+            here, sums = X[rows], X[rows] @ self.A.T
+            up, down = (
+                here + self._step - slack <= self._high,
+                here - self._step + slack >= self._low,
+            )
+            allowed = np.hstack([up & on[rows], down & on[rows]])
+            cost = np.abs(self._excess(sums[:, None] + moves @ self.A.T)) @ (1 / self._reach)
+            cost[~allowed] = np.inf
+            better = cost.min(axis=1) < np.abs(self._excess(sums)) @ (1 / self._reach)
+            rows = rows[better]
+            X[rows] += moves[cost.argmin(axis=1)[better]]
+
+    def _project(self, X: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        """Take least-squares steps to the broken constraints, pinning what leaves its bounds.
+
+        On a simplex this is the exact projection. With several constraints a pin can be wrong,
+        so a row that is still outside starts again from where it is.
+        """
+        X = X.copy()
+        rows = np.flatnonzero(weight.any(axis=1))
+        margin = _MARGIN * self._size(X)
+        inset = np.minimum(margin, (self.upper - self.lower) / 2)
+        lower, upper = self.lower + inset, self.upper - inset
+        free, held = weight.copy(), np.tile(self.equal, (len(X), 1))
+        period = len(self.used) + len(self.A) + 1
+        for iteration in range(1, 4 * period + 1):
+            sums = X[rows] @ self.A.T
+            excess = sums - np.clip(sums, lower[rows], upper[rows])
+            outside = np.abs(excess) > margin[rows] / 2
+            held[rows] |= outside
+            unmet = outside.any(axis=1)
+            rows, excess = rows[unmet], excess[unmet]
+            if not len(rows):
+                break
+            moved = X[rows] - self._least_step(excess, free[rows], held[rows])
+            X[rows] = np.where(free[rows] > 0, np.clip(moved, self._low, self._high), X[rows])
+            free[rows] *= moved == X[rows]
+            if iteration % period == 0:
+                free[rows], held[rows] = weight[rows], self.equal
+        return X
+
+    def _least_step(self, excess: np.ndarray, weight: np.ndarray, held: np.ndarray) -> np.ndarray:
+        # The step is D A' (A D A')^-1 excess, with D = diag(weight) and A's rows of unit norm.
+        norm = np.sqrt(weight @ self.A.T**2)
+        factor = held / np.where(norm > 0, norm, np.inf)
+        A = factor[:, :, None] * self.A
+        AD = A * weight[:, None, :]
+        gram = AD @ A.transpose(0, 2, 1) + 1e-13 * np.eye(len(self.A))
+        return (np.linalg.solve(gram, (excess * factor)[:, :, None]) * AD).sum(axis=1)
+
+    def tilt(self, W: np.ndarray, active: np.ndarray) -> None:
+        """Move uniform rows of ``W`` towards the region, keeping them spread over it.
+
+        Projection would pile them on its edges. Instead each column is bent to an exponential
+        distribution, at a rate that brings the row's sum to a target. For shares that sum to
+        one, this is close to normalising exponential draws, which is uniform on the simplex.
+        """
+        on = active[:, self.used]
+        chance = W.sum(axis=1) * 997 % 1  # As good as a further uniform column.
+        for k, a in enumerate(self.A):
+            excess = self._excess(self._relax(W, on)[0] @ self.A.T)[:, k]
+            rows = np.flatnonzero(excess)
+            low, high = max(self.lower[k], self._least[k]), min(self.upper[k], self._most[k])
+            # A corner of the cube has most of its volume near the face that cuts it off.
+            depth = (high - low) * (1 - chance[rows] ** (1 / np.count_nonzero(a)))
+            target = np.where(excess[rows] > 0, high - depth, low + depth)
+            pull = a * (self._high - self._low) / self._reach[k]
+            W[rows] = self._bend(W[rows], on[rows], a, pull, target)
+
+    def _bend(
+        self, W: np.ndarray, on: np.ndarray, a: np.ndarray, pull: np.ndarray, target: np.ndarray
+    ) -> np.ndarray:
+        u = np.clip(W[:, self.used], 1e-12, 1 - 1e-12)
+        angle = np.zeros(len(W))  # Bisection on asinh(rate), which spans many magnitudes.
+        for width in 8.0 / 2.0 ** np.arange(14):
+            rate = np.sinh(angle)[:, None] * pull
+            size = np.maximum(np.abs(rate), 1e-9)
+            bent = -np.log1p(np.where(rate > 0, u, 1 - u) * np.expm1(-size)) / size
+            W[:, self.used] = np.where(rate > 0, bent, 1 - bent)
+            angle += np.copysign(width, self._relax(W, on)[0] @ a - target)
+        return W
+
+    def exchanges(self) -> list[tuple[int, int, int, int]]:
+        """List the least moves ``(i, levels, j, levels)`` of two dimensions that keep an equality."""
+        moves = set()
+        for per_level in self.A[self.equal] * self._step * (self._high > self._low):
+            for i, j in itertools.combinations(np.flatnonzero(per_level), 2):
+                ratio = Fraction(-per_level[i] / per_level[j]).limit_denominator(1000)
+                moves.add((self.used[i], ratio.denominator, self.used[j], ratio.numerator))
+        return sorted(moves)

@@ -1,0 +1,126 @@
+"""Maps between a dimension's numbers ``x`` and the unit interval ``u``."""
+
+from __future__ import annotations
+
+import math
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+
+class Scale:
+    """A continuous range, linear or logarithmic.
+
+    The search stays within ``low`` and ``high``. Observations may lie anywhere in
+    ``support``, which is wider only for distributions.
+    """
+
+    n_levels = math.inf
+    step = 0.0
+
+    def __init__(self, low: float, high: float, log: bool = False) -> None:
+        self.low, self.high, self.log = float(low), float(high), log
+        self.support = (self.low, self.high)
+        self._stretch(self.low, self.high)
+
+    def _stretch(self, start: float, stop: float) -> None:
+        if self.log:
+            start, stop = math.log(start), math.log(stop)
+        self.origin, self.span = start, stop - start
+
+    def clip(self, x: np.ndarray) -> np.ndarray:
+        return np.minimum(np.maximum(x, self.low), self.high)
+
+    def to_unit(self, x: np.ndarray) -> np.ndarray:
+        x = self.clip(x)
+        u = ((np.log(x) if self.log else x) - self.origin) / self.span
+        return np.minimum(np.maximum(u, 0.0), 1.0)
+
+    def from_unit(self, u: np.ndarray) -> np.ndarray:
+        x = self.clip(self.relax(u)[0])
+        return np.where(u <= 0, self.low, np.where(u >= 1, self.high, x))
+
+    def relax(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
+        """Return ``x`` before any rounding, and ``dx/du``."""
+        x = self.origin + u * self.span
+        if not self.log:
+            return x, self.span
+        x = np.exp(x)
+        return x, x * self.span
+
+    def level(self, x: np.ndarray) -> np.ndarray:
+        """Return the index of the level nearest to ``x``, on a scale that has levels."""
+        return np.rint((self.clip(x) - self.low) / self.step)
+
+    def at(self, level: np.ndarray) -> np.ndarray:
+        """Return the number at each level, on a scale that has levels."""
+        return self.low + level * self.step
+
+
+class Grid(Scale):
+    """Evenly spaced numbers, each owning the stretch of the scale that rounds to it."""
+
+    def __init__(self, low: float, step: float, n_levels: int, log: bool = False) -> None:
+        self.low, self.step, self.log = float(low), float(step), log
+        self.n_levels = float(n_levels)
+        first, stride = Decimal(repr(self.low)), Decimal(repr(self.step))
+        self.high = float(first + (n_levels - 1) * stride)
+        self.support = (self.low, self.high)
+        # Three steps of 0.1 should read 0.3, wherever rounding to decimals is exact.
+        decimals = max(-int(number.normalize().as_tuple().exponent) for number in (first, stride))
+        exact = 0 < decimals < 23 and max(-self.low, self.high) * 10**decimals < 2**50
+        self._decimals = decimals if exact else None
+        margin = min(self.step, self.low) / 2 if log else self.step / 2
+        self._stretch(self.low - margin, self.high + self.step / 2)
+
+    def at(self, level: np.ndarray) -> np.ndarray:
+        x = super().at(level)
+        return self.clip(x if self._decimals is None else x.round(self._decimals)) + 0.0
+
+    def to_unit(self, x: np.ndarray) -> np.ndarray:
+        if self.log:
+            return super().to_unit(x)
+        return (self.level(x) + 0.5) / self.n_levels
+
+    def from_unit(self, u: np.ndarray) -> np.ndarray:
+        return self.at(self.level(self.relax(u)[0]) if self.log else np.floor(u * self.n_levels))
+
+
+class Quantiles(Scale):
+    """A continuous distribution, on which ``u`` is linear in the cumulative probability."""
+
+    def __init__(self, distribution: Any, low: float, high: float) -> None:
+        super().__init__(low, high)
+        self.distribution = distribution
+        self._stretch(*distribution.cdf([low, high]))
+
+    def to_unit(self, x: np.ndarray) -> np.ndarray:
+        return np.clip((self.distribution.cdf(x) - self.origin) / self.span, 0.0, 1.0)
+
+    def relax(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        x = self.distribution.ppf(self.origin + np.clip(u, 0.0, 1.0) * self.span)
+        return x, self.span / np.maximum(self.distribution.pdf(x), 1e-12 / (self.high - self.low))
+
+
+class Masses(Scale):
+    """A distribution on the integers, each owning as much of the scale as it has probability."""
+
+    step = 1.0
+
+    def __init__(self, distribution: Any, low: int, high: int) -> None:
+        super().__init__(low, high)
+        self.distribution = distribution
+        self.n_levels = float(high - low + 1)
+
+    def to_unit(self, x: np.ndarray) -> np.ndarray:
+        x = self.clip(x)
+        return self.distribution.cdf(np.stack([x - 1, x])).mean(axis=0)
+
+    def from_unit(self, u: np.ndarray) -> np.ndarray:
+        return self.clip(self.distribution.ppf(np.clip(u, 0.0, 1.0)))
+
+    def relax(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        x = self.from_unit(u)
+        slope = 1 / np.maximum(self.distribution.pmf(x), 1e-12)
+        return x + (u - self.to_unit(x)) * slope, slope

@@ -1,0 +1,146 @@
+"""The two readings of tuples and lists as dimensions: ours and scikit-optimize's."""
+
+from __future__ import annotations
+
+import copy
+import difflib
+import inspect
+import numbers
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ._categories import shown
+from ._dimensions import PRIORS, Categorical, Dimension, Integer, Real, is_number
+from ._distributions import from_distribution
+
+
+def search_dimension(spec: Any, name: str | None = None) -> Dimension:
+    """Read a dimension as `BayesSearch` does: a tuple is a range, and a list is choices.
+
+    The result is a new object. It takes ``name``, which errors then mention too.
+    """
+    return _named(_read_ours, spec, name)
+
+
+def skopt_dimension(spec: Any, name: str | None = None) -> Dimension:
+    """Read a dimension as scikit-optimize does: a list of two numbers is a range too.
+
+    The result is a new object. It takes ``name``, which errors then mention too.
+    """
+    return _named(check_dimension, spec, name)
+
+
+def check_dimension(dimension: Any, transform: str | None = None) -> Dimension:
+    """Turn one of scikit-optimize's shorthands into a dimension.
+
+    Parameters
+    ----------
+    dimension : Dimension, tuple, list or frozen scipy.stats distribution
+        ``(low, high[, prior[, base]])`` is an `Integer` if both bounds are integers, and
+        otherwise a `Real`. A list of that form is read in the same way, with a warning.
+        Any other sequence is a `Categorical`. A `Dimension` is returned as it is.
+    transform : str, optional
+        The transform of a dimension that is made here.
+
+    Returns
+    -------
+    Dimension
+    """
+    if isinstance(dimension, Dimension):
+        return dimension
+    if isinstance(dimension, list | np.ndarray) and _is_range(dimension):
+        values = list(dimension.tolist() if isinstance(dimension, np.ndarray) else dimension)
+        result = _listed_range(values)
+    elif isinstance(dimension, tuple) and _has_misspelt_prior(dimension):
+        _warn(f"{_misspelt_prior(dimension)} It is read as {len(dimension)} categories.")
+        result = Categorical(dimension)
+    else:
+        result = _read_ours(dimension)
+    if transform is not None:
+        result.set_transformer(transform)
+    return result
+
+
+def _named(read: Callable[[Any], Dimension], spec: Any, name: str | None) -> Dimension:
+    try:
+        dimension = copy.copy(read(spec))
+    except ValueError as error:
+        if name is None:
+            raise
+        raise ValueError(f"Parameter {name!r}: {error}") from None
+    if name is not None:
+        dimension.name = name
+    return dimension
+
+
+def _read_ours(spec: Any) -> Dimension:
+    if isinstance(spec, Dimension):
+        return spec
+    if hasattr(spec, "rvs"):
+        return from_distribution(spec)
+    if isinstance(spec, tuple) and _is_range(spec):
+        return _range(*spec)
+    if isinstance(spec, tuple) and _has_misspelt_prior(spec):
+        raise ValueError(f"{_misspelt_prior(spec)} For a set of choices, use a list.")
+    if isinstance(spec, str | bytes | Mapping) or not isinstance(spec, Iterable):
+        raise ValueError(
+            f"Invalid dimension {shown(spec)}. Use a Real, an Integer, a Categorical, a tuple "
+            "(low, high), a list of choices or a frozen scipy.stats distribution. "
+            f"For a fixed value, write [{shown(spec)}]."
+        )
+    return Categorical(spec)
+
+
+def _starts_with_bounds(spec: Any) -> bool:
+    return 2 <= len(spec) <= 4 and is_number(spec[0]) and is_number(spec[1])
+
+
+def _names_a_prior(spec: Any) -> bool:
+    return len(spec) > 2 and isinstance(spec[2], str) and all(map(is_number, spec[3:]))
+
+
+def _is_range(spec: Any) -> bool:
+    return _starts_with_bounds(spec) and (
+        len(spec) == 2 or (_names_a_prior(spec) and spec[2] in PRIORS)
+    )
+
+
+def _has_misspelt_prior(spec: tuple[Any, ...]) -> bool:
+    return _starts_with_bounds(spec) and _names_a_prior(spec) and spec[2] not in PRIORS
+
+
+def _misspelt_prior(spec: tuple[Any, ...]) -> str:
+    word = spec[2].lower()
+    guess = "log-uniform" if "log" in word else difflib.get_close_matches(word, PRIORS, 1, 0)[0]
+    return f"{shown(spec)} looks like a range, but {spec[2]!r} is no prior: try {guess!r}."
+
+
+def _range(low: Any, high: Any, *options: Any) -> Dimension:
+    if isinstance(low, numbers.Integral) and isinstance(high, numbers.Integral):
+        return Integer(int(low), int(high), *options)
+    return Real(low, high, *options)
+
+
+def _listed_range(values: list[Any]) -> Dimension:
+    choices = f"Categorical({values})"
+    try:
+        result = _range(*values)
+    except ValueError as error:
+        raise ValueError(f"{error} For a set of choices, write {choices}.") from None
+    explicit = f"{type(result).__name__}({', '.join(map(shown, values))})"
+    _warn(
+        f"The list {values} is read as a range, as in scikit-optimize. "
+        f"Write {explicit} for the range, or {choices} for these values alone."
+    )
+    return result
+
+
+def _warn(message: str) -> None:
+    """Warn at the user's own line, however deep in the library the shorthand is read."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("skbo."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)

@@ -1,0 +1,301 @@
+"""A search space: dimensions, and the constraints between them."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from ._categories import is_missing, shown
+from ._constraints import LinearConstraint
+from ._cube import Cube
+from ._dimensions import Categorical, Dimension, Integer, Real, as_generator
+from ._loading import dimensions_from_frame, dimensions_from_yaml
+from ._shorthands import search_dimension, skopt_dimension
+from ._transforms import SpaceTransforms
+
+
+class Space(SpaceTransforms):
+    """The parameters of a search, and the constraints between them.
+
+    Parameters
+    ----------
+    dimensions : dict, list or Space
+        A dict, from names to dimensions, gives points that are dicts; in it a tuple is a range
+        and a list is a set of choices. A list gives points that are lists, and its shorthands
+        are those of `check_dimension`. The space keeps its own copy of each dimension.
+    constraint : callable, optional
+        Takes a point, and returns whether it is allowed.
+    linear_constraints : sequence of LinearConstraint, default=()
+        Equalities and inequalities that every proposed point meets.
+
+    Attributes
+    ----------
+    dimensions : list of Dimension
+
+    Examples
+    --------
+    >>> space = Space(
+    ...     {"a": (0.0, 1.0), "b": (0.0, 1.0)},
+    ...     linear_constraints=[LinearConstraint({"a": 1, "b": 1}, upper=1)],
+    ... )
+    >>> {"a": 0.5, "b": 0.25} in space, {"a": 0.5, "b": 0.75} in space
+    (True, False)
+    """
+
+    def __init__(
+        self,
+        dimensions: Any,
+        constraint: Callable[[Any], Any] | None = None,
+        *,
+        linear_constraints: Iterable[LinearConstraint] = (),
+    ) -> None:
+        if constraint is not None and not callable(constraint):
+            raise ValueError(
+                f"constraint must be a function of a point, got {shown(constraint)}. "
+                "A LinearConstraint goes in linear_constraints=[...]."
+            )
+        self.constraint = constraint
+        self.linear_constraints = _linear_constraints(linear_constraints)
+        self._as_dict = isinstance(dimensions, Mapping)
+        if isinstance(dimensions, Space):
+            self._as_dict = dimensions._as_dict
+            self.linear_constraints = dimensions.linear_constraints + self.linear_constraints
+            self.constraint = _both(dimensions.constraint, constraint)
+        self.dimensions = _dimensions(dimensions)
+        if self._is_structured():
+            self._cube()  # Conditions and constraints are checked as they are compiled.
+
+    @classmethod
+    def from_yaml(cls, yml_path: str | os.PathLike[str], namespace: str | None = None) -> Self:
+        """Read a space from a YAML file. This needs PyYAML.
+
+        Parameters
+        ----------
+        yml_path : path
+            The file holds a list of entries such as ``- Real: {low: 0.0, high: 1.0}``, or a
+            mapping from namespaces to such lists.
+        namespace : str, optional
+            The list to read; by default, the first.
+        """
+        return cls(dimensions_from_yaml(yml_path, namespace))
+
+    @classmethod
+    def from_df(
+        cls,
+        df: Any,
+        priors: Mapping[str, Any] | None = None,
+        bases: Mapping[str, float] | None = None,
+        transforms: Mapping[str, str] | None = None,
+    ) -> Self:
+        """Make the smallest space that holds the rows of a DataFrame.
+
+        Parameters
+        ----------
+        df : DataFrame
+            Integer and float columns become ranges, and the others categories.
+        priors, bases, transforms : dict, optional
+            The ``prior``, ``base`` and ``transform`` of dimensions, by column.
+        """
+        return cls(dimensions_from_frame(df, prior=priors, base=bases, transform=transforms))
+
+    def _is_structured(self) -> bool:
+        return bool(self.linear_constraints) or any(d.when for d in self.dimensions)
+
+    def _cube(self) -> Cube:
+        return Cube(self.dimensions, self._as_dict, self.constraint, self.linear_constraints)
+
+    def _as_list(self, point: Any) -> list[Any]:
+        if isinstance(point, Mapping):
+            return [point.get(d.name) if d.when else point[d.name] for d in self.dimensions]
+        if len(point) != self.n_dims:
+            raise ValueError(f"Expected a point of {self.n_dims} values, got {shown(point)}.")
+        return list(point)
+
+    @property
+    def n_dims(self) -> int:
+        """The number of dimensions."""
+        return len(self.dimensions)
+
+    @property
+    def dimension_names(self) -> list[str]:
+        """The name of each dimension, with ``X_0``, ``X_1``, ... for those that have none."""
+        return [f"X_{i}" if d.name is None else d.name for i, d in enumerate(self.dimensions)]
+
+    @property
+    def bounds(self) -> list[tuple[Any, ...]]:
+        """The bounds, or the categories, of each dimension."""
+        return [dimension.bounds for dimension in self.dimensions]
+
+    @property
+    def n_constant_dimensions(self) -> int:
+        """The number of dimensions that hold a single value."""
+        return sum(dimension.is_constant for dimension in self.dimensions)
+
+    @property
+    def is_real(self) -> bool:
+        """Whether all dimensions are real."""
+        return all(isinstance(dimension, Real) for dimension in self.dimensions)
+
+    @property
+    def is_categorical(self) -> bool:
+        """Whether all dimensions are categorical."""
+        return all(isinstance(dimension, Categorical) for dimension in self.dimensions)
+
+    @property
+    def is_partly_categorical(self) -> bool:
+        """Whether any dimension is categorical."""
+        return any(isinstance(dimension, Categorical) for dimension in self.dimensions)
+
+    def rvs(self, n_samples: int = 1, random_state: Any = None) -> list[Any]:
+        """Draw ``n_samples`` random points that follow the priors and meet the constraints."""
+        rng = as_generator(random_state)
+        cube = self._cube()
+        if self.constraint is not None or self._is_structured():
+            return cube.decode(cube.sample(n_samples, rng))
+        columns = [dimension.rvs(n_samples, rng) for dimension in self.dimensions]
+        for index, dimension in enumerate(self.dimensions):
+            if isinstance(dimension, Real | Integer):
+                columns[index] = dimension._entries(columns[index])
+        return cube.points(columns, np.ones((n_samples, self.n_dims), dtype=bool))
+
+    def distance(self, point_a: Any, point_b: Any) -> float:
+        """Return the sum of the distances along each dimension.
+
+        A conditional parameter that only one of the points has counts as 1.
+        """
+        total = 0.0
+        pairs = zip(self._as_list(point_a), self._as_list(point_b), strict=True)
+        for dimension, (a, b) in zip(self.dimensions, pairs, strict=True):
+            inactive = dimension.when and (a is None or b is None)
+            total += (a is not b) if inactive else dimension.distance(a, b)
+        return total
+
+    def __contains__(self, point: Any) -> bool:
+        cube = self._cube()
+        if isinstance(point, Mapping):
+            if not point.keys() <= set(cube.names):
+                return False
+            values = [point.get(name) for name in cube.names]
+        elif len(values := list(point)) != self.n_dims:
+            return False
+        W, held = cube.resting[None].copy(), np.zeros(self.n_dims, dtype=bool)
+        for index, value in enumerate(values):
+            if index in cube.choices:
+                held[index] = (value := cube.choices[index].find(value)) >= 0
+            else:
+                held[index] = not is_missing(value) and value in self.dimensions[index]
+            if held[index]:
+                W[:, index] = cube.scales[index].to_unit(np.array([value], dtype=float).ravel())
+        active = cube.conditions.active(W)
+        if not held[active[0]].all() or (
+            cube.polytope and not cube.polytope.feasible(W, active)[0]
+        ):
+            return False
+        clean = cube.points([[value] for value in values], active)[0]
+        return self.constraint is None or bool(self.constraint(clean))
+
+    def __iter__(self) -> Iterator[Dimension]:
+        return iter(self.dimensions)
+
+    def __len__(self) -> int:
+        return self.n_dims
+
+    def __getitem__(self, dimension_names: Any) -> Any:
+        """Return ``(index, dimension)`` for a name or an index, or a list for a list of them.
+
+        Both are None if there is no such dimension.
+        """
+        if isinstance(dimension_names, list | tuple):
+            return [self[key] for key in dimension_names]
+        if not isinstance(dimension_names, str | int | np.integer):
+            raise ValueError(
+                f"Index a space by a name, an integer or a list, not {shown(dimension_names)}."
+            )
+        for index, dimension in enumerate(self.dimensions):
+            if dimension_names in (index, dimension.name):
+                return index, dimension
+        return None, None
+
+    def __eq__(self, other: Any) -> bool:
+        return (
+            isinstance(other, Space)
+            and self.dimensions == other.dimensions
+            and self.linear_constraints == other.linear_constraints
+            and self.constraint == other.constraint
+            and self._as_dict == other._as_dict
+            and (not self._as_dict or self.dimension_names == other.dimension_names)
+        )
+
+    def __repr__(self) -> str:
+        lines = [repr(dimension) for dimension in self.dimensions]
+        if len(lines) > 31:
+            lines[15:-15] = ["..."]
+        parts = ["[" + ",\n       ".join(lines) + "]"]
+        if self.constraint is not None:
+            parts.append(f"constraint={shown(self.constraint)}")
+        if self.linear_constraints:
+            parts.append(f"linear_constraints={list(self.linear_constraints)}")
+        return "Space(" + ",\n      ".join(parts) + ")"
+
+
+def as_space(search_space: Any) -> Space:
+    """Return a new `Space` for whatever `BayesSearch` takes, in which a list is always choices."""
+    if isinstance(search_space, list | tuple):
+        search_space = _by_position(search_dimension, search_space)
+    return Space(search_space)
+
+
+def _by_position(read: Callable[[Any], Dimension], specs: Iterable[Any]) -> list[Dimension]:
+    dimensions = []
+    for index, spec in enumerate(specs):
+        try:
+            dimensions.append(read(spec))
+        except ValueError as error:
+            raise ValueError(f"Dimension {index}: {error}") from None
+    return dimensions
+
+
+def _dimensions(specs: Any) -> list[Dimension]:
+    if isinstance(specs, Mapping):
+        dimensions = [search_dimension(spec, name) for name, spec in specs.items()]
+    elif isinstance(specs, Iterable) and not isinstance(specs, str):
+        dimensions = _by_position(skopt_dimension, specs)
+    else:
+        raise ValueError(f"A space is a dict or a list of dimensions, got {shown(specs)}.")
+    if not dimensions:
+        raise ValueError("The space is empty. Give it at least one dimension.")
+    names = [f"x{i}" if d.name is None else d.name for i, d in enumerate(dimensions)]
+    if len(set(names)) < len(names):
+        twice = next(name for name in names if names.count(name) > 1)
+        raise ValueError(f"Several dimensions are named {twice!r}. Give each its own name.")
+    return dimensions
+
+
+def _linear_constraints(given: Any) -> tuple[LinearConstraint, ...]:
+    constraints = tuple(given) if isinstance(given, Iterable) else (given,)
+    for constraint in constraints:
+        if not isinstance(constraint, LinearConstraint):
+            raise ValueError(
+                f"linear_constraints must hold skbo.space.LinearConstraint objects, "
+                f"got {shown(constraint)}."
+            )
+    return constraints
+
+
+class _Both:
+    """Two predicates as one, which unlike a closure can be pickled."""
+
+    def __init__(self, first: Callable[[Any], Any], second: Callable[[Any], Any]) -> None:
+        self.first, self.second = first, second
+
+    def __call__(self, point: Any) -> bool:
+        return bool(self.first(point) and self.second(point))
+
+
+def _both(first: Any, second: Any) -> Any:
+    if first is None or first is second:
+        return second
+    return first if second is None else _Both(first, second)

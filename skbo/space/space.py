@@ -1,0 +1,7 @@
+"""The names of `skbo.space`, at the path where scikit-optimize defines them."""
+
+from ._dimensions import Categorical, Dimension, Integer, Real
+from ._shorthands import check_dimension
+from ._space import Space
+
+__all__ = ["Categorical", "Dimension", "Integer", "Real", "Space", "check_dimension"]
