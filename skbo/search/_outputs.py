@@ -1,0 +1,126 @@
+"""Read the values that users tell: numbers, gaps, sequences and tables."""
+
+from __future__ import annotations
+
+import reprlib
+from collections.abc import Mapping, Set
+from math import isfinite, nan
+from typing import Any
+
+import numpy as np
+
+from skbo.search._goal import Goal
+from skbo.search._trials import COMPLETE, FAILED, Trial
+
+
+def read_results(
+    points: list, U: np.ndarray, y: Any, y_std: Any, goal: Goal, single: bool
+) -> list[Trial]:
+    """Make a finished trial of each point. If ``single``, ``y`` belongs to the only one."""
+    Y = _read_table(y, "y", len(points), single)
+    complete = np.isfinite(Y).all(axis=1)
+    if complete.any():
+        goal.check(Y[complete])
+    noise = [None] * len(Y) if y_std is None else _read_noise(y_std, Y, complete, single)
+    return [
+        Trial(point, u, COMPLETE, y=tuple(row), y_std=std)
+        if is_complete
+        else Trial(point, u, FAILED, y=_what_was_measured(row))
+        for point, u, row, std, is_complete in zip(
+            points, U, Y.tolist(), noise, complete.tolist(), strict=True
+        )
+    ]
+
+
+def _what_was_measured(row: list[float]) -> tuple[float, ...] | None:
+    return tuple(v if isfinite(v) else nan for v in row) if any(map(isfinite, row)) else None
+
+
+def _read_noise(y_std: Any, Y: np.ndarray, complete: np.ndarray, single: bool) -> list:
+    if _is_scalar(y_std):
+        std = _read_table(y_std, "y_std", 1, single=True)
+    else:
+        std = _read_table(y_std, "y_std", len(Y), single)
+    if not complete.any():
+        return [None] * len(Y)
+    if std.shape[1] not in (1, Y.shape[1]):
+        raise ValueError(f"y_std has {std.shape[1]} values a trial, but y has {Y.shape[1]}.")
+    std = np.where(complete[:, None], np.broadcast_to(std, Y.shape), nan)
+    bad = (std < 0) | np.isinf(std)
+    if bad.any():
+        raise ValueError(
+            f"y_std must be finite and at least 0, or NaN where unknown, got {std[bad][0]}."
+        )
+    unknown = np.isnan(std).all(axis=1)
+    return [None if gap else tuple(row) for row, gap in zip(std.tolist(), unknown, strict=True)]
+
+
+def _read_table(given: Any, name: str, n: int, single: bool) -> np.ndarray:
+    """Give an ``(n, m)`` array, with NaN for what is missing."""
+    if single:
+        return np.array([_read_row(given, name)])
+    if _is_scalar(given) or len(given) != n:
+        got = reprlib.repr(given) if _is_scalar(given) else len(given)
+        raise ValueError(f"{name} needs one entry for each of the {n} points, got {got}.")
+    labels = given.index if hasattr(given, "iloc") else range(n)
+    given = _unwrap(given)
+    if isinstance(given, np.ndarray) and given.dtype.kind in "fiub" and given.size:
+        if given.ndim > 2:
+            raise ValueError(f"{name} must have one or two dimensions, got shape {given.shape}.")
+        return given.astype(float).reshape(n, -1)
+
+    rows = [
+        _read_row(row, f"{name} in row {label!r}") for label, row in zip(labels, given, strict=True)
+    ]
+    table = np.full((n, max(map(len, rows), default=1)), nan)
+    for i, row in enumerate(rows):
+        if len(row) == table.shape[1]:
+            table[i] = row
+        elif any(map(isfinite, row)):  # A bare None or NaN stands for a whole failed row.
+            raise ValueError(
+                f"{name} in row {labels[i]!r} has {len(row)} outputs, but other rows have "
+                f"{table.shape[1]}."
+            )
+    return table
+
+
+def _read_row(given: Any, name: str) -> list[float]:
+    given = _unwrap(given)
+    row = [_read_number(value, name) for value in ([given] if _is_scalar(given) else given)]
+    if not row:
+        raise ValueError(f"{name} is empty. Give a number, or None for a failed trial.")
+    return row
+
+
+def _read_number(value: Any, name: str) -> float:
+    if value is None or type(value).__name__ == "NAType":  # pandas.NA, without importing pandas.
+        return nan
+    value = _unwrap(value)
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if not isinstance(value, str | bytes | np.complexfloating):
+        try:
+            return float(value)
+        except (TypeError, OverflowError):
+            pass
+    raise ValueError(
+        f"{name} must be a number, or None or NaN where there is none, got {reprlib.repr(value)}."
+    )
+
+
+def _unwrap(given: Any) -> Any:
+    """Turn tensors, tables and masked arrays into plain arrays."""
+    if hasattr(given, "detach"):
+        return given.detach().cpu().double().numpy()
+    if isinstance(given, np.ma.MaskedArray):
+        return given.astype(float).filled(nan)
+    return given.to_numpy() if hasattr(given, "to_numpy") else given
+
+
+def _is_scalar(given: Any) -> bool:
+    """Whether this is no sequence. A dict is none, so it is refused and not read by its keys."""
+    return (
+        isinstance(given, str | bytes | Mapping | Set)
+        or not hasattr(given, "__len__")
+        or getattr(given, "ndim", 1) == 0
+    )

@@ -1,0 +1,77 @@
+"""The closed loop of `BayesSearch.run`, as a plan for the scheduler."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+from math import inf
+from typing import TYPE_CHECKING, Any
+
+from skbo.search._progress import Progress
+from skbo.search._workers import Outcome
+
+if TYPE_CHECKING:
+    from skbo.search._bayes_search import BayesSearch
+
+logger = logging.getLogger("skbo")
+
+
+class Run:
+    """Evaluate ``n_calls`` more points, or if ``total``, until that many trials are finished."""
+
+    def __init__(
+        self,
+        search: BayesSearch,
+        n_calls: int,
+        total: bool,
+        on_error: str,
+        callback: Any,
+        progress: bool | str,
+    ) -> None:
+        if on_error not in ("raise", "record"):
+            raise ValueError(f"on_error must be 'raise' or 'record', got {on_error!r}.")
+        if not isinstance(total, bool):
+            raise TypeError(f"total must be True or False, got {total!r}. The number is n_calls.")
+        self._search, self._on_error = search, on_error
+        self._callbacks = _read_callbacks(callback)
+        n_finished = search._synced().n_finished
+        self._total = n_calls if total else inf
+        self._left = max(n_calls - n_finished, 0) if total else n_calls
+        self.progress = Progress(self._left, progress)
+
+    def start(self, room: int) -> list[tuple[int, list[tuple]]]:
+        if not self._left:
+            return []
+        leases = self._search._lease(min(room, self._left), self._left, self._total)
+        self._left -= len(leases)
+        return [(number, [(point,)]) for number, point in leases]
+
+    def finish(self, key: int, outcomes: list[Outcome]) -> None:
+        (outcome,) = outcomes
+        error = outcome.error
+        message = "" if error is None else f"{type(error).__name__}: {error}"
+        if outcome.died:
+            message = f"The worker died. {message}"
+        elif error is not None and self._on_error == "raise":
+            self._search._release([key], message, resume=False)
+            raise error
+        self._search._settle(key, outcome.value, message=message, seconds=outcome.seconds)
+        if message:
+            logger.warning("Trial %d failed. %s", key, message)
+        else:
+            logger.info("Trial %d gave %s in %.3g s.", key, outcome.value, outcome.seconds)
+        shows_best = self.progress.shown and not self._search._state.goal.is_pareto
+        self.progress.advance(getattr(self._search, "best_value_", None) if shows_best else None)
+
+    def stop(self) -> bool:
+        answers = [callback(self._search) for callback in self._callbacks]  # Each gets its turn.
+        return any(answers)
+
+
+def _read_callbacks(callback: Any) -> list[Callable]:
+    if callback is None:
+        return []
+    callbacks = list(callback) if isinstance(callback, list | tuple) else [callback]
+    if not all(map(callable, callbacks)):
+        raise TypeError(f"callback must be a function or a list of them, got {callback!r}.")
+    return callbacks
