@@ -1,7 +1,7 @@
 """What the Gaussian regressors share: validation, units, and predictions from the posterior."""
 
 from abc import ABC, abstractmethod
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 from torch import Tensor
 
+from .._checks import check_count, check_number, check_option
 from ._features import Features
 from ._kernels import KernelFamily, MaternFamily
 from ._posterior import GaussianPosterior
@@ -21,25 +22,6 @@ from ._warp import Warp
 MIN_NOISE = 1e-8
 _SIGNS = {None: 1.0, "maximize": 1.0, "minimize": -1.0}
 _CHUNK = 2048
-
-
-def check_count(name: str, value: Any, least: int = 1) -> None:
-    """Refuse a parameter that is not a whole number of at least `least`."""
-    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
-        raise ValueError(f"{name} must be an integer of at least {least}, got {value!r}.")
-
-
-def check_number(name: str, value: Any, *, positive: bool = False) -> None:
-    """Refuse a parameter that is not a finite number above zero, or at least zero."""
-    if not isinstance(value, Real) or not 0 <= float(value) < np.inf or (positive and value == 0):
-        limit = "above 0" if positive else "of at least 0"
-        raise ValueError(f"{name} must be a finite number {limit}, got {value!r}.")
-
-
-def check_option(name: str, value: Any, options: tuple) -> None:
-    """Refuse a parameter that is none of `options`."""
-    if not any(isinstance(value, type(option)) and value == option for option in options):
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, got {value!r}.")
 
 
 class GaussianRegressor(RegressorMixin, BaseEstimator, ABC):
@@ -245,5 +227,3 @@ class GaussianRegressor(RegressorMixin, BaseEstimator, ABC):
     def _latent_variance(self, y_std: np.ndarray) -> np.ndarray:
         """Known noise on the latent scale. It is never combined with a bent warp."""
         return np.clip(y_std / self.warp_.scale, MIN_NOISE**0.5, 1e6) ** 2
-
-

@@ -9,7 +9,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ._base import GaussianRegressor, check_count
+from .._checks import check_count
+from ._base import GaussianRegressor
 from ._likelihood import Likelihood
 from ._posterior import ConstantNoise, GaussianPosterior
 from ._tensors import cholesky, inverse_root, tensor
@@ -106,7 +107,9 @@ class GPRegressor(GaussianRegressor):
         known = self._latent_variance(y_std)
         self._noise_surface = None
         if self.noise == "heteroskedastic":
-            surface = GPRegressor(bounds=self.bounds, categories=self.categories, device=self.device)
+            surface = GPRegressor(
+                bounds=self.bounds, categories=self.categories, device=self.device
+            )
             self._noise_surface = surface.fit(X[~unknown], np.log(known[~unknown]))
             known, unknown = np.where(unknown, np.exp(surface.predict(X)), known), unknown & False
 

@@ -1,5 +1,6 @@
 """Users' own models behind the posterior's interface."""
 
+import copy
 from typing import Any, Self
 
 import numpy as np
@@ -20,12 +21,13 @@ class ForeignSurrogate(Posterior):
     """Wraps a model with ``rsample(X, base)``, or a regressor with ``predict(return_std=True)``.
 
     The model sees the user's outputs as they are, and categories one-hot. A regressor gives no
-    gradients and no correlations, so its samples at different points are independent.
+    correlations, so its samples are independent, and it learns of pending points by being
+    refitted on its own predictions there.
     """
 
     def __init__(self, model: Any, features: Features, sign: float) -> None:
         self.model, self._features, self._sign = model, features, sign
-        self.differentiable = hasattr(model, "rsample")
+        self._is_joint = hasattr(model, "rsample")
 
     @property
     def posterior_(self) -> Posterior:
@@ -40,8 +42,20 @@ class ForeignSurrogate(Posterior):
         self.model = clone(self.model, safe=False)
         inputs = self.transform(tensor(X, self._features.device)).cpu().numpy()
         self.model.fit(inputs, y, **({} if y_std is None else {"y_std": y_std}))
-        self.warp_ = Warp.affine(y, self._sign)
+        self.warp_, self._data = Warp.affine(y, self._sign), (X, y, y_std)
         return self
+
+    def given(self, X: Tensor, base: Tensor) -> tuple[Tensor, Posterior]:
+        if self._is_joint:
+            return super().given(X, base)
+        (inputs, y, y_std), points = self._data, X.cpu().numpy()
+        believer = copy.copy(self).fit(
+            np.concatenate([inputs, points]),
+            np.concatenate([y, self.predict(points)]),
+            None if y_std is None else np.pad(y_std, (0, len(points)), mode="median"),
+        )
+        believer.warp_ = self.warp_
+        return self.rsample(X[None], base)[:, 0], believer
 
     def transform(self, X: Tensor) -> Tensor:
         """The model's inputs at points of the unit cube."""
@@ -50,7 +64,7 @@ class ForeignSurrogate(Posterior):
         return torch.where(numeric, features, features.ceil())
 
     def rsample(self, X: Tensor, base: Tensor) -> Tensor:
-        if self.differentiable:
+        if self._is_joint:
             samples = self.model.rsample(self.transform(X), base)
             if samples.shape != (len(base), *X.shape[:-1]):
                 raise ValueError(
@@ -58,7 +72,9 @@ class ForeignSurrogate(Posterior):
                     f"q) = {(len(base), *X.shape[:-1])}, got {tuple(samples.shape)}."
                 )
         else:
-            moments = np.stack(self.predict(X.flatten(0, -2).cpu().numpy(), return_std=True))
+            moments = np.stack(
+                self.predict(X.detach().flatten(0, -2).cpu().numpy(), return_std=True)
+            )
             mean, std = tensor(moments, X.device).view(2, *X.shape[:-1])
             samples = mean + std * base[:, None]
         warp = self.warp_
@@ -67,7 +83,7 @@ class ForeignSurrogate(Posterior):
     def predict(self, X: np.ndarray, return_std: bool = False) -> Any:
         """The mean, and on request the standard deviation, at points of the unit cube."""
         inputs = self.transform(tensor(X, self._features.device))
-        if not self.differentiable:
+        if not self._is_joint:
             mean, std = self.model.predict(inputs.cpu().numpy(), return_std=True)
         else:
             levels = tensor(np.arange(0.5, _N_PREDICTION_SAMPLES), inputs.device)

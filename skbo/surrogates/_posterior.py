@@ -18,8 +18,6 @@ MIN_VARIANCE = 1e-14
 class Posterior(ABC):
     """A belief about one output, on a latent scale where the observations are standardised."""
 
-    differentiable = True
-
     @abstractmethod
     def rsample(self, X: Tensor, base: Tensor) -> Tensor:
         """Joint samples ``(S, b, q)`` at `X` ``(b, q, d)``, from standard normals ``(S, q)``."""
@@ -166,7 +164,9 @@ class GaussianPosterior(Posterior):
         return mean if self.weights.dim() == 1 else mean.movedim(-1, 0)
 
     def _shrink(self, whitened: Tensor) -> Tensor:
-        return whitened if self.spread is None else whitened - whitened @ self.spread @ self.spread.T
+        return (
+            whitened if self.spread is None else whitened - whitened @ self.spread @ self.spread.T
+        )
 
 
 @dataclass(frozen=True)

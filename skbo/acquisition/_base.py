@@ -1,0 +1,161 @@
+"""The acquisition's interface, and the Monte Carlo scheme that most of them share."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from sklearn.base import BaseEstimator
+from torch import Tensor
+
+from .._checks import check_count, check_option
+from ..maximizers import Maximizer, Score
+from ..space._encoding import Encoding
+from ..surrogates._base import GaussianRegressor
+from ..surrogates._tensors import tensor
+from ._belief import Belief
+from ._samples import SAMPLERS
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What an acquisition is asked to work with, known before any evaluation."""
+
+    encoding: Encoding
+    surrogate: Any  # unfitted
+    maximizer: Maximizer
+    has_objective: bool
+    has_constraints: bool
+    is_pareto: bool
+
+    @property
+    def is_gaussian(self) -> bool:
+        return isinstance(self.surrogate, GaussianRegressor)
+
+
+class Acquisition(BaseEstimator, ABC):
+    """Base class of the rules that choose the next points.
+
+    To write your own, subclass `MonteCarloAcquisition`.
+    """
+
+    _batch = "greedy"  # what a maximiser's batch="auto" means here
+    _surrogate: str | None = None  # what surrogate="auto" must mean here
+
+    def _check(self, setting: Setting) -> None:
+        """Refuse bad parameters, and combinations that have no meaning."""
+
+    def _refuse(self, what: str, instead: str) -> ValueError:
+        return ValueError(f"acquisition={type(self).__name__} does not go with {what}. {instead}.")
+
+    def _propose(self, belief: Belief, q: int, maximizer: Maximizer) -> np.ndarray:
+        """The next `q` points ``(q, d)``: at once, or each with the ones before it pending."""
+        if q == 1 or (self._batch if maximizer.batch == "auto" else maximizer.batch) == "joint":
+            return self._select(belief, q, maximizer)
+        chosen = [self._select(belief, 1, maximizer)]
+        for _ in range(q - 1):
+            belief = belief.with_pending(chosen[-1])
+            chosen.append(self._select(belief, 1, maximizer))
+        return np.concatenate(chosen)
+
+    def _select(self, belief: Belief, q: int, maximizer: Maximizer) -> np.ndarray:
+        """The best `q` points from one maximisation."""
+        return maximizer.maximize(self._build(belief, q), belief.region, q, belief.rng)[:q]
+
+    @abstractmethod
+    def _build(self, belief: Belief, q: int) -> Score:
+        """The score of batches of `q` points, under freshly drawn and then fixed base samples."""
+
+
+class MonteCarloAcquisition(Acquisition):
+    """The expected best utility in a batch, estimated from posterior samples.
+
+    A subclass implements `utility` and inherits batches, pending points, objectives and
+    constraints. Wilson et al., "Maximizing Acquisition Functions for Bayesian Optimization",
+    call this family myopic maximal, and show that greedy batches are near-optimal for it.
+
+    Parameters
+    ----------
+    n_samples : int, default=128
+        The number of base samples.
+    sampler : {"sobol", "iid"}, default="sobol"
+        Whether they come from a scrambled Sobol sequence or are independent.
+
+    Examples
+    --------
+    >>> from skbo.acquisition import MonteCarloAcquisition
+    >>> class SquaredImprovement(MonteCarloAcquisition):
+    ...     def utility(self, values, best):
+    ...         return (values - best).clamp_min(0) ** 2
+    """
+
+    # A subclass with a constructor of its own need not repeat these.
+    n_samples = 128
+    sampler = "sobol"
+
+    def __init__(self, n_samples: int = 128, sampler: str = "sobol") -> None:
+        self.n_samples = n_samples
+        self.sampler = sampler
+
+    @abstractmethod
+    def utility(self, values: Tensor, best: float) -> Tensor:
+        """What each sampled value is worth.
+
+        Parameters
+        ----------
+        values : Tensor of shape (n_samples, ...)
+            Samples of the objective, standardised so that larger is better.
+        best : float
+            The best feasible observation on that scale.
+
+        Returns
+        -------
+        utility : Tensor of the same shape
+            Larger is better.
+        """
+
+    def _check(self, setting: Setting) -> None:
+        check_count("n_samples", self.n_samples)
+        check_option("sampler", self.sampler, SAMPLERS)
+
+    def _build(self, belief: Belief, q: int) -> Score:
+        return self._sampled(belief, q, self._fixed_points(belief), self._floor(belief))
+
+    def _fixed_points(self, belief: Belief) -> Tensor:
+        """The points that candidates are sampled jointly with, and must beat."""
+        return belief.pending
+
+    def _floor(self, belief: Belief) -> float:
+        """The utility of an infeasible point: the least that one is likely to have."""
+        if not belief.objective.constraints:
+            return -np.inf
+        points = tensor(belief.region.sample(64, belief.rng), belief.device)
+        latent = belief.draw(points[:0], 1, 32)(torch.cat([points, belief.leaders])[:, None])
+        return self._utility(belief, latent).min().item()
+
+    def _utility(self, belief: Belief, latent: Tensor) -> Tensor:
+        values = belief.objective.value(latent)
+        utility = self.utility(values, belief.objective.best)
+        if not isinstance(utility, Tensor) or utility.shape != values.shape:
+            raise ValueError(
+                f"{type(self).__name__}.utility must return a tensor of the shape of its values, "
+                f"{tuple(values.shape)}, got {getattr(utility, 'shape', utility)}."
+            )
+        return utility
+
+    def _sampled(self, belief: Belief, q: int, fixed: Tensor, floor: float) -> Score:
+        draws = belief.draw(fixed, q, self.n_samples, self.sampler)
+
+        def worth(latent: Tensor) -> Tensor:
+            return belief.objective.weigh(self._utility(belief, latent), latent, floor).amax(-1)
+
+        bar = worth(draws.fixed)[:, None] if len(fixed) else None
+
+        def function(X: Tensor) -> Tensor:
+            utility = worth(draws(X))
+            return (utility if bar is None else torch.maximum(utility, bar)).mean(0)
+
+        return belief.score(
+            function, q, self.n_samples, redraw=lambda: self._sampled(belief, q, fixed, floor)
+        )

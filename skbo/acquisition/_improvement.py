@@ -1,0 +1,151 @@
+"""Expected improvement, over the best observation or over the uncertain best."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .._checks import check_number, check_option
+from ..maximizers import Score
+from ..surrogates._posterior import GaussianPosterior
+from ._base import MonteCarloAcquisition, Setting
+from ._belief import Belief
+from ._numerics import fat_max, log_expected_excess, log_fat_plus, log_h, log_mean_exp
+
+_RESOLUTION = 1e-3  # of a logarithm: a thousandth of the improvement
+_N_PRUNING_SAMPLES = 512
+_MAX_BASELINE = 64
+
+
+class ExpectedImprovement(MonteCarloAcquisition):
+    """The expected improvement on the best observation, ``"ei"``, maximised in log space.
+
+    ``EI(X) = E[max_j max(f(x_j) - best - xi, 0)]``. Under a Gaussian model one point has a closed
+    form, and so has each further point of a greedy batch, given samples at those before it.
+
+    Parameters
+    ----------
+    xi : float, default=0.0
+        The margin that an improvement must exceed, in the objective's units.
+    n_samples : int, default=128
+        The number of base samples.
+    sampler : {"sobol", "iid"}, default="sobol"
+        Whether they come from a scrambled Sobol sequence or are independent.
+    analytic : bool, default=True
+        Whether to use closed forms where they exist.
+    """
+
+    def __init__(
+        self,
+        xi: float = 0.0,
+        *,
+        n_samples: int = 128,
+        sampler: str = "sobol",
+        analytic: bool = True,
+    ) -> None:
+        self.xi = xi
+        self.n_samples = n_samples
+        self.sampler = sampler
+        self.analytic = analytic
+
+    def utility(self, values: Tensor, best: float) -> Tensor:
+        return (values - best).clamp_min(0)
+
+    def _check(self, setting: Setting) -> None:
+        super()._check(setting)
+        check_number("xi", self.xi)
+        check_option("analytic", self.analytic, (True, False))
+        if self.xi and setting.is_pareto:
+            raise self._refuse(f"xi={self.xi} and several directions", "Leave xi at 0")
+
+    def _least_bar(self, belief: Belief) -> float:
+        """What a candidate must beat in every sample."""
+        return belief.objective.best
+
+    def _sampled(self, belief: Belief, q: int, fixed: Tensor, floor: float) -> Score:
+        """The log of what the candidates add to the improvement that the fixed points bring."""
+        objective, margin = belief.objective, self.xi / belief.objective.scale
+        closed = self.analytic and q == 1 and belief.gaussian is not None
+        bar = belief.X.new_full((1, 1), self._least_bar(belief) + margin)
+        if closed and not len(fixed):
+            return _incremental(belief, belief.posteriors[0], bar)
+
+        draws = belief.draw(fixed, 0 if closed else q, self.n_samples, self.sampler)
+        if len(fixed):
+            values = objective.value(draws.fixed)
+            values[:, : len(fixed) - len(belief.pending)] += margin
+            values = values.where(objective.is_feasible(draws.fixed), objective.floor)
+            bar = torch.maximum(bar, values.amax(1, keepdim=True))
+
+        def redraw() -> Score:
+            return self._sampled(belief, q, fixed, floor)
+
+        if closed:
+            return _incremental(belief, draws.posteriors[0], bar, redraw=redraw)
+
+        def function(X: Tensor) -> Tensor:
+            latent = draws(X)
+            gains = log_fat_plus(objective.value(latent) - bar[..., None])
+            if objective.constraints:
+                gains = gains + objective.log_feasibility(latent)
+            return log_mean_exp(fat_max(gains))
+
+        return belief.score(function, q, self.n_samples, redraw=redraw, resolution=_RESOLUTION)
+
+    def _floor(self, belief: Belief) -> float:
+        return 0.0
+
+
+class NoisyExpectedImprovement(ExpectedImprovement):
+    """The expected improvement on the unknown best of the tried points, ``"nei"``.
+
+    ``NEI(X) = E[max(max_j f(x_j) - max_i f(b_i) - xi, 0)]``, sampled jointly with a baseline of
+    the tried points that may be the best. Balandat et al., "BoTorch: A Framework for Efficient
+    Monte-Carlo Bayesian Optimization", equation 7.
+
+    Parameters
+    ----------
+    xi : float, default=0.0
+        The margin that an improvement must exceed, in the objective's units.
+    n_samples : int, default=128
+        The number of base samples.
+    sampler : {"sobol", "iid"}, default="sobol"
+        Whether they come from a scrambled Sobol sequence or are independent.
+    analytic : bool, default=True
+        Whether to use closed forms where they exist.
+    """
+
+    def _least_bar(self, belief: Belief) -> float:
+        return -np.inf
+
+    def _fixed_points(self, belief: Belief) -> Tensor:
+        """The leaders that win most often in joint samples, then the pending points."""
+        leaders, objective = belief.leaders, belief.objective
+        base = belief.base_samples(_N_PRUNING_SAMPLES, (len(belief.models), len(leaders)), "iid")
+        samples = [p.rsample(leaders[None], base[:, i]) for i, p in enumerate(belief.posteriors)]
+        winners = objective.penalised(torch.stack(samples, dim=-1)[:, 0]).argmax(1)
+        rows, wins = winners.unique(return_counts=True)
+        rows = rows[wins.argsort(descending=True, stable=True)[:_MAX_BASELINE]]
+        return torch.cat([leaders[rows], belief.pending])
+
+
+def _incremental(belief: Belief, posterior: object, bar: Tensor, **hints: object) -> Score:
+    """``log mean_s E[max(f(x) - bar_s, 0) | sample s]`` for one point, with `bar` ``(S, 1)``."""
+    assert isinstance(posterior, GaussianPosterior)
+
+    def function(X: Tensor) -> Tensor:
+        points = posterior.at(X[:, 0])
+        std = posterior.variance(points).sqrt()
+        return log_mean_exp(log_expected_excess(points.mean - bar, std))
+
+    def gradient(X: Tensor) -> tuple[Tensor, Tensor]:
+        mean, variance, pull_back = posterior.linearize(X[:, 0])
+        std = variance.sqrt()
+        z = mean.sub_(bar).div_(std)
+        logs, slope = log_h(z)
+        if len(bar) > 1:
+            slope *= logs.softmax(0)
+        d_variance = (1 - (slope * z).sum(0)).div_(2 * variance)
+        return log_mean_exp(logs) + std.log(), pull_back(slope / std, d_variance)[:, None]
+
+    closed = gradient if posterior.has_closed_gradients else None
+    return belief.score(function, 1, len(bar), gradient=closed, resolution=_RESOLUTION, **hints)

@@ -1,0 +1,218 @@
+"""The other utilities of a batch's best point: PI, UCB and simple regret.
+
+Table 1 of Wilson et al., "Maximizing Acquisition Functions for Bayesian Optimization", has the
+sampled forms, and its equation 11 the incremental ones.
+"""
+
+import math
+from abc import abstractmethod
+
+import torch
+from torch import Tensor
+from torch.nn.functional import logsigmoid
+
+from .._checks import check_number, check_option
+from ..maximizers import Score
+from ..surrogates._posterior import GaussianPosterior
+from ._base import MonteCarloAcquisition, Setting
+from ._belief import Belief
+from ._numerics import log_expected_excess, log_mean_exp
+
+
+class _Incremental(MonteCarloAcquisition):
+    """Under a Gaussian model, integrates one candidate exactly, given samples of the pending."""
+
+    analytic: bool
+
+    def _check(self, setting: Setting) -> None:
+        super()._check(setting)
+        check_option("analytic", self.analytic, (True, False))
+
+    @abstractmethod
+    def _expected(
+        self, belief: Belief, mean: Tensor, std: Tensor, pending: Tensor | None
+    ) -> Tensor:
+        """The score ``(b,)`` from means ``(S, b)``, deviations ``(b,)`` and samples ``(S, p)``."""
+
+    def _sampled(self, belief: Belief, q: int, fixed: Tensor, floor: float) -> Score:
+        if not (self.analytic and q == 1 and belief.gaussian is not None):
+            return self._simulated(belief, q, fixed, floor)
+        draws = belief.draw(fixed, 0, self.n_samples, self.sampler)
+        posterior, pending = draws.posteriors[0], draws.fixed[..., 0] if len(fixed) else None
+        assert isinstance(posterior, GaussianPosterior)
+
+        def function(X: Tensor) -> Tensor:
+            points = posterior.at(X[:, 0])
+            mean, std = points.mean.reshape(-1, len(X)), posterior.variance(points).sqrt()
+            return self._expected(belief, mean, std, pending)
+
+        redraw = (lambda: self._sampled(belief, q, fixed, floor)) if len(fixed) else None
+        return belief.score(function, 1, self.n_samples if len(fixed) else 1, redraw=redraw)
+
+    def _simulated(self, belief: Belief, q: int, fixed: Tensor, floor: float) -> Score:
+        return super()._sampled(belief, q, fixed, floor)
+
+
+class ProbabilityOfImprovement(_Incremental):
+    """The probability that a batch improves on the best observation, ``"pi"``, in log space.
+
+    ``PI(X) = E[max_j sigmoid((f(x_j) - best - xi) / temperature)]``.
+
+    Parameters
+    ----------
+    xi : float, default=0.0
+        The margin that an improvement must exceed, in the objective's units.
+    temperature : float, default=1e-2
+        The width of the sigmoid, in standard deviations of the observations. The closed form
+        takes its limit at zero for the candidate.
+    n_samples : int, default=128
+        The number of base samples.
+    sampler : {"sobol", "iid"}, default="sobol"
+        Whether they come from a scrambled Sobol sequence or are independent.
+    analytic : bool, default=True
+        Whether to use closed forms where they exist.
+    """
+
+    def __init__(
+        self,
+        xi: float = 0.0,
+        *,
+        temperature: float = 1e-2,
+        n_samples: int = 128,
+        sampler: str = "sobol",
+        analytic: bool = True,
+    ) -> None:
+        self.xi = xi
+        self.temperature = temperature
+        self.n_samples = n_samples
+        self.sampler = sampler
+        self.analytic = analytic
+
+    def utility(self, values: Tensor, best: float) -> Tensor:
+        return torch.sigmoid((values - best) / self.temperature)
+
+    def _check(self, setting: Setting) -> None:
+        super()._check(setting)
+        check_number("xi", self.xi)
+        check_number("temperature", self.temperature, positive=True)
+        if self.xi and setting.is_pareto:
+            raise self._refuse(f"xi={self.xi} and several directions", "Leave xi at 0")
+
+    def _threshold(self, belief: Belief) -> float:
+        return belief.objective.best + self.xi / belief.objective.scale
+
+    def _floor(self, belief: Belief) -> float:
+        return 0.0
+
+    def _expected(
+        self, belief: Belief, mean: Tensor, std: Tensor, pending: Tensor | None
+    ) -> Tensor:
+        logs = torch.special.log_ndtr(((mean - self._threshold(belief)) / std).clamp_min(-1e4))
+        if pending is not None:  # a candidate counts only in the samples where none of these won
+            shortfall = self._threshold(belief) - pending.amax(1, keepdim=True)
+            logs = logs + logsigmoid(shortfall / self.temperature)
+        return log_mean_exp(logs)
+
+    def _simulated(self, belief: Belief, q: int, fixed: Tensor, floor: float) -> Score:
+        objective, draws = belief.objective, belief.draw(fixed, q, self.n_samples, self.sampler)
+
+        def log_success(latent: Tensor) -> Tensor:
+            excess = (objective.value(latent) - self._threshold(belief)) / self.temperature
+            return (logsigmoid(excess) + objective.log_feasibility(latent)).amax(-1)
+
+        missed: Tensor | float = 0.0
+        if len(fixed):
+            missed = (-log_success(draws.fixed).expm1()).clamp_min(1e-12).log()[:, None]
+        return belief.score(
+            lambda X: log_mean_exp(log_success(draws(X)) + missed),
+            q,
+            self.n_samples,
+            redraw=lambda: self._simulated(belief, q, fixed, floor),
+            resolution=1e-4,
+        )
+
+
+class UpperConfidenceBound(_Incremental):
+    """The best optimistic bound in a batch, ``"ucb"``.
+
+    ``UCB(X) = E[max_j (mean_j + sqrt(beta pi / 2) |f(x_j) - mean_j|)]``, which for one point is
+    ``mean + sqrt(beta) std``.
+
+    Parameters
+    ----------
+    beta : float, default=2.0
+        The square of the number of standard deviations.
+    n_samples : int, default=128
+        The number of base samples.
+    sampler : {"sobol", "iid"}, default="sobol"
+        Whether they come from a scrambled Sobol sequence or are independent.
+    analytic : bool, default=True
+        Whether to use closed forms where they exist.
+    """
+
+    def __init__(
+        self,
+        beta: float = 2.0,
+        *,
+        n_samples: int = 128,
+        sampler: str = "sobol",
+        analytic: bool = True,
+    ) -> None:
+        self.beta = beta
+        self.n_samples = n_samples
+        self.sampler = sampler
+        self.analytic = analytic
+
+    def utility(self, values: Tensor, best: float) -> Tensor:
+        mean = values.mean(0)
+        return mean + math.sqrt(self.beta * math.pi / 2) * (values - mean).abs()
+
+    def _check(self, setting: Setting) -> None:
+        super()._check(setting)
+        check_number("beta", self.beta)
+
+    def _expected(
+        self, belief: Belief, mean: Tensor, std: Tensor, pending: Tensor | None
+    ) -> Tensor:
+        if pending is None:
+            return mean[0] + math.sqrt(self.beta) * std
+        bar = self.utility(pending, 0.0).amax(1, keepdim=True)
+        centre, c = mean.mean(0), max(math.sqrt(self.beta * math.pi / 2), 1e-9)
+        # With g = f - centre: max(centre + c |g|, bar) = max(centre, bar) + c max(|g| - t, 0).
+        shift, t = mean - centre, (bar - centre).clamp_min(0) / c
+        tails = log_expected_excess(torch.stack([shift - t, -shift - t]), std).exp().sum(0)
+        return (torch.maximum(centre, bar) + c * tails).mean(0)
+
+
+class SimpleRegret(_Incremental):
+    """The expected best value in a batch, ``"sr"``: ``SR(X) = E[max_j f(x_j)]``.
+
+    For one point this is the posterior mean, so it explores only in batches.
+
+    Parameters
+    ----------
+    n_samples : int, default=128
+        The number of base samples.
+    sampler : {"sobol", "iid"}, default="sobol"
+        Whether they come from a scrambled Sobol sequence or are independent.
+    analytic : bool, default=True
+        Whether to use closed forms where they exist.
+    """
+
+    def __init__(
+        self, *, n_samples: int = 128, sampler: str = "sobol", analytic: bool = True
+    ) -> None:
+        self.n_samples = n_samples
+        self.sampler = sampler
+        self.analytic = analytic
+
+    def utility(self, values: Tensor, best: float) -> Tensor:
+        return values
+
+    def _expected(
+        self, belief: Belief, mean: Tensor, std: Tensor, pending: Tensor | None
+    ) -> Tensor:
+        if pending is None:
+            return mean[0]
+        bar = pending.amax(1, keepdim=True)
+        return (bar + log_expected_excess(mean - bar, std).exp()).mean(0)

@@ -1,0 +1,141 @@
+"""From samples of the outputs to one value to maximise, and its feasibility."""
+
+import copy
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import logsigmoid
+
+from ..surrogates._tensors import tensor
+from ..surrogates._warp import Warp
+
+_FEASIBILITY_TEMPERATURE = 1e-3  # as a share of a constraint's observed spread
+
+
+class Objective:
+    """Judges latent outputs ``(..., m)``. The user's functions see them in the user's units.
+
+    The value is the first output, a function of all, or, with several `signs`, a random
+    augmented Chebyshev scalarisation of the first ones (Knowles, "ParEGO"). It is on a scale
+    where the observations have a spread of about one, and larger is better.
+
+    Parameters
+    ----------
+    warps : list of Warp
+        One for each output.
+    observed : Tensor of shape (n, m)
+        The latent outputs of the complete trials.
+    signs : ndarray
+        1 to maximise and -1 to minimise, for each direction.
+
+    Attributes
+    ----------
+    scale : float
+        The user's units in one unit of the value, near the best.
+    values : Tensor of shape (n,)
+        The value of each observation.
+    floor : float
+        A value below all of them: what an infeasible point is worth.
+    best : float
+        The best feasible one, or else the floor.
+    """
+
+    def __init__(
+        self,
+        warps: Sequence[Warp],
+        observed: Tensor,
+        signs: np.ndarray,
+        function: Callable[[Tensor], Tensor] | None = None,
+        constraints: Sequence[Callable[[Tensor], Tensor]] = (),
+    ) -> None:
+        self.warps, self.observed, self.constraints = warps, observed, constraints
+        self._function, self._sign, self._k = function, float(signs[0]), len(signs)
+        self._centre, self.scale = 0.0, warps[0].scale
+        if function is not None:
+            self._centre, self.scale = _standardisation(function(self.outputs(observed)))
+        self._widths = [_standardisation(each(self.outputs(observed)))[1] for each in constraints]
+        if self._k > 1:
+            self._low, self._high = observed[:, : self._k].aminmax(dim=0)
+            self._weights = observed.new_full((self._k,), 1 / self._k)
+        self._judge_observations()
+
+    @property
+    def is_first_output(self) -> bool:
+        """Whether the value is the first latent output itself."""
+        return self._function is None and self._k == 1
+
+    def redrawn(self, rng: np.random.Generator) -> "Objective":
+        """The objective for the next point: new weights if there are several directions."""
+        if self._k == 1:
+            return self
+        other = copy.copy(self)
+        other._weights = tensor(rng.dirichlet(np.ones(self._k)), self.observed.device)
+        other._judge_observations()
+        return other
+
+    def outputs(self, latent: Tensor) -> Tensor:
+        """The outputs in the user's units."""
+        return torch.stack([warp.inverse(latent[..., i]) for i, warp in enumerate(self.warps)], -1)
+
+    def value(self, latent: Tensor) -> Tensor:
+        """The value ``(...)``. Where the user's objective is undefined, it is far below all."""
+        if self._function is not None:
+            value = (self._function(self.outputs(latent)) - self._centre) / self.scale
+            return (self._sign * value).nan_to_num(-10.0, -10.0, -10.0)
+        if self._k == 1:
+            return latent[..., 0]
+        shortfall = (self._high - latent[..., : self._k]) / (self._high - self._low + 1e-9)
+        weighted = self._k * self._weights * shortfall
+        return -3 * (weighted.amax(-1) + 0.05 * weighted.sum(-1))
+
+    def log_feasibility(self, latent: Tensor) -> Tensor:
+        """The log of a smooth indicator ``(...)`` that every constraint is met."""
+        total = latent.new_zeros(())
+        for excess in self._excesses(latent):
+            total = total + logsigmoid(-excess / _FEASIBILITY_TEMPERATURE)
+        return total
+
+    def is_feasible(self, latent: Tensor) -> Tensor:
+        """The sharp indicator ``(...)``."""
+        return self.violation(latent) <= 0
+
+    def violation(self, latent: Tensor) -> Tensor:
+        """The summed excess ``(...)`` over the constraints, each in units of its spread."""
+        zero = latent.new_zeros(latent.shape[:-1])
+        return sum((excess.clamp_min(0) for excess in self._excesses(latent)), zero)
+
+    def weigh(self, utility: Tensor, latent: Tensor, floor: Tensor | float) -> Tensor:
+        """Draw `utility` towards `floor` where the outputs are infeasible."""
+        if not self.constraints:
+            return utility
+        # The slope leads towards feasibility where no sample reaches it.
+        weight = self.log_feasibility(latent).exp()
+        return floor + weight * (utility - floor).clamp_min(0) - 1e-3 * self.violation(latent)
+
+    def penalised(self, latent: Tensor) -> Tensor:
+        """The feasibility-weighted value ``(...)``."""
+        return self.weigh(self.value(latent), latent, self.floor)
+
+    def _excesses(self, latent: Tensor) -> list[Tensor]:
+        outputs = self.outputs(latent) if self.constraints else latent
+        # The warps keep 26 bits, which must not push an observation on a limit over it.
+        pairs = zip(self.constraints, self._widths, strict=True)
+        return [(each(outputs) / width).nan_to_num(1e3, 1e3, -1e3) - 1e-7 for each, width in pairs]
+
+    def _judge_observations(self) -> None:
+        self.values = self.value(self.observed)
+        self.floor = self.values.min().item() - 1.0
+        feasible = self.values[self.is_feasible(self.observed)] if self.constraints else self.values
+        self.best = feasible.max().item() if len(feasible) else self.floor
+
+
+def _standardisation(values: Tensor) -> tuple[float, float]:
+    """A centre and a positive spread, from the finite ones of `values`."""
+    finite = values[values.isfinite()]
+    size = finite.abs().max().item() if len(finite) else 0.0
+    if size == 0:
+        return 0.0, 1.0
+    unit = finite / size
+    return size * unit.mean().item(), size * (unit.std(correction=0).item() or 1.0)

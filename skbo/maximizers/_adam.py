@@ -1,0 +1,63 @@
+"""Stochastic gradient ascent on redrawn base samples."""
+
+import numpy as np
+
+from .._checks import check_number
+from ._base import MultiStart
+from ._region import Region
+from ._score import Score
+
+
+class Adam(MultiStart):
+    """Multi-start Adam, with fresh base samples at every step.
+
+    This is the method of Wilson et al., "Maximizing Acquisition Functions for Bayesian
+    Optimization".
+
+    Parameters
+    ----------
+    n_restarts : int, default=8
+        The number of starts, half of them near the best points so far.
+    n_raw_samples : int, default=512
+        The number of random batches that the starts are drawn from.
+    max_iter : int, default=100
+        The number of steps of one climb.
+    learning_rate : float, default=0.025
+        The length of the first steps, as a share of each range. It decays to zero.
+    batch : {"auto", "greedy", "joint"}, default="auto"
+        Whether to choose a batch one point at a time, all at once, or as the acquisition prefers.
+    """
+
+    def __init__(
+        self,
+        n_restarts: int = 8,
+        *,
+        n_raw_samples: int = 512,
+        max_iter: int = 100,
+        learning_rate: float = 0.025,
+        batch: str = "auto",
+    ) -> None:
+        self.n_restarts = n_restarts
+        self.n_raw_samples = n_raw_samples
+        self.max_iter = max_iter
+        self.learning_rate = learning_rate
+        self.batch = batch
+
+    def check(self) -> None:
+        super().check()
+        check_number("learning_rate", self.learning_rate, positive=True)
+
+    def _climb(
+        self, score: Score, region: Region, U: np.ndarray, lower: np.ndarray, upper: np.ndarray
+    ) -> np.ndarray:
+        first, second = np.zeros_like(U), np.zeros_like(U)
+        for t in range(1, self.max_iter + 1):
+            gradient = (score.redraw() if score.redraw else score).values_and_gradients(U)[1]
+            first += 0.1 * (gradient - first)
+            second += 0.001 * (gradient**2 - second)
+            step = first / (1 - 0.9**t) / (np.sqrt(second / (1 - 0.999**t)) + 1e-12)
+            rate = self.learning_rate * min(1, 2 * (1 - (t - 1) / self.max_iter))
+            U = np.clip(U + rate * (region.upper - region.lower) * step, lower, upper)
+            if len(region.encoding.equalities):
+                U = region.snap(U)
+        return U

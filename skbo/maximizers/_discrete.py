@@ -1,0 +1,46 @@
+"""Local search over integers and categories, at the values that would be evaluated."""
+
+import numpy as np
+
+from ._region import Region
+from ._score import Score
+
+_MAX_SWEEPS = 16
+_MAX_MOVES = 2048
+
+
+def admissible_values(score: Score, region: Region, batches: np.ndarray) -> np.ndarray:
+    """The scores of snapped batches; minus infinity for those that may not be proposed."""
+    values = np.full(len(batches), -np.inf)
+    fine = region.admits(batches[:, : batches.shape[1] - score.n_auxiliary])
+    if fine.any():
+        values[fine] = score.values(batches[fine])
+    return values
+
+
+def move_discretely(
+    score: Score, region: Region, batches: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Take each batch's best single move until none gains. Also tell which batches moved."""
+    batches, values = batches.copy(), admissible_values(score, region, batches)
+    moved, going = np.zeros(len(batches), dtype=bool), np.arange(len(batches))
+    for _ in range(_MAX_SWEEPS):
+        before = values.copy()
+        for j in range(batches.shape[1] - score.n_auxiliary):
+            points, owners = region.encoding.neighbours(batches[going, j])
+            inside = np.flatnonzero(region.contains(points))
+            if len(inside) > _MAX_MOVES:
+                inside = rng.choice(inside, _MAX_MOVES, replace=False)
+            owners = going[owners[inside]]
+            trials = batches[owners]
+            trials[:, j] = points[inside]
+            trial_values = admissible_values(score, region, trials)
+            order = np.argsort(-trial_values, kind="stable")
+            best = order[np.unique(owners[order], return_index=True)[1]]
+            best = best[trial_values[best] > values[owners[best]] + score.resolution]
+            batches[owners[best]], values[owners[best]] = trials[best], trial_values[best]
+        going = np.flatnonzero(values > before)
+        moved[going] = True
+        if not len(going):
+            break
+    return batches, moved

@@ -1,0 +1,71 @@
+"""Quasi-Newton ascent on fixed base samples: the sample average approximation."""
+
+import numpy as np
+
+from ._base import MultiStart
+from ._quasi_newton import ascend
+from ._region import Region
+from ._score import Score
+
+_PENALTIES = (1e1, 1e2, 1e3, 1e4, 1e5)
+_MET = 1e-4  # snapping repairs what is left
+
+
+class LBFGS(MultiStart):
+    """Multi-start bounded L-BFGS, with the base samples held fixed.
+
+    Parameters
+    ----------
+    n_restarts : int, default=8
+        The number of starts, half of them near the best points so far.
+    n_raw_samples : int, default=512
+        The number of random batches that the starts are drawn from.
+    max_iter : int, default=100
+        The most steps of one climb.
+    batch : {"auto", "greedy", "joint"}, default="auto"
+        Whether to choose a batch one point at a time, all at once, or as the acquisition prefers.
+    """
+
+    def __init__(
+        self,
+        n_restarts: int = 8,
+        *,
+        n_raw_samples: int = 512,
+        max_iter: int = 100,
+        batch: str = "auto",
+    ) -> None:
+        self.n_restarts = n_restarts
+        self.n_raw_samples = n_raw_samples
+        self.max_iter = max_iter
+        self.batch = batch
+
+    def _climb(
+        self, score: Score, region: Region, U: np.ndarray, lower: np.ndarray, upper: np.ndarray
+    ) -> np.ndarray:
+        encoding, shape = region.encoding, U.shape[1:]
+        # Steps are measured in lengthscales, in which the score is about as curved everywhere.
+        unit = np.ones(shape[1]) if score.lengthscales is None else score.lengthscales.clip(0, 2)
+        multipliers = np.zeros((*U.shape[:2], len(encoding.equalities)))
+        least = np.where(encoding.equalities, -np.inf, 0.0)
+
+        def evaluate(x: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            points = x.reshape(-1, *shape) * unit
+            values, gradients = score.values_and_gradients(points)
+            if len(least):  # the augmented Lagrangian of the linear constraints
+                residuals, jacobian = encoding.residuals(points)
+                forces = np.maximum(multipliers[rows] + penalty * residuals, least)
+                values = values - np.square(forces).sum(axis=(1, 2)) / (2 * penalty)
+                gradients = gradients - (forces[..., None] * jacobian).sum(axis=-2)
+            return values, (gradients * unit).reshape(x.shape)
+
+        x, low, high = ((each / unit).reshape(len(U), -1) for each in (U, lower, upper))
+        for penalty in _PENALTIES:
+            x = ascend(evaluate, x, low, high, resolution=score.resolution, max_iter=self.max_iter)
+            U = np.clip(x.reshape(U.shape) * unit, lower, upper)
+            if not len(least):
+                break
+            updated = np.maximum(multipliers + penalty * encoding.residuals(U)[0], least)
+            if np.abs(updated - multipliers).max() < _MET * penalty:
+                break
+            multipliers = updated
+        return U

@@ -1,0 +1,99 @@
+"""Bounded limited-memory BFGS for many starts at once.
+
+Each start keeps its own curvature pairs and its own line search. They share only the call that
+evaluates them, which is where the time goes.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+_MEMORY = 10
+_FIRST_STEP = 0.2
+_ARMIJO = 1e-4
+_UPPER = np.triu(np.ones((_MEMORY, _MEMORY)))
+_EYE = np.eye(_MEMORY)
+
+Evaluate = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+def ascend(
+    evaluate: Evaluate,
+    starts: np.ndarray,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    *,
+    resolution: float,
+    max_iter: int,
+) -> np.ndarray:
+    """Climb from each of `starts` ``(b, D)`` to a local maximum within its bounds ``(b, D)``.
+
+    ``evaluate(x, rows)`` gives the values and gradients of the starts `rows` that still climb.
+    One stops when neither its last step nor its next gains `resolution`.
+    """
+    ends, x, rows = starts.copy(), starts, np.arange(len(starts))
+    value, gradient = evaluate(x, rows)
+    free = _free(x, gradient, lower, upper)
+    gamma = _FIRST_STEP / np.maximum(np.linalg.norm(gradient * free, axis=1), 1e-150)
+    pairs = np.zeros((len(x), 2, _MEMORY, x.shape[1]))
+    step, gain = np.ones(len(x)), np.zeros(len(x))
+
+    for _ in range(max_iter):
+        direction = _direction(gradient * free, pairs * free[:, None, None], gamma) * step[:, None]
+        going = np.maximum(_dot(gradient, direction), gain) > resolution
+        if not going.all():
+            ends[rows] = x
+            if not going.any():
+                return ends
+            state = (x, value, gradient, direction, pairs, gamma, step, lower, upper, rows)
+            x, value, gradient, direction, pairs, gamma, step, lower, upper, rows = (
+                each[going] for each in state
+            )
+
+        trial = np.minimum(np.maximum(x + direction, lower), upper)
+        new_value, new_gradient = evaluate(trial, rows)
+        s, gain = trial - x, new_value - value
+        promised = np.abs(_dot(gradient, s))
+        accepted = gain > _ARMIJO * promised
+        moved = accepted[:, None]
+        s, y = s * moved, (gradient - new_gradient) * moved
+        x, gradient = np.where(moved, trial, x), np.where(moved, new_gradient, gradient)
+        value, free = np.where(accepted, new_value, value), _free(x, gradient, lower, upper)
+
+        pairs[:, :, :-1] = pairs[:, :, 1:]
+        pairs[:, 0, -1], pairs[:, 1, -1] = s, y
+        y *= free
+        sy, yy = _dot(s, y), _dot(y, y)
+        curved = sy > 1e-10 * yy
+        np.divide(sy, yy, out=gamma, where=curved & (yy > 0))
+        # Back off to the peak of the parabola through both ends; speed up where nothing bends.
+        back = np.minimum(np.maximum(promised / (2 * np.abs(promised - gain) + 1e-300), 0.1), 0.5)
+        step = np.where(accepted, np.where(curved, 1.0, 3 * step), back * step)
+    ends[rows] = x
+    return ends
+
+
+def _free(x: np.ndarray, gradient: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """A mask of the variables that no bound holds back."""
+    return np.where(gradient > 0, x < upper, x > lower)
+
+
+def _direction(gradient: np.ndarray, pairs: np.ndarray, gamma: np.ndarray) -> np.ndarray:
+    """The inverse Hessian times the gradient, from the pairs of positive curvature.
+
+    The compact form of Byrd, Nocedal and Schnabel, "Representations of Quasi-Newton Matrices and
+    their Use in Limited Memory Methods", takes a few products where the two loops take many.
+    """
+    S, Y, g = pairs[:, 0], pairs[:, 1], gradient[..., None]
+    products = S @ Y.swapaxes(1, 2)
+    curvature = products.diagonal(axis1=1, axis2=2)[..., None]
+    useful = curvature > 1e-10 * _dot(Y, Y)[..., None] + 1e-300
+    both = useful & useful.swapaxes(1, 2)
+    inverse = np.linalg.inv(np.where(both, products * _UPPER, _EYE)) * both
+    p = inverse @ (S @ g)
+    r = gamma[:, None, None] * (g - Y.swapaxes(1, 2) @ p)
+    return (r + S.swapaxes(1, 2) @ (inverse.swapaxes(1, 2) @ (curvature * p - Y @ r)))[..., 0]
+
+
+def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return (a * b).sum(axis=-1)

@@ -1,0 +1,103 @@
+"""Where a maximiser may look."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from scipy.stats import qmc
+
+from ..space._encoding import Encoding, row_keys
+
+_BITS = 30
+_PERTURBED_COLUMNS = 20  # in high dimension, changing every column of a good point ruins it
+
+
+@dataclass(frozen=True)
+class Region:
+    """A box in the encoded space, the best points so far, and which points are spent.
+
+    Attributes
+    ----------
+    lower, upper : ndarray of shape (d,)
+        The box: the unit cube, or a trust region.
+    centres : ndarray of shape (k, d)
+        The best points, best first. There may be none.
+    is_new : callable
+        Maps snapped rows to a mask of those that may still be proposed.
+    """
+
+    encoding: Encoding
+    lower: np.ndarray
+    upper: np.ndarray
+    centres: np.ndarray
+    is_new: Callable[[np.ndarray], np.ndarray]
+
+    def snap(self, U: np.ndarray) -> np.ndarray:
+        """The points ``(..., d)`` that would really be evaluated."""
+        return self.encoding.snap(U.reshape(-1, U.shape[-1])).reshape(U.shape)
+
+    def sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
+        """`n` feasible points that fill the box evenly."""
+        # A random digital shift keeps the Sobol net's balance, at a fraction of scrambling's cost.
+        shift = rng.integers(2**_BITS, size=len(self.lower), dtype=np.int32)
+        unit = (_sobol(len(shift), (n - 1).bit_length())[:n] ^ shift) * 2.0**-_BITS
+        U = self._feasible(self.lower + unit * (self.upper - self.lower))
+        return U if len(U) == n else np.concatenate([U, self.encoding.sample(n - len(U), rng)])
+
+    def around(self, n: int, rng: np.random.Generator) -> np.ndarray:
+        """Up to `n` feasible points near the centres, at all scales."""
+        if not len(self.centres):
+            return self.sample(n, rng)
+        d = len(self.lower)
+        origins = self.centres[(rng.geometric(0.5, n) - 1) % len(self.centres)]
+        radii = 10 ** rng.uniform(-2.5, -0.5, (n, 1)) * (self.upper - self.lower)
+        moves = radii * rng.standard_normal((n, d))
+        if d > _PERTURBED_COLUMNS:
+            moves *= rng.random((n, d)) < _PERTURBED_COLUMNS / d
+        U = origins + moves
+        coarse = np.isfinite(self.encoding.n_levels)
+        if coarse.any():
+            U = np.where(coarse & (rng.random((n, d)) < 1 / (d + 1)), rng.random((n, d)), U)
+        return self._feasible(U.clip(self.lower, self.upper))
+
+    def contains(self, U: np.ndarray) -> np.ndarray:
+        """A mask of the rows in the box, give or take the half level that snapping moves."""
+        slack = 0.5 / self.encoding.n_levels + 1e-9
+        return ((self.lower - slack <= U) & (self.upper + slack >= U)).all(axis=-1)
+
+    def admits(self, batches: np.ndarray) -> np.ndarray:
+        """A mask of the snapped batches ``(b, q, d)`` of distinct, new and feasible points."""
+        b, q, d = batches.shape
+        rows = batches.reshape(-1, d)
+        fine = (self.is_new(rows) & self.encoding.feasible(rows)).reshape(b, q).all(axis=1)
+        if q > 1:
+            keys = row_keys(rows)
+            fine &= [len(set(keys[i : i + q])) == q for i in range(0, b * q, q)]
+        return fine
+
+    def without(self, U: np.ndarray) -> "Region":
+        """This region once the rows of `U` are spent too."""
+        before = self.is_new if isinstance(self.is_new, _Unspent) else _Unspent(self.is_new)
+        return replace(self, is_new=replace(before, keys=before.keys | set(row_keys(U))))
+
+    def _feasible(self, U: np.ndarray) -> np.ndarray:
+        if self.encoding.is_box:
+            return U
+        U = self.encoding.snap(U)
+        return U[self.encoding.feasible(U)]
+
+
+@dataclass(frozen=True)
+class _Unspent:
+    is_new: Callable[[np.ndarray], np.ndarray]
+    keys: frozenset[bytes] = frozenset()
+
+    def __call__(self, U: np.ndarray) -> np.ndarray:
+        return self.is_new(U) & np.array([key not in self.keys for key in row_keys(U)], dtype=bool)
+
+
+@lru_cache(maxsize=8)
+def _sobol(d: int, log_size: int) -> np.ndarray:
+    points = qmc.Sobol(d, scramble=False, bits=_BITS).random_base2(log_size)
+    return (points * 2**_BITS).astype(np.int32)

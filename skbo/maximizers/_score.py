@@ -1,0 +1,86 @@
+"""What a maximiser knows of an acquisition: a callable, and a few hints."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+_CHUNK_ELEMENTS = 2**16  # the temporaries of one chunk stay in the processor's cache
+_STEP = 1e-6
+
+
+@dataclass(frozen=True)
+class Score:
+    """A deterministic function to maximise over batches of points in the unit cube.
+
+    Parameters
+    ----------
+    function : callable
+        Maps a tensor ``(b, q, d)`` to ``(b,)``. Each batch is scored on its own.
+    device : torch.device
+        Where `function` takes its input.
+    gradient : callable, default=None
+        Gives the values and their gradients in closed form. The default is autograd, or
+        finite differences if `function` records no graph.
+    redraw : callable, default=None
+        Gives the same score under fresh base samples.
+    n_auxiliary : int, default=0
+        How many of a batch's last rows are helpers that will not be evaluated.
+    resolution : float, default=1e-6
+        A gain too small to be worth another step.
+    lengthscales : ndarray of shape (d,), default=None
+        How far to move in each column for a like change.
+    width : int, default=256
+        About how many elements one batch adds to the largest temporary.
+    """
+
+    function: Callable[[Tensor], Tensor]
+    device: torch.device
+    gradient: Callable[[Tensor], tuple[Tensor, Tensor]] | None = None
+    redraw: Callable[[], "Score"] | None = None
+    n_auxiliary: int = 0
+    resolution: float = 1e-6
+    lengthscales: np.ndarray | None = None
+    width: int = 256
+
+    def values(self, U: np.ndarray) -> np.ndarray:
+        """The scores of any number of batches; minus infinity where there is none."""
+        # A few wide batches at a time, or the overhead of a call would outweigh the cache.
+        size = max(_CHUNK_ELEMENTS // self.width, min(64, 2**22 // self.width), 1)
+        with torch.no_grad():
+            parts = [self.function(chunk) for chunk in self._tensor(U).split(size)]
+        values = torch.cat(parts).cpu().numpy()
+        return np.where(np.isfinite(values), values, -np.inf)
+
+    def values_and_gradients(self, U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The scores ``(b,)`` and gradients ``(b, q, d)`` of a few batches."""
+        X = self._tensor(U)
+        if self.gradient is not None:
+            with torch.inference_mode():
+                result, slopes = self.gradient(X)
+        else:
+            result = self.function(X.requires_grad_())
+            if not result.requires_grad:
+                return self._differences(U)
+            slopes = torch.autograd.grad(result.sum(), X, materialize_grads=True)[0]
+        return _finite(result.detach().cpu().numpy(), slopes.cpu().numpy())
+
+    def _differences(self, U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        steps = np.where(U > 0.5, -_STEP, _STEP)
+        moves = np.eye(U[0].size + 1)[:, 1:].reshape(-1, 1, *U.shape[1:]) * steps
+        values = self.values((U + moves).reshape(-1, *U.shape[1:])).reshape(-1, len(U))
+        with np.errstate(invalid="ignore"):
+            return _finite(values[0], (values[1:] - values[0]).T.reshape(U.shape) / steps)
+
+    def _tensor(self, U: np.ndarray) -> Tensor:
+        return torch.from_numpy(np.ascontiguousarray(U)).to(self.device)
+
+
+def _finite(values: np.ndarray, gradients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Make points where a score is undefined the worst, and a dead end."""
+    if np.isfinite(values).all() and np.isfinite(gradients).all():
+        return values, gradients
+    values = np.where(np.isfinite(values), values, -1e300)
+    return values, np.where(np.isfinite(gradients), gradients, 0.0)

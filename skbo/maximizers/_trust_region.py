@@ -1,0 +1,98 @@
+"""Trust regions."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from .._checks import check_count, check_number
+from ._region import Region
+
+
+class TrustRegion(BaseEstimator):
+    """A box around the best point that grows on success, shrinks on failure, and restarts.
+
+    Eriksson et al., "Scalable Global Optimization via Local Bayesian Optimization" (TuRBO). The
+    sides follow the model's lengthscales. Categories are always free, and an integer can always
+    move one step. A restart draws a new initial design, and models only the trials from then on.
+
+    Parameters
+    ----------
+    length : float, default=0.8
+        The box's first side, as a share of each range.
+    min_length : float, default=2**-7
+        The side below which the search restarts.
+    max_length : float, default=1.6
+        The largest side.
+    success_tolerance : int, default=3
+        The number of improving batches in a row that doubles the side.
+    failure_tolerance : int, default=None
+        The number of evaluations without improvement that halves it. The default is the
+        dimension, and at least 4.
+    """
+
+    def __init__(
+        self,
+        length: float = 0.8,
+        *,
+        min_length: float = 2**-7,
+        max_length: float = 1.6,
+        success_tolerance: int = 3,
+        failure_tolerance: int | None = None,
+    ) -> None:
+        self.length = length
+        self.min_length = min_length
+        self.max_length = max_length
+        self.success_tolerance = success_tolerance
+        self.failure_tolerance = failure_tolerance
+
+    def _check(self) -> None:
+        for name in ("length", "min_length", "max_length"):
+            check_number(name, getattr(self, name), positive=True)
+        if not self.min_length <= self.length <= self.max_length:
+            raise ValueError(f"A trust region needs min_length <= length <= max_length: {self!r}.")
+        check_count("success_tolerance", self.success_tolerance)
+        if self.failure_tolerance is not None:
+            check_count("failure_tolerance", self.failure_tolerance)
+
+    def _replay(
+        self, gains: np.ndarray, batch: np.ndarray, *, d: int, begin: int, n_initial: int
+    ) -> tuple[int, float]:
+        """The first trial since the last restart, and the side now.
+
+        Deriving the state from the history leaves nothing to store or to fall out of step. Trials
+        before `begin`, initial designs and trials not asked for (`batch` -1) only raise the bar.
+        """
+        patience = self.failure_tolerance or max(4, d)
+        since, side, successes, failures = 0, self.length, 0, 0
+        best = origin = -np.inf
+        edges = np.flatnonzero(np.diff(batch, prepend=-2, append=-2))
+        tops = np.maximum.reduceat(gains, edges[:-1]).tolist() if len(gains) else []
+        for (start, end), top in zip(pairwise(edges.tolist()), tops, strict=True):
+            if batch[start] < 0 or start < max(begin, since + n_initial):
+                origin = max(best, top)
+            # A share of the progress so far, where TuRBO's share of |best| would heed a shift.
+            elif top > best and (origin == -np.inf or top - best > 1e-4 * (best - origin)):
+                successes, failures = successes + 1, 0
+            else:
+                successes, failures = 0, failures + end - start
+            best = max(best, top)
+            if successes >= self.success_tolerance:
+                side, successes = min(2 * side, self.max_length), 0
+            if failures >= patience:
+                side, failures = side / 2, 0
+            if side < self.min_length:
+                since, side, best, origin = end, self.length, -np.inf, -np.inf
+        return since, side
+
+    def _confine(self, region: Region, side: float, lengthscales: np.ndarray | None) -> Region:
+        """The box of this side around the region's best point."""
+        encoding, centre = region.encoding, region.centres[0]
+        ordered = encoding.n_categories == 0
+        shape = np.ones(len(centre))
+        if lengthscales is not None and ordered.any():
+            shape = lengthscales.clip(max=2 * np.median(lengthscales))
+            shape = shape / np.exp(np.log(shape[ordered]).mean())
+        half = np.where(ordered, np.maximum(side / 2 * shape, 1 / encoding.n_levels), 1.0)
+        return replace(region, lower=(centre - half).clip(0, 1), upper=(centre + half).clip(0, 1))

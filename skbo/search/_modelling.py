@@ -1,0 +1,103 @@
+"""From the history to fitted surrogates."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+
+from ..space._encoding import Encoding
+from ..surrogates._base import GaussianRegressor
+from ..surrogates._features import Features
+from ..surrogates._foreign import ForeignSurrogate
+from . import _defaults
+from ._evidence import Evidence
+from ._goal import Goal
+from ._parts import is_auto, make_surrogate
+
+
+class Modeller:
+    """Fits one surrogate for each output, at most once for each state of the history.
+
+    A fit starts from the models of the last ``ask`` only, so that looking at a search in between
+    does not change its course.
+    """
+
+    def __init__(
+        self, surrogate: Any, encoding: Encoding, goal: Goal, device: torch.device
+    ) -> None:
+        self._surrogate = surrogate if is_auto(surrogate) else make_surrogate(surrogate)
+        self._goal, self._device, self._d = goal, device, encoding.n_columns
+        self._categories = {
+            j: (np.arange(k) + 0.5) / k for j, k in enumerate(encoding.n_categories.tolist()) if k
+        }
+        self._warm: Sequence[Any] = []
+        self._fitted: dict[tuple[int, int], list[Any]] = {}
+        template = self.template(0)
+        if isinstance(template, GaussianRegressor) and self._d:
+            if template.device != "cpu" and torch.device(template.device).type != device.type:
+                raise ValueError(
+                    f"The surrogate has device={template.device!r}, but the search has "
+                    f"{str(device)!r}. Set the device on the search alone."
+                )
+            template._make_family(self._features())  # a kernel of the wrong size is refused now
+
+    def template(self, n: int) -> Any:
+        """The unfitted surrogate for `n` observations."""
+        auto = is_auto(self._surrogate)
+        return make_surrogate(_defaults.surrogate(n)) if auto else self._surrogate
+
+    def fit(self, evidence: Evidence, since: int = 0) -> list[Any]:
+        """The models of the finished trials from number `since` on."""
+        n = len(evidence.X)
+        if (since, n) not in self._fitted:
+            X, Y = evidence.X[since:], _with_failures_as_worst(evidence.Y[since:], self._goal)
+            models = []
+            for i, y in enumerate(Y.T):
+                known = None if evidence.Y_std is None else evidence.Y_std[since:, i]
+                given = known is not None and not np.isnan(known).all()
+                models.append(self.prepare(i, len(y)).fit(X, y, known if given else None))
+            self._fitted = {key: old for key, old in self._fitted.items() if key[1] == n}
+            self._fitted[since, n] = models
+        return self._fitted[since, n]
+
+    def commit(self, models: Sequence[Any]) -> None:
+        """Start later fits from these models."""
+        self._warm = models
+        self._fitted = {key: old for key, old in self._fitted.items() if old is models}
+
+    def prepare(self, output: int, n: int) -> Any:
+        """A surrogate for this output that is ready to be fitted on the unit cube."""
+        template, goal = self.template(n), self._goal
+        directed = goal.objective is None and output < len(goal.signs)
+        if not isinstance(template, GaussianRegressor):
+            sign = float(goal.signs[output]) if directed else 1.0
+            return ForeignSurrogate(template, self._features(), sign)
+        if self._warm and type(self._warm[output]) is type(template):
+            return copy.copy(self._warm[output])
+        return copy.copy(template).set_params(
+            direction=goal.directions[output] if directed else None,
+            bounds=(0.0, 1.0),
+            categories=self._categories or None,
+            warm_start=True,
+            device=str(self._device),
+        )
+
+    def _features(self) -> Features:
+        return Features(np.zeros(self._d), np.ones(self._d), self._categories, self._device)
+
+
+def _with_failures_as_worst(Y: np.ndarray, goal: Goal) -> np.ndarray:
+    """Give failed trials the worst outputs seen, which steers the search away from them."""
+    complete = np.isfinite(Y).all(axis=1)
+    if complete.all():
+        return Y
+    seen, k = Y[complete], len(goal.signs)
+    gains = np.nan_to_num(goal.values(seen).reshape(len(seen), k) * goal.signs, nan=-np.inf)
+    worst = seen[np.lexsort([gains[:, 0], -goal.violation(seen)])[0]].copy()
+    if goal.objective is None:
+        low, high = gains.min(axis=0), gains.max(axis=0)
+        # On a plateau the worst is the best too, and would warn of nothing.
+        worst[:k] = goal.signs * np.where(low < high, low, low - np.where(low, np.abs(low), 1) / 8)
+    return np.where(complete[:, None], Y, worst)

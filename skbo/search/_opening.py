@@ -1,0 +1,70 @@
+"""The points that are proposed without a model."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from ..maximizers import Region
+from ..space import Space
+from ..space._designs import DESIGNS, design
+from ..space._encoding import Encoding, row_keys
+from ._evidence import Evidence
+from ._parts import unknown
+
+
+class Opening:
+    """A seeded initial design of `size` points, by name or from a generator as skopt's are."""
+
+    def __init__(self, how: Any, encoding: Encoding, size: int, seed: int) -> None:
+        self._encoding, self._size, self._seed = encoding, size, seed
+        self._name, self._listed = how, np.empty((0, encoding.n_columns))
+        if hasattr(how, "generate") and not isinstance(how, type):
+            points = how.generate(encoding.space.dimensions, size, seed % 2**32) if size else []
+            self._name, self._listed = "random", self._encode(points)
+        elif not isinstance(how, str) or how not in DESIGNS:
+            kind = "an object with generate(dimensions, n_samples, random_state)"
+            raise unknown("initial_design", how, (*DESIGNS, "mtv"), kind)
+
+    def points(self, region: Region, start: int, n: int) -> np.ndarray:
+        """Up to `n` new points, where `start` trials exist. Fewer if the space has run out."""
+        listed = (
+            self._listed[region.is_new(self._listed)][:n] if len(self._listed) else self._listed
+        )
+        rest = design(
+            self._encoding,
+            self._name,
+            start=start + len(listed),
+            n=n - len(listed),
+            total=self._size,
+            seed=self._seed,
+            is_new=region.without(listed).is_new,
+        )
+        return np.concatenate([listed, rest])
+
+    def _encode(self, points: Any) -> np.ndarray:
+        """The distinct feasible rows of points that give a value for every dimension."""
+        dimensions = [copy.copy(each) for each in self._encoding.space.dimensions]
+        for dimension in dimensions:
+            dimension.when = None
+        free = Encoding(Space(dimensions))
+        U = self._encoding.snap(free.read(points)[1]) if len(points) else self._listed
+        rows = dict(zip(row_keys(U), U, strict=True))
+        U = np.array(list(rows.values())).reshape(len(rows), U.shape[1])
+        return U[self._encoding.feasible(U)]
+
+
+def repeats(evidence: Evidence, chosen: np.ndarray, encoding: Encoding, n: int) -> np.ndarray:
+    """`n` points for a space that has run out: those with the fewest trials that count."""
+    counted = np.concatenate([evidence.X, evidence.pending, chosen])
+    known = np.concatenate([evidence.cancelled, counted])
+    keys = row_keys(known)
+    counts = dict.fromkeys(keys, 0)
+    for key in keys[len(evidence.cancelled) :]:
+        counts[key] += 1
+    rows, picked = dict(zip(keys, known, strict=True)), []
+    for _ in range(n):
+        key = min(counts, key=counts.__getitem__)
+        counts[key] += 1
+        picked.append(rows[key])
+    return np.array(picked).reshape(n, encoding.n_columns)

@@ -1,0 +1,88 @@
+"""From the names and objects that users give to the parts of a search."""
+
+import difflib
+from collections.abc import Mapping
+from typing import Any
+
+from sklearn.base import clone
+
+from .. import acquisition, maximizers, surrogates
+from ..surrogates._base import GaussianRegressor
+
+SURROGATES = {"gp": "GPRegressor", "svgp": "SVGPRegressor"}
+ACQUISITIONS = {
+    "ei": "ExpectedImprovement",
+    "nei": "NoisyExpectedImprovement",
+    "pi": "ProbabilityOfImprovement",
+    "ucb": "UpperConfidenceBound",
+    "sr": "SimpleRegret",
+    "kg": "KnowledgeGradient",
+    "es": "EntropySearch",
+    "gibbon": "GIBBON",
+    "ts": "ThompsonSampling",
+    "dpp-ts": "DPPThompsonSampling",
+    "nipv": "IntegratedVariance",
+    "pvrs": "PVRS",
+    "mtv": "MinimalTerminalVariance",
+    "eulbo-ei": "EULBOImprovement",
+    "eulbo-kg": "EULBOKnowledgeGradient",
+}
+MAXIMIZERS = {"lbfgs": "LBFGS", "adam": "Adam", "random": "RandomSearch"}
+
+
+def is_auto(value: Any) -> bool:
+    return isinstance(value, str) and value == "auto"
+
+
+def unknown(argument: str, value: Any, names: Any, kind: str) -> ValueError:
+    """The error for a value that is neither one of `names` nor an object of the right kind."""
+    close = difflib.get_close_matches(str(value).lower(), list(names), n=1)
+    return ValueError(
+        f"{argument} must be 'auto', {', '.join(map(repr, names))} or {kind}, got {value!r}."
+        + (f" Did you mean {close[0]!r}?" if close else "")
+    )
+
+
+def make_surrogate(value: Any) -> Any:
+    """An unfitted surrogate that is ours to change."""
+    if isinstance(value, str) and value in SURROGATES:
+        return getattr(surrogates, SURROGATES[value])()
+    can_predict = hasattr(value, "predict") or hasattr(value, "rsample")
+    if isinstance(value, type) or not (hasattr(value, "fit") and can_predict):
+        kind = "an object with fit and either rsample or predict(X, return_std=True)"
+        raise unknown("surrogate", value, SURROGATES, kind)
+    if isinstance(value, GaussianRegressor):
+        for name in ("direction", "bounds", "categories"):
+            if getattr(value, name) is not None:
+                raise ValueError(
+                    f"A search sets its surrogate's {name} itself: leave that as None."
+                )
+        value._check_parameters()
+    return clone(value, safe=False)
+
+
+def make_acquisition(value: Any) -> acquisition.Acquisition:
+    return _make("acquisition", value, ACQUISITIONS, acquisition, acquisition.Acquisition)
+
+
+def make_maximizer(value: Any) -> maximizers.Maximizer:
+    maximizer = _make("maximizer", value, MAXIMIZERS, maximizers, maximizers.Maximizer)
+    maximizer.check()
+    return maximizer
+
+
+def make_trust_region(value: Any) -> maximizers.TrustRegion | None:
+    if isinstance(value, maximizers.TrustRegion):
+        value._check()
+        return clone(value)
+    if not isinstance(value, bool):
+        raise unknown("trust_region", value, (), "True, False or a TrustRegion")
+    return maximizers.TrustRegion() if value else None
+
+
+def _make(argument: str, value: Any, names: Mapping[str, str], module: Any, base: type) -> Any:
+    if isinstance(value, str) and value in names:
+        return getattr(module, names[value])()
+    if not isinstance(value, base):
+        raise unknown(argument, value, names, f"an instance of {module.__name__}.{base.__name__}")
+    return clone(value)
