@@ -6,7 +6,6 @@ import functools
 import hashlib
 import inspect
 import math
-import numbers
 import re
 from collections.abc import Mapping, Sequence, Set
 from enum import Enum
@@ -54,7 +53,7 @@ def label(value: Any, loose: bool = False, _within: tuple[int, ...] = ()) -> str
         return "None"
     if isinstance(value, np.number | np.bool_ | np.str_):
         value = value.item()
-    if loose and isinstance(value, numbers.Real) and abs(value) < 2**53:
+    if loose and isinstance(value, int | float) and abs(value) < 2**53:
         return repr(float(value) + 0.0)
     if value is None or isinstance(value, str | bytes | int | float):
         return repr(value)
@@ -144,6 +143,14 @@ class Choices:
         self.categories = categories
         self._exact = self._group(loose=False)
         self._loose = self._group(loose=True)
+        # Floats such as 1.0 beside 1: in a column of floats, nobody can say which was meant.
+        self.whole_twins = [
+            index
+            for index, category in enumerate(categories)
+            if isinstance(category, float)
+            and category.is_integer()
+            and repr(int(category)) in self._exact
+        ]
         # Unique labels: categories that look alike are numbered in order.
         self.labels = [""] * len(categories)
         for text, alike in self._exact.items():

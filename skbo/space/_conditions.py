@@ -70,7 +70,7 @@ class Conditions:
             return Choices(dimension.categories).matches(value)
         if np.ndim(value) or value not in dimension:
             return []
-        return [int(self._scales[parent].level(np.float64(value)))]
+        return [int(self._scales[parent].level(np.array(value, dtype=float)))]
 
     def _no_such_value(self, subject: str, parent: int, value: Any) -> str:
         dimension = self._dimensions[parent]

@@ -36,7 +36,7 @@ class LinearConstraint:
     ) -> None:
         if not isinstance(coefficients, Mapping):
             raise ValueError(
-                f"coefficients must be a dict such as {{'a': 1, 'b': 1}}, got {shown(coefficients)}."
+                f"coefficients must be a dict such as {{'a': 1}}, got {shown(coefficients)}."
             )
         for name, weight in coefficients.items():
             if not is_number(weight) or not math.isfinite(weight):

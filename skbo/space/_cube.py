@@ -57,7 +57,7 @@ class Cube:
         self.n_columns = len(self.columns)
         self.n_levels = self._counts[self.columns]
         self.n_categories = np.where(self._unordered, self._counts, 0)[self.columns].astype(int)
-        self._discrete = [i for i in self.columns if math.isfinite(self._counts[i])]
+        self._discrete = [int(i) for i in self.columns if math.isfinite(self._counts[i])]
         self._even = [i for i in self._discrete if type(scales[i]) is Grid and not scales[i].log]
         self._uneven = sorted(set(self._discrete) - set(self._even))
         self.is_box = not (self._discrete or self.conditions.rules or self.polytope or predicate)
@@ -216,7 +216,7 @@ class Cube:
             if isinstance(dimension, Categorical) and dimension.prior is not None:
                 W[:, index] = self.scales[index].to_unit(dimension._draw(W[:, index]))
         if self.polytope:
-            self.polytope.tilt(W, self.conditions.active(W))
+            self.polytope.scatter(W, self.conditions.active(W), self._round)
         return self.snap(self.narrow(W))
 
     def sample(self, n: int, rng: Any) -> np.ndarray:

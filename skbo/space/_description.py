@@ -151,7 +151,7 @@ def _narrowing(new: dict[str, Any], old: dict[str, Any]) -> str | None:
     step, old_step = new["step"], old["step"] or int(old["kind"] == "integer")
     if step and not (
         _divides(step, old_low - low)
-        and (old_low == old_high or old_step and _divides(step, old_step))
+        and (old_low == old_high or (old_step and _divides(step, old_step)))
     ):
         return f"now has steps of {step} from {low}, which miss some of its earlier values"
     return None

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import itertools
 import numbers
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -149,8 +149,7 @@ class Polytope:
         rows = np.flatnonzero(self._broken(X))
         X[rows] = self._project(X[rows], weight[rows])
         for j in np.flatnonzero(~self._continuous):
-            scale = self._scales[j]
-            X[rows, j] = scale.at(scale.level(X[rows, j])) * on[rows, j]
+            X[rows, j] = self._scales[j].nearest(X[rows, j]) * on[rows, j]
         X[rows] = self._project(X[rows], weight[rows] * self._continuous)
         # What rounding broke, and the reals cannot mend, is mended one best step at a time.
         moves = np.concatenate([np.diag(self._step), -np.diag(self._step)])
@@ -209,16 +208,25 @@ class Polytope:
         gram = AD @ A.transpose(0, 2, 1) + 1e-13 * np.eye(len(self.A))
         return (np.linalg.solve(gram, (excess * factor)[:, :, None]) * AD).sum(axis=1)
 
-    def tilt(self, W: np.ndarray, active: np.ndarray) -> None:
-        """Move uniform rows of ``W`` towards the region, keeping them spread over it.
-
-        Projection would pile them on its edges. Instead each column is bent to an exponential
-        distribution, at a rate that brings the row's sum to a target. For shares that sum to
-        one, this is close to normalising exponential draws, which is uniform on the simplex.
-        """
+    def scatter(self, W: np.ndarray, active: np.ndarray, round_: Callable[..., Any]) -> None:
+        """Move uniform rows of ``W`` into the region, keeping them spread over it."""
         on = active[:, self.used]
         chance = W.sum(axis=1) * 997 % 1  # As good as a further uniform column.
-        for k, a in enumerate(self.A):
+        self._tilt(W, on, chance)
+        self.repair(round_(W), active)
+        before = self._values(W, on)
+        X = self._stir(before.copy(), on & self._continuous, chance)
+        W[:, self.used] = np.where(before == X, W[:, self.used], self._units(X))
+
+    def _tilt(self, W: np.ndarray, on: np.ndarray, chance: np.ndarray) -> None:
+        """Meet each constraint in turn without piling rows on the edges, as projection would.
+
+        Each column is bent to an exponential distribution, at a rate that brings the row's sum
+        to a target. For shares that sum to one, this is close to normalising exponential draws,
+        which is uniform on the simplex.
+        """
+        for k in np.argsort(self.equal, kind="stable"):
+            a = self.A[k]
             excess = self._excess(self._relax(W, on)[0] @ self.A.T)[:, k]
             rows = np.flatnonzero(excess)
             low, high = max(self.lower[k], self._least[k]), min(self.upper[k], self._most[k])
@@ -241,8 +249,33 @@ class Polytope:
             angle += np.copysign(width, self._relax(W, on)[0] @ a - target)
         return W
 
+    def _stir(self, X: np.ndarray, free: np.ndarray, chance: np.ndarray) -> np.ndarray:
+        """Take rows that were repaired to an edge back inside, by steps of hit-and-run."""
+        faces = np.concatenate([np.eye(len(self.used)), self.A[~self.equal]])
+        lower = np.concatenate([self._low, self.lower[~self.equal]])
+        upper = np.concatenate([self._high, self.upper[~self.equal]])
+        width = free * (self._high - self._low)
+        reach = width @ np.abs(faces).T
+        rows = np.arange(len(X))
+        for turn, heading in enumerate(np.random.default_rng(0).normal(size=(12, X.shape[1]))):
+            at = X[rows] @ faces.T
+            edge = (np.minimum(at - lower, upper - at) < 1e-10 * reach[rows]) & (reach[rows] > 0)
+            rows, at = rows[edge.any(axis=1)], at[edge.any(axis=1)]
+            if not len(rows):
+                break
+            direction = heading * width[rows]
+            direction -= self._least_step(direction @ self.A.T, width[rows] ** 2, self.equal)
+            speed = direction @ faces.T
+            speed[np.abs(speed) <= 1e-9 * reach[rows]] = np.nan
+            ends = np.stack([lower - at, upper - at]) / speed
+            back = np.fmax.reduce(ends.min(axis=0), axis=1)
+            forth = np.fmin.reduce(ends.max(axis=0), axis=1)
+            length = back + (forth - back) * (chance[rows] * (turn + 31) % 1)
+            X[rows] += np.where(back < forth, length, 0.0)[:, None] * direction
+        return X
+
     def exchanges(self) -> list[tuple[int, int, int, int]]:
-        """List the least moves ``(i, levels, j, levels)`` of two dimensions that keep an equality."""
+        """List the least pair moves ``(i, levels, j, levels)`` that keep an equality."""
         moves = set()
         for per_level in self.A[self.equal] * self._step * (self._high > self._low):
             for i, j in itertools.combinations(np.flatnonzero(per_level), 2):

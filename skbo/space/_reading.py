@@ -47,8 +47,10 @@ def read(cube: Cube, X: Any) -> tuple[list[Any], np.ndarray]:
 
 
 def _positions(cube: Cube, index: int, cells: Any) -> np.ndarray:
-    cells = cells.tolist() if isinstance(cells, np.ndarray) else cells
-    found = np.array(cube.choices[index].find_all(cells), dtype=float)
+    choices, numeric = cube.choices[index], isinstance(cells, np.ndarray)
+    found = np.array(choices.find_all(cells.tolist() if numeric else cells), dtype=float)
+    if numeric and cells.dtype.kind == "f":
+        found[np.isin(found, choices.whole_twins)] = -1
     found[found < 0] = np.nan
     return found
 
@@ -77,7 +79,7 @@ def _admit(scale: Scale, cells: Any) -> np.ndarray:
         )
     if not scale.step:
         return x
-    nearest = np.rint(x) if hasattr(scale, "distribution") else scale.at(scale.level(x))
+    nearest = scale.nearest(x)
     slack = np.minimum(1e-7 * np.abs(x) + 1e-9 * scale.step, 1e-3 * scale.step)
     return np.where(np.abs(x - nearest) <= slack + 4e-16 * np.abs(x), nearest, np.nan)
 
@@ -127,6 +129,11 @@ def _spells_a_number(cell: Any) -> bool:
 
 def _not_a_category(choices: Choices, cell: Any) -> str:
     categories = choices.categories
+    if choices.find(cell) in choices.whole_twins:
+        return (
+            f"which in a column of floats could be the category {int(cell)} or {float(cell)}. "
+            "Build the column with dtype=object."
+        )
     if alike := choices.matches(cell):
         listed = shown_all([categories[index] for index in alike])
         return f"which could be any of the categories {listed}. Give the very object."
@@ -150,7 +157,7 @@ def _not_in_range(scale: Scale, dimension: Any, cell: Any) -> str:
     low, high = scale.support if hasattr(dimension, "distribution") else dimension.bounds
     if math.isinf(x) or not low <= x <= high:
         return f"which is not within the bounds [{low}, {high}]. Correct it, or widen the space."
-    nearest = dimension._values(scale.at(scale.level(np.array([x]))))[0]
+    nearest = dimension._values(scale.nearest(np.array([x])))[0]
     if dimension.step is None:
         return f"which is not an integer. Round it to {nearest}, or make the parameter a Real."
     return (

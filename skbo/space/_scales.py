@@ -57,6 +57,10 @@ class Scale:
         """Return the number at each level, on a scale that has levels."""
         return self.low + level * self.step
 
+    def nearest(self, x: np.ndarray) -> np.ndarray:
+        """Return the closest number that can be observed, on a scale that has levels."""
+        return self.at(self.level(x))
+
 
 class Grid(Scale):
     """Evenly spaced numbers, each owning the stretch of the scale that rounds to it."""
@@ -112,6 +116,9 @@ class Masses(Scale):
         super().__init__(low, high)
         self.distribution = distribution
         self.n_levels = float(high - low + 1)
+
+    def nearest(self, x: np.ndarray) -> np.ndarray:
+        return np.rint(x)
 
     def to_unit(self, x: np.ndarray) -> np.ndarray:
         x = self.clip(x)

@@ -84,8 +84,7 @@ class RangeTransforms(Transforms):
         """Map transformed values back, to the nearest ones that the dimension holds."""
         x = np.clip(np.asarray(super().inverse_transform(Xt), dtype=float), self.low, self.high)
         if self.step is not None:
-            scale = self._scale()
-            x = scale.at(scale.level(x))
+            x = self._scale().nearest(x)
         return self._cast(np.round(x) if self._whole else x)
 
     def _cast(self, x: np.ndarray) -> Any:
@@ -169,7 +168,7 @@ class SpaceTransforms:
         for dimension, name in zip(self.dimensions, names, strict=True):
             dimension.set_transformer(name)
 
-    def set_transformer_by_type(self, transform: str, dim_type: type) -> None:
+    def set_transformer_by_type(self, transform: str, dim_type: type[Transforms]) -> None:
         """Choose the transform of the dimensions of one class."""
         for dimension in self.dimensions:
             if isinstance(dimension, dim_type):

@@ -129,19 +129,11 @@ class CategoricalEncoder(_Encoder):
 
 
 class LabelEncoder(_Encoder):
-    """Number the categories ``X``: numbers or strings in sorted order, others as listed."""
+    """Number the categories ``X``, in the order listed."""
 
     def __init__(self, X: Any = None) -> None:
         if X is not None:
             self.fit(X)
-
-    def fit(self, X: Any) -> Self:
-        values = list(X)
-        if all(isinstance(value, int | float | np.number) for value in values):
-            values.sort()
-        elif all(isinstance(value, str | int | float) for value in values):
-            values.sort(key=str)
-        return super().fit(values)
 
     def transform(self, X: Any) -> Any:
         return self._positions(X)
