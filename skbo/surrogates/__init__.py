@@ -1,5 +1,6 @@
 """Models of the objective. Each is a scikit-learn regressor too."""
 
 from ._exact import GPRegressor
+from ._sparse import SVGPRegressor
 
-__all__ = ["GPRegressor"]
+__all__ = ["GPRegressor", "SVGPRegressor"]

@@ -1,0 +1,38 @@
+"""Stochastic gradient ascent on plain tensors, without the slow import behind ``torch.optim``."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+_CLIP = 2.0
+
+
+class Ascent:
+    """Adam with a clipped gradient norm, on copies of `values`.
+
+    Each value is measured in its own unit, so that one learning rate suits them all. A unit of
+    zero holds an entry still.
+    """
+
+    def __init__(self, values: Sequence[Tensor], units: Sequence[Tensor | float]) -> None:
+        self.values = [each.detach().clone().requires_grad_() for each in values]
+        self._units, self._steps = units, 0
+        self._moments = [(torch.zeros_like(each), torch.zeros_like(each)) for each in values]
+
+    def step(self, objective: Tensor, rate: float) -> bool:
+        """Climb `objective`. If it or its gradient is not finite, stay and return False."""
+        raw = torch.autograd.grad(objective, self.values, materialize_grads=True)
+        gradients = [each * unit for each, unit in zip(raw, self._units, strict=True)]
+        norm = torch.stack([each.norm() for each in gradients]).norm()
+        if not (norm + objective).isfinite():
+            return False
+        self._steps += 1
+        shrink = _CLIP / max(norm.item(), _CLIP)
+        rate *= (1 - 0.999**self._steps) ** 0.5 / (1 - 0.9**self._steps)
+        parts = zip(self.values, self._units, gradients, self._moments, strict=True)
+        for value, unit, gradient, (first, second) in parts:
+            first.lerp_(gradient.mul_(shrink), 0.1)
+            second.lerp_(gradient.square_(), 0.001)
+            value.detach().addcdiv_(first * unit, second.sqrt().add_(1e-10), value=rate)
+        return True

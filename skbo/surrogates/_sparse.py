@@ -1,0 +1,244 @@
+"""The sparse variational Gaussian process."""
+
+import copy
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+from sklearn.base import clone
+from sklearn.utils import check_random_state
+from torch import Tensor
+
+from .._checks import check_count, check_number, check_option
+from ._allocation import allocate, improvement
+from ._ascent import Ascent
+from ._base import GaussianRegressor
+from ._exact import _NoiseSurface
+from ._posterior import ConstantNoise, GaussianPosterior
+from ._tensors import tensor
+from ._variational import Bound, Variational
+
+MAX_INDUCING = 4_096
+_N_CANDIDATES = 2_048  # for the allocation, whose cost then does not grow with the data
+_START_NOISE = 0.1  # at first the inducing points explain little
+_LEAST_EFFORT = 0.1
+_INDUCING_UNIT = 0.5
+_KNEE = 1.0
+
+
+class SVGPRegressor(GaussianRegressor):
+    """Sparse variational Gaussian process regression, at a cost linear in the observations.
+
+    Hyperparameters and inducing points climb the evidence lower bound (ELBO) by Adam on
+    minibatches. The variational distribution takes its closed-form optimum: for the minibatch in
+    each step, and for all the data at the end.
+
+    Parameters
+    ----------
+    kernel : gpytorch.kernels.Kernel, default=None
+        The covariance, as for `GPRegressor`.
+    n_inducing : int, default=128
+        The number of inducing points. With no more observations than this, the model is exact.
+    inducing : {"learned", "allocated"}, default="learned"
+        Inducing points start at observations that are diverse and, given a `direction`, promising
+        (Moss et al.). ``"learned"`` then moves them to raise the ELBO, and a warm start keeps
+        them. ``"allocated"`` leaves them there, and chooses anew in every fit.
+    noise : float or "heteroskedastic", default=None
+        The noise variance, as for `GPRegressor`. A learned one includes what the inducing points
+        cannot explain.
+    warp : bool, default=True
+        Whether the bad tail of `y` may be compressed, as for `GPRegressor`.
+    direction : {"minimize", "maximize"}, default=None
+        Which end of `y` is the good one. A search sets this and the next four parameters.
+    bounds : (low, high), default=None
+        The range of the inputs: two numbers, or two arrays. The default is that of the data.
+    categories : dict, default=None
+        For each column that holds unordered categories, its index and the codes it can hold.
+    warm_start : bool, default=False
+        Whether a fit continues the one before. It then takes fewer and smaller steps, the less
+        the number of observations has changed.
+    device : str, default="cpu"
+        The torch device.
+    max_iter : int, default=100
+        The steps of a cold fit. Zero keeps the starting hyperparameters.
+    batch_size : int, default=1024
+        The observations in a minibatch. At least four for each inducing point are used.
+    learning_rate : float, default=0.2
+        The first step of a cold fit. Steps shrink linearly to zero.
+    random_state : int or RandomState, default=None
+        With the number of observations, it seeds the minibatches. None is the same as 0.
+
+    Attributes
+    ----------
+    inducing_points_ : ndarray of shape (n_inducing, n_features)
+        The inducing points, in the units of `X`. There are never more than observations.
+    elbo_ : float
+        The ELBO of all the standardised outputs.
+    lengthscales_ : ndarray of shape (n_features,), or None
+        The default kernel's lengthscales, as shares of each column's range.
+    noise_std_ : float
+        The typical standard deviation of the noise near the best output, in the units of `y`.
+    n_iter_ : int
+        The number of steps that the fit took.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skbo.surrogates import SVGPRegressor
+    >>> X = np.linspace(0, 6, 2000)[:, None]
+    >>> SVGPRegressor(n_inducing=16).fit(X, np.sin(X[:, 0])).predict([[1.5]]).round(1)
+    array([1.])
+    """
+
+    def __init__(
+        self,
+        kernel: Any = None,
+        *,
+        n_inducing: int = 128,
+        inducing: str = "learned",
+        noise: float | str | None = None,
+        warp: bool = True,
+        direction: str | None = None,
+        bounds: Any = None,
+        categories: Any = None,
+        warm_start: bool = False,
+        device: str = "cpu",
+        max_iter: int = 100,
+        batch_size: int = 1024,
+        learning_rate: float = 0.2,
+        random_state: Any = None,
+    ) -> None:
+        self.kernel = kernel
+        self.n_inducing = n_inducing
+        self.inducing = inducing
+        self.noise = noise
+        self.warp = warp
+        self.direction = direction
+        self.bounds = bounds
+        self.categories = categories
+        self.warm_start = warm_start
+        self.device = device
+        self.max_iter = max_iter
+        self.batch_size = batch_size
+        self.learning_rate = learning_rate
+        self.random_state = random_state
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_count("n_inducing", self.n_inducing)
+        if self.n_inducing > MAX_INDUCING:
+            raise ValueError(
+                f"n_inducing is at most {MAX_INDUCING:,}, got {self.n_inducing:,}: a step's cost "
+                "grows with its cube. Use fewer, or GPRegressor."
+            )
+        check_option("inducing", self.inducing, ("learned", "allocated"))
+        check_count("max_iter", self.max_iter, 0)
+        check_count("batch_size", self.batch_size)
+        check_number("learning_rate", self.learning_rate, positive=True)
+        if self.random_state is not None and not isinstance(
+            self.random_state, np.random.RandomState
+        ):
+            check_count("random_state", self.random_state, 0)
+
+    def _fit(self, X: np.ndarray, y: np.ndarray, y_std: np.ndarray) -> None:
+        device, n = self._family.features.device, len(y)
+        seed = check_random_state(copy.deepcopy(self.random_state or 0)).randint(2**31)
+        rng, n_before = np.random.default_rng([seed, n]), self._n_seen(X)
+        if self.warp and self.direction is not None and np.isnan(y_std).all():
+            self.warp_ = self.warp_.bent(y, _KNEE)
+        known = self._fit_noise(X, y_std)
+        latent, variances = tensor(self.warp_.forward(y), device), np.nan_to_num(known)
+        self._bound = Bound(
+            self._family, torch.from_numpy(X).to(device), latent, tensor(variances, device)
+        )
+        self._known = None if np.isnan(known).all() else float(np.nanmean(known))
+
+        if not n_before:
+            self._theta = tensor(np.append(self._family.start, math.log(_START_NOISE)), device)
+        m = min(self.n_inducing, n)
+        if self.inducing == "allocated" or not m < n_before <= n or len(self._Z) != m:
+            self._Z = self._allocate(m, 0 < n_before <= n, rng)
+        self._train(max(abs(n - n_before) / max(n, n_before), _LEAST_EFFORT), rng)
+
+        prior = self._bound.prior(self._theta, self._Z)
+        statistics = self._bound.statistics(prior)
+        self._q: Variational = statistics.optimum()
+        self.elbo_ = statistics.elbo(self._q).item()
+        self.inducing_points_ = self._Z.cpu().numpy().copy()
+        self.lengthscales_ = prior.kernel.lengthscales
+        self.noise_std_ = math.sqrt(self._known or prior.noise.item()) * self.warp_.scale
+
+    def _n_seen(self, X: np.ndarray) -> int:
+        """The observations in the fit that this one continues; zero for a cold fit."""
+        if not (self.warm_start and hasattr(self, "_q")):
+            return 0
+        before = (len(self._theta) - 1, self._Z.shape[1], self._Z.device)
+        now = (len(self._family.start), X.shape[1], self._family.features.device)
+        return len(self._bound.y) if before == now else 0
+
+    def _fit_noise(self, X: np.ndarray, y_std: np.ndarray) -> np.ndarray:
+        """The latent noise variances, NaN where they are to be learned."""
+        known, told = self._latent_variance(y_std), ~np.isnan(y_std)
+        before = getattr(self, "_noise_surface", None) if self.warm_start else None
+        self._noise_surface: SVGPRegressor | None = None
+        if self.noise != "heteroskedastic":
+            return known
+        surface = copy.copy(before) if before else clone(self)
+        surface.set_params(kernel=None, noise=None, direction=None)
+        self._noise_surface = surface.fit(X[told], np.log(known[told]))
+        return known if told.all() else np.where(told, known, np.exp(surface.predict(X)))
+
+    def _allocate(self, m: int, warm: bool, rng: np.random.Generator) -> Tensor:
+        X, y = self._bound.X, self._bound.y
+        if len(y) == m:
+            return X
+        half = max(_N_CANDIDATES // 2, m)
+        if len(y) > 2 * half:  # the best, and a sample of the others
+            order = np.argsort(-y.cpu().numpy(), kind="stable")
+            n_best = half if self.direction else 0
+            others = rng.choice(order[n_best:], 2 * half - n_best, replace=False)
+            rows = torch.tensor(np.concatenate([order[:n_best], others]), device=y.device)
+            X, y = X[rows], y[rows]
+        quality = torch.ones_like(y)
+        if self.direction is not None:
+            quality = improvement(self._freeze(), X) if warm else y - y.min() + 1e-3
+        return allocate(self._family.kernel(self._theta[:-1]), X, quality, m)
+
+    def _train(self, effort: float, rng: np.random.Generator) -> None:
+        """Take a share `effort` of a cold fit's steps."""
+        bound, self.n_iter_ = self._bound, 0
+        moves = self.inducing == "learned" and len(self._Z) < len(bound.y)
+        ascent = Ascent([self._theta, self._Z][: 1 + moves], [1.0, self._Z_unit][: 1 + moves])
+        theta, Z = ascent.values[0], ascent.values[1] if moves else self._Z
+        for left in np.linspace(1, 0, math.ceil(effort * self.max_iter), endpoint=False).tolist():
+            statistics = bound.estimate(bound.prior(theta, Z), self._minibatch, rng)
+            # At its optimum, the variational distribution adds nothing to the gradient.
+            objective = statistics.elbo(statistics.optimum()) + bound.log_prior(theta)
+            if not ascent.step(objective, self.learning_rate * math.sqrt(effort) * left):
+                raise ValueError("The ELBO or its gradient is not finite: check the kernel.")
+            bound.confine(theta)
+            self.n_iter_ += 1
+        self._theta, self._Z = theta.detach(), Z.detach()
+
+    @property
+    def _minibatch(self) -> int:
+        """The optimum for too small a minibatch would fit its noise."""
+        return max(self.batch_size, 4 * self.n_inducing)
+
+    @property
+    def _Z_unit(self) -> Tensor:
+        """How far inducing points move in each column for a step of one."""
+        return _INDUCING_UNIT * self._Z.std(0, correction=0) if len(self._Z) > 1 else self._Z * 0
+
+    @property
+    def _future_noise(self) -> Callable[[Tensor], Tensor] | None:
+        """The noise of new observations, unless it is the learned one."""
+        if self._noise_surface is not None:
+            return _NoiseSurface(self._noise_surface)
+        return ConstantNoise(tensor(self._known, self._Z.device)) if self._known else None
+
+    @torch.no_grad()
+    def _freeze(self) -> GaussianPosterior:
+        return self._bound.prior(self._theta, self._Z).posterior(self._q, self._future_noise)

@@ -1,0 +1,141 @@
+"""The sparse GP's evidence lower bound (ELBO), and the best variational distribution.
+
+Hensman et al., "Gaussian Processes for Big Data", and Titsias, "Variational Learning of Inducing
+Variables in Sparse Gaussian Processes". Here ``m`` counts the inducing points ``Z``. With
+``L L^T = k(Z, Z)`` and ``a(x) = k(x, Z) L^-T``, the model is ``f(x) = offset + a(x) v`` plus what
+``Z`` leaves unexplained, and the whitened inducing values ``v`` have a standard normal prior.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ._base import MIN_NOISE
+from ._kernels import Kernel, KernelFamily
+from ._posterior import ConstantNoise, GaussianPosterior
+from ._tensors import cholesky, inverse_root, tensor
+
+JITTER = 1e-8  # as a share of the prior variance
+_NOISE_BOUNDS = (math.log(MIN_NOISE), math.log(10.0))
+_CHUNK = 1024
+
+
+class Variational(NamedTuple):
+    """The constant mean, and ``q(v) = Normal(mean, spread spread^T)`` with a triangular spread."""
+
+    offset: Tensor
+    mean: Tensor
+    spread: Tensor
+
+
+class Prior(NamedTuple):
+    """A kernel and inducing points, factorised, and the learned noise variance."""
+
+    kernel: Kernel
+    anchors: Tensor
+    jitter: Tensor
+    root: Tensor
+    noise: Tensor
+
+    def posterior(
+        self, q: Variational, noise: Callable[[Tensor], Tensor] | None = None
+    ) -> GaussianPosterior:
+        """The posterior under `q`, differentiable in both. `noise` replaces the learned one."""
+        weights, noise = self.root @ q.mean, noise or ConstantNoise(self.noise)
+        return GaussianPosterior(
+            self.kernel, self.anchors, self.jitter, q.offset, weights, self.root, noise, q.spread
+        )
+
+
+class Statistics(NamedTuple):
+    """All that the ELBO needs of the data, with ``s_i`` the noise variances.
+
+    ``gram = sum_i r_i^T r_i / s_i`` for the rows ``r_i = [a(x_i), 1, y_i]``, and
+    ``rest = sum_i k(x_i, x_i) / s_i + log(2 pi s_i)``.
+    """
+
+    gram: Tensor
+    rest: Tensor
+
+    @torch.no_grad()
+    def optimum(self) -> Variational:
+        """The maximiser of `elbo`: a ridge regression with a free intercept."""
+        gram = self.gram
+        precision = gram[:-2, :-2].clone()
+        precision.diagonal().add_(1)
+        spread = inverse_root(cholesky(precision))
+        ones, y = (spread.T @ gram[:-2, -2:]).T
+        # The floor is the rounding error of the difference.
+        weight = torch.maximum(gram[-2, -2] - ones @ ones, 1e-14 * gram[-2, -2])
+        offset = (gram[-2, -1] - ones @ y) / weight
+        return Variational(offset, spread @ (y - offset * ones), spread)
+
+    def elbo(self, q: Variational) -> Tensor:
+        """``sum_i E[log p(y_i | f_i)] - KL(q(v) || p(v))``."""
+        inner = self.gram[:-2, :-2]
+        u = torch.cat([q.mean, q.offset[None], -q.mean.new_ones(1)])
+        misfit = u @ self.gram @ u + (inner * (q.spread @ q.spread.T)).sum() - inner.trace()
+        size = q.mean @ q.mean + q.spread.square().sum() - len(inner)
+        return q.spread.diagonal().abs().log().sum() - (misfit + self.rest + size) / 2
+
+
+@dataclass(frozen=True)
+class Bound:
+    """The ELBO of latent outputs `y` at `X`.
+
+    `theta` holds the kernel's hyperparameters, then the log of the learned noise variance. That
+    applies where `known` is zero.
+    """
+
+    family: KernelFamily
+    X: Tensor
+    y: Tensor
+    known: Tensor
+
+    def prior(self, theta: Tensor, Z: Tensor) -> Prior:
+        """The factors at these hyperparameters and inducing points, differentiable in both."""
+        kernel = self.family.kernel(theta[:-1])
+        anchors = kernel.embed(Z)
+        K = kernel.between(anchors, anchors)
+        jitter = JITTER * K.diagonal()
+        root = inverse_root(cholesky(K + jitter.diag()))
+        return Prior(kernel, anchors, jitter, root, theta[-1].exp())
+
+    def statistics(self, prior: Prior) -> Statistics:
+        """The statistics of all the data, in one pass of bounded memory."""
+        gram, rest = self._sums(prior, slice(_CHUNK))
+        for start in range(_CHUNK, len(self.y), _CHUNK):
+            more = self._sums(prior, slice(start, start + _CHUNK))
+            gram, rest = gram + more.gram, rest + more.rest
+        return Statistics(gram, rest)
+
+    def estimate(self, prior: Prior, size: int, rng: np.random.Generator) -> Statistics:
+        """An unbiased estimate of `statistics`, from a minibatch of `size` observations."""
+        n = len(self.y)
+        if n <= size:
+            return self.statistics(prior)
+        rows = torch.tensor(rng.choice(n, size, replace=False), device=self.y.device)
+        return Statistics(*(each * (n / size) for each in self._sums(prior, rows)))
+
+    def log_prior(self, theta: Tensor) -> Tensor:
+        """The log prior of the kernel's hyperparameters, with its first derivative."""
+        value, gradient = self.family.penalty(theta.detach()[:-1].cpu().numpy())
+        return (theta.detach() - theta)[:-1] @ tensor(gradient, theta.device) - value
+
+    def confine(self, theta: Tensor) -> None:
+        """Move `theta` back within its bounds, in place."""
+        low, high = tensor(np.vstack([self.family.bounds, _NOISE_BOUNDS]), theta.device).T
+        theta.detach().clamp_(low, high)
+
+    def _sums(self, prior: Prior, rows: slice | Tensor) -> Statistics:
+        kernel, y, known = prior.kernel, self.y[rows, None], self.known[rows]
+        embedded, noise = kernel.embed(self.X[rows]), known.where(known > 0, prior.noise)
+        whitened = kernel.between(embedded, prior.anchors) @ prior.root
+        scaled = torch.cat([whitened, torch.ones_like(y), y], dim=1) * noise.rsqrt()[:, None]
+        rest = kernel.diagonal(embedded) / noise + (2 * math.pi * noise).log()
+        return Statistics(scaled.T @ scaled, rest.sum())
