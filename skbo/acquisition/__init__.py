@@ -1,15 +1,31 @@
 """Acquisition functions: the rules that choose the next points."""
 
 from ._base import Acquisition, MonteCarloAcquisition
+from ._entropy import GIBBON, EntropySearch
+from ._eulbo import EULBOImprovement, EULBOKnowledgeGradient
 from ._improvement import ExpectedImprovement, NoisyExpectedImprovement
+from ._knowledge import KnowledgeGradient
 from ._myopic import ProbabilityOfImprovement, SimpleRegret, UpperConfidenceBound
+from ._terminal import MinimalTerminalVariance
+from ._thompson import DPPThompsonSampling, ThompsonSampling
+from ._variance import PVRS, IntegratedVariance
 
 __all__ = [
+    "GIBBON",
+    "PVRS",
     "Acquisition",
+    "DPPThompsonSampling",
+    "EULBOImprovement",
+    "EULBOKnowledgeGradient",
+    "EntropySearch",
     "ExpectedImprovement",
+    "IntegratedVariance",
+    "KnowledgeGradient",
+    "MinimalTerminalVariance",
     "MonteCarloAcquisition",
     "NoisyExpectedImprovement",
     "ProbabilityOfImprovement",
     "SimpleRegret",
+    "ThompsonSampling",
     "UpperConfidenceBound",
 ]

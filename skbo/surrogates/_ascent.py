@@ -20,13 +20,13 @@ class Ascent:
         self._units, self._steps = units, 0
         self._moments = [(torch.zeros_like(each), torch.zeros_like(each)) for each in values]
 
-    def step(self, objective: Tensor, rate: float) -> bool:
-        """Climb `objective`. If it or its gradient is not finite, stay and return False."""
+    def step(self, objective: Tensor, rate: float) -> None:
+        """Climb `objective`, unless it or its gradient is not finite."""
         raw = torch.autograd.grad(objective, self.values, materialize_grads=True)
         gradients = [each * unit for each, unit in zip(raw, self._units, strict=True)]
         norm = torch.stack([each.norm() for each in gradients]).norm()
         if not (norm + objective).isfinite():
-            return False
+            raise ValueError("The ELBO or its gradient is not finite: check the kernel.")
         self._steps += 1
         shrink = _CLIP / max(norm.item(), _CLIP)
         rate *= (1 - 0.999**self._steps) ** 0.5 / (1 - 0.9**self._steps)
@@ -35,4 +35,3 @@ class Ascent:
             first.lerp_(gradient.mul_(shrink), 0.1)
             second.lerp_(gradient.square_(), 0.001)
             value.detach().addcdiv_(first * unit, second.sqrt().add_(1e-10), value=rate)
-        return True

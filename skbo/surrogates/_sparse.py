@@ -214,10 +214,10 @@ class SVGPRegressor(GaussianRegressor):
         theta, Z = ascent.values[0], ascent.values[1] if moves else self._Z
         for left in np.linspace(1, 0, math.ceil(effort * self.max_iter), endpoint=False).tolist():
             statistics = bound.estimate(bound.prior(theta, Z), self._minibatch, rng)
-            # At its optimum, the variational distribution adds nothing to the gradient.
-            objective = statistics.elbo(statistics.optimum()) + bound.log_prior(theta)
-            if not ascent.step(objective, self.learning_rate * math.sqrt(effort) * left):
-                raise ValueError("The ELBO or its gradient is not finite: check the kernel.")
+            with torch.no_grad():  # at its optimum, it adds nothing to the gradient
+                q = statistics.optimum()
+            objective = statistics.elbo(q) + bound.log_prior(theta)
+            ascent.step(objective, self.learning_rate * math.sqrt(effort) * left)
             bound.confine(theta)
             self.n_iter_ += 1
         self._theta, self._Z = theta.detach(), Z.detach()

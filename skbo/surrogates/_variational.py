@@ -62,13 +62,10 @@ class Statistics(NamedTuple):
     gram: Tensor
     rest: Tensor
 
-    @torch.no_grad()
     def optimum(self) -> Variational:
         """The maximiser of `elbo`: a ridge regression with a free intercept."""
         gram = self.gram
-        precision = gram[:-2, :-2].clone()
-        precision.diagonal().add_(1)
-        spread = inverse_root(cholesky(precision))
+        spread = inverse_root(cholesky(gram[:-2, :-2] + gram.new_ones(len(gram) - 2).diag()))
         ones, y = (spread.T @ gram[:-2, -2:]).T
         # The floor is the rounding error of the difference.
         weight = torch.maximum(gram[-2, -2] - ones @ ones, 1e-14 * gram[-2, -2])

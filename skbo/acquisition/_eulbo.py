@@ -1,0 +1,259 @@
+"""The expected utility lower bound (EULBO): the query and the sparse model, chosen together.
+
+Maus et al., "Approximation-Aware Bayesian Optimization". For a positive utility ``u``::
+
+    log p(y) + log E[u(X, f) | y]  >=  ELBO + E_q[log u(X, f)]
+"""
+
+import logging
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import softplus
+
+from .._checks import check_count, check_number, check_option
+from ..maximizers import Maximizer, Region, Score
+from ..surrogates import SVGPRegressor
+from ..surrogates._ascent import Ascent
+from ..surrogates._posterior import GaussianPosterior
+from ..surrogates._refinement import PARTS, Refinement
+from ..surrogates._tensors import cholesky, tensor
+from ..surrogates._warp import hermite
+from ._base import Acquisition, Setting
+from ._belief import Belief
+from ._improvement import ExpectedImprovement
+from ._knowledge import KnowledgeGradient
+
+_STEPS = 8  # of the model, then of the query, in one epoch
+_N_GUESSES = 256
+
+# From each output's posterior and the free points to the expected log utility.
+LogUtility = Callable[[Sequence[GaussianPosterior], Tensor], Tensor]
+
+
+class _EULBO(Acquisition):
+    """Starts from the ELBO's model and an ordinary acquisition's batch, then refines both.
+
+    The parameters, which the subclasses share, are described at `EULBOImprovement`.
+    """
+
+    _surrogate = "svgp"
+
+    def __init__(
+        self,
+        utility_weight: float = 1.0,
+        *,
+        refine: Sequence[str] = PARTS,
+        n_samples: int = 64,
+        max_epochs: int = 4,
+        learning_rate: float = 0.01,
+        query_learning_rate: float = 0.001,
+    ) -> None:
+        self.utility_weight = utility_weight
+        self.refine = refine
+        self.n_samples = n_samples
+        self.max_epochs = max_epochs
+        self.learning_rate = learning_rate
+        self.query_learning_rate = query_learning_rate
+
+    @abstractmethod
+    def _warm_start(self) -> Acquisition:
+        """The ordinary acquisition of the same utility."""
+
+    @abstractmethod
+    def _log_utility(self, belief: Belief, X: Tensor) -> tuple[LogUtility, Tensor]:
+        """The utility under fixed base samples, and its free points: `X`, then any helpers."""
+
+    def _check(self, setting: Setting) -> None:
+        if not isinstance(setting.surrogate, SVGPRegressor):
+            raise self._refuse(
+                f"surrogate={setting.surrogate!r}, as it refines a variational model",
+                "Use surrogate='svgp' or 'auto'",
+            )
+        for name in ("utility_weight", "learning_rate", "query_learning_rate"):
+            check_number(name, getattr(self, name), positive=True)
+        check_count("n_samples", self.n_samples)
+        check_count("max_epochs", self.max_epochs, 0)
+        if not isinstance(self.refine, list | tuple | set):
+            raise ValueError(f"refine must be a list of some of {PARTS}, got {self.refine!r}.")
+        for part in self.refine:
+            check_option("Each part of refine", part, PARTS)
+
+    def _build(self, belief: Belief, q: int) -> Score:
+        return self._warm_start()._build(belief, q)
+
+    def _propose(self, belief: Belief, q: int, maximizer: Maximizer) -> np.ndarray:
+        region, start = belief.region, self._warm_start()._propose(belief, q, maximizer)
+        if not self.max_epochs or region.encoding.n_categories.all():
+            return start
+        log_utility, points = self._log_utility(belief, tensor(start, belief.device))
+        try:
+            points = self._refine(belief, log_utility, points)
+        except ValueError as error:  # a step was not finite, or a factorisation failed
+            logging.getLogger("skbo").warning("The EULBO falls back to its warm start: %s", error)
+            return start
+        U = region.snap(points[:q].cpu().numpy())
+        U = np.where(region.admits(U[:, None])[:, None], U, start)
+        return U if region.admits(U[None])[0] else start
+
+    def _refine(self, belief: Belief, log_utility: LogUtility, points: Tensor) -> Tensor:
+        """Alternate steps on the models and on the points, until an epoch gains nothing."""
+        models = [Refinement(model, self.refine) for model in belief.models]
+        ascents = [Ascent(model.values, model.units) for model in models]
+        for model, ascent in zip(models, ascents, strict=True):
+            model.values = ascent.values
+        lower, upper = _box(belief.region, points)
+        query, best = Ascent([points], [upper - lower]), -np.inf
+        points = query.values[0]
+
+        def evaluate(rng: Any = None) -> tuple[Any, list[GaussianPosterior]]:
+            elbos, posteriors = zip(*(model.evaluate(rng) for model in models), strict=True)
+            return sum(elbos), list(posteriors)
+
+        for _ in range(self.max_epochs):
+            for ascent in ascents * _STEPS if self.refine else ():
+                elbo, posteriors = evaluate(belief.rng)
+                eulbo = elbo + self.utility_weight * log_utility(posteriors, points.detach())
+                ascent.step(eulbo, self.learning_rate)
+            with torch.no_grad():
+                elbo, posteriors = evaluate()
+            for _ in range(_STEPS):
+                utility = log_utility(posteriors, points)
+                query.step(utility, self.query_learning_rate)
+                points.detach().clamp_(lower, upper)
+            before, best = best, (elbo + self.utility_weight * utility).item()
+            if best <= before:
+                break
+        return points.detach()
+
+
+class EULBOImprovement(_EULBO):
+    """Soft expected improvement, maximised together with the sparse model, ``"eulbo-ei"``.
+
+    The utility is ``max_j softplus(f(x_j) - best)``. One point takes Gauss-Hermite quadrature, and
+    a batch fixed base samples. The batch of ``"ei"`` under the ELBO's model is the start. Clipped
+    Adam steps on a copy of the model then alternate with steps on the batch, which keeps its
+    categories. If a step is not finite, the start is proposed.
+
+    Parameters
+    ----------
+    utility_weight : float, default=1.0
+        The weight of the expected log utility against the ELBO. One gives the paper's bound.
+    refine : list of {"hyperparameters", "inducing", "variational"}, default=all three
+        The parts of the model that the utility may change.
+    n_samples : int, default=64
+        The number of base samples.
+    max_epochs : int, default=4
+        The most alternations, each of eight steps on the model and eight on the batch.
+    learning_rate : float, default=0.01
+        The model's step.
+    query_learning_rate : float, default=0.001
+        The batch's step, as a share of the side of the space or the trust region.
+    """
+
+    def _warm_start(self) -> Acquisition:
+        return ExpectedImprovement()
+
+    def _log_utility(self, belief: Belief, X: Tensor) -> tuple[LogUtility, Tensor]:
+        objective, n = belief.objective, len(belief.pending) + len(X)
+        if n == 1 and len(belief.models) == 1:
+            nodes, projection = (tensor(each, belief.device) for each in hermite())
+            base, weights = nodes[:, None, None], projection[:, 0]
+        else:
+            base = belief.base_samples(self.n_samples, (n, len(belief.models)))
+            weights = X.new_full((self.n_samples,), 1 / self.n_samples)
+
+        def function(posteriors: Sequence[GaussianPosterior], X: Tensor) -> Tensor:
+            batch = torch.cat([belief.pending, X])[None]
+            latent = [each.rsample(batch, base[..., i])[:, 0] for i, each in enumerate(posteriors)]
+            values = objective.penalised(torch.stack(latent, dim=-1))
+            return weights @ log_softplus(values.amax(-1) - objective.best)
+
+        return function, X
+
+
+class EULBOKnowledgeGradient(_EULBO):
+    """Soft one-shot knowledge gradient, maximised together with the sparse model, ``"eulbo-kg"``.
+
+    Each fantasy ``y_s`` has a free point ``x_s``, and the utility
+    ``max_j softplus(E[f(x_s) | y_sj] - best)``. The batch of a discretised ``"kg"`` is the start;
+    the rest is as for `EULBOImprovement`. It takes a single output.
+
+    Parameters
+    ----------
+    utility_weight : float, default=1.0
+        The weight of the expected log utility against the ELBO. One gives the paper's bound.
+    refine : list of {"hyperparameters", "inducing", "variational"}, default=all three
+        The parts of the model that the utility may change.
+    n_samples : int, default=64
+        The number of fantasies.
+    max_epochs : int, default=4
+        The most alternations, each of eight steps on the model and eight on the points.
+    learning_rate : float, default=0.01
+        The model's step.
+    query_learning_rate : float, default=0.001
+        The points' step, as a share of the side of the space or the trust region.
+    """
+
+    def _check(self, setting: Setting) -> None:
+        super()._check(setting)
+        if setting.has_objective or setting.has_constraints or setting.is_pareto:
+            raise self._refuse(
+                "objective, outcome_constraints or several directions",
+                "Use acquisition='eulbo-ei' or 'kg'",
+            )
+
+    def _warm_start(self) -> Acquisition:
+        return KnowledgeGradient(self.n_samples, one_shot=False)
+
+    def _log_utility(self, belief: Belief, X: Tensor) -> tuple[LogUtility, Tensor]:
+        q, pending, region = len(X), belief.pending, belief.region
+        base = belief.base_samples(self.n_samples, (len(pending) + q,))
+
+        def function(posteriors: Sequence[GaussianPosterior], points: Tensor) -> Tensor:
+            batch = torch.cat([pending, points[:q]])
+            mean, gains, surprises = online_update(posteriors[0], batch, points[q:], base)
+            updated = mean + (gains * surprises).amax(-1)
+            return log_softplus(updated - belief.objective.best).mean()
+
+        # Each fantasy's point starts at the best of some guesses.
+        near = np.vstack([region.centres[:1], region.around(_N_GUESSES, belief.rng)])
+        guesses = torch.cat([X, tensor(near, belief.device)])
+        batch = torch.cat([pending, X])
+        mean, gains, surprises = online_update(belief.posteriors[0], batch, guesses, base)
+        best = [(mean + (gains * each).amax(-1)).argmax() for each in surprises]
+        return function, torch.cat([X, guesses[torch.stack(best)]])
+
+
+def online_update(
+    posterior: Any, X: Tensor, targets: Tensor, base: Tensor
+) -> tuple[Tensor, Tensor, Tensor]:
+    """The targets' means ``(k,)``, their gains ``(k, q)``, and fantasy surprises ``(S, q)``.
+
+    Observing ``x_j`` alone adds gain times surprise to a mean, in ``O(m^2)`` (Maddox et al.,
+    "Conditioning Sparse Variational Gaussian Processes for Online Decision-making")::
+
+        C(target, x_j) / (C(x_j, x_j) + noise)  *  (y_j - mean(x_j))
+    """
+    batch, points = posterior.at(X), posterior.at(targets)
+    covariance = posterior.covariance(batch) + posterior.noise(X).diag()
+    gains = posterior.covariance(points, batch) / covariance.diagonal()
+    return points.mean, gains, base @ cholesky(covariance).T
+
+
+def log_softplus(x: Tensor) -> Tensor:
+    """``log log(1 + e^x)``, which far below zero is ``x`` itself."""
+    inner = x.clamp_min(-30)
+    return softplus(inner).log() + (x - inner)
+
+
+def _box(region: Region, points: Tensor) -> Tensor:
+    """The lower and the upper bound of each entry. Categories and inactive parameters are held."""
+    U, encoding = points.cpu().numpy(), region.encoding
+    free = (encoding.n_categories == 0) & encoding.active(U)
+    box = np.minimum(region.lower, U), np.maximum(region.upper, U)
+    return tensor(np.where(free, box, U), points.device)
