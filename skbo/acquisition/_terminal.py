@@ -1,0 +1,130 @@
+"""Minimal terminal variance: one criterion for the first batch and for all later ones."""
+
+import math
+
+import numpy as np
+import torch
+from scipy.special import ndtr, ndtri
+from torch import Tensor
+
+from .._checks import check_count
+from ..maximizers import Maximizer, Region
+from ..space._encoding import Encoding
+from ..surrogates._features import Features
+from ..surrogates._kernels import Matern
+from ..surrogates._posterior import ConstantNoise, GaussianPosterior
+from ..surrogates._tensors import cholesky, tensor
+from ._base import Setting
+from ._belief import Belief
+from ._lookahead import starts_among
+from ._maxima import best_guess
+from ._variance import VarianceReduction, variance_removed
+
+# The prior that designs the first batch. Its lengthscale grows as distances do, with sqrt(d).
+_LENGTHSCALE, _NOISE = 0.4, 0.1
+_N_DESIGN_TARGETS = 256
+_ACCEPTANCE = 0.3
+
+
+class MinimalTerminalVariance(VarianceReduction):
+    """The variance that a batch leaves where the maximum is likely to be, ``"mtv"``.
+
+    ``MTV(X) = mean_i Var[value(x_i) | y(X)]`` is minimised over all points at once, from starts
+    among the ``x_i``, which hit-and-run chains draw from about the distribution of the maximiser.
+    Before any data that is uniform, so the same criterion gives the initial design. Ren and Sweet,
+    "Optimal Initialization of Batch Bayesian Optimization".
+
+    Parameters
+    ----------
+    n_points : int, default=None
+        The number of chains. The default is ten for each point of the batch, and at least 64.
+    n_steps : int, default=100
+        The length of each chain.
+    """
+
+    def __init__(self, n_points: int | None = None, *, n_steps: int = 100) -> None:
+        self.n_points = n_points
+        self.n_steps = n_steps
+
+    def _check(self, setting: Setting) -> None:
+        super()._check(setting)
+        check_count("n_steps", self.n_steps)
+
+    def _targets(self, belief: Belief, q: int) -> np.ndarray:
+        return hit_and_run(belief, self._n_targets(q), self.n_steps)
+
+    def _design(
+        self, region: Region, taken: Tensor, n: int, maximizer: Maximizer, rng: np.random.Generator
+    ) -> np.ndarray:
+        """`n` points to join those `taken` ``(t, d)``, under a fixed prior."""
+        posterior, chosen = _prior(region.encoding, taken.device), []
+        U = region.sample(max(self._n_targets(len(taken) + n), _N_DESIGN_TARGETS), rng)[:2048]
+        points = tensor(U, taken.device)
+        for q in self._blocks(n, maximizer):
+            if len(taken):
+                posterior = posterior.given(taken, taken.new_zeros(len(taken)), noisy=True)[1]
+            score = variance_removed([posterior], points, points.new_ones(len(U), 1), q)
+            starts = starts_among(U, region, q, maximizer, rng)
+            chosen.append(maximizer.maximize(score, region, q, rng, starts))
+            taken, region = tensor(chosen[-1], taken.device), region.without(chosen[-1])
+        return np.concatenate(chosen)
+
+
+def hit_and_run(belief: Belief, n: int, n_steps: int) -> np.ndarray:
+    """The ends ``(n, d)`` of chains that start at the best guess.
+
+    A chain steps along a random line, and stays there if a joint draw at both points prefers the
+    new one. The steps shrink when few chains move, and grow when many do.
+    """
+    region, rng, encoding = belief.region, belief.rng, belief.region.encoding
+    relaxed = np.tile(best_guess(belief).clip(region.lower, region.upper), (n, 1))
+    U, size = region.snap(relaxed), 0.5
+    for _ in range(n_steps):
+        trial = _along_lines(relaxed, region, size, rng)
+        # Categories have no order to step along.
+        jumps = (encoding.n_categories > 0) & (rng.random(U.shape) < 1 / (U.shape[1] + 1))
+        trial = np.where(jumps, rng.random(U.shape), trial)
+        V = region.snap(trial)
+        moves = _prefers(belief, V, U) & encoding.feasible(V)
+        relaxed[moves], U[moves] = trial[moves], V[moves]
+        size = min(size * math.exp(moves.mean() - _ACCEPTANCE), 1.0)
+    return U
+
+
+def _along_lines(
+    U: np.ndarray, region: Region, size: float, rng: np.random.Generator
+) -> np.ndarray:
+    """Normal steps of deviation `size` in random directions, truncated to the region's box."""
+    lower, upper = region.lower, region.upper
+    direction = rng.standard_normal(U.shape)
+    # From a corner, nearly every line leaves the box at once in both directions.
+    direction = np.where(
+        lower >= U, abs(direction), np.where(upper <= U, -abs(direction), direction)
+    )
+    direction *= size / np.linalg.norm(direction, axis=1, keepdims=True)
+    walls = np.sort([(lower - U) / direction, (upper - U) / direction], axis=0)
+    low, high = ndtr(walls[0].max(axis=1)), ndtr(walls[1].min(axis=1))
+    steps = ndtri(low + (high - low) * rng.random(len(U)))
+    return (U + steps[:, None] * direction).clip(lower, upper)
+
+
+@torch.no_grad()
+def _prefers(belief: Belief, V: np.ndarray, U: np.ndarray) -> np.ndarray:
+    """A mask of the rows at which one joint draw is higher at `V` than at `U`."""
+    X, draws = tensor(np.stack([V, U], axis=1), belief.device), []
+    for model in belief.models:
+        points, base = model.posterior_.at(X), belief.base_samples(len(X), (2, 1), "iid")
+        draws.append(points.mean + (cholesky(model.posterior_.covariance(points)) @ base)[..., 0])
+    values = belief.objective.penalised(torch.stack(draws, dim=-1))
+    return (values[:, 0] > values[:, 1]).cpu().numpy()
+
+
+def _prior(encoding: Encoding, device: torch.device) -> GaussianPosterior:
+    d, counts = encoding.n_columns, encoding.n_categories.tolist()
+    categories = {j: [(i + 0.5) / k for i in range(k)] for j, k in enumerate(counts) if k}
+    features, one = Features(np.zeros(d), np.ones(d), categories, device), tensor(1.0, device)
+    kernel = Matern(features, (_LENGTHSCALE * math.sqrt(d) * one).expand(d), one)
+    Z, none = one.new_zeros(0, len(features.source)), one.new_zeros(0)
+    return GaussianPosterior(
+        kernel, Z, none, 0 * one, none, none.diag(), ConstantNoise(_NOISE * one)
+    )
