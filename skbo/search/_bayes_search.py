@@ -9,13 +9,13 @@ from concurrent.futures import Executor
 from contextlib import contextmanager, nullcontext
 from datetime import timedelta
 from math import inf, nan
-from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
+from skbo._checks import check_count, check_number
 from skbo.search._evidence import Evidence
 from skbo.search._outputs import read_results
 from skbo.search._results import tabulate
@@ -145,7 +145,7 @@ class BayesSearch(BaseEstimator):
         -------
         point or list of points
         """
-        n = 1 if n_points is None else _check_count(n_points, "n_points", 1)
+        n = _batch_size(n_points)
         with self._locked() as state:
             points = [state.ledger.trials.point(number) for number in state.ask(n)]
         return points[0] if n_points is None else points
@@ -162,7 +162,7 @@ class BayesSearch(BaseEstimator):
         -------
         point or list of points
         """
-        n = 1 if n_points is None else _check_count(n_points, "n_points", 1)
+        n = _batch_size(n_points)
         with self._locked() as state:
             state.ledger.synced()
             points, _ = state.propose(n, commit=False)
@@ -210,8 +210,7 @@ class BayesSearch(BaseEstimator):
             Those that were cancelled.
         """
         age = older_than.total_seconds() if isinstance(older_than, timedelta) else older_than
-        if not (isinstance(age, Real) and age >= 0):
-            raise ValueError(f"older_than must be seconds or a timedelta >= 0, got {older_than!r}.")
+        check_number("older_than", age)
         with self._locked() as state:
             return [state.ledger.trials.point(number) for number in state.ledger.expire(age)]
 
@@ -259,7 +258,8 @@ class BayesSearch(BaseEstimator):
         """
         if not callable(func):
             raise TypeError(f"func must be a function of one point, got {func!r}.")
-        plan = Run(self, _check_count(n_calls, "n_calls", 0), total, on_error, callback, progress)
+        check_count("n_calls", n_calls, 0)
+        plan = Run(self, int(n_calls), total, on_error, callback, progress)
         here = executor is None and n_jobs in (None, 1)  # Whatever joblib's configuration says.
         place = nullcontext(Inline(func)) if here else open_workers(func, n_jobs, executor)
         try:
@@ -367,7 +367,7 @@ class BayesSearch(BaseEstimator):
             before = {key: value for key, value in self.get_params().items() if key in params}
             try:
                 super().set_params(**params)
-                self._built = State(self._params(), self._built)
+                self._built = State(self._params(), self._built, touched=params)
             except Exception:
                 super().set_params(**before)
                 raise
@@ -446,7 +446,8 @@ class BayesSearch(BaseEstimator):
 _PARAM_NAMES = tuple(BayesSearch(None).get_params())
 
 
-def _check_count(value: Any, name: str, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise ValueError(f"{name} must be an integer of at least {least}, got {value!r}.")
-    return int(value)
+def _batch_size(n_points: int | None) -> int:
+    if n_points is None:
+        return 1
+    check_count("n_points", n_points)
+    return int(n_points)

@@ -56,6 +56,7 @@ class Database:
         self.path = path
         self._create = create
         self._connection: sqlite3.Connection | None = None
+        self._inode: int | None = None
         self._lock = threading.RLock()
         self._flushed_at = -inf
 
@@ -69,6 +70,7 @@ class Database:
     def transaction(self, write: bool) -> Iterator[sqlite3.Connection]:
         """See one state of the file. A writer is alone, and its changes are all or nothing."""
         with self._lock, self._explaining_errors():
+            self._close_if_moved()
             connection = self._connection or self._connect()
             try:
                 connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
@@ -95,7 +97,15 @@ class Database:
                 self._finalizer()
                 self._connection = None
 
+    def _close_if_moved(self) -> None:
+        """Let go of a file that was deleted or replaced, where writes would vanish unnoticed."""
+        if self._connection is not None and _inode(self.path) != self._inode:
+            self.close()
+
     def _connect(self) -> sqlite3.Connection:
+        for other in list(_OPEN):
+            if other.path == self.path:  # It may hold the log of a deleted file of this name.
+                other._close_if_moved()
         if not self._create and not os.path.exists(self.path):
             raise self.refusal(
                 "the file is gone. Restore it, or call set_params(storage=None) to go on with "
@@ -109,7 +119,8 @@ class Database:
         except BaseException:
             connection.close()
             raise
-        self._connection, self._create = connection, False
+        self._inode, self._create = _inode(self.path), False
+        self._connection = connection
         self._finalizer = weakref.finalize(self, connection.close)
         _OPEN.add(self)
         return connection
@@ -159,6 +170,13 @@ class Database:
                 f"it is damaged, or is not an skbo study ({error}). Restore it from a backup, "
                 "or choose another path."
             ) from error
+
+
+def _inode(path: str) -> int | None:
+    try:
+        return os.stat(path).st_ino
+    except FileNotFoundError:
+        return None
 
 
 def _start_log(connection: sqlite3.Connection) -> None:

@@ -118,20 +118,27 @@ class Ledger:
             return
         chosen = None if numbers is None else set(numbers)
         with self._changing() as changes:
-            for number in self._leases():
+            for number in self.leases():
                 if chosen is None or number in chosen:
                     changes[number] = self.trials.open[number]._replace(
                         status=CANCELLED, message=message, owner=self._token if resume else None
                     )
-        if not self._leases():
+        if not self.leases():
             if self._owner_lock is not None:
                 self._owner_lock.release()
             self._owner = self._owner_lock = None
         if self.file is not None:
             self.file.database.flush(always=True)
 
-    def restore(self, history: Changes) -> None:
-        """Fill an empty ledger from the export of another."""
+    def restore(self, trials: Trials) -> None:
+        """Fill an empty ledger with a history, which may come from a smaller space."""
+        try:
+            history = trials.export(self.trials.encoding)
+        except (ValueError, TypeError) as error:
+            raise ValueError(
+                f"The new search_space does not hold the trials so far. {error} Widen it, or "
+                "start over with a clone."
+            ) from error
         with self._changing() as changes:
             if len(self.trials):
                 raise ValueError(
@@ -188,7 +195,7 @@ class Ledger:
             self._owner = os.getpid(), token
         return self._token
 
-    def _leases(self) -> list[int]:
+    def leases(self) -> list[int]:
         token = self._token
         return [n for n in self.trials.pending() if token and self.trials.open[n].owner == token]
 

@@ -6,13 +6,14 @@ import sys
 import warnings
 from typing import Any
 
+from skbo._checks import check_option
+
 
 class Progress:
     """A bar with the best value so far. ``"auto"`` shows it in a terminal or a notebook only."""
 
     def __init__(self, total: int, show: bool | str = "auto") -> None:
-        if show not in ("auto", True, False):
-            raise ValueError(f"progress must be 'auto', True or False, got {show!r}.")
+        check_option("progress", show, ("auto", True, False))
         self.shown = _is_watched() if show == "auto" else bool(show)
         self._total = total
         self._bar: Any = None

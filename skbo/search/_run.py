@@ -7,6 +7,7 @@ from collections.abc import Callable
 from math import inf
 from typing import TYPE_CHECKING, Any
 
+from skbo._checks import check_option
 from skbo.search._progress import Progress
 from skbo.search._workers import Outcome
 
@@ -28,10 +29,8 @@ class Run:
         callback: Any,
         progress: bool | str,
     ) -> None:
-        if on_error not in ("raise", "record"):
-            raise ValueError(f"on_error must be 'raise' or 'record', got {on_error!r}.")
-        if not isinstance(total, bool):
-            raise TypeError(f"total must be True or False, got {total!r}. The number is n_calls.")
+        check_option("on_error", on_error, ("raise", "record"))
+        check_option("total", total, (True, False))
         self._search, self._on_error = search, on_error
         self._callbacks = _read_callbacks(callback)
         n_finished = search._synced().n_finished
@@ -39,27 +38,31 @@ class Run:
         self._left = max(n_calls - n_finished, 0) if total else n_calls
         self.progress = Progress(self._left, progress)
 
-    def start(self, room: int) -> list[tuple[int, list[tuple]]]:
+    def start(self, room: int) -> list[tuple[tuple[int, Any], list[tuple]]]:
         if not self._left:
             return []
         leases = self._search._lease(min(room, self._left), self._left, self._total)
         self._left -= len(leases)
-        return [(number, [(point,)]) for number, point in leases]
+        return [((number, point), [(point.copy(),)]) for number, point in leases]
 
-    def finish(self, key: int, outcomes: list[Outcome]) -> None:
-        (outcome,) = outcomes
+    def finish(self, key: tuple[int, Any], outcomes: list[Outcome]) -> None:
+        (number, point), (outcome,) = key, outcomes
         error = outcome.error
         message = "" if error is None else f"{type(error).__name__}: {error}"
         if outcome.died:
             message = f"The worker died. {message}"
         elif error is not None and self._on_error == "raise":
-            self._search._release([key], message, resume=False)
+            self._search._release([number], message, resume=False)
             raise error
-        self._search._settle(key, outcome.value, message=message, seconds=outcome.seconds)
+        try:
+            self._search._settle(number, outcome.value, message=message, seconds=outcome.seconds)
+        except Exception:  # A full disk, say. The log is then the only trace of the result.
+            logger.error("Not recorded: %r gave %r.", point, outcome.value)
+            raise
         if message:
-            logger.warning("Trial %d failed. %s", key, message)
+            logger.warning("Trial %d failed. %s", number, message)
         else:
-            logger.info("Trial %d gave %s in %.3g s.", key, outcome.value, outcome.seconds)
+            logger.info("Trial %d gave %s in %.3g s.", number, outcome.value, outcome.seconds)
         shows_best = self.progress.shown and not self._search._state.goal.is_pareto
         self.progress.advance(getattr(self._search, "best_value_", None) if shows_best else None)
 

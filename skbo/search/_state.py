@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import os
 import threading
+from collections.abc import Iterable
 from dataclasses import replace
 from math import inf
 from numbers import Integral
@@ -35,13 +35,19 @@ class State:
     ``lock`` is for the threads of one process. It is no lock on the file.
     """
 
-    def __init__(self, params: dict[str, Any], previous: State | None = None) -> None:
+    def __init__(
+        self, params: dict[str, Any], previous: State | None = None, touched: Iterable[str] = ()
+    ) -> None:
         from skbo.search._engine import Engine  # It imports torch.
 
         self.params = params
         self.lock = threading.RLock()
-        changed = previous.changed(params) if previous else set(params)
-        self.encoding: Encoding = Encoding(params["search_space"])
+        changed = previous.changed(params).union(touched) if previous else set(params)
+        self.encoding: Encoding = (
+            previous.encoding
+            if previous and "search_space" not in changed
+            else Encoding(params["search_space"])
+        )
         self.goal = Goal(params["direction"], params["objective"], params["outcome_constraints"])
         self.seed: int = (
             previous.seed
@@ -51,7 +57,6 @@ class State:
         self._first_points, self._first_U = self._read_initial_points(params["initial_points"])
         settings = {name: params[name] for name in _ENGINE_PARAMS}
         self.engine = Engine(self.encoding, self.goal, seed=self.seed, **settings)
-
         self.ledger: Ledger = self._open_ledger(previous, changed)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -132,30 +137,28 @@ class State:
         return [points[i] for i in rows], U[rows]
 
     def _open_ledger(self, previous: State | None, changed: set[str]) -> Ledger:
-        old = previous.ledger if previous else None
         storage = self.params["storage"]
-        binding = {"storage", "search_space"} | ({"direction"} if storage is not None else set())
-        if old and not changed & binding:
-            self._check_outputs(old.synced().Y)
+        if previous is None:
+            return self._new_ledger(storage)
+        old = previous.ledger
+        self._check_outputs(old.trials.Y)
+        binding = changed & {"storage", "search_space", *(["direction"] if old.file else [])}
+        if not binding:
             return old
+        if old.leases():
+            raise ValueError(f"{min(binding)} cannot change while a run has trials in flight.")
+        if old.file and "storage" not in changed:
+            storage = replace(old.file.study, path=old.file.path)
+        new = self._new_ledger(storage)
+        same_study = old.file and new.file and old.file.identity == new.file.identity
+        if len(old.trials) and not same_study:
+            new.restore(old.trials)
+        return new
 
-        if old and old.file and os.path.exists(old.file.path):
-            old.synced()
-        if old:
-            self._check_outputs(old.trials.Y)
+    def _new_ledger(self, storage: Any) -> Ledger:
         file = None if storage is None else StudyFile(storage, self.encoding, self.goal.directions)
         ledger = Ledger(Trials(self.encoding), file)
         self._check_outputs(ledger.synced().Y)
-        same_study = old and old.file and file and file.identity == old.file.identity is not None
-        if old and len(old.trials) and not same_study:
-            try:
-                history = old.trials.export(self.encoding)
-            except (ValueError, TypeError) as error:
-                raise ValueError(
-                    f"The new search_space does not hold the trials so far. {error} Widen it, or "
-                    "start over with a clone."
-                ) from error
-            ledger.restore(history)
         return ledger
 
     def _check_outputs(self, Y: np.ndarray) -> None:

@@ -16,6 +16,7 @@ from skbo.search._database import Database
 from skbo.search._interrupts import uninterrupted
 from skbo.search._owners import is_alive
 from skbo.search._trials import COMPLETE, STATUSES, Changes, Trial, Trials
+from skbo.space._description import check_widens
 from skbo.space._encoding import Encoding
 
 _COLUMNS = (
@@ -65,13 +66,14 @@ class StudyFile:
         self._space = json.dumps(encoding.describe())
         self._direction = json.dumps(directions)
         self._context = json.dumps(self.study.context)
+        self._uuid = uuid.uuid4().hex  # Ours, until the file says otherwise.
         self._header: _Header | None = None
         self._revision = 0
 
     @property
-    def identity(self) -> str | None:
+    def identity(self) -> str:
         """What tells this study from any other, wherever its file is moved."""
-        return self._header.uuid if self._header else None
+        return self._header.uuid if self._header else self._uuid
 
     def pull(self, trials: Trials) -> None:
         """Bring the trials up to date with the file."""
@@ -116,6 +118,8 @@ class StudyFile:
             self._check(header)
             self._header = header
         if header is None:
+            if self._revision:
+                raise self._replaced()
             return
         (latest,) = connection.execute(
             "SELECT coalesce(max(revision), 0) FROM trials WHERE study = ?", (header.id,)
@@ -134,11 +138,12 @@ class StudyFile:
 
     def _check(self, header: _Header | None) -> None:
         """Refuse a stored study whose values would mean something else in this search."""
-        if header is None or (self._header and header.uuid != self._header.uuid):
+        if header is None or (self._revision and header.uuid != self.identity):
             raise self._replaced()
         with _parsing(self.database):
             stored = {"direction": json.loads(header.direction), **json.loads(header.context)}
             space = json.loads(header.space)
+            check_widens(space, space)  # Only a malformed description fails this.
         ours = {"direction": json.loads(self._direction), **json.loads(self._context)}
         for key in {**ours, **stored}:
             if stored.get(key) != ours.get(key):
@@ -149,7 +154,7 @@ class StudyFile:
         try:
             self._encoding.check_widens(space)
         except ValueError as error:
-            raise self.database.refusal(f"it is from another search space. {error}") from error
+            raise self.database.refusal(str(error)) from error
 
     def _replaced(self) -> ValueError:
         return self.database.refusal(
@@ -163,9 +168,9 @@ class StudyFile:
         if header is None:
             return connection.execute(  # type: ignore[return-value]
                 "INSERT INTO studies (name, uuid, space, direction, context) VALUES (?,?,?,?,?)",
-                (self.study.name, uuid.uuid4().hex, self._space, self._direction, self._context),
+                (self.study.name, self._uuid, self._space, self._direction, self._context),
             ).lastrowid
-        if header.space != self._space:
+        if header.space != self._space and not _holds(header.space, self._space):
             owners = connection.execute(
                 "SELECT DISTINCT owner FROM trials "
                 "WHERE study = ? AND status = 'pending' AND owner IS NOT NULL",
@@ -212,6 +217,14 @@ class StudyFile:
             raise ValueError("a finished trial has changed")
         trials.check_outputs(changes.values())
         return changes
+
+
+def _holds(space: str, other: str) -> bool:
+    try:
+        check_widens(json.loads(space), json.loads(other))
+    except ValueError:
+        return False
+    return True
 
 
 def _to_trial(point: Any, u: Any, status: str, batch: int, *rest: Any) -> Trial:
