@@ -1,8 +1,61 @@
 """Bayesian optimisation for the scikit-learn world."""
 
+import importlib
+import platform
+from importlib.metadata import version
+from types import ModuleType
+
+from .compat._minimize import dummy_minimize, forest_minimize, gbrt_minimize, gp_minimize
+from .compat._optimizer import Optimizer
+from .compat._results import expected_minimum, expected_minimum_random_sampling
+from .compat._saving import dump, load
+from .compat._search_cv import BayesSearchCV
 from .search import BayesSearch
 from .space import Space
 
 __version__ = "0.1.0"
 
-__all__ = ["BayesSearch", "Space"]
+__all__ = [
+    "BayesSearch",
+    "BayesSearchCV",
+    "Optimizer",
+    "Space",
+    "dummy_minimize",
+    "dump",
+    "expected_minimum",
+    "expected_minimum_random_sampling",
+    "forest_minimize",
+    "gbrt_minimize",
+    "gp_minimize",
+    "load",
+    "show_versions",
+]
+
+# Imported at first use, as some bring torch or matplotlib with them.
+_SUBMODULES = (
+    "acquisition",
+    "benchmarks",
+    "callbacks",
+    "learning",
+    "maximizers",
+    "optimizer",
+    "plots",
+    "sampler",
+    "searchcv",
+    "surrogates",
+    "utils",
+)
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name not in _SUBMODULES:
+        raise AttributeError(f"module 'skbo' has no attribute {name!r}")
+    return importlib.import_module(f"skbo.{name}")
+
+
+def show_versions() -> None:
+    """Print the platform and the versions that a bug report needs."""
+    print(f"platform: {platform.platform()}\npython: {platform.python_version()}")
+    print(f"skbo: {__version__}")
+    for package in ("scikit-learn", "numpy", "scipy", "joblib", "torch", "gpytorch"):
+        print(f"{package}: {version(package)}")

@@ -3,6 +3,15 @@
 from ._base import Acquisition, MonteCarloAcquisition
 from ._entropy import GIBBON, EntropySearch
 from ._eulbo import EULBOImprovement, EULBOKnowledgeGradient
+from ._gaussian import _gaussian_acquisition as _gaussian_acquisition
+from ._gaussian import (
+    gaussian_acquisition_1D,
+    gaussian_ei,
+    gaussian_lcb,
+    gaussian_mes,
+    gaussian_pi,
+    gaussian_pvrs,
+)
 from ._improvement import ExpectedImprovement, NoisyExpectedImprovement
 from ._knowledge import KnowledgeGradient
 from ._myopic import ProbabilityOfImprovement, SimpleRegret, UpperConfidenceBound
@@ -28,4 +37,10 @@ __all__ = [
     "SimpleRegret",
     "ThompsonSampling",
     "UpperConfidenceBound",
+    "gaussian_acquisition_1D",
+    "gaussian_ei",
+    "gaussian_lcb",
+    "gaussian_mes",
+    "gaussian_pi",
+    "gaussian_pvrs",
 ]

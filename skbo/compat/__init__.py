@@ -1,0 +1,1 @@
+"""scikit-optimize's functions and quirks. Import them from its module paths, not from here."""

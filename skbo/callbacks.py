@@ -1,0 +1,29 @@
+"""Callbacks of the minimisers: reports, stopping rules and checkpoints."""
+
+from skbo.compat._callbacks import (
+    CheckpointSaver,
+    DeadlineStopper,
+    DeltaXStopper,
+    DeltaYStopper,
+    EarlyStopper,
+    HollowIterationsStopper,
+    StdStopper,
+    ThresholdStopper,
+    TimerCallback,
+    VerboseCallback,
+    check_callback,
+)
+
+__all__ = [
+    "CheckpointSaver",
+    "DeadlineStopper",
+    "DeltaXStopper",
+    "DeltaYStopper",
+    "EarlyStopper",
+    "HollowIterationsStopper",
+    "StdStopper",
+    "ThresholdStopper",
+    "TimerCallback",
+    "VerboseCallback",
+    "check_callback",
+]

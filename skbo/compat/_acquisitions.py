@@ -1,0 +1,108 @@
+"""The acquisitions that only scikit-optimize's ``acq_func`` can ask for."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import torch
+from scipy.special import softmax
+from torch import Tensor
+
+from ..acquisition import Acquisition
+from ..acquisition._base import Setting
+from ..acquisition._belief import Belief
+from ..acquisition._objective import Objective
+from ..maximizers import Maximizer, Score
+from ..surrogates._foreign import ForeignSurrogate
+from ..surrogates._tensors import tensor
+
+_N_REFERENCE = 480
+_N_LEADERS = 32
+
+
+class Hedge(Acquisition):
+    """Lets each member nominate a point, and draws a nominee by the members' past gains.
+
+    Hoffman et al., "Portfolio Allocation for Bayesian Optimization". `gains` is updated in place,
+    in the objective's units. An `eta` of None is one over the spread of the observations.
+    """
+
+    def __init__(self, members: list[Acquisition], eta: float | None, gains: np.ndarray) -> None:
+        self.members = members
+        self.eta = eta
+        self.gains = gains
+        self._nominees: np.ndarray | None = None
+        self._n_seen = 0
+
+    def __sklearn_clone__(self) -> Self:
+        return self  # The gains outlive a search that is rebuilt.
+
+    def _check(self, setting: Setting) -> None:
+        if setting.has_objective or setting.is_pareto:
+            raise self._refuse("several scorers as the objective", "Use acq_func='EI'")
+        for member in self.members:
+            member._check(setting)
+
+    def _select(self, belief: Belief, q: int, maximizer: Maximizer) -> np.ndarray:
+        model = belief.models[0]
+        if self._nominees is not None and len(belief.X) != self._n_seen:
+            self.gains += model.warp_.sign * model.predict(self._nominees)
+        self._nominees = np.vstack([each._select(belief, q, maximizer) for each in self.members])
+        self._n_seen = len(belief.X)
+        eta = 1 / belief.objective.scale if self.eta is None else self.eta
+        return self._nominees[[belief.rng.choice(len(self.members), p=softmax(eta * self.gains))]]
+
+    def _build(self, belief: Belief, q: int) -> Score:
+        return self.members[int(np.argmax(self.gains))]._build(belief, q)
+
+
+class PerSecond(Acquisition):
+    """An improvement in log space, times ``E[1 / t]``. The second output is ``log t``.
+
+    Snoek et al., "Practical Bayesian Optimization of Machine Learning Algorithms".
+    """
+
+    def __init__(self, improvement: Acquisition) -> None:
+        self.improvement = improvement
+
+    def _check(self, setting: Setting) -> None:
+        self.improvement._check(setting)
+
+    def _build(self, belief: Belief, q: int) -> Score:
+        both, clock = belief.objective, belief.models[1]
+        value = Objective(both.warps[:1], both.observed[:, :1], np.array([both.warps[0].sign]))
+        score = self.improvement._build(
+            replace(belief, models=belief.models[:1], objective=value), q
+        )
+        base = tensor([[0.0], [1.0]], belief.device)
+
+        def function(X: Tensor) -> Tensor:
+            mean, above = clock.warp_.inverse(clock.posterior_.rsample(X, base))[..., 0]
+            return score.function(X) + (above - mean).square() / 2 - mean
+
+        return replace(score, function=function, gradient=None, redraw=None)
+
+
+class OfPredictions(Acquisition):
+    """MES or PVRS from ``predict`` alone, so that they work with any regressor."""
+
+    def __init__(self, make: Callable, n_draws: int) -> None:
+        self.make = make
+        self.n_draws = n_draws
+
+    def _check(self, setting: Setting) -> None:
+        if setting.has_objective or setting.has_constraints or setting.is_pareto:
+            raise self._refuse("an objective or constraints on several scorers", "Use 'EI'")
+
+    def _build(self, belief: Belief, q: int) -> Score:
+        model: Any = belief.models[0]
+        sign, inputs = model.warp_.sign, lambda X: X
+        if isinstance(model, ForeignSurrogate):
+            model, inputs = model.model, model.transform
+        spread = tensor(belief.region.sample(_N_REFERENCE, belief.rng), belief.device)
+        reference = inputs(torch.cat([belief.leaders[:_N_LEADERS], spread])).numpy()
+        function = self.make(model, reference, self.n_draws, belief.rng, sign)
+        return Score(
+            lambda X: tensor(function(inputs(X[:, 0]).detach().numpy()), X.device), belief.device
+        )

@@ -1,0 +1,363 @@
+"""`Optimizer`: scikit-optimize's ask and tell, on a `BayesSearch`."""
+
+from __future__ import annotations
+
+import copy
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+from sklearn.multioutput import MultiOutputRegressor
+
+from .._checks import check_count, check_option
+from ..search import BayesSearch
+from ..search._outputs import _read_table
+from ..search._state import _draw_seed
+from ..space import Space
+from ..space._encoding import Encoding
+from ._models import Fits, LazyModel
+from ._results import create_result, eval_callbacks
+from ._settings import Settings, read_estimator
+
+_LIES = {"cl_min": np.min, "cl_mean": np.mean, "cl_max": np.max}
+# scikit-optimize's default opening, in which programs count on each ask giving another point.
+_USUAL_OPENING = 10
+_DERIVED = ("_encoding", "_search", "_settings", "_options", "_n_passed", "_n_asked_at")
+
+
+class Optimizer:
+    """Minimise one ask and tell at a time, as in scikit-optimize.
+
+    New programs get more from `BayesSearch`, which does the work here.
+
+    Parameters
+    ----------
+    dimensions : list or Space
+        The dimensions, or the shorthands of `skbo.space.check_dimension`.
+    base_estimator : {"GP", "RF", "ET", "GBRT", "DUMMY"} or regressor, default="gp"
+        The model. A regressor's ``predict`` must take ``return_std``; it sees
+        ``space.transform(X)``. ``"DUMMY"`` and None mean no model.
+    n_random_starts : int, optional
+        A deprecated name of `n_initial_points`, which it overrides.
+    n_initial_points : int or "auto", default="auto"
+        The number of trials before the model takes over.
+    initial_point_generator : str or InitialPointGenerator, default="auto"
+        ``"random"``, ``"sobol"``, ``"halton"``, ``"hammersly"``, ``"lhs"`` or ``"grid"``.
+    n_jobs : int, default=1
+        The number of threads of a forest or of boosting that is given by name.
+    acq_func : str, default="auto"
+        ``"EI"``, ``"PI"``, ``"LCB"``, ``"gp_hedge"`` (a portfolio of those three), ``"MES"`` or
+        ``"PVRS"``. With ``"EIps"`` and ``"PIps"``, each value is a pair ``(value, seconds)``.
+    acq_optimizer : {"auto", "lbfgs", "sampling"}, default="auto"
+        How the acquisition is maximised.
+    random_state : int, RandomState or Generator, optional
+        The seed.
+    model_queue_size : int, optional
+        How many of the latest models `models` lists. The default is all.
+    space_constraint : callable, optional
+        Takes a point, and returns whether it is allowed.
+    acq_func_kwargs : dict, optional
+        ``xi`` (EI and PI, in the objective's units), ``kappa`` (LCB; a number or ``"inf"``),
+        ``eta`` (gp_hedge), ``n_min_samples`` (MES) and ``n_thompson`` (PVRS).
+    acq_optimizer_kwargs : dict, optional
+        ``n_points`` to sample, and ``n_restarts_optimizer`` of them to refine by ``"lbfgs"``.
+    avoid_duplicates : bool, default=True
+        Whether a point is asked for again only once the space has no other.
+
+    Attributes
+    ----------
+    Xi, yi : list
+        The points and values that have been told.
+    models : list
+        A regressor for each tell since the last initial point. It is fitted when it is used.
+    space : Space
+        The space, with the transform that the models take.
+
+    Examples
+    --------
+    >>> optimizer = Optimizer([(-2.0, 2.0)], random_state=0)
+    >>> for _ in range(15):
+    ...     x = optimizer.ask()
+    ...     result = optimizer.tell(x, (x[0] - 1) ** 2)
+    >>> round(result.x[0], 1)
+    1.0
+    """
+
+    def __init__(
+        self,
+        dimensions: Any,
+        base_estimator: Any = "gp",
+        n_random_starts: int | None = None,
+        n_initial_points: int | str = "auto",
+        initial_point_generator: Any = "auto",
+        n_jobs: int | None = 1,
+        acq_func: str = "auto",
+        acq_optimizer: str = "auto",
+        random_state: Any = None,
+        model_queue_size: int | None = None,
+        space_constraint: Callable | None = None,
+        acq_func_kwargs: dict[str, Any] | None = None,
+        acq_optimizer_kwargs: dict[str, Any] | None = None,
+        avoid_duplicates: bool = True,
+    ) -> None:
+        arguments = {name: value for name, value in locals().items() if name != "self"}
+        self.specs: dict[str, Any] = {"args": arguments, "function": "Optimizer"}
+        if model_queue_size is not None:
+            check_count("model_queue_size", model_queue_size, 0)
+        self.max_model_queue_size = model_queue_size
+        self._n_initial = read_n_initial(n_random_starts, n_initial_points)
+        self._generator = initial_point_generator
+        self._reseed(random_state)
+        self.base_estimator_, self.space = read_estimator(
+            base_estimator, read_space(dimensions, space_constraint), self._seed, n_jobs
+        )
+        self.acq_func, self.acq_optimizer = acq_func, acq_optimizer
+        self.acq_func_kwargs = copy.copy(acq_func_kwargs)
+        self.acq_optimizer_kwargs = dict(acq_optimizer_kwargs or {})
+        self.avoid_duplicates = avoid_duplicates
+        if self.base_estimator_ is not None and self._current().is_timed:
+            self.base_estimator_ = MultiOutputRegressor(self.base_estimator_)
+        self.Xi: list[list] = []
+        self.yi: list[Any] = []
+        self.models: list[Any] = []
+        self.gains_ = np.zeros(3)
+        self.cache_: dict[tuple, list[list]] = {}
+        self._fits = Fits(self.base_estimator_, self.space, [], [])
+        self._reset()
+        self._ready()  # Bad arguments are refused now.
+
+    def ask(self, n_points: int | None = None, strategy: str = "auto") -> Any:
+        """Give the next point, or a list of points.
+
+        Asking again without a `tell` gives the same answer, but for single initial points.
+
+        Parameters
+        ----------
+        n_points : int, optional
+            Give a list of this many different points.
+        strategy : {"auto", "cl_min", "cl_mean", "cl_max"}, default="auto"
+            How each point of a list takes account of those before it: by the posterior, or as if
+            they had given the least, the mean or the largest value so far.
+
+        Returns
+        -------
+        point or list of points
+        """
+        if n_points is not None:
+            check_count("n_points", n_points)
+        check_option("strategy", strategy, ("auto", *_LIES))
+        self._notice_changes()
+        key = (n_points, strategy)
+        if key not in self.cache_ or (n_points is None and self._is_opening()):
+            self.cache_ = {key: self._propose(n_points or 1, strategy)}
+        points = [list(point) for point in self.cache_[key]]
+        return points[0] if n_points is None else points
+
+    def tell(self, x: Any, y: Any, fit: bool = True) -> OptimizeResult:
+        """Record one result or a batch. On an error, none is recorded.
+
+        Parameters
+        ----------
+        x : point, or array or list of points
+            Where the objective was evaluated.
+        y : float or list of float
+            What it gave. NaN, an infinity or None is a failed trial.
+        fit : bool, default=True
+            Whether `models` gains a model.
+
+        Returns
+        -------
+        result : OptimizeResult
+            See `skbo.gp_minimize`.
+        """
+        self._notice_changes()
+        single = self._encoding.is_single(x)
+        points, _ = self._encoding.read([x] if single else x)
+        self._record(points, self._read_values(y, len(points), single), fit)
+        return self.get_result()
+
+    def run(self, func: Callable, n_iter: int = 1) -> OptimizeResult:
+        """Ask, evaluate `func` and tell, `n_iter` times, and give the result."""
+        for _ in range(n_iter):
+            x = self.ask()
+            self.tell(x, func(list(x)))
+        return self.get_result()
+
+    def get_result(self) -> OptimizeResult:
+        """Give the result so far, which later tells do not change."""
+        return create_result(self.Xi, self.yi, self.space, self.rng, self.specs, self.models)
+
+    def update_next(self) -> None:
+        """Forget the last answer of `ask`, so that the next is worked out anew."""
+        self.cache_ = {}
+
+    def copy(self, random_state: Any = None) -> Optimizer:
+        """Give an independent optimiser with the same settings and history, and this seed."""
+        twin = copy.copy(self)
+        for name in ("yi", "models", "gains_", "acq_func_kwargs", "acq_optimizer_kwargs"):
+            setattr(twin, name, copy.copy(getattr(self, name)))
+        twin.Xi, twin.cache_ = [list(point) for point in self.Xi], {}
+        twin._fits = Fits(self.base_estimator_, self.space, [], [])
+        twin._reseed(random_state)
+        return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in _DERIVED}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._reset()
+
+    def _reseed(self, random_state: Any) -> None:
+        self._seed = _draw_seed(random_state)
+        self.rng = np.random.RandomState(self._seed % 2**32)
+
+    def _reset(self) -> None:
+        """Drop the search. The public attributes are enough to make it again."""
+        self._encoding = Encoding(self.space)
+        self._search: BayesSearch | None = None
+        self._settings: Settings | None = None
+        self._options: dict[str, Any] = {}
+        self._n_passed = self._n_asked_at = 0  # trials told: to the search, and at the last ask
+
+    def _current(self) -> Settings:
+        return Settings(
+            self.base_estimator_,
+            self._n_initial,
+            self._generator,
+            self.acq_func,
+            dict(self.acq_func_kwargs or {}),
+            self.acq_optimizer,
+            dict(self.acq_optimizer_kwargs or {}),
+        )
+
+    def _notice_changes(self) -> None:
+        """Programs assign to the settings, and edit `Xi` and `yi`."""
+        settings, fits = self._current(), self._fits
+        if settings != self._settings:
+            self._options = settings.translate(self.space, self.space, self.gains_)
+            self.cache_ = self.cache_ if self._settings is None else {}
+            self._settings, self._search = settings, None
+        if fits.estimator is not self.base_estimator_ or (fits.X, fits.y) != (self.Xi, self.yi):
+            X = self._encoding.read(self.Xi)[0] if len(self.Xi) else []
+            self._fits = Fits(self.base_estimator_, self.space, X, list(self.yi))
+            self.Xi[:] = [list(point) for point in X]
+            self._search = None
+
+    def _new_search(self, **options: Any) -> BayesSearch:
+        return BayesSearch(self.space, random_state=self._seed, **(self._options | options))
+
+    def _is_opening(self) -> bool:
+        size = _USUAL_OPENING if self._n_initial == "auto" else self.n_initial_points_
+        return self.base_estimator_ is None or len(self.Xi) < size
+
+    def _ready(self) -> BayesSearch:
+        """The search, told all that we were told, and no longer waiting for earlier points."""
+        self._notice_changes()
+        search, n = self._search, len(self.Xi)
+        if search is not None and n > self._n_passed:
+            search.tell(self.Xi[self._n_passed :], self.yi[self._n_passed :])
+        if search is not None and len(search._synced()) > n:
+            if not self._is_opening():
+                search = None
+            elif n > self._n_asked_at and search.pending_:
+                search.cancel(search.pending_)  # They may yet be running, so they stay spent.
+        if search is None:
+            search = self._new_search()
+            size = search._state.engine._n_initial if self.base_estimator_ is not None else 0
+            self.n_initial_points_: Any = size if self._n_initial == "auto" else self._n_initial
+            if n:
+                search.tell(self.Xi, self.yi)
+        if not self.avoid_duplicates and n >= self.n_initial_points_:
+            vars(search._synced())["is_new"] = _all_new
+        self._search, self._n_passed, self._n_asked_at = search, n, n
+        return search
+
+    def _propose(self, n: int, strategy: str) -> list[list]:
+        search = self._ready()
+        if strategy == "auto" and self.acq_func in ("MES", "PVRS"):
+            strategy = "cl_min"  # They know nothing of pending points.
+        seen = [y for y in self.yi if np.isfinite(y).all()]
+        if n == 1 or strategy == "auto" or not seen or self.base_estimator_ is None:
+            return search.ask(n)
+        points = search.ask(min(max(self.n_initial_points_ - len(self.Xi), 1), n))
+        lie = _LIES[strategy](seen, axis=0)
+        liar = self._new_search(acquisition=copy.deepcopy(self._options["acquisition"]))
+        liar.tell(self.Xi + points, self.yi + [lie] * len(points))
+        while len(points) < n:
+            points.append(liar.ask())
+            liar.tell(points[-1:], [lie])
+        return points
+
+    def _read_values(self, y: Any, n: int, single: bool) -> list:
+        Y = _read_table(y, "y", n, single)
+        if not self._current().is_timed:
+            if Y.shape[1] != 1:
+                raise ValueError(
+                    f"y must be one number for each point, got {y!r}. A pair (value, seconds) "
+                    "needs acq_func='EIps' or 'PIps'."
+                )
+            return Y[:, 0].tolist()
+        if Y.shape[1] == 1 and not np.isfinite(Y).any():
+            Y = np.column_stack([Y, np.full(n, np.nan)])
+        if Y.shape[1] != 2 or (Y[:, 1] <= 0).any():
+            raise ValueError(
+                f"With acq_func={self.acq_func!r}, y must be a pair (value, seconds) for each "
+                f"point, with seconds above 0, got {y!r}."
+            )
+        return np.column_stack([Y[:, 0], np.log(Y[:, 1])]).tolist()
+
+    def _record(self, points: list[list], values: list, fit: bool = True) -> None:
+        for X, y in ((self.Xi, self.yi), (self._fits.X, self._fits.y)):
+            X.extend(list(point) for point in points)
+            y.extend(values)
+        self.cache_ = {}
+        due = fit and self.base_estimator_ is not None and len(self.Xi) >= self.n_initial_points_
+        if due and any(np.isfinite(value).all() for value in self.yi):
+            self.models.append(LazyModel(self._fits, len(self.Xi)))
+            if self.max_model_queue_size is not None:
+                del self.models[: max(len(self.models) - self.max_model_queue_size, 0)]
+
+    def _minimize(self, func: Callable, n_calls: int, callbacks: Sequence[Callable]) -> None:
+        """Let the search run its own loop, which knows the budget, and follow it."""
+
+        def evaluate(x: list) -> Any:
+            values = self._read_values(func(list(x)), 1, single=True)
+            self._record([x], values)
+            self._n_passed += 1
+            return values[0]
+
+        def stop(_: BayesSearch) -> bool:
+            return bool(callbacks) and eval_callbacks(callbacks, self.get_result())
+
+        self._ready().run(evaluate, n_calls, callback=stop, progress=False)
+
+
+def read_space(dimensions: Any, constraint: Callable | None) -> Space:
+    """A copy of a space whose points are lists."""
+    if constraint is not None and not callable(constraint):
+        raise ValueError(f"space_constraint must be a function of a point, got {constraint!r}.")
+    space = Space(dimensions, constraint)
+    if space._as_dict:
+        raise ValueError(
+            "dimensions must be a list here, as points are lists. Convert a dict with "
+            "skbo.utils.dimensions_aslist, or give it to BayesSearch."
+        )
+    return space
+
+
+def read_n_initial(n_random_starts: int | None, n_initial_points: Any) -> Any:
+    """The size of the initial design, under either of its names."""
+    if n_random_starts is not None:
+        message = "n_random_starts is an old name of n_initial_points, which it overrides."
+        warnings.warn(message, DeprecationWarning, stacklevel=3)
+        n_initial_points = n_random_starts
+    if n_initial_points != "auto":
+        check_count("n_initial_points", n_initial_points, 0)
+    return n_initial_points
+
+
+def _all_new(U: np.ndarray) -> np.ndarray:
+    return np.ones(len(U), dtype=bool)
