@@ -1,12 +1,17 @@
 """Expected improvement, over the best observation or over the uncertain best."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import numpy as np
 import torch
 from torch import Tensor
 
 from .._checks import check_number, check_option
 from ..maximizers import Score
-from ..surrogates._posterior import GaussianPosterior
+from ..surrogates._marginals import Marginals
+from ..surrogates._posterior import GaussianPosterior, Posterior
 from ._base import MonteCarloAcquisition, Setting
 from ._belief import Belief
 from ._numerics import fat_max, log_expected_excess, log_fat_plus, log_h, log_mean_exp
@@ -128,7 +133,7 @@ class NoisyExpectedImprovement(ExpectedImprovement):
         return torch.cat([leaders[rows], belief.pending])
 
 
-def _incremental(belief: Belief, posterior: object, bar: Tensor, **hints: object) -> Score:
+def _incremental(belief: Belief, posterior: Posterior, bar: Tensor, **hints: Any) -> Score:
     """``log mean_s E[max(f(x) - bar_s, 0) | sample s]`` for one point, with `bar` ``(S, 1)``."""
     assert isinstance(posterior, GaussianPosterior)
 
@@ -137,15 +142,25 @@ def _incremental(belief: Belief, posterior: object, bar: Tensor, **hints: object
         std = posterior.variance(points).sqrt()
         return log_mean_exp(log_expected_excess(points.mean - bar, std))
 
-    def gradient(X: Tensor) -> tuple[Tensor, Tensor]:
-        mean, variance, pull_back = posterior.linearize(X[:, 0])
-        std = variance.sqrt()
-        z = mean.sub_(bar).div_(std)
-        logs, slope = log_h(z)
-        if len(bar) > 1:
-            slope *= logs.softmax(0)
-        d_variance = (1 - (slope * z).sum(0)).div_(2 * variance)
-        return log_mean_exp(logs) + std.log(), pull_back(slope / std, d_variance)[:, None]
+    if Marginals.supports(posterior):
+        hints["closed_form"] = partial(_closed_form, Marginals(posterior), bar.numpy())
+    return belief.score(function, 1, len(bar), resolution=_RESOLUTION, **hints)
 
-    closed = gradient if posterior.has_closed_gradients else None
-    return belief.score(function, 1, len(bar), gradient=closed, resolution=_RESOLUTION, **hints)
+
+def _closed_form(
+    marginals: Marginals, bar: np.ndarray, U: np.ndarray
+) -> tuple[np.ndarray, Callable[[], np.ndarray]]:
+    """The same score without autograd, and a function that gives its gradient."""
+    mean, variance, pull_back = marginals(U[:, 0])
+    std = np.sqrt(variance)
+    z = (mean - bar) / std
+    logs, slope = log_h(z)
+    top = logs.max(axis=0)
+    shares = np.exp(logs - top)
+    total = shares.sum(axis=0)
+
+    def gradient() -> np.ndarray:
+        d_z = slope * shares / total
+        return pull_back(d_z / std, (1 - (d_z * z).sum(axis=0)) / (2 * variance))[:, None]
+
+    return top + np.log(total * std / len(bar)), gradient

@@ -7,28 +7,32 @@ import math
 from typing import Any
 
 import torch
+from scipy import special
 from torch import Tensor
 from torch.nn.functional import softplus
+
+from ..surrogates._tensors import Array, namespace
 
 _LOG_SQRT_2PI = math.log(2 * math.pi) / 2
 _PLUS_TEMPERATURE = 1e-6
 _MAX_TEMPERATURE = 1e-2
 
 
-def log_h(z: Tensor) -> tuple[Tensor, Tensor]:
+def log_h(z: Array) -> tuple[Array, Array]:
     """``log h(z)`` for ``h(z) = phi(z) + z Phi(z)``, and its derivative, outside autograd.
 
     With the ratio ``m = Phi / phi``, ``h = phi (1 + z m)`` and ``h' / h = m / (1 + z m)``. Above
     20, ``h = z``; below -10,000 the bracket is ``1 / z^2``, and its cancellation is avoided.
     """
-    inner = z.clamp(-1e4, 20.0)
-    ratio = torch.special.erfcx(inner * -math.sqrt(0.5)).mul_(math.sqrt(math.pi / 2))
-    bracket = (inner * ratio).add_(1)
-    value = torch.addcmul(bracket.log(), inner, inner, value=-0.5).sub_(_LOG_SQRT_2PI)
-    slope = ratio.div_(bracket)
-    if not torch.equal(inner, z):
-        above, below = z.clamp_min(20.0) / 20, z.clamp_max(-1e4) / -1e4
-        value += above.log() - 2 * below.log() - 5e7 * (below.square() - 1)
+    xp, erfcx = namespace(z), torch.special.erfcx if isinstance(z, Tensor) else special.erfcx
+    ordinary = z.min() >= -1e4 and z.max() <= 20
+    inner = z if ordinary else z.clip(-1e4, 20.0)
+    ratio = erfcx(inner * -math.sqrt(0.5)) * math.sqrt(math.pi / 2)
+    bracket = inner * ratio + 1
+    value, slope = xp.log(bracket) - 0.5 * inner * inner - _LOG_SQRT_2PI, ratio / bracket
+    if not ordinary:
+        above, below = z.clip(20.0, None) / 20, z.clip(None, -1e4) / -1e4
+        value += xp.log(above) - 2 * xp.log(below) - 5e7 * (below * below - 1)
         slope *= below / above
     return value, slope
 

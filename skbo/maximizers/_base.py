@@ -12,7 +12,8 @@ from ._score import Score
 from ._starts import boltzmann, raw_batches
 
 _FINE_LEVELS = 20  # an ordered column with more levels is nearly continuous
-_MAX_ALTERNATIONS = 3
+_MAX_ALTERNATIONS = 2
+_N_FINALISTS = 3
 
 
 class Maximizer(BaseEstimator, ABC):
@@ -119,7 +120,7 @@ class MultiStart(Maximizer):
         going = np.arange(len(U))
         for _ in range(_MAX_ALTERNATIONS):
             U[going], moved = move_discretely(score, region, U[going], rng)
-            going = going[moved]
+            going = going[moved[:_N_FINALISTS]]
             if not len(going) or not continuous.any():
                 break
             U[going] = self._slide(score, region, U[going], continuous)

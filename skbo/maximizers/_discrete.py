@@ -7,6 +7,7 @@ from ._score import Score
 
 _MAX_SWEEPS = 16
 _MAX_MOVES = 2048
+_PATIENCE = 3
 
 
 def admissible_values(score: Score, region: Region, batches: np.ndarray) -> np.ndarray:
@@ -21,7 +22,7 @@ def admissible_values(score: Score, region: Region, batches: np.ndarray) -> np.n
 def move_discretely(
     score: Score, region: Region, batches: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Take each batch's best single move until none gains. Also tell which batches moved."""
+    """Take each batch's best single move until none gains. Also rank those that moved."""
     batches, values = batches.copy(), admissible_values(score, region, batches)
     moved, going = np.zeros(len(batches), dtype=bool), np.arange(len(batches))
     for _ in range(_MAX_SWEEPS):
@@ -41,6 +42,9 @@ def move_discretely(
             batches[owners[best]], values[owners[best]] = trials[best], trial_values[best]
         going = np.flatnonzero(values > before)
         moved[going] = True
+        # One that could not catch up with the best in a few more steps like this is given up.
+        going = going[values.max() - values[going] <= _PATIENCE * (values[going] - before[going])]
         if not len(going):
             break
-    return batches, moved
+    order = np.argsort(-values, kind="stable")
+    return batches, order[moved[order]]

@@ -1,5 +1,7 @@
 """Quasi-Newton ascent on fixed base samples: the sample average approximation."""
 
+from typing import Any
+
 import numpy as np
 
 from ._base import MultiStart
@@ -8,6 +10,7 @@ from ._region import Region
 from ._score import Score
 
 _PENALTIES = (1e1, 1e2, 1e3, 1e4, 1e5)
+_PATIENCE = 20
 _MET = 1e-4  # snapping repairs what is left
 
 
@@ -58,9 +61,12 @@ class LBFGS(MultiStart):
                 gradients = gradients - (forces[..., None] * jacobian).sum(axis=-2)
             return values, (gradients * unit).reshape(x.shape)
 
+        stops: dict[str, Any] = {"resolution": score.resolution, "max_iter": self.max_iter}
+        # A climb in many variables is slow and long, so its pace says less of where it will end.
+        stops["patience"] = np.inf if len(least) else _PATIENCE * shape[0] ** 2
         x, low, high = ((each / unit).reshape(len(U), -1) for each in (U, lower, upper))
         for penalty in _PENALTIES:
-            x = ascend(evaluate, x, low, high, resolution=score.resolution, max_iter=self.max_iter)
+            x = ascend(evaluate, x, low, high, **stops)
             U = np.clip(x.reshape(U.shape) * unit, lower, upper)
             if not len(least):
                 break

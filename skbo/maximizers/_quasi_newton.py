@@ -25,22 +25,26 @@ def ascend(
     *,
     resolution: float,
     max_iter: int,
+    patience: float = np.inf,
 ) -> np.ndarray:
     """Climb from each of `starts` ``(b, D)`` to a local maximum within its bounds ``(b, D)``.
 
     ``evaluate(x, rows)`` gives the values and gradients of the starts `rows` that still climb.
-    One stops when neither its last step nor its next gains `resolution`.
+    One stops when neither its last step nor its next gains `resolution`, or when `patience`
+    such steps would not bring it level with the best.
     """
     ends, x, rows = starts.copy(), starts, np.arange(len(starts))
     value, gradient = evaluate(x, rows)
     free = _free(x, gradient, lower, upper)
     gamma = _FIRST_STEP / np.maximum(np.linalg.norm(gradient * free, axis=1), 1e-150)
     pairs = np.zeros((len(x), 2, _MEMORY, x.shape[1]))
-    step, gain = np.ones(len(x)), np.zeros(len(x))
+    step, gain, best = np.ones(len(x)), np.zeros(len(x)), -np.inf
 
     for _ in range(max_iter):
         direction = _direction(gradient * free, pairs * free[:, None, None], gamma) * step[:, None]
-        going = np.maximum(_dot(gradient, direction), gain) > resolution
+        pace = np.maximum(_dot(gradient, direction), gain)
+        best = max(best, value.max())
+        going = pace > np.maximum(resolution, (best - value) / patience)
         if not going.all():
             ends[rows] = x
             if not going.any():

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-_CHUNK_ELEMENTS = 2**16  # the temporaries of one chunk stay in the processor's cache
+_CHUNK_ELEMENTS = 2**14  # the temporaries of one chunk stay in the processor's cache
 _STEP = 1e-6
 
 
@@ -21,9 +21,10 @@ class Score:
         Maps a tensor ``(b, q, d)`` to ``(b,)``. Each batch is scored on its own.
     device : torch.device
         Where `function` takes its input.
-    gradient : callable, default=None
-        Gives the values and their gradients in closed form. The default is autograd, or
-        finite differences if `function` records no graph.
+    closed_form : callable, default=None
+        A faster twin of `function` on arrays: it gives the values, and a function that gives
+        their gradients. Without it gradients come from autograd, or from finite differences if
+        `function` records no graph.
     redraw : callable, default=None
         Gives the same score under fresh base samples.
     n_auxiliary : int, default=0
@@ -38,7 +39,7 @@ class Score:
 
     function: Callable[[Tensor], Tensor]
     device: torch.device
-    gradient: Callable[[Tensor], tuple[Tensor, Tensor]] | None = None
+    closed_form: Callable[[np.ndarray], tuple[np.ndarray, Callable[[], np.ndarray]]] | None = None
     redraw: Callable[[], "Score"] | None = None
     n_auxiliary: int = 0
     resolution: float = 1e-6
@@ -49,23 +50,26 @@ class Score:
         """The scores of any number of batches; minus infinity where there is none."""
         # A few wide batches at a time, or the overhead of a call would outweigh the cache.
         size = max(_CHUNK_ELEMENTS // self.width, min(64, 2**22 // self.width), 1)
-        with torch.no_grad():
-            parts = [self.function(chunk) for chunk in self._tensor(U).split(size)]
-        values = torch.cat(parts).cpu().numpy()
+        values = np.concatenate([self._values(U[i : i + size]) for i in range(0, len(U), size)])
         return np.where(np.isfinite(values), values, -np.inf)
 
     def values_and_gradients(self, U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The scores ``(b,)`` and gradients ``(b, q, d)`` of a few batches."""
-        X = self._tensor(U)
-        if self.gradient is not None:
-            with torch.inference_mode():
-                result, slopes = self.gradient(X)
-        else:
-            result = self.function(X.requires_grad_())
-            if not result.requires_grad:
-                return self._differences(U)
-            slopes = torch.autograd.grad(result.sum(), X, materialize_grads=True)[0]
+        if self.closed_form is not None:
+            values, gradient = self.closed_form(U)
+            return values, gradient()
+        X = self._tensor(U).requires_grad_()
+        result = self.function(X)
+        if not result.requires_grad:
+            return self._differences(U)
+        slopes = torch.autograd.grad(result.sum(), X, materialize_grads=True)[0]
         return _finite(result.detach().cpu().numpy(), slopes.cpu().numpy())
+
+    def _values(self, U: np.ndarray) -> np.ndarray:
+        if self.closed_form is not None:
+            return self.closed_form(U)[0]
+        with torch.no_grad():
+            return self.function(self._tensor(U)).cpu().numpy()
 
     def _differences(self, U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         steps = np.where(U > 0.5, -_STEP, _STEP)

@@ -143,7 +143,7 @@ class GPRegressor(GaussianRegressor):
 class _NoiseSurface:
     """The noise variance as a GP of its logarithm predicts it."""
 
-    model: GPRegressor
+    model: GaussianRegressor
 
     def __call__(self, X: Tensor) -> Tensor:
         return self.model.warp_.inverse(self.model.posterior_.mean(X)).exp()

@@ -1,12 +1,13 @@
 """The coordinates in which a kernel measures distance."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ._tensors import tensor
+from ._tensors import Array, tensor
 
 
 class Features:
@@ -33,6 +34,7 @@ class Features:
         self.n_columns, self.device = len(low), device
         counts = [len(categories[j]) if j in categories else 1 for j in range(len(low))]
         self.source = np.repeat(np.arange(len(low)), counts)
+        self._firsts = np.cumsum(counts) - counts
         self.numeric = ~np.isin(self.source, list(categories))
         self._is_identity = not categories and bool((low == 0).all() and (high == 1).all())
 
@@ -42,26 +44,25 @@ class Features:
             levels = np.sort(values)
             cuts = np.r_[-np.inf, (levels[1:] + levels[:-1]) / 2, np.inf]
             edges[:, self.source == column] = cuts[:-1], cuts[1:]
-        self._from, self._to = tensor(edges, device)
+        slope = self.numeric / np.where(high > low, high - low, 1.0)[self.source]
+        self._tables = (*edges, low[self.source], slope, np.full(len(slope), 0.5**0.5))
+        self._tensor_tables = tensor(np.array(self._tables), device)
         self._index = torch.tensor(self.source, device=device)
-        self._low = tensor(low[self.source], device)
-        width = np.where(high > low, high - low, 1.0)
-        self._slope = tensor(self.numeric / width[self.source], device)
 
-    def __call__(self, X: Tensor) -> Tensor:
+    def __call__(self, X: Array) -> Array:
         """Map ``(..., d)`` to ``(..., n_features)``."""
         if self._is_identity:
             return X
-        X = X.index_select(-1, self._index)
-        chosen = (self._from <= X) & (self._to > X)
-        return torch.add((X - self._low) * self._slope, chosen, alpha=0.5**0.5)
+        tables: Any = self._tensor_tables if isinstance(X, Tensor) else self._tables
+        start, end, low, slope, height = tables
+        X = X.index_select(-1, self._index) if isinstance(X, Tensor) else X[..., self.source]
+        return (X - low) * slope + height * ((start <= X) & (end > X))
 
-    def pull_back(self, gradient: Tensor) -> Tensor:
+    def pull_back(self, gradient: np.ndarray) -> np.ndarray:
         """Turn a gradient in the features ``(b, n_features)`` into one in the columns."""
         if self._is_identity:
             return gradient
-        columns = gradient.new_zeros(len(gradient), self.n_columns)
-        return columns.index_add_(1, self._index, gradient * self._slope)
+        return (gradient * self._tables[3])[:, self._firsts]
 
     def spread(self, per_column: Tensor) -> Tensor:
         """Repeat a value for each column over that column's features."""

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from ._features import Features
-from ._tensors import tensor
+from ._tensors import Array, namespace, tensor
 
 
 class Kernel(ABC):
@@ -73,22 +73,28 @@ class KernelFamily(ABC):
         return K.detach().clone(), pull_back
 
 
-def squared_distances(A: Tensor, B: Tensor) -> Tensor:
+def squared_distances(A: Array, B: Array) -> Array:
     """All squared distances between the rows of `A` and of `B`, by one matrix product."""
-    lengths = A.square().sum(-1, keepdim=True) + B.square().sum(-1).unsqueeze(-2)
-    return torch.add(lengths, A @ B.mT, alpha=-2)
+    return (
+        (A @ (-2 * B.swapaxes(-1, -2))) + (A * A).sum(-1)[..., None] + (B * B).sum(-1)[..., None, :]
+    )
 
 
-def matern(squared: Tensor) -> tuple[Tensor, Tensor]:
+def matern(squared: Array) -> tuple[Array, Array]:
     """The Matérn-5/2 correlation at squared distances ``s^2``, and its slope, outside autograd.
 
     ``k = (1 + s + s^2 / 3) exp(-s)``, and ``-6 dk / d(s^2) = (1 + s) exp(-s)``, which unlike
     the derivative of the square root is finite at zero.
     """
-    s = squared.clamp_min(0).sqrt_()
-    decay = s.neg().exp_()
-    slope = torch.addcmul(decay, s, decay, out=s)
-    return torch.addcmul(slope, squared, decay, value=1 / 3, out=decay), slope
+    xp = namespace(squared)
+    slope = xp.sqrt(abs(squared))  # rounding makes some zeros negative
+    decay = xp.exp(-slope)
+    slope += 1
+    slope *= decay
+    decay *= squared
+    decay *= 1 / 3
+    decay += slope
+    return decay, slope
 
 
 class _MaternCorrelation(torch.autograd.Function):

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ._kernels import Kernel, Matern, matern, squared_distances
+from ._kernels import Kernel
 from ._tensors import cholesky, inverse_root
 
 MIN_VARIANCE = 1e-14
@@ -129,35 +129,6 @@ class GaussianPosterior(Posterior):
             root=torch.cat([pad(self.root, (0, 0, 0, p)), columns], dim=1),
             spread=None if self.spread is None else pad(self.spread, (0, 0, 0, p)),
         )
-
-    @property
-    def has_closed_gradients(self) -> bool:
-        """Whether `linearize` is available."""
-        return isinstance(self.kernel, Matern)
-
-    def linearize(self, X: Tensor) -> tuple[Tensor, Tensor, Callable[[Tensor, Tensor], Tensor]]:
-        """The means ``(S, b)`` and variances ``(b,)`` at ``(b, d)``, without autograd.
-
-        The third result takes a score's gradients in those two, and gives its gradient in `X`.
-        """
-        kernel = self.kernel
-        assert isinstance(kernel, Matern)
-        A, weights = kernel.embed(X), self.weights.reshape(len(self.anchors), -1)
-        correlation, slope = matern(squared_distances(A, self.anchors))
-        cross = correlation.mul_(kernel.variance)
-        whitened = cross @ self.root
-        shrunk = self._shrink(whitened)
-        variance = kernel.variance - torch.linalg.vecdot(shrunk, whitened)
-
-        def pull_back(d_mean: Tensor, d_variance: Tensor) -> Tensor:
-            d_whitened = shrunk * (d_variance * (variance > MIN_VARIANCE))[:, None]
-            H = torch.addmm(d_mean.T @ weights.T, d_whitened, self.root.T, alpha=-2).mul_(slope)
-            # dk(x, z) / dA = variance * slope / 3 * (z - A)
-            d_embedded = torch.addmm(H.sum(1, keepdim=True) * A, H, self.anchors, beta=-1)
-            return kernel.features.pull_back(d_embedded.mul_(kernel.stretch * kernel.variance / 3))
-
-        mean = torch.addmm(self.offset, weights.T, cross.T)
-        return mean, variance.clamp_min(MIN_VARIANCE), pull_back
 
     def _mean(self, cross: Tensor) -> Tensor:
         mean = self.offset + cross @ self.weights

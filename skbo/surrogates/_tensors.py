@@ -8,17 +8,28 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
+
+import numpy as np
 import torch
 from threadpoolctl import ThreadpoolController
 from torch import Tensor
 
 # With fewer observations, waking a second thread costs more than it saves.
-_THREADED_FROM = 500
+THREADED_FROM = 500
 _JITTERS = (1e-10, 1e-8, 1e-6, 1e-4, 1e-2)
 # Thread counts belong to the process: two threads that saved and restored them would race.
 _LOCK = threading.RLock()
+
+
+# The few formulas that the NumPy inner loops share with autograd take either kind of array.
+Array = TypeVar("Array", np.ndarray, Tensor)
+
+
+def namespace(array: np.ndarray | Tensor) -> Any:
+    """The module whose functions take `array`."""
+    return torch if isinstance(array, Tensor) else np
 
 
 def tensor(values: Any, device: torch.device | str) -> Tensor:
@@ -44,7 +55,7 @@ def numerics(n_observations: int) -> Iterator[None]:
     """Run with autograd on and the right number of threads, then restore the caller's."""
     with _LOCK, torch.inference_mode(False), torch.enable_grad(), _blas().limit(limits=1):
         threads = torch.get_num_threads()
-        narrow = threads > 1 and n_observations < _THREADED_FROM
+        narrow = threads > 1 and n_observations < THREADED_FROM
         if narrow:
             torch.set_num_threads(1)
         try:

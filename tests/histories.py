@@ -1,0 +1,40 @@
+"""Small searches with a history, opened up to the engine's view of them."""
+
+import numpy as np
+import torch
+
+from skbo import BayesSearch
+
+
+def wave(X):
+    X = np.asarray(X)
+    return np.sin(5 * X[..., 0]) + np.cos(3 * X[..., 1:]).sum(axis=-1)
+
+
+def unit_search(n=12, d=2, noise=0.0, outputs=wave, seed=0, **options):
+    """A maximisation on the unit cube that has been told `n` random points."""
+    rng = np.random.default_rng(seed)
+    X = rng.random((n, d))
+    y = outputs(X)
+    options = {"direction": "maximize", "random_state": seed} | options
+    return BayesSearch([(0.0, 1.0)] * d, **options).fit(X, y + noise * rng.normal(size=y.shape))
+
+
+def belief_of(search, seed=0):
+    evidence = search._evidence()
+    return search._state.engine._believe(evidence, 0, np.random.default_rng(seed))
+
+
+def batches(b, q, d=2, seed=1):
+    return np.random.default_rng(seed).random((b, q, d))
+
+
+def joint_samples(belief, points, n=200_000):
+    """Brute-force latent samples ``(n, len(points), m)``, drawn by NumPy from the moments."""
+    rng, columns = np.random.default_rng(0), []
+    for posterior in belief.posteriors:
+        at = posterior.at(torch.tensor(points))
+        columns.append(
+            rng.multivariate_normal(at.mean.numpy(), posterior.covariance(at).numpy(), n)
+        )
+    return np.stack(columns, axis=-1)
