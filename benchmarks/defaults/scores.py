@@ -40,12 +40,13 @@ class Scores:
             if record["budget"] == budget and (not methods or method in [*methods, *PEERS]):
                 self.runs[method, task][record["seed"]] = record
         self.runs = dict(self.runs)
-        self.methods = sorted({method for method, _ in self.runs})
+        self.methods = sorted({"random", *(method for method, _ in self.runs)})
+        if absent := set(methods or []) - set(self.methods):
+            raise ValueError(f"No run of {budget} evaluations is labelled {sorted(absent)}.")
 
     def shared(self, tasks):
         """Return the names of those tasks on which every method has a run."""
-        names = [task.name for task in tasks] if self.methods else []
-        return [name for name in names if all((m, name) in self.runs for m in self.methods)]
+        return [t.name for t in tasks if all((m, t.name) in self.runs for m in self.methods)]
 
     def curves(self, method, task):
         return np.array([curve(record) for record in self.runs[method, task].values()])
