@@ -197,7 +197,7 @@ class Fit:
             owner.best_index_ = owner._select_best_index(owner.refit, None, results)
         elif owner.refit or not owner.multimetric_ or self.target.is_chosen:
             fitted = np.reshape([r["fit_error"] is None for r in records], (len(points), -1))
-            owner.best_index_ = self.target.best_index(results, self.names, fitted.any(axis=1))
+            owner.best_index_ = self.target.best_index(results, self.names, fitted.sum(axis=1) > 0)
             metric = self.target.metric(self.names)
             owner.best_score_ = results[f"mean_test_{metric}"][owner.best_index_]
         else:

@@ -90,14 +90,24 @@ class Target:
         self._outputs = list(self._aims)
         if constraints or self._is_function:
             self._outputs += sorted(set(names or ()) - set(self._aims))
-        self.settings = {
+        self.settings: dict[str, Any] = {
             "direction": ["maximize"] * len(self._aims) if len(self._aims) > 1 else "maximize",
             "objective": _ByName(objective, self._outputs) if self._is_function else None,
             "outcome_constraints": [_ByName(each, self._outputs) for each in constraints] or None,
         }
         self.goal = Goal(*self.settings.values())
         self.is_chosen = objective is not None and not self.goal.is_pareto
-        self.goal.check(np.ones((1, len(self._outputs) or 1)))
+        self._try_functions()
+
+    def _try_functions(self) -> None:
+        try:
+            self.goal.check(np.ones((1, len(self._outputs) or 1)))
+        except ValueError as error:
+            raise ValueError(
+                f"objective and outcome_constraints failed with {error.__cause__ or error!r}. Each "
+                f"takes a dict of tensors with the keys {self._outputs}, and must give one tensor "
+                "of their shape."
+            ) from error
 
     def _check_aims(self, names: list[str]) -> None:
         if not all(aim in names for aim in self._aims):

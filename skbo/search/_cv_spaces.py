@@ -157,7 +157,7 @@ def _listed_points(given: Any) -> list[Mapping]:
     if hasattr(given, "to_dict"):
         given = given.to_dict("records")
     listed = given if isinstance(given, list | tuple) else [] if given is None else [given]
-    points = [{} if isinstance(point, str) and point == "current" else point for point in listed]
+    points: list = [{} if isinstance(each, str) and each == "current" else each for each in listed]
     if not all(isinstance(point, Mapping) for point in points):
         raise TypeError(
             "initial_points must be 'current', a dict of parameters, or a list of those, "
