@@ -7,6 +7,7 @@ import hashlib
 import inspect
 import math
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence, Set
 from enum import Enum
 from typing import Any
@@ -55,6 +56,8 @@ def label(value: Any, loose: bool = False, _within: tuple[int, ...] = ()) -> str
         value = value.item()
     if loose and isinstance(value, int | float) and abs(value) < 2**53:
         return repr(float(value) + 0.0)
+    if loose and isinstance(value, str):  # Systems spell an accent as one character or two.
+        return repr(unicodedata.normalize("NFC", value))
     if value is None or isinstance(value, str | bytes | int | float):
         return repr(value)
     if id(value) in _within:

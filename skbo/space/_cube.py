@@ -59,7 +59,9 @@ class Cube:
         self.n_categories = np.where(self._unordered, self._counts, 0)[self.columns].astype(int)
         self._discrete = [int(i) for i in self.columns if math.isfinite(self._counts[i])]
         self._even = [i for i in self._discrete if type(scales[i]) is Grid and not scales[i].log]
-        self._uneven = sorted(set(self._discrete) - set(self._even))
+        # In a narrow range far from zero, floats are sparse enough to need rounding like levels.
+        sparse = [i for i, s in enumerate(scales) if 0 < s.high - s.low < abs(s.low) / 100]
+        self._uneven = sorted({*self._discrete, *sparse} - set(self._even))
         self.is_box = not (self._discrete or self.conditions.rules or self.polytope or predicate)
         self.resting = self._round(np.full((1, len(scales)), 0.5))[0]
         self.size = self._count_points()
@@ -113,7 +115,7 @@ class Cube:
 
     def snap(self, U: np.ndarray) -> np.ndarray:
         """Move each row to one that would really be evaluated."""
-        if self.is_box:
+        if self.is_box and not self._uneven:
             return np.clip(U, 0.0, 1.0)
         W = self._round(self._widen(U))
         if self.polytope:
@@ -210,7 +212,7 @@ class Cube:
     def spread(self, U: np.ndarray) -> np.ndarray:
         """Turn uniform rows into snapped ones that follow the priors and linear constraints."""
         if self.is_box:
-            return U
+            return self.snap(U)
         W = self._widen(U)
         for index, dimension in enumerate(self.dimensions):
             if isinstance(dimension, Categorical) and dimension.prior is not None:

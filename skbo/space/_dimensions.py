@@ -146,7 +146,8 @@ class _Range(RangeTransforms, Dimension):
             return Scale(self.low, self.high, log)
         count = math.floor((self.high - self.low) / self.step * (1 + 1e-12) + 1e-9) + 1
         grid = Grid(self.low, self.step, count, log)
-        grid.high = min(grid.high, self.high)
+        if grid.high > self.high - 1e-9 * self.step:  # Three steps of 1/3 end at 1.
+            grid.high, grid.support = float(self.high), (grid.low, float(self.high))
         return grid
 
     def rvs(self, n_samples: int = 1, random_state: Any = None) -> Any:

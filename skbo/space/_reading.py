@@ -171,6 +171,6 @@ def _mend_text(text: str) -> str:
         return f"Write {text.strip()} without quotes, or convert with pandas.to_numeric."
     if re.fullmatch(r"\s*[-+]?[\d.]*\d,\d[\d,.]*\s*", text):
         return "Read the file with decimal=',' or thousands=',', whichever the comma means."
-    if re.search(r"\d", text):
+    if re.search(r"\d", text) and not text.startswith("#"):  # Not a spreadsheet's #DIV/0!.
         return "Write the number alone, without units or other marks."
     return _EMPTY

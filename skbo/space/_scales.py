@@ -88,7 +88,9 @@ class Grid(Scale):
         return (self.level(x) + 0.5) / self.n_levels
 
     def from_unit(self, u: np.ndarray) -> np.ndarray:
-        return self.at(self.level(self.relax(u)[0]) if self.log else np.floor(u * self.n_levels))
+        if self.log:
+            return self.nearest(self.relax(u)[0])
+        return self.at(np.minimum(np.floor(u * self.n_levels), self.n_levels - 1))
 
 
 class Quantiles(Scale):

@@ -35,6 +35,7 @@ def random_dimension(rng):
         Real(-0.3, -0.3 + 0.05 * count, step=0.05),
         Real(0.01, 2.0, "log-uniform", step=0.1),
         Real(size, size),
+        Real(size, size * (1 + 1e-9)),
         Integer(-low, count),
         Integer(low, low + count, "log-uniform"),
         Integer(low, low + 7 * count + 3, step=7),
@@ -43,7 +44,7 @@ def random_dimension(rng):
         Categorical(["low", "mid", "high"], ordered=True),
         [stats.norm(3, 2), stats.expon(scale=size), stats.loguniform(1e-5, 1)][rng.integers(3)],
         [stats.poisson(low), stats.geom(0.01), stats.randint(low, 99)][rng.integers(3)],
-    ][rng.integers(13)]
+    ][rng.integers(14)]
 
 
 def mixture(names, make=lambda: Real(0.0, 1.0), total=1):

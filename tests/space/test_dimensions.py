@@ -125,7 +125,7 @@ def test_steps_are_round_numbers_within_the_bounds():
 
     assert listed(Real(0.1, 0.7, step=0.1)) == [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7]
     assert listed(Real(0, 1, step=0.3)) == [0, 0.3, 0.6, 0.9]
-    assert listed(Real(0, 1, step=1 / 3)) == pytest.approx([0, 1 / 3, 2 / 3, 1])
+    assert listed(Real(0, 1, step=1 / 3)) == [0, 1 / 3, 2 / 3, 1]
     assert listed(Integer(1, 25, "log-uniform", step=10)) == [1, 11, 21]
     assert 0.3 in Real(0, 1, step=0.1)
     assert 0.35 not in Real(0, 1, step=0.1)

@@ -75,6 +75,7 @@ def test_inactive_parameters_may_be_empty_or_have_no_column():
         ("heat", "20.5", "'20.5', which is text.*to_numeric"),
         ("heat", "20,5", "'20,5'.*decimal=','"),
         ("heat", "20 C", "'20 C'.*without units"),
+        ("heat", "#DIV/0!", "'#DIV/0!'.*Fill it in"),
         ("heat", True, "True, which is a bool"),
         ("heat", pd.Timestamp(5), "Timestamp.*not a number"),
         ("stirs", 2.7, "2.7, which is not an integer. Round it to 3"),
@@ -138,6 +139,10 @@ def test_a_float_column_is_not_trusted_to_tell_one_from_one_point_zero():
     ]
     with pytest.raises(ValueError, match=r"Row 1.*category 1 or 1\.0.*dtype=object"):
         encoding.read(pd.DataFrame(cells))
+
+
+def test_an_accent_may_be_spelt_either_way():
+    assert Encoding([["\xe9ther", "oil"]]).read([["e\u0301ther"]])[0] == [["\xe9ther"]]
 
 
 def test_an_unnamed_space_reads_a_frame_by_position():
