@@ -81,7 +81,7 @@ class PerSecond(Acquisition):
             mean, above = clock.warp_.inverse(clock.posterior_.rsample(X, base))[..., 0]
             return score.function(X) + (above - mean).square() / 2 - mean
 
-        return replace(score, function=function, gradient=None, redraw=None)
+        return replace(score, function=function, closed_form=None, redraw=None)
 
 
 class OfPredictions(Acquisition):

@@ -41,8 +41,8 @@ def read_skopt(data: bytes, ensure_native_byte_order: Any = "auto") -> Any:
 
 class _Unpickler(NumpyUnpickler):
     def find_class(self, module: str, name: str) -> Any:
-        if module.startswith("scipy.stats"):  # Its dimensions keep distributions to draw from.
-            return _Inert
+        if module.startswith("scipy.stats") and "distn" in module:
+            return _Distribution
         if module.partition(".")[0] != "skopt":
             try:
                 return super().find_class(module, name)
@@ -58,10 +58,18 @@ class _Inert:
     """Keeps the attributes of an object whose behaviour is not needed."""
 
 
+class _Distribution:
+    """What a dimension drew from. SciPy's own would not open in another version of SciPy."""
+
+    def __getattr__(self, name: str) -> None:
+        if name.startswith("__"):  # The pickle looks up methods, which nothing calls.
+            raise AttributeError(name)
+
+
 def _absent(module: str, name: str) -> type:
     """A stand-in for a class or a function, as a pickle does not say which it names."""
     missing = Missing(f"{module}.{name} cannot be imported")
-    return type(name, (_Inert,), {"__init__": missing, "__call__": missing})
+    return type(name, (_Inert,), dict.fromkeys(["__init__", "__call__", "fit", "predict"], missing))
 
 
 class _Remade:

@@ -279,8 +279,9 @@ class Optimizer:
         search = self._ready()
         if strategy == "auto" and self.acq_func in ("MES", "PVRS"):
             strategy = "cl_min"  # They know nothing of pending points.
-        seen = [y for y in self.yi if np.isfinite(y).all()]
-        if n == 1 or strategy == "auto" or not seen or self.base_estimator_ is None:
+        lying = n > 1 and strategy != "auto" and self.base_estimator_ is not None
+        seen = [y for y in self.yi if np.isfinite(y).all()] if lying else []
+        if not seen:
             return search.ask(n)
         points = search.ask(min(max(self.n_initial_points_ - len(self.Xi), 1), n))
         lie = _LIES[strategy](seen, axis=0)

@@ -74,6 +74,6 @@ def load(filename: Any, **kwargs: Any) -> Any:
     if (mode := kwargs.pop("mmap_mode", None)) is not None:
         warn_unused("mmap_mode", mode, "as the whole file is read")
     data = decompress(filename.read() if hasattr(filename, "read") else Path(filename).read_bytes())
-    if b"skopt." in data or b"scipy.optimize" in data:
+    if b"skopt." in data:
         return read_skopt(data, **kwargs)
     return joblib.load(io.BytesIO(data), **kwargs)

@@ -11,6 +11,7 @@ from ..search._cv import BaseBayesSearchCV
 from ..search._cv_spaces import OnLists
 from ..space import Space
 from ._optimizer import Optimizer
+from ._settings import warn_unused
 
 # What each key of optimizer_kwargs decides, among the parameters of BayesSearchCV.
 _DECIDES = {
@@ -44,8 +45,13 @@ class BayesSearchCV(BaseBayesSearchCV):
         names = space.dimension_names
         if (predicate := given.pop("space_constraint", None)) is not None:
             space = Space(space, OnLists(names, predicate))
-        if "random_state" in given and self.random_state is None:
-            settings = settings | {"random_state": given["random_state"]}
+        if given.get("random_state") is not None:
+            if self.random_state is not None:
+                warn_unused(
+                    "optimizer_kwargs['random_state']", given["random_state"], "beside random_state"
+                )
+            else:
+                settings = settings | {"random_state": given["random_state"]}
         optimizer = Optimizer(
             space.dimensions,
             **{"n_initial_points": settings["n_initial_points"]}
