@@ -8,7 +8,6 @@ Maus et al., "Approximation-Aware Bayesian Optimization". For a positive utility
 import logging
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 import torch
@@ -36,10 +35,7 @@ LogUtility = Callable[[Sequence[GaussianPosterior], Tensor], Tensor]
 
 
 class _EULBO(Acquisition):
-    """Starts from the ELBO's model and an ordinary acquisition's batch, then refines both.
-
-    The parameters, which the subclasses share, are described at `EULBOImprovement`.
-    """
+    """Starts from the ELBO's model and an ordinary acquisition's batch, then refines both."""
 
     _surrogate = "svgp"
 
@@ -102,25 +98,16 @@ class _EULBO(Acquisition):
 
     def _refine(self, belief: Belief, log_utility: LogUtility, points: Tensor) -> Tensor:
         """Alternate steps on the models and on the points, until an epoch gains nothing."""
-        models = [Refinement(model, self.refine) for model in belief.models]
-        ascents = [Ascent(model.values, model.units) for model in models]
-        for model, ascent in zip(models, ascents, strict=True):
-            model.values = ascent.values
-        lower, upper = _box(belief.region, points)
+        models, (lower, upper) = Refinement(belief.models, self.refine), _box(belief.region, points)
         query, best = Ascent([points], [upper - lower]), -np.inf
         points = query.values[0]
-
-        def evaluate(rng: Any = None) -> tuple[Any, list[GaussianPosterior]]:
-            elbos, posteriors = zip(*(model.evaluate(rng) for model in models), strict=True)
-            return sum(elbos), list(posteriors)
-
         for _ in range(self.max_epochs):
-            for ascent in ascents * _STEPS if self.refine else ():
-                elbo, posteriors = evaluate(belief.rng)
-                eulbo = elbo + self.utility_weight * log_utility(posteriors, points.detach())
-                ascent.step(eulbo, self.learning_rate)
+            for _ in range(_STEPS if self.refine else 0):
+                elbo, posteriors = models.evaluate(belief.rng)
+                utility = log_utility(posteriors, points.detach())
+                models.step(elbo + self.utility_weight * utility, self.learning_rate)
             with torch.no_grad():
-                elbo, posteriors = evaluate()
+                elbo, posteriors = models.evaluate()
             for _ in range(_STEPS):
                 utility = log_utility(posteriors, points)
                 query.step(utility, self.query_learning_rate)
@@ -223,14 +210,14 @@ class EULBOKnowledgeGradient(_EULBO):
         # Each fantasy's point starts at the best of some guesses.
         near = np.vstack([region.centres[:1], region.around(_N_GUESSES, belief.rng)])
         guesses = torch.cat([X, tensor(near, belief.device)])
-        batch = torch.cat([pending, X])
-        mean, gains, surprises = online_update(belief.posteriors[0], batch, guesses, base)
+        batch, posterior = torch.cat([pending, X]), belief.models[0].posterior_
+        mean, gains, surprises = online_update(posterior, batch, guesses, base)
         best = [(mean + (gains * each).amax(-1)).argmax() for each in surprises]
         return function, torch.cat([X, guesses[torch.stack(best)]])
 
 
 def online_update(
-    posterior: Any, X: Tensor, targets: Tensor, base: Tensor
+    posterior: GaussianPosterior, X: Tensor, targets: Tensor, base: Tensor
 ) -> tuple[Tensor, Tensor, Tensor]:
     """The targets' means ``(k,)``, their gains ``(k, q)``, and fantasy surprises ``(S, q)``.
 

@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._checks import check_count, check_number
+from ..space._encoding import Encoding
 from ._region import Region
 
 
@@ -14,8 +15,9 @@ class TrustRegion(BaseEstimator):
     """A box around the best point that grows on success, shrinks on failure, and restarts.
 
     Eriksson et al., "Scalable Global Optimization via Local Bayesian Optimization" (TuRBO). The
-    sides follow the model's lengthscales. Categories are always free, and an integer can always
-    move one step. A restart draws a new initial design, and models only the trials from then on.
+    sides follow the model's lengthscales. An integer can always move one step; categories, and
+    parameters that are inactive at the best point, are free. A restart draws a new initial
+    design, and models only the trials from then on. Only points from ``ask`` resize the box.
 
     Parameters
     ----------
@@ -62,7 +64,8 @@ class TrustRegion(BaseEstimator):
         """The first trial since the last restart, and the side now.
 
         Deriving the state from the history leaves nothing to store or to fall out of step. Trials
-        before `begin`, initial designs and trials not asked for (`batch` -1) only raise the bar.
+        before `begin`, initial designs and trials not asked for (`batch` -1) only raise the bar,
+        as do all up to the first feasible one.
         """
         patience = self.failure_tolerance or max(4, d)
         since, side, successes, failures = 0, self.length, 0, 0
@@ -70,10 +73,10 @@ class TrustRegion(BaseEstimator):
         edges = np.flatnonzero(np.diff(batch, prepend=-2, append=-2))
         tops = np.maximum.reduceat(gains, edges[:-1]).tolist() if len(gains) else []
         for (start, end), top in zip(pairwise(edges.tolist()), tops, strict=True):
-            if batch[start] < 0 or start < max(begin, since + n_initial):
+            if batch[start] < 0 or start < max(begin, since + n_initial) or best == -np.inf:
                 origin = max(best, top)
             # A share of the progress so far, where TuRBO's share of |best| would heed a shift.
-            elif top > best and (origin == -np.inf or top - best > 1e-4 * (best - origin)):
+            elif top - best > 1e-4 * (best - origin):
                 successes, failures = successes + 1, 0
             else:
                 successes, failures = 0, failures + end - start
@@ -83,16 +86,28 @@ class TrustRegion(BaseEstimator):
             if failures >= patience:
                 side, failures = side / 2, 0
             if side < self.min_length:
-                since, side, best, origin = end, self.length, -np.inf, -np.inf
+                since, side, best = end, self.length, -np.inf
         return since, side
 
     def _confine(self, region: Region, side: float, lengthscales: np.ndarray | None) -> Region:
         """The box of this side around the region's best point."""
         encoding, centre = region.encoding, region.centres[0]
-        ordered = encoding.n_categories == 0
+        held = (encoding.n_categories == 0) & encoding.active(centre[None])[0]
         shape = np.ones(len(centre))
-        if lengthscales is not None and ordered.any():
-            shape = lengthscales.clip(max=2 * np.median(lengthscales))
-            shape = shape / np.exp(np.log(shape[ordered]).mean())
-        half = np.where(ordered, np.maximum(side / 2 * shape, 1 / encoding.n_levels), 1.0)
-        return replace(region, lower=(centre - half).clip(0, 1), upper=(centre + half).clip(0, 1))
+        if lengthscales is not None and held.any():
+            # A few columns that do not matter must not squeeze all the others.
+            shape = lengthscales.clip(max=2 * np.median(lengthscales[held]))
+            shape = shape / np.exp(np.log(shape[held]).mean())
+        down, up = np.where(held, np.maximum(side / 2 * shape, _steps(encoding, centre)), 1.0)
+        return replace(region, lower=(centre - down).clip(0, 1), upper=(centre + up).clip(0, 1))
+
+
+def _steps(encoding: Encoding, centre: np.ndarray) -> np.ndarray:
+    """How far down and up the next levels are, which a log scale spaces unevenly. Zero if real."""
+    even = np.tile(1 / encoding.n_levels, (2, 1))
+    if not even.any():
+        return even
+    moves = encoding.neighbours(centre[None])[0] - centre
+    both = np.stack([-moves, moves])
+    nearest = both.min(axis=1, where=both > 1e-12, initial=np.inf)
+    return np.where(np.isfinite(nearest + encoding.n_levels), nearest, even)

@@ -1,11 +1,12 @@
-"""A sparse model's parameters, set free to serve more than the ELBO."""
+"""Sparse models' parameters, set free to serve more than the ELBO."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from ._ascent import Ascent
 from ._posterior import GaussianPosterior
 from ._sparse import SVGPRegressor
 from ._variational import Variational
@@ -13,44 +14,47 @@ from ._variational import Variational
 PARTS = ("hyperparameters", "inducing", "variational")
 
 
-class Refinement:
-    """Holds the parameters of a fitted model, which it never changes.
+class Refinement(Ascent):
+    """An ascent on copies of some `parts` of fitted models.
 
-    The variational distribution is kept relative to the ELBO's optimum ``Normal(w, V V^T)``, as
+    A variational distribution is kept relative to the ELBO's optimum ``Normal(w, V V^T)``, as
     ``Normal(w + V shift, V T T^T V^T)``. It then follows the other parameters, and a step in it
-    costs the same ELBO however sharp the posterior is.
-
-    Attributes
-    ----------
-    values : list of Tensor
-        The hyperparameters, the inducing points, ``shift`` and ``T``.
-    units : list
-        The scale of a step in each; zero for those that are not among `parts`.
+    costs the same ELBO however sharp the posterior is. For each model, `values` holds the
+    hyperparameters, the inducing points, ``shift`` and ``T``.
     """
 
-    def __init__(self, model: SVGPRegressor, parts: Collection[str]) -> None:
-        self._model, Z = model, model._Z
-        theta, inducing, variational = (float(part in parts) for part in PARTS)
-        self.values = [model._theta, Z, Z.new_zeros(len(Z)), Z.new_ones(len(Z)).diag()]
-        # T has about m times as many entries as the shift, and each takes a full step.
-        self.units = [theta, inducing * model._Z_unit, variational, variational / len(Z) ** 0.5]
-        self._fixed = None
-        if not theta and not inducing:
-            with torch.no_grad():
-                prior = model._bound.prior(model._theta, Z)
-                self._fixed = prior, model._bound.statistics(prior)
+    def __init__(self, models: Sequence[SVGPRegressor], parts: Collection[str]) -> None:
+        hyperparameters, inducing, variational = (float(part in parts) for part in PARTS)
+        values: list[Tensor] = []
+        units: list[Tensor | float] = []
+        for model in models:
+            Z, m = model._Z, len(model._Z)
+            values += [model._theta, Z, Z.new_zeros(m), Z.new_ones(m).diag()]
+            # T has about m times as many entries as the shift, and each takes a full step.
+            units += [hyperparameters, inducing * model._Z_unit, variational, variational / m**0.5]
+        super().__init__(values, units)
+        self._models, self._fixed = models, []
+        if not hyperparameters and not inducing:  # one pass over the data then serves every step
+            priors = [(each._bound, each._bound.prior(each._theta, each._Z)) for each in models]
+            self._fixed = [(prior, bound.statistics(prior)) for bound, prior in priors]
 
-    def evaluate(self, rng: np.random.Generator | None = None) -> tuple[Tensor, GaussianPosterior]:
-        """The ELBO with the log prior, and the posterior: of a minibatch if there is an `rng`."""
-        model, bound, (theta, Z, shift, T) = self._model, self._model._bound, self.values
-        bound.confine(theta)
-        if self._fixed is not None:
-            prior, statistics = self._fixed
-        else:
-            prior = bound.prior(theta, Z)
-            statistics = (
-                bound.estimate(prior, model._minibatch, rng) if rng else bound.statistics(prior)
-            )
-        offset, mean, spread = statistics.optimum()
-        q = Variational(offset, mean + spread @ shift, spread @ T.triu())
-        return statistics.elbo(q) + bound.log_prior(theta), prior.posterior(q, model._future_noise)
+    def evaluate(
+        self, rng: np.random.Generator | None = None
+    ) -> tuple[Tensor, list[GaussianPosterior]]:
+        """The summed ELBOs and log priors, and the posteriors: of minibatches, given an `rng`."""
+        elbos, posteriors = [], []
+        for i, model in enumerate(self._models):
+            bound, (theta, Z, shift, T) = model._bound, self.values[4 * i : 4 * i + 4]
+            bound.confine(theta)
+            if self._fixed:
+                prior, statistics = self._fixed[i]
+            else:
+                prior = bound.prior(theta, Z)
+                statistics = (
+                    bound.estimate(prior, model._minibatch, rng) if rng else bound.statistics(prior)
+                )
+            offset, mean, spread = statistics.optimum()
+            q = Variational(offset, mean + spread @ shift, spread @ T.triu())
+            elbos.append(statistics.elbo(q) + bound.log_prior(theta))
+            posteriors.append(prior.posterior(q, model._future_noise))
+        return torch.stack(elbos).sum(), posteriors
