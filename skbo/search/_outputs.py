@@ -113,7 +113,7 @@ def _unwrap(given: Any) -> Any:
     if hasattr(given, "detach"):
         return given.detach().cpu().double().numpy()
     if isinstance(given, np.ma.MaskedArray):
-        return given.astype(float).filled(nan)
+        return np.ma.filled(given.astype(float), nan)
     return given.to_numpy() if hasattr(given, "to_numpy") else given
 
 

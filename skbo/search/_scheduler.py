@@ -9,7 +9,7 @@ import logging
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from math import inf
 from numbers import Real
 from typing import Any, NamedTuple, Protocol
@@ -90,7 +90,9 @@ class _Loop:
     def wind_up(self) -> None:
         with uninterrupted():
             for flight in [flight for flight in self.flights if flight.done()]:
-                self._finish(flight)
+                # Ctrl-C reaches an executor's processes too, and comes back in their futures.
+                with suppress(KeyboardInterrupt):
+                    self._finish(flight)
             for flight in self.flights:
                 for future in flight.futures:
                     future.cancel()

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import os
 import pickle
-import time
-import traceback
 from collections import deque
 from collections.abc import Callable, Collection, Iterator
 from concurrent import futures
@@ -26,6 +24,7 @@ from joblib.parallel import (
 )
 
 from skbo.search._processes import ProcessPool
+from skbo.search._remote import evaluate, pack_result
 
 
 @dataclass
@@ -51,31 +50,11 @@ class Outcome:
             raise
 
     def __reduce__(self) -> tuple:
-        error = None if self.error is None else _portable(self.error)
-        return _load_outcome, (cloudpickle.dumps((self.value, error, self.seconds, self.died)),)
+        return _load_outcome, (pack_result(self.value, self.error, self.seconds, self.died),)
 
 
 def _load_outcome(packed: bytes) -> Outcome:
     return Outcome(*pickle.loads(packed))
-
-
-def _portable(error: BaseException) -> BaseException:
-    """Copy an exception for another process, with its traceback as a note."""
-    try:
-        twin = pickle.loads(cloudpickle.dumps(error))
-    except Exception:  # Many exceptions cannot be rebuilt from their arguments.
-        twin = RuntimeError(f"{type(error).__name__}: {error}")
-    if error.__traceback__ is not None:
-        twin.add_note("In the worker:\n" + "".join(traceback.format_exception(error)))
-    return twin
-
-
-def _evaluate(func: Callable, args: tuple) -> Outcome:
-    start = time.perf_counter()
-    try:
-        return Outcome(func(*args), seconds=time.perf_counter() - start)
-    except Exception as error:
-        return Outcome(error=error, seconds=time.perf_counter() - start)
 
 
 class _Parcel:
@@ -97,7 +76,7 @@ class _Parcel:
 
 
 def _evaluate_parcels(func: _Parcel, args: _Parcel) -> Outcome:
-    return _evaluate(func.open(), args.open())
+    return Outcome(*evaluate(func.open(), args.open()))
 
 
 class Workers:
@@ -131,7 +110,7 @@ class Inline(Workers):
 
     def wait(self, running: Collection[Future], timeout: float | None) -> None:
         future, args = self._queue.popleft()
-        future.set_result(_evaluate(self._func, args))
+        future.set_result(Outcome(*evaluate(self._func, args)))
 
 
 class _Processes(Workers):
@@ -142,10 +121,10 @@ class _Processes(Workers):
         environment = {
             name: str(limit or os.environ.get(name, share)) for name in backend.MAX_NUM_THREADS_VARS
         }
-        self._pool = ProcessPool(func, size, environment)
+        self._pool = ProcessPool(func, size, environment, _load_outcome)
 
     def submit(self, args: tuple) -> Future:
-        return self._pool.submit(_evaluate, args)
+        return self._pool.submit(args)
 
     def close(self) -> None:
         self._pool.close()

@@ -1,4 +1,5 @@
 import threading
+from concurrent.futures import Executor, Future
 
 import joblib
 import pytest
@@ -58,6 +59,27 @@ def test_a_timeout_keeps_finished_trials_that_were_waiting_their_turn():
         schedule(plan, workers, window=2, ordered=True, timeout=1)
     release.set()
     assert plan.events == ["start 0", "start 1", "finish 1"]
+
+
+def test_workers_hit_by_ctrl_c_cost_no_trial_that_another_had_finished():
+    class Instant(Executor):
+        def submit(self, call, *args):
+            future = Future()
+            try:
+                future.set_result(call(*args))
+            except KeyboardInterrupt as interrupt:
+                future.set_exception(interrupt)
+            return future
+
+    def task(key, fold):
+        if key < 2:
+            raise KeyboardInterrupt
+        return key, fold
+
+    plan = Diary(3)
+    with open_workers(task, 6, Instant()) as workers, pytest.raises(KeyboardInterrupt):
+        schedule(plan, workers, window=3)
+    assert plan.events[3:] == ["finish 2"]
 
 
 def test_a_failure_to_propose_costs_no_running_trial():

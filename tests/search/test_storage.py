@@ -12,6 +12,7 @@ from contextlib import closing
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from numpy.testing import assert_array_equal, assert_equal
 from sklearn.base import clone
@@ -157,6 +158,34 @@ def test_a_rerun_takes_up_the_trial_of_a_killed_run_but_not_an_asked_point(path,
     process.join()
     assert statuses(search.run(value_of, 4, total=True)) == ["pending"] + ["complete"] * 4
     assert not list(path.parent.glob("*owner*"))
+
+
+def hang_on_workers(path):
+    def func(point):
+        path.with_name(f"worker-{os.getpid()}").touch()
+        time.sleep(600)
+
+    quick_search(storage=path).run(func, 2, n_jobs=2)
+
+
+def test_the_workers_of_a_killed_run_exit_and_a_rerun_does_their_trials(path, processes):
+    process = processes.Process(target=hang_on_workers, args=(path,))
+    process.start()
+    try:
+        wait_until(lambda: len(list(path.parent.glob("worker-*"))) == 2)
+        workers = [psutil.Process(int(file.name[7:])) for file in path.parent.glob("worker-*")]
+    finally:
+        process.kill()
+        process.join()
+    assert statuses(quick_search(storage=path).run(value_of, 2)) == ["complete"] * 2
+    wait_until(lambda: all(map(has_exited, workers)))
+
+
+def has_exited(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
 def write_until_killed(path, log):

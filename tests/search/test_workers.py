@@ -2,6 +2,7 @@ import multiprocessing
 import os
 import pickle
 import signal
+import sys
 import threading
 import time
 from concurrent.futures import Executor, ProcessPoolExecutor
@@ -74,6 +75,18 @@ def test_a_process_maps_large_data_once_and_leaves_the_callers_copy_alone():
     assert data[0] == 0
 
 
+def test_a_process_does_not_import_skbo_and_sends_back_the_callers_own_exception():
+    class Mine(Exception):
+        pass
+
+    def func(point):
+        raise Mine("skbo" in sys.modules)
+
+    with pytest.raises(Mine) as caught:
+        quick_search().run(func, 1, n_jobs=2)
+    assert caught.value.args == (False,)
+
+
 def test_a_function_that_cannot_travel_is_refused_before_any_trial():
     lock, search = threading.Lock(), quick_search()
     with pytest.raises(pickle.PicklingError, match="cannot be sent"):
@@ -122,7 +135,7 @@ def client():
 
 def test_a_dask_executor_is_filled_and_evaluates_a_repeated_point_anew(client):
     in_flight = []
-    search = quick_search({"only": [1]}).run(
+    search = quick_search({"coin": [0, 1]}).run(
         lambda point: time.perf_counter(),
         6,
         executor=client.get_executor(),
