@@ -1,4 +1,4 @@
-"""The acquisitions that only scikit-optimize's ``acq_func`` can ask for."""
+"""The acquisitions that only scikit-optimize's ``acq_func`` can ask for, and one maximiser."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,7 +13,7 @@ from ..acquisition import Acquisition
 from ..acquisition._base import Setting
 from ..acquisition._belief import Belief
 from ..acquisition._objective import Objective
-from ..maximizers import Maximizer, Score
+from ..maximizers import Maximizer, RandomSearch, Score
 from ..surrogates._foreign import ForeignSurrogate
 from ..surrogates._tensors import tensor
 
@@ -106,3 +106,10 @@ class OfPredictions(Acquisition):
         return Score(
             lambda X: tensor(function(inputs(X[:, 0]).detach().numpy()), X.device), belief.device
         )
+
+
+class BulkSampling(RandomSearch):
+    """Scores thousands of points at a time, as each call of an ensemble has a high fixed cost."""
+
+    def maximize(self, score: Score, *args: Any, **kwargs: Any) -> np.ndarray:
+        return super().maximize(replace(score, width=16), *args, **kwargs)

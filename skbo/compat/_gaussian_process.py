@@ -57,7 +57,7 @@ class GaussianProcessRegressor(gaussian_process.GaussianProcessRegressor):
         twin = copy.copy(self)
         twin.kernel = self._noisy_kernel()
         gaussian_process.GaussianProcessRegressor.fit(twin, X, y)
-        vars(self).update(vars(twin), kernel=self.kernel, noise_=None)
+        self.__dict__.update(vars(twin), kernel=self.kernel, noise_=None)
         for white in _white_terms(self.kernel_)[:1] if self.noise else ():
             self.noise_, white.noise_level = white.noise_level, 0.0
         self.y_train_mean_, self.y_train_std_ = self._y_train_mean, self._y_train_std

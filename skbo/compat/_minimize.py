@@ -107,7 +107,8 @@ def gp_minimize(
             model = clone(model).set_params(noise=noise)
         else:
             warn_unused("noise", noise, "on a base_estimator of your own")
-    return base_minimize(**arguments | {"dimensions": space, "base_estimator": model})
+    arguments.update(dimensions=space, base_estimator=model)
+    return base_minimize(**arguments)
 
 
 def forest_minimize(
@@ -279,7 +280,7 @@ def _read_x0(x0: Any, space: Space) -> list[list]:
 
 
 def _read_y0(y0: Any, n: int, optimizer: Optimizer) -> list:
-    listed = list(y0) if hasattr(y0, "__iter__") and getattr(y0, "ndim", 1) else [y0]
+    listed = list(y0) if hasattr(y0, "__iter__") and getattr(y0, "ndim", 1) > 0 else [y0]
     if n == 1 and len(listed) == 2 and optimizer.acq_func in ("EIps", "PIps"):
         listed = [listed]
     if len(listed) != n:

@@ -88,13 +88,15 @@ class SearchModel(RegressorMixin, BaseEstimator):
         X = validate_data(self, X, dtype=None, reset=False)
         edges = np.cumsum([dimension.transformed_size for dimension in self.space])
         blocks = np.hsplit(X, edges[:-1])
-        return np.column_stack([self._column(i, blocks[i]) for i in self._encoding.columns])
+        columns = self._encoding.columns.tolist()
+        return np.column_stack([self._column(i, blocks[i]) for i in columns])
 
     def _column(self, index: int, block: np.ndarray) -> np.ndarray:
         dimension, scale = self._encoding.dimensions[index], self._encoding.scales[index]
         column = block[:, 0] if block.shape[1] == 1 else block
         if isinstance(dimension, Categorical):
-            found = self._encoding.choices[index].find_all(dimension.inverse_transform(column))
+            values = list(dimension.inverse_transform(column))
+            found = self._encoding.choices[index].find_all(values)
             return scale.to_unit(np.array(found, dtype=float))
         if hasattr(dimension, "distribution"):
             return scale.to_unit(np.asarray(dimension.inverse_transform(column), dtype=float))

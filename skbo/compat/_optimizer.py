@@ -19,11 +19,9 @@ from ..space import Space
 from ..space._encoding import Encoding
 from ._models import Fits, LazyModel
 from ._results import create_result, eval_callbacks
-from ._settings import Settings, read_estimator
+from ._settings import USUAL_OPENING, Settings, read_estimator
 
-_LIES = {"cl_min": np.min, "cl_mean": np.mean, "cl_max": np.max}
-# scikit-optimize's default opening, in which programs count on each ask giving another point.
-_USUAL_OPENING = 10
+_LIES: dict[str, Callable] = {"cl_min": np.min, "cl_mean": np.mean, "cl_max": np.max}
 _DERIVED = ("_encoding", "_search", "_settings", "_options", "_n_passed", "_n_asked_at")
 
 
@@ -250,7 +248,8 @@ class Optimizer:
         return BayesSearch(self.space, random_state=self._seed, **(self._options | options))
 
     def _is_opening(self) -> bool:
-        size = _USUAL_OPENING if self._n_initial == "auto" else self.n_initial_points_
+        """Whether programs count on each ask giving another point, as in a random start."""
+        size = USUAL_OPENING if self._n_initial == "auto" else self.n_initial_points_
         return self.base_estimator_ is None or len(self.Xi) < size
 
     def _ready(self) -> BayesSearch:

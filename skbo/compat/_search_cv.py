@@ -65,7 +65,7 @@ class BayesSearchCV(BaseBayesSearchCV):
         optimizer.space.linear_constraints = space.linear_constraints
         optimizer.space.constraint = space.constraint and _OnDicts(space)
         optimizer._reset()
-        vars(search)["_follower"] = optimizer
+        search.__dict__.update(_follower=optimizer, _n_followed=0)
         return search
 
     def _report(self, search: BayesSearch) -> OptimizeResult:
@@ -97,9 +97,9 @@ def _check_arguments(given: dict[str, Any], settings: dict[str, Any]) -> None:
 
 def _follow(search: BayesSearch, n_points: int) -> Optimizer:
     """The search's optimiser, once it has been told the trials that it lacks."""
-    optimizer: Optimizer = vars(search)["_follower"]
+    optimizer: Optimizer = search.__dict__["_follower"]
     trials, state = search._synced(), search._state
-    done = vars(search).get("_n_followed", 0)
+    done = search.__dict__["_n_followed"]
     numbers, Y = trials.told_order[done:], trials.Y[done:]
     complete, losses = np.isfinite(Y).all(axis=1), np.full(len(Y), np.nan)
     if complete.any():
@@ -107,7 +107,7 @@ def _follow(search: BayesSearch, n_points: int) -> Optimizer:
     points = [optimizer.space._as_list(trials.point(number)) for number in numbers]
     for i in range(0, len(points), n_points):
         optimizer._record(points[i : i + n_points], losses[i : i + n_points].tolist())
-    vars(search)["_n_followed"] = done + len(points)
+    search.__dict__["_n_followed"] = done + len(points)
     return optimizer
 
 

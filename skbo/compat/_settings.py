@@ -31,6 +31,7 @@ ACQ_FUNCS = {
     "MES": ("n_min_samples",),
     "PVRS": ("n_thompson",),
 }
+USUAL_OPENING = 10  # scikit-optimize's default number of initial points
 _N_SAMPLED = 10_000
 _ONLY_VARIANCE = 1e6  # a kappa at which the mean no longer counts
 
@@ -103,14 +104,15 @@ class Settings:
         model = model.estimator if isinstance(model, MultiOutputRegressor) else model
         if self.acq_func == "PVRS":
             _check_predicts(model, "return_cov")
-        own = isinstance(model, SearchModel)
+        own, smooth = isinstance(model, SearchModel), has_gradients(model)
+        few = self.n_initial_points == "auto" and not smooth  # Trees cannot split a few points.
         return options | {
             "surrogate": (
                 model.as_surrogate() if own else OnTransformed(model, Encoding(searched), modelled)
             ),
             "acquisition": self._acquisition(gains),
-            "maximizer": self._maximizer(has_gradients(model)),
-            "n_initial_points": self.n_initial_points,
+            "maximizer": self._maximizer(smooth),
+            "n_initial_points": USUAL_OPENING if few else self.n_initial_points,
             "initial_design": self._design(),
         }
 
@@ -133,7 +135,7 @@ class Settings:
             "initial_design": (
                 "random"
                 if isinstance(design, str)
-                else _Sized(design, 10 if size == "auto" else size)
+                else _Sized(design, USUAL_OPENING if size == "auto" else size)
             ),
             "trust_region": False,
         }
@@ -171,6 +173,7 @@ class Settings:
 
     def _maximizer(self, smooth: bool) -> Any:
         from ..maximizers import LBFGS, RandomSearch
+        from ._acquisitions import BulkSampling
 
         name, given = self.acq_optimizer, dict(self.acq_optimizer_kwargs)
         if name == "lbfgs" and not smooth:
@@ -190,7 +193,7 @@ class Settings:
                 warn_unused(key, value, f"with acq_optimizer={how!r}")
         chosen = {known[key]: given[key] for key in given.keys() & known.keys()}
         if sampling:
-            return RandomSearch(chosen.get("n_samples", _N_SAMPLED))
+            return (RandomSearch if smooth else BulkSampling)(chosen.get("n_samples", _N_SAMPLED))
         return LBFGS(**chosen) if chosen or name == "lbfgs" else "auto"
 
 
