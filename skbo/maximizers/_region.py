@@ -69,7 +69,7 @@ class Region:
     def admits(self, batches: np.ndarray) -> np.ndarray:
         """A mask of the snapped batches ``(b, q, d)`` of distinct, new and feasible points."""
         b, q, d = batches.shape
-        rows = batches.reshape(-1, d)
+        rows = batches.reshape(b * q, d)
         fine = (self.is_new(rows) & self.encoding.feasible(rows)).reshape(b, q).all(axis=1)
         if q > 1:
             keys = row_keys(rows)

@@ -5,7 +5,7 @@ from ..acquisition._belief import Belief
 
 MAXIMIZER = "lbfgs"
 INITIAL_DESIGN = "sobol"
-SPARSE_FROM = 1_000_000  # observations
+SPARSE_FROM = 2_000  # observations
 NOISY_FROM = 0.05  # the noise's standard deviation, as a share of the observations'
 
 

@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Mapping
+from inspect import signature
 from typing import Any
 
 from sklearn.base import clone
@@ -47,8 +48,8 @@ def make_surrogate(value: Any) -> Any:
     """An unfitted surrogate that is ours to change."""
     if isinstance(value, str) and value in SURROGATES:
         return getattr(surrogates, SURROGATES[value])()
-    can_predict = hasattr(value, "predict") or hasattr(value, "rsample")
-    if isinstance(value, type) or not (hasattr(value, "fit") and can_predict):
+    has_doubt = hasattr(value, "rsample") or _predicts_std(value)
+    if isinstance(value, type) or not (hasattr(value, "fit") and has_doubt):
         kind = "an object with fit and either rsample or predict(X, return_std=True)"
         raise unknown("surrogate", value, SURROGATES, kind)
     if isinstance(value, GaussianRegressor):
@@ -78,6 +79,11 @@ def make_trust_region(value: Any) -> maximizers.TrustRegion | None:
     if not isinstance(value, bool):
         raise unknown("trust_region", value, (), "True, False or a TrustRegion")
     return maximizers.TrustRegion() if value else None
+
+
+def _predicts_std(model: Any) -> bool:
+    arguments = signature(model.predict).parameters.values() if hasattr(model, "predict") else ()
+    return any(each.name == "return_std" or each.kind is each.VAR_KEYWORD for each in arguments)
 
 
 def _make(argument: str, value: Any, names: Mapping[str, str], module: Any, base: type) -> Any:

@@ -1,6 +1,7 @@
 """Any gpytorch kernel in the place of the default one. Only this file imports gpytorch."""
 
 import copy
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -12,6 +13,10 @@ from torch import Tensor
 from ._features import Features
 from ._kernels import Kernel, KernelFamily
 from ._tensors import tensor
+
+# torch imports SymPy when gpytorch first broadcasts a shape, and SymPy adds a warning filter.
+with warnings.catch_warnings():
+    import sympy  # noqa: F401
 
 
 class _Holder(torch.nn.Module):
