@@ -17,13 +17,13 @@ from ..surrogates._tensors import cholesky, tensor
 from ._base import Setting
 from ._belief import Belief
 from ._lookahead import starts_among
-from ._maxima import best_guess
+from ._maxima import best_guess, sample_maxima
 from ._variance import VarianceReduction, variance_removed
 
 # The prior that designs the first batch. Its lengthscale grows as distances do, with sqrt(d).
-_LENGTHSCALE, _NOISE = 0.4, 0.1
+_LENGTHSCALE, _NOISE = 0.25, 1.0
 _N_DESIGN_TARGETS = 256
-_ACCEPTANCE = 0.3
+_ACCEPTANCE = 0.2  # nearer a half, steps shrink until the chains never leave their first peak
 
 
 class MinimalTerminalVariance(VarianceReduction):
@@ -33,6 +33,9 @@ class MinimalTerminalVariance(VarianceReduction):
     among the ``x_i``, which hit-and-run chains draw from about the distribution of the maximiser.
     Before any data that is uniform, so the same criterion gives the initial design. Ren and Sweet,
     "Optimal Initialization of Batch Bayesian Optimization".
+
+    Under outcome constraints the chains miss that distribution, as they shun points that may be
+    infeasible. Thompson samples then take their place.
 
     Parameters
     ----------
@@ -51,6 +54,8 @@ class MinimalTerminalVariance(VarianceReduction):
         check_count("n_steps", self.n_steps)
 
     def _targets(self, belief: Belief, q: int) -> np.ndarray:
+        if belief.objective.constraints:
+            return sample_maxima(belief, self._n_targets(q))[0]
         return hit_and_run(belief, self._n_targets(q), self.n_steps)
 
     def _design(

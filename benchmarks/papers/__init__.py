@@ -1,0 +1,1 @@
+"""The experiments of the papers that skbo's methods come from, one module each."""

@@ -1,0 +1,108 @@
+"""Noisy EI and KG beside BoTorch: the time for a batch of four, and that batch's value.
+
+Both get the same fitted model of 100 noisy observations of Hartmann-6, and the same numbers of
+samples, raw batches and restarts. Those for KG are few, as BoTorch needs minutes for more.
+"""
+
+import time
+import warnings
+
+import numpy as np
+import torch
+from botorch.acquisition import qKnowledgeGradient, qLogNoisyExpectedImprovement
+from botorch.optim import optimize_acqf
+from botorch.sampling import SobolQMCNormalSampler
+
+from skbo.acquisition import KnowledgeGradient, NoisyExpectedImprovement
+from skbo.acquisition._knowledge import _with_best_points
+from skbo.acquisition._maxima import best_guess
+from skbo.maximizers import LBFGS
+
+from ..records import bootstrap, format_interval, rounded
+from .experiment import belief_of, make_search, records, show
+from .functions import hartmann
+from .twin import botorch_twin
+
+Q = 4
+
+
+def botorch_batch(acquisition, maximizer, chunk, sequential=False):
+    """BoTorch's batch from as many starts, which it scores a `chunk` at a time to fit in memory."""
+    box = torch.tensor([[0.0] * 6, [1.0] * 6], dtype=torch.float64)
+    sizes = (Q, maximizer.n_restarts, maximizer.n_raw_samples)
+    options = {"maxiter": maximizer.max_iter, "init_batch_limit": chunk}
+    return (
+        optimize_acqf(acquisition, box, *sizes, options, sequential=sequential)[0].detach().numpy()
+    )
+
+
+def botorch_nei(model, belief, n_samples=128):
+    sampler = SobolQMCNormalSampler(torch.Size([n_samples]))
+    return qLogNoisyExpectedImprovement(model, belief.X, sampler=sampler)
+
+
+def contenders(name, belief, model):
+    if name == "nei":
+        lbfgs = LBFGS(8, n_raw_samples=512, max_iter=200)
+        return {
+            "skbo": lambda: NoisyExpectedImprovement(n_samples=128)._propose(belief, Q, lbfgs),
+            "BoTorch, greedy": lambda: botorch_batch(botorch_nei(model, belief), lbfgs, 512, True),
+            "BoTorch, joint": lambda: botorch_batch(botorch_nei(model, belief), lbfgs, 512),
+        }
+    lbfgs = LBFGS(4, n_raw_samples=128, max_iter=200)
+    return {
+        "skbo": lambda: KnowledgeGradient(32)._propose(belief, Q, lbfgs),
+        "BoTorch": lambda: botorch_batch(qKnowledgeGradient(model, 32), lbfgs, 4),
+    }
+
+
+def judge_nei(belief, model, batches):
+    """BoTorch's own estimate, from 8,192 fresh samples."""
+    return botorch_nei(model, belief, 2**13)(torch.tensor(batches)).exp().tolist()
+
+
+def judge_kg(belief, model, batches):
+    """The gain under 512 fresh fantasies, each maximised from the best of 256 points."""
+    acquisition = KnowledgeGradient(n_points=256)
+    future, points = acquisition._future(belief, Q, 512, 1), acquisition._points(belief)
+    X, free = torch.tensor(_with_best_points(future, batches, points)).split([Q, 512], dim=1)
+    optimizer, best = torch.optim.Adam([free := free.clone().requires_grad_()], 0.01), -torch.inf
+    for _ in range(60):
+        optimizer.zero_grad()
+        values = future.each(X, free.clamp(0, 1))
+        best = values.detach().clamp_min(best)
+        values.sum().neg().backward()
+        optimizer.step()
+    now = belief.posteriors[0].mean(torch.tensor(best_guess(belief)[None]))
+    return (best.mean(1) - now).tolist()
+
+
+def compute(replicate, name):
+    rng = np.random.default_rng(replicate)
+    X = rng.random((100, 6))
+    belief = belief_of(make_search(6, replicate).fit(X, hartmann(X) + 0.1 * rng.normal(size=100)))
+    model, seconds, batches = botorch_twin(belief), [], []
+    torch.manual_seed(replicate)
+    with warnings.catch_warnings(action="ignore"):
+        calls = contenders(name, belief, model)
+        for call in calls.values():
+            start = time.process_time()
+            batches.append(call())
+            seconds.append(time.process_time() - start)
+        values = {"nei": judge_nei, "kg": judge_kg}[name](belief, model, np.stack(batches))
+    return {"who": list(calls), "seconds": rounded(seconds, 3), "values": rounded(values, 4)}
+
+
+def main():
+    rows = records("speed", compute, 8, [{"name": "nei"}, {"name": "kg"}])
+    for name in ("nei", "kg"):
+        own = [row for row in rows if row["name"] == name]
+        seconds, values = (np.array([row[key] for row in own]) for key in ("seconds", "values"))
+        show(f"{name}: the batch's value", dict(zip(own[0]["who"], values.T, strict=True)), ".4f")
+        for who, times in zip(own[0]["who"], seconds.T, strict=True):
+            ratio = format_interval(bootstrap(times / seconds[:, 0], np.median), ".1f")
+            print(f"  {who:24}{np.median(times):.3f} s, {ratio} times skbo's")
+
+
+if __name__ == "__main__":
+    main()
