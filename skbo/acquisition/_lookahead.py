@@ -51,7 +51,7 @@ def starts_among(
     n = getattr(maximizer, "n_raw_samples", getattr(maximizer, "n_samples", 512))
     starts = raw_batches(region, n, q, rng)
     points = np.unique(points[region.contains(points) & region.encoding.feasible(points)], axis=0)
-    picks = rng.random((n // 2, len(points))).argsort(axis=1)[:, :q]
+    picks = rng.random((len(starts) // 2, len(points))).argsort(axis=1)[:, :q]
     starts[1::2, : picks.shape[1]] = points[picks]
     admitted = region.admits(starts)
     return starts[admitted] if admitted.any() else starts

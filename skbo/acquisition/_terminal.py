@@ -22,7 +22,7 @@ from ._variance import VarianceReduction, variance_removed
 
 # The prior that designs the first batch. Its lengthscale grows as distances do, with sqrt(d).
 _LENGTHSCALE, _NOISE = 0.25, 1.0
-_N_DESIGN_TARGETS = 256
+_N_DESIGN_TARGETS = (256, 2048)
 _ACCEPTANCE = 0.2  # nearer a half, steps shrink until the chains never leave their first peak
 
 
@@ -63,7 +63,7 @@ class MinimalTerminalVariance(VarianceReduction):
     ) -> np.ndarray:
         """`n` points to join those `taken` ``(t, d)``, under a fixed prior."""
         posterior, chosen = _prior(region.encoding, taken.device), []
-        U = region.sample(max(self._n_targets(len(taken) + n), _N_DESIGN_TARGETS), rng)[:2048]
+        U = region.sample(int(np.clip(10 * (len(taken) + n), *_N_DESIGN_TARGETS)), rng)
         points = tensor(U, taken.device)
         for q in self._blocks(n, maximizer):
             if len(taken):

@@ -27,6 +27,7 @@ class VarianceReduction(Lookahead):
     """
 
     _batch = "joint"
+    n_points: int | None
 
     def _targets(self, belief: Belief, q: int) -> np.ndarray:
         """The points ``(k, d)``: by default, they fill the region."""
@@ -34,8 +35,6 @@ class VarianceReduction(Lookahead):
 
     def _n_targets(self, q: int) -> int:
         return max(64, 10 * q) if self.n_points is None else self.n_points
-
-    n_points: Any
 
     def _check(self, setting: Setting) -> None:
         super()._check(setting)

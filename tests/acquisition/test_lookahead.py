@@ -20,7 +20,7 @@ from skbo.acquisition import (
     ThompsonSampling,
 )
 from skbo.maximizers import LBFGS, Adam, RandomSearch
-from skbo.space import Real
+from skbo.space import Real, Space
 from skbo.surrogates import GPRegressor
 from tests.acquisition.foresight import PARETO
 from tests.histories import unit_search
@@ -58,6 +58,15 @@ def test_batches_solve_a_constrained_mixed_problem_that_starts_infeasible(name):
         search.tell(batch, [outputs(p) for p in batch])
     best = search.recommend(in_sample=False)
     assert best["kind"] == "b" and best["x"] == pytest.approx(0.6, abs=0.05)
+
+
+@each_method
+def test_batches_respect_conditions_and_a_predicate(name):
+    dimensions = {"kind": ["a", "b"], "x": Real(0, 1, when={"kind": "a"}), "z": (0.0, 1.0)}
+    search = small_search(Space(dimensions, lambda p: p["z"] > 0.4), name, n_initial_points=5)
+    first = search.ask(5)
+    search.tell(first, [p["z"] + p.get("x", 0.5) for p in first])
+    assert all(p["z"] > 0.4 and ("x" in p) == (p["kind"] == "a") for p in first + search.ask(2))
 
 
 @each_method
