@@ -4,11 +4,13 @@ import multiprocessing
 import resource
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 import torch
 
 from skbo.search import BayesSearch
+from skbo.surrogates import SVGPRegressor
 
 from ..records import rounded
 from .problems import PROBLEMS
@@ -72,8 +74,8 @@ def run_rounds(surrogate, n, d, seed):
 
 
 class Ours:
-    def __init__(self, X, y):
-        self.search = _search(X.shape[1], "svgp").fit(X, y)
+    def __init__(self, X, y, warp):
+        self.search = _search(X.shape[1], SVGPRegressor(warp=warp)).fit(X, y)
         self.ask()
 
     def tell(self, X, y):
@@ -129,13 +131,21 @@ class BoTorch:
         self.model.eval()
 
 
+# BoTorch models the outputs as they are, and so does the first of these.
+LIBRARIES = {
+    "skbo": partial(Ours, warp=False),
+    "skbo, warped": partial(Ours, warp=True),
+    "BoTorch": BoTorch,
+}
+
+
 def run_peer(problem, seed, n=5000):
     """Return each library's seconds to refit and to ask, in turns, and its held-out error."""
     torch.manual_seed(seed)
     function, d = PROBLEMS[problem]
     X, y = history(function, n + N_ROUNDS * BATCH + N_HELD_OUT, d, seed)
     with warnings.catch_warnings(action="ignore"):
-        libraries = {"skbo": Ours(X[:n], y[:n]), "BoTorch": BoTorch(X[:n], y[:n])}
+        libraries = {name: make(X[:n], y[:n]) for name, make in LIBRARIES.items()}
         record = {name: {"fit": [], "ask": []} for name in libraries}
         for rows in np.arange(n, len(y) - N_HELD_OUT).reshape(N_ROUNDS, BATCH):
             for name, library in libraries.items():

@@ -5,31 +5,11 @@ from functools import cache
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-_WEIGHTS = np.array([1.0, 1.2, 3.0, 3.2])
-_WIDTHS = np.array(
-    [
-        [10, 3, 17, 3.5, 1.7, 8],
-        [0.05, 10, 17, 0.1, 8, 14],
-        [3, 3.5, 1.7, 10, 17, 8],
-        [17, 8, 0.05, 10, 0.1, 14],
-    ]
-)
-_PEAKS = 1e-4 * np.array(
-    [
-        [1312, 1696, 5569, 124, 8283, 5886],
-        [2329, 4135, 8307, 3736, 1004, 9991],
-        [2348, 1451, 3522, 2883, 3047, 6650],
-        [4047, 8828, 8732, 5743, 1091, 381],
-    ]
-)
+from ..papers.functions import hartmann
+
 _SPLINE = CubicSpline(np.linspace(0, 1, 31), np.eye(31))(np.linspace(0, 1, 1000))
 N_TERRAINS = 2
 MAX_STEPS = 400
-
-
-def hartmann(x):
-    """Hartmann's function of six variables, whose maximum is 3.32237."""
-    return float(_WEIGHTS @ np.exp(-(_WIDTHS * (x - _PEAKS) ** 2).sum(axis=1)))
 
 
 def rover(x):

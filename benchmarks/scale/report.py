@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from .cost import LIBRARIES
 from .quality import CHECKPOINTS
 
 
@@ -19,9 +20,9 @@ def rounds(records):
 def peer(records):
     for record in records:
         print(record["problem"], "seed", record["seed"])
-        for name in ("skbo", "BoTorch"):
+        for name in LIBRARIES:
             fit, ask = (np.median(record[name][part]) for part in ("fit", "ask"))
-            print(f"  {name:8} fit {fit:.3f} s, ask {ask:.3f} s, error {record[name]['error']}")
+            print(f"  {name:14} fit {fit:.3f} s, ask {ask:.3f} s, error {record[name]['error']}")
 
 
 def methods(records):

@@ -23,8 +23,8 @@ from ._variational import Bound, Variational
 MAX_INDUCING = 4_096
 _N_CANDIDATES = 2_048  # for the allocation, whose cost then does not grow with the data
 _START_NOISE = 0.1  # at first the inducing points explain little
-_LEAST_EFFORT = 0.1
-_INDUCING_UNIT = 0.5
+_LEAST_EFFORT = 0.1  # the share of a cold fit's steps that any warm one takes
+_INDUCING_UNIT = 0.5  # of a column's standard deviation
 _KNEE = 1.0
 
 
@@ -91,6 +91,8 @@ class SVGPRegressor(GaussianRegressor):
     >>> SVGPRegressor(n_inducing=16).fit(X, np.sin(X[:, 0])).predict([[1.5]]).round(1)
     array([1.])
     """
+
+    _Z: Tensor
 
     def __init__(
         self,
@@ -210,7 +212,7 @@ class SVGPRegressor(GaussianRegressor):
         """Take a share `effort` of a cold fit's steps."""
         bound, self.n_iter_ = self._bound, 0
         moves = self.inducing == "learned" and len(self._Z) < len(bound.y)
-        ascent = Ascent([self._theta, self._Z][: 1 + moves], [1.0, self._Z_unit][: 1 + moves])
+        ascent = Ascent([self._theta, self._Z], [1.0, self._Z_unit])
         theta, Z = ascent.values[0], ascent.values[1] if moves else self._Z
         for left in np.linspace(1, 0, math.ceil(effort * self.max_iter), endpoint=False).tolist():
             statistics = bound.estimate(bound.prior(theta, Z), self._minibatch, rng)
@@ -230,7 +232,8 @@ class SVGPRegressor(GaussianRegressor):
     @property
     def _Z_unit(self) -> Tensor:
         """How far inducing points move in each column for a step of one."""
-        return _INDUCING_UNIT * self._Z.std(0, correction=0) if len(self._Z) > 1 else self._Z * 0
+        X = self._bound.X
+        return _INDUCING_UNIT * X[:: 1 + len(X) // _N_CANDIDATES].std(0, correction=0)
 
     @property
     def _future_noise(self) -> Callable[[Tensor], Tensor] | None:
