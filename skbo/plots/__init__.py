@@ -1,0 +1,34 @@
+"""Plots of a result, a `~skbo.BayesSearch` or a fitted `~skbo.BayesSearchCV`."""
+
+try:
+    import matplotlib  # noqa: F401
+except ModuleNotFoundError as error:
+    raise ModuleNotFoundError(
+        "skbo.plots needs matplotlib. Install skbo with its extra 'plot': in skbo's folder, run "
+        'pip install ".[plot]".',
+        name="matplotlib",
+    ) from error
+
+from ._dependence import partial_dependence, partial_dependence_1D, partial_dependence_2D
+from ._evaluations import plot_evaluations, plot_histogram
+from ._front import plot_pareto_front
+from ._importance import plot_importance
+from ._objective import plot_objective, plot_objective_2D
+from ._surrogate import plot_gaussian_process, plot_leave_one_out
+from ._traces import plot_convergence, plot_regret
+
+__all__ = [
+    "partial_dependence",
+    "partial_dependence_1D",
+    "partial_dependence_2D",
+    "plot_convergence",
+    "plot_evaluations",
+    "plot_gaussian_process",
+    "plot_histogram",
+    "plot_importance",
+    "plot_leave_one_out",
+    "plot_objective",
+    "plot_objective_2D",
+    "plot_pareto_front",
+    "plot_regret",
+]

@@ -1,0 +1,94 @@
+"""Figures, text and the marks that all plots share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+
+STAR: dict[str, Any] = {"marker": "*", "s": 160, "c": "red", "edgecolors": "white", "zorder": 4}
+CROSS: dict[str, Any] = {"marker": "x", "s": 22, "c": "tab:red", "linewidths": 1.2, "zorder": 3}
+
+
+def literal(text: Any) -> str:
+    """Text that matplotlib shows as it is, and does not read as a formula."""
+    return str(text).replace("$", r"\$")
+
+
+def axes_or_new(ax: Axes | None, size: tuple[float, float] | None = None) -> Axes:
+    """The caller's axes, or those of a new figure."""
+    return plt.subplots(figsize=size, layout="tight")[1] if ax is None else ax
+
+
+def axes_or_current(ax: Axes | None) -> Axes:
+    """The caller's axes, or pyplot's, where scikit-optimize's programs expect a trace."""
+    return ax or (plt.gca() if plt.get_fignums() else axes_or_new(None))
+
+
+class Matrix:
+    """A triangle of panels in the place of `ax`: one for each parameter, and one for each pair."""
+
+    def __init__(
+        self, parameters: Sequence[Any], ax: Axes | None, size: float, wspace: float, hspace: float
+    ) -> None:
+        self._parameters, n = parameters, len(parameters)
+        self.ax = axes_or_new(ax, (size * n + 1.5, size * n + 1))
+        if n == 1:
+            self.diagonal = [self.ax]
+            parameters[0].lay_along(self.ax, "x", n_ticks=4)
+            return
+        place = self.ax.get_subplotspec()
+        if place is None:
+            raise ValueError("ax must belong to a grid, as those of plt.subplots do.")
+        self._cells = place.subgridspec(n, n, wspace=wspace, hspace=hspace)
+        self.ax.set_axis_off()
+        self.diagonal = [self._panel(i, i) for i in range(n)]
+        for panel, parameter in zip(self.diagonal, parameters, strict=True):
+            panel.set_title(literal(parameter.name), fontsize="medium")
+            panel.yaxis.tick_right()
+            panel.yaxis.set_label_position("right")
+            panel.yaxis.set_offset_position("right")
+
+    def _panel(self, row: int, column: int) -> Axes:
+        panel = self.ax.figure.add_subplot(self._cells[row, column])
+        panel.tick_params(labelsize="small")
+        self._parameters[column].lay_along(panel, "x", n_ticks=4)
+        if row < len(self._parameters) - 1:
+            panel.tick_params(labelbottom=False)
+            panel.set_xlabel("")
+        return panel
+
+    def pairs(self) -> Iterator[tuple[Axes, Any, Any]]:
+        """Make each panel below the diagonal, and give it with its x and y parameters."""
+        for column, row in combinations(range(len(self._parameters)), 2):
+            panel = self._panel(row, column)
+            self._parameters[row].lay_along(panel, "y", n_ticks=4)
+            if column:
+                panel.tick_params(labelleft=False)
+                panel.set_ylabel("")
+            yield panel, self._parameters[column], self._parameters[row]
+
+    def add_colour_bar(self, colours: Any, label: str, **options: Any) -> None:
+        """Put the key to the colours in the empty corner."""
+        n = len(self._parameters)
+        if n > 1:
+            place = self._cells[: n // 2, -1].subgridspec(1, 8)[0, -1]
+            bar = self.ax.figure.add_subplot(place)
+            self.ax.figure.colorbar(colours, cax=bar, label=literal(label), **options)
+            bar.tick_params(labelsize="small")
+
+
+def say(ax: Axes, text: str) -> None:
+    """Explain why a panel is empty."""
+    ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", color="0.4")
+
+
+def mark_points(ax: Axes, x: np.ndarray, y: np.ndarray, rows: Any, **style: Any) -> Any:
+    """Scatter these rows, but for those in which either parameter is inactive."""
+    x, y = x[rows], y[rows]
+    present = np.isfinite(x + y)
+    return ax.scatter(x[present], y[present], **style) if present.any() else None

@@ -1,0 +1,56 @@
+"""The trade-off between objectives."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ._canvas import CROSS, axes_or_new, literal, mark_points
+from ._view import history_of
+
+
+def plot_pareto_front(
+    result: Any, *, objectives: tuple[int, int] = (0, 1), ax: Axes | None = None
+) -> Axes:
+    """Plot the trials by two objectives, and pick out those that no other dominates.
+
+    Parameters
+    ----------
+    result : BayesSearch or BayesSearchCV
+        A search with several objectives.
+    objectives : pair of int, default=(0, 1)
+        Which to put on the x and the y axis. The front is that of all of them.
+    ax : Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    ax : Axes
+    """
+    run = history_of(result)
+    goal, k = run.goal, len(run.labels)
+    if not goal.is_pareto:
+        raise ValueError(
+            "A Pareto front needs several objectives: a list as BayesSearch's direction, or as "
+            "BayesSearchCV's objective. For one, use plot_convergence."
+        )
+    if np.shape(objectives) != (2,) or len(set(objectives) & set(range(k))) != 2:
+        raise ValueError(f"objectives must be two distinct indices below {k}, got {objectives!r}.")
+    x, y = run.values[:, list(objectives)].T
+    front = goal.pareto_indices(np.where(run.feasible[:, None], run.values, np.nan))
+    front = front[np.argsort(-goal.signs[objectives[0]] * x[front])]
+    dominated = np.setdiff1d(np.flatnonzero(run.feasible), front)
+
+    ax = axes_or_new(ax)
+    mark_points(ax, x, y, front, c="C0", zorder=3, label="Pareto front")
+    if k == 2:  # In a projection of more, the steps would bound nothing.
+        ax.step(x[front], y[front], where="post", color="C0", linewidth=1)
+    mark_points(ax, x, y, dominated, s=18, c="0.65", label="Dominated")
+    mark_points(ax, x, y, ~run.feasible, label="Infeasible", **CROSS)
+    xlabel, ylabel = (literal(f"{run.labels[j]} ({goal.directions[j]})") for j in objectives)
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    ax.grid(True, alpha=0.3)
+    ax.legend()
+    return ax

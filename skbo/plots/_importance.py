@@ -1,0 +1,57 @@
+"""Which parameters matter."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+
+from .._checks import check_count
+from ._canvas import axes_or_new, literal
+from ._landscape import total_effects
+from ._parameters import choose_parameters
+from ._view import view_of
+
+
+def plot_importance(
+    result: Any, *, n_samples: int = 2048, max_parameters: int = 20, ax: Axes | None = None
+) -> Axes:
+    """Plot the share of the model's variance over the space in which each parameter has a part.
+
+    This is the total Sobol index. An interaction counts for each of its parameters, so the shares
+    can add up to more than one.
+
+    Parameters
+    ----------
+    result : result, BayesSearch or BayesSearchCV
+        The run.
+    n_samples : int, default=2048
+        The number of pairs of random points in the estimate.
+    max_parameters : int, default=20
+        Show no more than this many, the most important first.
+    ax : Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    ax : Axes
+    """
+    check_count("n_samples", n_samples)
+    check_count("max_parameters", max_parameters)
+    view = view_of(result)
+    names = [literal(parameter.name) for parameter in choose_parameters(view)]
+    shares = total_effects(view, n_samples)
+    order = np.argsort(-shares, kind="stable")[:max_parameters]
+
+    ax = axes_or_new(ax, (6.4, 1.4 + 0.35 * len(order)))
+    bars = ax.barh(range(len(order)), shares[order], tick_label=[names[i] for i in order])
+    ax.bar_label(bars, fmt="{:.0%}", padding=3)
+    ax.yaxis.set_inverted(True)
+    ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    ax.set_xlim(0, 1.12 * shares.max() or 1)
+    ax.set_xlabel("Share of the predicted variance, with interactions")
+    some = f": {len(order)} of {len(names)}" if len(order) < len(names) else ""
+    ax.set_title(f"Parameter importance{some}")
+    return ax

@@ -1,0 +1,229 @@
+"""The model's picture of the objective, along one and two parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import combinations
+from numbers import Integral
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import BoundaryNorm
+from matplotlib.ticker import MaxNLocator
+
+from .._checks import check_count, check_option
+from ._canvas import CROSS, STAR, Matrix, axes_or_new, literal, mark_points, say
+from ._landscape import dependence, draw_rows, find_point
+from ._parameters import Parameter, choose_parameters
+from ._view import View, view_of
+
+
+def plot_objective(
+    result: Any,
+    levels: Any = 10,
+    n_points: int = 40,
+    n_samples: int = 250,
+    size: float = 2,
+    wspace: float = 0.35,
+    hspace: float = 0.35,
+    zscale: str = "linear",
+    dimensions: Any = None,
+    sample_source: Any = "random",
+    minimum: Any = "result",
+    n_minimum_search: int | None = None,
+    plot_dims: Any = None,
+    show_points: bool = True,
+    cmap: Any = "viridis_r",
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the model's partial dependence on each parameter and on each pair of them.
+
+    All panels share one scale. Dots are trials, and crosses failed ones.
+
+    Parameters
+    ----------
+    result : result, BayesSearch or BayesSearchCV
+        The run.
+    levels : int or array-like, default=10
+        About how many colours to use, or the values between them.
+    n_points : int, default=40
+        The number of steps along a parameter.
+    n_samples : int, default=250
+        The number of random points that the other parameters are averaged over.
+    size : float, default=2
+        The inches for each panel of a new figure.
+    wspace, hspace : float, default=0.35
+        The gaps between panels, as shares of a panel.
+    zscale : {"linear", "log"}, default="linear"
+        The scale of the colours. On ``"log"``, values below zero get the lowest one.
+    dimensions : list of str, optional
+        A label for each parameter that is plotted.
+    sample_source : str or point, default="random"
+        ``"random"`` averages over the other parameters. Anything that `minimum` takes holds them
+        at that point.
+    minimum : str or point, default="result"
+        Where to put the star: at the best trial (``"result"``), or at the model's optimum, found
+        by local search (``"expected_minimum"``) or at random (``"expected_minimum_random"``).
+    n_minimum_search : int, optional
+        The number of random points for those two. The defaults are 20 and 100,000.
+    plot_dims : list of str or int, optional
+        The parameters to plot. The default is all that vary.
+    show_points : bool, default=True
+        Whether to show the trials.
+    cmap : str or Colormap, default="viridis_r"
+        The colours, from the best value to the worst.
+    ax : Axes, optional
+        The place of the whole matrix. The default is a new figure.
+
+    Returns
+    -------
+    ax : Axes
+        That place. The panels are in ``ax.figure.axes``.
+    """
+    view = view_of(result)
+    parameters = choose_parameters(view, plot_dims, dimensions)
+    relief = _Relief(view, n_points, n_samples, zscale, sample_source, minimum, n_minimum_search)
+    curves = [relief.along(parameter) for parameter in parameters]
+    maps = [relief.along(*pair) for pair in combinations(parameters, 2)]
+    colours = relief.colours(maps or curves, levels, cmap)
+
+    matrix = Matrix(parameters, ax, size, wspace, hspace)
+    for panel, parameter, curve in zip(matrix.diagonal, parameters, curves, strict=True):
+        if panel is not matrix.diagonal[0]:
+            panel.sharey(matrix.diagonal[0])
+        relief.draw_curve(panel, parameter, curve)
+    for (panel, across, up), heights in zip(matrix.pairs(), maps, strict=True):
+        relief.draw_map(panel, across, up, heights, colours, show_points)
+    matrix.add_colour_bar(colours, view.label, format=relief.number_format)
+    return matrix.ax
+
+
+def plot_objective_2D(
+    result: Any,
+    dimension_identifier1: str | int,
+    dimension_identifier2: str | int,
+    n_points: int = 40,
+    n_samples: int = 250,
+    levels: Any = 10,
+    zscale: str = "linear",
+    sample_source: Any = "random",
+    minimum: Any = "result",
+    n_minimum_search: int | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the model's partial dependence on two parameters.
+
+    Parameters
+    ----------
+    result : result, BayesSearch or BayesSearchCV
+        The run.
+    dimension_identifier1, dimension_identifier2 : str or int
+        The names or indices of the parameters on the x and the y axis.
+    n_points, n_samples, levels, zscale, sample_source, minimum, n_minimum_search : optional
+        As in `plot_objective`.
+    ax : Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    ax : Axes
+    """
+    view = view_of(result)
+    across, up = choose_parameters(view, [dimension_identifier1, dimension_identifier2])
+    relief = _Relief(view, n_points, n_samples, zscale, sample_source, minimum, n_minimum_search)
+    heights = relief.along(across, up)
+    colours, ax = relief.colours([heights], levels, "viridis_r"), axes_or_new(ax)
+    across.lay_along(ax, "x", n_ticks=8)
+    up.lay_along(ax, "y", n_ticks=8)
+    relief.draw_map(ax, across, up, heights, colours, show_points=True)
+    ax.figure.colorbar(colours, ax=ax, label=literal(view.label), format=relief.number_format)
+    return ax
+
+
+class _Relief:
+    """Works out partial dependences under one set of options, and draws them."""
+
+    def __init__(
+        self,
+        view: View,
+        n_points: int,
+        n_samples: int,
+        zscale: str,
+        source: Any,
+        minimum: Any,
+        n_search: int | None,
+    ) -> None:
+        check_count("n_points", n_points, 2)
+        check_option("zscale", zscale, ("linear", "log"))
+        self._view, self._n_points, self._log = view, n_points, zscale == "log"
+        self.number_format = "{x:.3g}" if self._log else None
+        self._star = find_point(view, "minimum", minimum, n_search)
+        if isinstance(source, str) and source == "random":
+            self._samples = draw_rows(view, n_samples)
+        else:
+            self._samples = find_point(view, "sample_source", source, n_search)
+        if not len(self._samples):
+            raise ValueError("sample_source='result' needs a feasible trial. Use 'random'.")
+
+    def along(self, *parameters: Parameter) -> np.ndarray:
+        if len({parameter.column for parameter in parameters}) < len(parameters):
+            raise ValueError(f"{parameters[0].name!r} is given twice. Plot distinct parameters.")
+        grids = [parameter.grid(self._n_points) for parameter in parameters]
+        return dependence(self._view, parameters, grids, self._samples)
+
+    def colours(self, maps: Iterable[np.ndarray], levels: Any, cmap: Any) -> ScalarMappable:
+        if isinstance(levels, Integral):
+            check_count("levels", levels)
+            heights = np.concatenate([each[np.isfinite(each)] for each in maps])
+            levels = self._levels(heights if len(heights) else self._view.y, int(levels))
+        palette = matplotlib.colormaps.get_cmap(cmap)
+        palette = palette.reversed() if self._view.sign > 0 else palette
+        palette = palette.resampled(len(levels) - 1)
+        return ScalarMappable(BoundaryNorm(levels, palette.N, clip=True), palette)
+
+    def _levels(self, heights: np.ndarray, count: int) -> np.ndarray:
+        if not self._log:
+            return np.asarray(
+                MaxNLocator(count).tick_values(np.nanmin(heights), np.nanmax(heights))
+            )
+        positive = heights[heights > 0]
+        if not len(positive):
+            raise ValueError("zscale='log' needs values above zero, and has none. Use 'linear'.")
+        return np.geomspace(positive.min(), positive.max() * (1 + 1e-9), count + 1)
+
+    def draw_curve(self, ax: Axes, parameter: Parameter, curve: np.ndarray) -> None:
+        ax.plot(parameter.grid(self._n_points), curve, "o" if parameter.is_categorical else "-")
+        ax.set_ylabel(literal(self._view.label))
+        if np.isnan(curve).all():
+            say(ax, "inactive")
+        for x in parameter.numbers(self._star):
+            if np.isfinite(x):
+                ax.axvline(x, color="red", linestyle="--", linewidth=1)
+
+    def draw_map(
+        self,
+        ax: Axes,
+        across: Parameter,
+        up: Parameter,
+        heights: np.ndarray,
+        colours: Any,
+        show_points: bool,
+    ) -> None:
+        view, levels = self._view, colours.norm.boundaries
+        grids = across.grid(self._n_points), up.grid(self._n_points)
+        Z = np.ma.masked_invalid(heights.T.clip(levels[0], levels[-1]))
+        style = {"cmap": colours.cmap, "norm": colours.norm}
+        if np.isnan(heights).all():
+            say(ax, "never active\ntogether")
+        elif across.is_categorical or up.is_categorical or np.isnan(heights).any():
+            ax.pcolormesh(*grids, Z, shading="nearest", **style)
+        else:
+            ax.contourf(*grids, Z, levels, **style)
+        if show_points:
+            x, y = across.numbers(view.U), up.numbers(view.U)
+            mark_points(ax, x, y, view.complete, s=14, c="black", edgecolors="white", lw=0.4)
+            mark_points(ax, x, y, ~view.complete, **CROSS)
+        mark_points(ax, across.numbers(self._star), up.numbers(self._star), ..., **STAR)

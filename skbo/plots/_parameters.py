@@ -1,0 +1,146 @@
+"""A parameter as the axis of a plot."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, ScalarFormatter
+
+from ..space import Categorical, Dimension
+from ..space._categories import shown
+from ..space._conditions import did_you_mean
+from ._canvas import literal
+from ._view import View
+
+_WIDTH = 22  # characters in a category's label
+_MOST_LABELS = 12
+
+
+def spaced(dimension: Dimension, n_points: int) -> np.ndarray:
+    """Evenly spaced numbers along a dimension's own scale, or the position of each category."""
+    scale = dimension._scale()
+    if isinstance(dimension, Categorical):
+        return np.arange(len(dimension.categories))
+    return (np.geomspace if scale.log else np.linspace)(scale.low, scale.high, n_points)
+
+
+class Parameter:
+    """One dimension of a view. Its numbers are its values, or the positions of its categories."""
+
+    def __init__(self, view: View, index: int) -> None:
+        self._encoding, self._index = view.encoding, index
+        self.name = view.names[index]
+        self.dimension, self.scale = view.encoding.dimensions[index], view.encoding.scales[index]
+        self.is_categorical = isinstance(self.dimension, Categorical)
+
+    @property
+    def column(self) -> int:
+        """Its column of the unit cube."""
+        if self.scale.n_levels == 1:
+            raise ValueError(f"{self.name!r} is a constant. Plot a parameter that varies.")
+        return self._encoding.columns.tolist().index(self._index)
+
+    def numbers(self, U: np.ndarray) -> np.ndarray:
+        """Its number in each row, or NaN where it is inactive."""
+        W = self._encoding._widen(U)
+        active = self._encoding.conditions.active(W)[:, self._index]
+        return np.where(active, self.scale.from_unit(W[:, self._index]), np.nan)
+
+    def grid(self, n_points: int) -> np.ndarray:
+        """Numbers that could be evaluated, across the range."""
+        x = spaced(self.dimension, n_points)
+        return np.unique(self.scale.nearest(x)) if self.scale.step else x
+
+    def edges(self, bins: int) -> np.ndarray:
+        """The edges of at most `bins` bins, or of one for each category. No level is split."""
+        scale = self.scale
+        if not scale.step:
+            return spaced(self.dimension, bins + 1)
+        if scale.log:
+            starts = np.unique(scale.level(spaced(self.dimension, bins + 1)[:-1]))
+        else:
+            width = 1 if self.is_categorical else np.ceil(scale.n_levels / bins)
+            starts = np.arange(0, scale.n_levels, width)
+        edges = scale.low + (np.append(starts, scale.n_levels) - 0.5) * scale.step
+        return np.maximum(edges, scale.low / 2) if scale.log else edges
+
+    def lay_along(self, ax: Axes, which: str, n_ticks: int = 6) -> None:
+        """Give the ``"x"`` or ``"y"`` axis this parameter's scale, range, ticks and name."""
+        axis, scale = getattr(ax, f"{which}axis"), self.scale
+        limits = self.edges(1)[[0, -1]]
+        ends = np.log(limits) if scale.log else limits
+        ends = ends + (0 if self.is_categorical else 0.03) * np.diff(ends) * [-1, 1]
+        ax.set(**{f"{which}scale": "log" if scale.log else "linear"})
+        ax.set(**{f"{which}lim": np.exp(ends) if scale.log else ends})
+        axis.set_label_text(literal(self.name))
+        if isinstance(self.dimension, Categorical):
+            labels = _category_labels(self.dimension.categories)
+            stride = -(-len(labels) // _MOST_LABELS)
+            crowded = which == "x" and len(labels) * (max(map(len, labels)) + 1) > 5 * n_ticks
+            slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+            axis.set_ticks(range(0, len(labels), stride), labels[::stride], **slant)
+        elif scale.log and scale.high >= 100 * scale.low:
+            axis.set_major_locator(LogLocator(numticks=n_ticks + 1))
+            axis.set_minor_formatter(NullFormatter())
+        else:  # Over less than two decades, a log axis has too few ticks of its own.
+            whole = scale.step >= 1 and scale.step.is_integer()
+            few = MaxNLocator(n_ticks, integer=whole, steps=[1, 2, 5, 10])
+            wide = scale.log and scale.high >= 10 * scale.low
+            axis.set_major_locator(LogLocator(subs=(1, 3)) if wide else few)
+            axis.set_major_formatter("{x:g}" if scale.log else _short_numbers())
+            axis.set_minor_formatter(NullFormatter())
+
+
+def _short_numbers() -> ScalarFormatter:
+    formatter = ScalarFormatter()
+    formatter.set_powerlimits((-3, 5))
+    return formatter
+
+
+def _spelling(category: Any) -> str:
+    """Text on one line, or the name of a function or class, or else nothing."""
+    text = category if isinstance(category, str) else getattr(category, "__name__", "")
+    return " ".join(str(text).split())
+
+
+def _category_labels(categories: Sequence[Any]) -> list[str]:
+    """A short label for each category, and no two alike."""
+    full = [_spelling(each) or shown(each, 1000) for each in categories]
+    short = [text if len(text) <= _WIDTH else f"{text[:13]}…{text[14 - _WIDTH :]}" for text in full]
+    return [literal(t if short.count(t) == 1 else f"{t} [{i}]") for i, t in enumerate(short)]
+
+
+def find_parameter(view: View, identifier: Any) -> Parameter:
+    """The parameter with this name or index."""
+    names = view.names
+    if isinstance(identifier, str) and identifier in names:
+        return Parameter(view, names.index(identifier))
+    if isinstance(identifier, Integral) and int(identifier) in range(len(names)):
+        return Parameter(view, int(identifier))
+    raise ValueError(
+        f"The space has no parameter {shown(identifier)}. Give one of {shown(names, 200)}, or an "
+        f"index below {len(names)}.{did_you_mean(identifier, names)}"
+    )
+
+
+def choose_parameters(view: View, plot_dims: Any = None, labels: Any = None) -> list[Parameter]:
+    """The parameters in `plot_dims`, or all that vary, under their `labels` if there are any."""
+    chosen = view.encoding.columns if plot_dims is None else plot_dims
+    parameters = [
+        find_parameter(view, each) for each in ([chosen] if isinstance(chosen, str) else chosen)
+    ]
+    if not parameters:
+        raise ValueError("There is nothing to plot: no parameter varies, or plot_dims is empty.")
+    if labels is not None:
+        if len(labels) != len(parameters):
+            raise ValueError(
+                f"dimensions must have a label for each of the {len(parameters)} parameters that "
+                f"are plotted, got {shown(labels)}."
+            )
+        for parameter, label in zip(parameters, labels, strict=True):
+            parameter.name = str(label)
+    return parameters

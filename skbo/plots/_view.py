@@ -1,0 +1,255 @@
+"""One view of everything that can be plotted."""
+
+from __future__ import annotations
+
+import warnings
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning, NotFittedError
+from sklearn.multioutput import MultiOutputRegressor
+
+from ..search import BayesSearch
+from ..search._cv import BaseBayesSearchCV
+from ..search._goal import Goal
+from ..space._categories import shown
+from ..space._encoding import Encoding
+
+_N_DRAWS = 256
+
+
+class History:
+    """The finished trials' values in the user's sign, in the order in which they were told.
+
+    `values` has a column for each direction, and NaN rows for failed trials. `goal` is on those
+    columns alone. Plots of one value show the first.
+    """
+
+    def __init__(
+        self, values: np.ndarray, feasible: np.ndarray, directions: list[Any], labels: list[str]
+    ) -> None:
+        self.complete = np.isfinite(values).all(axis=1)
+        self.values = np.where(self.complete[:, None], values, np.nan)
+        self.feasible = feasible & self.complete
+        self.goal, self.labels = Goal(directions), labels
+        self.y, self.sign, self.label = self.values[:, 0], self.goal.signs[0], labels[0]
+
+    @property
+    def best(self) -> int | None:
+        """The row of the best feasible trial."""
+        rows = np.flatnonzero(self.feasible)
+        return int(rows[np.argmax(self.sign * self.y[rows])]) if len(rows) else None
+
+
+class View(History, ABC):
+    """A history in one space, with its model. Points are rows of the unit cube."""
+
+    encoding: Encoding
+    names: list[str]
+    U: np.ndarray
+    acquisition: tuple[str, dict[str, Any]] = ("EI", {})
+
+    @abstractmethod
+    def mean(self, U: np.ndarray) -> np.ndarray:
+        """The predicted value."""
+
+    @abstractmethod
+    def moments(self, U: np.ndarray, noisy: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """The same with its standard deviation: that of a new observation, if `noisy`."""
+
+    @abstractmethod
+    def refitted(self, rows: np.ndarray) -> View:
+        """The view of these trials alone, with a model that has seen no others."""
+
+    @abstractmethod
+    def at_step(self, step: int) -> View:
+        """The view as it was `step` models after the initial design."""
+
+
+class SearchView(View):
+    """A `BayesSearch`."""
+
+    def __init__(self, search: BayesSearch, labels: list[str] | None = None) -> None:
+        self._search, self._goal = search, search._state.goal
+        self._evidence = evidence = search._evidence()
+        self.encoding, self.U = search._state.encoding, evidence.X
+        self.names, directions = self.encoding.names, self._goal.directions
+        if labels is None:
+            several = [f"Output {j}" for j in range(len(directions))]
+            labels = several if self._goal.is_pareto else ["Objective"]
+        values = np.where(evidence.complete[:, None], self._values(evidence.Y), np.nan)
+        super().__init__(values, self._goal.feasible(evidence.Y), directions, labels)
+
+    def _values(self, Y: np.ndarray) -> np.ndarray:
+        return self._goal.values(Y).reshape(len(Y), -1)
+
+    @cached_property
+    def _models(self) -> list[Any]:
+        models = self._search._state.engine.surrogates(self._evidence)
+        return models if self._goal.objective else models[:1]
+
+    def mean(self, U: np.ndarray) -> np.ndarray:
+        return self._values(np.column_stack([model.predict(U) for model in self._models]))[:, 0]
+
+    def moments(self, U: np.ndarray, noisy: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        mean, std = np.stack([model.predict(U, return_std=True) for model in self._models], -1)
+        if noisy:
+            std = np.hypot(std, [getattr(model, "noise_std_", 0.0) for model in self._models])
+        if self._goal.objective is None:
+            return mean[:, 0], std[:, 0]
+        base = np.random.default_rng(0).standard_normal((_N_DRAWS, 1, mean.shape[1]))
+        draws = self._values((mean + std * base).reshape(-1, mean.shape[1]))
+        return self._values(mean)[:, 0], np.nanstd(draws.reshape(_N_DRAWS, -1), axis=0)
+
+    def refitted(self, rows: np.ndarray) -> View:
+        apart = {"storage": None, "random_state": 0}
+        twin = BayesSearch(**self._search.get_params(deep=False) | apart)
+        trials, Y, Y_std = self._search._synced(), self._evidence.Y, self._evidence.Y_std
+        points = [trials.point(number) for number in trials.told_order[rows]]
+        twin.fit(points, Y[rows], None if Y_std is None else Y_std[rows])
+        return SearchView(twin, self.labels)
+
+    def at_step(self, step: int) -> View:
+        first = max(self._search._state.engine._n_initial, 1)
+        _check_step(step, len(self.y) - first + 1)
+        return self.refitted(np.arange(first + step))
+
+
+class ResultView(View):
+    """A result as scikit-optimize's functions return it. Values alone are enough for a trace."""
+
+    def __init__(self, func_vals: Any, x_iters: Any, space: Any, models: Any, specs: Any) -> None:
+        self._points, self._space, self._all_models, self._specs = x_iters, space, models, specs
+        values = np.array(func_vals, dtype=float).reshape(-1, 1)
+        super().__init__(values, np.ones(len(values), dtype=bool), ["minimize"], ["Objective"])
+        arguments = (specs or {}).get("args", {})
+        if (name := str(arguments.get("acq_func")).removesuffix("ps")) in ("EI", "PI", "LCB"):
+            given = arguments | (arguments.get("acq_func_kwargs") or {})
+            keys = ("xi", "kappa")
+            self.acquisition = name, {k: given[k] for k in keys if given.get(k) is not None}
+
+    @cached_property
+    def encoding(self) -> Encoding:  # type: ignore[override]
+        if self._space is None:
+            raise ValueError("The result has no space. Give create_result one, as space=.")
+        return Encoding(self._space)
+
+    @cached_property
+    def names(self) -> list[str]:  # type: ignore[override]
+        return self.encoding.space.dimension_names
+
+    @cached_property
+    def U(self) -> np.ndarray:  # type: ignore[override]
+        # Without the constraints: those of a loaded result may be stand-ins.
+        return Encoding(self.encoding.dimensions).read(self._points)[1]
+
+    @cached_property
+    def _model(self) -> Any:
+        if not self._all_models:
+            raise ValueError("The result has no model. Run past the initial points, with a model.")
+        model = self._all_models[-1]
+        # The acquisitions "per second" model the time too.
+        return model.estimators_[0] if isinstance(model, MultiOutputRegressor) else model
+
+    def _inputs(self, U: np.ndarray) -> np.ndarray:
+        """``space.transform`` of the points, working on each distinct value once."""
+        blocks, W = [], self.encoding._widen(U)
+        for dimension, scale, column in zip(self._space, self.encoding.scales, W.T, strict=True):
+            distinct, where = np.unique(column, return_inverse=True)
+            blocks.append(transformed(dimension, scale.from_unit(distinct))[where])
+        return np.hstack(blocks)
+
+    def mean(self, U: np.ndarray) -> np.ndarray:
+        return self._model.predict(self._inputs(U))
+
+    def moments(self, U: np.ndarray, noisy: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        model = self._model
+        mean, std = model.predict(self._inputs(U), return_std=True)
+        if noisy:
+            # scikit-learn's GP has its noise on the scale of the standardised values.
+            unit = model.y_train_std_ if getattr(model, "normalize_y", False) else 1.0
+            std = np.hypot(std, unit * np.sqrt(getattr(model, "noise_", None) or 0.0))
+        return mean, std
+
+    def refitted(self, rows: np.ndarray) -> View:
+        y = np.where(self.complete[rows], self.y[rows], np.nanmax(self.y[rows]))
+        with warnings.catch_warnings():
+            # With few points, a kernel parameter at its bound is the rule.
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            model = clone(self._model, safe=False)
+            model.fit(self._inputs(self.U[rows]), y)
+        return self._part(rows, model)
+
+    def at_step(self, step: int) -> View:
+        models = self._all_models or ()
+        _check_step(step, len(models))
+        seen = getattr(models[step], "y_train_", range(len(self.y) - len(models) + 1 + step))
+        return self._part(np.arange(len(seen)), models[step])
+
+    def _part(self, rows: np.ndarray, model: Any) -> View:
+        points = [self._points[row] for row in rows]
+        return ResultView(self.y[rows], points, self._space, [model], self._specs)
+
+
+def _check_step(step: int, n_models: int) -> None:
+    if step >= n_models:
+        raise ValueError(
+            f"n_calls={step} counts from the end of the initial design, and there are "
+            f"{max(n_models, 0)} models from there on. Give a smaller number, or -1 for the last."
+        )
+
+
+def transformed(dimension: Any, x: np.ndarray) -> np.ndarray:
+    """The columns that a result's model sees for these numbers, or positions of categories."""
+    return np.reshape(dimension.transform(dimension._values(x)), (len(x), -1))
+
+
+def is_plottable(source: Any) -> bool:
+    """Whether this is one run, as opposed to a list of them."""
+    return isinstance(source, BayesSearch | BaseBayesSearchCV) or hasattr(source, "func_vals")
+
+
+def view_of(source: Any) -> View:
+    """The view of a run in one space."""
+    first, *others = _views(source)
+    if others:
+        raise ValueError(
+            f"This plot shows one space, but the search has trials in {1 + len(others)}. Give it "
+            "one of them, as in search.searches_[0]."
+        )
+    return first
+
+
+def history_of(source: Any) -> History:
+    """The values of a run, one space after another."""
+    views = _views(source)
+    values = np.concatenate([view.values for view in views])
+    feasible = np.concatenate([view.feasible for view in views])
+    return History(values, feasible, views[0].goal.directions, views[0].labels)
+
+
+def _views(source: Any) -> list[View]:
+    if not is_plottable(source):
+        raise TypeError(
+            f"A plot takes a result, a BayesSearch or a fitted BayesSearchCV, got {shown(source)}. "
+            "For an Optimizer, give it optimizer.get_result()."
+        )
+    if isinstance(source, BayesSearch):
+        return [SearchView(source)]
+    if not isinstance(source, BaseBayesSearchCV):
+        fields = ("func_vals", "x_iters", "space", "models", "specs")
+        return [ResultView(*(getattr(source, field, None) for field in fields))]
+    searches = [each for each in getattr(source, "searches_", ()) if each.__sklearn_is_fitted__()]
+    if not searches:
+        raise NotFittedError("The BayesSearchCV has no scores to plot. Call fit first.")
+    return [SearchView(search, _score_labels(source)) for search in searches]
+
+
+def _score_labels(search: BaseBayesSearchCV) -> list[str]:
+    if callable(search.objective):
+        return ["Objective"]
+    names = search.objective or (search.refit if isinstance(search.refit, str) else "score")
+    return [f"Mean test {name}" for name in ([names] if isinstance(names, str) else names)]
