@@ -4,14 +4,18 @@ from ..acquisition import Acquisition, ExpectedImprovement, NoisyExpectedImprove
 from ..acquisition._belief import Belief
 
 MAXIMIZER = "lbfgs"
-INITIAL_DESIGN = "sobol"
 SPARSE_FROM = 2_000  # observations
 NOISY_FROM = 0.05  # the noise's standard deviation, as a share of the observations'
 
 
 def n_initial_points(d: int) -> int:
     """The size of the initial design in `d` dimensions."""
-    return min(max(d + 1, 5), 20)
+    return min(5 + d // 2, 20)
+
+
+def design_width(n: int, d: int) -> float:
+    """The share of each range that `n` initial points span: all of it if there are many."""
+    return 0.75 if n <= 2 * n_initial_points(d) else 1.0
 
 
 def surrogate(n: int) -> str:

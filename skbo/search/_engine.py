@@ -67,8 +67,9 @@ class Engine:
             n_initial_points = 2 if own and self._designer else _defaults.n_initial_points(d)
         check_count("n_initial_points", n_initial_points, 0)
         self._n_initial = int(n_initial_points)
-        how = _defaults.INITIAL_DESIGN if by_name or is_auto(initial_design) else initial_design
-        self._opening = Opening(how, encoding, self._n_initial, seed)
+        self._opening = Opening(
+            "auto" if by_name else initial_design, encoding, self._n_initial, seed
+        )
 
         self._trust_from: int | None = 0
         if is_auto(trust_region):

@@ -4,13 +4,15 @@ import copy
 from typing import Any
 
 import numpy as np
+from scipy.stats import qmc
 
 from ..maximizers import Region
 from ..space import Space
 from ..space._designs import DESIGNS, design
 from ..space._encoding import Encoding, row_keys
+from . import _defaults
 from ._evidence import Evidence
-from ._parts import unknown
+from ._parts import is_auto, unknown
 
 
 class Opening:
@@ -19,9 +21,11 @@ class Opening:
     def __init__(self, how: Any, encoding: Encoding, size: int, seed: int) -> None:
         self._encoding, self._size, self._seed = encoding, size, seed
         self._name, self._listed = how, np.empty((0, encoding.n_columns))
-        if hasattr(how, "generate") and not isinstance(how, type):
+        if is_auto(how):
+            self._name, self._listed = "sobol", self._distinct(self._centred())
+        elif hasattr(how, "generate") and not isinstance(how, type):
             points = how.generate(encoding.space.dimensions, size, seed % 2**32) if size else []
-            self._name, self._listed = "random", self._encode(points)
+            self._name, self._listed = "random", self._distinct(self._encode(points))
         elif not isinstance(how, str) or how not in DESIGNS:
             kind = "an object with generate(dimensions, n_samples, random_state)"
             raise unknown("initial_design", how, (*DESIGNS, "mtv"), kind)
@@ -42,15 +46,27 @@ class Opening:
         )
         return np.concatenate([listed, rest])
 
+    def _centred(self) -> np.ndarray:
+        """The centre, then a Latin hypercube that keeps clear of the bounds of numeric ranges."""
+        encoding, rng = self._encoding, np.random.default_rng(self._seed)
+        n, d = max(self._size - 1, 0), encoding.n_columns
+        U = qmc.LatinHypercube(d, seed=rng).random(n) if n and d else np.empty((n, d))
+        wide = (encoding.n_categories == 0) & (encoding.n_levels > 4)
+        U = np.where(wide, 0.5 + _defaults.design_width(n, d) * (U - 0.5), U)
+        # Categories have no centre, and none should be favoured for its place in a list.
+        centre = np.where(encoding.n_categories == 0, 0.5, rng.random(d))
+        return encoding.spread(np.vstack([centre, U])[: self._size])
+
     def _encode(self, points: Any) -> np.ndarray:
-        """The distinct feasible rows of points that give a value for every dimension."""
+        """The rows of points that give a value for every dimension, active or not."""
         dimensions = [copy.copy(each) for each in self._encoding.space.dimensions]
         for dimension in dimensions:
             dimension.when = None
-        free = Encoding(Space(dimensions))
-        U = self._encoding.snap(free.read(points)[1]) if len(points) else self._listed
-        rows = dict(zip(row_keys(U), U, strict=True))
-        U = np.array(list(rows.values())).reshape(len(rows), U.shape[1])
+        return Encoding(Space(dimensions)).read(points)[1] if len(points) else self._listed
+
+    def _distinct(self, U: np.ndarray) -> np.ndarray:
+        U = self._encoding.snap(U)
+        U = U[sorted({key: i for i, key in reversed(list(enumerate(row_keys(U))))}.values())]
         return U[self._encoding.feasible(U)]
 
 

@@ -9,13 +9,16 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._checks import check_count
+from .._checks import check_count, check_option
 from ._base import GaussianRegressor
-from ._likelihood import Likelihood
+from ._likelihood import NOISE_CENTRE, Likelihood
 from ._posterior import ConstantNoise, GaussianPosterior
 from ._tensors import cholesky, inverse_root, tensor
+from ._trend import Trend
+from ._warp import BENDS, STRAIGHT
 
 MAX_EXACT_SIZE = 10_000
+_COLD_GROWTH = 1.5
 
 
 class GPRegressor(GaussianRegressor):
@@ -34,8 +37,12 @@ class GPRegressor(GaussianRegressor):
         learns it. ``"heteroskedastic"`` fits a second GP to the log of `y_std`, to predict the
         noise of new observations.
     warp : bool, default=True
-        Whether the bad tail of `y` may be compressed. This needs a `direction`, and is left out
-        when the noise is known. Predictions are in the units of `y` either way.
+        Whether the bad tail of `y` may be compressed, as far as the data favour it. This needs a
+        `direction`, and is left out when the noise is known.
+        Predictions are in the units of `y` either way.
+    trend : bool, default=True
+        Whether the prior mean is a bowl of learned depth, expected to be worse towards the bounds,
+        and not a constant. This needs a `direction` too.
     direction : {"minimize", "maximize"}, default=None
         Which end of `y` is the good one. A search sets this and the following parameters.
     bounds : (low, high), default=None
@@ -56,7 +63,7 @@ class GPRegressor(GaussianRegressor):
     noise_std_ : float
         The typical standard deviation of the noise near the best output, in the units of `y`.
     n_iter_ : int
-        The number of quasi-Newton steps that the fit took, and at least one.
+        The number of quasi-Newton steps that the fit took.
 
     Examples
     --------
@@ -74,6 +81,7 @@ class GPRegressor(GaussianRegressor):
         *,
         noise: float | str | None = None,
         warp: bool = True,
+        trend: bool = True,
         direction: str | None = None,
         bounds: Any = None,
         categories: Any = None,
@@ -84,6 +92,7 @@ class GPRegressor(GaussianRegressor):
         self.kernel = kernel
         self.noise = noise
         self.warp = warp
+        self.trend = trend
         self.direction = direction
         self.bounds = bounds
         self.categories = categories
@@ -93,6 +102,7 @@ class GPRegressor(GaussianRegressor):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
+        check_option("trend", self.trend, (True, False))
         check_count("max_iter", self.max_iter, 0)
 
     def _fit(self, X: np.ndarray, y: np.ndarray, y_std: np.ndarray) -> None:
@@ -101,42 +111,79 @@ class GPRegressor(GaussianRegressor):
                 f"The exact GP takes at most {MAX_EXACT_SIZE:,} observations, got {len(y):,}. "
                 "Use SVGPRegressor, or surrogate='svgp' or 'auto' in a search."
             )
-        device, unknown = self._family.features.device, np.isnan(y_std)
-        if self.warp and self.direction is not None and unknown.all():
-            self.warp_ = self.warp_.bent(y, 1.0)
-        known = self._latent_variance(y_std)
-        self._noise_surface = None
-        if self.noise == "heteroskedastic":
-            surface = GPRegressor(
-                bounds=self.bounds, categories=self.categories, device=self.device
-            )
-            self._noise_surface = surface.fit(X[~unknown], np.log(known[~unknown]))
-            known, unknown = np.where(unknown, np.exp(surface.predict(X)), known), unknown & False
-
-        data = (X, self.warp_.forward(y), np.where(unknown, 0.0, known), unknown)
-        self._likelihood = Likelihood(self._family, *(tensor(each, device) for each in data))
-        theta = self._likelihood.start
-        if self.warm_start and len(getattr(self, "_theta", ())) == len(theta):
-            theta = self._theta
-        self._theta: np.ndarray = (
-            self._likelihood.maximize(theta, self.max_iter)[0] if self.max_iter else theta
+        known = self._noise_variances(X, y_std)
+        bends = BENDS if self.warp and self.direction and not known.any() else STRAIGHT
+        trend = Trend(self._family.features, X, curved=self.trend and self.direction is not None)
+        latent, log_jacobians = self.warp_.candidates(y, bends)
+        likelihood = Likelihood(
+            self._family,
+            self._family.gram(X),
+            latent - trend.mean[:, None],
+            log_jacobians - log_jacobians[0],
+            trend.covariance(),
+            known,
         )
-        self.n_iter_ = 1
-        self._noise = math.exp(self._theta[-1]) if unknown.all() else float(np.nanmean(known))
+        self._theta: np.ndarray = self._most_probable(likelihood)
+        found = likelihood.evaluate(self._theta)
+        chosen, learned = int(found.shares.argmax()), math.exp(self._theta[-1])
+        self.warp_ = self.warp_.bent(y, *bends[chosen])
+        self._X, self._weights = X, found.weights[:, chosen].copy()
+        self._peak, self._curvature = trend.fitted(self._weights)
+        self._noises = np.where(known > 0, known, learned)
+        self._noise = float(known[known > 0].mean()) if known.any() else learned
         self.noise_std_ = math.sqrt(self._noise) * self.warp_.scale
-        self.lengthscales_ = self._family.kernel(tensor(self._theta[:-1], device)).lengthscales
+        self.lengthscales_ = np.exp(self._theta[:-2]) if self.kernel is None else None
+
+    def _noise_variances(self, X: np.ndarray, y_std: np.ndarray) -> np.ndarray:
+        """The latent noise variances, zero where they are to be learned."""
+        known, told = np.nan_to_num(self._latent_variance(y_std)), ~np.isnan(y_std)
+        self._noise_surface = None
+        if self.noise != "heteroskedastic":
+            return known
+        surface = GPRegressor(bounds=self.bounds, categories=self.categories, device=self.device)
+        self._noise_surface = surface.fit(X[told], np.log(known[told]))
+        return np.where(told, known, np.exp(surface.predict(X)))
+
+    def _most_probable(self, likelihood: Likelihood) -> np.ndarray:
+        n, cold = self._n_samples, np.append(self._family.start, NOISE_CENTRE)
+        starts = (
+            [self._theta]
+            if self.warm_start and len(getattr(self, "_theta", ())) == len(cold)
+            else []
+        )
+        # A warm start stays in its basin, so the prior's gets another chance as the data grow.
+        if not starts or n >= _COLD_GROWTH * self._n_cold:
+            starts.append(cold)
+            self._n_cold: int = n
+        if self.max_iter == 0:
+            self.n_iter_ = 0
+            return starts[0]
+        fits = [likelihood.maximize(start, self.max_iter) for start in starts]
+        _, theta, self.n_iter_ = min(fits, key=lambda fit: fit[0])
+        return theta
 
     @torch.no_grad()
     def _freeze(self) -> GaussianPosterior:
-        likelihood, device = self._likelihood, self._family.features.device
-        kernel = self._family.kernel(tensor(self._theta[:-1], device))
-        anchors, noise = kernel.embed(likelihood.X), likelihood.noise(self._theta)
-        root = inverse_root(cholesky(kernel.between(anchors, anchors) + noise.diag()))
-        offset, weights = likelihood.solve(root @ root.T)
+        device = self._family.features.device
+        theta, X, noises, peak, weights, curvature = (
+            tensor(each, device)
+            for each in (
+                self._theta,
+                self._X,
+                self._noises,
+                self._peak,
+                self._weights,
+                self._curvature,
+            )
+        )
+        kernel = self._family.kernel(theta[:-1])
+        anchors = kernel.embed(X)
+        root = inverse_root(cholesky(kernel.between(anchors, anchors) + noises.diag()))
         future: Callable[[Tensor], Tensor] = ConstantNoise(tensor(self._noise, device))
         if self._noise_surface is not None:
             future = _NoiseSurface(self._noise_surface)
-        return GaussianPosterior(kernel, anchors, noise, offset, weights, root, future)
+        bowl = curvature if self._curvature.any() else None
+        return GaussianPosterior(kernel, anchors, noises, peak, weights, root, future, None, bowl)
 
 
 @dataclass(frozen=True)

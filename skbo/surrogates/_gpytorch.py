@@ -36,13 +36,11 @@ class GPyTorchKernel(Kernel):
 
     def __init__(self, features: Features, holder: _Holder, parameters: dict[str, Tensor]) -> None:
         self.features, self._holder, self._parameters = features, holder, parameters
+        self.stretch = tensor(np.ones(len(features.source)), features.device)
 
     def apply(self, function: Callable[[Any], Any]) -> Any:
         """Call `function` on the gpytorch module while it holds these parameters."""
         return torch.func.functional_call(self._holder, self._parameters, (function,))
-
-    def embed(self, X: Tensor) -> Tensor:
-        return self.features(X)
 
     def between(self, A: Tensor, B: Tensor) -> Tensor:
         batch = torch.broadcast_shapes(A.shape[:-2], B.shape[:-2])

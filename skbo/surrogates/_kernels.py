@@ -13,14 +13,20 @@ from ._features import Features
 from ._tensors import Array, namespace, tensor
 
 
+# From a symmetric gradient in a kernel's matrix to the gradient in its hyperparameters.
+PullBack = Callable[[np.ndarray], np.ndarray]
+Gram = Callable[[np.ndarray], tuple[np.ndarray, PullBack]]
+
+
 class Kernel(ABC):
     """A covariance function with fixed hyperparameters. Points are embedded once, then reused."""
 
     features: Features
+    stretch: Tensor
 
-    @abstractmethod
     def embed(self, X: Tensor) -> Tensor:
         """Map points ``(..., d)`` to the coordinates that the other methods take."""
+        return self.features(X) * self.stretch
 
     @abstractmethod
     def between(self, A: Tensor, B: Tensor) -> Tensor:
@@ -58,19 +64,23 @@ class KernelFamily(ABC):
     def penalty(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
         """The negative log prior, and its gradient."""
 
-    def gram(self, theta: np.ndarray, X: Tensor) -> tuple[Tensor, Callable[[Tensor], np.ndarray]]:
-        """``K(X, X)``, and the map from a symmetric gradient in it to the gradient in `theta`."""
-        leaf = tensor(theta, X.device).requires_grad_()
-        kernel = self.kernel(leaf)
-        A = kernel.embed(X)
-        K = kernel.between(A, A)
+    def gram(self, X: np.ndarray) -> Gram:
+        """The kernel's matrix at the rows of `X`, as a function of `theta`."""
+        points = tensor(X, self.features.device)
 
-        def pull_back(weights: Tensor) -> np.ndarray:
-            if not K.requires_grad:
-                return np.zeros_like(theta)
-            return torch.autograd.grad(K, leaf, weights)[0].cpu().numpy()
+        def at(theta: np.ndarray) -> tuple[np.ndarray, PullBack]:
+            leaf = tensor(theta, points.device).requires_grad_()
+            kernel = self.kernel(leaf)
+            A = kernel.embed(points)
+            K = kernel.between(A, A)
 
-        return K.detach().clone(), pull_back
+            def pull_back(weights: np.ndarray) -> np.ndarray:
+                total = (K * tensor(weights, K.device)).sum() + 0 * leaf.sum()
+                return torch.autograd.grad(total, leaf)[0].cpu().numpy()
+
+            return K.detach().cpu().numpy().copy(), pull_back
+
+        return at
 
 
 def squared_distances(A: Array, B: Array) -> Array:
@@ -116,9 +126,6 @@ class Matern(Kernel):
         self.features, self.variance, self._lengthscales = features, variance, lengthscales
         self.stretch = features.spread(math.sqrt(5) / lengthscales)
 
-    def embed(self, X: Tensor) -> Tensor:
-        return self.features(X) * self.stretch
-
     def between(self, A: Tensor, B: Tensor) -> Tensor:
         squared = squared_distances(A, B)
         if squared.requires_grad or self.variance.requires_grad:
@@ -134,39 +141,46 @@ class Matern(Kernel):
 
 
 class MaternFamily(KernelFamily):
-    """`theta` holds the log lengthscales, then the log variance, each with a normal prior.
+    """`theta` holds the log lengthscales, then the log variance, under a normal prior.
 
     Distances in the unit cube grow as ``sqrt(d)``, so the lengthscales' prior does too (Hvarfner
-    et al., "Vanilla Bayesian Optimization Performs Great in High Dimensions").
+    et al., "Vanilla Bayesian Optimization Performs Great in High Dimensions"). Each deviates from
+    it by a part of its own and a part that all share, so that few observations go a long way.
     """
 
-    LENGTHSCALE, LENGTHSCALE_SPREAD, VARIANCE_SPREAD = 0.25, 1.0, 1.0
+    _LENGTHSCALE, _OWN_SPREAD, _SHARED_SPREAD, _VARIANCE_SPREAD = 0.25, 0.7, 0.7, 1.25
 
     def __init__(self, features: Features) -> None:
         self.features, d = features, features.n_columns
-        self.start = np.r_[np.full(d, math.log(self.LENGTHSCALE * math.sqrt(d))), 0.0]
+        self.start = np.append(np.full(d, math.log(self._LENGTHSCALE * math.sqrt(d))), 0.0)
         self.bounds = np.log([(5e-3, 1e3)] * d + [(1e-3, 1e4)])
-        self._precision = np.r_[np.full(d, self.LENGTHSCALE_SPREAD), self.VARIANCE_SPREAD] ** -2
 
     def kernel(self, theta: Tensor) -> Matern:
         positive = theta.exp()
         return Matern(self.features, positive[:-1], positive[-1])
 
     def penalty(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
-        gradient = self._precision * (theta - self.start)
-        return 0.5 * float(gradient @ (theta - self.start)), gradient
+        z = theta - self.start
+        shared = z[:-1].sum() / (len(z) - 1 + (self._OWN_SPREAD / self._SHARED_SPREAD) ** 2)
+        gradient = (z - shared) / self._OWN_SPREAD**2
+        gradient[-1] = z[-1] / self._VARIANCE_SPREAD**2
+        return float(gradient @ z) / 2, gradient
 
-    def gram(self, theta: np.ndarray, X: Tensor) -> tuple[Tensor, Callable[[Tensor], np.ndarray]]:
-        source, variance = self.features.source, math.exp(theta[-1])
-        A = self.features(X) * tensor(math.sqrt(5) * np.exp(-theta[source]), X.device)
-        correlation, slope = matern(squared_distances(A, A))
+    def gram(self, X: np.ndarray) -> Gram:
+        source, inputs = self.features.source, math.sqrt(5) * self.features(X)
 
-        def pull_back(weights: Tensor) -> np.ndarray:
-            # dK / d(log l_j) = variance * slope / 3 * (A_ij - A_kj)^2, summed without forming it.
-            H = weights * slope
-            per_feature = (H.sum(1, keepdim=True) * A - H @ A).mul_(A).sum(0).cpu().numpy()
-            gradient = np.bincount(source, per_feature * (2 / 3), minlength=len(theta))
-            gradient[-1] = torch.tensordot(weights, correlation).item()
-            return variance * gradient
+        def at(theta: np.ndarray) -> tuple[np.ndarray, PullBack]:
+            A, variance = inputs * np.exp(-theta[source]), math.exp(theta[-1])
+            correlation, slope = matern(squared_distances(A, A))
 
-        return variance * correlation, pull_back
+            def pull_back(weights: np.ndarray) -> np.ndarray:
+                # dK / d(log l_j) = variance * slope / 3 * (A_ij - A_kj)^2, summed unformed.
+                H = weights * slope
+                per_feature = ((H.sum(axis=1)[:, None] * A - H @ A) * A).sum(axis=0)
+                gradient = np.bincount(source, per_feature * (2 / 3), minlength=len(theta))
+                gradient[-1] = np.vdot(weights, correlation)
+                return variance * gradient
+
+            return variance * correlation, pull_back
+
+        return at

@@ -24,6 +24,8 @@ class Marginals:
         self._features, self._stretch = kernel.features, kernel.stretch.numpy()
         self._anchors, self._variance = posterior.anchors.numpy(), kernel.variance.item()
         self._offset = posterior.offset.item()
+        curvature = posterior.curvature
+        self._curvature = 0 * self._stretch if curvature is None else curvature.numpy()
         self._weights = self._variance * posterior.weights.numpy().reshape(len(self._anchors), -1)
         self._root = self._variance * posterior.root.numpy()
         self._spread = None if posterior.spread is None else posterior.spread.numpy()
@@ -39,7 +41,8 @@ class Marginals:
 
         The third result takes a score's gradients in those two, and gives its gradient in `X`.
         """
-        A = self._features(X) * self._stretch
+        features = self._features(X)
+        A, centred = features * self._stretch, features - 0.5
         correlation, slope = matern(squared_distances(A, self._anchors))
         shrunk = whitened = correlation @ self._root
         if self._spread is not None:
@@ -51,7 +54,8 @@ class Marginals:
             H = (d_mean.T @ self._weights.T - d_whitened @ self._root.T) * slope
             # The correlation with an anchor z changes by slope / 3 * (z - A).
             d_embedded = (H @ self._anchors - H.sum(1)[:, None] * A) / 3
-            return self._features.pull_back(d_embedded * self._stretch)
+            d_trend = d_mean.sum(0)[:, None] * centred * (2 * self._curvature)
+            return self._features.pull_back(d_embedded * self._stretch + d_trend)
 
-        mean = self._weights.T @ correlation.T + self._offset
+        mean = self._weights.T @ correlation.T + (centred**2 @ self._curvature + self._offset)
         return mean, np.maximum(variance, MIN_VARIANCE), pull_back

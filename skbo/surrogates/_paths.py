@@ -72,16 +72,16 @@ class Paths:
 
     def __call__(self, X: Tensor) -> Tensor:
         """Every path's values ``(S, k)`` at the points ``(k, d)``."""
-        waves, cross = self._basis(X)
-        return self.posterior.offset + self.prior @ waves.T + self.update @ cross.T
+        trend, waves, cross = self._basis(X)
+        return trend + self.prior @ waves.T + self.update @ cross.T
 
     def each(self, X: Tensor) -> Tensor:
         """The values ``(S,)`` of each path at its own row of ``(S, d)``."""
-        waves, cross = self._basis(X)
-        return self.posterior.offset + (self.prior * waves).sum(1) + (self.update * cross).sum(1)
+        trend, waves, cross = self._basis(X)
+        return trend + (self.prior * waves).sum(1) + (self.update * cross).sum(1)
 
-    def _basis(self, X: Tensor) -> tuple[Tensor, Tensor]:
+    def _basis(self, X: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         kernel = self.posterior.kernel
         A = kernel.embed(X)
         waves = torch.addmm(self.phases, A, self.frequencies).cos()
-        return waves, kernel.between(A, self.posterior.anchors)
+        return self.posterior.trend(A), waves, kernel.between(A, self.posterior.anchors)

@@ -54,7 +54,7 @@ class GaussianPosterior(Posterior):
 
     With anchors ``Z`` (the data, or inducing points) and ``a(x) = k(x, Z) root``::
 
-        mean(x)    = offset + k(x, Z) weights
+        mean(x)    = offset + (x - 1/2)^2 curvature + k(x, Z) weights
         cov(x, x') = k(x, x') - a(x) (I - V V^T) a(x')^T
 
     Attributes
@@ -68,6 +68,7 @@ class GaussianPosterior(Posterior):
         The variance ``(..., q)`` of the noise on new observations at ``(..., q, d)``.
     spread : Tensor of shape (n, r), or None
         ``V``, a root of the whitened variational covariance. An exact GP has none.
+    curvature : Tensor of shape (n_features,), or None
     """
 
     kernel: Kernel
@@ -78,17 +79,19 @@ class GaussianPosterior(Posterior):
     root: Tensor
     noise: Callable[[Tensor], Tensor]
     spread: Tensor | None = None
+    curvature: Tensor | None = None
 
     def at(self, X: Tensor) -> Points:
         """Prepare points for `variance` and `covariance`; the result holds their mean."""
         embedded = self.kernel.embed(X)
         cross = self.kernel.between(embedded, self.anchors)
         whitened = cross @ self.root
-        return Points(embedded, self._mean(cross), whitened, self._shrink(whitened))
+        return Points(embedded, self._mean(embedded, cross), whitened, self._shrink(whitened))
 
     def mean(self, X: Tensor) -> Tensor:
         """The mean alone, at a cost linear in the number of anchors."""
-        return self._mean(self.kernel.between(self.kernel.embed(X), self.anchors))
+        embedded = self.kernel.embed(X)
+        return self._mean(embedded, self.kernel.between(embedded, self.anchors))
 
     def variance(self, points: Points) -> Tensor:
         """The latent variances ``(..., q)``."""
@@ -130,9 +133,15 @@ class GaussianPosterior(Posterior):
             spread=None if self.spread is None else pad(self.spread, (0, 0, 0, p)),
         )
 
-    def _mean(self, cross: Tensor) -> Tensor:
-        mean = self.offset + cross @ self.weights
-        return mean if self.weights.dim() == 1 else mean.movedim(-1, 0)
+    def trend(self, embedded: Tensor) -> Tensor:
+        """The prior mean, broadcastable to ``embedded.shape[:-1]``."""
+        if self.curvature is None:
+            return self.offset
+        return self.offset + (embedded / self.kernel.stretch - 0.5).square() @ self.curvature
+
+    def _mean(self, embedded: Tensor, cross: Tensor) -> Tensor:
+        mean = cross @ self.weights
+        return self.trend(embedded) + (mean if self.weights.dim() == 1 else mean.movedim(-1, 0))
 
     def _shrink(self, whitened: Tensor) -> Tensor:
         return (

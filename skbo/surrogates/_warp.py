@@ -12,19 +12,25 @@ from ._tensors import tensor
 
 _N_NODES = 32
 _HUGE = 1e300
+_BLOWN_UP = 1e4
+
+Bends = tuple[tuple[float, bool], ...]  # knees, and whether each saturates
+STRAIGHT: Bends = ((math.inf, False),)
+BENDS: Bends = STRAIGHT + tuple((knee, each) for knee in (1.0, 3.0, 10.0) for each in (False, True))
 
 
 @dataclass(frozen=True)
 class Warp:
     """A monotone map under which larger is better, and the observations are standardised.
 
-    With the shortfall ``r = sign * (best - y) / unit`` from the best observation::
+    The shortfall ``r = sign * (best - y) / unit`` from the best observation is bent by one of::
 
-        latent = (-knee * log(1 + r / knee) - centre) / spread
+        r                          (an infinite knee)
+        knee * log(1 + r / knee)
+        knee * r / (knee + r)      (saturating)
 
-    Shortfalls well below the knee keep their proportions, and a loss that blows up is tamed. An
-    infinite knee makes the map affine. Outside the observed shortfalls, ``[0, reach]``, the map
-    continues along its tangents, so that no prediction explodes.
+    Shortfalls well below the knee keep their proportions, and a loss that blows up is tamed.
+    Outside the observed shortfalls, ``[0, reach]``, the map is linear: no prediction explodes.
     """
 
     sign: float
@@ -32,6 +38,7 @@ class Warp:
     unit: float
     reach: float
     knee: float = math.inf
+    saturating: bool = False
     centre: float = 0.0
     spread: float = 1.0
 
@@ -47,15 +54,27 @@ class Warp:
         unit = min(2 * unit, np.finfo(float).max)
         return cls(sign, best, unit, float(_rounded(short[-1] / unit * 2))).bent(y, math.inf)
 
-    def bent(self, y: np.ndarray, knee: float) -> "Warp":
-        """This warp with another knee, standardising `y` anew."""
-        raw = replace(self, knee=knee, centre=0.0, spread=1.0)
-        latent = raw.forward(y)
-        size = -float(latent.min())  # squares of the values themselves may overflow
-        if size == 0:
-            return raw
-        latent = latent / size
-        return replace(raw, centre=size * float(latent.mean()), spread=size * float(latent.std()))
+    def bent(self, y: np.ndarray, knee: float, saturating: bool = False) -> "Warp":
+        """This warp with another bend, standardising `y` anew."""
+        if self.reach == 0:
+            return self
+        bent = _bend(self._shortfall(y), knee, saturating)
+        size = float(bent.max())  # squares of the values themselves may overflow
+        centre, spread = -size * float((bent / size).mean()), size * float((bent / size).std())
+        return replace(self, knee=knee, saturating=saturating, centre=centre, spread=spread)
+
+    def candidates(self, y: np.ndarray, bends: Bends) -> tuple[np.ndarray, np.ndarray]:
+        """The latent values ``(n, k)`` under each bend, and the log Jacobians, up to a constant."""
+        r = self._shortfall(y)
+        bent = np.array([_bend(r, *bend) for bend in bends])
+        size = np.maximum(bent.max(axis=1, keepdims=True), 1e-300)
+        bent /= size
+        spread = bent.std(axis=1, keepdims=True) + (self.reach == 0)
+        knees, saturating = np.array(bends).T
+        # How far a loss blew up says nothing, and must not rule out the bends that tame it most.
+        slopes = -(1 + saturating) * np.log1p(r.clip(max=_BLOWN_UP) / knees[:, None]).sum(axis=1)
+        latent = (bent.mean(axis=1, keepdims=True) - bent) / spread
+        return latent.T, slopes - len(r) * np.log(size * spread)[:, 0]
 
     @property
     def is_affine(self) -> bool:
@@ -70,19 +89,22 @@ class Warp:
         """The latent values of outputs."""
         r = self._shortfall(y)
         if not self.is_affine:
-            inside = np.clip(r, 0, self.reach)
-            r = self.knee * np.log1p(inside / self.knee) + (r - inside) / (1 + inside / self.knee)
+            beyond = np.maximum(r - self.reach, 0) * (self._rim / self.reach)
+            r = _bend(r.clip(0, self.reach), self.knee, self.saturating) + r.clip(max=0) + beyond
         return (-r - self.centre) / self.spread
 
     def shortfall(self, latent: Tensor) -> Tensor:
-        """The inverse map, as far as the shortfall in units of `spread`: it cannot overflow."""
-        g = -(latent + self.centre / self.spread)
+        """The inverse map, as far as the shortfall in units of `spread`."""
+        bent = -(latent + self.centre / self.spread)
         if self.is_affine:
-            return g
-        knee = self.knee / self.spread
-        inside = g.clamp(0, knee * math.log1p(self.reach / self.knee))
-        growth = torch.expm1(inside / knee)
-        return knee * growth + (g - inside) * (1 + growth)
+            return bent
+        knee, rim = self.knee / self.spread, self._rim / self.spread
+        inside = bent.clamp(0, rim)
+        if self.saturating:
+            r = inside / (1 - inside / knee).clamp_min(self.knee / (self.knee + self.reach))
+        else:
+            r = knee * torch.expm1(inside / knee)
+        return r + bent.clamp_max(0) + (bent - rim).clamp_min(0) * (self.reach / self._rim)
 
     def inverse(self, latent: Tensor) -> Tensor:
         """The outputs, in the user's units, of latent values."""
@@ -100,8 +122,18 @@ class Warp:
         coefficients = self.inverse(mean[..., None] + std[..., None] * nodes) @ projection
         return coefficients[..., 0], coefficients[..., 1:]
 
+    @property
+    def _rim(self) -> float:
+        return float(_bend(np.array(self.reach), self.knee, self.saturating))
+
     def _shortfall(self, y: np.ndarray) -> np.ndarray:
         return _rounded((self.best / 2 - y / 2) / self.unit * (2 * self.sign))
+
+
+def _bend(r: np.ndarray, knee: float, saturating: bool) -> np.ndarray:
+    if knee == math.inf:
+        return r
+    return r / (1 + r / knee) if saturating else knee * np.log1p(r / knee)
 
 
 def _rounded(values: np.ndarray) -> np.ndarray:
