@@ -55,6 +55,6 @@ class Refinement(Ascent):
                 )
             offset, mean, spread = statistics.optimum()
             q = Variational(offset, mean + spread @ shift, spread @ T.triu())
-            elbos.append(statistics.elbo(q) + bound.log_prior(theta))
+            elbos.append(statistics.elbo(q) + bound.log_prior(theta, q))
             posteriors.append(prior.posterior(q, model._future_noise))
         return torch.stack(elbos).sum(), posteriors

@@ -49,7 +49,8 @@ class SVGPRegressor(GaussianRegressor):
         The noise variance, as for `GPRegressor`. A learned one includes what the inducing points
         cannot explain.
     warp : bool, default=True
-        Whether the bad tail of `y` may be compressed, as for `GPRegressor`.
+        Whether the bad tail of `y` may be compressed, by a logarithm. This needs a `direction`,
+        and is left out when the noise is known.
     direction : {"minimize", "maximize"}, default=None
         Which end of `y` is the good one. A search sets this and the next four parameters.
     bounds : (low, high), default=None
@@ -218,7 +219,7 @@ class SVGPRegressor(GaussianRegressor):
             statistics = bound.estimate(bound.prior(theta, Z), self._minibatch, rng)
             with torch.no_grad():  # at its optimum, it adds nothing to the gradient
                 q = statistics.optimum()
-            objective = statistics.elbo(q) + bound.log_prior(theta)
+            objective = statistics.elbo(q) + bound.log_prior(theta, q)
             ascent.step(objective, self.learning_rate * math.sqrt(effort) * left)
             bound.confine(theta)
             self.n_iter_ += 1

@@ -15,13 +15,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ._base import MIN_NOISE
 from ._kernels import Kernel, KernelFamily
+from ._likelihood import NOISE_BOUNDS
 from ._posterior import ConstantNoise, GaussianPosterior
 from ._tensors import cholesky, inverse_root, tensor
+from ._trend import _CONSTANT_VARIANCE
 
 JITTER = 1e-8  # as a share of the prior variance
-_NOISE_BOUNDS = (math.log(MIN_NOISE), math.log(10.0))
 _CHUNK = 1024
 
 
@@ -63,12 +63,11 @@ class Statistics(NamedTuple):
     rest: Tensor
 
     def optimum(self) -> Variational:
-        """The maximiser of `elbo`: a ridge regression with a free intercept."""
+        """The maximiser of `elbo` plus the constant's log prior: a ridge regression."""
         gram = self.gram
         spread = inverse_root(cholesky(gram[:-2, :-2] + gram.new_ones(len(gram) - 2).diag()))
         ones, y = (spread.T @ gram[:-2, -2:]).T
-        # The floor is the rounding error of the difference.
-        weight = torch.maximum(gram[-2, -2] - ones @ ones, 1e-14 * gram[-2, -2])
+        weight = (gram[-2, -2] - ones @ ones).abs() + 1 / _CONSTANT_VARIANCE
         offset = (gram[-2, -1] - ones @ y) / weight
         return Variational(offset, spread @ (y - offset * ones), spread)
 
@@ -119,14 +118,15 @@ class Bound:
         rows = torch.tensor(rng.choice(n, size, replace=False), device=self.y.device)
         return Statistics(*(each * (n / size) for each in self._sums(prior, rows)))
 
-    def log_prior(self, theta: Tensor) -> Tensor:
-        """The log prior of the kernel's hyperparameters, with its first derivative."""
+    def log_prior(self, theta: Tensor, q: Variational) -> Tensor:
+        """The log prior of the kernel and the constant, right up to its first derivative."""
         value, gradient = self.family.penalty(theta.detach()[:-1].cpu().numpy())
-        return (theta.detach() - theta)[:-1] @ tensor(gradient, theta.device) - value
+        slope = (theta - theta.detach())[:-1] @ tensor(gradient, theta.device)
+        return -(value + slope + q.offset.square() / (2 * _CONSTANT_VARIANCE))
 
     def confine(self, theta: Tensor) -> None:
         """Move `theta` back within its bounds, in place."""
-        low, high = tensor(np.vstack([self.family.bounds, _NOISE_BOUNDS]), theta.device).T
+        low, high = tensor(np.vstack([self.family.bounds, NOISE_BOUNDS]), theta.device).T
         theta.detach().clamp_(low, high)
 
     def _sums(self, prior: Prior, rows: slice | Tensor) -> Statistics:

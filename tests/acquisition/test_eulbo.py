@@ -42,7 +42,7 @@ def test_the_eulbo_bounds_the_log_expected_utility_plus_the_evidence(n_inducing)
     K = prior.kernel.between(embedded, embedded).numpy()
     gram, log_prior = (
         K[1:, 1:] + prior.noise.item() * np.eye(30),
-        model._bound.log_prior(model._theta),
+        model._bound.log_prior(model._theta, model._q),
     )
     offset, gain = model._q.offset.item(), np.linalg.solve(gram, K[0, 1:])
     moments = offset + gain @ (y - offset) - belief.objective.best, K[0, 0] - gain @ K[0, 1:]

@@ -105,7 +105,9 @@ def test_the_closed_form_is_a_stationary_point_of_gpytorchs_elbo():
     reference = Reference(model, model._Z, model._q)
     elbo = reference.elbo(model._bound.X, model._bound.y)
     leaves = reference.variational_strategy._variational_distribution.parameters()
-    gradients = torch.autograd.grad(elbo, [*leaves, reference.constant.raw_constant])
+    constant = reference.constant.raw_constant
+    log_prior = model._bound.log_prior(model._theta, model._q._replace(offset=constant))
+    gradients = torch.autograd.grad(elbo + log_prior, [*leaves, constant])
     assert elbo.item() == pytest.approx(model.elbo_, abs=0.01)
     assert max(each.abs().max() for each in gradients) < 0.01
 
