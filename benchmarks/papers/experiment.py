@@ -29,8 +29,12 @@ def records(name, compute, n_replicates, cases=({},)):
 
 
 def make_search(d, seed, **options):
-    """A search that maximises over the unit cube. The papers' models have no output warp."""
-    defaults = {"direction": "maximize", "surrogate": GPRegressor(warp=False)}
+    """A search that maximises over the unit cube. The papers' GPs have no warp and no trend."""
+    defaults = {
+        "direction": "maximize",
+        "surrogate": GPRegressor(warp=False, trend=False),
+        "initial_design": "sobol",
+    }
     return BayesSearch(
         [(0.0, 1.0)] * d, trust_region=False, random_state=seed, **defaults | options
     )

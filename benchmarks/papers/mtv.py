@@ -55,7 +55,7 @@ ABLATIONS = {
 
 def three_rounds(function, d, arms, seed, options):
     """The best value after each round."""
-    options = {"n_initial_points": arms, "initial_design": "sobol"} | options
+    options = {"n_initial_points": arms} | options
     search, best = make_search(d, seed, **options), []
     for _ in range(3):
         X = search.ask(arms)

@@ -19,7 +19,7 @@ PARETO = {"outputs": two_outputs, "direction": ["maximize", "minimize"]}
 
 def noisy_belief(p=0, n=8, d=2, **options):
     """A belief with `p` pending points."""
-    surrogate = GPRegressor(noise=0.04, warp=False)
+    surrogate = GPRegressor(noise=0.04, warp=False, trend=False)
     belief = belief_of(unit_search(n, d, 0.2, **{"surrogate": surrogate} | options))
     return belief.with_pending(batches(1, p, d, seed=5)[0]) if p else belief
 

@@ -16,7 +16,12 @@ def posterior_of(model):
 
 
 @pytest.mark.parametrize(
-    "model", [GPRegressor(), GPRegressor(categories={1: [0, 1]}), SVGPRegressor(n_inducing=8)]
+    "model",
+    [
+        GPRegressor(direction="maximize"),
+        GPRegressor(categories={1: [0, 1]}),
+        SVGPRegressor(n_inducing=8),
+    ],
 )
 def test_paths_have_the_posteriors_mean_and_covariance(model):
     posterior, rng = posterior_of(model), np.random.default_rng(1)
