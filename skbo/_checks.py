@@ -1,6 +1,7 @@
 """Checks of the parameters that users give to the parts of a search."""
 
 import math
+from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any
 
@@ -22,3 +23,13 @@ def check_option(name: str, value: Any, options: tuple) -> None:
     """Refuse a parameter that is none of `options`."""
     if not any(isinstance(value, type(option)) and value == option for option in options):
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, got {value!r}.")
+
+
+def check_callback(callback: Any) -> list[Callable]:
+    """Give a new list of the callbacks in None, a callable or a list of callables."""
+    if callback is None:
+        return []
+    callbacks = list(callback) if isinstance(callback, list | tuple) else [callback]
+    if not all(map(callable, callbacks)):
+        raise ValueError(f"callback must be a callable or a list of them, got {callback!r}.")
+    return callbacks

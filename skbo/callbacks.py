@@ -11,7 +11,6 @@ from skbo.compat._callbacks import (
     ThresholdStopper,
     TimerCallback,
     VerboseCallback,
-    check_callback,
 )
 
 __all__ = [

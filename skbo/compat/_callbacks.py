@@ -1,7 +1,6 @@
 """Callbacks: functions of the result so far, which end a run by returning true."""
 
 import os
-from collections.abc import Callable
 from time import time
 from typing import Any
 
@@ -9,16 +8,6 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ._results import comparable
-
-
-def check_callback(callback: Any) -> list[Callable]:
-    """Give a new list of the callbacks in None, a callable or a list of callables."""
-    if callback is None:
-        return []
-    callbacks = list(callback) if isinstance(callback, list | tuple) else [callback]
-    if not all(map(callable, callbacks)):
-        raise ValueError(f"callback must be a callable or a list of them, got {callback!r}.")
-    return callbacks
 
 
 class VerboseCallback:

@@ -6,10 +6,10 @@ from typing import Any
 from scipy.optimize import OptimizeResult
 from sklearn.base import clone
 
-from .._checks import check_count
+from .._checks import check_callback, check_count
 from ..space import Space
 from ..space._encoding import Encoding
-from ._callbacks import VerboseCallback, check_callback
+from ._callbacks import VerboseCallback
 from ._cooking import cook_initial_point_generator
 from ._models import SearchModel
 from ._optimizer import Optimizer, read_n_initial, read_space

@@ -417,11 +417,9 @@ class BayesSearch(BaseEstimator):
         with self._locked() as state:
             return state.ledger.synced()
 
-    def _lease(
-        self, n: int, remaining: int | None = None, total: float = inf
-    ) -> list[tuple[int, Any]]:
+    def _lease(self, n: int, total: float = inf) -> list[tuple[int, Any]]:
         with self._locked() as state:
-            numbers = state.ask(n, lease=True, remaining=remaining, total=total)
+            numbers = state.ask(n, lease=True, total=total)
             return [(number, state.ledger.trials.point(number)) for number in numbers]
 
     def _settle(

@@ -98,7 +98,7 @@ class _Plan:
         n = budget.left if budget.left <= room else room - room % campaign.n_points
         if not n or time.monotonic() > self._last_start:
             return []
-        leases = self._search._lease(n, budget.left, budget.total)
+        leases = self._search._lease(n, budget.total)
         budget.left -= len(leases)
         self._n_running += len(leases)
         return [(number, self._fits(number, point)) for number, point in leases]

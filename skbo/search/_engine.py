@@ -78,9 +78,7 @@ class Engine:
         self._trust = make_trust_region(trust_region)
         self._check()
 
-    def propose(
-        self, evidence: Evidence, q: int, *, commit: bool, remaining: int | None = None
-    ) -> np.ndarray:
+    def propose(self, evidence: Evidence, q: int, *, commit: bool) -> np.ndarray:
         """The next `q` points. Without `commit`, later proposals are as if this never ran."""
         rng = np.random.default_rng([self._seed, evidence.n_trials])
         region = self._whole_space(evidence)

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable
 from math import inf
 from typing import TYPE_CHECKING, Any
 
-from skbo._checks import check_option
+from skbo._checks import check_callback, check_option
 from skbo.search._progress import Progress
 from skbo.search._workers import Outcome
 
@@ -32,7 +31,7 @@ class Run:
         check_option("on_error", on_error, ("raise", "record"))
         check_option("total", total, (True, False))
         self._search, self._on_error = search, on_error
-        self._callbacks = _read_callbacks(callback)
+        self._callbacks = check_callback(callback)
         n_finished = search._synced().n_finished
         self._total = n_calls if total else inf
         self._left = max(n_calls - n_finished, 0) if total else n_calls
@@ -41,7 +40,7 @@ class Run:
     def start(self, room: int) -> list[tuple[tuple[int, Any], list[tuple]]]:
         if not self._left:
             return []
-        leases = self._search._lease(min(room, self._left), self._left, self._total)
+        leases = self._search._lease(min(room, self._left), self._total)
         self._left -= len(leases)
         return [((number, point), [(point.copy(),)]) for number, point in leases]
 
@@ -69,12 +68,3 @@ class Run:
     def stop(self) -> bool:
         answers = [callback(self._search) for callback in self._callbacks]  # Each gets its turn.
         return any(answers)
-
-
-def _read_callbacks(callback: Any) -> list[Callable]:
-    if callback is None:
-        return []
-    callbacks = list(callback) if isinstance(callback, list | tuple) else [callback]
-    if not all(map(callable, callbacks)):
-        raise TypeError(f"callback must be a function or a list of them, got {callback!r}.")
-    return callbacks

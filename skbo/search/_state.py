@@ -75,9 +75,7 @@ class State:
         points, U = self.encoding.read([x] if single else x)
         return points, U, single
 
-    def propose(
-        self, n: int, commit: bool, remaining: int | None = None
-    ) -> tuple[list, np.ndarray]:
+    def propose(self, n: int, commit: bool) -> tuple[list, np.ndarray]:
         """The next points given the trials in memory: the user's own first, then the engine's."""
         evidence = self.ledger.trials.evidence()
         due = self._due()[:n]
@@ -87,27 +85,22 @@ class State:
                 _with_pending(evidence, U) if due else evidence,
                 n - len(due),
                 commit=commit,
-                remaining=None if remaining is None else remaining - len(due),
             )
             points, U = points + self.encoding.decode(V), np.vstack([U, V])
         return points, U
 
-    def ask(
-        self, n: int, lease: bool = False, remaining: int | None = None, total: float = inf
-    ) -> list[int]:
+    def ask(self, n: int, lease: bool = False, total: float = inf) -> list[int]:
         """Make n trials pending, or fewer if more would exceed ``total``."""
         trials = self.ledger.synced()
         numbers = self.ledger.adopt(n, total) if lease else []
         while True:
             wanted = n - len(numbers)
-            left = None if remaining is None else remaining - len(numbers)
             if total < inf:
-                left = int(self.ledger.room(total))
-                wanted = min(wanted, left)
+                wanted = min(wanted, int(self.ledger.room(total)))
             if not wanted:
                 return numbers
             n_seen = len(trials)
-            points, U = self.propose(wanted, commit=True, remaining=left)
+            points, U = self.propose(wanted, commit=True)
             claimed = self.ledger.claim(points, U, n_seen, lease, total)
             if claimed is not None:
                 return numbers + claimed

@@ -69,8 +69,7 @@ class GaussianRegressor(RegressorMixin, BaseEstimator, ABC):
             The fitted model.
         """
         self._check_parameters()
-        inputs, outputs = validate_data(self, X, y, dtype=np.float64, y_numeric=True, copy=True)
-        outputs = outputs.astype(np.float64)
+        inputs, outputs = self._training_data(X, y)
         known = self._known_noise(y_std, len(outputs))
         with numerics(len(outputs)):
             self._family = self._make_family(self._make_features(inputs))
@@ -83,10 +82,11 @@ class GaussianRegressor(RegressorMixin, BaseEstimator, ABC):
     @property
     def posterior_(self) -> GaussianPosterior:
         """The posterior on the latent scale of `warp_`, as acquisitions see it."""
-        check_is_fitted(self)
-        if self._posterior is None:
+        if getattr(self, "_posterior", None) is None:
+            check_is_fitted(self)
             with numerics(self._n_samples):
                 self._posterior = self._freeze()
+        assert self._posterior is not None
         return self._posterior
 
     def predict(self, X: ArrayLike, return_std: bool = False, return_cov: bool = False) -> Any:
@@ -168,6 +168,15 @@ class GaussianRegressor(RegressorMixin, BaseEstimator, ABC):
             covariance = (covariance + column.outer(column)) * correlation
         return mean, covariance
 
+    def _training_data(self, X: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
+        # A search's arrays are spared scikit-learn's checks, which take longer than a small fit.
+        if _is_clean(X, 2) and _is_clean(y, 1) and len(X) == len(y):
+            vars(self).pop("feature_names_in_", None)
+            self.n_features_in_ = X.shape[1]
+            return X.copy(), y.copy()
+        X, y = validate_data(self, X, y, dtype=np.float64, order="C", y_numeric=True, copy=True)
+        return X, y.astype(np.float64)
+
     def _query(self, X: ArrayLike) -> Tensor:
         inputs = validate_data(self, X, dtype=np.float64, reset=False)
         self._check_categories(inputs)
@@ -227,3 +236,8 @@ class GaussianRegressor(RegressorMixin, BaseEstimator, ABC):
     def _latent_variance(self, y_std: np.ndarray) -> np.ndarray:
         """Known noise on the latent scale. It is never combined with a bent warp."""
         return np.clip(y_std / self.warp_.scale, MIN_NOISE**0.5, 1e6) ** 2
+
+
+def _is_clean(array: Any, ndim: int) -> bool:
+    plain = type(array) is np.ndarray and array.dtype == np.float64 and array.ndim == ndim
+    return plain and array.size > 0 and bool(np.isfinite(array).all())

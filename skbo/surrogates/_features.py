@@ -34,9 +34,10 @@ class Features:
         self.n_columns, self.device = len(low), device
         counts = [len(categories[j]) if j in categories else 1 for j in range(len(low))]
         self.source = np.repeat(np.arange(len(low)), counts)
-        self._firsts = np.cumsum(counts) - counts
-        self.numeric = ~np.isin(self.source, list(categories))
+        self.numeric = np.repeat([j not in categories for j in range(len(low))], counts)
         self._is_identity = not categories and bool((low == 0).all() and (high == 1).all())
+        if self._is_identity:
+            return
 
         # A category owns the values nearest to it; a numeric feature owns none.
         edges = np.full((2, len(self.source)), np.inf)
@@ -47,6 +48,7 @@ class Features:
         slope = self.numeric / np.where(high > low, high - low, 1.0)[self.source]
         self._tables = (*edges, low[self.source], slope, np.full(len(slope), 0.5**0.5))
         self._tensor_tables = tensor(np.array(self._tables), device)
+        self._firsts = np.cumsum(counts) - counts
         self._index = torch.tensor(self.source, device=device)
 
     def __call__(self, X: Array) -> Array:

@@ -10,7 +10,6 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
-
 import numpy as np
 import torch
 from threadpoolctl import ThreadpoolController
@@ -53,16 +52,19 @@ def _blas() -> ThreadpoolController:
 @contextmanager
 def numerics(n_observations: int) -> Iterator[None]:
     """Run with autograd on and the right number of threads, then restore the caller's."""
-    with _LOCK, torch.inference_mode(False), torch.enable_grad(), _blas().limit(limits=1):
-        threads = torch.get_num_threads()
-        narrow = threads > 1 and n_observations < THREADED_FROM
-        if narrow:
-            torch.set_num_threads(1)
+    with _LOCK, torch.inference_mode(False), torch.enable_grad():
+        # NumPy does the small work only, and its idle threads would spin against torch's.
+        pools = [(pool.set_num_threads, pool.num_threads) for pool in _blas().lib_controllers]
+        if n_observations < THREADED_FROM:
+            pools.append((torch.set_num_threads, torch.get_num_threads()))
+        pools = [(set_threads, before) for set_threads, before in pools if before > 1]
         try:
+            for set_threads, _ in pools:
+                set_threads(1)
             yield
         finally:
-            if narrow:
-                torch.set_num_threads(threads)
+            for set_threads, before in pools:
+                set_threads(before)
 
 
 def cholesky(matrix: Tensor) -> Tensor:

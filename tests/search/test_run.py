@@ -43,20 +43,6 @@ def test_run_matches_the_loop_written_by_hand():
     assert_array_equal(search.results_["value"], by_hand.results_["value"])
 
 
-@pytest.mark.parametrize(("total", "expected"), [(False, [3, 2, 1]), (True, [2, 1])])
-def test_the_engine_learns_how_much_of_the_budget_is_left(monkeypatch, total, expected):
-    search, seen = quick_search().run(value_of, 1), []
-    propose = search._state.engine.propose
-
-    def spy(*args, remaining, **kwargs):
-        seen.append(remaining)
-        return propose(*args, **kwargs)
-
-    monkeypatch.setattr(search._state.engine, "propose", spy)
-    search.run(value_of, 3, total=total)
-    assert seen == expected
-
-
 def test_an_exception_ends_the_run_with_the_history_intact():
     search = quick_search()
     with pytest.raises(KeyError, match="oops"):
