@@ -1,5 +1,6 @@
 """Callbacks of the minimisers: reports, stopping rules and checkpoints."""
 
+from skbo._checks import check_callback
 from skbo.compat._callbacks import (
     CheckpointSaver,
     DeadlineStopper,
