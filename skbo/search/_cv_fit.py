@@ -13,6 +13,7 @@ from sklearn.base import clone, is_classifier
 from sklearn.model_selection import check_cv
 from sklearn.utils import indexable
 
+from skbo._checks import check_callback
 from skbo.search._bayes_search import BayesSearch
 from skbo.search._cv_folds import FoldFitter, draw_folds
 from skbo.search._cv_plan import Budget, Campaign, limit_jobs
@@ -21,7 +22,6 @@ from skbo.search._cv_spaces import check_names, configured, read_budgets, read_s
 from skbo.search._cv_storage import describe, find_study, fingerprint, repeatable
 from skbo.search._interrupts import uninterrupted
 from skbo.search._progress import Progress
-from skbo.search._run import _read_callbacks
 from skbo.search._sklearn import FitTasks, check_method_params, named_scorers, report_failures
 from skbo.search._state import _ENGINE_PARAMS
 from skbo.search._workers import open_workers
@@ -37,7 +37,7 @@ class Fit:
         self, owner: BaseBayesSearchCV, X: Any, y: Any, metadata: dict[str, Any], callback: Any
     ) -> None:
         self.owner = owner
-        self.callbacks = _read_callbacks(callback)
+        self.callbacks = check_callback(callback)
         self.n_jobs = limit_jobs(owner.n_jobs, owner.pre_dispatch)
         self.scorer, _ = owner._get_scorers()
         self.names = list(named_scorers(self.scorer) or ()) or None
