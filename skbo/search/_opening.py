@@ -47,7 +47,7 @@ class Opening:
         return np.concatenate([listed, rest])
 
     def _centred(self) -> np.ndarray:
-        """The centre, then a Latin hypercube that keeps clear of the bounds of numeric ranges."""
+        """A Latin hypercube that keeps clear of the bounds of numeric ranges, and the centre."""
         encoding, rng = self._encoding, np.random.default_rng(self._seed)
         n, d = max(self._size - 1, 0), encoding.n_columns
         U = qmc.LatinHypercube(d, seed=rng).random(n) if n and d else np.empty((n, d))
@@ -55,7 +55,8 @@ class Opening:
         U = np.where(wide, 0.5 + _defaults.design_width(n, d) * (U - 0.5), U)
         # Categories have no centre, and none should be favoured for its place in a list.
         centre = np.where(encoding.n_categories == 0, 0.5, rng.random(d))
-        return encoding.spread(np.vstack([centre, U])[: self._size])
+        # It comes second, so that searches with different seeds differ from the start.
+        return encoding.spread(np.vstack([U[:1], centre, U[1:]])[: self._size])
 
     def _encode(self, points: Any) -> np.ndarray:
         """The rows of points that give a value for every dimension, active or not."""

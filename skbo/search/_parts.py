@@ -10,25 +10,25 @@ from sklearn.base import clone
 from .. import acquisition, maximizers, surrogates
 from ..surrogates._base import GaussianRegressor
 
-SURROGATES = {"gp": "GPRegressor", "svgp": "SVGPRegressor"}
+SURROGATES = {"gp": surrogates.GPRegressor, "svgp": surrogates.SVGPRegressor}
 ACQUISITIONS = {
-    "ei": "ExpectedImprovement",
-    "nei": "NoisyExpectedImprovement",
-    "pi": "ProbabilityOfImprovement",
-    "ucb": "UpperConfidenceBound",
-    "sr": "SimpleRegret",
-    "kg": "KnowledgeGradient",
-    "es": "EntropySearch",
-    "gibbon": "GIBBON",
-    "ts": "ThompsonSampling",
-    "dpp-ts": "DPPThompsonSampling",
-    "nipv": "IntegratedVariance",
-    "pvrs": "PVRS",
-    "mtv": "MinimalTerminalVariance",
-    "eulbo-ei": "EULBOImprovement",
-    "eulbo-kg": "EULBOKnowledgeGradient",
+    "ei": acquisition.ExpectedImprovement,
+    "nei": acquisition.NoisyExpectedImprovement,
+    "pi": acquisition.ProbabilityOfImprovement,
+    "ucb": acquisition.UpperConfidenceBound,
+    "sr": acquisition.SimpleRegret,
+    "kg": acquisition.KnowledgeGradient,
+    "es": acquisition.EntropySearch,
+    "gibbon": acquisition.GIBBON,
+    "ts": acquisition.ThompsonSampling,
+    "dpp-ts": acquisition.DPPThompsonSampling,
+    "nipv": acquisition.IntegratedVariance,
+    "pvrs": acquisition.PVRS,
+    "mtv": acquisition.MinimalTerminalVariance,
+    "eulbo-ei": acquisition.EULBOImprovement,
+    "eulbo-kg": acquisition.EULBOKnowledgeGradient,
 }
-MAXIMIZERS = {"lbfgs": "LBFGS", "adam": "Adam", "random": "RandomSearch"}
+MAXIMIZERS = {"lbfgs": maximizers.LBFGS, "adam": maximizers.Adam, "random": maximizers.RandomSearch}
 
 
 def is_auto(value: Any) -> bool:
@@ -47,7 +47,7 @@ def unknown(argument: str, value: Any, names: Any, kind: str) -> ValueError:
 def make_surrogate(value: Any) -> Any:
     """An unfitted surrogate that is ours to change."""
     if isinstance(value, str) and value in SURROGATES:
-        return getattr(surrogates, SURROGATES[value])()
+        return SURROGATES[value]()
     has_doubt = hasattr(value, "rsample") or _predicts_std(value)
     if isinstance(value, type) or not (hasattr(value, "fit") and has_doubt):
         kind = "an object with fit and either rsample or predict(X, return_std=True)"
@@ -63,11 +63,11 @@ def make_surrogate(value: Any) -> Any:
 
 
 def make_acquisition(value: Any) -> acquisition.Acquisition:
-    return _make("acquisition", value, ACQUISITIONS, acquisition, acquisition.Acquisition)
+    return _make("acquisition", value, ACQUISITIONS, acquisition.Acquisition)
 
 
 def make_maximizer(value: Any) -> maximizers.Maximizer:
-    maximizer = _make("maximizer", value, MAXIMIZERS, maximizers, maximizers.Maximizer)
+    maximizer = _make("maximizer", value, MAXIMIZERS, maximizers.Maximizer)
     maximizer.check()
     return maximizer
 
@@ -86,9 +86,9 @@ def _predicts_std(model: Any) -> bool:
     return any(each.name == "return_std" or each.kind is each.VAR_KEYWORD for each in arguments)
 
 
-def _make(argument: str, value: Any, names: Mapping[str, str], module: Any, base: type) -> Any:
+def _make(argument: str, value: Any, names: Mapping[str, Any], base: type) -> Any:
     if isinstance(value, str) and value in names:
-        return getattr(module, names[value])()
+        return names[value]()
     if not isinstance(value, base):
-        raise unknown(argument, value, names, f"an instance of {module.__name__}.{base.__name__}")
+        raise unknown(argument, value, names, f"an instance of {base.__name__}")
     return clone(value)
