@@ -4,6 +4,7 @@ from . import space as space
 from . import transformers as transformers
 from ._constraints import LinearConstraint
 from ._dimensions import Categorical, Dimension, Integer, Real
+from ._distributions import from_distribution
 from ._shorthands import check_dimension
 from ._space import Space
 
@@ -15,4 +16,5 @@ __all__ = [
     "Real",
     "Space",
     "check_dimension",
+    "from_distribution",
 ]

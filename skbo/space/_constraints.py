@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ._categories import shown
-from ._dimensions import is_number
+from ._dimensions import as_float, is_finite, is_number
 
 
 class LinearConstraint:
@@ -39,7 +39,7 @@ class LinearConstraint:
                 f"coefficients must be a dict such as {{'a': 1}}, got {shown(coefficients)}."
             )
         for name, weight in coefficients.items():
-            if not is_number(weight) or not math.isfinite(weight):
+            if not is_finite(weight):
                 raise ValueError(
                     f"The coefficient of {name!r} must be a finite number, got {shown(weight)}."
                 )
@@ -53,6 +53,9 @@ class LinearConstraint:
                 f"lower and upper must be numbers, with lower <= upper, "
                 f"got lower={shown(lower)} and upper={shown(upper)}."
             )
+        self.lower, self.upper = (
+            bound if is_finite(bound) else as_float(bound) for bound in (self.lower, self.upper)
+        )
         if math.isinf(self.lower) and math.isinf(self.upper):
             raise ValueError(
                 f"Give a finite lower or upper for the sum over {shown(coefficients)}."

@@ -22,6 +22,19 @@ def is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
+def as_float(number: Any) -> float:
+    """Return a number as a float, which is infinite if the number is too large for one."""
+    try:
+        return float(number)
+    except OverflowError:
+        return math.inf if number > 0 else -math.inf
+
+
+def is_finite(value: Any) -> bool:
+    """Tell whether a value is a real number that a float can hold."""
+    return is_number(value) and math.isfinite(as_float(value))
+
+
 def as_generator(random_state: Any) -> Any:
     """Return a NumPy generator, of either kind, for a ``random_state`` argument."""
     if isinstance(random_state, np.random.Generator):
@@ -80,10 +93,10 @@ class Dimension(Transforms):
             )
         self.when = dict(when) if when else None
 
-    def _repr(self, required: str, **options: Any) -> str:
+    def _repr(self, required: str, maker: str = "", **options: Any) -> str:
         options |= {"name": self.name, "when": self.when}
         given = [f"{key}={shown(value)}" for key, value in options.items() if value]
-        return f"{type(self).__name__}({', '.join([required, *given])})"
+        return f"{maker or type(self).__name__}({', '.join([required, *given])})"
 
 
 class _Range(RangeTransforms, Dimension):
@@ -97,7 +110,7 @@ class _Range(RangeTransforms, Dimension):
             raise self._invalid(
                 f"the lower bound {low} has to be less than the upper bound {high}. Swap them."
             )
-        if math.isinf(self.high - self.low):
+        if not is_finite(self.high - self.low):
             raise self._invalid(f"the range from {low} to {high} overflows. Narrow it.")
         if prior not in PRIORS:
             raise self._invalid(f"prior should be 'uniform' or 'log-uniform', got {shown(prior)}.")
@@ -106,7 +119,7 @@ class _Range(RangeTransforms, Dimension):
                 f"the search space should not contain 0 or less when using a log-uniform prior, "
                 f"got low={low} and high={high}. Raise low above 0, or use prior='uniform'."
             )
-        if not is_number(base) or not base > 1:
+        if not is_finite(base) or not base > 1:
             raise self._invalid(f"base must be a number above 1, got {shown(base)}.")
         if step is not None and (step <= 0 or 0 < high - low < step * (1 - 1e-9)):
             raise self._invalid(
@@ -114,7 +127,7 @@ class _Range(RangeTransforms, Dimension):
             )
 
     def _number(self, argument: str, value: Any) -> Any:
-        if not is_number(value) or not math.isfinite(value):
+        if not is_finite(value):
             raise self._invalid(f"{argument} must be a finite number, got {shown(value)}.")
         if self._whole and value != int(value):
             raise self._invalid(f"{argument} must be whole, got {value}. Use Real for fractions.")

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ._categories import shown
+from ._categories import label, shown
 from ._dimensions import Categorical, Dimension, Integer, Real
 from ._scales import Masses, Quantiles, Scale
 
@@ -27,11 +28,13 @@ def _spelling(distribution: Any) -> str:
 
 
 class _Distributed:
-    """A range that a distribution spreads over."""
+    """A range that a distribution spreads over. Stored pickles name the two subclasses."""
 
     distribution: Any
     low: Any
     high: Any
+    when: Any
+    _repr: Any
 
     def _with_support(self, scale: Scale) -> Scale:
         low, high = self.distribution.support()
@@ -39,10 +42,10 @@ class _Distributed:
         return scale
 
     def _identity(self) -> tuple[Any, ...]:
-        return self.low, self.high, repr(self)
+        return self.low, self.high, _spelling(self.distribution), label(self.when)
 
     def __repr__(self) -> str:
-        return _spelling(self.distribution)
+        return self._repr(_spelling(self.distribution), maker="from_distribution")
 
 
 class ContinuousDistribution(_Distributed, Real):
@@ -74,8 +77,37 @@ class DiscreteDistribution(_Distributed, Integer):
         return self._with_support(Masses(self.distribution, self.low, self.high))
 
 
-def from_distribution(distribution: Any) -> Dimension:
-    """Return the dimension that a frozen, one-dimensional distribution describes."""
+def from_distribution(
+    distribution: Any, *, name: str | None = None, when: Mapping[str, Any] | None = None
+) -> Dimension:
+    """Make a dimension of a distribution, in order to give it a name or a condition.
+
+    Parameters
+    ----------
+    distribution : frozen scipy.stats distribution
+        It has one dimension, and is searched evenly in its quantiles.
+    name : str, optional
+        The name of the parameter. In a dict space, the key is the name.
+    when : dict, optional
+        Where the parameter exists, as in `Real`.
+
+    Returns
+    -------
+    Dimension
+
+    Examples
+    --------
+    >>> from scipy.stats import expon
+    >>> from_distribution(expon(scale=0.1), when={"kernel": "rbf"})
+    from_distribution(expon(scale=0.1), when={'kernel': 'rbf'})
+    """
+    dimension = _read_distribution(distribution)
+    dimension.name = name
+    dimension._set_when(when)
+    return dimension
+
+
+def _read_distribution(distribution: Any) -> Dimension:
     if not all(hasattr(distribution, method) for method in ("ppf", "cdf", "support")):
         raise ValueError(
             f"{shown(distribution)} can be sampled but has no quantiles (ppf, cdf and support). "

@@ -78,3 +78,11 @@ def row_keys(U: np.ndarray) -> list[bytes]:
         return [b""] * len(U)
     cells = np.rint(U * 2.0**34).astype(np.int64, order="C")
     return cells.view(f"V{8 * U.shape[1]}").ravel().tolist()
+
+
+def distinct_rows(U: np.ndarray) -> list[int]:
+    """Return the position at which each distinct row first stands, in order."""
+    first: dict[bytes, int] = {}
+    for position, key in enumerate(row_keys(U)):
+        first.setdefault(key, position)
+    return list(first.values())

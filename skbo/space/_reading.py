@@ -12,7 +12,7 @@ import numpy as np
 from ._categories import Choices, is_missing, shown, shown_all
 from ._conditions import did_you_mean
 from ._cube import Cube
-from ._dimensions import Integer, is_number
+from ._dimensions import Integer, as_float, is_number
 from ._scales import Scale
 from ._tables import ABSENT, Table
 
@@ -58,14 +58,17 @@ def _positions(cube: Cube, index: int, cells: Any) -> np.ndarray:
 def _number(cell: Any) -> float:
     if isinstance(cell, np.ndarray) and cell.ndim == 0:
         cell = cell.item()
-    return float(cell) if is_number(cell) or isinstance(cell, Decimal) else math.nan
+    return as_float(cell) if is_number(cell) or isinstance(cell, Decimal) else math.nan
 
 
 def _admit(scale: Scale, cells: Any) -> np.ndarray:
     """Return the cells as floats, with NaN for each that the scale does not hold."""
     if not isinstance(cells, np.ndarray) and not set(map(type, cells)) <= {int, float}:
         cells = [_number(cell) for cell in cells]
-    x = np.array(cells, dtype=float)
+    try:
+        x = np.array(cells, dtype=float)
+    except OverflowError:
+        x = np.array([_number(cell) for cell in cells])
     low, high = scale.support
     inside = (x >= low) & (x <= high) & np.isfinite(x)
     if not inside.all():

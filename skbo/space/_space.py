@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Self
@@ -230,10 +231,11 @@ class Space(SpaceTransforms):
         )
 
     def __repr__(self) -> str:
-        lines = [repr(dimension) for dimension in self.dimensions]
+        lines = list(map(_as_entry if self._as_dict else repr, self.dimensions))
         if len(lines) > 31:
             lines[15:-15] = ["..."]
-        parts = ["[" + ",\n       ".join(lines) + "]"]
+        opening, closing = "{}" if self._as_dict else "[]"
+        parts = [opening + ",\n       ".join(lines) + closing]
         if self.constraint is not None:
             parts.append(f"constraint={shown(self.constraint)}")
         if self.linear_constraints:
@@ -246,6 +248,12 @@ def as_space(search_space: Any) -> Space:
     if isinstance(search_space, list | tuple):
         search_space = _by_position(search_dimension, search_space)
     return Space(search_space)
+
+
+def _as_entry(dimension: Dimension) -> str:
+    nameless = copy.copy(dimension)
+    nameless.name = None
+    return f"{dimension.name!r}: {nameless!r}"
 
 
 def _by_position(read: Callable[[Any], Dimension], specs: Iterable[Any]) -> list[Dimension]:
@@ -286,7 +294,7 @@ def _linear_constraints(given: Any) -> tuple[LinearConstraint, ...]:
 
 
 class _Both:
-    """Two predicates as one, which unlike a closure can be pickled."""
+    """Two predicates as one, which unlike a closure can be pickled. Stored pickles name it."""
 
     def __init__(self, first: Callable[[Any], Any], second: Callable[[Any], Any]) -> None:
         self.first, self.second = first, second

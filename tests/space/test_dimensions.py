@@ -6,7 +6,7 @@ from scipy import stats
 from sklearn.base import clone
 from sklearn.ensemble import RandomForestRegressor
 
-from skbo.space import Categorical, Integer, Real, Space
+from skbo.space import Categorical, Integer, LinearConstraint, Real, Space, from_distribution
 from skbo.space._categories import Choices, label
 from skbo.space._encoding import Encoding
 from tests.space.spaces import awkward_categories
@@ -147,3 +147,34 @@ def test_the_callers_dimensions_are_left_alone():
     Encoding({"a": dimension, "b": dimension}).space.set_transformer("normalize")
     Space([dimension]).set_transformer("normalize")
     assert vars(dimension) == before
+
+
+@pytest.mark.parametrize("frozen", [stats.expon(), stats.poisson(3), stats.randint(1, 5)])
+def test_a_distribution_takes_a_condition(frozen):
+    child = from_distribution(frozen, when={"kind": "b"})
+    points = Space({"kind": ["a", "b"], "size": child}).rvs(20, random_state=0)
+    assert {(p["kind"], "size" in p) for p in points} == {("a", False), ("b", True)}
+    assert child != from_distribution(frozen)
+
+
+def test_a_dict_space_prints_as_a_dict_with_every_name():
+    assert repr(Space({"n": (1, 5), "C": stats.expon(scale=3)})) == (
+        "Space({'n': Integer(low=1, high=5),\n       'C': from_distribution(expon(scale=3))})"
+    )
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda huge: Encoding({"n": (1, 5)}).read([{"n": huge}]),
+        lambda huge: Encoding({"x": (0.0, 1.0)}).read(np.array([[0.5], [-huge]], dtype=object)),
+        lambda huge: Integer(0, huge),
+        lambda huge: Integer(-(10**308), 10**308),
+        lambda huge: Real(0, 1, step=huge),
+        lambda huge: LinearConstraint({"a": huge}, upper=1),
+        lambda huge: LinearConstraint({"a": 1}, upper=huge),
+    ],
+)
+def test_an_integer_too_large_for_a_float_is_refused_like_any_bad_number(use):
+    with pytest.raises(ValueError, match=r"bounds|finite|overflows"):
+        use(10**400)
