@@ -2,33 +2,27 @@
 
 from __future__ import annotations
 
-import json
-import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from contextlib import contextmanager, nullcontext
+from contextlib import nullcontext
 from datetime import timedelta
-from math import inf, nan
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from skbo._checks import check_count, check_number
-from skbo.search._evidence import Evidence
 from skbo.search._outputs import read_results
+from skbo.search._pickles import unstamped
 from skbo.search._results import tabulate
 from skbo.search._run import Run
 from skbo.search._scheduler import schedule
 from skbo.search._state import State
-from skbo.search._trials import Trials
+from skbo.search._stateful import StatefulSearch
 from skbo.search._workers import Inline, open_workers
 
-_FIRST_USE = threading.RLock()
 
-
-class BayesSearch(BaseEstimator):
+class BayesSearch(StatefulSearch):
     """Bayesian optimisation, one ask and tell at a time or as a closed loop.
 
     Parameters
@@ -72,8 +66,6 @@ class BayesSearch(BaseEstimator):
     >>> round(search.best_params_["x"], 1)
     1.0
     """
-
-    _built: State | None = None
 
     def __init__(
         self,
@@ -126,11 +118,11 @@ class BayesSearch(BaseEstimator):
         -------
         self : BayesSearch
         """
-        state = State(self._params())
+        state = State.make(self._params())
         points, U = state.encoding.read(X)
         results = read_results(points, U, y, y_std, state.goal, single=False)
         state.ledger.record(results, U, skip_known=True)
-        self._built = state
+        self._built, self._unpickled = state, None
         return self
 
     def ask(self, n_points: int | None = None) -> Any:
@@ -349,57 +341,11 @@ class BayesSearch(BaseEstimator):
             models = state.engine.surrogates(self._evidence())
         return models[0] if len(models) == 1 else list(models)
 
-    def set_params(self, **params: Any) -> Self:
-        """Change parameters and keep the history, or refuse them all if that cannot be done.
-
-        Parameters
-        ----------
-        **params : dict
-            New values, also of nested parameters such as ``surrogate__noise``.
-
-        Returns
-        -------
-        self : BayesSearch
-        """
-        if self._built is None or not params:
-            return super().set_params(**params)
-        with self._built.lock:
-            before = {key: value for key, value in self.get_params().items() if key in params}
-            try:
-                super().set_params(**params)
-                self._built = State(self._params(), self._built, touched=params)
-            except Exception:
-                super().set_params(**before)
-                raise
-        return self
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return self._built is not None and self._built.ledger.trials.n_outputs is not None
-
-    def _params(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _PARAM_NAMES}
-
-    @property
-    def _state(self) -> State:
-        """The state, made at first use, and again if a parameter has been assigned to."""
-        params = self._params()
-        if self._built is None or self._built.changed(params):
-            with _FIRST_USE:
-                if self._built is None or self._built.changed(params):
-                    self._built = State(params, self._built)
-        return self._built
-
-    @contextmanager
-    def _locked(self) -> Iterator[State]:
-        state = self._state
-        with state.lock:
-            yield state
-
-    def _evidence(self) -> Evidence:
-        trials = self._synced()
-        if trials.n_outputs is None:
-            raise NotFittedError("No trial is complete yet. Call tell, fit or run first.")
-        return trials.evidence()
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        attributes = unstamped(state, BayesSearch)
+        history = attributes.pop("_history")
+        super().__setstate__(attributes)
+        self._take_history(history)
 
     def _best(self) -> tuple[Any, float]:
         with self._locked() as state:
@@ -410,38 +356,6 @@ class BayesSearch(BaseEstimator):
             if row is None:
                 raise NotFittedError("No trial is feasible yet: see results_.")
             return trials.point(trials.told_order[row]), float(state.goal.values(Y[[row]])[0])
-
-    # The closed loops, here and in BayesSearchCV, deal in the numbers of leased trials.
-
-    def _synced(self) -> Trials:
-        with self._locked() as state:
-            return state.ledger.synced()
-
-    def _lease(self, n: int, total: float = inf) -> list[tuple[int, Any]]:
-        with self._locked() as state:
-            numbers = state.ask(n, lease=True, total=total)
-            return [(number, state.ledger.trials.point(number)) for number in numbers]
-
-    def _settle(
-        self, number: int, y: Any, *, message: str = "", seconds: float = nan, payload: Any = None
-    ) -> None:
-        text = None if payload is None else json.dumps(payload)
-        with self._locked() as state:
-            asked = state.ledger.trials[number]
-            U = state.encoding.read([asked.point])[1] if asked.is_finished else asked.u[None]
-            (result,) = read_results([asked.point], U, y, None, state.goal, single=True)
-            state.ledger.settle(
-                number, result._replace(message=message, seconds=seconds, payload=text)
-            )
-
-    def _release(
-        self, numbers: Iterable[int] | None = None, message: str = "", resume: bool = True
-    ) -> None:
-        with self._locked() as state:
-            state.ledger.release(numbers, message, resume)
-
-
-_PARAM_NAMES = tuple(BayesSearch(None).get_params())
 
 
 def _batch_size(n_points: int | None) -> int:

@@ -7,11 +7,14 @@ from numbers import Integral, Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from sklearn.exceptions import NotFittedError
 from sklearn.utils.metadata_routing import UNUSED
 
 from skbo.search._bayes_search import BayesSearch
 from skbo.search._cv_fit import Fit
+from skbo.search._cv_searches import Searches
 from skbo.search._cv_spaces import read_budgets
+from skbo.search._pickles import stamped, unstamped
 from skbo.search._sklearn import BaseSearchCV, Interval, StrOptions, fit_context
 from skbo.space import Space
 
@@ -101,8 +104,6 @@ class BaseBayesSearchCV(BaseSearchCV):
         Its row of ``cv_results_``.
     pareto_front_ : dict
         If ``objective`` lists several scorers, the rows of ``cv_results_`` that none dominates.
-    searches_ : list of BayesSearch
-        The search of each space.
     scorer_ : callable or dict
         The scorer, or the scorers by name.
     multimetric_ : bool
@@ -138,6 +139,7 @@ class BaseBayesSearchCV(BaseSearchCV):
     # These are named in fit, but the search itself consumes no metadata.
     __metadata_request__fit: ClassVar[dict] = {"groups": UNUSED, "callback": UNUSED}
     _is_clone = False
+    _searches: Searches | None = None
 
     def __init__(
         self,
@@ -211,6 +213,13 @@ class BaseBayesSearchCV(BaseSearchCV):
         """The number of candidates in all the spaces together."""
         return sum(n for _, n in read_budgets(self.search_spaces, self.n_iter))
 
+    @property
+    def searches_(self) -> list[BayesSearch]:
+        """The `~skbo.BayesSearch` of each space."""
+        if self._searches is None:
+            raise NotFittedError("There are no searches_ before a candidate has been fitted.")
+        return self._searches.get(self)
+
     @fit_context(prefer_skip_nested_validation=False)
     def fit(
         self, X: Any, y: Any = None, *, groups: Any = None, callback: Any = None, **fit_params: Any
@@ -254,6 +263,16 @@ class BaseBayesSearchCV(BaseSearchCV):
     def _report(self, search: BayesSearch) -> Any:
         """What the callbacks of `fit` are given."""
         return search
+
+    def __getstate__(self) -> dict[str, Any]:
+        searches = self._searches and self._searches.dump()
+        return stamped(super().__getstate__() | {"_searches": searches})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        attributes = unstamped(state, BaseBayesSearchCV)
+        if (searches := attributes.pop("_searches")) is not None:
+            attributes["_searches"] = Searches(**searches)
+        super().__setstate__(attributes)
 
     def __sklearn_clone__(self) -> Self:
         twin = super().__sklearn_clone__()

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.stats import rankdata
-from sklearn.base import clone, is_classifier
+from sklearn.base import is_classifier
 from sklearn.model_selection import check_cv
 from sklearn.utils import indexable
 
@@ -18,12 +18,13 @@ from skbo.search._bayes_search import BayesSearch
 from skbo.search._cv_folds import FoldFitter, draw_folds
 from skbo.search._cv_plan import Budget, Campaign, limit_jobs
 from skbo.search._cv_scores import Record, Target, aligned, score_names
+from skbo.search._cv_searches import Searches
 from skbo.search._cv_spaces import check_names, configured, read_budgets, read_space, share_points
 from skbo.search._cv_storage import describe, find_study, fingerprint, repeatable
 from skbo.search._interrupts import uninterrupted
 from skbo.search._progress import Progress
 from skbo.search._sklearn import FitTasks, check_method_params, named_scorers, report_failures
-from skbo.search._state import _ENGINE_PARAMS
+from skbo.search._storage import Study
 from skbo.search._workers import open_workers
 
 if TYPE_CHECKING:
@@ -54,12 +55,14 @@ class Fit:
         if self.data is not None:
             splitter = repeatable(splitter, self.data)
         self.folds = draw_folds(splitter, self.X, self.y, self.routed.splitter.split)
+        self.searches = Searches.of(owner, self.names)
         self.budgets = self._open_searches()
 
     def run(self) -> None:
         owner = self.owner
         for name in [name for name in vars(owner) if name.endswith("_") and name[0] != "_"]:
             delattr(owner, name)  # Nothing of an earlier fit may pass for part of this one.
+        owner._searches = None
         with self.tasks.fit(refits=bool(owner.refit)):
             try:
                 self._search()
@@ -85,7 +88,9 @@ class Fit:
         shares = share_points(owner.initial_points, owner.estimator, spaces)
         budgets = []
         for i, (space, total, points) in enumerate(zip(spaces, totals, shares, strict=True)):
-            search = owner._make_search(space, self._settings(i) | {"initial_points": points})
+            seed = owner.random_state
+            seed = int(seed) + i if isinstance(seed, Integral) else seed
+            search = self.searches.add(owner, space, points, self._study(i), seed)
             budgets.append(Budget(search, total))
             if (size := search._state.encoding.size) < total:
                 warnings.warn(
@@ -95,19 +100,12 @@ class Fit:
                 )
         return budgets
 
-    def _settings(self, subspace: int) -> dict[str, Any]:
-        """The arguments of one subspace's `BayesSearch`."""
-        owner, seed, study = self.owner, self.owner.random_state, None
-        if self.data is not None:
-            context = describe(owner.estimator, owner.scoring, self.folds, self.target.describe())
-            context = {"data": self.data, **context}
-            study = find_study(owner.storage, subspace, context, owner._is_clone)
-        return {
-            **clone({name: getattr(owner, name) for name in _ENGINE_PARAMS}, safe=False),
-            **self.target.settings,
-            "storage": study,
-            "random_state": int(seed) + subspace if isinstance(seed, Integral) else seed,
-        }
+    def _study(self, subspace: int) -> Study | None:
+        if self.data is None:
+            return None
+        owner = self.owner
+        context = describe(owner.estimator, owner.scoring, self.folds, self.target.describe())
+        return find_study(owner.storage, subspace, {"data": self.data, **context}, owner._is_clone)
 
     def _search(self) -> None:
         owner, n_folds = self.owner, len(self.folds)
@@ -166,8 +164,9 @@ class Fit:
         for budget in self.budgets:
             trials = budget.search._synced()
             for number in trials.finished():
-                points.append(trials.point(number))
-                records += trials.payload(number)["folds"]
+                if payload := trials.payload(number):  # One told to searches_ has no folds.
+                    points.append(trials.point(number))
+                    records += payload["folds"]
         return points, records
 
     def _salvage(self, error: BaseException) -> None:
@@ -183,7 +182,7 @@ class Fit:
     def _publish(self, points: list[dict], records: list[Record]) -> None:
         owner = self.owner
         self._learn_names(records)
-        owner.searches_ = [budget.search for budget in self.budgets]
+        owner._searches = self.searches
         owner.n_splits_ = len(self.folds)
         owner.scorer_ = named_scorers(self.scorer) or self.scorer
         owner.multimetric_ = self.names is not None

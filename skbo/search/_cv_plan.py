@@ -61,12 +61,14 @@ class Campaign:
                 continue
             left = max(deadline - time.monotonic(), 0)
             share = budget.left / sum(later.left for later in budgets[i:])
+            plan = _Plan(self, budget, time.monotonic() + share * left)
             try:
                 schedule(
-                    _Plan(self, budget, time.monotonic() + share * left),
+                    plan,
                     workers,
                     window=in_flight + self.n_points - 1,
                     ordered=ordered,
+                    on_early=plan.keep,
                     timeout=None if timeout is None else left,
                 )
             finally:
@@ -104,20 +106,30 @@ class _Plan:
         return [(number, self._fits(number, point)) for number, point in leases]
 
     def _fits(self, number: int, point: dict) -> list[tuple]:
+        if self._kept(number):
+            return []
         place, tasks = (number, self._budget.total), self._campaign.tasks
         return [(point, fold, place, tasks.fold()) for fold in range(self._campaign.n_folds)]
+
+    def keep(self, key: int, outcomes: list[Outcome]) -> None:
+        """Store the folds of a candidate that waits its turn, so that a crash cannot lose them."""
+        if all(outcome.error is None for outcome in outcomes):
+            self._search._attach(key, {"folds": [to_record(outcome) for outcome in outcomes]})
+
+    def _kept(self, number: int) -> list[Record]:
+        return (self._search._synced().payload(number) or {}).get("folds", [])
 
     def finish(self, key: int, outcomes: list[Outcome]) -> None:
         self._n_running -= 1
         for outcome in outcomes:
-            if (error := outcome.error) is not None and not outcome.died:
-                self._search._release([key], f"{type(error).__name__}: {error}", resume=False)
-                raise error
-        records = [to_record(outcome) for outcome in outcomes]
+            if outcome.error is not None and not outcome.died:
+                self._search._release([key], outcome.message, resume=False)
+                raise outcome.error
+        records = [to_record(outcome) for outcome in outcomes] or self._kept(key)
         y = self._campaign.told(records)
         errors = [record["fit_error"] for record in records if record["fit_error"]]
         message = errors[0].strip().splitlines()[-1] if errors else ""
-        seconds = sum(outcome.seconds for outcome in outcomes)
+        seconds = sum(record["fit_time"] + record["score_time"] for record in records)
         self._search._settle(key, y, message=message, seconds=seconds, payload={"folds": records})
         logger.info("Candidate %d gave %s in %.3g s. %s", key, y, seconds, message)
         self._n_unreported += 1

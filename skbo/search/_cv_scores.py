@@ -23,7 +23,7 @@ Record = dict[str, Any]
 def to_record(outcome: Outcome) -> Record:
     """The record of a fold that was fitted, or whose worker died."""
     if outcome.died:
-        error = f"The worker died. {type(outcome.error).__name__}: {outcome.error}"
+        error = outcome.message
         return {"fit_time": nan, "score_time": nan, "fit_error": error, "test_scores": nan}
     record = {key: outcome.value[key] for key in ("fit_time", "score_time", "fit_error")}
     for key in ("test_scores", "train_scores"):

@@ -22,7 +22,7 @@ _N_PROBES = 512
 
 
 class OnLists:
-    """A predicate on list points, as one on dict points."""
+    """A predicate on list points, as one on dict points. Stored pickles name it."""
 
     def __init__(self, names: Sequence[str], predicate: Callable[[list], Any]) -> None:
         self.names, self.predicate = names, predicate

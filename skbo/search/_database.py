@@ -60,9 +60,6 @@ class Database:
         self._lock = threading.RLock()
         self._flushed_at = -inf
 
-    def __reduce__(self) -> tuple:
-        return Database, (self.path,)
-
     def refusal(self, reason: str) -> ValueError:
         return ValueError(f"Cannot use storage={self.path!r}: {reason}")
 

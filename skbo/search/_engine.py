@@ -135,6 +135,13 @@ class Engine:
         with numerics(len(evidence.X)):
             return self._modeller.fit(evidence)
 
+    def kept_models(self) -> Any:
+        """The models that later fits start from, for a twin's `restore_models`."""
+        return self._modeller.kept()
+
+    def restore_models(self, kept: Any) -> None:
+        self._modeller.restore(kept)
+
     def _check(self) -> None:
         goal = self._goal
         if self._trust is not None and goal.is_pareto:

@@ -37,9 +37,6 @@ class Ledger:
         self._owner: tuple[int, str] | None = None  # The process id and the token.
         self._owner_lock: OwnerLock | None = None
 
-    def __reduce__(self) -> tuple:
-        return Ledger, (self.trials, self.file)  # A copy holds no leases.
-
     def synced(self) -> Trials:
         if self.file is not None:
             self.file.pull(self.trials)
@@ -92,6 +89,12 @@ class Ledger:
         """Finish a lease, even one that has expired. If it has a result, this is a second one."""
         with self._changing() as changes:
             self._enter(changes, [result], [None if self.trials[number].is_finished else number])
+
+    def attach(self, number: int, payload: str) -> None:
+        """Keep a payload with a lease, for whichever run comes to settle it."""
+        with self._changing() as changes:
+            if number in self.trials.open:
+                changes[number] = self.trials.open[number]._replace(payload=payload)
 
     def cancel(self, points: list, U: np.ndarray) -> None:
         with self._changing() as changes:

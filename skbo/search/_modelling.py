@@ -67,6 +67,13 @@ class Modeller:
         self._warm = models
         self._fitted = {key: old for key, old in self._fitted.items() if old is models}
 
+    def kept(self) -> Any:
+        """All that this remembers between fits, for `restore`."""
+        return self._warm, self._fitted
+
+    def restore(self, kept: Any) -> None:
+        self._warm, self._fitted = kept
+
     def prepare(self, output: int, n: int) -> Any:
         """A surrogate for this output that is ready to be fitted on the unit cube."""
         template, goal = self.template(n), self._goal

@@ -46,11 +46,8 @@ class Run:
 
     def finish(self, key: tuple[int, Any], outcomes: list[Outcome]) -> None:
         (number, point), (outcome,) = key, outcomes
-        error = outcome.error
-        message = "" if error is None else f"{type(error).__name__}: {error}"
-        if outcome.died:
-            message = f"The worker died. {message}"
-        elif error is not None and self._on_error == "raise":
+        error, message = outcome.error, outcome.message
+        if error is not None and not outcome.died and self._on_error == "raise":
             self._search._release([number], message, resume=False)
             raise error
         try:

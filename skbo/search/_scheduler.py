@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from math import inf
@@ -40,6 +40,9 @@ class _Flight(NamedTuple):
     def done(self) -> bool:
         return all(future.done() for future in self.futures)
 
+    def outcomes(self) -> list[Outcome]:
+        return [Outcome.of(future) for future in self.futures]
+
 
 def schedule(
     plan: Plan,
@@ -47,19 +50,21 @@ def schedule(
     *,
     window: int,
     ordered: bool = False,
+    on_early: Callable[[Any, list[Outcome]], None] | None = None,
     timeout: float | None = None,
 ) -> None:
     """Run a plan to its end, with at most ``window`` trials started and not yet finished.
 
     If ``ordered``, trials finish in the order they started, and one at a time, so what the plan
-    sees does not depend on the speed of the workers.
+    sees does not depend on the speed of the workers. ``on_early`` is shown a trial that is done
+    and has to wait its turn.
 
     After an error or a request to stop, the running trials are awaited, and then the error is
     raised. On Ctrl-C or after ``timeout`` seconds only those that are already done are kept.
     """
     if timeout is not None and not (isinstance(timeout, Real) and timeout >= 0):
         raise ValueError(f"timeout must be None or a number of seconds >= 0, got {timeout!r}.")
-    loop = _Loop(plan, workers, inf if timeout is None else time.monotonic() + timeout)
+    loop = _Loop(plan, workers, inf if timeout is None else time.monotonic() + timeout, on_early)
     try:
         loop.run(window, ordered)
     finally:
@@ -69,9 +74,12 @@ def schedule(
 
 
 class _Loop:
-    def __init__(self, plan: Plan, workers: Workers, deadline: float) -> None:
-        self.plan, self.workers, self.deadline = plan, workers, deadline
+    def __init__(
+        self, plan: Plan, workers: Workers, deadline: float, on_early: Callable | None
+    ) -> None:
+        self.plan, self.workers, self.deadline, self.on_early = plan, workers, deadline, on_early
         self.flights: list[_Flight] = []
+        self.early: list[_Flight] = []
         self.stopping = False
         self.error: Exception | None = None
 
@@ -104,20 +112,28 @@ class _Loop:
 
     def _await(self, n_oldest: int) -> list[_Flight]:
         """Wait for any of the oldest trials. Give those that are done: none if time ran out."""
-        flights = self.flights[:n_oldest]
         while True:
             # In this order, a task that ends in between is in both lists and not in neither.
-            running = [f for flight in flights for f in flight.futures if not f.done()]
-            done = [flight for flight in flights if flight.done()]
+            running = [f for flight in self.flights for f in flight.futures if not f.done()]
+            done = [flight for flight in self.flights[:n_oldest] if flight.done()]
             left = self.deadline - time.monotonic()
             if done or left <= 0:
                 return done
+            self._show_early(self.flights[n_oldest:])
             self.workers.wait(running, None if left == inf else left)
+
+    def _show_early(self, waiting: list[_Flight]) -> None:
+        self.early = [flight for flight in self.early if flight in waiting]
+        for flight in waiting:
+            if self.on_early is not None and flight.done() and flight not in self.early:
+                with uninterrupted(), self._deferring_errors():
+                    self.early.append(flight)
+                    self.on_early(flight.key, flight.outcomes())
 
     def _finish(self, flight: _Flight) -> None:
         with uninterrupted(), self._deferring_errors():
             self.flights = [other for other in self.flights if other is not flight]
-            self.plan.finish(flight.key, [Outcome.of(future) for future in flight.futures])
+            self.plan.finish(flight.key, flight.outcomes())
 
     @contextmanager
     def _deferring_errors(self) -> Iterator[None]:

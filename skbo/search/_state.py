@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import logging
+import pickle
 import threading
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cached_property
 from math import inf
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import cloudpickle
 import numpy as np
 
 from skbo.search._evidence import Evidence
@@ -16,9 +20,14 @@ from skbo.search._goal import Goal
 from skbo.search._ledger import Ledger
 from skbo.search._storage import StudyFile
 from skbo.search._trials import CANCELLED, Trials
-from skbo.space._encoding import Encoding, row_keys
+from skbo.space._encoding import Encoding, distinct_rows, row_keys
 
-_ENGINE_PARAMS = (
+if TYPE_CHECKING:
+    from skbo.search._engine import Engine
+
+logger = logging.getLogger("skbo")
+
+ENGINE_PARAMS = (
     "surrogate",
     "acquisition",
     "maximizer",
@@ -27,47 +36,78 @@ _ENGINE_PARAMS = (
     "trust_region",
     "device",
 )
+_GOAL_PARAMS = ("direction", "objective", "outcome_constraints")
+PARAMS = (
+    "search_space",
+    "initial_points",
+    "storage",
+    "random_state",
+    *_GOAL_PARAMS,
+    *ENGINE_PARAMS,
+)
 
 
 class State:
-    """An encoding, a goal, an engine and a ledger. The history is that of ``previous``, if given.
+    """An encoding, a goal, an engine and a ledger.
 
     ``lock`` is for the threads of one process. It is no lock on the file.
     """
 
-    def __init__(
-        self, params: dict[str, Any], previous: State | None = None, touched: Iterable[str] = ()
-    ) -> None:
-        from skbo.search._engine import Engine  # It imports torch.
+    ledger: Ledger
+    pickled_models: bytes | None = None  # For the engine to start from, when it is made.
 
-        self.params = params
+    def __init__(self, params: dict[str, Any], encoding: Encoding, seed: int) -> None:
+        self.params, self.encoding, self.seed = params, encoding, seed
+        self.goal = Goal(*(params[name] for name in _GOAL_PARAMS))
         self.lock = threading.RLock()
+
+    @classmethod
+    def make(
+        cls, params: dict[str, Any], previous: State | None = None, touched: Iterable[str] = ()
+    ) -> State:
+        """Check every parameter. The history is that of ``previous``, if given."""
         changed = previous.changed(params).union(touched) if previous else set(params)
-        self.encoding: Encoding = (
+        encoding = (
             previous.encoding
             if previous and "search_space" not in changed
             else Encoding(params["search_space"])
         )
-        self.goal = Goal(params["direction"], params["objective"], params["outcome_constraints"])
-        self.seed: int = (
+        seed = (
             previous.seed
             if previous and "random_state" not in changed
             else _draw_seed(params["random_state"])
         )
-        self._first_points, self._first_U = self._read_initial_points(params["initial_points"])
-        settings = {name: params[name] for name in _ENGINE_PARAMS}
-        self.engine = Engine(self.encoding, self.goal, seed=self.seed, **settings)
-        self.ledger: Ledger = self._open_ledger(previous, changed)
+        state = cls(params, encoding, seed)
+        _ = state._initial_points, state.engine  # Bad ones are refused before a file is touched.
+        state.ledger = state._open_ledger(previous, changed)
+        return state
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "lock"}
+    @cached_property
+    def engine(self) -> Engine:
+        from skbo.search._engine import Engine  # It imports torch.
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, lock=threading.RLock())
+        settings = {name: self.params[name] for name in ENGINE_PARAMS}
+        engine = Engine(self.encoding, self.goal, seed=self.seed, **settings)
+        if self.pickled_models is not None:
+            try:
+                engine.restore_models(pickle.loads(self.pickled_models))
+            except Exception as error:  # Under another release of torch, say.
+                logger.warning("The pickled models will be fitted again, after %r.", error)
+            self.pickled_models = None
+        return engine
+
+    def dump_models(self) -> bytes | None:
+        """Pickle the engine's models apart, so that the rest can be opened without them."""
+        if "engine" not in vars(self):
+            return self.pickled_models
+        try:
+            return pickle.dumps(self.engine.kept_models())
+        except (pickle.PicklingError, AttributeError):  # A surrogate with a lambda in it.
+            return cloudpickle.dumps(self.engine.kept_models())
 
     def changed(self, params: dict[str, Any]) -> set[str]:
         """The names of the parameters that differ from those this state was made from."""
-        return {name for name, value in params.items() if not _same(value, self.params[name])}
+        return differing(params, self.params)
 
     def read(self, x: Any) -> tuple[list, np.ndarray, bool]:
         """Validate a point or a batch, and say whether it was a single point."""
@@ -79,7 +119,8 @@ class State:
         """The next points given the trials in memory: the user's own first, then the engine's."""
         evidence = self.ledger.trials.evidence()
         due = self._due()[:n]
-        points, U = [self._first_points[i].copy() for i in due], self._first_U[due]
+        given, given_U = self._initial_points
+        points, U = [given[i].copy() for i in due], given_U[due]
         if len(due) < n:
             V = self.engine.propose(
                 _with_pending(evidence, U) if due else evidence,
@@ -107,26 +148,27 @@ class State:
 
     def _due(self) -> list[int]:
         """The initial points that nobody has tried, is trying, or gave up on purpose."""
-        if not self._first_points:
+        given, U = self._initial_points
+        if not given:
             return []
         trials = self.ledger.trials
-        found = [
-            None if number is None else trials[number] for number in trials.find(self._first_U)
-        ]
+        found = [None if number is None else trials[number] for number in trials.find_nearby(U)]
         return [
             i
             for i, trial in enumerate(found)
             if trial is None or (trial.status == CANCELLED and trial.message and not trial.owner)
         ]
 
-    def _read_initial_points(self, given: Any) -> tuple[list, np.ndarray]:
+    @cached_property
+    def _initial_points(self) -> tuple[list, np.ndarray]:
+        given = self.params["initial_points"]
         if given is None or (isinstance(given, list | tuple) and not given):
             return [], np.empty((0, self.encoding.n_columns))
         try:
             points, U, _ = self.read(given)
         except (ValueError, TypeError) as error:
             raise ValueError(f"initial_points must lie in the search space. {error}") from error
-        rows = sorted({key: i for i, key in reversed(list(enumerate(row_keys(U))))}.values())
+        rows = distinct_rows(U)
         return [points[i] for i in rows], U[rows]
 
     def _open_ledger(self, previous: State | None, changed: set[str]) -> Ledger:
@@ -169,8 +211,12 @@ def _with_pending(evidence: Evidence, U: np.ndarray) -> Evidence:
     return replace(evidence, pending=np.vstack([evidence.pending, U]), is_new=is_new)
 
 
+def differing(params: dict[str, Any], others: dict[str, Any]) -> set[str]:
+    """The names of the parameters that are not the same objects in both."""
+    return {name for name, value in params.items() if not _same(value, others[name])}
+
+
 def _same(a: Any, b: Any) -> bool:
-    # Pickling keeps the identity of everything but numbers.
     return a is b or (type(a) is type(b) and isinstance(a, int | float | str) and a == b)
 
 

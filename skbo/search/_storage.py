@@ -75,6 +75,19 @@ class StudyFile:
         """What tells this study from any other, wherever its file is moved."""
         return self._header.uuid if self._header else self._uuid
 
+    def bookmark(self) -> dict[str, Any]:
+        """Which study this is and how far it has been read, as plain data."""
+        study = {"path": self.path, "name": self.study.name, "context": self.study.context}
+        return {"study": study, "uuid": self.identity, "revision": self._revision}
+
+    @classmethod
+    def reopen(cls, bookmark: dict[str, Any], encoding: Encoding, directions: list) -> StudyFile:
+        """Go on from a `bookmark`. A file that has gone with its trials is not made anew."""
+        file = cls(Study(**bookmark["study"]), encoding, directions)
+        file._uuid, file._revision = bookmark["uuid"], bookmark["revision"]
+        file.database = Database(file.path, create=not file._revision)
+        return file
+
     def pull(self, trials: Trials) -> None:
         """Bring the trials up to date with the file."""
         with self.database.transaction(write=False) as connection:

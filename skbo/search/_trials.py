@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import json
 from array import array
 from collections.abc import Iterable
@@ -50,9 +51,6 @@ class _Table:
     def __init__(self, rows: np.ndarray) -> None:
         self._buffer, self._n = rows, len(rows)
 
-    def __reduce__(self) -> tuple:
-        return _Table, (self._buffer[: self._n],)
-
     def extend(self, rows: Any) -> None:
         n = self._n + len(rows)
         if n > len(self._buffer):
@@ -97,10 +95,6 @@ class Trials:
         return len(self._order.rows)
 
     @property
-    def n_pending(self) -> int:
-        return len(self.pending())
-
-    @property
     def Y(self) -> np.ndarray:
         """The outputs of the finished trials, in the order of `told_order`."""
         return self._Y.rows
@@ -129,6 +123,17 @@ class Trials:
     def find(self, U: np.ndarray) -> list[int | None]:
         """The latest trial at each row."""
         return [self._latest.get(key) for key in row_keys(U)]
+
+    def find_nearby(self, U: np.ndarray) -> list[int | None]:
+        """The same, or else a finished trial that was told with the row's last digits lost."""
+        found = self.find(U)
+        missing = [row for row, number in enumerate(found) if number is None]
+        nearby: list[int | None] = [None] * len(missing)
+        if missing:
+            _match_nearby(U[missing], self._X.rows, nearby)
+        for row, i in zip(missing, nearby, strict=True):
+            found[row] = None if i is None else int(self.told_order[i])
+        return found
 
     def is_new(self, U: np.ndarray) -> np.ndarray:
         return np.array([key not in self._latest for key in row_keys(U)], dtype=bool)
@@ -168,7 +173,7 @@ class Trials:
 
     def export(self, encoding: Encoding) -> Changes:
         """The changes that rebuild this history in a space that holds all its points."""
-        order = self.told_order.tolist() + self.pending() + sorted(self._cancelled)
+        order = self._replay_order()
         if not order:
             return {}
         points, U = encoding.read([self.point(number) for number in order])
@@ -176,6 +181,38 @@ class Trials:
             number: self._rows[number]._replace(point=point, u=u)
             for number, point, u in zip(order, points, U, strict=True)
         }
+
+    def dump(self) -> list[dict[str, Any]]:
+        """The history as plain data. Pickles depend on the names of a trial's fields."""
+        return [
+            {"number": number} | {k: v for k, v in self[number]._asdict().items() if k != "u"}
+            for number in self._replay_order()
+        ]
+
+    def layout(self) -> tuple[np.ndarray, dict[bytes, int]]:
+        """Where the trials lie in the cube. Their points say so too, but for the last digits."""
+        evidence = self.evidence()
+        return np.vstack([evidence.X, evidence.pending, evidence.cancelled]), dict(self._latest)
+
+    @classmethod
+    def load(cls, encoding: Encoding, rows: list[dict[str, Any]], layout: Any = None) -> Trials:
+        """Undo `dump`, and with its `layout`, to the last digit."""
+        lenient = copy.copy(encoding)
+        lenient.predicate = None  # What it says today must not cost the history.
+        points, U = lenient.read([row["point"] for row in rows])
+        U, latest = layout or (U, {})
+        changes = {}
+        for row, point, u in zip(rows, points, U, strict=True):
+            fields = row | {"point": point, "u": u}
+            number = fields.pop("number")
+            changes[number] = Trial(**fields)
+        trials = cls(encoding)
+        trials.apply(changes)
+        trials._latest.update(latest)
+        return trials
+
+    def _replay_order(self) -> list[int]:
+        return self.told_order.tolist() + self.pending() + sorted(self._cancelled)
 
     def check_outputs(self, trials: Iterable[Trial]) -> None:
         """Refuse complete trials whose number of outputs differs from that of the others."""
@@ -194,10 +231,10 @@ class Trials:
         keys = row_keys(self._stack(trial.u for trial in changes.values()))
         for key, (number, trial) in zip(keys, changes.items(), strict=True):
             self._latest[key] = max(number, self._latest.get(key, number))
-            self._file(number, trial)
+            self._place(number, trial)
         self._append({number: trial for number, trial in changes.items() if trial.is_finished})
 
-    def _file(self, number: int, trial: Trial) -> None:
+    def _place(self, number: int, trial: Trial) -> None:
         self.open.pop(number, None)
         if self._cancelled.pop(number, None) is not None or trial.status == CANCELLED:
             self._cancelled_U = None

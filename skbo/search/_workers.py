@@ -36,6 +36,14 @@ class Outcome:
     seconds: float = nan
     died: bool = False
 
+    @property
+    def message(self) -> str:
+        """What went wrong, if anything did."""
+        if self.error is None:
+            return ""
+        cause = f"{type(self.error).__name__}: {self.error}"
+        return f"The worker died. {cause}" if self.died else cause
+
     @classmethod
     def of(cls, future: Future) -> Outcome:
         """Read a finished future. Faults of the executor itself, bar deaths, are raised."""

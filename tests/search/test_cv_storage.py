@@ -1,9 +1,12 @@
 """BayesSearchCV with a stored study."""
 
 import signal
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,6 +19,7 @@ from sklearn.model_selection import KFold, ShuffleSplit, cross_validate
 from skbo import BayesSearch
 from skbo.search._cv_storage import fingerprint
 from tests.search.cv_estimators import FITS, Bowl, X, fail_above_half, tried, tune, y
+from tests.search.quick import wait_until
 
 
 @pytest.fixture
@@ -89,7 +93,8 @@ def test_a_wider_space_and_an_unseeded_shuffle_carry_on(path):
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.FitFailedWarning")
 def test_stored_failures_take_the_present_error_score(path):
-    tune(Bowl(hook=fail_above_half), storage=path, error_score=0).fit(X, y)
+    first = [{"a": 0.9}, {"a": 0.1}]
+    tune(Bowl(hook=fail_above_half), storage=path, error_score=0, initial_points=first).fit(X, y)
     search = tune(Bowl(hook=fail_above_half), storage=path, error_score=-1).fit(X, y)
     assert len(FITS) == 1 and search.cv_results_["mean_test_score"].min() == -1
 
@@ -127,3 +132,28 @@ def test_a_fingerprint_depends_on_content_alone():
     digests = [set(map(fingerprint, group)) for group in alike]
     assert all(len(group) == 1 for group in digests)
     assert len(set().union(*digests)) == len(alike)
+
+
+def test_a_candidate_that_finished_behind_a_slow_one_survives_a_crash(path, tmp_path):
+    crashed, first = tmp_path / "crashed.db", [{"a": 0.9}, {"a": 0.1}]
+
+    def copy_the_file_while_slow(estimator, X, y):
+        if estimator.a == 0.9 and X[0, 0] == 0 and not crashed.exists():
+            with closing(sqlite3.connect(path)) as file, closing(sqlite3.connect(crashed)) as copy:
+                wait_until(lambda: file.execute("SELECT count(payload) FROM trials").fetchone()[0])
+                file.backup(copy)
+        return estimator.score(X, y)
+
+    settings = {"n_iter": 2, "initial_points": first, "refit": False}
+    settings["scoring"] = copy_the_file_while_slow
+    with joblib.parallel_config(backend="threading"):
+        whole = tune(storage=path, n_jobs=2, **settings).fit(X, y).cv_results_
+    resumed = tune(storage=crashed, **settings).fit(X, y).cv_results_
+    assert [estimator.a for estimator, *_ in FITS] == [0.9, 0.9]
+    assert resumed["params"] == first
+    assert resumed["mean_test_score"].tolist() == whole["mean_test_score"].tolist()
+
+
+def test_a_trial_told_to_one_of_the_searches_does_not_break_the_next_fit(path):
+    tune(storage=path).fit(X, y).searches_[0].tell({"a": 0.123}, 0.5)
+    assert 0.123 not in tried(tune(storage=path, n_iter=6).fit(X, y))

@@ -392,3 +392,9 @@ def test_a_bad_path_is_refused_with_the_mend(tmp_path, monkeypatch, storage, err
     monkeypatch.chdir(tmp_path)
     with pytest.raises(error, match=message):
         quick_search(storage=storage).ask()
+
+
+def test_an_initial_point_told_in_single_precision_is_not_asked_again_on_reopening(path):
+    search = quick_search(storage=path, initial_points=[A])
+    search.tell(search.ask() | {"x": np.float32(A["x"])}, 1.0)
+    assert quick_search(storage=path, initial_points=[A]).ask() != A
