@@ -109,5 +109,6 @@ def _sweep(
     means = []
     for parts in product(*blocks):
         X[:, columns] = np.concatenate(parts)
-        means.append(np.mean(model.predict(X)))
+        # The acquisitions "per second" model the time too, as a second output.
+        means.append(np.reshape(model.predict(X), (len(X), -1))[:, 0].mean())
     return grids, np.reshape(means, [len(grid) for grid in grids])

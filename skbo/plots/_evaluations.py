@@ -18,7 +18,7 @@ from ._view import View, view_of
 
 def plot_evaluations(
     result: Any,
-    bins: int = 20,
+    bins: Any = 20,
     dimensions: Any = None,
     plot_dims: Any = None,
     size: float = 2,
@@ -35,8 +35,8 @@ def plot_evaluations(
     ----------
     result : result, BayesSearch or BayesSearchCV
         The run.
-    bins : int, default=20
-        The most bins in the histogram of a number.
+    bins : int, str or array-like, default=20
+        The bins of a number, as in `plot_histogram`.
     dimensions, plot_dims, size, wspace, hspace : optional
         The labels, the parameters and the layout, as in `plot_objective`.
     cmap : str or Colormap, default="viridis"
@@ -49,7 +49,7 @@ def plot_evaluations(
     ax : Axes
         That place. The panels are in ``ax.figure.axes``.
     """
-    check_count("bins", bins)
+    _check_bins(bins)
     view = view_of(result)
     parameters = choose_parameters(view, plot_dims, dimensions)
     matrix = Matrix(parameters, ax, size, wspace, hspace)
@@ -73,7 +73,7 @@ def plot_evaluations(
 def plot_histogram(
     result: Any,
     dimension_identifier: str | int,
-    bins: int = 20,
+    bins: Any = 20,
     rotate_labels: float = 0,
     ax: Axes | None = None,
 ) -> Axes:
@@ -85,8 +85,9 @@ def plot_histogram(
         The run.
     dimension_identifier : str or int
         The parameter's name or index.
-    bins : int, default=20
-        The most bins for a number. Each category has a bar of its own.
+    bins : int, str or array-like, default=20
+        The most bins for a number, a NumPy rule for how many, or their edges. Each category has a
+        bar of its own.
     rotate_labels : float, default=0
         The angle of the tick labels. At 0, they slant only if they would touch.
     ax : Axes, optional
@@ -96,7 +97,7 @@ def plot_histogram(
     -------
     ax : Axes
     """
-    check_count("bins", bins)
+    _check_bins(bins)
     view = view_of(result)
     parameter, ax = find_parameter(view, dimension_identifier), axes_or_new(ax)
     parameter.lay_along(ax, "x", n_ticks=10)
@@ -106,10 +107,27 @@ def plot_histogram(
     return ax
 
 
-def _draw_histogram(ax: Axes, view: View, parameter: Parameter, bins: int) -> None:
-    x, edges = parameter.numbers(view.U), parameter.edges(bins)
+def _check_bins(bins: Any) -> None:
+    if isinstance(bins, str) or np.ndim(bins):
+        np.histogram_bin_edges([], bins)  # NumPy refuses a bad rule, or edges out of order.
+    else:
+        check_count("bins", bins)
+
+
+def _edges(parameter: Parameter, x: np.ndarray, bins: Any) -> np.ndarray:
+    if parameter.is_categorical:
+        return parameter.edges(1)
+    if isinstance(bins, str):
+        bins = len(np.histogram_bin_edges(np.log(x) if parameter.scale.log else x, bins)) - 1
+    return np.asarray(bins) if np.ndim(bins) else parameter.edges(bins)
+
+
+def _draw_histogram(ax: Axes, view: View, parameter: Parameter, bins: Any) -> None:
+    x = parameter.numbers(view.U)
+    x = x[np.isfinite(x)]
+    edges = _edges(parameter, x, bins)
     width = 0.8 if parameter.is_categorical else None
-    ax.hist(x[np.isfinite(x)], edges.tolist(), rwidth=width, edgecolor="white", linewidth=0.5)
+    ax.hist(x, edges.tolist(), rwidth=width, edgecolor="white", linewidth=0.5)
     ax.yaxis.set_major_locator(_whole_ticks())
     ax.set_ylabel("Trials")
 

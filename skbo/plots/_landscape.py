@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
 
 from .._checks import check_count, check_option
+from .._gradients import descend
 from ..space._encoding import Encoding
 from ._parameters import Parameter
 from ._view import View
@@ -30,7 +30,9 @@ def draw_rows(view: View, n: int) -> np.ndarray:
 def predict(view: View, U: np.ndarray) -> np.ndarray:
     """The mean at rows whose inactive columns may hold anything."""
     encoding = view.encoding
-    return view.mean(np.where(encoding.active(U), U, encoding.narrow(encoding.resting[None])))
+    mean = view.mean(np.where(encoding.active(U), U, encoding.narrow(encoding.resting[None])))
+    # If every trial gave the same, the model's relief is its prior's, in units that mean nothing.
+    return np.full(len(U), view.y[0]) if np.ptp(view.y) == 0 else mean
 
 
 def dependence(
@@ -91,12 +93,10 @@ def _climb(view: View, start: np.ndarray) -> np.ndarray:
         return start
     origin, unit = np.nanmean(view.y), np.nanstd(view.y) or 1.0
 
-    def loss_and_slope(u: np.ndarray) -> tuple[float, np.ndarray]:
-        steps, U = np.where(u > 0.5, -1e-6, 1e-6), np.tile(start, (len(u) + 1, 1))
-        U[:, free] = np.vstack([u, u + np.diag(steps)])
-        losses = view.sign * (origin - view.mean(U)) / unit
-        return losses[0], (losses[1:] - losses[0]) / steps
+    def rows(moved: np.ndarray) -> np.ndarray:
+        U = np.tile(start, (len(moved), 1))
+        U[:, free] = moved
+        return U
 
-    end = start.copy()
-    end[free] = minimize(loss_and_slope, start[free], jac=True, bounds=[(0, 1)] * free.sum()).x
-    return end
+    end = descend(lambda moved: view.sign * (origin - view.mean(rows(moved))) / unit, start[free])
+    return rows(end[None])[0]

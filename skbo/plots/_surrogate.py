@@ -125,7 +125,8 @@ def _acquisition(view: View, U: np.ndarray, mean: np.ndarray, std: np.ndarray) -
     name, options = view.acquisition
     losses = SimpleNamespace(predict=lambda X, return_std: (-view.sign * mean, std))
     least = np.nanmin(-view.sign * view.y)
-    return -_gaussian_acquisition(U, losses, least, name, acq_func_kwargs={"xi": 0.0} | options)
+    usual = {"xi": 0.01 * np.nanstd(view.y) if name == "PI" else 0.0}
+    return -_gaussian_acquisition(U, losses, least, name, acq_func_kwargs=usual | options)
 
 
 def _title(view: View, parameter: Parameter, row: int) -> str:

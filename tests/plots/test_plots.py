@@ -268,6 +268,7 @@ def test_the_acquisition_on_show_is_the_results_own():
         (lambda: plots.plot_regret(result_of(np.nan)), ValueError, "no regret"),
         (lambda: plots.plot_evaluations(result_of(1)), ValueError, "no space"),
         (lambda: plots.plot_histogram(tuned(), "kernal"), ValueError, "Did you mean 'kernel'"),
+        (lambda: plots.plot_histogram(plane(), 0, bins="many"), ValueError, "many"),
         (lambda: plots.plot_objective(plane(), dimensions=["a"]), ValueError, "each of the 3"),
         (lambda: plots.plot_objective(plane(), plot_dims=[]), ValueError, "nothing to plot"),
         (lambda: plots.plot_objective(plane(), minimum="best"), ValueError, "minimum must be"),

@@ -97,6 +97,16 @@ def test_a_result_that_models_time_too_shows_the_objective():
     )
     x, mean = plots.plot_gaussian_process(result, n_points=5).lines[0].get_data()
     assert_allclose(mean, result.models[-1].predict(result.space.transform(x[:, None]))[:, 0])
+    assert_allclose(
+        plots.partial_dependence(result.space, result.models[-1], 0, n_points=5)[1], mean
+    )
+
+
+@pytest.mark.parametrize("bins", ["sqrt", [-2, 0, 0.5, 2]])
+def test_bins_may_be_a_rule_or_edges(bins):
+    bars = plots.plot_histogram(line(), 0, bins=bins).patches
+    counts, _ = np.histogram(line().x_iters, 3 if bins == "sqrt" else bins, range=(-2, 2))
+    assert len(bars) == 3 and [bar.get_height() for bar in bars] == counts.tolist()
 
 
 def test_traces_go_to_the_current_axes_and_need_only_values():
