@@ -9,7 +9,7 @@ import torch
 from scipy.special import softmax
 from torch import Tensor
 
-from ..acquisition import Acquisition
+from ..acquisition import Acquisition, ProbabilityOfImprovement
 from ..acquisition._base import Setting
 from ..acquisition._belief import Belief
 from ..acquisition._objective import Objective
@@ -19,6 +19,7 @@ from ..surrogates._tensors import tensor
 
 _N_REFERENCE = 480
 _N_LEADERS = 32
+_MARGIN = 0.01  # in standard deviations of the observations
 
 
 class Hedge(Acquisition):
@@ -55,6 +56,13 @@ class Hedge(Acquisition):
 
     def _build(self, belief: Belief, q: int) -> Score:
         return self.members[int(np.argmax(self.gains))]._build(belief, q)
+
+
+class ProbabilityOfProgress(ProbabilityOfImprovement):
+    """PI with a margin that has no units. With none, the surest gain is always a tiny step."""
+
+    def _threshold(self, belief: Belief) -> float:
+        return belief.objective.best + _MARGIN
 
 
 class PerSecond(Acquisition):

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from ._objects import ShowsArguments
 from ._results import comparable
 
 
-class VerboseCallback:
+class VerboseCallback(ShowsArguments):
     """Print a line for each evaluation.
 
     Parameters
@@ -39,7 +40,7 @@ class VerboseCallback:
         self._start_time = time()
 
 
-class TimerCallback:
+class TimerCallback(ShowsArguments):
     """Note the seconds that each iteration takes, from when the callback is made.
 
     Attributes
@@ -61,7 +62,7 @@ def _lap(timer: Any) -> None:
     timer._time = now
 
 
-class EarlyStopper:
+class EarlyStopper(ShowsArguments):
     """Base class of the stopping rules. A subclass implements ``_criterion(result)``."""
 
     def __call__(self, result: OptimizeResult) -> bool | None:
@@ -153,7 +154,7 @@ class StdStopper(EarlyStopper):
         return any(spread <= self.threshold for spread in spreads)
 
 
-class CheckpointSaver:
+class CheckpointSaver(ShowsArguments):
     """Save the result after each evaluation. A kill at any moment leaves a whole checkpoint.
 
     Parameters

@@ -8,14 +8,13 @@ from sklearn.base import clone
 
 from .._checks import check_callback, check_count
 from ..space import Space
-from ..space._encoding import Encoding
 from ._callbacks import VerboseCallback
 from ._cooking import cook_initial_point_generator
 from ._models import SearchModel
-from ._optimizer import Optimizer, read_n_initial, read_space
-from ._points import normalize_dimensions
+from ._optimizer import Optimizer
+from ._points import normalize_dimensions, read_points
 from ._results import create_result, eval_callbacks
-from ._settings import warn_unused
+from ._settings import Settings, read_n_initial, read_space, warn_unused
 
 
 def gp_minimize(
@@ -250,13 +249,13 @@ def base_minimize(
         acq_func_kwargs=_given(xi=xi, kappa=kappa),
         acq_optimizer_kwargs=_given(n_points=n_points, n_restarts_optimizer=n_restarts_optimizer),
     )
-    optimizer.specs = specs
-    values = [] if y0 is None else _read_y0(y0, len(start), optimizer)
+    optimizer.specs, settings = specs, optimizer._current()
+    values = [] if y0 is None else _read_y0(y0, len(start), settings)
 
     n_random = max(optimizer.n_initial_points_ - len(start), 0)
     shown: list[Callable] = [VerboseCallback(n_calls, n_spent, n_random)] if verbose else []
     for point in start[:n_spent]:
-        values += optimizer._read_values(func(list(point)), 1, single=True)
+        values += settings.read_values(func(list(point)), 1, single=True)
         eval_callbacks(shown, create_result(start[: len(values)], values))
     if start:
         optimizer._record(start, values)
@@ -272,20 +271,19 @@ def _given(**values: Any) -> dict[str, Any]:
 def _read_x0(x0: Any, space: Space) -> list[list]:
     if x0 is None or (hasattr(x0, "__len__") and not len(x0)):
         return []
-    encoding = Encoding(space)
     try:
-        return encoding.read([x0] if encoding.is_single(x0) else x0)[0]
+        return read_points(x0, space)
     except (ValueError, TypeError) as error:
         raise ValueError(f"x0 must lie in the space. {error}") from error
 
 
-def _read_y0(y0: Any, n: int, optimizer: Optimizer) -> list:
+def _read_y0(y0: Any, n: int, settings: Settings) -> list:
     listed = list(y0) if hasattr(y0, "__iter__") and getattr(y0, "ndim", 1) > 0 else [y0]
-    if n == 1 and len(listed) == 2 and optimizer.acq_func in ("EIps", "PIps"):
+    if n == 1 and len(listed) == 2 and settings.is_timed:
         listed = [listed]
     if len(listed) != n:
         raise ValueError(f"x0 has {n} points, but y0 has {len(listed)} values. Give one for each.")
-    return optimizer._read_values(listed, n, single=False) if n else []
+    return settings.read_values(listed, n, single=False) if n else []
 
 
 def _check_budget(n_calls: int, size: Any, n_given: int, n_spent: int) -> None:

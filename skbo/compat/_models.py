@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import warnings
 from functools import cached_property
 from typing import Any, Self
@@ -57,13 +58,37 @@ class SearchModel(RegressorMixin, BaseEstimator):
         return given.set_params(noise=self.noise or 0.0)
 
     def fit(self, X: Any, y: Any) -> Self:
-        self.X_train_, self.y_train_ = validate_data(self, X, y, dtype=None, y_numeric=True)
+        self.X_train_, y = validate_data(self, X, y, dtype=None, y_numeric=True)
         self._encoding = Encoding(self.space.dimensions)
         search = BayesSearch(self.space.dimensions, surrogate=self.as_surrogate())
         self.surrogate_ = search.fit(self.space.inverse_transform(X), y).surrogate_
         self.y_train_mean_, self.y_train_std_ = np.mean(y), np.std(y)
+        self.y_train_ = (y - self.y_train_mean_) / (self.y_train_std_ or 1.0)
         self.noise_ = self.surrogate_.noise_std_**2
         return self
+
+    @property
+    def kernel_(self) -> Any:
+        """The fitted covariance of the warped values, in the form of scikit-optimize's kernel.
+
+        It is for reading: the warp and the prior mean are no part of it.
+        """
+        from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
+
+        if self.surrogate_.lengthscales_ is None:
+            raise AttributeError("A gpytorch kernel has no form as kernel_. See surrogate_.")
+        fitted = dict(zip(self._encoding.columns, self.surrogate_.lengthscales_, strict=True))
+        lengths = []
+        for index, dimension in enumerate(self.space):
+            size = dimension.transformed_size
+            if index not in fitted or isinstance(dimension, Categorical):
+                unit = np.sqrt(min(size, 2))  # the distance between two one-hot categories
+            else:
+                ends = np.array(dimension.transformed_bounds, dtype=float)
+                unit = np.ptp(ends) / np.ptp(self._column(index, ends[:, None]))
+            lengths += [unit * fitted.get(index, 1.0)] * size
+        variance = float(self.surrogate_.posterior_.kernel.variance)
+        return ConstantKernel(variance) * Matern(np.array(lengths), nu=2.5) + WhiteKernel(0.0)
 
     def predict(
         self,
@@ -147,6 +172,11 @@ class Fits:
     def __reduce__(self) -> tuple:
         return Fits, (self.estimator, self.space, self.X, self.y)
 
+    def holds(self, X: list, y: list) -> bool:
+        """Whether this is that history. A failure's NaN is another object after pickling."""
+        same = self.y == y or np.array_equal(self.y, np.array(y, dtype=float), equal_nan=True)
+        return same and self.X == X
+
     def targets(self, n: int) -> np.ndarray:
         """The first `n` values, with failed trials as the worst."""
         Y = np.array(self.y[:n], dtype=float).reshape(n, -1)
@@ -167,29 +197,47 @@ class LazyModel:
 
     def __init__(self, fits: Fits, n: int) -> None:
         self._fits, self._n = fits, n
+        self._own: Any = None  # A model that the user has altered cannot be made again.
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__") and name != "__sklearn_tags__":
             raise AttributeError(name)
-        return getattr(self._fits.model(self._n), name)
+        return getattr(self._fits.model(self._n) if self._own is None else self._own, name)
+
+    def fit(self, *args: Any, **kwargs: Any) -> Any:
+        return self._owned().fit(*args, **kwargs)
+
+    def set_params(self, **params: Any) -> Any:
+        return self._owned().set_params(**params)
+
+    def _owned(self) -> Any:
+        if self._own is None:
+            self._own = copy.deepcopy(self._fits.model(self._n))
+        return self._own
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
         return type(self._fits.estimator)  # for isinstance
 
-    @cached_property
+    @property
     def y_train_std_(self) -> Any:
         """The deviation of the values. `StdStopper` reads it from every model, without a fit."""
+        return self._spread if self._own is None else self._own.y_train_std_
+
+    @cached_property
+    def _spread(self) -> Any:
         return self._fits.targets(self._n).reshape(self._n, -1)[:, 0].std()
 
     def __sklearn_clone__(self) -> Any:
-        return clone(self._fits.estimator, safe=False)
+        return clone(self._fits.estimator if self._own is None else self._own, safe=False)
 
     def __sklearn_is_fitted__(self) -> bool:
         return True
 
     def __reduce_ex__(self, protocol: Any) -> tuple:
-        return LazyModel, (self._fits, self._n)
+        return (
+            (LazyModel, (self._fits, self._n)) if self._own is None else (copy.copy, (self._own,))
+        )
 
     def __repr__(self) -> str:
         return f"<{type(self._fits.estimator).__name__} of {self._n} trials>"

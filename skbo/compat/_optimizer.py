@@ -3,26 +3,53 @@
 from __future__ import annotations
 
 import copy
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
+from sklearn.base import clone
 from sklearn.multioutput import MultiOutputRegressor
 
 from .._checks import check_count, check_option
 from ..search import BayesSearch
-from ..search._outputs import _read_table
 from ..search._state import _draw_seed
 from ..space import Space
 from ..space._encoding import Encoding
-from ._models import Fits, LazyModel
+from ._models import Fits, LazyModel, SearchModel
+from ._objects import Watch
+from ._points import copy_space
 from ._results import create_result, eval_callbacks
-from ._settings import USUAL_OPENING, Settings, read_estimator
+from ._settings import (
+    N_SAMPLED,
+    USUAL_OPENING,
+    Settings,
+    read_estimator,
+    read_n_initial,
+    read_space,
+    single_output,
+)
 
 _LIES: dict[str, Callable] = {"cl_min": np.min, "cl_mean": np.mean, "cl_max": np.max}
-_DERIVED = ("_encoding", "_search", "_settings", "_options", "_n_passed", "_n_asked_at")
+_DERIVED = [
+    "_encoding",
+    "_watch",
+    "_rng",
+    "_search",
+    "_settings",
+    "_options",
+    "_n_passed",
+    "_n_asked_at",
+]
+
+
+def _entry(settings: str, key: str, default: Any = None) -> Any:
+    """An attribute that stands for a key in one of an optimiser's dicts of settings."""
+    return property(
+        lambda self: (getattr(self, settings) or {}).get(key, default),
+        lambda self, value: setattr(self, settings, (getattr(self, settings) or {}) | {key: value}),
+        doc=f"The same as ``{settings}[{key!r}]``.",
+    )
 
 
 class Optimizer:
@@ -73,6 +100,11 @@ class Optimizer:
     space : Space
         The space, with the transform that the models take.
 
+    Notes
+    -----
+    A change to `Xi`, `yi`, `space`, ``base_estimator_`` or the settings of the acquisition takes
+    effect at the next `ask`, as does a new ``rng``. Earlier results stay as they were.
+
     Examples
     --------
     >>> optimizer = Optimizer([(-2.0, 2.0)], random_state=0)
@@ -82,6 +114,11 @@ class Optimizer:
     >>> round(result.x[0], 1)
     1.0
     """
+
+    eta = _entry("acq_func_kwargs", "eta")
+    n_points = _entry("acq_optimizer_kwargs", "n_points", N_SAMPLED)
+    n_restarts_optimizer = _entry("acq_optimizer_kwargs", "n_restarts_optimizer")
+    n_jobs = _entry("acq_optimizer_kwargs", "n_jobs", 1)
 
     def __init__(
         self,
@@ -112,8 +149,9 @@ class Optimizer:
             base_estimator, read_space(dimensions, space_constraint), self._seed, n_jobs
         )
         self.acq_func, self.acq_optimizer = acq_func, acq_optimizer
-        self.acq_func_kwargs = copy.copy(acq_func_kwargs)
-        self.acq_optimizer_kwargs = dict(acq_optimizer_kwargs or {})
+        # Not copies: programs go on to edit the dicts that they gave.
+        self.acq_func_kwargs = acq_func_kwargs
+        self.acq_optimizer_kwargs = {} if acq_optimizer_kwargs is None else acq_optimizer_kwargs
         self.avoid_duplicates = avoid_duplicates
         if self.base_estimator_ is not None and self._current().is_timed:
             self.base_estimator_ = MultiOutputRegressor(self.base_estimator_)
@@ -122,9 +160,14 @@ class Optimizer:
         self.models: list[Any] = []
         self.gains_ = np.zeros(3)
         self.cache_: dict[tuple, list[list]] = {}
-        self._fits = Fits(self.base_estimator_, self.space, [], [])
+        self._fits = self._new_fits([], [])
         self._reset()
         self._ready()  # Bad arguments are refused now.
+
+    @property
+    def cand_acq_funcs_(self) -> list[str]:
+        """The acquisitions that nominate points, in the order of ``gains_``."""
+        return ["EI", "LCB", "PI"] if self.acq_func == "gp_hedge" else [self.acq_func]
 
     def ask(self, n_points: int | None = None, strategy: str = "auto") -> Any:
         """Give the next point, or a list of points.
@@ -173,7 +216,7 @@ class Optimizer:
         self._notice_changes()
         single = self._encoding.is_single(x)
         points, _ = self._encoding.read([x] if single else x)
-        self._record(points, self._read_values(y, len(points), single), fit)
+        self._record(points, self._current().read_values(y, len(points), single), fit)
         return self.get_result()
 
     def run(self, func: Callable, n_iter: int = 1) -> OptimizeResult:
@@ -185,7 +228,9 @@ class Optimizer:
 
     def get_result(self) -> OptimizeResult:
         """Give the result so far, which later tells do not change."""
-        return create_result(self.Xi, self.yi, self.space, self.rng, self.specs, self.models)
+        space, rng = copy_space(self.space), copy.deepcopy(self.rng)
+        specs = {key: copy.copy(value) for key, value in self.specs.items()}
+        return create_result(self.Xi, self.yi, space, rng, specs, self.models)
 
     def update_next(self) -> None:
         """Forget the last answer of `ask`, so that the next is worked out anew."""
@@ -197,9 +242,17 @@ class Optimizer:
         for name in ("yi", "models", "gains_", "acq_func_kwargs", "acq_optimizer_kwargs"):
             setattr(twin, name, copy.copy(getattr(self, name)))
         twin.Xi, twin.cache_ = [list(point) for point in self.Xi], {}
-        twin._fits = Fits(self.base_estimator_, self.space, [], [])
+        twin.base_estimator_ = clone(self.base_estimator_, safe=False)
+        twin.space, twin._fits = copy_space(self.space), self._new_fits([], [])
         twin._reseed(random_state)
+        twin._reset()
         return twin
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__}: n_dims={self.space.n_dims}, n_trials={len(self.Xi)}, "
+            f"acq_func={self.acq_func!r}>"
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in _DERIVED}
@@ -210,11 +263,12 @@ class Optimizer:
 
     def _reseed(self, random_state: Any) -> None:
         self._seed = _draw_seed(random_state)
-        self.rng = np.random.RandomState(self._seed % 2**32)
+        self.rng = self._rng = np.random.RandomState(self._seed % 2**32)
 
     def _reset(self) -> None:
         """Drop the search. The public attributes are enough to make it again."""
-        self._encoding = Encoding(self.space)
+        self._encoding, self._rng = Encoding(self.space), self.rng
+        self._watch = Watch(self.base_estimator_, self.space)
         self._search: BayesSearch | None = None
         self._settings: Settings | None = None
         self._options: dict[str, Any] = {}
@@ -232,17 +286,27 @@ class Optimizer:
         )
 
     def _notice_changes(self) -> None:
-        """Programs assign to the settings, and edit `Xi` and `yi`."""
-        settings, fits = self._current(), self._fits
-        if settings != self._settings:
+        """Programs assign to the settings, and edit the space, the model, `Xi` and `yi`."""
+        if self.rng is not self._rng:
+            self._reseed(self.rng)
+            self._search, self.cache_ = None, {}
+        altered = self._watch.sees_change(self.base_estimator_, self.space)
+        if altered or not self._fits.holds(self.Xi, self.yi):
+            X = Encoding(self.space).read(self.Xi)[0] if len(self.Xi) else []
+            if altered and isinstance(model := single_output(self.base_estimator_), SearchModel):
+                model.space = Space(self.space.dimensions)
+            self._fits = self._new_fits(X, list(self.yi))
+            self.Xi[:] = [list(point) for point in X]
+            self._search, self.cache_ = None, {}
+        if altered:
+            self._reset()
+        if (settings := self._current()) != self._settings:
             self._options = settings.translate(self.space, self.space, self.gains_)
             self.cache_ = self.cache_ if self._settings is None else {}
             self._settings, self._search = settings, None
-        if fits.estimator is not self.base_estimator_ or (fits.X, fits.y) != (self.Xi, self.yi):
-            X = self._encoding.read(self.Xi)[0] if len(self.Xi) else []
-            self._fits = Fits(self.base_estimator_, self.space, X, list(self.yi))
-            self.Xi[:] = [list(point) for point in X]
-            self._search = None
+
+    def _new_fits(self, X: list, y: list) -> Fits:
+        return Fits(clone(self.base_estimator_, safe=False), copy_space(self.space), X, y)
 
     def _new_search(self, **options: Any) -> BayesSearch:
         return BayesSearch(self.space, random_state=self._seed, **(self._options | options))
@@ -291,24 +355,6 @@ class Optimizer:
             liar.tell(points[-1:], [lie])
         return points
 
-    def _read_values(self, y: Any, n: int, single: bool) -> list:
-        Y = _read_table(y, "y", n, single)
-        if not self._current().is_timed:
-            if Y.shape[1] != 1:
-                raise ValueError(
-                    f"y must be one number for each point, got {y!r}. A pair (value, seconds) "
-                    "needs acq_func='EIps' or 'PIps'."
-                )
-            return Y[:, 0].tolist()
-        if Y.shape[1] == 1 and not np.isfinite(Y).any():
-            Y = np.column_stack([Y, np.full(n, np.nan)])
-        if Y.shape[1] != 2 or (Y[:, 1] <= 0).any():
-            raise ValueError(
-                f"With acq_func={self.acq_func!r}, y must be a pair (value, seconds) for each "
-                f"point, with seconds above 0, got {y!r}."
-            )
-        return np.column_stack([Y[:, 0], np.log(Y[:, 1])]).tolist()
-
     def _record(self, points: list[list], values: list, fit: bool = True) -> None:
         for X, y in ((self.Xi, self.yi), (self._fits.X, self._fits.y)):
             X.extend(list(point) for point in points)
@@ -324,7 +370,7 @@ class Optimizer:
         """Let the search run its own loop, which knows the budget, and follow it."""
 
         def evaluate(x: list) -> Any:
-            values = self._read_values(func(list(x)), 1, single=True)
+            values = self._current().read_values(func(list(x)), 1, single=True)
             self._record([x], values)
             self._n_passed += 1
             return values[0]
@@ -333,30 +379,6 @@ class Optimizer:
             return bool(callbacks) and eval_callbacks(callbacks, self.get_result())
 
         self._ready().run(evaluate, n_calls, callback=stop, progress=False)
-
-
-def read_space(dimensions: Any, constraint: Callable | None) -> Space:
-    """A copy of a space whose points are lists."""
-    if constraint is not None and not callable(constraint):
-        raise ValueError(f"space_constraint must be a function of a point, got {constraint!r}.")
-    space = Space(dimensions, constraint)
-    if space._as_dict:
-        raise ValueError(
-            "dimensions must be a list here, as points are lists. Convert a dict with "
-            "skbo.utils.dimensions_aslist, or give it to BayesSearch."
-        )
-    return space
-
-
-def read_n_initial(n_random_starts: int | None, n_initial_points: Any) -> Any:
-    """The size of the initial design, under either of its names."""
-    if n_random_starts is not None:
-        message = "n_random_starts is an old name of n_initial_points, which it overrides."
-        warnings.warn(message, DeprecationWarning, stacklevel=3)
-        n_initial_points = n_random_starts
-    if n_initial_points != "auto":
-        check_count("n_initial_points", n_initial_points, 0)
-    return n_initial_points
 
 
 def _all_new(U: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Conversions between the forms of points and of spaces, and checks of them."""
 
+import copy
 import functools
 from collections import OrderedDict
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -50,6 +51,19 @@ def normalize_dimensions(dimensions: Any) -> Space:
     return space
 
 
+def copy_space(space: Space) -> Space:
+    """Copy a space and its dimensions, without compiling its constraints again."""
+    twin = copy.copy(space)
+    twin.dimensions = [copy.copy(dimension) for dimension in space]
+    return twin
+
+
+def read_points(x: Any, space: Space) -> list[list]:
+    """Give a point, or several, as a list of clean points of the space."""
+    encoding = Encoding(space)
+    return encoding.read([x] if encoding.is_single(x) else x)[0]
+
+
 def dimensions_aslist(search_space: Mapping[str, Any]) -> list:
     """Give the dimensions of a dict, in the order of its sorted keys."""
     return point_aslist(search_space, search_space)
@@ -82,8 +96,7 @@ def is_2Dlistlike(x: Iterable) -> bool:
 
 def check_x_in_space(x: Any, space: Space) -> None:
     """Raise ValueError unless a point, or each of a list of points, lies in the space."""
-    encoding = Encoding(space)
-    encoding.read([x] if encoding.is_single(x) else x)
+    read_points(x, space)
 
 
 def check_list_types(x: Iterable, types: Any) -> None:

@@ -4,8 +4,9 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.optimize import OptimizeResult, minimize
+from scipy.optimize import OptimizeResult
 
+from .._gradients import descend
 from ..space import Real, Space
 
 
@@ -132,10 +133,6 @@ def _descend(res: OptimizeResult, start: list, free: list[int]) -> list:
                 row[i] = value
         return rows
 
-    def value_and_slope(u: np.ndarray) -> tuple[float, np.ndarray]:
-        steps = np.where(u > 0.5, -1e-6, 1e-6)
-        values = (_predict(res, points(np.vstack([u, u + np.diag(steps)]))) - res.fun) / spread
-        return values[0], (values[1:] - values[0]) / steps
-
     u = [s.to_unit(np.array([start[i]], dtype=float))[0] for i, s in zip(free, scales, strict=True)]
-    return points(minimize(value_and_slope, u, jac=True, bounds=[(0, 1)] * len(u)).x[None])[0]
+    end = descend(lambda U: (_predict(res, points(U)) - res.fun) / spread, np.array(u))
+    return points(end[None])[0]

@@ -11,11 +11,12 @@ from scipy.stats import qmc
 
 from .._checks import check_count, check_option
 from ..space import Categorical, Space
+from ._objects import ShowsArguments
 
 _BORDERS = ("exclude", "include", "only")
 
 
-class InitialPointGenerator:
+class InitialPointGenerator(ShowsArguments):
     """Base class of the initial designs. A subclass implements `generate`."""
 
     def generate(self, dimensions: Any, n_samples: int, random_state: Any = None) -> list[list]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
+from sklearn.exceptions import NotFittedError
 
 from ..search import BayesSearch
 from ..search._cv import BaseBayesSearchCV
@@ -28,6 +29,13 @@ _DECIDES = {
 
 class BayesSearchCV(BaseBayesSearchCV):
     __doc__ = BaseBayesSearchCV.__doc__
+
+    @property
+    def optimizer_kwargs_(self) -> dict[str, Any]:
+        """The `optimizer_kwargs` of a fitted search, with its `random_state`."""
+        if not hasattr(self, "searches_"):
+            raise NotFittedError("There is no optimizer_kwargs_ yet. Call fit first.")
+        return {"random_state": self.random_state} | (self.optimizer_kwargs or {})
 
     @property
     def optimizers_(self) -> list[Optimizer]:
@@ -64,7 +72,7 @@ class BayesSearchCV(BaseBayesSearchCV):
         # The optimiser only follows the search, but what it asks later must be allowed too.
         optimizer.space.linear_constraints = space.linear_constraints
         optimizer.space.constraint = space.constraint and _OnDicts(space)
-        optimizer._reset()
+        optimizer._notice_changes()
         search.__dict__.update(_follower=optimizer, _n_followed=0)
         return search
 

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import inspect
+import math
 import sys
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +15,7 @@ from sklearn.base import clone
 from sklearn.multioutput import MultiOutputRegressor
 
 from .._checks import check_count, check_number, check_option
+from ..search._outputs import _read_table
 from ..space import Space
 from ..space._encoding import Encoding
 from ..space._shorthands import _warn
@@ -32,7 +36,7 @@ ACQ_FUNCS = {
     "PVRS": ("n_thompson",),
 }
 USUAL_OPENING = 10  # scikit-optimize's default number of initial points
-_N_SAMPLED = 10_000
+N_SAMPLED = 10_000
 _ONLY_VARIANCE = 1e6  # a kappa at which the mean no longer counts
 
 
@@ -40,8 +44,36 @@ def warn_unused(argument: str, value: Any, reason: str) -> None:
     _warn(f"{argument}={value!r} has no effect {reason}. Leave it out.")
 
 
+def read_space(dimensions: Any, constraint: Callable | None) -> Space:
+    """A copy of a space whose points are lists."""
+    if constraint is not None and not callable(constraint):
+        raise ValueError(f"space_constraint must be a function of a point, got {constraint!r}.")
+    space = Space(dimensions, constraint)
+    if space._as_dict:
+        raise ValueError(
+            "dimensions must be a list here, as points are lists. Convert a dict with "
+            "skbo.utils.dimensions_aslist, or give it to BayesSearch."
+        )
+    return space
+
+
+def read_n_initial(n_random_starts: int | None, n_initial_points: Any) -> Any:
+    """The size of the initial design, under either of its names."""
+    if n_random_starts is not None:
+        message = "n_random_starts is an old name of n_initial_points, which it overrides."
+        warnings.warn(message, DeprecationWarning, stacklevel=3)
+        n_initial_points = n_random_starts
+    if isinstance(n_initial_points, float) and math.isfinite(n_initial_points):
+        n_initial_points = math.ceil(n_initial_points)  # Programs pass a share of n_calls.
+    if n_initial_points != "auto":
+        check_count("n_initial_points", n_initial_points, 0)
+    return n_initial_points
+
+
 def read_estimator(given: Any, space: Space, seed: int, n_jobs: Any) -> tuple[Any, Space]:
     """An unfitted model of one output, or None for none, and the space whose transform it takes."""
+    from sklearn import gaussian_process
+
     from ..surrogates._base import GaussianRegressor
     from ._gaussian_process import GaussianProcessRegressor
 
@@ -50,8 +82,7 @@ def read_estimator(given: Any, space: Space, seed: int, n_jobs: Any) -> tuple[An
         own = given.upper() == "GP"
         model = SearchModel(space) if own else cook_estimator(given, space, n_jobs=n_jobs)
     elif given is not None:
-        model = clone(given, safe=False)
-        model = model.estimator if isinstance(model, MultiOutputRegressor) else model
+        model = single_output(clone(given, safe=False))
         _check_predicts(model, "return_std")
     if n_jobs not in (1, None) and not (isinstance(given, str) and hasattr(model, "n_jobs")):
         warn_unused("n_jobs", n_jobs, "but on a forest or boosting that is given by name")
@@ -59,11 +90,28 @@ def read_estimator(given: Any, space: Space, seed: int, n_jobs: Any) -> tuple[An
         model = SearchModel(space, surrogate=model)
     if isinstance(model, SearchModel | GaussianProcessRegressor):
         space = normalize_dimensions(space)
+    if isinstance(model, gaussian_process.GaussianProcessRegressor) and model.kernel is not None:
+        _check_kernel(model.kernel, space.transformed_n_dims)
     if isinstance(model, SearchModel):
         model.space = Space(space.dimensions)
     elif getattr(model, "random_state", 0) is None:
         model.random_state = seed % 2**32  # A model that is fitted again must be the same one.
     return model, space
+
+
+def single_output(model: Any) -> Any:
+    """The model of the values, where a second one like it models the times."""
+    return model.estimator if isinstance(model, MultiOutputRegressor) else model
+
+
+def _check_kernel(kernel: Any, n_columns: int) -> None:
+    try:
+        kernel(np.zeros((1, n_columns)))
+    except ValueError as error:
+        raise ValueError(
+            f"The kernel {kernel!r} must take the {n_columns} columns of space.transform, where "
+            f"categories are one-hot. Give it that many length scales, or one. {error}"
+        ) from error
 
 
 def _check_predicts(model: Any, keyword: str) -> None:
@@ -92,6 +140,25 @@ class Settings:
     def is_timed(self) -> bool:
         return self.acq_func in ("EIps", "PIps")
 
+    def read_values(self, y: Any, n: int, single: bool) -> list:
+        """The entries of ``Optimizer.yi`` for the results at `n` points."""
+        Y = _read_table(y, "y", n, single)
+        if not self.is_timed:
+            if Y.shape[1] != 1:
+                raise ValueError(
+                    f"y must be one number for each point, got {y!r}. A pair (value, seconds) "
+                    "needs acq_func='EIps' or 'PIps'."
+                )
+            return Y[:, 0].tolist()
+        if Y.shape[1] == 1 and not np.isfinite(Y).any():
+            Y = np.column_stack([Y, np.full(n, np.nan)])
+        if Y.shape[1] != 2 or (Y[:, 1] <= 0).any():
+            raise ValueError(
+                f"With acq_func={self.acq_func!r}, y must be a pair (value, seconds) for each "
+                f"point, with seconds above 0, got {y!r}."
+            )
+        return np.column_stack([Y[:, 0], np.log(Y[:, 1])]).tolist()
+
     def translate(self, searched: Space, modelled: Space, gains: np.ndarray) -> dict[str, Any]:
         """The parameters of a search of `searched`, whose model takes `modelled`'s transform."""
         check_option("acq_func", self.acq_func, tuple(ACQ_FUNCS))
@@ -100,8 +167,7 @@ class Settings:
         options: dict[str, Any] = {"outcome_constraints": [_always]} if self.is_timed else {}
         if self.estimator is None:
             return options | self._without_model()
-        model = self.estimator
-        model = model.estimator if isinstance(model, MultiOutputRegressor) else model
+        model = single_output(self.estimator)
         if self.acq_func == "PVRS":
             _check_predicts(model, "return_cov")
         own, smooth = isinstance(model, SearchModel), has_gradients(model)
@@ -143,7 +209,7 @@ class Settings:
     def _acquisition(self, gains: np.ndarray) -> Any:
         from .. import acquisition
         from ..acquisition._gaussian import max_value_entropy, variance_reduction
-        from ._acquisitions import Hedge, OfPredictions, PerSecond
+        from ._acquisitions import Hedge, OfPredictions, PerSecond, ProbabilityOfProgress
 
         name, given = self.acq_func, self.acq_func_kwargs
         if name == "auto" and given.keys() & set(ACQ_FUNCS["gp_hedge"]):
@@ -164,7 +230,9 @@ class Settings:
         members: dict[str, acquisition.Acquisition] = {
             "EI": acquisition.ExpectedImprovement(xi),
             "LCB": acquisition.UpperConfidenceBound(kappa**2),
-            "PI": acquisition.ProbabilityOfImprovement(xi),
+            "PI": acquisition.ProbabilityOfImprovement(xi)
+            if "xi" in given
+            else ProbabilityOfProgress(),
         }
         if name == "gp_hedge":
             check_number("eta", given.get("eta", 1.0))
@@ -193,7 +261,7 @@ class Settings:
                 warn_unused(key, value, f"with acq_optimizer={how!r}")
         chosen = {known[key]: given[key] for key in given.keys() & known.keys()}
         if sampling:
-            return (RandomSearch if smooth else BulkSampling)(chosen.get("n_samples", _N_SAMPLED))
+            return (RandomSearch if smooth else BulkSampling)(chosen.get("n_samples", N_SAMPLED))
         return LBFGS(**chosen) if chosen or name == "lbfgs" else "auto"
 
 

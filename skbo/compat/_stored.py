@@ -17,7 +17,7 @@ from typing import Any, NoReturn
 import cloudpickle
 from scipy.optimize import OptimizeResult
 
-from ..space import Categorical, Integer, LinearConstraint, Real, Space, check_dimension
+from ..space import Categorical, Integer, LinearConstraint, Real, Space, from_distribution
 from ..space._distributions import ContinuousDistribution, DiscreteDistribution
 from ._models import Fits, LazyModel, SearchModel
 from ._optimizer import Optimizer
@@ -115,9 +115,9 @@ def _build_space(dimensions: list, as_dict: bool, **constraints: Any) -> Space:
     return Space({d.name: d for d in dimensions} if as_dict else dimensions, **constraints)
 
 
-def _build_distribution(distribution: Any, name: str | None, transform: str) -> Any:
-    dimension = check_dimension(distribution, transform)
-    dimension.name = name
+def _build_distribution(distribution: Any, transform: str, **naming: Any) -> Any:
+    dimension = from_distribution(distribution, **naming)
+    dimension.set_transformer(transform)
     return dimension
 
 
@@ -184,7 +184,7 @@ class _Describing:
                 name: getattr(obj, attribute) for name, attribute in _OPTIMIZER_FIELDS.items()
             }
             return _Stored("optimizer", **self._sealed(fields) | {"specs": self._specs(obj.specs)})
-        if kind is LazyModel:
+        if kind is LazyModel and obj._own is None:
             return _Stored("model", history=obj._fits, n=obj._n)
         if kind is Fits:
             estimator = self._seal("base_estimator", obj.estimator)
@@ -237,7 +237,7 @@ def _describe_part(obj: Any) -> _Stored | None:
     elif kind is Categorical:
         name, fields = "categorical", _read(obj, "categories", "prior", "name", "ordered", "when")
     elif kind in (ContinuousDistribution, DiscreteDistribution):
-        name, fields = "distribution", _read(obj, "distribution", "name")
+        name, fields = "distribution", _read(obj, "distribution", "name", "when")
     else:
         return None
     return _Stored(name, transform=obj.transform_, **fields)

@@ -70,6 +70,12 @@ def test_the_next_point_is_the_best_by_the_closed_form(acq_func, options, acq_op
     assert losses[0] - losses.min() < 0.02 * np.ptp(losses)
 
 
+def test_without_xi_the_probability_of_improvement_asks_for_a_hundredth_of_the_spread():
+    margins = [None, {"xi": 0.01 * np.std(wave()[1])}, {"xi": 0.0}]
+    usual, same, bare = (informed(acq_func="PI", acq_func_kwargs=xi).ask() for xi in margins)
+    assert usual == pytest.approx(same, abs=1e-4) and usual != pytest.approx(bare, abs=1e-3)
+
+
 def test_xi_and_noise_are_in_the_units_of_the_objective():
     X, y = wave()
 

@@ -16,7 +16,7 @@ from skbo.benchmarks import bench1, bench1_with_time
 from skbo.callbacks import CheckpointSaver, TimerCallback
 from skbo.compat import _stored
 from skbo.sampler import Lhs
-from skbo.space import Categorical, Integer, LinearConstraint, Real
+from skbo.space import Categorical, Integer, LinearConstraint, Real, from_distribution
 from skbo.surrogates import GPRegressor
 from tests.compat.data.make import FOLDER, objective
 from tests.compat.problems import LINE, bowl, small_forest
@@ -97,6 +97,7 @@ def test_every_kind_of_space_comes_back(tmp_path):
         Integer(1, 64, "log-uniform", 2, "normalize", "b", when={"c": [(1, 2)]}),
         Categorical([(1, 2), None, {"k": 1}], [0.5, 0.25, 0.25], name="c", ordered=True),
         stats.norm(2, 3),
+        from_distribution(stats.poisson(3), name="e", when={"c": [None]}),
     ]
     space = Space(
         dimensions, lambda x: x[3] > 0, linear_constraints=[LinearConstraint({"a": 1}, 0.2)]

@@ -23,7 +23,7 @@ def tuner(n_iter=7, **options):
 
 def test_the_results_have_sorted_keys_and_negated_scores(tmp_path):
     search, sizes = tuner(8, n_points=2, optimizer_kwargs={"n_initial_points": 4}), []
-    assert not hasattr(search, "optimizer_results_")
+    assert not hasattr(search, "optimizer_results_") and not hasattr(search, "optimizer_kwargs_")
     search.fit(*DATA, callback=lambda result: sizes.append(len(result.x_iters)))
     dump(search, tmp_path / "file")
     for found in (search, pickle.loads(pickle.dumps(search)), load(tmp_path / "file")):
@@ -33,6 +33,7 @@ def test_the_results_have_sorted_keys_and_negated_scores(tmp_path):
         assert result.space.dimension_names == ["constant", "quantile"]
         assert len(result.models) == 3 and found.optimizers_[0].ask() in result.space
     assert sizes == [2, 4, 6, 8]
+    assert search.optimizer_kwargs_ == {"n_initial_points": 4, "random_state": 0}
 
 
 def test_a_stopper_ends_the_search():
