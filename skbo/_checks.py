@@ -1,6 +1,6 @@
 """Checks of the parameters that users give to the parts of a search."""
 
-import math
+import sys
 from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any
@@ -14,7 +14,8 @@ def check_count(name: str, value: Any, least: int = 1) -> None:
 
 def check_number(name: str, value: Any, *, positive: bool = False) -> None:
     """Refuse a parameter that is not a finite number above zero, or at least zero."""
-    if not isinstance(value, Real) or not 0 <= float(value) < math.inf or (positive and value == 0):
+    number: Any = value if isinstance(value, Real) else -1
+    if not 0 <= number <= sys.float_info.max or (positive and number == 0):
         limit = "above 0" if positive else "of at least 0"
         raise ValueError(f"{name} must be a finite number {limit}, got {value!r}.")
 

@@ -9,7 +9,7 @@ from scipy.stats import qmc
 from ..maximizers import Region
 from ..space import Space
 from ..space._designs import DESIGNS, design
-from ..space._encoding import Encoding, row_keys
+from ..space._encoding import Encoding, distinct_rows, row_keys
 from . import _defaults
 from ._evidence import Evidence
 from ._parts import is_auto, unknown
@@ -21,7 +21,8 @@ class Opening:
     def __init__(self, how: Any, encoding: Encoding, size: int, seed: int) -> None:
         self._encoding, self._size, self._seed = encoding, size, seed
         self._name, self._listed = how, np.empty((0, encoding.n_columns))
-        if is_auto(how):
+        self._is_auto = is_auto(how)
+        if self._is_auto:
             self._name, self._listed = "sobol", self._distinct(self._centred())
         elif hasattr(how, "generate") and not isinstance(how, type):
             points = how.generate(encoding.space.dimensions, size, seed % 2**32) if size else []
@@ -32,9 +33,9 @@ class Opening:
 
     def points(self, region: Region, start: int, n: int) -> np.ndarray:
         """Up to `n` new points, where `start` trials exist. Fewer if the space has run out."""
-        listed = (
-            self._listed[region.is_new(self._listed)][:n] if len(self._listed) else self._listed
-        )
+        # Ours goes by position, as told points may be rounded; a user's is followed to its end.
+        listed = self._listed[start if self._is_auto else 0 :]
+        listed = listed[region.is_new(listed)][:n] if len(listed) else listed
         rest = design(
             self._encoding,
             self._name,
@@ -67,7 +68,7 @@ class Opening:
 
     def _distinct(self, U: np.ndarray) -> np.ndarray:
         U = self._encoding.snap(U)
-        U = U[sorted({key: i for i, key in reversed(list(enumerate(row_keys(U))))}.values())]
+        U = U[distinct_rows(U)]
         return U[self._encoding.feasible(U)]
 
 

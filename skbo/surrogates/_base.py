@@ -171,7 +171,7 @@ class GaussianRegressor(RegressorMixin, BaseEstimator, ABC):
     def _training_data(self, X: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
         # A search's arrays are spared scikit-learn's checks, which take longer than a small fit.
         if _is_clean(X, 2) and _is_clean(y, 1) and len(X) == len(y):
-            vars(self).pop("feature_names_in_", None)
+            self.__dict__.pop("feature_names_in_", None)
             self.n_features_in_ = X.shape[1]
             return X.copy(), y.copy()
         X, y = validate_data(self, X, y, dtype=np.float64, order="C", y_numeric=True, copy=True)

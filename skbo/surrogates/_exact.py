@@ -113,7 +113,8 @@ class GPRegressor(GaussianRegressor):
             )
         known = self._noise_variances(X, y_std)
         bends = BENDS if self.warp and self.direction and not known.any() else STRAIGHT
-        trend = Trend(self._family.features, X, curved=self.trend and self.direction is not None)
+        curved = self.trend and self.direction is not None and self.warp_.reach > 0
+        trend = Trend(self._family.features, X, curved)
         latent, log_jacobians = self.warp_.candidates(y, bends)
         likelihood = Likelihood(
             self._family,

@@ -137,6 +137,13 @@ def test_a_space_of_constants_has_one_point():
     assert search.recommend() == {"a": 3}
 
 
+def test_a_design_goes_on_after_points_that_were_rounded_in_the_lab():
+    search = BayesSearch(SQUARE, random_state=0)
+    whole, first = search.suggest(6), np.round(search.suggest(3), 2)
+    assert [0.5, 0.5] in whole
+    assert search.fit(first, [1, 2, 3]).suggest(3) == whole[3:]
+
+
 def test_given_observations_count_towards_the_initial_design():
     X = np.random.default_rng(0).random((20, 2))
     search = BayesSearch(SQUARE, n_initial_points=20, random_state=0).fit(X, [bowl(x) for x in X])
