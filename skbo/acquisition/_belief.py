@@ -90,6 +90,7 @@ class Belief:
         )
 
 
+@torch.no_grad()
 def find_leaders(models: Sequence[Any], objective: Objective, X: Tensor) -> Tensor:
     """The best rows of `X`: the feasible ones by value, then the others by their violation."""
     latent = objective.observed
@@ -100,7 +101,6 @@ def find_leaders(models: Sequence[Any], objective: Objective, X: Tensor) -> Tens
     return X[torch.tensor(order, device=X.device)]
 
 
-@torch.no_grad()
 def _centre(posterior: Posterior, X: Tensor) -> Tensor:
     if isinstance(posterior, GaussianPosterior):
         return torch.cat([posterior.mean(chunk) for chunk in X.split(512)])

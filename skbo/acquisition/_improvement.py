@@ -76,7 +76,7 @@ class ExpectedImprovement(MonteCarloAcquisition):
 
         draws = belief.draw(fixed, 0 if closed else q, self.n_samples, self.sampler)
         if len(fixed):
-            values = objective.value(draws.fixed)
+            values = objective.value(draws.fixed).clone()
             values[:, : len(fixed) - len(belief.pending)] += margin
             values = values.where(objective.is_feasible(draws.fixed), objective.floor)
             bar = torch.maximum(bar, values.amax(1, keepdim=True))

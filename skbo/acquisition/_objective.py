@@ -77,7 +77,10 @@ class Objective:
 
     def outputs(self, latent: Tensor) -> Tensor:
         """The outputs in the user's units."""
-        return torch.stack([warp.inverse(latent[..., i]) for i, warp in enumerate(self.warps)], -1)
+        outputs = torch.stack([w.inverse(latent[..., i]) for i, w in enumerate(self.warps)], -1)
+        if outputs.requires_grad:  # one sample with no derivative must not void all the others
+            outputs.register_hook(lambda gradient: gradient.nan_to_num(0.0, 0.0, 0.0))
+        return outputs
 
     def value(self, latent: Tensor) -> Tensor:
         """The value ``(...)``. Where the user's objective is undefined, it is far below all."""

@@ -38,12 +38,17 @@ class Region:
         return self.encoding.snap(U.reshape(-1, U.shape[-1])).reshape(U.shape)
 
     def sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
-        """`n` feasible points that fill the box evenly."""
+        """`n` feasible points that fill the box evenly. Where those are rare, some repeat."""
         # A random digital shift keeps the Sobol net's balance, at a fraction of scrambling's cost.
         shift = rng.integers(2**_BITS, size=len(self.lower), dtype=np.int32)
         unit = (_sobol(len(shift), (n - 1).bit_length())[:n] ^ shift) * 2.0**-_BITS
         U = self._feasible(self.lower + unit * (self.upper - self.lower))
-        return U if len(U) == n else np.concatenate([U, self.encoding.sample(n - len(U), rng)])
+        if len(U) == n:
+            return U
+        more = self.encoding.sample(n - len(U), rng)
+        found = np.concatenate([U, more[self.contains(more)]])
+        # Only a box with no feasible point in sight gives way to the whole space.
+        return np.resize(found, (n, len(shift))) if len(found) else more
 
     def around(self, n: int, rng: np.random.Generator) -> np.ndarray:
         """Up to `n` feasible points near the centres, at all scales."""

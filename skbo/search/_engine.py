@@ -55,7 +55,7 @@ class Engine:
         self._acquisition = None if is_auto(acquisition) else make_acquisition(acquisition)
         if is_auto(surrogate) and self._acquisition is not None:
             surrogate = self._acquisition._surrogate or surrogate
-        self._modeller = Modeller(surrogate, encoding, goal, self._device)
+        self._modeller = Modeller(surrogate, encoding, goal, self._device, seed)
 
         # An acquisition that can work from the prior designs its own first batch.
         own = self._acquisition if hasattr(self._acquisition, "_design") else None
@@ -81,6 +81,7 @@ class Engine:
     def propose(self, evidence: Evidence, q: int, *, commit: bool) -> np.ndarray:
         """The next `q` points. Without `commit`, later proposals are as if this never ran."""
         rng = np.random.default_rng([self._seed, evidence.n_trials])
+        self._modeller.check(evidence)
         region = self._whole_space(evidence)
         since, side = self._trust_state(evidence)
         n_opening = q

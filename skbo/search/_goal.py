@@ -65,8 +65,12 @@ class Goal:
                 f"direction={self.directions!r} needs at least {len(self.signs)} outputs a trial, "
                 f"but y has {n_outputs}."
             )
-        self.values(Y)
-        self.violation(Y)
+        named = {f"outcome_constraints[{i}]": each for i, each in enumerate(self.constraints)}
+        for name, function in (named | {"objective": self.objective}).items():
+            if function is not None and len(Y):
+                _apply(function, name, Y)
+                # Samples have more dimensions than observations, here of telltale sizes.
+                _apply(function, name, np.tile(Y[0], (n_outputs + 1, n_outputs + 2, 1)))
 
     def values(self, Y: np.ndarray) -> np.ndarray:
         """Each trial's value in the user's sign: ``(n,)``, or ``(n, k)`` for k directions."""
@@ -117,16 +121,24 @@ def _apply(function: Callable, name: str, Y: np.ndarray) -> np.ndarray:
     import torch
 
     try:
-        result = function(torch.tensor(Y, dtype=torch.float64, device="cpu"))
+        with torch.inference_mode(False), torch.enable_grad():
+            result = function(
+                torch.tensor(Y, dtype=torch.float64, device="cpu").requires_grad_() + 0
+            )
     except Exception as error:
         raise ValueError(
-            f"{name} failed on {Y.shape[1]} outputs a trial: {error!r}. It gets a tensor of "
-            "shape (..., n_outputs), so pick an output as in y[..., 0]."
+            f"{name} failed on {Y.shape[-1]} outputs a trial: {error!r}. It gets a tensor of shape "
+            "(..., n_outputs), so pick an output as in y[..., 0], and use torch's functions."
         ) from error
-    if not isinstance(result, torch.Tensor) or result.shape != (len(Y),):
+    if not isinstance(result, torch.Tensor) or result.shape != Y.shape[:-1]:
         raise ValueError(
             f"{name} must map a tensor of shape (..., n_outputs) to one of shape (...), but from "
-            f"{Y.shape} it made {type(result).__name__} {tuple(np.shape(result))}. Pick an output "
-            "as in y[..., 0], and use operators or torch functions."
+            f"{Y.shape} it made {type(result).__name__} {tuple(getattr(result, 'shape', ()))}. "
+            "Pick an output as in y[..., 0], and use operators or torch functions."
+        )
+    if not result.is_floating_point():
+        raise ValueError(
+            f"{name} must give real numbers, got {result.dtype}. For y[..., 1] <= 5, write the "
+            "constraint as y[..., 1] - 5."
         )
     return result.detach().to(torch.float64).numpy()

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from sklearn.utils.validation import has_fit_parameter
 
 from ..space._encoding import Encoding
 from ..surrogates._base import GaussianRegressor
@@ -25,9 +26,9 @@ class Modeller:
     """
 
     def __init__(
-        self, surrogate: Any, encoding: Encoding, goal: Goal, device: torch.device
+        self, surrogate: Any, encoding: Encoding, goal: Goal, device: torch.device, seed: int
     ) -> None:
-        self._surrogate = surrogate if is_auto(surrogate) else make_surrogate(surrogate)
+        self._surrogate = surrogate if is_auto(surrogate) else make_surrogate(surrogate, seed)
         self._goal, self._device, self._d = goal, device, encoding.n_columns
         self._categories = {
             j: (np.arange(k) + 0.5) / k for j, k in enumerate(encoding.n_categories.tolist()) if k
@@ -48,16 +49,29 @@ class Modeller:
         auto = is_auto(self._surrogate)
         return make_surrogate(_defaults.surrogate(n)) if auto else self._surrogate
 
+    def check(self, evidence: Evidence) -> None:
+        """Refuse results that the surrogate cannot use, before more are gathered."""
+        template = self._surrogate
+        if is_auto(template) or not evidence.complete.any():
+            return
+        told = evidence.Y_std is not None and not np.isnan(evidence.Y_std).all()
+        if told and not has_fit_parameter(template, "y_std"):
+            raise ValueError(
+                f"y_std was told, but surrogate={template!r} has no y_std in its fit. "
+                "Use surrogate='gp', or leave y_std out."
+            )
+        if isinstance(template, GaussianRegressor) and not told:
+            template._known_noise(None, 0)
+
     def fit(self, evidence: Evidence, since: int = 0) -> list[Any]:
         """The models of the finished trials from number `since` on."""
         n = len(evidence.X)
         if (since, n) not in self._fitted:
+            self.check(evidence)
             X, Y = evidence.X[since:], _with_failures_as_worst(evidence.Y[since:], self._goal)
             models = []
             for i, y in enumerate(Y.T):
-                known = None if evidence.Y_std is None else evidence.Y_std[since:, i]
-                given = known is not None and not np.isnan(known).all()
-                models.append(self.prepare(i, len(y)).fit(X, y, known if given else None))
+                models.append(self.prepare(i, len(y)).fit(X, y, _known_noise(evidence, since, i)))
             self._fitted = {key: old for key, old in self._fitted.items() if key[1] == n}
             self._fitted[since, n] = models
         return self._fitted[since, n]
@@ -93,6 +107,15 @@ class Modeller:
 
     def _features(self) -> Features:
         return Features(np.zeros(self._d), np.ones(self._d), self._categories, self._device)
+
+
+def _known_noise(evidence: Evidence, since: int, output: int) -> np.ndarray | None:
+    """An output's `y_std`, if any was told. Where all the results have one, failures get one."""
+    if evidence.Y_std is None:
+        return None
+    known, complete = evidence.Y_std[since:, output], evidence.complete[since:]
+    known = np.where(complete, known, np.median(known[complete]))
+    return None if np.isnan(known).all() else known
 
 
 def _with_failures_as_worst(Y: np.ndarray, goal: Goal) -> np.ndarray:

@@ -80,6 +80,10 @@ def repeats(evidence: Evidence, chosen: np.ndarray, encoding: Encoding, n: int) 
     counts = dict.fromkeys(keys, 0)
     for key in keys[len(evidence.cancelled) :]:
         counts[key] += 1
+    worked = set(row_keys(evidence.X[evidence.complete]))
+    if worked:  # a point that has only ever failed is not worth another try
+        for key in set(row_keys(evidence.X)) - worked:
+            del counts[key]
     rows, picked = dict(zip(keys, known, strict=True)), []
     for _ in range(n):
         key = min(counts, key=counts.__getitem__)

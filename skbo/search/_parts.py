@@ -44,8 +44,8 @@ def unknown(argument: str, value: Any, names: Any, kind: str) -> ValueError:
     )
 
 
-def make_surrogate(value: Any) -> Any:
-    """An unfitted surrogate that is ours to change."""
+def make_surrogate(value: Any, seed: int = 0) -> Any:
+    """An unfitted surrogate that is ours to change, and draws from no global generator."""
     if isinstance(value, str) and value in SURROGATES:
         return SURROGATES[value]()
     has_doubt = hasattr(value, "rsample") or _predicts_std(value)
@@ -59,7 +59,11 @@ def make_surrogate(value: Any) -> Any:
                     f"A search sets its surrogate's {name} itself: leave that as None."
                 )
         value._check_parameters()
-    return clone(value, safe=False)
+    surrogate = clone(value, safe=False)
+    for name, state in surrogate.get_params().items() if hasattr(value, "get_params") else ():
+        if name.rpartition("__")[2] == "random_state" and state is None:
+            surrogate.set_params(**{name: seed % 2**32})
+    return surrogate
 
 
 def make_acquisition(value: Any) -> acquisition.Acquisition:

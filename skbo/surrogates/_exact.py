@@ -131,7 +131,7 @@ class GPRegressor(GaussianRegressor):
         self._X, self._weights = X, found.weights[:, chosen].copy()
         self._peak, self._curvature = trend.fitted(self._weights)
         self._noises = np.where(known > 0, known, learned)
-        self._noise = float(known[known > 0].mean()) if known.any() else learned
+        self._noise = float(self._noises.mean())
         self.noise_std_ = math.sqrt(self._noise) * self.warp_.scale
         self.lengthscales_ = np.exp(self._theta[:-2]) if self.kernel is None else None
 
@@ -153,7 +153,7 @@ class GPRegressor(GaussianRegressor):
             else []
         )
         # A warm start stays in its basin, so the prior's gets another chance as the data grow.
-        if not starts or n >= _COLD_GROWTH * self._n_cold:
+        if not starts or not self._n_cold <= n < _COLD_GROWTH * self._n_cold:
             starts.append(cold)
             self._n_cold: int = n
         if self.max_iter == 0:

@@ -6,7 +6,6 @@ from typing import Any, Self
 import numpy as np
 import torch
 from sklearn.base import clone
-from sklearn.utils.validation import has_fit_parameter
 from torch import Tensor
 
 from ._features import Features
@@ -34,11 +33,6 @@ class ForeignSurrogate(Posterior):
         return self
 
     def fit(self, X: np.ndarray, y: np.ndarray, y_std: np.ndarray | None = None) -> Self:
-        if y_std is not None and not has_fit_parameter(self.model, "y_std"):
-            raise ValueError(
-                f"y_std was told, but surrogate={self.model!r} has no y_std in its fit. "
-                "Use surrogate='gp', or leave y_std out."
-            )
         self.model = clone(self.model, safe=False)
         inputs = self.transform(tensor(X, self._features.device)).cpu().numpy()
         self.model.fit(inputs, y, **({} if y_std is None else {"y_std": y_std}))

@@ -15,9 +15,11 @@ from threadpoolctl import threadpool_info
 
 from skbo import BayesSearch
 from skbo.acquisition import ExpectedImprovement, MonteCarloAcquisition, UpperConfidenceBound
-from skbo.maximizers import LBFGS, Adam
-from skbo.space import Integer
+from skbo.learning import ExtraTreesRegressor
+from skbo.maximizers import LBFGS, Adam, TrustRegion
+from skbo.space import Integer, Space
 from skbo.surrogates import GPRegressor
+from tests.histories import batches, belief_of, unit_search
 
 MIXED = {"x": (0.0, 1.0), "k": ["a", "b", None], "n": (1, 50)}
 SQUARE = [(0.0, 1.0)] * 2
@@ -219,6 +221,71 @@ def test_recommend_sees_through_a_lucky_observation():
     assert search.best_params_ == [0.75]
     assert search.recommend() == X[search.predict(X).argmin()].tolist()
     assert search.recommend(in_sample=False)[0] == pytest.approx(0.3, abs=0.06)
+
+
+def test_an_exhausted_space_repeats_no_point_that_only_failed():
+    search = BayesSearch([list("xyz")], random_state=0).run(
+        lambda p: None if p == ["x"] else 1.0, 9
+    )
+    assert search.results_["params"].count(["x"]) == 1
+
+
+def test_a_predicate_does_not_let_points_out_of_a_trust_region():
+    space = Space(SQUARE, constraint=lambda x: x[0] < 0.3)
+    X = np.r_[[[0.29, 0.6]], 0.2 * np.random.default_rng(0).random((7, 2))]
+    search = BayesSearch(space, trust_region=TrustRegion(0.05), random_state=0)
+    points = search.fit(X, [bowl(x) for x in X]).ask(4)
+    assert np.abs(points - X[0]).max() < 0.06
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [
+        (lambda y: y[:, 1], "pick an output|Pick an output"),
+        (lambda y: y.sum(1), "Pick an output"),
+        (lambda y: y[..., 1] > 0, "must give real numbers"),
+        (lambda y: torch.tensor(y.numpy()[..., 0]), "use torch's functions"),
+    ],
+)
+def test_a_function_that_would_fail_on_samples_is_refused_at_the_first_result(function, message):
+    for options in ({"objective": function}, {"outcome_constraints": [function]}):
+        with pytest.raises(ValueError, match=message):
+            BayesSearch(SQUARE, **options).tell([0.5, 0.5], [1.0, 2.0])
+
+
+def test_an_objective_that_is_undefined_at_some_samples_keeps_its_gradient():
+    search = unit_search(6, outputs=lambda X: X**4, objective=lambda y: y.sqrt().sum(-1))
+    gradients = (
+        ExpectedImprovement()._build(belief_of(search), 1).values_and_gradients(batches(20, 1))[1]
+    )
+    assert (gradients != 0).any(axis=(1, 2)).all()
+
+
+@pytest.mark.parametrize("surrogate", ["gp", "svgp"])
+def test_one_exact_observation_does_not_make_the_others_exact(surrogate):
+    X = np.random.default_rng(0).random((40, 2))
+    y = X[:, 0] + np.random.default_rng(1).normal(0, 0.2, 40)
+    search = BayesSearch(SQUARE, surrogate=surrogate).fit(X, y, y_std=[0.0] + [np.nan] * 39)
+    assert search.surrogate_.noise_std_ == pytest.approx(0.2, rel=0.3)
+
+
+@pytest.mark.parametrize(
+    ("surrogate", "y_std"),
+    [(GaussianProcessRegressor(), 0.1), (GPRegressor(noise="heteroskedastic"), None)],
+)
+def test_noise_that_the_surrogate_cannot_use_stops_the_very_next_ask(surrogate, y_std):
+    search = BayesSearch(SQUARE, surrogate=surrogate)
+    search.tell([0.1, 0.2], 1.0, y_std)
+    with pytest.raises(ValueError, match="y_std"):
+        search.ask()
+
+
+def test_an_unseeded_forest_as_the_surrogate_follows_the_searchs_seed():
+    runs = []
+    for seed in (0, 1):
+        np.random.seed(seed)
+        runs.append(course(n=8, surrogate=ExtraTreesRegressor(3), maximizer="random"))
+    assert runs[0] == runs[1]
 
 
 class SquaredImprovement(MonteCarloAcquisition):
