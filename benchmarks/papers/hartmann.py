@@ -47,7 +47,7 @@ def compute(replicate, constrained):
 
 
 def main():
-    rows = records("hartmann", compute, 20, [{"constrained": False}, {"constrained": True}])
+    rows = records("hartmann", compute, 12, [{"constrained": False}, {"constrained": True}])
     for constrained, title in enumerate(["Regret", "Constrained regret"]):
         own = [row for row in rows if row["constrained"] == constrained]
         for i, n in enumerate(CHECKPOINTS):

@@ -96,7 +96,7 @@ def compute(replicate):
 def main():
     with warnings.catch_warnings(action="ignore"):
         import cma  # noqa: F401 (before any clock runs)
-    rows = records("maximizers", compute, 16)
+    rows = records("maximizers", compute, 8)
     titles = {"ei": "EI as a share of the best found", "regret": "log10 of the final regret"}
     for key, title in titles.items():
         show(title, dict(zip(METHODS, np.transpose([row[key] for row in rows]), strict=True)))

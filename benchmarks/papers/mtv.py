@@ -81,7 +81,7 @@ def normalised(rows, names, index=-1):
 
 def main():
     cases = [{"d": d, "function": f} for d in ARMS for f in list(LOSSES)[: 7 if d == 1 else None]]
-    rows = records("mtv", compute, 4, cases)
+    rows = records("mtv", compute, 3, cases)
     for d in ARMS:
         own = [row for row in rows if row["d"] == d]
         show(f"d = {d}: after three rounds", normalised(own, list(METHODS)))
