@@ -13,7 +13,8 @@ EXPERIMENTS = {
     "growth": (cost.growth_jobs, cost.run_rounds, report.rounds, 1),
     "switch": (cost.switch_jobs, cost.run_rounds, report.rounds, 1),
     "peer": (cost.peer_jobs, cost.run_peer, report.peer, 1),
-    "methods": (quality.method_jobs, quality.run_method, report.methods, 5),
+    "methods": (quality.method_jobs, quality.run_method, report.methods, 4),
+    "long": (quality.long_jobs, quality.run_method, report.long, 3),
     "trust": (quality.trust_jobs, quality.run_trust, report.trust, 5),
 }
 

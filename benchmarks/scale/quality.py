@@ -12,9 +12,9 @@ from skbo.surrogates import SVGPRegressor
 from ..records import rounded
 from .problems import PROBLEMS
 
-BUDGETS = {"hartmann": 300, "lunar": 400, "rover": 600}
+BUDGETS = {"hartmann": 200, "lunar": 240, "rover": 400}
 N_INITIAL, BATCH = 100, 20
-LIGHT = LBFGS(4, n_raw_samples=128, max_iter=20)  # a third of the default's cost
+LIGHT = LBFGS(4, n_raw_samples=128, max_iter=20)  # cheaper than the default
 _SPARSE = SVGPRegressor(n_inducing=100)
 METHODS = {
     "ELBO": (_SPARSE, "ei"),
@@ -23,7 +23,10 @@ METHODS = {
     "EULBO-KG": (_SPARSE, EULBOKnowledgeGradient(1.0)),
     "exact": ("gp", "ei"),
 }
-WEIGHTS = {f"EULBO-EI, weight {w:,}": (_SPARSE, EULBOImprovement(w)) for w in (100, 10_000)}
+VARIANTS = {
+    "EULBO-EI, weight 100": (_SPARSE, EULBOImprovement(100.0)),
+    "ELBO, noisy EI": (_SPARSE, "nei"),
+}
 
 # Two from each of BBOB's five groups, taken in turn by the replicates.
 BBOB = [2, 8, 10, 15, 21, 3, 7, 13, 17, 20]
@@ -39,7 +42,7 @@ def _drive(search, function, n_calls, batch):
 
 def method_jobs(seed):
     cells = [(method, trust) for method in METHODS for trust in (False, True)]
-    cells += [(method, True) for method in WEIGHTS]
+    cells += [("EULBO-EI, weight 100", True)]
     return [
         {"problem": problem, "method": method, "trust": trust, "seed": seed}
         for problem in BUDGETS
@@ -47,9 +50,15 @@ def method_jobs(seed):
     ]
 
 
-def run_method(problem, method, trust, seed):
+def long_jobs(seed):
+    job = {"problem": "rover", "budget": 1500, "seed": seed}
+    cells = [("ELBO", False), ("ELBO", True), ("ELBO, noisy EI", False)]
+    return [job | {"method": method, "trust": trust} for method, trust in cells]
+
+
+def run_method(problem, method, trust, seed, budget=None):
     """Return the best reward after each batch. A seed's methods share their initial points."""
-    (function, d), (surrogate, acquisition) = PROBLEMS[problem], (METHODS | WEIGHTS)[method]
+    (function, d), (surrogate, acquisition) = PROBLEMS[problem], (METHODS | VARIANTS)[method]
     search = BayesSearch(
         [(0.0, 1.0)] * d,
         direction="maximize",
@@ -61,7 +70,7 @@ def run_method(problem, method, trust, seed):
     )
     X, start = np.random.default_rng(seed).random((N_INITIAL, d)), time.process_time()
     search.fit(X, [function(x) for x in X])
-    values = _drive(search, function, BUDGETS[problem] - N_INITIAL, BATCH)
+    values = _drive(search, function, (budget or BUDGETS[problem]) - N_INITIAL, BATCH)
     best = np.maximum.accumulate(values)[N_INITIAL - 1 :: BATCH]
     return {"best": rounded(best, 5), "seconds": round(time.process_time() - start, 1)}
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .cost import LIBRARIES
-from .quality import CHECKPOINTS
+from .quality import BATCH, BUDGETS, CHECKPOINTS, N_INITIAL
 
 
 def _with_error(values):
@@ -26,12 +26,29 @@ def peer(records):
 
 
 def methods(records):
-    table = pd.DataFrame(records).assign(reward=lambda rows: rows.best.str[-1])
+    table = pd.DataFrame(records)
+    table["reward"] = [r["best"][(BUDGETS[r["problem"]] - N_INITIAL) // BATCH] for r in records]
+    table["seconds"] /= table.best.str.len() - 1  # of one round
     cells = table.groupby(["trust", "method", "problem"], sort=False)
     print("Best reward", cells.reward.agg(_with_error).unstack().to_string(), sep="\n")
     ranks = table.assign(rank=table.groupby(["problem", "seed"]).reward.rank(ascending=False))
     cells = ranks.groupby(["trust", "method"])
-    print(cells.agg(rank=("rank", _with_error), seconds=("seconds", "mean")).round(1))
+    rewards = table.set_index(["method", "problem", "trust", "seed"]).reward
+    for rival in ("ELBO", "EULBO-EI"):
+        margins = (rewards - rewards.xs(rival)).groupby("method")
+        print(
+            f"Runs that beat {rival}", margins.agg(lambda m: f"{sum(m > 0)} of {len(m)}"), sep="\n"
+        )
+    print(cells.agg(rank=("rank", _with_error), seconds=("seconds", "mean")).round(2))
+
+
+def long(records):
+    table = pd.DataFrame(
+        [r["best"] for r in records], [f"{r['method']}, trust={r['trust']}" for r in records]
+    )
+    table.columns = N_INITIAL + BATCH * table.columns
+    table = table[[500, 1000, 1500]].groupby(level=0).agg(_with_error)
+    print("Best reward", table, sep="\n")
 
 
 def trust(records):
