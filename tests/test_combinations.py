@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from sklearn.linear_model import BayesianRidge
 
-from skbo import BayesSearch, acquisition
+from skbo import BayesSearch
 from skbo.maximizers import LBFGS, Adam, RandomSearch
 from skbo.search._parts import ACQUISITIONS, MAXIMIZERS, SURROGATES
 from skbo.space import Integer, LinearConstraint, Real, Space
@@ -63,7 +63,10 @@ NEED_A_GP = ["kg", "es", "gibbon", "ts", "dpp-ts", "nipv", "pvrs", "mtv"]
 REFUSED = {
     (("outputs", "directions"), ("trust_region", True)): "trust_region .* several directions",
     **{
-        (("acquisition", name), ("surrogate", model)): f"{ACQUISITIONS[name]} .* surrogate="
+        (
+            ("acquisition", name),
+            ("surrogate", model),
+        ): f"{ACQUISITIONS[name].__name__} .* surrogate="
         for name, model in [
             *product(NEED_A_GP, ["regressor"]),
             *product(["eulbo-ei", "eulbo-kg"], ["gp", "regressor"]),
@@ -110,7 +113,7 @@ CASES = covering()
 
 
 def build(case, folder):
-    rule = getattr(acquisition, ACQUISITIONS[case["acquisition"]])()
+    rule = ACQUISITIONS[case["acquisition"]]()
     rule.set_params(**{key: TINY[key] for key in TINY.keys() & rule.get_params().keys()})
     return BayesSearch(
         SPACES[case["space"]],

@@ -25,7 +25,7 @@ def surrogate(n: int) -> str:
 
 def trust_region_from(d: int) -> int | None:
     """The number of observations from which a trust region is used, if ever."""
-    return None
+    return 200 if 6 <= d <= 20 else None
 
 
 def acquisition(belief: Belief) -> Acquisition:

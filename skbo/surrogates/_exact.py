@@ -182,13 +182,13 @@ class GPRegressor(GaussianRegressor):
         root = inverse_root(cholesky(kernel.between(anchors, anchors) + noises.diag()))
         future: Callable[[Tensor], Tensor] = ConstantNoise(tensor(self._noise, device))
         if self._noise_surface is not None:
-            future = _NoiseSurface(self._noise_surface)
+            future = NoiseSurface(self._noise_surface)
         bowl = curvature if self._curvature.any() else None
         return GaussianPosterior(kernel, anchors, noises, peak, weights, root, future, None, bowl)
 
 
 @dataclass(frozen=True)
-class _NoiseSurface:
+class NoiseSurface:
     """The noise variance as a GP of its logarithm predicts it."""
 
     model: GaussianRegressor

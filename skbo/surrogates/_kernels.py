@@ -12,7 +12,6 @@ from torch import Tensor
 from ._features import Features
 from ._tensors import Array, namespace, tensor
 
-
 # From a symmetric gradient in a kernel's matrix to the gradient in its hyperparameters.
 PullBack = Callable[[np.ndarray], np.ndarray]
 Gram = Callable[[np.ndarray], tuple[np.ndarray, PullBack]]

@@ -15,7 +15,7 @@ from .._checks import check_count, check_number, check_option
 from ._allocation import allocate, improvement
 from ._ascent import Ascent
 from ._base import GaussianRegressor
-from ._exact import _NoiseSurface
+from ._exact import NoiseSurface
 from ._posterior import ConstantNoise, GaussianPosterior
 from ._tensors import tensor
 from ._variational import Bound, Variational
@@ -156,7 +156,6 @@ class SVGPRegressor(GaussianRegressor):
         self._bound = Bound(
             self._family, torch.from_numpy(X).to(device), latent, tensor(variances, device)
         )
-        self._known = None if np.isnan(known).all() else float(np.nanmean(known))
 
         if not n_before:
             self._theta = tensor(np.append(self._family.start, math.log(_START_NOISE)), device)
@@ -171,7 +170,9 @@ class SVGPRegressor(GaussianRegressor):
         self.elbo_ = statistics.elbo(self._q).item()
         self.inducing_points_ = self._Z.cpu().numpy().copy()
         self.lengthscales_ = prior.kernel.lengthscales
-        self.noise_std_ = math.sqrt(self._known or prior.noise.item()) * self.warp_.scale
+        typical = float(np.nan_to_num(known, nan=prior.noise.item()).mean())
+        self._known = None if np.isnan(known).all() else typical
+        self.noise_std_ = math.sqrt(typical) * self.warp_.scale
 
     def _n_seen(self, X: np.ndarray) -> int:
         """The observations in the fit that this one continues; zero for a cold fit."""
@@ -240,7 +241,7 @@ class SVGPRegressor(GaussianRegressor):
     def _future_noise(self) -> Callable[[Tensor], Tensor] | None:
         """The noise of new observations, unless it is the learned one."""
         if self._noise_surface is not None:
-            return _NoiseSurface(self._noise_surface)
+            return NoiseSurface(self._noise_surface)
         return ConstantNoise(tensor(self._known, self._Z.device)) if self._known else None
 
     @torch.no_grad()

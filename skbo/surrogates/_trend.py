@@ -6,7 +6,7 @@ import numpy as np
 
 from ._features import Features
 
-_CONSTANT_VARIANCE, _BOWL_VARIANCE = 0.4, 0.08
+CONSTANT_VARIANCE, _BOWL_VARIANCE = 0.4, 0.08
 # A search gathers its trials where the outputs are good, so the rest is likely to be worse than
 # their average. And people put the bounds of a range where they expect nothing better beyond.
 _PESSIMISTIC_MEANS = (-0.25, 0.2)
@@ -29,7 +29,7 @@ class Trend:
         bowl = (1 / 12 - (features(X) - 0.5) ** 2) @ self._depth
         self._basis = np.column_stack([np.ones(len(X)), bowl])
         self._means = curved * np.array(_PESSIMISTIC_MEANS)
-        self._scaled = self._basis * (_CONSTANT_VARIANCE, _BOWL_VARIANCE)
+        self._scaled = self._basis * (CONSTANT_VARIANCE, _BOWL_VARIANCE)
         self.mean = self._basis @ self._means
 
     def covariance(self) -> np.ndarray:

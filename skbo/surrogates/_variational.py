@@ -19,7 +19,7 @@ from ._kernels import Kernel, KernelFamily
 from ._likelihood import NOISE_BOUNDS
 from ._posterior import ConstantNoise, GaussianPosterior
 from ._tensors import cholesky, inverse_root, tensor
-from ._trend import _CONSTANT_VARIANCE
+from ._trend import CONSTANT_VARIANCE
 
 JITTER = 1e-8  # as a share of the prior variance
 _CHUNK = 1024
@@ -67,7 +67,7 @@ class Statistics(NamedTuple):
         gram = self.gram
         spread = inverse_root(cholesky(gram[:-2, :-2] + gram.new_ones(len(gram) - 2).diag()))
         ones, y = (spread.T @ gram[:-2, -2:]).T
-        weight = (gram[-2, -2] - ones @ ones).abs() + 1 / _CONSTANT_VARIANCE
+        weight = (gram[-2, -2] - ones @ ones).abs() + 1 / CONSTANT_VARIANCE
         offset = (gram[-2, -1] - ones @ y) / weight
         return Variational(offset, spread @ (y - offset * ones), spread)
 
@@ -122,7 +122,7 @@ class Bound:
         """The log prior of the kernel and the constant, right up to its first derivative."""
         value, gradient = self.family.penalty(theta.detach()[:-1].cpu().numpy())
         slope = (theta - theta.detach())[:-1] @ tensor(gradient, theta.device)
-        return -(value + slope + q.offset.square() / (2 * _CONSTANT_VARIANCE))
+        return -(value + slope + q.offset.square() / (2 * CONSTANT_VARIANCE))
 
     def confine(self, theta: Tensor) -> None:
         """Move `theta` back within its bounds, in place."""

@@ -138,7 +138,6 @@ def test_categories_keep_their_text_and_differ():
         poisson(3),
         list(range(50, 0, -1)),
     ],
-    ids=str,
 )
 def test_a_histogram_holds_every_trial_within_its_axes(dimension):
     ax = plots.plot_histogram(told({"x": dimension, "y": (0.0, 1.0)}, lambda p: 0, 40), "x", 7)
