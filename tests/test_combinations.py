@@ -66,7 +66,7 @@ REFUSED = {
         (
             ("acquisition", name),
             ("surrogate", model),
-        ): f"{ACQUISITIONS[name].__name__} .* surrogate="
+        ): f"{ACQUISITIONS[name].__name__} .*surrogate="
         for name, model in [
             *product(NEED_A_GP, ["regressor"]),
             *product(["eulbo-ei", "eulbo-kg"], ["gp", "regressor"]),

@@ -17,6 +17,8 @@ from ..surrogates._tensors import tensor
 from ._belief import Belief
 from ._samples import SAMPLERS
 
+_MAX_JOINT = 32
+
 
 @dataclass(frozen=True)
 class Setting:
@@ -50,14 +52,18 @@ class Acquisition(BaseEstimator, ABC):
         return ValueError(f"acquisition={type(self).__name__} does not go with {what}. {instead}.")
 
     def _propose(self, belief: Belief, q: int, maximizer: Maximizer) -> np.ndarray:
-        """The next `q` points ``(q, d)``: at once, or each with the ones before it pending."""
-        if q == 1 or (self._batch if maximizer.batch == "auto" else maximizer.batch) == "joint":
-            return self._select(belief, q, maximizer)
-        chosen = [self._select(belief, 1, maximizer)]
-        for _ in range(q - 1):
-            belief = belief.with_pending(chosen[-1])
-            chosen.append(self._select(belief, 1, maximizer))
+        """The next `q` points ``(q, d)``, in blocks, each with the ones before it pending."""
+        chosen: list[np.ndarray] = []
+        for size in self._blocks(q, maximizer):
+            belief = belief.with_pending(chosen[-1]) if chosen else belief
+            chosen.append(self._select(belief, size, maximizer))
         return np.concatenate(chosen)
+
+    def _blocks(self, q: int, maximizer: Maximizer) -> list[int]:
+        """The sizes of the parts of a batch that are chosen jointly, at a cost cubic in each."""
+        own = _MAX_JOINT if self._batch == "joint" else 1
+        size = {"auto": own, "greedy": 1, "joint": q}[maximizer.batch]
+        return [min(size, q - start) for start in range(0, q, size)]
 
     def _select(self, belief: Belief, q: int, maximizer: Maximizer) -> np.ndarray:
         """The best `q` points from one maximisation."""

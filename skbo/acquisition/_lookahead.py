@@ -14,7 +14,6 @@ from ._base import Acquisition, Setting
 from ._belief import Belief
 from ._objective import Objective
 
-_MAX_JOINT = 32
 _SMOOTHING = 0.15  # of a constraint's posterior deviation, which this widens by 4%
 
 
@@ -29,19 +28,6 @@ class Lookahead(Acquisition):
             )
         if setting.is_pareto:  # each point of a batch gets a scalarisation of its own
             self._batch = "greedy"
-
-    def _propose(self, belief: Belief, q: int, maximizer: Maximizer) -> np.ndarray:
-        chosen: list[np.ndarray] = []
-        for size in self._blocks(q, maximizer):
-            belief = belief.with_pending(chosen[-1]) if chosen else belief
-            chosen.append(self._select(belief, size, maximizer))
-        return np.concatenate(chosen)
-
-    def _blocks(self, q: int, maximizer: Maximizer) -> list[int]:
-        """The sizes of the parts of a batch that are chosen jointly, at a cost cubic in each."""
-        own = _MAX_JOINT if self._batch == "joint" else 1
-        size = {"auto": own, "greedy": 1, "joint": q}[maximizer.batch]
-        return [min(size, q - start) for start in range(0, q, size)]
 
 
 def starts_among(

@@ -125,9 +125,8 @@ def _prefers(belief: Belief, V: np.ndarray, U: np.ndarray) -> np.ndarray:
 
 
 def _prior(encoding: Encoding, device: torch.device) -> GaussianPosterior:
-    d, counts = encoding.n_columns, encoding.n_categories.tolist()
-    categories = {j: [(i + 0.5) / k for i in range(k)] for j, k in enumerate(counts) if k}
-    features, one = Features(np.zeros(d), np.ones(d), categories, device), tensor(1.0, device)
+    d, one = encoding.n_columns, tensor(1.0, device)
+    features = Features.of_cube(encoding.n_categories, device)
     kernel = Matern(features, (_LENGTHSCALE * math.sqrt(d) * one).expand(d), one)
     Z, none = one.new_zeros(0, len(features.source)), one.new_zeros(0)
     return GaussianPosterior(

@@ -10,7 +10,7 @@ from sklearn.utils.validation import has_fit_parameter
 
 from ..space._encoding import Encoding
 from ..surrogates._base import GaussianRegressor
-from ..surrogates._features import Features
+from ..surrogates._features import Features, cube_categories
 from ..surrogates._foreign import ForeignSurrogate
 from . import _defaults
 from ._evidence import Evidence
@@ -29,20 +29,19 @@ class Modeller:
         self, surrogate: Any, encoding: Encoding, goal: Goal, device: torch.device, seed: int
     ) -> None:
         self._surrogate = surrogate if is_auto(surrogate) else make_surrogate(surrogate, seed)
-        self._goal, self._device, self._d = goal, device, encoding.n_columns
-        self._categories = {
-            j: (np.arange(k) + 0.5) / k for j, k in enumerate(encoding.n_categories.tolist()) if k
-        }
+        self._goal, self._device, self._counts = goal, device, encoding.n_categories
         self._warm: Sequence[Any] = []
         self._fitted: dict[tuple[int, int], list[Any]] = {}
         template = self.template(0)
-        if isinstance(template, GaussianRegressor) and self._d:
+        if isinstance(template, GaussianRegressor) and encoding.n_columns:
             if template.device != "cpu" and torch.device(template.device).type != device.type:
                 raise ValueError(
                     f"The surrogate has device={template.device!r}, but the search has "
                     f"{str(device)!r}. Set the device on the search alone."
                 )
-            template._make_family(self._features())  # a kernel of the wrong size is refused now
+            template._make_family(
+                Features.of_cube(self._counts, self._device)
+            )  # a kernel of the wrong size is refused now
 
     def template(self, n: int) -> Any:
         """The unfitted surrogate for `n` observations."""
@@ -94,19 +93,16 @@ class Modeller:
         directed = goal.objective is None and output < len(goal.signs)
         if not isinstance(template, GaussianRegressor):
             sign = float(goal.signs[output]) if directed else 1.0
-            return ForeignSurrogate(template, self._features(), sign)
+            return ForeignSurrogate(template, Features.of_cube(self._counts, self._device), sign)
         if self._warm and type(self._warm[output]) is type(template):
             return copy.copy(self._warm[output])
         return copy.copy(template).set_params(
             direction=goal.directions[output] if directed else None,
             bounds=(0.0, 1.0),
-            categories=self._categories or None,
+            categories=cube_categories(self._counts) or None,
             warm_start=True,
             device=str(self._device),
         )
-
-    def _features(self) -> Features:
-        return Features(np.zeros(self._d), np.ones(self._d), self._categories, self._device)
 
 
 def _known_noise(evidence: Evidence, since: int, output: int) -> np.ndarray | None:

@@ -51,6 +51,12 @@ class Features:
         self._firsts = np.cumsum(counts) - counts
         self._index = torch.tensor(self.source, device=device)
 
+    @classmethod
+    def of_cube(cls, n_categories: np.ndarray, device: torch.device) -> "Features":
+        """The features of a search's unit cube, given each column's number of categories."""
+        d = len(n_categories)
+        return cls(np.zeros(d), np.ones(d), cube_categories(n_categories), device)
+
     def __call__(self, X: Array) -> Array:
         """Map ``(..., d)`` to ``(..., n_features)``."""
         if self._is_identity:
@@ -69,3 +75,8 @@ class Features:
     def spread(self, per_column: Tensor) -> Tensor:
         """Repeat a value for each column over that column's features."""
         return per_column if self._is_identity else per_column[self._index]
+
+
+def cube_categories(n_categories: np.ndarray) -> dict[int, np.ndarray]:
+    """Where the categories of each categorical column lie in the unit cube."""
+    return {j: (np.arange(k) + 0.5) / k for j, k in enumerate(n_categories.tolist()) if k}
