@@ -2,7 +2,6 @@
 
 import bz2
 import gzip
-import inspect
 import io
 import lzma
 import zlib
@@ -34,9 +33,8 @@ def decompress(data: bytes) -> bytes:
 
 def read_skopt(data: bytes, ensure_native_byte_order: Any = "auto") -> Any:
     """Unpickle without importing scikit-optimize, or the script that wrote the file."""
-    options = {"ensure_native_byte_order": bool(ensure_native_byte_order)}
-    known = options.keys() <= inspect.signature(NumpyUnpickler).parameters.keys()  # joblib 1.5
-    return _Unpickler("", io.BytesIO(data), **(options if known else {})).load()
+    native = bool(ensure_native_byte_order)
+    return _Unpickler("", io.BytesIO(data), ensure_native_byte_order=native).load()
 
 
 class _Unpickler(NumpyUnpickler):

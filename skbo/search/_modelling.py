@@ -39,9 +39,8 @@ class Modeller:
                     f"The surrogate has device={template.device!r}, but the search has "
                     f"{str(device)!r}. Set the device on the search alone."
                 )
-            template._make_family(
-                Features.of_cube(self._counts, self._device)
-            )  # a kernel of the wrong size is refused now
+            # A kernel of the wrong size is refused now.
+            template._make_family(Features.of_cube(self._counts, self._device))
 
     def template(self, n: int) -> Any:
         """The unfitted surrogate for `n` observations."""
