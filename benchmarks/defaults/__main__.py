@@ -12,7 +12,7 @@ from .tasks import LONG, TASKS
 def _run(args):
     label = args.label or args.method
     tasks = select(args.suite, args.split, args.tasks or (LONG if args.budget > 50 else None))
-    n_seeds = 20 if args.method == "random" else 2 if args.budget > 50 else 5
+    n_seeds = 8 if args.method == "random" else 2 if args.budget > 50 else 5
     seeds, out = args.seeds or range(n_seeds), args.out or STORE / f"{label}.jsonl"
     options = {"budget": args.budget, "out": out, "fresh": args.fresh, "verbose": True}
     run(METHODS[args.method], label, tasks, seeds, **options)
