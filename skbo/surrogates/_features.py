@@ -1,6 +1,6 @@
 """The coordinates in which a kernel measures distance."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,7 @@ class Features:
         self,
         low: np.ndarray,
         high: np.ndarray,
-        categories: Mapping[int, Sequence[float]],
+        categories: Mapping[int, Any],
         device: torch.device,
     ) -> None:
         self.n_columns, self.device = len(low), device
