@@ -4,8 +4,8 @@ import inspect
 from collections.abc import Iterator
 from typing import Any
 
+from .._messages import shown
 from ..space import Dimension, Space
-from ..space._categories import shown
 
 
 class ShowsArguments:

@@ -15,10 +15,10 @@ from sklearn.base import clone
 from sklearn.multioutput import MultiOutputRegressor
 
 from .._checks import check_count, check_number, check_option
+from .._messages import warn
 from ..search._outputs import _read_table
 from ..space import Space
 from ..space._encoding import Encoding
-from ..space._shorthands import _warn
 from ._cooking import cook_estimator, cook_initial_point_generator, has_gradients
 from ._models import OnTransformed, SearchModel
 from ._points import normalize_dimensions
@@ -41,7 +41,7 @@ _ONLY_VARIANCE = 1e6  # a kappa at which the mean no longer counts
 
 
 def warn_unused(argument: str, value: Any, reason: str) -> None:
-    _warn(f"{argument}={value!r} has no effect {reason}. Leave it out.")
+    warn(f"{argument}={value!r} has no effect {reason}. Leave it out.")
 
 
 def read_space(dimensions: Any, constraint: Callable | None) -> Space:

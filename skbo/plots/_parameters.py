@@ -10,9 +10,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, ScalarFormatter
 
+from .._messages import did_you_mean, shown
 from ..space import Categorical, Dimension
-from ..space._categories import shown
-from ..space._conditions import did_you_mean
 from ._canvas import literal
 from ._view import View
 

@@ -12,10 +12,10 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.multioutput import MultiOutputRegressor
 
+from .._messages import shown
 from ..search import BayesSearch
 from ..search._cv import BaseBayesSearchCV
 from ..search._goal import Goal
-from ..space._categories import shown
 from ..space._encoding import Encoding
 
 _N_DRAWS = 256

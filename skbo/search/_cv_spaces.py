@@ -10,9 +10,8 @@ import numpy as np
 from sklearn.base import clone
 
 from skbo._checks import check_count
+from skbo._messages import did_you_mean, shown
 from skbo.space import Categorical, Dimension, Space
-from skbo.space._categories import shown
-from skbo.space._conditions import did_you_mean
 from skbo.space._dimensions import is_number
 from skbo.space._encoding import Encoding
 from skbo.space._shorthands import search_dimension, skopt_dimension

@@ -1,6 +1,5 @@
 """From the names and objects that users give to the parts of a search."""
 
-import difflib
 from collections.abc import Mapping
 from inspect import signature
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 from sklearn.base import clone
 
 from .. import acquisition, maximizers, surrogates
+from .._messages import did_you_mean
 from ..surrogates._base import GaussianRegressor
 
 SURROGATES = {"gp": surrogates.GPRegressor, "svgp": surrogates.SVGPRegressor}
@@ -37,10 +37,9 @@ def is_auto(value: Any) -> bool:
 
 def unknown(argument: str, value: Any, names: Any, kind: str) -> ValueError:
     """The error for a value that is neither one of `names` nor an object of the right kind."""
-    close = difflib.get_close_matches(str(value).lower(), list(names), n=1)
     return ValueError(
         f"{argument} must be 'auto', {', '.join(map(repr, names))} or {kind}, got {value!r}."
-        + (f" Did you mean {close[0]!r}?" if close else "")
+        + did_you_mean(value, names)
     )
 
 

@@ -6,7 +6,6 @@ import functools
 import hashlib
 import inspect
 import math
-import re
 import unicodedata
 from collections.abc import Mapping, Sequence, Set
 from enum import Enum
@@ -14,7 +13,8 @@ from typing import Any
 
 import numpy as np
 
-_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
+from .._messages import ADDRESS
+
 _LONGEST_LABEL = 200
 
 
@@ -23,23 +23,6 @@ def is_missing(value: Any) -> bool:
     if isinstance(value, float | np.floating):
         return math.isnan(value)
     return value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant")
-
-
-def shown(value: Any, width: int = 60) -> str:
-    """Return a repr that fits on a line."""
-    if isinstance(value, np.number | np.bool_ | np.str_):
-        value = value.item()
-    text = repr(value)
-    if not isinstance(value, str):
-        text = " ".join(_ADDRESS.sub("", text).split())
-    return text if len(text) <= width else text[: width - 3] + "..."
-
-
-def shown_all(values: Sequence[Any], most: int = 7) -> str:
-    """List values, leaving out the middle of a long list."""
-    if len(values) <= most:
-        return ", ".join(map(shown, values))
-    return f"{shown_all(values[: most // 2], most)}, ..., {shown_all(values[-(most // 2) :], most)}"
 
 
 def label(value: Any, loose: bool = False, _within: tuple[int, ...] = ()) -> str:
@@ -95,7 +78,7 @@ def _spell(value: Any, loose: bool, within: tuple[int, ...]) -> str:
     elif type(value).__repr__ is object.__repr__:
         settings = _public_attributes(value)
     else:
-        return _ADDRESS.sub("", repr(value))
+        return ADDRESS.sub("", repr(value))
     # Settings are never loose: max_features=1 and max_features=1.0 are different models.
     items = ", ".join(f"{key}={label(settings[key], False, within)}" for key in sorted(settings))
     return f"{_name(type(value))}({items})"

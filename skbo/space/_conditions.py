@@ -2,23 +2,15 @@
 
 from __future__ import annotations
 
-import difflib
 import graphlib
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from ._categories import Choices, shown, shown_all
+from .._messages import did_you_mean, shown, shown_all
+from ._categories import Choices
 from ._dimensions import Categorical, Dimension
 from ._scales import Scale
-
-
-def did_you_mean(word: Any, options: Iterable[Any]) -> str:
-    """Return a sentence that suggests the option most like a word, if one is close."""
-    spellings = {str(option).strip().casefold(): option for option in options}
-    close = difflib.get_close_matches(str(word).strip().casefold(), list(spellings), n=1)
-    return f" Did you mean {shown(spellings[close[0]])}?" if close else ""
 
 
 class Conditions:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from ._categories import shown
+from .._messages import shown
 from ._dimensions import as_float, is_finite, is_number
 
 

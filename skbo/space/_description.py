@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ._categories import shown
+from .._messages import shown
 from ._cube import Cube
 from ._dimensions import Integer
 

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_random_state
 
-from ._categories import Choices, label, shown, shown_all
+from .._messages import shown, shown_all
+from ._categories import Choices, label
 from ._scales import Grid, Scale
 from ._transforms import CategoryTransforms, RangeTransforms, Transforms
 

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ._categories import label, shown
+from .._messages import shown
+from ._categories import label
 from ._dimensions import Categorical, Dimension, Integer, Real
 from ._scales import Masses, Quantiles, Scale
 

@@ -6,8 +6,8 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from ._categories import is_missing, shown
-from ._conditions import did_you_mean
+from .._messages import did_you_mean, shown
+from ._categories import is_missing
 from ._dimensions import Categorical, Dimension, Integer, Real
 
 _KINDS = {"real": Real, "integer": Integer, "categorical": Categorical}

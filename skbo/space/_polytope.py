@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ._conditions import did_you_mean
+from .._messages import did_you_mean
 from ._constraints import LinearConstraint
 from ._dimensions import Categorical, Dimension
 from ._scales import Scale

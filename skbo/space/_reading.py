@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ._categories import Choices, is_missing, shown, shown_all
-from ._conditions import did_you_mean
+from .._messages import did_you_mean, shown, shown_all
+from ._categories import Choices, is_missing
 from ._cube import Cube
 from ._dimensions import Integer, as_float, is_number
 from ._scales import Scale

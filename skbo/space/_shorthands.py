@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 import copy
-import difflib
-import inspect
 import numbers
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from ._categories import shown
+from .._messages import did_you_mean, shown, warn
 from ._dimensions import PRIORS, Categorical, Dimension, Integer, Real, is_number
 from ._distributions import from_distribution
 
@@ -55,7 +52,7 @@ def check_dimension(dimension: Any, transform: str | None = None) -> Dimension:
         values = list(dimension.tolist() if isinstance(dimension, np.ndarray) else dimension)
         result = _listed_range(values)
     elif isinstance(dimension, tuple) and _has_misspelt_prior(dimension):
-        _warn(f"{_misspelt_prior(dimension)} It is read as {len(dimension)} categories.")
+        warn(f"{_misspelt_prior(dimension)} It is read as {len(dimension)} categories.")
         result = Categorical(dimension)
     else:
         result = _read_ours(dimension)
@@ -113,9 +110,9 @@ def _has_misspelt_prior(spec: tuple[Any, ...]) -> bool:
 
 
 def _misspelt_prior(spec: tuple[Any, ...]) -> str:
-    word = spec[2].lower()
-    guess = "log-uniform" if "log" in word else difflib.get_close_matches(word, PRIORS, 1, 0)[0]
-    return f"{shown(spec)} looks like a range, but {spec[2]!r} is no prior: try {guess!r}."
+    word = "log-uniform" if "log" in spec[2].lower() else spec[2]
+    guess = did_you_mean(word, PRIORS, likeness=0)
+    return f"{shown(spec)} looks like a range, but {spec[2]!r} is no prior.{guess}"
 
 
 def _range(low: Any, high: Any, *options: Any) -> Dimension:
@@ -131,16 +128,8 @@ def _listed_range(values: list[Any]) -> Dimension:
     except ValueError as error:
         raise ValueError(f"{error} For a set of choices, write {choices}.") from None
     explicit = f"{type(result).__name__}({', '.join(map(shown, values))})"
-    _warn(
+    warn(
         f"The list {values} is read as a range, as in scikit-optimize. "
         f"Write {explicit} for the range, or {choices} for these values alone."
     )
     return result
-
-
-def _warn(message: str) -> None:
-    """Warn at the user's own line, however deep in the library the shorthand is read."""
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("skbo."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=level)

@@ -9,7 +9,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from ._categories import is_missing, shown
+from .._messages import shown
+from ._categories import is_missing
 from ._constraints import LinearConstraint
 from ._cube import Cube
 from ._dimensions import Categorical, Dimension, Integer, Real, as_generator

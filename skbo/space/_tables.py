@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ._categories import shown, shown_all
-from ._conditions import did_you_mean
+from .._messages import did_you_mean, shown, shown_all
 from ._cube import Cube
 
 

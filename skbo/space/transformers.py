@@ -10,7 +10,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from ._categories import Choices, shown, shown_all
+from .._messages import shown, shown_all
+from ._categories import Choices
 
 __all__ = [
     "CategoricalEncoder",

@@ -41,7 +41,7 @@ from tests.space.spaces import awkward_categories
         (lambda: Encoding({"depth": (9, 2)}), "'depth'.*9.*2"),
         (lambda: Encoding([(0, 1), (9, 2)]), "Dimension 1.*9.*2"),
         (lambda: Encoding({"depth": 3}), r"'depth'.*write \[3\]"),
-        (lambda: Encoding({"C": (1, 9, "log")}), "'C'.*try 'log-uniform'"),
+        (lambda: Encoding({"C": (1, 9, "log")}), "'C'.*mean 'log-uniform'"),
         (lambda: Encoding({"C": stats.gamma}), r"'C'.*gamma\(a\)"),
         (lambda: Encoding({"C": stats.norm(0, -1)}), r"norm\(0, -1\) has invalid"),
         (lambda: Encoding({"C": stats.dirichlet([1, 1])}), "no quantiles"),
