@@ -64,7 +64,7 @@ def judge_nei(belief, model, batches):
 def judge_kg(belief, model, batches):
     """The gain under 512 fresh fantasies, each maximised from the best of 256 points."""
     acquisition = KnowledgeGradient(n_points=256)
-    future, points = acquisition._future(belief, Q, 512, 1), acquisition._points(belief)
+    future, points = acquisition._fantasies(belief, Q, 512, 1), acquisition._points(belief)
     X, free = torch.tensor(_with_best_points(future, batches, points)).split([Q, 512], dim=1)
     optimizer, best = torch.optim.Adam([free := free.clone().requires_grad_()], 0.01), -torch.inf
     for _ in range(60):

@@ -12,7 +12,7 @@ from torch import Tensor
 from .._checks import check_count, check_option
 from ..maximizers import Maximizer, Score
 from ..space._encoding import Encoding
-from ..surrogates._base import GaussianRegressor
+from ..surrogates._abilities import Abilities
 from ..surrogates._tensors import tensor
 from ._belief import Belief
 from ._samples import SAMPLERS
@@ -32,8 +32,8 @@ class Setting:
     is_pareto: bool
 
     @property
-    def is_gaussian(self) -> bool:
-        return isinstance(self.surrogate, GaussianRegressor)
+    def abilities(self) -> Abilities:
+        return Abilities.of(self.surrogate)
 
 
 class Acquisition(BaseEstimator, ABC):
@@ -133,11 +133,11 @@ class MonteCarloAcquisition(Acquisition):
         return belief.pending
 
     def _floor(self, belief: Belief) -> float:
-        """The utility of an infeasible point: the least that one is likely to have."""
+        """The utility given to infeasible points: the least in a sample of the region."""
         if not belief.objective.constraints:
             return -np.inf
         points = tensor(belief.region.sample(64, belief.rng), belief.device)
-        latent = belief.draw(points[:0], 1, 32)(torch.cat([points, belief.leaders])[:, None])
+        latent = belief.draw(points[:0], 1, 32)(torch.cat([points, belief.incumbents])[:, None])
         return self._utility(belief, latent).min().item()
 
     def _utility(self, belief: Belief, latent: Tensor) -> Tensor:
@@ -153,14 +153,14 @@ class MonteCarloAcquisition(Acquisition):
     def _sampled(self, belief: Belief, q: int, fixed: Tensor, floor: float) -> Score:
         draws = belief.draw(fixed, q, self.n_samples, self.sampler)
 
-        def worth(latent: Tensor) -> Tensor:
+        def best_utility(latent: Tensor) -> Tensor:
             return belief.objective.weigh(self._utility(belief, latent), latent, floor).amax(-1)
 
-        bar = worth(draws.fixed)[:, None] if len(fixed) else None
+        threshold = best_utility(draws.fixed)[:, None] if len(fixed) else None
 
         def function(X: Tensor) -> Tensor:
-            utility = worth(draws(X))
-            return (utility if bar is None else torch.maximum(utility, bar)).mean(0)
+            utility = best_utility(draws(X))
+            return (utility if threshold is None else torch.maximum(utility, threshold)).mean(0)
 
         return belief.score(
             function, q, self.n_samples, redraw=lambda: self._sampled(belief, q, fixed, floor)

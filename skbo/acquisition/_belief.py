@@ -14,7 +14,7 @@ from ..surrogates._tensors import tensor
 from ._objective import Objective
 from ._samples import Draws, base_samples
 
-_MAX_LEADERS = 256
+_MAX_INCUMBENTS = 256
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Belief:
         One fitted surrogate for each output.
     X : Tensor of shape (n, d)
         The complete trials, in the order of ``objective.observed``.
-    leaders : Tensor of shape (k, d)
+    incumbents : Tensor of shape (k, d)
         The best few hundred of them, best first, so that no later cost grows with n.
     pending : Tensor of shape (p, d)
         The points out for evaluation, and those chosen so far for this batch.
@@ -36,7 +36,7 @@ class Belief:
     models: Sequence[Any]
     objective: Objective
     X: Tensor
-    leaders: Tensor
+    incumbents: Tensor
     pending: Tensor
     region: Region
     rng: np.random.Generator
@@ -53,9 +53,13 @@ class Belief:
     @property
     def gaussian(self) -> GaussianPosterior | None:
         """The posterior of the value itself, if that is Gaussian and has no constraints."""
-        posterior, objective = self.models[0].posterior_, self.objective
-        plain = objective.is_first_output and not objective.constraints
-        return posterior if plain and isinstance(posterior, GaussianPosterior) else None
+        plain = self.objective.is_first_output and not self.objective.constraints
+        return self.models[0].posterior_.gaussian if plain else None
+
+    @property
+    def has_paths(self) -> bool:
+        """Whether whole functions can be drawn for every output."""
+        return all(posterior.has_paths for posterior in self.posteriors)
 
     def with_pending(self, U: np.ndarray) -> "Belief":
         """The belief for the next point of a batch, once the rows of `U` are chosen."""
@@ -80,29 +84,22 @@ class Belief:
     ) -> Score:
         """Wrap a function of batches of `q` points with what the models know of its shape."""
         first = self.models[0].posterior_
-        gaussian = isinstance(first, GaussianPosterior)
         return Score(
             function,
             self.device,
-            lengthscales=first.kernel.lengthscales if gaussian else None,
-            width=q * max(len(first.anchors) if gaussian else 0, n_samples * len(self.models)),
+            lengthscales=first.lengthscales,
+            width=q * max(first.cost, n_samples * len(self.models)),
             **hints,
         )
 
 
 @torch.no_grad()
-def find_leaders(models: Sequence[Any], objective: Objective, X: Tensor) -> Tensor:
+def find_incumbents(models: Sequence[Any], objective: Objective, X: Tensor) -> Tensor:
     """The best rows of `X`: the feasible ones by value, then the others by their violation."""
     latent = objective.observed
-    if len(X) > _MAX_LEADERS:  # some are left out, so noise must not decide which
-        latent = torch.stack([_centre(model.posterior_, X) for model in models], dim=-1)
+    if len(X) > _MAX_INCUMBENTS:  # rank by the models' means, so that noise drops no good row
+        means = [torch.cat([m.posterior_.mean(rows) for rows in X.split(512)]) for m in models]
+        latent = torch.stack(means, dim=-1)
     keys = (-objective.value(latent), objective.violation(latent))
-    order = np.lexsort([key.cpu().numpy() for key in keys])[:_MAX_LEADERS]
+    order = np.lexsort([key.cpu().numpy() for key in keys])[:_MAX_INCUMBENTS]
     return X[torch.tensor(order, device=X.device)]
-
-
-def _centre(posterior: Posterior, X: Tensor) -> Tensor:
-    if isinstance(posterior, GaussianPosterior):
-        return torch.cat([posterior.mean(chunk) for chunk in X.split(512)])
-    zeros = X.new_zeros(16, 1)
-    return torch.cat([posterior.rsample(c[:, None], zeros).mean(0)[:, 0] for c in X.split(512)])

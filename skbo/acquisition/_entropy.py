@@ -16,7 +16,7 @@ from ._maxima import sample_maxima
 from ._samples import SAMPLERS
 
 _N_NODES = 64
-_N_SPARE = 4
+_MIN_POINTS = 4
 
 
 class EntropySearch(Lookahead):
@@ -65,20 +65,24 @@ class EntropySearch(Lookahead):
 
     def _build(self, belief: Belief, q: int) -> Score:
         U = np.unique(sample_maxima(belief, self.n_points)[0], axis=0)
-        if len(U) < min(_N_SPARE, self.n_points):  # the maximum is as good as known: find it rivals
-            U = np.unique(np.concatenate([U, belief.region.around(_N_SPARE, belief.rng)]), axis=0)
+        # When nearly all the draws agree, add nearby points, or there would be nothing to learn.
+        if len(U) < min(_MIN_POINTS, self.n_points):
+            U = np.unique(
+                np.concatenate([U, belief.region.around(_MIN_POINTS, belief.rng)]), axis=0
+            )
         points = tensor(U, belief.device)
         values = belief.objective.penalised(belief.draw(points, 0, self.n_samples).fixed)
         spread = values.std(1, correction=0).median().item() or 1.0
-        return self._over(belief, q, points, self.temperature * spread)
+        return self._score_among(belief, q, points, self.temperature * spread)
 
-    def _over(self, belief: Belief, q: int, points: Tensor, width: float) -> Score:
+    def _score_among(self, belief: Belief, q: int, points: Tensor, width: float) -> Score:
         """The score when `points` compete, under a softmax of this `width`."""
         posteriors, outer = fantasize(belief, q, self.n_fantasies, self.sampler)
         inner = belief.base_samples(self.n_samples, (len(points), len(posteriors)), self.sampler)
         targets = [posterior.at(points) for posterior in posteriors]
         covariances = [p.covariance(each) for p, each in zip(posteriors, targets, strict=True)]
-        for covariance in covariances:  # the points crowd, and a singular factor has no gradient
+        # Close points make a covariance singular, and its factor would then have no gradient.
+        for covariance in covariances:
             covariance.diagonal().mul_(1 + 1e-6).add_(1e-12)
 
         def samples(i: int, X: Tensor) -> Tensor:
@@ -96,7 +100,7 @@ class EntropySearch(Lookahead):
             function,
             q,
             self.n_fantasies * self.n_samples * len(points) // q,
-            redraw=lambda: self._over(belief, q, points, width),
+            redraw=lambda: self._score_among(belief, q, points, width),
             resolution=1e-4,
         )
 
@@ -127,17 +131,20 @@ class GIBBON(Lookahead):
 
     def _build(self, belief: Belief, q: int) -> Score:
         maxima = tensor(sample_maxima(belief, self.n_maxima)[1], belief.device)
-        return self._below(belief, q, maxima)
+        return self._score_given(belief, q, maxima)
 
-    def _below(self, belief: Belief, q: int, maxima: Tensor) -> Score:
+    def _score_given(self, belief: Belief, q: int, maxima: Tensor) -> Score:
         """The score under these samples of the maximum, less the pending points' own."""
-        now, later = [model.posterior_ for model in belief.models], given_pending(belief)
+        now = [model.posterior_ for model in belief.models]
+        later = given_pending(belief)
         base = nodes(belief, _N_NODES)
 
         def function(X: Tensor) -> Tensor:
-            columns, diversity = [], X.new_zeros(())
+            columns = []
+            diversity = X.new_zeros(())
             for before, after in zip(now, later, strict=True):
-                points, noise = before.at(X), before.noise(X)
+                points = before.at(X)
+                noise = before.noise(X)
                 columns.append((points.mean, before.variance(points), noise))
                 if q + len(belief.pending) > 1:
                     covariance = after.covariance(points if after is before else after.at(X))

@@ -16,7 +16,6 @@ from torch.nn.functional import softplus
 
 from .._checks import check_count, check_number, check_option
 from ..maximizers import Maximizer, Region, Score
-from ..surrogates import SVGPRegressor
 from ..surrogates._ascent import Ascent
 from ..surrogates._posterior import GaussianPosterior
 from ..surrogates._refinement import PARTS, Refinement
@@ -65,7 +64,7 @@ class _EULBO(Acquisition):
         """The utility under fixed base samples, and its free points: `X`, then any helpers."""
 
     def _check(self, setting: Setting) -> None:
-        if not isinstance(setting.surrogate, SVGPRegressor):
+        if not setting.abilities.refinement:
             raise self._refuse(
                 f"surrogate={setting.surrogate!r}, as it refines a variational model",
                 "Use surrogate='svgp' or 'auto'",
@@ -83,7 +82,8 @@ class _EULBO(Acquisition):
         return self._warm_start()._build(belief, q)
 
     def _propose(self, belief: Belief, q: int, maximizer: Maximizer) -> np.ndarray:
-        region, start = belief.region, self._warm_start()._propose(belief, q, maximizer)
+        region = belief.region
+        start = self._warm_start()._propose(belief, q, maximizer)
         if not self.max_epochs or region.encoding.n_categories.all():
             return start
         log_utility, points = self._log_utility(belief, tensor(start, belief.device))
@@ -98,8 +98,10 @@ class _EULBO(Acquisition):
 
     def _refine(self, belief: Belief, log_utility: LogUtility, points: Tensor) -> Tensor:
         """Alternate steps on the models and on the points, until an epoch gains nothing."""
-        models, (lower, upper) = Refinement(belief.models, self.refine), _box(belief.region, points)
-        query, best = Ascent([points], [upper - lower]), -np.inf
+        models = Refinement(belief.models, self.refine)
+        lower, upper = _box(belief.region, points)
+        query = Ascent([points], [upper - lower])
+        best = -np.inf
         points = query.values[0]
         for _ in range(self.max_epochs):
             for _ in range(_STEPS if self.refine else 0):
@@ -112,7 +114,8 @@ class _EULBO(Acquisition):
                 utility = log_utility(posteriors, points)
                 query.step(utility, self.query_learning_rate)
                 points.detach().clamp_(lower, upper)
-            before, best = best, (elbo + self.utility_weight * utility).item()
+            before = best
+            best = (elbo + self.utility_weight * utility).item()
             if best <= before:
                 break
         return points.detach()
@@ -146,10 +149,12 @@ class EULBOImprovement(_EULBO):
         return ExpectedImprovement()
 
     def _log_utility(self, belief: Belief, X: Tensor) -> tuple[LogUtility, Tensor]:
-        objective, n = belief.objective, len(belief.pending) + len(X)
+        objective = belief.objective
+        n = len(belief.pending) + len(X)
         if n == 1 and len(belief.models) == 1:
             nodes, projection = (tensor(each, belief.device) for each in hermite())
-            base, weights = nodes[:, None, None], projection[:, 0]
+            base = nodes[:, None, None]
+            weights = projection[:, 0]
         else:
             base = belief.base_samples(self.n_samples, (n, len(belief.models)))
             weights = X.new_full((self.n_samples,), 1 / self.n_samples)
@@ -198,7 +203,9 @@ class EULBOKnowledgeGradient(_EULBO):
         return KnowledgeGradient(self.n_samples, one_shot=False)
 
     def _log_utility(self, belief: Belief, X: Tensor) -> tuple[LogUtility, Tensor]:
-        q, pending, region = len(X), belief.pending, belief.region
+        q = len(X)
+        pending = belief.pending
+        region = belief.region
         base = belief.base_samples(self.n_samples, (len(pending) + q,))
 
         def function(posteriors: Sequence[GaussianPosterior], points: Tensor) -> Tensor:
@@ -210,7 +217,8 @@ class EULBOKnowledgeGradient(_EULBO):
         # Each fantasy's point starts at the best of some guesses.
         near = np.vstack([region.centres[:1], region.around(_N_GUESSES, belief.rng)])
         guesses = torch.cat([X, tensor(near, belief.device)])
-        batch, posterior = torch.cat([pending, X]), belief.models[0].posterior_
+        batch = torch.cat([pending, X])
+        posterior = belief.models[0].posterior_
         mean, gains, surprises = online_update(posterior, batch, guesses, base)
         best = [(mean + (gains * each).amax(-1)).argmax() for each in surprises]
         return function, torch.cat([X, guesses[torch.stack(best)]])
@@ -226,7 +234,8 @@ def online_update(
 
         C(target, x_j) / (C(x_j, x_j) + noise)  *  (y_j - mean(x_j))
     """
-    batch, points = posterior.at(X), posterior.at(targets)
+    batch = posterior.at(X)
+    points = posterior.at(targets)
     covariance = posterior.covariance(batch) + posterior.noise(X).diag()
     gains = posterior.covariance(points, batch) / covariance.diagonal()
     return points.mean, gains, base @ cholesky(covariance).T
@@ -240,7 +249,8 @@ def log_softplus(x: Tensor) -> Tensor:
 
 def _box(region: Region, points: Tensor) -> Tensor:
     """The lower and the upper bound of each entry. Categories and inactive parameters are held."""
-    U, encoding = points.cpu().numpy(), region.encoding
+    U = points.cpu().numpy()
+    encoding = region.encoding
     free = (encoding.n_categories == 0) & encoding.active(U)
     box = np.minimum(region.lower, U), np.maximum(region.upper, U)
     return tensor(np.where(free, box, U), points.device)

@@ -140,8 +140,8 @@ def _gaussian_acquisition(
             return -gaussian_pvrs(X, model, options.get("n_thompson", 10))
         if y_opt is None:
             raise ValueError(f"acq_func={acq_func!r} needs y_opt, the value to improve on.")
-        worth = gaussian_ei if acq_func.startswith("EI") else gaussian_pi
-        values = -worth(X, model, y_opt, options.get("xi", 0.01))
+        improvement = gaussian_ei if acq_func.startswith("EI") else gaussian_pi
+        values = -improvement(X, model, y_opt, options.get("xi", 0.01))
         if clock is None:
             return values
         mean, std = _moments(X, clock)
@@ -215,10 +215,10 @@ def _moments(X: np.ndarray, model: Any) -> tuple[np.ndarray, np.ndarray]:
     return mean, std
 
 
-def _improvement(X: np.ndarray, model: Any, bar: float) -> tuple[np.ndarray, ...]:
-    """The mean gain on `bar`, its deviation and their ratio. A known value has none to offer."""
+def _improvement(X: np.ndarray, model: Any, threshold: float) -> tuple[np.ndarray, ...]:
+    """The mean gain on `threshold`, its deviation, and their ratio: minus infinity if certain."""
     mean, std = _moments(X, model)
-    gain = bar - mean
+    gain = threshold - mean
     return gain, std, np.divide(gain, std, out=np.full(len(gain), -np.inf), where=std > 0)
 
 

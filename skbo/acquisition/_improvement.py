@@ -11,7 +11,7 @@ from torch import Tensor
 from .._checks import check_number, check_option
 from ..maximizers import Score
 from ..surrogates._marginals import Marginals
-from ..surrogates._posterior import GaussianPosterior, Posterior
+from ..surrogates._posterior import Posterior
 from ._base import MonteCarloAcquisition, Setting
 from ._belief import Belief
 from ._numerics import fat_max, log_expected_excess, log_fat_plus, log_h, log_mean_exp
@@ -62,34 +62,35 @@ class ExpectedImprovement(MonteCarloAcquisition):
         if self.xi and setting.is_pareto:
             raise self._refuse(f"xi={self.xi} and several directions", "Leave xi at 0")
 
-    def _least_bar(self, belief: Belief) -> float:
+    def _least_threshold(self, belief: Belief) -> float:
         """What a candidate must beat in every sample."""
         return belief.objective.best
 
     def _sampled(self, belief: Belief, q: int, fixed: Tensor, floor: float) -> Score:
         """The log of what the candidates add to the improvement that the fixed points bring."""
-        objective, margin = belief.objective, self.xi / belief.objective.scale
+        objective = belief.objective
+        margin = self.xi / belief.objective.scale
         closed = self.analytic and q == 1 and belief.gaussian is not None
-        bar = belief.X.new_full((1, 1), self._least_bar(belief) + margin)
+        threshold = belief.X.new_full((1, 1), self._least_threshold(belief) + margin)
         if closed and not len(fixed):
-            return _incremental(belief, belief.posteriors[0], bar)
+            return _incremental(belief, belief.posteriors[0], threshold)
 
         draws = belief.draw(fixed, 0 if closed else q, self.n_samples, self.sampler)
         if len(fixed):
             values = objective.value(draws.fixed).clone()
             values[:, : len(fixed) - len(belief.pending)] += margin
             values = values.where(objective.is_feasible(draws.fixed), objective.floor)
-            bar = torch.maximum(bar, values.amax(1, keepdim=True))
+            threshold = torch.maximum(threshold, values.amax(1, keepdim=True))
 
         def redraw() -> Score:
             return self._sampled(belief, q, fixed, floor)
 
         if closed:
-            return _incremental(belief, draws.posteriors[0], bar, redraw=redraw)
+            return _incremental(belief, draws.posteriors[0], threshold, redraw=redraw)
 
         def function(X: Tensor) -> Tensor:
             latent = draws(X)
-            gains = log_fat_plus(objective.value(latent) - bar[..., None])
+            gains = log_fat_plus(objective.value(latent) - threshold[..., None])
             if objective.constraints:
                 gains = gains + objective.log_feasibility(latent)
             return log_mean_exp(fat_max(gains))
@@ -119,41 +120,43 @@ class NoisyExpectedImprovement(ExpectedImprovement):
         Whether to use closed forms where they exist.
     """
 
-    def _least_bar(self, belief: Belief) -> float:
+    def _least_threshold(self, belief: Belief) -> float:
         return -np.inf
 
     def _fixed_points(self, belief: Belief) -> Tensor:
-        """The leaders that win most often in joint samples, then the pending points."""
-        leaders, objective = belief.leaders, belief.objective
-        base = belief.base_samples(_N_PRUNING_SAMPLES, (len(belief.models), len(leaders)), "iid")
-        samples = [p.rsample(leaders[None], base[:, i]) for i, p in enumerate(belief.posteriors)]
+        """The incumbents that win most often in joint samples, then the pending points."""
+        incumbents = belief.incumbents
+        objective = belief.objective
+        base = belief.base_samples(_N_PRUNING_SAMPLES, (len(belief.models), len(incumbents)), "iid")
+        samples = [p.rsample(incumbents[None], base[:, i]) for i, p in enumerate(belief.posteriors)]
         winners = objective.penalised(torch.stack(samples, dim=-1)[:, 0]).argmax(1)
         rows, wins = winners.unique(return_counts=True)
         rows = rows[wins.argsort(descending=True, stable=True)[:_MAX_BASELINE]]
-        return torch.cat([leaders[rows], belief.pending])
+        return torch.cat([incumbents[rows], belief.pending])
 
 
-def _incremental(belief: Belief, posterior: Posterior, bar: Tensor, **hints: Any) -> Score:
-    """``log mean_s E[max(f(x) - bar_s, 0) | sample s]`` for one point, with `bar` ``(S, 1)``."""
-    assert isinstance(posterior, GaussianPosterior)
+def _incremental(belief: Belief, posterior: Posterior, threshold: Tensor, **hints: Any) -> Score:
+    """``log mean_s E[max(f(x) - threshold_s, 0) | sample s]``, for thresholds ``(S, 1)``."""
+    gaussian = posterior.gaussian
+    assert gaussian is not None
 
     def function(X: Tensor) -> Tensor:
-        points = posterior.at(X[:, 0])
-        std = posterior.variance(points).sqrt()
-        return log_mean_exp(log_expected_excess(points.mean - bar, std))
+        points = gaussian.at(X[:, 0])
+        std = gaussian.variance(points).sqrt()
+        return log_mean_exp(log_expected_excess(points.mean - threshold, std))
 
-    if Marginals.supports(posterior):
-        hints["closed_form"] = partial(_closed_form, Marginals(posterior), bar.numpy())
-    return belief.score(function, 1, len(bar), resolution=_RESOLUTION, **hints)
+    if marginals := posterior.closed_form():
+        hints["closed_form"] = partial(_closed_form, marginals, threshold.numpy())
+    return belief.score(function, 1, len(threshold), resolution=_RESOLUTION, **hints)
 
 
 def _closed_form(
-    marginals: Marginals, bar: np.ndarray, U: np.ndarray
+    marginals: Marginals, threshold: np.ndarray, U: np.ndarray
 ) -> tuple[np.ndarray, Callable[[], np.ndarray]]:
     """The same score without autograd, and a function that gives its gradient."""
     mean, variance, pull_back = marginals(U[:, 0])
     std = np.sqrt(variance)
-    z = (mean - bar) / std
+    z = (mean - threshold) / std
     logs, slope = log_h(z)
     top = logs.max(axis=0)
     shares = np.exp(logs - top)
@@ -163,4 +166,4 @@ def _closed_form(
         d_z = slope * shares / total
         return pull_back(d_z / std, (1 - (d_z * z).sum(axis=0)) / (2 * variance))[:, None]
 
-    return top + np.log(total * std / len(bar)), gradient
+    return top + np.log(total * std / len(threshold)), gradient

@@ -70,23 +70,26 @@ class KnowledgeGradient(Lookahead):
         check_option("sampler", self.sampler, SAMPLERS)
 
     def _build(self, belief: Belief, q: int) -> Score:
-        future = self._future(belief, q, self.n_fantasies, self.n_samples)
+        fantasies = self._fantasies(belief, q, self.n_fantasies, self.n_samples)
         if self.one_shot:
-            return _one_shot(belief, future)
-        return self._discretised(belief, future, self._points(belief))
+            return _one_shot(belief, fantasies)
+        return self._discretised(belief, fantasies, self._points(belief))
 
     def _select(self, belief: Belief, q: int, maximizer: Maximizer) -> np.ndarray:
-        points, region, rng = self._points(belief), belief.region, belief.rng
-        future = self._future(belief, q, self.n_fantasies, self.n_samples)
+        points = self._points(belief)
+        region = belief.region
+        rng = belief.rng
+        fantasies = self._fantasies(belief, q, self.n_fantasies, self.n_samples)
         # Inner samples multiply the cost, so with them a coarser estimate ranks the raw batches.
-        coarse = future if future.inner is None else self._future(belief, q, 16, 4)
+        coarse = fantasies if fantasies.inner is None else self._fantasies(belief, q, 16, 4)
         starts = starts_among(points.cpu().numpy(), region, q, maximizer, rng)
         values = self._discretised(belief, coarse, points).values(starts)
         starts = starts[np.argsort(-values)[: max(_N_STARTS, getattr(maximizer, "n_restarts", 0))]]
         if self.one_shot:
-            score, starts = _one_shot(belief, future), _with_best_points(future, starts, points)
+            score = _one_shot(belief, fantasies)
+            starts = _with_best_points(fantasies, starts, points)
         else:
-            score = self._discretised(belief, future, points)
+            score = self._discretised(belief, fantasies, points)
         score = replace(score, resolution=max(_RESOLUTION * np.ptp(values), 1e-12))
         return maximizer.maximize(score, region, q, rng, starts)[:q]
 
@@ -94,24 +97,25 @@ class KnowledgeGradient(Lookahead):
         U = np.vstack([best_guess(belief), sample_maxima(belief, self.n_points)[0]])
         return tensor(np.unique(U, axis=0), belief.device)
 
-    def _future(self, belief: Belief, q: int, n_fantasies: int, n_samples: int) -> "_Future":
+    def _fantasies(self, belief: Belief, q: int, n_fantasies: int, n_samples: int) -> "_Fantasies":
         affine = is_affine(belief.objective, belief.rng)
         inner = None if affine else nodes(belief, n_samples, self.sampler)
-        return _Future(belief.objective, *fantasize(belief, q, n_fantasies, self.sampler), inner)
+        return _Fantasies(belief.objective, *fantasize(belief, q, n_fantasies, self.sampler), inner)
 
-    def _discretised(self, belief: Belief, future: "_Future", points: Tensor) -> Score:
-        table, (n_fantasies, q, _) = future.over(points), future.base.shape
+    def _discretised(self, belief: Belief, fantasies: "_Fantasies", points: Tensor) -> Score:
+        table = fantasies.over(points)
+        n_fantasies, q, _ = fantasies.base.shape
 
         def redraw() -> Score:
-            fresh = self._future(belief, q, n_fantasies, self.n_samples)
+            fresh = self._fantasies(belief, q, n_fantasies, self.n_samples)
             return self._discretised(belief, fresh, points)
 
-        size = n_fantasies * future.n_inner * (len(points) + q) // q
+        size = n_fantasies * fantasies.n_inner * (len(points) + q) // q
         return belief.score(lambda X: table(X).amax(-1).mean(0), q, size, redraw=redraw)
 
 
 @dataclass(frozen=True)
-class _Future:
+class _Fantasies:
     """Expected values after S fantasies at the pending points, and at a batch from `base`."""
 
     objective: Objective
@@ -125,7 +129,8 @@ class _Future:
 
     def each(self, X: Tensor, points: Tensor) -> Tensor:
         """The values ``(b, S)`` after batches ``(b, q, d)``, at ``(b, S, d)``, one per fantasy."""
-        means, variances = [], []
+        means = []
+        variances = []
         for posterior, z in zip(self.posteriors, self.base.unbind(-1), strict=True):
             targets = posterior.at(points)
             G = gains(posterior, X, posterior.at(X), targets)
@@ -140,7 +145,8 @@ class _Future:
         shared = [posterior.at(points) for posterior in self.posteriors]
 
         def table(X: Tensor) -> Tensor:
-            means, variances = [], []
+            means = []
+            variances = []
             for i, (posterior, targets) in enumerate(zip(self.posteriors, shared, strict=True)):
                 batch = posterior.at(X)
                 G = gains(posterior, X, batch, batch, targets)
@@ -166,20 +172,20 @@ def _side_by_side(own: Tensor, shared: Tensor) -> Tensor:
     return torch.cat([own, shared.unsqueeze(-2).expand(*own.shape[:-1], -1)], dim=-1)
 
 
-def _one_shot(belief: Belief, future: _Future) -> Score:
-    n_fantasies, q, _ = future.base.shape
+def _one_shot(belief: Belief, fantasies: _Fantasies) -> Score:
+    n_fantasies, q, _ = fantasies.base.shape
     return belief.score(
-        lambda X: future.each(X[:, :q], X[:, q:]).mean(1),
+        lambda X: fantasies.each(X[:, :q], X[:, q:]).mean(1),
         q + n_fantasies,
-        future.n_inner,
+        fantasies.n_inner,
         n_auxiliary=n_fantasies,
     )
 
 
 @torch.no_grad()
-def _with_best_points(future: _Future, starts: np.ndarray, points: Tensor) -> np.ndarray:
+def _with_best_points(fantasies: _Fantasies, starts: np.ndarray, points: Tensor) -> np.ndarray:
     """Append to each batch the point of the discretisation that each fantasy prefers."""
-    table = future.over(points)
+    table = fantasies.over(points)
     rows = [
         torch.cat([X, torch.cat([X, points])[table(X[None])[:, 0].argmax(1)]])
         for X in tensor(starts, points.device)

@@ -1,7 +1,5 @@
 """What observing a batch would teach: the parts that the look-ahead acquisitions share."""
 
-import math
-
 import numpy as np
 import torch
 from torch import Tensor
@@ -14,14 +12,12 @@ from ._base import Acquisition, Setting
 from ._belief import Belief
 from ._objective import Objective
 
-_SMOOTHING = 0.15  # of a constraint's posterior deviation, which this widens by 4%
-
 
 class Lookahead(Acquisition):
-    """Values a batch by its effect on the posterior, which must be Gaussian to foresee that."""
+    """Values a batch by how it would change the posterior, which must be Gaussian."""
 
     def _check(self, setting: Setting) -> None:
-        if not setting.is_gaussian:
+        if not setting.abilities.conditioning:
             raise self._refuse(
                 f"surrogate={setting.surrogate!r}, as it conditions a Gaussian process",
                 "Use surrogate='gp' or 'svgp', or acquisition='nei'",
@@ -48,7 +44,8 @@ def given_pending(belief: Belief, base: Tensor | None = None) -> list[GaussianPo
 
     Base samples ``(S, p, m)`` give S fantasies. Without them, only the covariance changes.
     """
-    X, posteriors = belief.pending, [model.posterior_ for model in belief.models]
+    X = belief.pending
+    posteriors = [model.posterior_ for model in belief.models]
     if not len(X):
         return posteriors
     base = X.new_zeros(len(X), len(posteriors)) if base is None else base
@@ -75,7 +72,7 @@ def gains(posterior: GaussianPosterior, X: Tensor, batch: Points, *targets: Poin
 
 
 def is_affine(objective: Objective, rng: np.random.Generator) -> bool:
-    """Whether the value's mean is the value of the outputs' means, as far as probes can tell."""
+    """Whether the value's mean is the value of the outputs' means, as tested at random outputs."""
     if objective.constraints or objective.is_first_output:
         return not objective.constraints
     m = objective.observed.shape[1]
@@ -93,19 +90,9 @@ def nodes(belief: Belief, n: int, sampler: str = "sobol") -> Tensor:
 
 
 def sample_values(objective: Objective, mean: Tensor, std: Tensor, base: Tensor) -> Tensor:
-    """Feasibility-weighted values ``(n, ...)`` of outputs with these marginals ``(..., m)``.
-
-    A sharp weight would make the mean of few samples a staircase, so its width follows theirs.
-    """
+    """Feasibility-weighted values ``(n, ...)`` of outputs with these marginals ``(..., m)``."""
     latent = mean + std * base.view(len(base), *[1] * (mean.dim() - 1), -1)
-    values = objective.value(latent)
-    if not objective.constraints:
-        return values
-    excesses = objective._excesses(latent)
-    widths = [_SMOOTHING * ((e - e.mean(0)).square().mean(0) + 1e-6).sqrt() for e in excesses]
-    weight = math.prod(torch.sigmoid(-e / w) for e, w in zip(excesses, widths, strict=True))
-    violation = sum(e.clamp_min(0) for e in excesses)
-    return objective.floor + weight * (values - objective.floor).clamp_min(0) - 1e-3 * violation
+    return objective.penalised(latent, soft=True)
 
 
 def moments(

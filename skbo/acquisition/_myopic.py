@@ -13,7 +13,6 @@ from torch.nn.functional import logsigmoid
 
 from .._checks import check_number, check_option
 from ..maximizers import Score
-from ..surrogates._posterior import GaussianPosterior
 from ._base import MonteCarloAcquisition, Setting
 from ._belief import Belief
 from ._numerics import log_expected_excess, log_mean_exp
@@ -38,12 +37,14 @@ class _Incremental(MonteCarloAcquisition):
         if not (self.analytic and q == 1 and belief.gaussian is not None):
             return self._simulated(belief, q, fixed, floor)
         draws = belief.draw(fixed, 0, self.n_samples, self.sampler)
-        posterior, pending = draws.posteriors[0], draws.fixed[..., 0] if len(fixed) else None
-        assert isinstance(posterior, GaussianPosterior)
+        pending = draws.fixed[..., 0] if len(fixed) else None
+        posterior = draws.posteriors[0].gaussian
+        assert posterior is not None
 
         def function(X: Tensor) -> Tensor:
             points = posterior.at(X[:, 0])
-            mean, std = points.mean.reshape(-1, len(X)), posterior.variance(points).sqrt()
+            mean = points.mean.reshape(-1, len(X))
+            std = posterior.variance(points).sqrt()
             return self._expected(belief, mean, std, pending)
 
         redraw = (lambda: self._sampled(belief, q, fixed, floor)) if len(fixed) else None
@@ -114,7 +115,8 @@ class ProbabilityOfImprovement(_Incremental):
         return log_mean_exp(logs)
 
     def _simulated(self, belief: Belief, q: int, fixed: Tensor, floor: float) -> Score:
-        objective, draws = belief.objective, belief.draw(fixed, q, self.n_samples, self.sampler)
+        objective = belief.objective
+        draws = belief.draw(fixed, q, self.n_samples, self.sampler)
 
         def log_success(latent: Tensor) -> Tensor:
             excess = (objective.value(latent) - self._threshold(belief)) / self.temperature
@@ -176,12 +178,15 @@ class UpperConfidenceBound(_Incremental):
     ) -> Tensor:
         if pending is None:
             return mean[0] + math.sqrt(self.beta) * std
-        bar = self.utility(pending, 0.0).amax(1, keepdim=True)
-        centre, c = mean.mean(0), max(math.sqrt(self.beta * math.pi / 2), 1e-9)
-        # With g = f - centre: max(centre + c |g|, bar) = max(centre, bar) + c max(|g| - t, 0).
-        shift, t = mean - centre, (bar - centre).clamp_min(0) / c
+        threshold = self.utility(pending, 0.0).amax(1, keepdim=True)
+        centre = mean.mean(0)
+        c = max(math.sqrt(self.beta * math.pi / 2), 1e-9)
+        # With g = f - centre and the threshold h:
+        # max(centre + c |g|, h) = max(centre, h) + c max(|g| - t, 0).
+        shift = mean - centre
+        t = (threshold - centre).clamp_min(0) / c
         tails = log_expected_excess(torch.stack([shift - t, -shift - t]), std).exp().sum(0)
-        return (torch.maximum(centre, bar) + c * tails).mean(0)
+        return (torch.maximum(centre, threshold) + c * tails).mean(0)
 
 
 class SimpleRegret(_Incremental):
@@ -214,5 +219,5 @@ class SimpleRegret(_Incremental):
     ) -> Tensor:
         if pending is None:
             return mean[0]
-        bar = pending.amax(1, keepdim=True)
-        return (bar + log_expected_excess(mean - bar, std).exp()).mean(0)
+        threshold = pending.amax(1, keepdim=True)
+        return (threshold + log_expected_excess(mean - threshold, std).exp()).mean(0)

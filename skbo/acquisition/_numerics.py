@@ -24,14 +24,17 @@ def log_h(z: Array) -> tuple[Array, Array]:
     With the ratio ``m = Phi / phi``, ``h = phi (1 + z m)`` and ``h' / h = m / (1 + z m)``. Above
     20, ``h = z``; below -10,000 the bracket is ``1 / z^2``, and its cancellation is avoided.
     """
-    xp, erfcx = namespace(z), torch.special.erfcx if isinstance(z, Tensor) else special.erfcx
+    xp = namespace(z)
+    erfcx = torch.special.erfcx if isinstance(z, Tensor) else special.erfcx
     ordinary = z.min() >= -1e4 and z.max() <= 20
     inner = z if ordinary else z.clip(-1e4, 20.0)
     ratio = erfcx(inner * -math.sqrt(0.5)) * math.sqrt(math.pi / 2)
     bracket = inner * ratio + 1
-    value, slope = xp.log(bracket) - 0.5 * inner * inner - _LOG_SQRT_2PI, ratio / bracket
+    value = xp.log(bracket) - 0.5 * inner * inner - _LOG_SQRT_2PI
+    slope = ratio / bracket
     if not ordinary:
-        above, below = z.clip(20.0, None) / 20, z.clip(None, -1e4) / -1e4
+        above = z.clip(20.0, None) / 20
+        below = z.clip(None, -1e4) / -1e4
         value += xp.log(above) - 2 * xp.log(below) - 5e7 * (below * below - 1)
         slope *= below / above
     return value, slope

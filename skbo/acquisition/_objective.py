@@ -1,6 +1,7 @@
 """From samples of the outputs to one value to maximise, and its feasibility."""
 
 import copy
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..surrogates._tensors import tensor
 from ..surrogates._warp import Warp
 
 _FEASIBILITY_TEMPERATURE = 1e-3  # as a share of a constraint's observed spread
+_SOFT_TEMPERATURE = 0.15  # as a share of its sampled deviation, which this widens by 4%
 
 
 class Objective:
@@ -50,9 +52,14 @@ class Objective:
         function: Callable[[Tensor], Tensor] | None = None,
         constraints: Sequence[Callable[[Tensor], Tensor]] = (),
     ) -> None:
-        self.warps, self.observed, self.constraints = warps, observed, constraints
-        self._function, self._sign, self._k = function, float(signs[0]), len(signs)
-        self._centre, self.scale = 0.0, warps[0].scale
+        self.warps = warps
+        self.observed = observed
+        self.constraints = constraints
+        self._function = function
+        self._sign = float(signs[0])
+        self._k = len(signs)
+        self._centre = 0.0
+        self.scale = warps[0].scale
         if function is not None:
             self._centre, self.scale = _standardisation(function(self.outputs(observed)))
         self._widths = [_standardisation(each(self.outputs(observed)))[1] for each in constraints]
@@ -78,7 +85,7 @@ class Objective:
     def outputs(self, latent: Tensor) -> Tensor:
         """The outputs in the user's units."""
         outputs = torch.stack([w.inverse(latent[..., i]) for i, w in enumerate(self.warps)], -1)
-        if outputs.requires_grad:  # one sample with no derivative must not void all the others
+        if outputs.requires_grad:  # a NaN gradient in one sample would spread through the mean
             outputs.register_hook(lambda gradient: gradient.nan_to_num(0.0, 0.0, 0.0))
         return outputs
 
@@ -109,21 +116,33 @@ class Objective:
         zero = latent.new_zeros(latent.shape[:-1])
         return sum((excess.clamp_min(0) for excess in self._excesses(latent)), zero)
 
-    def weigh(self, utility: Tensor, latent: Tensor, floor: Tensor | float) -> Tensor:
-        """Draw `utility` towards `floor` where the outputs are infeasible."""
+    def weigh(
+        self, utility: Tensor, latent: Tensor, floor: Tensor | float, *, soft: bool = False
+    ) -> Tensor:
+        """Draw `utility` towards `floor` where the outputs are infeasible.
+
+        The mean of a few sharply weighted samples is a staircase. With `soft`, the first dimension
+        holds the samples, and the weight falls over a width that follows their spread.
+        """
         if not self.constraints:
             return utility
-        # The slope leads towards feasibility where no sample reaches it.
-        weight = self.log_feasibility(latent).exp()
-        return floor + weight * (utility - floor).clamp_min(0) - 1e-3 * self.violation(latent)
+        if soft:
+            excesses = self._excesses(latent)
+            weight = math.prod(_soft_indicator(excess) for excess in excesses)
+            violation = sum(excess.clamp_min(0) for excess in excesses)
+        else:
+            weight = self.log_feasibility(latent).exp()
+            violation = self.violation(latent)
+        # The last term gives a gradient towards feasibility where no sample is feasible.
+        return floor + weight * (utility - floor).clamp_min(0) - 1e-3 * violation
 
-    def penalised(self, latent: Tensor) -> Tensor:
+    def penalised(self, latent: Tensor, *, soft: bool = False) -> Tensor:
         """The feasibility-weighted value ``(...)``."""
-        return self.weigh(self.value(latent), latent, self.floor)
+        return self.weigh(self.value(latent), latent, self.floor, soft=soft)
 
     def _excesses(self, latent: Tensor) -> list[Tensor]:
         outputs = self.outputs(latent) if self.constraints else latent
-        # The warps keep 26 bits, which must not push an observation on a limit over it.
+        # The warps round to 26 bits. The 1e-7 keeps an observation on a limit feasible.
         pairs = zip(self.constraints, self._widths, strict=True)
         return [(each(outputs) / width).nan_to_num(1e3, 1e3, -1e3) - 1e-7 for each, width in pairs]
 
@@ -132,6 +151,11 @@ class Objective:
         self.floor = self.values.min().item() - 1.0
         feasible = self.values[self.is_feasible(self.observed)] if self.constraints else self.values
         self.best = feasible.max().item() if len(feasible) else self.floor
+
+
+def _soft_indicator(excess: Tensor) -> Tensor:
+    width = _SOFT_TEMPERATURE * ((excess - excess.mean(0)).square().mean(0) + 1e-6).sqrt()
+    return torch.sigmoid(-excess / width)
 
 
 def _standardisation(values: Tensor) -> tuple[float, float]:

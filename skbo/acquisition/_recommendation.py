@@ -12,7 +12,8 @@ _N_SAMPLES = 256
 
 def expected_value(belief: Belief) -> Score:
     """The posterior mean of the objective in the user's units, weighted by feasibility."""
-    objective, posterior = belief.objective, belief.gaussian
+    objective = belief.objective
+    posterior = belief.gaussian
     if posterior is None:
         draws = belief.draw(belief.pending[:0], 1, _N_SAMPLES)
         return belief.score(lambda X: objective.penalised(draws(X)).mean(0)[:, 0], 1, _N_SAMPLES)

@@ -9,10 +9,7 @@ from torch import Tensor
 
 from .._checks import check_count
 from ..maximizers import Maximizer, Region
-from ..space._encoding import Encoding
-from ..surrogates._features import Features
-from ..surrogates._kernels import Matern
-from ..surrogates._posterior import ConstantNoise, GaussianPosterior
+from ..surrogates._posterior import GaussianPosterior
 from ..surrogates._tensors import cholesky, tensor
 from ._base import Setting
 from ._belief import Belief
@@ -21,7 +18,8 @@ from ._maxima import best_guess, sample_maxima
 from ._variance import VarianceReduction, variance_removed
 
 # The prior that designs the first batch. Its lengthscale grows as distances do, with sqrt(d).
-_LENGTHSCALE, _NOISE = 0.25, 1.0
+_LENGTHSCALE = 0.25
+_NOISE = 1.0
 _N_DESIGN_TARGETS = (256, 2048)
 _ACCEPTANCE = 0.2  # nearer a half, steps shrink until the chains never leave their first peak
 
@@ -62,7 +60,10 @@ class MinimalTerminalVariance(VarianceReduction):
         self, region: Region, taken: Tensor, n: int, maximizer: Maximizer, rng: np.random.Generator
     ) -> np.ndarray:
         """`n` points to join those `taken` ``(t, d)``, under a fixed prior."""
-        posterior, chosen = _prior(region.encoding, taken.device), []
+        counts = region.encoding.n_categories
+        lengthscale = _LENGTHSCALE * math.sqrt(len(counts))
+        posterior = GaussianPosterior.without_data(counts, lengthscale, _NOISE, taken.device)
+        chosen = []
         U = region.sample(int(np.clip(10 * (len(taken) + n), *_N_DESIGN_TARGETS)), rng)
         points = tensor(U, taken.device)
         for q in self._blocks(n, maximizer):
@@ -71,7 +72,8 @@ class MinimalTerminalVariance(VarianceReduction):
             score = variance_removed([posterior], points, points.new_ones(len(U), 1), q)
             starts = starts_among(U, region, q, maximizer, rng)
             chosen.append(maximizer.maximize(score, region, q, rng, starts))
-            taken, region = tensor(chosen[-1], taken.device), region.without(chosen[-1])
+            taken = tensor(chosen[-1], taken.device)
+            region = region.without(chosen[-1])
         return np.concatenate(chosen)
 
 
@@ -81,9 +83,12 @@ def hit_and_run(belief: Belief, n: int, n_steps: int) -> np.ndarray:
     A chain steps along a random line, and stays there if a joint draw at both points prefers the
     new one. The steps shrink when few chains move, and grow when many do.
     """
-    region, rng, encoding = belief.region, belief.rng, belief.region.encoding
+    region = belief.region
+    rng = belief.rng
+    encoding = belief.region.encoding
     relaxed = np.tile(best_guess(belief).clip(region.lower, region.upper), (n, 1))
-    U, size = region.snap(relaxed), 0.5
+    U = region.snap(relaxed)
+    size = 0.5
     for _ in range(n_steps):
         trial = _along_lines(relaxed, region, size, rng)
         # Categories have no order to step along.
@@ -91,7 +96,8 @@ def hit_and_run(belief: Belief, n: int, n_steps: int) -> np.ndarray:
         trial = np.where(jumps, rng.random(U.shape), trial)
         V = region.snap(trial)
         moves = _prefers(belief, V, U) & encoding.feasible(V)
-        relaxed[moves], U[moves] = trial[moves], V[moves]
+        relaxed[moves] = trial[moves]
+        U[moves] = V[moves]
         size = min(size * math.exp(moves.mean() - _ACCEPTANCE), 1.0)
     return U
 
@@ -100,7 +106,8 @@ def _along_lines(
     U: np.ndarray, region: Region, size: float, rng: np.random.Generator
 ) -> np.ndarray:
     """Normal steps of deviation `size` in random directions, truncated to the region's box."""
-    lower, upper = region.lower, region.upper
+    lower = region.lower
+    upper = region.upper
     direction = rng.standard_normal(U.shape)
     # From a corner, nearly every line leaves the box at once in both directions.
     direction = np.where(
@@ -108,7 +115,8 @@ def _along_lines(
     )
     direction *= size / np.linalg.norm(direction, axis=1, keepdims=True)
     walls = np.sort([(lower - U) / direction, (upper - U) / direction], axis=0)
-    low, high = ndtr(walls[0].max(axis=1)), ndtr(walls[1].min(axis=1))
+    low = ndtr(walls[0].max(axis=1))
+    high = ndtr(walls[1].min(axis=1))
     steps = ndtri(low + (high - low) * rng.random(len(U)))
     return (U + steps[:, None] * direction).clip(lower, upper)
 
@@ -116,19 +124,11 @@ def _along_lines(
 @torch.no_grad()
 def _prefers(belief: Belief, V: np.ndarray, U: np.ndarray) -> np.ndarray:
     """A mask of the rows at which one joint draw is higher at `V` than at `U`."""
-    X, draws = tensor(np.stack([V, U], axis=1), belief.device), []
+    X = tensor(np.stack([V, U], axis=1), belief.device)
+    draws = []
     for model in belief.models:
-        points, base = model.posterior_.at(X), belief.base_samples(len(X), (2, 1), "iid")
+        points = model.posterior_.at(X)
+        base = belief.base_samples(len(X), (2, 1), "iid")
         draws.append(points.mean + (cholesky(model.posterior_.covariance(points)) @ base)[..., 0])
     values = belief.objective.penalised(torch.stack(draws, dim=-1))
     return (values[:, 0] > values[:, 1]).cpu().numpy()
-
-
-def _prior(encoding: Encoding, device: torch.device) -> GaussianPosterior:
-    d, one = encoding.n_columns, tensor(1.0, device)
-    features = Features.of_cube(encoding.n_categories, device)
-    kernel = Matern(features, (_LENGTHSCALE * math.sqrt(d) * one).expand(d), one)
-    Z, none = one.new_zeros(0, len(features.source)), one.new_zeros(0)
-    return GaussianPosterior(
-        kernel, Z, none, 0 * one, none, none.diag(), ConstantNoise(_NOISE * one)
-    )

@@ -6,7 +6,6 @@ from torch import Tensor
 
 from .._checks import check_count
 from ..maximizers import Maximizer, Score
-from ..surrogates._paths import has_paths
 from ..surrogates._tensors import tensor
 from ._base import Acquisition, Setting
 from ._belief import Belief
@@ -23,7 +22,7 @@ class ThompsonSampling(Acquisition):
     """
 
     def _check(self, setting: Setting) -> None:
-        if not (setting.is_gaussian or hasattr(setting.surrogate, "rsample")):
+        if not setting.abilities.joint_samples:
             raise self._refuse(
                 f"surrogate={setting.surrogate!r}, which gives no joint samples",
                 "Use surrogate='gp' or one with rsample, or acquisition='ei'",
@@ -32,7 +31,7 @@ class ThompsonSampling(Acquisition):
             raise self._refuse("batch='joint', as its points are independent", "Use batch='auto'")
 
     def _select(self, belief: Belief, q: int, maximizer: Maximizer) -> np.ndarray:
-        if all(map(has_paths, belief.posteriors)):
+        if belief.has_paths:
             return super()._select(belief, q, maximizer)
         return sample_maxima(belief, q, new=True)[0]
 
@@ -43,7 +42,7 @@ class ThompsonSampling(Acquisition):
         def function(X: Tensor) -> Tensor:
             return belief.objective.penalised(torch.stack([p(X[:, 0])[0] for p in paths], dim=-1))
 
-        return belief.score(function, 1, paths[0].prior.numel(), resolution=1e-5)
+        return belief.score(function, 1, paths[0].cost, resolution=1e-5)
 
 
 class DPPThompsonSampling(ThompsonSampling, Lookahead):
@@ -82,7 +81,8 @@ class DPPThompsonSampling(ThompsonSampling, Lookahead):
 @torch.no_grad()
 def _similarities(belief: Belief, U: np.ndarray) -> np.ndarray:
     """``I + C / noise`` for each output, ``(m, k, k)``, given the pending points."""
-    X, matrices = tensor(U, belief.device), []
+    X = tensor(U, belief.device)
+    matrices = []
     for posterior in given_pending(belief):
         std = posterior.noise(X).sqrt()
         matrices.append(posterior.covariance(posterior.at(X)) / std.outer(std))
@@ -100,5 +100,6 @@ def _metropolis(similarities: np.ndarray, q: int, rng: np.random.Generator) -> n
     for offer in range(q, similarities.shape[1]):
         trial = np.where(np.arange(q) == rng.integers(q), offer, rows)
         if (new := log_diversity(trial)) > level - rng.exponential():
-            rows, level = trial, new
+            rows = trial
+            level = new
     return rows

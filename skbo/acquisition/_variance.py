@@ -44,7 +44,9 @@ class VarianceReduction(Lookahead):
         return _score(belief, self._targets(belief, q), q)
 
     def _select(self, belief: Belief, q: int, maximizer: Maximizer) -> np.ndarray:
-        U, region, rng = self._targets(belief, q), belief.region, belief.rng
+        U = self._targets(belief, q)
+        region = belief.region
+        rng = belief.rng
         starts = starts_among(U, region, q, maximizer, rng)
         return maximizer.maximize(_score(belief, U, q), region, q, rng, starts)
 
@@ -109,7 +111,8 @@ class PVRS(VarianceReduction):
 
 
 def _score(belief: Belief, U: np.ndarray, q: int) -> Score:
-    points, posteriors = tensor(U, belief.device), given_pending(belief)
+    points = tensor(U, belief.device)
+    posteriors = given_pending(belief)
     targets = [posterior.at(points) for posterior in posteriors]
     mean = torch.stack([each.mean for each in targets], dim=-1)
     variance = torch.stack([p.variance(t) for p, t in zip(posteriors, targets, strict=True)], -1)
@@ -120,7 +123,7 @@ def _score(belief: Belief, U: np.ndarray, q: int) -> Score:
 def variance_removed(
     posteriors: Sequence[GaussianPosterior], points: Tensor, weights: Tensor, q: int
 ) -> Score:
-    """The logit of the share of the variance at `points`, weighted by ``(k, m)``, that goes.
+    """The logit of the share of variance that a batch removes at `points`, weighted ``(k, m)``.
 
     On that scale one resolution suits batches that remove nearly all of it, or hardly any.
     """
@@ -131,6 +134,6 @@ def variance_removed(
         removed = [gains(p, X, p.at(X), targets).square().sum(1) @ w for p, targets, w in terms]
         return (torch.stack(removed).sum(0) / total).clamp(1e-300, 1 - 1e-12).logit()
 
-    lengthscales, n = posteriors[0].kernel.lengthscales, len(posteriors[0].anchors)
-    width = q * max(n, len(points))
+    lengthscales = posteriors[0].lengthscales
+    width = q * max(posteriors[0].cost, len(points))
     return Score(function, points.device, resolution=1e-4, lengthscales=lengthscales, width=width)

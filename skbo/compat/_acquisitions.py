@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-import torch
 from scipy.special import softmax
 from torch import Tensor
 
@@ -14,11 +13,10 @@ from ..acquisition._base import Setting
 from ..acquisition._belief import Belief
 from ..acquisition._objective import Objective
 from ..maximizers import Maximizer, RandomSearch, Score
-from ..surrogates._foreign import ForeignSurrogate
 from ..surrogates._tensors import tensor
 
 _N_REFERENCE = 480
-_N_LEADERS = 32
+_N_INCUMBENTS = 32
 _MARGIN = 0.01  # in standard deviations of the observations
 
 
@@ -78,7 +76,8 @@ class PerSecond(Acquisition):
         self.improvement._check(setting)
 
     def _build(self, belief: Belief, q: int) -> Score:
-        both, clock = belief.objective, belief.models[1]
+        both = belief.objective
+        clock = belief.models[1]
         value = Objective(both.warps[:1], both.observed[:, :1], np.array([both.warps[0].sign]))
         score = self.improvement._build(
             replace(belief, models=belief.models[:1], objective=value), q
@@ -104,16 +103,11 @@ class OfPredictions(Acquisition):
             raise self._refuse("an objective or constraints on several scorers", "Use 'EI'")
 
     def _build(self, belief: Belief, q: int) -> Score:
-        model: Any = belief.models[0]
-        sign, inputs = model.warp_.sign, lambda X: X
-        if isinstance(model, ForeignSurrogate):
-            model, inputs = model.model, model.transform
-        spread = tensor(belief.region.sample(_N_REFERENCE, belief.rng), belief.device)
-        reference = inputs(torch.cat([belief.leaders[:_N_LEADERS], spread])).numpy()
-        function = self.make(model, reference, self.n_draws, belief.rng, sign)
-        return Score(
-            lambda X: tensor(function(inputs(X[:, 0]).detach().numpy()), X.device), belief.device
-        )
+        model = belief.models[0]
+        spread = belief.region.sample(_N_REFERENCE, belief.rng)
+        reference = np.concatenate([belief.incumbents[:_N_INCUMBENTS].numpy(), spread])
+        function = self.make(model, reference, self.n_draws, belief.rng, model.warp_.sign)
+        return Score(lambda X: tensor(function(X[:, 0].detach().numpy()), X.device), belief.device)
 
 
 class BulkSampling(RandomSearch):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._adam import AdamMoments
 from .._checks import check_number
 from ._base import MultiStart
 from ._region import Region
@@ -50,13 +51,11 @@ class Adam(MultiStart):
     def _climb(
         self, score: Score, region: Region, U: np.ndarray, lower: np.ndarray, upper: np.ndarray
     ) -> np.ndarray:
-        first, second = np.zeros_like(U), np.zeros_like(U)
-        for t in range(1, self.max_iter + 1):
+        moments = AdamMoments()
+        for t in range(self.max_iter):
             gradient = (score.redraw() if score.redraw else score).values_and_gradients(U)[1]
-            first += 0.1 * (gradient - first)
-            second += 0.001 * (gradient**2 - second)
-            step = first / (1 - 0.9**t) / (np.sqrt(second / (1 - 0.999**t)) + 1e-12)
-            rate = self.learning_rate * min(1, 2 * (1 - (t - 1) / self.max_iter))
+            step = moments.direction(gradient)
+            rate = self.learning_rate * min(1, 2 * (1 - t / self.max_iter))
             U = np.clip(U + rate * (region.upper - region.lower) * step, lower, upper)
             if len(region.encoding.equalities):
                 U = region.snap(U)

@@ -98,7 +98,8 @@ class MultiStart(Maximizer):
                 zip(halves, (self.n_restarts // 2, -(-self.n_restarts // 2)), strict=True)
             )
         else:
-            raw, groups = starts, [(np.arange(len(starts)), self.n_restarts)]
+            raw = starts
+            groups = [(np.arange(len(starts)), self.n_restarts)]
         # Repeats are rare where a column is continuous, so there only the winners are checked.
         finite = np.isfinite(region.encoding.size)
         values = admissible_values(score, region, raw) if finite else score.values(raw)
@@ -114,23 +115,24 @@ class MultiStart(Maximizer):
         encoding = region.encoding
         continuous = np.isinf(encoding.n_levels)
         fine = (encoding.n_levels > _FINE_LEVELS) & (encoding.n_categories == 0)
-        U = self._slide(score, region, U, fine)
+        U = self._climb_along(score, region, U, fine)
         if continuous.all():
             return U
-        going = np.arange(len(U))
+        climbing = np.arange(len(U))
         for _ in range(_MAX_ALTERNATIONS):
-            U[going], moved = move_discretely(score, region, U[going], rng)
-            going = going[moved[:_N_FINALISTS]]
-            if not len(going) or not continuous.any():
+            U[climbing], moved = move_discretely(score, region, U[climbing], rng)
+            climbing = climbing[moved[:_N_FINALISTS]]
+            if not len(climbing) or not continuous.any():
                 break
-            U[going] = self._slide(score, region, U[going], continuous)
+            U[climbing] = self._climb_along(score, region, U[climbing], continuous)
         return U
 
-    def _slide(
+    def _climb_along(
         self, score: Score, region: Region, U: np.ndarray, columns: np.ndarray
     ) -> np.ndarray:
         """Climb along `columns`, hold the others, and end on feasible snapped points."""
-        encoding, d = region.encoding, U.shape[-1]
+        encoding = region.encoding
+        d = U.shape[-1]
         free = columns & encoding.active(U.reshape(-1, d)).reshape(U.shape)
         if not free.any():
             return U.copy()

@@ -13,9 +13,9 @@ _PATIENCE = 3
 def admissible_values(score: Score, region: Region, batches: np.ndarray) -> np.ndarray:
     """The scores of snapped batches; minus infinity for those that may not be proposed."""
     values = np.full(len(batches), -np.inf)
-    fine = region.admits(batches[:, : batches.shape[1] - score.n_auxiliary])
-    if fine.any():
-        values[fine] = score.values(batches[fine])
+    admitted = region.admits(batches[:, : batches.shape[1] - score.n_auxiliary])
+    if admitted.any():
+        values[admitted] = score.values(batches[admitted])
     return values
 
 
@@ -24,27 +24,31 @@ def move_discretely(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Take each batch's best single move until none gains. Also rank those that moved."""
     batches, values = batches.copy(), admissible_values(score, region, batches)
-    moved, going = np.zeros(len(batches), dtype=bool), np.arange(len(batches))
+    moved = np.zeros(len(batches), dtype=bool)
+    climbing = np.arange(len(batches))
     for _ in range(_MAX_SWEEPS):
         before = values.copy()
         for j in range(batches.shape[1] - score.n_auxiliary):
-            points, owners = region.encoding.neighbours(batches[going, j])
+            points, owners = region.encoding.neighbours(batches[climbing, j])
             inside = np.flatnonzero(region.contains(points))
             if len(inside) > _MAX_MOVES:
                 inside = rng.choice(inside, _MAX_MOVES, replace=False)
-            owners = going[owners[inside]]
+            owners = climbing[owners[inside]]
             trials = batches[owners]
             trials[:, j] = points[inside]
             trial_values = admissible_values(score, region, trials)
             order = np.argsort(-trial_values, kind="stable")
             best = order[np.unique(owners[order], return_index=True)[1]]
             best = best[trial_values[best] > values[owners[best]] + score.resolution]
-            batches[owners[best]], values[owners[best]] = trials[best], trial_values[best]
-        going = np.flatnonzero(values > before)
-        moved[going] = True
-        # One that could not catch up with the best in a few more steps like this is given up.
-        going = going[values.max() - values[going] <= _PATIENCE * (values[going] - before[going])]
-        if not len(going):
+            batches[owners[best]] = trials[best]
+            values[owners[best]] = trial_values[best]
+        climbing = np.flatnonzero(values > before)
+        moved[climbing] = True
+        # Drop the batches that would not reach the best in a few more gains like their last.
+        climbing = climbing[
+            values.max() - values[climbing] <= _PATIENCE * (values[climbing] - before[climbing])
+        ]
+        if not len(climbing):
             break
     order = np.argsort(-values, kind="stable")
     return batches, order[moved[order]]

@@ -11,7 +11,7 @@ from ._score import Score
 
 _PENALTIES = (1e1, 1e2, 1e3, 1e4, 1e5)
 _PATIENCE = 20
-_MET = 1e-4  # snapping repairs what is left
+_TOLERANCE = 1e-4  # of a linear constraint's violation, which snapping then removes
 
 
 class LBFGS(MultiStart):
@@ -45,7 +45,8 @@ class LBFGS(MultiStart):
     def _climb(
         self, score: Score, region: Region, U: np.ndarray, lower: np.ndarray, upper: np.ndarray
     ) -> np.ndarray:
-        encoding, shape = region.encoding, U.shape[1:]
+        encoding = region.encoding
+        shape = U.shape[1:]
         # Steps are measured in lengthscales, in which the score is about as curved everywhere.
         unit = np.ones(shape[1]) if score.lengthscales is None else score.lengthscales.clip(0, 2)
         multipliers = np.zeros((*U.shape[:2], len(encoding.equalities)))
@@ -62,7 +63,7 @@ class LBFGS(MultiStart):
             return values, (gradients * unit).reshape(x.shape)
 
         stops: dict[str, Any] = {"resolution": score.resolution, "max_iter": self.max_iter}
-        # A climb in many variables is slow and long, so its pace says less of where it will end.
+        # Joint batches climb slowly for many steps, so a start that lags is given more time.
         stops["patience"] = np.inf if len(least) else _PATIENCE * shape[0] ** 2
         x, low, high = ((each / unit).reshape(len(U), -1) for each in (U, lower, upper))
         for penalty in _PENALTIES:
@@ -71,7 +72,7 @@ class LBFGS(MultiStart):
             if not len(least):
                 break
             updated = np.maximum(multipliers + penalty * encoding.residuals(U)[0], least)
-            if np.abs(updated - multipliers).max() < _MET * penalty:
+            if np.abs(updated - multipliers).max() < _TOLERANCE * penalty:
                 break
             multipliers = updated
         return U

@@ -33,44 +33,54 @@ def ascend(
     One stops when neither its last step nor its next gains `resolution`, or when `patience`
     such steps would not bring it level with the best.
     """
-    ends, x, rows = starts.copy(), starts, np.arange(len(starts))
+    ends = starts.copy()
+    x = starts
+    rows = np.arange(len(starts))
     value, gradient = evaluate(x, rows)
     free = _free(x, gradient, lower, upper)
     gamma = _FIRST_STEP / np.maximum(np.linalg.norm(gradient * free, axis=1), 1e-150)
     pairs = np.zeros((len(x), 2, _MEMORY, x.shape[1]))
-    step, gain, best = np.ones(len(x)), np.zeros(len(x)), -np.inf
+    step = np.ones(len(x))
+    gain = np.zeros(len(x))
+    best = -np.inf
 
     for _ in range(max_iter):
         direction = _direction(gradient * free, pairs * free[:, None, None], gamma) * step[:, None]
         pace = np.maximum(_dot(gradient, direction), gain)
         best = max(best, value.max())
-        going = pace > np.maximum(resolution, (best - value) / patience)
-        if not going.all():
+        climbing = pace > np.maximum(resolution, (best - value) / patience)
+        if not climbing.all():
             ends[rows] = x
-            if not going.any():
+            if not climbing.any():
                 return ends
             state = (x, value, gradient, direction, pairs, gamma, step, lower, upper, rows)
             x, value, gradient, direction, pairs, gamma, step, lower, upper, rows = (
-                each[going] for each in state
+                each[climbing] for each in state
             )
 
         trial = np.minimum(np.maximum(x + direction, lower), upper)
         new_value, new_gradient = evaluate(trial, rows)
-        s, gain = trial - x, new_value - value
+        s = trial - x
+        gain = new_value - value
         promised = np.abs(_dot(gradient, s))
         accepted = gain > _ARMIJO * promised
         moved = accepted[:, None]
-        s, y = s * moved, (gradient - new_gradient) * moved
-        x, gradient = np.where(moved, trial, x), np.where(moved, new_gradient, gradient)
-        value, free = np.where(accepted, new_value, value), _free(x, gradient, lower, upper)
+        s = s * moved
+        y = (gradient - new_gradient) * moved
+        x = np.where(moved, trial, x)
+        gradient = np.where(moved, new_gradient, gradient)
+        value = np.where(accepted, new_value, value)
+        free = _free(x, gradient, lower, upper)
 
         pairs[:, :, :-1] = pairs[:, :, 1:]
-        pairs[:, 0, -1], pairs[:, 1, -1] = s, y
+        pairs[:, 0, -1] = s
+        pairs[:, 1, -1] = y
         y *= free
-        sy, yy = _dot(s, y), _dot(y, y)
+        sy = _dot(s, y)
+        yy = _dot(y, y)
         curved = sy > 1e-10 * yy
         np.divide(sy, yy, out=gamma, where=curved & (yy > 0))
-        # Back off to the peak of the parabola through both ends; speed up where nothing bends.
+        # Back off to the peak of the parabola through both ends; lengthen steps on a flat slope.
         back = np.minimum(np.maximum(promised / (2 * np.abs(promised - gain) + 1e-300), 0.1), 0.5)
         step = np.where(accepted, np.where(curved, 1.0, 3 * step), back * step)
     ends[rows] = x
@@ -88,7 +98,9 @@ def _direction(gradient: np.ndarray, pairs: np.ndarray, gamma: np.ndarray) -> np
     The compact form of Byrd, Nocedal and Schnabel, "Representations of Quasi-Newton Matrices and
     their Use in Limited Memory Methods", takes a few products where the two loops take many.
     """
-    S, Y, g = pairs[:, 0], pairs[:, 1], gradient[..., None]
+    S = pairs[:, 0]
+    Y = pairs[:, 1]
+    g = gradient[..., None]
     products = S @ Y.swapaxes(1, 2)
     curvature = products.diagonal(axis1=1, axis2=2)[..., None]
     useful = curvature > 1e-10 * _dot(Y, Y)[..., None] + 1e-300

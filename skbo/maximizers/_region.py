@@ -15,7 +15,7 @@ _PERTURBED_COLUMNS = 20  # in high dimension, changing every column of a good po
 
 @dataclass(frozen=True)
 class Region:
-    """A box in the encoded space, the best points so far, and which points are spent.
+    """A box in the encoded space, the best points so far, and which were already tried.
 
     Attributes
     ----------
@@ -47,7 +47,7 @@ class Region:
             return U
         more = self.encoding.sample(n - len(U), rng)
         found = np.concatenate([U, more[self.contains(more)]])
-        # Only a box with no feasible point in sight gives way to the whole space.
+        # Points outside the box are used only if no feasible one was found inside it.
         return np.resize(found, (n, len(shift))) if len(found) else more
 
     def around(self, n: int, rng: np.random.Generator) -> np.ndarray:
@@ -82,8 +82,8 @@ class Region:
         return fine
 
     def without(self, U: np.ndarray) -> "Region":
-        """This region once the rows of `U` are spent too."""
-        before = self.is_new if isinstance(self.is_new, _Unspent) else _Unspent(self.is_new)
+        """This region once the rows of `U` count as already tried."""
+        before = self.is_new if isinstance(self.is_new, _Untried) else _Untried(self.is_new)
         return replace(self, is_new=replace(before, keys=before.keys | set(row_keys(U))))
 
     def _feasible(self, U: np.ndarray) -> np.ndarray:
@@ -94,7 +94,7 @@ class Region:
 
 
 @dataclass(frozen=True)
-class _Unspent:
+class _Untried:
     is_new: Callable[[np.ndarray], np.ndarray]
     keys: frozenset[bytes] = frozenset()
 

@@ -48,7 +48,7 @@ class Score:
 
     def values(self, U: np.ndarray) -> np.ndarray:
         """The scores of any number of batches; minus infinity where there is none."""
-        # A few wide batches at a time, or the overhead of a call would outweigh the cache.
+        # Chunks fit the cache, but hold up to 64 wide batches, as each call has a fixed cost.
         size = max(_CHUNK_ELEMENTS // self.width, min(64, 2**22 // self.width), 1)
         values = np.concatenate([self._values(U[i : i + size]) for i in range(0, len(U), size)])
         return np.where(np.isfinite(values), values, -np.inf)
@@ -83,7 +83,7 @@ class Score:
 
 
 def _finite(values: np.ndarray, gradients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Make points where a score is undefined the worst, and a dead end."""
+    """Give points where a score is undefined the lowest value and a zero gradient."""
     if np.isfinite(values).all() and np.isfinite(gradients).all():
         return values, gradients
     values = np.where(np.isfinite(values), values, -1e300)

@@ -8,7 +8,8 @@ from ._region import Region
 def raw_batches(region: Region, n: int, q: int, rng: np.random.Generator) -> np.ndarray:
     """Up to `n` batches ``(n, q, d)``: first those that fill the box, then those near the best."""
     half = (n + 1) // 2
-    spread, near = region.sample(half, rng), region.around(n - half, rng)
+    spread = region.sample(half, rng)
+    near = region.around(n - half, rng)
     if q == 1:
         return np.concatenate([spread, near])[:, None]
     pool = np.concatenate([spread, near])

@@ -64,41 +64,52 @@ class TrustRegion(BaseEstimator):
         """The first trial since the last restart, and the side now.
 
         Deriving the state from the history leaves nothing to store or to fall out of step. Trials
-        before `begin`, initial designs and trials not asked for (`batch` -1) only raise the bar,
-        as do all up to the first feasible one.
+        before `begin`, initial designs and trials not asked for (`batch` -1) can raise the best
+        value, but count as neither success nor failure. Nor do those up to the first feasible one.
         """
         patience = self.failure_tolerance or max(4, d)
-        since, side, successes, failures = 0, self.length, 0, 0
-        best = origin = -np.inf
+        since = 0
+        side = self.length
+        successes = 0
+        failures = 0
+        best = baseline = -np.inf
         edges = np.flatnonzero(np.diff(batch, prepend=-2, append=-2))
         tops = np.maximum.reduceat(gains, edges[:-1]).tolist() if len(gains) else []
         for (start, end), top in zip(pairwise(edges.tolist()), tops, strict=True):
             if batch[start] < 0 or start < max(begin, since + n_initial) or best == -np.inf:
-                origin = max(best, top)
-            # A share of the progress so far, where TuRBO's share of |best| would heed a shift.
-            elif top - best > 1e-4 * (best - origin):
-                successes, failures = successes + 1, 0
+                baseline = max(best, top)
+            # A success must gain a share of the progress so far. TuRBO asks for a share of |best|,
+            # which changes when a constant is added to the objective.
+            elif top - best > 1e-4 * (best - baseline):
+                successes = successes + 1
+                failures = 0
             else:
-                successes, failures = 0, failures + end - start
+                successes = 0
+                failures = failures + end - start
             best = max(best, top)
             if successes >= self.success_tolerance:
-                side, successes = min(2 * side, self.max_length), 0
+                side = min(2 * side, self.max_length)
+                successes = 0
             if failures >= patience:
-                side, failures = side / 2, 0
+                side = side / 2
+                failures = 0
             if side < self.min_length:
-                since, side, best = end, self.length, -np.inf
+                since = end
+                side = self.length
+                best = -np.inf
         return since, side
 
     def _confine(self, region: Region, side: float, lengthscales: np.ndarray | None) -> Region:
         """The box of this side around the region's best point."""
-        encoding, centre = region.encoding, region.centres[0]
-        held = (encoding.n_categories == 0) & encoding.active(centre[None])[0]
+        encoding = region.encoding
+        centre = region.centres[0]
+        confined = (encoding.n_categories == 0) & encoding.active(centre[None])[0]
         shape = np.ones(len(centre))
-        if lengthscales is not None and held.any():
-            # A few columns that do not matter must not squeeze all the others.
-            shape = lengthscales.clip(max=2 * np.median(lengthscales[held]))
-            shape = shape / np.exp(np.log(shape[held]).mean())
-        down, up = np.where(held, np.maximum(side / 2 * shape, _steps(encoding, centre)), 1.0)
+        if lengthscales is not None and confined.any():
+            # The volume is fixed, so uncapped long lengthscales would shrink all the other sides.
+            shape = lengthscales.clip(max=2 * np.median(lengthscales[confined]))
+            shape = shape / np.exp(np.log(shape[confined]).mean())
+        down, up = np.where(confined, np.maximum(side / 2 * shape, _steps(encoding, centre)), 1.0)
         return replace(region, lower=(centre - down).clip(0, 1), upper=(centre + up).clip(0, 1))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._checks import check_count
 from ..acquisition._base import Setting
-from ..acquisition._belief import Belief, find_leaders
+from ..acquisition._belief import Belief, find_incumbents
 from ..acquisition._objective import Objective
 from ..acquisition._recommendation import expected_value
 from ..maximizers import LBFGS, Region
@@ -208,9 +208,11 @@ class Engine:
         objective = Objective(
             warps, tensor(latent, device), goal.signs, goal.objective, goal.constraints
         ).redrawn(rng)
-        leaders = find_leaders(models, objective, X)
-        region = self._whole_space(evidence, leaders[:_N_CENTRES].cpu().numpy())
-        return Belief(models, objective, X, leaders, tensor(evidence.pending, device), region, rng)
+        incumbents = find_incumbents(models, objective, X)
+        region = self._whole_space(evidence, incumbents[:_N_CENTRES].cpu().numpy())
+        return Belief(
+            models, objective, X, incumbents, tensor(evidence.pending, device), region, rng
+        )
 
     def _without_repeats(
         self, evidence: Evidence, region: Region, U: np.ndarray, q: int

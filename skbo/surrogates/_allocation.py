@@ -17,7 +17,8 @@ from ._variational import JITTER
 def improvement(posterior: GaussianPosterior, X: Tensor) -> Tensor:
     """The quality of each row: its expected improvement on the worst of their means."""
     points = posterior.at(X)
-    gain, std = points.mean - points.mean.min(), posterior.variance(points).sqrt()
+    gain = points.mean - points.mean.min()
+    std = posterior.variance(points).sqrt()
     z = gain / std
     return gain * torch.special.ndtr(z) + std * (-z * z / 2).exp() / math.sqrt(2 * math.pi)
 
@@ -28,9 +29,12 @@ def allocate(kernel: Kernel, X: Tensor, quality: Tensor, m: int) -> Tensor:
 
     This is a Cholesky factorisation that pivots on ``quality^2`` times the variance left.
     """
-    embedded, weight = kernel.embed(X), quality.square()
+    embedded = kernel.embed(X)
+    weight = quality.square()
     left = kernel.diagonal(embedded).expand(len(X)).clone()
-    floor, factor, chosen = JITTER * left.max().item() + 1e-300, X.new_zeros(m, len(X)), []
+    floor = JITTER * left.max().item() + 1e-300
+    factor = X.new_zeros(m, len(X))
+    chosen = []
     for t in range(m):
         j = int((weight * left.clamp_min(floor)).argmax())
         row = kernel.between(embedded[j : j + 1], embedded)[0] - factor[:t, j] @ factor[:t]

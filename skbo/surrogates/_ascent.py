@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from .._adam import AdamMoments
+
 _CLIP = 2.0
 
 
@@ -17,8 +19,8 @@ class Ascent:
 
     def __init__(self, values: Sequence[Tensor], units: Sequence[Tensor | float]) -> None:
         self.values = [each.detach().clone().requires_grad_() for each in values]
-        self._units, self._steps = units, 0
-        self._moments = [(torch.zeros_like(each), torch.zeros_like(each)) for each in values]
+        self._units = units
+        self._moments = [AdamMoments() for _ in values]
 
     def step(self, objective: Tensor, rate: float) -> None:
         """Climb `objective`, unless it or its gradient is not finite."""
@@ -27,11 +29,7 @@ class Ascent:
         norm = torch.stack([each.norm() for each in gradients]).norm()
         if not (norm + objective).isfinite():
             raise ValueError("The ELBO or its gradient is not finite: check the kernel.")
-        self._steps += 1
         shrink = _CLIP / max(norm.item(), _CLIP)
-        rate *= (1 - 0.999**self._steps) ** 0.5 / (1 - 0.9**self._steps)
         parts = zip(self.values, self._units, gradients, self._moments, strict=True)
-        for value, unit, gradient, (first, second) in parts:
-            first.lerp_(gradient.mul_(shrink), 0.1)
-            second.lerp_(gradient.square_(), 0.001)
-            value.detach().addcdiv_(first * unit, second.sqrt().add_(1e-10), value=rate)
+        for value, unit, gradient, moments in parts:
+            value.detach().add_(unit * moments.direction(shrink * gradient), alpha=rate)

@@ -25,7 +25,9 @@ class ForeignSurrogate(Posterior):
     """
 
     def __init__(self, model: Any, features: Features, sign: float) -> None:
-        self.model, self._features, self._sign = model, features, sign
+        self.model = model
+        self._features = features
+        self._sign = sign
         self._is_joint = hasattr(model, "rsample")
 
     @property
@@ -36,13 +38,15 @@ class ForeignSurrogate(Posterior):
         self.model = clone(self.model, safe=False)
         inputs = self.transform(tensor(X, self._features.device)).cpu().numpy()
         self.model.fit(inputs, y, **({} if y_std is None else {"y_std": y_std}))
-        self.warp_, self._data = Warp.affine(y, self._sign), (X, y, y_std)
+        self.warp_ = Warp.affine(y, self._sign)
+        self._data = (X, y, y_std)
         return self
 
     def given(self, X: Tensor, base: Tensor) -> tuple[Tensor, Posterior]:
         if self._is_joint:
             return super().given(X, base)
-        (inputs, y, y_std), points = self._data, X.cpu().numpy()
+        inputs, y, y_std = self._data
+        points = X.cpu().numpy()
         believer = copy.copy(self).fit(
             np.concatenate([inputs, points]),
             np.concatenate([y, self.predict(points)]),
@@ -74,14 +78,17 @@ class ForeignSurrogate(Posterior):
         warp = self.warp_
         return (warp.sign * (samples - warp.best) / warp.unit - warp.centre) / warp.spread
 
-    def predict(self, X: np.ndarray, return_std: bool = False) -> Any:
-        """The mean, and on request the standard deviation, at points of the unit cube."""
+    def predict(self, X: np.ndarray, return_std: bool = False, return_cov: bool = False) -> Any:
+        """The mean, and on request the deviations or covariance, at points of the unit cube."""
         inputs = self.transform(tensor(X, self._features.device))
+        if return_cov:
+            return self.model.predict(inputs.cpu().numpy(), return_cov=True)
         if not self._is_joint:
             mean, std = self.model.predict(inputs.cpu().numpy(), return_std=True)
         else:
             levels = tensor(np.arange(0.5, _N_PREDICTION_SAMPLES), inputs.device)
             base = torch.special.ndtri(levels / _N_PREDICTION_SAMPLES)[:, None]
             samples = self.model.rsample(inputs[:, None], base)[..., 0].detach().cpu().numpy()
-            mean, std = samples.mean(axis=0), samples.std(axis=0)
+            mean = samples.mean(axis=0)
+            std = samples.std(axis=0)
         return (mean, std) if return_std else mean

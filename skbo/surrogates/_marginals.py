@@ -7,34 +7,37 @@ number of operations, and NumPy's are several times cheaper than torch's.
 from collections.abc import Callable
 
 import numpy as np
+from torch import Tensor
 
 from ._kernels import Matern, matern, squared_distances
-from ._posterior import MIN_VARIANCE, GaussianPosterior
-from ._tensors import THREADED_FROM
+
+MIN_VARIANCE = 1e-14
 
 PullBack = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class Marginals:
-    """A view of a posterior that `supports` accepts."""
+    """The moments of a `GaussianPosterior` with these attributes, in NumPy."""
 
-    def __init__(self, posterior: GaussianPosterior) -> None:
-        kernel = posterior.kernel
-        assert isinstance(kernel, Matern)
-        self._features, self._stretch = kernel.features, kernel.stretch.numpy()
-        self._anchors, self._variance = posterior.anchors.numpy(), kernel.variance.item()
-        self._offset = posterior.offset.item()
-        curvature = posterior.curvature
+    def __init__(
+        self,
+        kernel: Matern,
+        anchors: Tensor,
+        offset: Tensor,
+        weights: Tensor,
+        root: Tensor,
+        spread: Tensor | None,
+        curvature: Tensor | None,
+    ) -> None:
+        self._features = kernel.features
+        self._stretch = kernel.stretch.numpy()
+        self._variance = kernel.variance.item()
+        self._anchors = anchors.numpy()
+        self._offset = offset.item()
+        self._weights = self._variance * weights.numpy().reshape(len(anchors), -1)
+        self._root = self._variance * root.numpy()
+        self._spread = None if spread is None else spread.numpy()
         self._curvature = 0 * self._stretch if curvature is None else curvature.numpy()
-        self._weights = self._variance * posterior.weights.numpy().reshape(len(self._anchors), -1)
-        self._root = self._variance * posterior.root.numpy()
-        self._spread = None if posterior.spread is None else posterior.spread.numpy()
-
-    @staticmethod
-    def supports(posterior: GaussianPosterior) -> bool:
-        """Whether this serves: other kernels need autograd, and big models torch's threads."""
-        small = posterior.anchors.is_cpu and len(posterior.anchors) < THREADED_FROM
-        return small and isinstance(posterior.kernel, Matern)
 
     def __call__(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray, PullBack]:
         """The means ``(S, b)`` and variances ``(b,)`` at ``(b, d)``.
@@ -42,7 +45,8 @@ class Marginals:
         The third result takes a score's gradients in those two, and gives its gradient in `X`.
         """
         features = self._features(X)
-        A, centred = features * self._stretch, features - 0.5
+        A = features * self._stretch
+        centred = features - 0.5
         correlation, slope = matern(squared_distances(A, self._anchors))
         shrunk = whitened = correlation @ self._root
         if self._spread is not None:

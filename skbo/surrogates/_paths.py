@@ -1,11 +1,12 @@
 """Functions drawn from a Gaussian posterior, which can be evaluated and differentiated anywhere.
 
-Wilson et al., "Efficiently Sampling Functions from Gaussian Process Posteriors". A draw ``f0``
-from the prior, in random Fourier features, is corrected at the anchors ``Z``::
+Wilson et al., "Efficiently Sampling Functions from Gaussian Process Posteriors". A path is a draw
+from the prior, in random Fourier features, plus an update at the anchors ``Z``::
 
-    f(x) = mean(x) + f0(x) - a(x) root^T (f0(Z) + sqrt(anchor_noise) e1) + a(x) V e2
+    f(x) = trend(x) + cos(x frequencies + phases) prior + k(x, Z) update
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,15 +15,24 @@ import torch
 from torch import Tensor
 
 from ._kernels import Matern
-from ._posterior import GaussianPosterior, Posterior
 from ._tensors import tensor
 
 _N_FEATURES = 1024
 
 
-def has_paths(posterior: Posterior) -> bool:
-    """Whether the kernel's spectrum is known. Other models can be sampled at given points only."""
-    return isinstance(posterior, GaussianPosterior) and isinstance(posterior.kernel, Matern)
+def fourier_features(
+    kernel: Matern, n_paths: int, rng: np.random.Generator
+) -> tuple[Tensor, Tensor, Tensor]:
+    """The frequencies, the phases, and the weights ``(n_paths, F)`` of draws from the prior."""
+    device = kernel.stretch.device
+    # Matérn-5/2 divides normal frequencies by a chi of five degrees. Near data only the high
+    # ones remain uncertain, so draw more of those, with three degrees, and reweigh.
+    chi = tensor(rng.chisquare(3, _N_FEATURES), device).sqrt()
+    frequencies = tensor(rng.standard_normal((len(kernel.stretch), _N_FEATURES)), device) / chi
+    phases = tensor(rng.uniform(0, 2 * np.pi, _N_FEATURES), device)
+    amplitudes = (2 * kernel.variance).sqrt() * chi / chi.norm()
+    weights = amplitudes * tensor(rng.standard_normal((n_paths, _N_FEATURES)), device)
+    return frequencies, phases, weights
 
 
 @dataclass(frozen=True)
@@ -37,35 +47,18 @@ class Paths:
         The weights of the kernel at the anchors.
     """
 
-    posterior: GaussianPosterior
+    kernel: Matern
+    anchors: Tensor
+    trend: Callable[[Tensor], Tensor]
     frequencies: Tensor
     phases: Tensor
     prior: Tensor
     update: Tensor
 
-    @classmethod
-    @torch.no_grad()
-    def draw(cls, posterior: Posterior, n_paths: int, rng: np.random.Generator) -> "Paths":
-        """Draw from a fitted model's posterior, exact or sparse, if it `has_paths`."""
-        assert isinstance(posterior, GaussianPosterior) and isinstance(posterior.kernel, Matern)
-        Z, root = posterior.anchors, posterior.root
-
-        def normal(*shape: int) -> Tensor:
-            return tensor(rng.standard_normal(shape), Z.device)
-
-        # Matérn-5/2 divides normal frequencies by a chi of five degrees. Near data only the high
-        # ones remain uncertain, so draw more of those, with three degrees, and reweigh.
-        chi = tensor(rng.chisquare(3, _N_FEATURES), Z.device).sqrt()
-        frequencies = normal(Z.shape[1], _N_FEATURES) / chi
-        phases = tensor(rng.uniform(0, 2 * np.pi, _N_FEATURES), Z.device)
-        amplitudes = (2 * posterior.kernel.variance).sqrt() * chi / chi.norm()
-        prior = amplitudes * normal(n_paths, _N_FEATURES)
-
-        observed = prior @ (Z @ frequencies + phases).cos_().T
-        whitened = (observed + posterior.anchor_noise.sqrt() * normal(n_paths, len(Z))) @ root
-        if posterior.spread is not None:
-            whitened -= normal(n_paths, posterior.spread.shape[1]) @ posterior.spread.T
-        return cls(posterior, frequencies, phases, prior, posterior.weights - whitened @ root.T)
+    @property
+    def cost(self) -> int:
+        """About how many numbers the evaluation of one point holds at once."""
+        return self.prior.numel()
 
     def __getitem__(self, rows: Any) -> "Paths":
         return replace(self, prior=self.prior[rows], update=self.update[rows])
@@ -81,7 +74,6 @@ class Paths:
         return trend + (self.prior * waves).sum(1) + (self.update * cross).sum(1)
 
     def _basis(self, X: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        kernel = self.posterior.kernel
-        A = kernel.embed(X)
+        A = self.kernel.embed(X)
         waves = torch.addmm(self.phases, A, self.frequencies).cos()
-        return self.posterior.trend(A), waves, kernel.between(A, self.posterior.anchors)
+        return self.trend(A), waves, self.kernel.between(A, self.anchors)

@@ -5,18 +5,23 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ._kernels import Kernel
-from ._tensors import cholesky, inverse_root
-
-MIN_VARIANCE = 1e-14
+from ._features import Features
+from ._kernels import Kernel, Matern
+from ._marginals import MIN_VARIANCE, Marginals
+from ._paths import Paths, fourier_features
+from ._tensors import THREADED_FROM, cholesky, inverse_root, tensor
 
 
 class Posterior(ABC):
-    """A belief about one output, on a latent scale where the observations are standardised."""
+    """A belief about one output, on a latent scale where the observations are standardised.
+
+    A model need only give samples. The rest is what a better-known model can offer beyond that.
+    """
 
     @abstractmethod
     def rsample(self, X: Tensor, base: Tensor) -> Tensor:
@@ -26,12 +31,46 @@ class Posterior(ABC):
         """Samples ``(S, p)`` at fixed points ``(p, d)``, and a posterior that continues them."""
         return self.rsample(X[None], base)[:, 0], _Continued(self, X, base)
 
+    def mean(self, X: Tensor) -> Tensor:
+        """The means ``(k,)`` at ``(k, d)``."""
+        return self.rsample(X[:, None], X.new_zeros(16, 1)).mean(0)[:, 0]
+
+    @property
+    def gaussian(self) -> "GaussianPosterior | None":
+        """This posterior, if it has moments and can be conditioned on observations."""
+        return None
+
+    @property
+    def lengthscales(self) -> np.ndarray | None:
+        """How far to move in each column for a like change, if that is known."""
+        return None
+
+    @property
+    def cost(self) -> int:
+        """About how many numbers the evaluation of one point holds at once; zero if unknown."""
+        return 0
+
+    @property
+    def has_paths(self) -> bool:
+        """Whether `paths` works. Other posteriors can be sampled at given points only."""
+        return False
+
+    def paths(self, n: int, rng: np.random.Generator) -> Paths:
+        """Draw `n` whole functions."""
+        raise NotImplementedError
+
+    def closed_form(self) -> Marginals | None:
+        """The moments at single points with gradients that need no autograd, if that is faster."""
+        return None
+
 
 class _Continued(Posterior):
     """Samples the fixed points again with every batch: all that an unknown model allows."""
 
     def __init__(self, posterior: Posterior, X: Tensor, base: Tensor) -> None:
-        self._posterior, self._X, self._base = posterior, X, base
+        self._posterior = posterior
+        self._X = X
+        self._base = base
 
     def rsample(self, X: Tensor, base: Tensor) -> Tensor:
         points = torch.cat([self._X.expand(len(X), -1, -1), X], dim=1)
@@ -81,6 +120,60 @@ class GaussianPosterior(Posterior):
     spread: Tensor | None = None
     curvature: Tensor | None = None
 
+    @classmethod
+    def without_data(
+        cls, n_categories: np.ndarray, lengthscale: float, noise: float, device: torch.device
+    ) -> "GaussianPosterior":
+        """The default kernel's prior on a search's unit cube, with mean zero and variance one."""
+        one = tensor(1.0, device)
+        features = Features.of_cube(n_categories, device)
+        kernel = Matern(features, (lengthscale * one).expand(len(n_categories)), one)
+        anchors = one.new_zeros(0, len(features.source))
+        empty = one.new_zeros(0)
+        return cls(kernel, anchors, empty, 0 * one, empty, empty.diag(), ConstantNoise(noise * one))
+
+    @property
+    def gaussian(self) -> "GaussianPosterior":
+        return self
+
+    @property
+    def lengthscales(self) -> np.ndarray | None:
+        return self.kernel.lengthscales
+
+    @property
+    def cost(self) -> int:
+        return len(self.anchors)
+
+    @property
+    def has_paths(self) -> bool:
+        return isinstance(self.kernel, Matern)  # the one kernel whose spectrum is known here
+
+    @torch.no_grad()
+    def paths(self, n: int, rng: np.random.Generator) -> Paths:
+        """Correct draws ``f0`` from the prior at the anchors, with standard normal ``e1, e2``::
+
+        f(x) = mean(x) + f0(x) - a(x) root^T (f0(Z) + sqrt(anchor_noise) e1) + a(x) V e2
+        """
+        assert isinstance(self.kernel, Matern)
+        Z = self.anchors
+        frequencies, phases, prior = fourier_features(self.kernel, n, rng)
+        e1 = tensor(rng.standard_normal((n, len(Z))), Z.device)
+        observed = prior @ (Z @ frequencies + phases).cos_().T + self.anchor_noise.sqrt() * e1
+        whitened = observed @ self.root
+        if self.spread is not None:
+            e2 = tensor(rng.standard_normal((n, self.spread.shape[1])), Z.device)
+            whitened -= e2 @ self.spread.T
+        update = self.weights - whitened @ self.root.T
+        return Paths(self.kernel, Z, self.trend, frequencies, phases, prior, update)
+
+    def closed_form(self) -> Marginals | None:
+        # Other kernels need autograd, and big models gain more from torch's threads.
+        small = self.anchors.is_cpu and len(self.anchors) < THREADED_FROM
+        if not (small and isinstance(self.kernel, Matern)):
+            return None
+        factors = (self.weights, self.root, self.spread)
+        return Marginals(self.kernel, self.anchors, self.offset, *factors, self.curvature)
+
     def at(self, X: Tensor) -> Points:
         """Prepare points for `variance` and `covariance`; the result holds their mean."""
         embedded = self.kernel.embed(X)
@@ -117,7 +210,8 @@ class GaussianPosterior(Posterior):
         With `noisy`, the fantasies are observations and not latent values. A zero `base` of
         shape ``(p,)`` shrinks the covariance and leaves the mean as it is.
         """
-        points, (p, n) = self.at(X), (len(X), len(self.anchors))
+        points = self.at(X)
+        p, n = (len(X), len(self.anchors))
         noise = self.noise(X) if noisy else X.new_zeros(p)
         factor = cholesky(self.covariance(points) + noise.diag() + 1e-10 * X.new_ones(p).diag())
         # cov(x, X) = k(x, [Z; X]) T, so conditioning adds the columns T L^-T to the root.

@@ -28,12 +28,14 @@ class Refinement(Ascent):
         values: list[Tensor] = []
         units: list[Tensor | float] = []
         for model in models:
-            Z, m = model._Z, len(model._Z)
+            Z = model._Z
+            m = len(model._Z)
             values += [model._theta, Z, Z.new_zeros(m), Z.new_ones(m).diag()]
             # T has about m times as many entries as the shift, and each takes a full step.
             units += [hyperparameters, inducing * model._Z_unit, variational, variational / m**0.5]
         super().__init__(values, units)
-        self._models, self._fixed = models, []
+        self._models = models
+        self._fixed = []
         if not hyperparameters and not inducing:  # one pass over the data then serves every step
             priors = [(each._bound, each._bound.prior(each._theta, each._Z)) for each in models]
             self._fixed = [(prior, bound.statistics(prior)) for bound, prior in priors]
@@ -42,9 +44,11 @@ class Refinement(Ascent):
         self, rng: np.random.Generator | None = None
     ) -> tuple[Tensor, list[GaussianPosterior]]:
         """The summed ELBOs and log priors, and the posteriors: of minibatches, given an `rng`."""
-        elbos, posteriors = [], []
+        elbos = []
+        posteriors = []
         for i, model in enumerate(self._models):
-            bound, (theta, Z, shift, T) = model._bound, self.values[4 * i : 4 * i + 4]
+            bound = model._bound
+            theta, Z, shift, T = self.values[4 * i : 4 * i + 4]
             bound.confine(theta)
             if self._fixed:
                 prior, statistics = self._fixed[i]

@@ -146,13 +146,16 @@ class SVGPRegressor(GaussianRegressor):
             check_count("random_state", self.random_state, 0)
 
     def _fit(self, X: np.ndarray, y: np.ndarray, y_std: np.ndarray) -> None:
-        device, n = self._family.features.device, len(y)
+        device = self._family.features.device
+        n = len(y)
         seed = check_random_state(copy.deepcopy(self.random_state or 0)).randint(2**31)
-        rng, n_before = np.random.default_rng([seed, n]), self._n_seen(X)
+        rng = np.random.default_rng([seed, n])
+        n_before = self._n_seen(X)
         if self.warp and self.direction is not None and np.isnan(y_std).all():
             self.warp_ = self.warp_.bent(y, _KNEE)
         known = self._fit_noise(X, y_std)
-        latent, variances = tensor(self.warp_.forward(y), device), np.nan_to_num(known)
+        latent = tensor(self.warp_.forward(y), device)
+        variances = np.nan_to_num(known)
         self._bound = Bound(
             self._family, torch.from_numpy(X).to(device), latent, tensor(variances, device)
         )
@@ -184,7 +187,8 @@ class SVGPRegressor(GaussianRegressor):
 
     def _fit_noise(self, X: np.ndarray, y_std: np.ndarray) -> np.ndarray:
         """The latent noise variances, NaN where they are to be learned."""
-        known, told = self._latent_variance(y_std), ~np.isnan(y_std)
+        known = self._latent_variance(y_std)
+        told = ~np.isnan(y_std)
         before = getattr(self, "_noise_surface", None) if self.warm_start else None
         self._noise_surface: SVGPRegressor | None = None
         if self.noise != "heteroskedastic":
@@ -195,7 +199,8 @@ class SVGPRegressor(GaussianRegressor):
         return known if told.all() else np.where(told, known, np.exp(surface.predict(X)))
 
     def _allocate(self, m: int, warm: bool, rng: np.random.Generator) -> Tensor:
-        X, y = self._bound.X, self._bound.y
+        X = self._bound.X
+        y = self._bound.y
         if len(y) == m:
             return X
         half = max(_N_CANDIDATES // 2, m)
@@ -204,7 +209,8 @@ class SVGPRegressor(GaussianRegressor):
             n_best = half if self.direction else 0
             others = rng.choice(order[n_best:], 2 * half - n_best, replace=False)
             rows = torch.tensor(np.concatenate([order[:n_best], others]), device=y.device)
-            X, y = X[rows], y[rows]
+            X = X[rows]
+            y = y[rows]
         quality = torch.ones_like(y)
         if self.direction is not None:
             quality = improvement(self._freeze(), X) if warm else y - y.min() + 1e-3
@@ -212,10 +218,12 @@ class SVGPRegressor(GaussianRegressor):
 
     def _train(self, effort: float, rng: np.random.Generator) -> None:
         """Take a share `effort` of a cold fit's steps."""
-        bound, self.n_iter_ = self._bound, 0
+        bound = self._bound
+        self.n_iter_ = 0
         moves = self.inducing == "learned" and len(self._Z) < len(bound.y)
         ascent = Ascent([self._theta, self._Z], [1.0, self._Z_unit])
-        theta, Z = ascent.values[0], ascent.values[1] if moves else self._Z
+        theta = ascent.values[0]
+        Z = ascent.values[1] if moves else self._Z
         for left in np.linspace(1, 0, math.ceil(effort * self.max_iter), endpoint=False).tolist():
             statistics = bound.estimate(bound.prior(theta, Z), self._minibatch, rng)
             with torch.no_grad():  # at its optimum, it adds nothing to the gradient
@@ -224,7 +232,8 @@ class SVGPRegressor(GaussianRegressor):
             ascent.step(objective, self.learning_rate * math.sqrt(effort) * left)
             bound.confine(theta)
             self.n_iter_ += 1
-        self._theta, self._Z = theta.detach(), Z.detach()
+        self._theta = theta.detach()
+        self._Z = Z.detach()
 
     @property
     def _minibatch(self) -> int:

@@ -46,7 +46,8 @@ class Prior(NamedTuple):
         self, q: Variational, noise: Callable[[Tensor], Tensor] | None = None
     ) -> GaussianPosterior:
         """The posterior under `q`, differentiable in both. `noise` replaces the learned one."""
-        weights, noise = self.root @ q.mean, noise or ConstantNoise(self.noise)
+        weights = self.root @ q.mean
+        noise = noise or ConstantNoise(self.noise)
         return GaussianPosterior(
             self.kernel, self.anchors, self.jitter, q.offset, weights, self.root, noise, q.spread
         )
@@ -107,7 +108,8 @@ class Bound:
         gram, rest = self._sums(prior, slice(_CHUNK))
         for start in range(_CHUNK, len(self.y), _CHUNK):
             more = self._sums(prior, slice(start, start + _CHUNK))
-            gram, rest = gram + more.gram, rest + more.rest
+            gram = gram + more.gram
+            rest = rest + more.rest
         return Statistics(gram, rest)
 
     def estimate(self, prior: Prior, size: int, rng: np.random.Generator) -> Statistics:
@@ -130,8 +132,11 @@ class Bound:
         theta.detach().clamp_(low, high)
 
     def _sums(self, prior: Prior, rows: slice | Tensor) -> Statistics:
-        kernel, y, known = prior.kernel, self.y[rows, None], self.known[rows]
-        embedded, noise = kernel.embed(self.X[rows]), known.where(known > 0, prior.noise)
+        kernel = prior.kernel
+        y = self.y[rows, None]
+        known = self.known[rows]
+        embedded = kernel.embed(self.X[rows])
+        noise = known.where(known > 0, prior.noise)
         whitened = kernel.between(embedded, prior.anchors) @ prior.root
         scaled = torch.cat([whitened, torch.ones_like(y), y], dim=1) * noise.rsqrt()[:, None]
         rest = kernel.diagonal(embedded) / noise + (2 * math.pi * noise).log()

@@ -32,7 +32,7 @@ def test_a_cold_softmax_gives_the_entropy_of_counted_winners(goal, q, p):
     entropies = entr(np.eye(4)[winners].mean(axis=1)).sum(axis=1)
 
     acquisition = EntropySearch(n_fantasies=256, n_samples=512)
-    value = acquisition._over(belief, q, torch.tensor(points), 1e-6).values(X[None])[0]
+    value = acquisition._score_among(belief, q, torch.tensor(points), 1e-6).values(X[None])[0]
     assert -value == pytest.approx(entropies.mean(), abs=0.01 + 4 * entropies.std() / 600**0.5)
 
 
@@ -43,16 +43,16 @@ def test_gibbons_value_and_gradient_are_botorchs(p):
     peer.X_pending, peer.posterior_max_values = belief.pending if p else None, MAXIMA[:, None]
     X = torch.tensor(U, requires_grad=True)
     expected = peer(X)
-    values, gradients = GIBBON()._below(belief, 1, MAXIMA).values_and_gradients(U)
+    values, gradients = GIBBON()._score_given(belief, 1, MAXIMA).values_and_gradients(U)
     np.testing.assert_allclose(values, expected.detach(), atol=1e-5)
     np.testing.assert_allclose(gradients, torch.autograd.grad(expected.sum(), X)[0], atol=1e-4)
 
 
 def test_a_joint_gibbon_batch_is_worth_the_sum_of_its_greedy_steps():
     belief, U = noisy_belief(), batches(1, 2)
-    first = GIBBON()._below(belief, 1, MAXIMA).values(U[:, :1])
-    second = GIBBON()._below(belief.with_pending(U[0, :1]), 1, MAXIMA).values(U[:, 1:])
-    np.testing.assert_allclose(GIBBON()._below(belief, 2, MAXIMA).values(U), first + second)
+    first = GIBBON()._score_given(belief, 1, MAXIMA).values(U[:, :1])
+    second = GIBBON()._score_given(belief.with_pending(U[0, :1]), 1, MAXIMA).values(U[:, 1:])
+    np.testing.assert_allclose(GIBBON()._score_given(belief, 2, MAXIMA).values(U), first + second)
 
 
 def test_gibbon_is_exact_for_an_affine_objective():
@@ -66,7 +66,9 @@ def test_gibbon_is_exact_for_an_affine_objective():
     g = (maxima - (2 * mean[0] - mean[1] + 1)) / np.sqrt(parts.sum(0))
     r = norm.pdf(g) / norm.cdf(g)
     expected = -np.log1p(-rho_squared * r * (g + r)).mean(axis=0) / 2
-    np.testing.assert_allclose(GIBBON()._below(belief, 1, MAXIMA).values(U), expected, atol=1e-8)
+    np.testing.assert_allclose(
+        GIBBON()._score_given(belief, 1, MAXIMA).values(U), expected, atol=1e-8
+    )
 
 
 @pytest.mark.parametrize("acquisition", [EntropySearch(8, n_fantasies=4, n_samples=16), GIBBON()])

@@ -25,7 +25,7 @@ from tests.histories import batches
 
 def test_the_one_shot_value_and_gradient_are_botorchs():
     belief, U = noisy_belief(), batches(3, 2 + 8)
-    future = KnowledgeGradient()._future(belief, 2, 8, 1)
+    future = KnowledgeGradient()._fantasies(belief, 2, 8, 1)
     sampler = IIDNormalSampler(torch.Size([8]))
     sampler.base_samples = future.base[:, None, :, 0].clone()
     sampler._construct_base_samples = lambda posterior: None
@@ -38,7 +38,7 @@ def test_the_one_shot_value_and_gradient_are_botorchs():
 
 def test_a_fantasy_is_a_refit_at_fixed_hyperparameters():
     belief, (X, points) = noisy_belief(), torch.tensor(batches(2, 3))
-    posterior, future = belief.gaussian, KnowledgeGradient()._future(belief, 3, 3, 1)
+    posterior, future = belief.gaussian, KnowledgeGradient()._fantasies(belief, 3, 3, 1)
     noise, kernel = posterior.noise(X)[0], posterior.kernel
     covariance = posterior.covariance(posterior.at(X)) + noise * torch.eye(3)
     fantasies = posterior.mean(X) + future.base[..., 0] @ torch.linalg.cholesky(covariance).T
@@ -63,7 +63,7 @@ def test_the_discretised_value_agrees_with_nested_sampling(goal, p):
     best = belief.objective.penalised(torch.tensor(np.stack(columns, -1))).mean(1).amax(-1)
 
     acquisition = KnowledgeGradient()
-    future = acquisition._future(belief, 2, 1024, 64)
+    future = acquisition._fantasies(belief, 2, 1024, 64)
     value = acquisition._discretised(belief, future, torch.tensor(points)).values(X[None])[0]
     assert value == pytest.approx(best.mean().item(), abs=4 * best.std().item() / 800**0.5)
 
@@ -71,7 +71,7 @@ def test_the_discretised_value_agrees_with_nested_sampling(goal, p):
 @pytest.mark.parametrize("goal", [{}, CONSTRAINED])
 def test_both_forms_give_a_fantasy_the_same_value_at_the_same_point(goal):
     belief, X = noisy_belief(2, **goal), torch.tensor(batches(3, 2))
-    future, points = KnowledgeGradient()._future(belief, 2, 5, 8), torch.tensor(batches(1, 5))
+    future, points = KnowledgeGradient()._fantasies(belief, 2, 5, 8), torch.tensor(batches(1, 5))
     table = future.over(points[0])(X)[..., 2:]
     torch.testing.assert_close(future.each(X, points.expand(3, -1, -1)), table.diagonal(0, 0, 2))
 
@@ -93,7 +93,7 @@ def test_only_affine_objectives_without_constraints_skip_the_inner_samples():
 def test_the_proposal_is_as_good_as_the_best_point_of_a_fine_grid(one_shot):
     belief, grid = noisy_belief(n=5, d=1), np.linspace(0, 1, 81)[:, None]
     judge = KnowledgeGradient()
-    future = judge._future(belief, 1, 256, 1)
+    future = judge._fantasies(belief, 1, 256, 1)
     score = judge._discretised(belief, future, torch.tensor(grid))
     values = score.values(grid[:, None])
     x = KnowledgeGradient(one_shot=one_shot)._propose(belief, 1, LBFGS())

@@ -141,4 +141,4 @@ def test_the_baseline_keeps_only_points_that_may_be_the_best():
     belief = belief_of(unit_search(60, noise=0.02))
     baseline = NoisyExpectedImprovement()._fixed_points(belief)
     assert 1 <= len(baseline) < 10
-    assert (baseline == belief.leaders[0]).all(1).any()
+    assert (baseline == belief.incumbents[0]).all(1).any()

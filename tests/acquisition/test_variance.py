@@ -9,9 +9,9 @@ from scipy.special import expit
 from benchmarks.papers.twin import botorch_twin
 from skbo import BayesSearch
 from skbo.acquisition import PVRS, IntegratedVariance, MinimalTerminalVariance
-from skbo.acquisition._terminal import _prior
 from skbo.space import LinearConstraint, Real, Space
 from skbo.surrogates import GPRegressor
+from skbo.surrogates._posterior import GaussianPosterior
 from tests.acquisition.foresight import (
     AFFINE,
     CONSTRAINED,
@@ -80,7 +80,8 @@ def test_a_learned_noise_surface_steers_measurements_to_the_quiet_side():
 def test_the_first_batch_leaves_less_prior_variance_than_sobol_points(d):
     def left(design, seed):
         search = BayesSearch([(0.0, 1.0)] * d, initial_design=design, random_state=seed)
-        prior, X = _prior(search._state.encoding, torch.device("cpu")), np.array(search.ask(5))
+        prior = GaussianPosterior.without_data(np.zeros(d), 0.25 * d**0.5, 1.0, torch.device("cpu"))
+        X = np.array(search.ask(5))
         return conditioned(prior, X, np.zeros(5), batches(1, 400, d)[0])[1].trace()
 
     assert left("mtv", 0) < np.median([left("sobol", seed) for seed in range(9)])

@@ -4,7 +4,6 @@ import pytest
 import torch
 
 from skbo.surrogates import GPRegressor, SVGPRegressor
-from skbo.surrogates._paths import Paths, has_paths
 from tests.histories import wave
 
 
@@ -26,7 +25,7 @@ def posterior_of(model):
 def test_paths_have_the_posteriors_mean_and_covariance(model):
     posterior, rng = posterior_of(model), np.random.default_rng(1)
     X = torch.tensor([[0.1, 0], [0.15, 0], [0.15, 1], [0.7, 1], [1.4, 0]], dtype=torch.float64)
-    samples = torch.cat([Paths.draw(posterior, 250, rng)(X) for _ in range(16)])
+    samples = torch.cat([posterior.paths(250, rng)(X) for _ in range(16)])
     points = posterior.at(X)
     std = posterior.variance(points).sqrt()
     assert ((samples.mean(0) - points.mean) / std).abs().max() < 0.07
@@ -34,7 +33,7 @@ def test_paths_have_the_posteriors_mean_and_covariance(model):
 
 
 def test_a_path_is_one_function_however_it_is_evaluated():
-    paths = Paths.draw(posterior_of(GPRegressor()), 4, np.random.default_rng(0))
+    paths = posterior_of(GPRegressor()).paths(4, np.random.default_rng(0))
     X = torch.tensor(np.random.default_rng(1).random((4, 2)), requires_grad=True)
     torch.testing.assert_close(paths.each(X), paths(X).diagonal())
     torch.testing.assert_close(paths[[2, 0]](X[1:]), paths(X)[[2, 0], 1:])
@@ -42,5 +41,5 @@ def test_a_path_is_one_function_however_it_is_evaluated():
 
 
 def test_only_the_default_kernel_has_paths():
-    assert has_paths(posterior_of(GPRegressor()))
-    assert not has_paths(posterior_of(GPRegressor(gpytorch.kernels.RBFKernel(), max_iter=0)))
+    assert posterior_of(GPRegressor()).has_paths
+    assert not posterior_of(GPRegressor(gpytorch.kernels.RBFKernel(), max_iter=0)).has_paths
