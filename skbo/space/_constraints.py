@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .._messages import shown
-from ._dimensions import as_float, is_finite, is_number
+from ._numbers import as_float, is_finite, is_number
 
 
 class LinearConstraint:

@@ -11,29 +11,14 @@ import numpy as np
 from sklearn.utils import check_random_state
 
 from .._messages import shown, shown_all
+from . import _transforms
 from ._categories import Choices, label
+from ._numbers import as_float as as_float
+from ._numbers import is_finite, is_number
 from ._scales import Grid, Scale
-from ._transforms import CategoryTransforms, RangeTransforms, Transforms
+from .transformers import Transformer
 
 PRIORS = ("uniform", "log-uniform")
-
-
-def is_number(value: Any) -> bool:
-    """Tell whether a value is a real number, which a boolean is not."""
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
-
-
-def as_float(number: Any) -> float:
-    """Return a number as a float, which is infinite if the number is too large for one."""
-    try:
-        return float(number)
-    except OverflowError:
-        return math.inf if number > 0 else -math.inf
-
-
-def is_finite(value: Any) -> bool:
-    """Tell whether a value is a real number that a float can hold."""
-    return is_number(value) and math.isfinite(as_float(value))
 
 
 def as_generator(random_state: Any) -> Any:
@@ -43,12 +28,14 @@ def as_generator(random_state: Any) -> Any:
     return check_random_state(random_state)
 
 
-class Dimension(Transforms):
+class Dimension:
     """Base class of `Real`, `Integer` and `Categorical`."""
 
     prior: Any = None
     when: dict[str, Any] | None = None
+    transform_: str
     _name: str | None = None
+    _transform_names: tuple[str, ...] = ()
 
     @property
     def name(self) -> str | None:
@@ -75,6 +62,50 @@ class Dimension(Transforms):
         """Draw ``n_samples`` random values, following the prior."""
         raise NotImplementedError
 
+    def distance(self, a: Any, b: Any) -> float:
+        """Return the distance between two values of the dimension."""
+        raise NotImplementedError
+
+    def __contains__(self, point: Any) -> bool:
+        raise NotImplementedError
+
+    def set_transformer(self, transform: str = "identity") -> None:
+        """Choose, by name, what `transform` does."""
+        _transforms.check_name(transform, self._transform_names)
+        self.transform_ = transform
+
+    @property
+    def transformer(self) -> Transformer:
+        """The object that does the work of `transform`."""
+        raise NotImplementedError
+
+    def transform(self, X: Any) -> Any:
+        """Map values to the form in which a result's models take them."""
+        return self.transformer.transform(X)
+
+    def inverse_transform(self, Xt: Any) -> Any:
+        """Map transformed values back to the dimension's own."""
+        return self.transformer.inverse_transform(Xt)
+
+    @property
+    def size(self) -> int:
+        """The number of entries that the dimension takes in a point."""
+        return 1
+
+    @property
+    def transformed_size(self) -> int:
+        """The number of columns that `transform` gives."""
+        return 1
+
+    @property
+    def transformed_bounds(self) -> Any:
+        """The bounds of what `transform` gives."""
+        raise NotImplementedError
+
+    def _as_entries(self, values: Any) -> list[Any]:
+        """Return what `rvs` or `inverse_transform` gave as the entries of points."""
+        return list(values)
+
     def _scale(self) -> Scale:
         """Return the map to the unit interval. The number of a category is its position."""
         raise NotImplementedError
@@ -100,13 +131,18 @@ class Dimension(Transforms):
         return f"{maker or type(self).__name__}({', '.join([required, *given])})"
 
 
-class _Range(RangeTransforms, Dimension):
+class _Range(Dimension):
     """What reals and integers share."""
 
+    _whole: bool
+    _transform_names = _transforms.OF_RANGES
+
     def _set_range(self, low: Any, high: Any, prior: str, base: float, step: Any) -> None:
-        self.low, self.high = self._number("low", low), self._number("high", high)
+        self.low = self._number("low", low)
+        self.high = self._number("high", high)
         self.step = None if step is None else self._number("step", step)
-        self.prior, self.base = prior, base
+        self.prior = prior
+        self.base = base
         if low > high:
             raise self._invalid(
                 f"the lower bound {low} has to be less than the upper bound {high}. Swap them."
@@ -161,13 +197,45 @@ class _Range(RangeTransforms, Dimension):
         count = math.floor((self.high - self.low) / self.step * (1 + 1e-12) + 1e-9) + 1
         grid = Grid(self.low, self.step, count, log)
         if grid.high > self.high - 1e-9 * self.step:  # Three steps of 1/3 end at 1.
-            grid.high, grid.support = float(self.high), (grid.low, float(self.high))
+            grid.high = float(self.high)
+            grid.support = (grid.low, grid.high)
         return grid
 
     def rvs(self, n_samples: int = 1, random_state: Any = None) -> Any:
         """Draw ``n_samples`` random values, following the prior."""
         u = as_generator(random_state).uniform(size=n_samples)
         return self._cast(np.array(self._values(self._scale().from_unit(u))))
+
+    @property
+    def transformer(self) -> Transformer:
+        """The object that does the work of `transform`."""
+        log_base = self.base if self.prior == "log-uniform" else None
+        bounds = (self.low, self.high)
+        return _transforms.range_transformer(self.transform_, bounds, log_base, self._whole)
+
+    def inverse_transform(self, Xt: Any) -> Any:
+        """Map transformed values back, to the nearest ones that the dimension holds."""
+        x = np.asarray(self.transformer.inverse_transform(Xt), dtype=float)
+        x = np.clip(x, self.low, self.high)
+        if self.step is not None:
+            x = self._scale().nearest(x)
+        return self._cast(np.round(x) if self._whole else x)
+
+    @property
+    def transformed_bounds(self) -> tuple[float, float]:
+        """The bounds of what `transform` gives."""
+        if self.transform_ == "normalize":
+            return 0.0, 1.0
+        low, high = self.transformer.transform([self.low, self.high])
+        return low, high
+
+    def _cast(self, x: np.ndarray) -> Any:
+        x = x.astype(self.dtype)
+        return x.tolist() if self.dtype in (int, float, "int", "float") else x
+
+    def _as_entries(self, values: Any) -> list[Any]:
+        # Plain Python numbers, unless a narrow dtype was asked for.
+        return np.asarray(values).tolist() if np.dtype(self.dtype).itemsize == 8 else list(values)
 
     def distance(self, a: float, b: float) -> float:
         """Return the absolute difference between two values of the dimension."""
@@ -312,7 +380,7 @@ class Integer(_Range):
         return [self.low + offset // step * step for offset in offsets]
 
 
-class Categorical(CategoryTransforms, Dimension):
+class Categorical(Dimension):
     """A parameter that takes one of a list of objects.
 
     Parameters
@@ -337,6 +405,8 @@ class Categorical(CategoryTransforms, Dimension):
     >>> (8, 4) in Categorical([(8,), (8, 4), None])
     True
     """
+
+    _transform_names = _transforms.OF_CATEGORIES
 
     def __init__(
         self,
@@ -403,6 +473,32 @@ class Categorical(CategoryTransforms, Dimension):
         u = as_generator(random_state).uniform(size=1 if n_samples is None else n_samples)
         values = self._values(self._draw(u))
         return values[0] if n_samples is None else values
+
+    def set_transformer(self, transform: str = "onehot") -> None:
+        """Choose, by name, what `transform` does."""
+        super().set_transformer(transform)
+
+    @property
+    def transformer(self) -> Transformer:
+        """The object that does the work of `transform`."""
+        return _transforms.category_transformer(self.transform_, self.categories)
+
+    def inverse_transform(self, Xt: Any) -> np.ndarray:
+        """Map transformed values back to an array of the categories themselves."""
+        return _transforms.restore_categories(self.transform_, self.categories, Xt)
+
+    @property
+    def transformed_size(self) -> int:
+        """The number of columns that `transform` gives."""
+        count = len(self.categories)
+        return count if self.transform_ == "onehot" and count > 2 else 1
+
+    @property
+    def transformed_bounds(self) -> Any:
+        """The bounds of what `transform` gives: a list of pairs if it has several columns."""
+        if self.transform_ == "label":
+            return 0.0, len(self.categories) - 1.0
+        return (0.0, 1.0) if self.transformed_size == 1 else [(0.0, 1.0)] * self.transformed_size
 
     def distance(self, a: Any, b: Any) -> int:
         """Return 0 if two values are the same category, and 1 otherwise."""

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from .._messages import did_you_mean, shown, warn
-from ._dimensions import PRIORS, Categorical, Dimension, Integer, Real, is_number
+from ._dimensions import PRIORS, Categorical, Dimension, Integer, Real
 from ._distributions import from_distribution
+from ._numbers import is_number
 
 
 def search_dimension(spec: Any, name: str | None = None) -> Dimension:

@@ -13,13 +13,13 @@ from .._messages import shown
 from ._categories import is_missing
 from ._constraints import LinearConstraint
 from ._cube import Cube
-from ._dimensions import Categorical, Dimension, Integer, Real, as_generator
+from ._dimensions import Categorical, Dimension, Real, as_generator
 from ._loading import dimensions_from_frame, dimensions_from_yaml
 from ._shorthands import search_dimension, skopt_dimension
-from ._transforms import SpaceTransforms
+from ._transforms import restore_rows, transform_rows
 
 
-class Space(SpaceTransforms):
+class Space:
     """The parameters of a search, and the constraints between them.
 
     Parameters
@@ -157,11 +157,48 @@ class Space(SpaceTransforms):
         cube = self._cube()
         if self.constraint is not None or self._is_structured():
             return cube.decode(cube.sample(n_samples, rng))
-        columns = [dimension.rvs(n_samples, rng) for dimension in self.dimensions]
-        for index, dimension in enumerate(self.dimensions):
-            if isinstance(dimension, Real | Integer):
-                columns[index] = dimension._entries(columns[index])
+        columns = [d._as_entries(d.rvs(n_samples, rng)) for d in self.dimensions]
         return cube.points(columns, np.ones((n_samples, self.n_dims), dtype=bool))
+
+    def set_transformer(self, transform: str | list[str]) -> None:
+        """Choose the transform of all dimensions, or of each with a list."""
+        names = [transform] * self.n_dims if isinstance(transform, str) else transform
+        if len(names) != self.n_dims:
+            raise ValueError(f"Expected {self.n_dims} transforms, got {transform!r}.")
+        for dimension, name in zip(self.dimensions, names, strict=True):
+            dimension.set_transformer(name)
+
+    def set_transformer_by_type(self, transform: str, dim_type: type[Dimension]) -> None:
+        """Choose the transform of the dimensions of one class."""
+        for dimension in self.dimensions:
+            if isinstance(dimension, dim_type):
+                dimension.set_transformer(transform)
+
+    def get_transformer(self) -> list[str]:
+        """Return the name of each dimension's transform."""
+        return [dimension.transform_ for dimension in self.dimensions]
+
+    def transform(self, X: Any) -> np.ndarray:
+        """Map points to an array of shape ``(n_points, transformed_n_dims)``."""
+        return transform_rows(self.dimensions, [self._as_list(point) for point in X])
+
+    def inverse_transform(self, Xt: Any) -> list[list[Any]]:
+        """Map the rows that `transform` gives back to points, as lists."""
+        return restore_rows(self.dimensions, Xt)
+
+    @property
+    def transformed_n_dims(self) -> int:
+        """The number of columns that `transform` gives."""
+        return sum(dimension.transformed_size for dimension in self.dimensions)
+
+    @property
+    def transformed_bounds(self) -> list[tuple[float, float]]:
+        """The bounds of each column that `transform` gives."""
+        bounds = []
+        for dimension in self.dimensions:
+            own = dimension.transformed_bounds
+            bounds += own if isinstance(own, list) else [own]
+        return bounds
 
     def distance(self, point_a: Any, point_b: Any) -> float:
         """Return the sum of the distances along each dimension.
@@ -183,7 +220,8 @@ class Space(SpaceTransforms):
             values = [point.get(name) for name in cube.names]
         elif len(values := list(point)) != self.n_dims:
             return False
-        W, held = cube.resting[None].copy(), np.zeros(self.n_dims, dtype=bool)
+        W = cube.resting[None].copy()
+        held = np.zeros(self.n_dims, dtype=bool)
         for index, value in enumerate(values):
             if index in cube.choices:
                 held[index] = (value := cube.choices[index].find(value)) >= 0
@@ -298,7 +336,8 @@ class _Both:
     """Two predicates as one, which unlike a closure can be pickled. Stored pickles name it."""
 
     def __init__(self, first: Callable[[Any], Any], second: Callable[[Any], Any]) -> None:
-        self.first, self.second = first, second
+        self.first = first
+        self.second = second
 
     def __call__(self, point: Any) -> bool:
         return bool(self.first(point) and self.second(point))
