@@ -1,0 +1,96 @@
+"""The functions and classes that the samples name. Keep each here, under its name and unchanged."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+X = np.arange(24.0).reshape(12, 2)
+y = np.arange(12) % 2
+FITS = []  # The value of ``a`` in each fit that a `Bowl` has begun.
+
+
+@dataclass(frozen=True)
+class Solvent:
+    """A category that JSON cannot hold."""
+
+    name: str
+
+
+class Bowl(BaseEstimator):
+    """Scores best at a = 0.3, and cannot be fitted above a = 1."""
+
+    def __init__(self, a=0.9, b=1, kind=None):
+        self.a = a
+        self.b = b
+        self.kind = kind
+
+    def fit(self, X, y):
+        FITS.append(self.a)
+        if self.a > 1:
+            raise ArithmeticError("a is too large")
+        self.mean_ = float(X.mean())
+        return self
+
+    def predict(self, X):
+        return self.a * X[:, 0]
+
+    def score(self, X, y):
+        return 1 - (self.a - 0.3) ** 2 - self.mean_ / 100
+
+
+class Neighbour(BaseEstimator):
+    """A surrogate of the user's own."""
+
+    def fit(self, X, y):
+        self.X_ = np.asarray(X)
+        self.y_ = np.asarray(y)
+        return self
+
+    def predict(self, X, return_std=False):
+        distances = np.linalg.norm(np.asarray(X)[:, None] - self.X_, axis=-1)
+        mean = self.y_[distances.argmin(axis=1)]
+        return (mean, distances.min(axis=1) + 0.01) if return_std else mean
+
+
+def loss(point):
+    """A value for a point of any space."""
+    values = point.values() if isinstance(point, dict) else point
+    return float(sum((value - 0.3) ** 2 for value in values if isinstance(value, int | float)))
+
+
+def two_outputs(point):
+    return [loss(point), point["a"]]
+
+
+def total(outputs):
+    return outputs[..., 0] + outputs[..., 1]
+
+
+def second_below_half(outputs):
+    return outputs[..., 1] - 0.5
+
+
+def is_not_four(point):
+    return 4 not in (point.values() if isinstance(point, dict) else point)
+
+
+def fit_score(estimator, X, y):
+    return estimator.score(X, y)
+
+
+def size_score(estimator, X, y):
+    return estimator.b
+
+
+def odd_scores(estimator, X, y):
+    """Several scores from one callable, some of them not finite."""
+    return {"fit": estimator.score(X, y), "odd": np.nan if estimator.a < 0.5 else -np.inf}
+
+
+def fit_less_size(scores):
+    return scores["fit"] - scores["size"] / 100
+
+
+def is_small(scores):
+    return scores["size"] - 3.5
