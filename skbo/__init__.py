@@ -5,20 +5,22 @@ import platform
 from importlib.metadata import version
 from types import ModuleType
 
+from ._loading import load_study
+from ._version import __version__
 from .compat._minimize import dummy_minimize, forest_minimize, gbrt_minimize, gp_minimize
 from .compat._optimizer import Optimizer
 from .compat._results import expected_minimum, expected_minimum_random_sampling
 from .compat._saving import dump, load
-from .compat._search_cv import BayesSearchCV
+from .history._told import Result
+from .model_selection import BayesSearchCV
 from .search import BayesSearch
 from .space import Space
-
-__version__ = "0.1.0"
 
 __all__ = [
     "BayesSearch",
     "BayesSearchCV",
     "Optimizer",
+    "Result",
     "Space",
     "dummy_minimize",
     "dump",
@@ -28,6 +30,7 @@ __all__ = [
     "gbrt_minimize",
     "gp_minimize",
     "load",
+    "load_study",
     "show_versions",
 ]
 

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 
 def check_count(name: str, value: Any, least: int = 1) -> None:
     """Refuse a parameter that is not a whole number of at least `least`."""
@@ -34,3 +36,24 @@ def check_callback(callback: Any) -> list[Callable]:
     if not all(map(callable, callbacks)):
         raise ValueError(f"callback must be a callable or a list of them, got {callback!r}.")
     return callbacks
+
+
+def draw_seed(random_state: Any) -> int:
+    """Give the seed that a ``random_state`` argument stands for."""
+    if random_state is None or isinstance(random_state, np.random.Generator):
+        return int(np.random.default_rng(random_state).integers(2**32))
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(2**32, dtype=np.int64))
+    if isinstance(random_state, Integral) and int(random_state) >= 0:
+        return int(random_state)
+    raise ValueError(
+        "random_state must be None, an integer >= 0, a RandomState or a Generator, "
+        f"got {random_state!r}."
+    )
+
+
+def check_seconds(name: str, value: Any) -> float:
+    """Give a time limit as a number, which is infinite if there is none."""
+    if value is not None and not (isinstance(value, Real) and float(value) >= 0):
+        raise ValueError(f"{name} must be None or a number of seconds >= 0, got {value!r}.")
+    return np.inf if value is None else float(value)

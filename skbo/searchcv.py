@@ -1,5 +1,5 @@
 """A path at which scikit-optimize defines this name."""
 
-from skbo.compat._search_cv import BayesSearchCV
+from skbo.model_selection import BayesSearchCV
 
 __all__ = ["BayesSearchCV"]

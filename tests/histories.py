@@ -4,6 +4,7 @@ import numpy as np
 import torch
 
 from skbo import BayesSearch
+from skbo.search._readable import core_of
 
 
 def wave(X):
@@ -21,8 +22,8 @@ def unit_search(n=12, d=2, noise=0.0, outputs=wave, seed=0, **options):
 
 
 def belief_of(search, seed=0):
-    evidence = search._evidence()
-    return search._state.engine._believe(evidence, 0, np.random.default_rng(seed))
+    evidence = core_of(search).evidence()
+    return core_of(search).engine._believe(evidence, 0, np.random.default_rng(seed))
 
 
 def batches(b, q, d=2, seed=1):

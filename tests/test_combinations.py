@@ -8,8 +8,8 @@ import pytest
 from sklearn.linear_model import BayesianRidge
 
 from skbo import BayesSearch
+from skbo.engine._parts import ACQUISITIONS, MAXIMIZERS, SURROGATES
 from skbo.maximizers import LBFGS, Adam, RandomSearch
-from skbo.search._parts import ACQUISITIONS, MAXIMIZERS, SURROGATES
 from skbo.space import Integer, LinearConstraint, Real, Space
 from skbo.surrogates import GPRegressor, SVGPRegressor
 

@@ -11,9 +11,9 @@ from scipy.optimize import OptimizeResult
 from sklearn.base import clone
 from sklearn.multioutput import MultiOutputRegressor
 
-from .._checks import check_count, check_option
+from .._checks import check_count, check_option, draw_seed
 from ..search import BayesSearch
-from ..search._state import _draw_seed
+from ..search._readable import core_of
 from ..space import Space
 from ..space._encoding import Encoding
 from ._models import Fits, LazyModel, SearchModel
@@ -262,7 +262,7 @@ class Optimizer:
         self._reset()
 
     def _reseed(self, random_state: Any) -> None:
-        self._seed = _draw_seed(random_state)
+        self._seed = draw_seed(random_state)
         self.rng = self._rng = np.random.RandomState(self._seed % 2**32)
 
     def _reset(self) -> None:
@@ -322,19 +322,20 @@ class Optimizer:
         search, n = self._search, len(self.Xi)
         if search is not None and n > self._n_passed:
             search.tell(self.Xi[self._n_passed :], self.yi[self._n_passed :])
-        if search is not None and len(search._synced()) > n:
+        if search is not None and len(core_of(search).study.history) > n:
             if not self._is_opening():
                 search = None
             elif n > self._n_asked_at and search.pending_:
                 search.cancel(search.pending_)  # They may yet be running, so they stay spent.
         if search is None:
             search = self._new_search()
-            size = search._state.engine._n_initial if self.base_estimator_ is not None else 0
+            size = core_of(search).engine.method.n_initial
+            size = 0 if self.base_estimator_ is None else size
             self.n_initial_points_: Any = size if self._n_initial == "auto" else self._n_initial
             if n:
                 search.tell(self.Xi, self.yi)
         if not self.avoid_duplicates and n >= self.n_initial_points_:
-            vars(search._synced())["is_new"] = _all_new
+            core_of(search).engine.may_repeat = True
         self._search, self._n_passed, self._n_asked_at = search, n, n
         return search
 
@@ -379,7 +380,3 @@ class Optimizer:
             return bool(callbacks) and eval_callbacks(callbacks, self.get_result())
 
         self._ready().run(evaluate, n_calls, callback=stop, progress=False)
-
-
-def _all_new(U: np.ndarray) -> np.ndarray:
-    return np.ones(len(U), dtype=bool)

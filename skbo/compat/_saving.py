@@ -74,6 +74,11 @@ def load(filename: Any, **kwargs: Any) -> Any:
     if (mode := kwargs.pop("mmap_mode", None)) is not None:
         warn_unused("mmap_mode", mode, "as the whole file is read")
     data = decompress(filename.read() if hasattr(filename, "read") else Path(filename).read_bytes())
+    if data.startswith(b"SQLite format 3"):
+        raise ValueError(
+            f"{filename!r} is a stored study, and not a file that dump wrote. Open it with "
+            "skbo.load_study."
+        )
     if b"skopt." in data:
         return read_skopt(data, **kwargs)
     return joblib.load(io.BytesIO(data), **kwargs)

@@ -1,18 +1,21 @@
-"""`BayesSearchCV`, with the parts that speak of scikit-optimize's `Optimizer`."""
+"""The parts of `BayesSearchCV` that speak of scikit-optimize's `Optimizer`."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import OptimizeResult
-from sklearn.exceptions import NotFittedError
 
+from ..engine._settings import is_auto
+from ..model_selection import BayesSearchCV
+from ..model_selection._searches import Searches
+from ..model_selection._spaces import OnLists
 from ..search import BayesSearch
-from ..search._cv import BaseBayesSearchCV
-from ..search._cv_spaces import OnLists
+from ..search._readable import core_of
 from ..space import Space
 from ._optimizer import Optimizer
 from ._settings import warn_unused
+
+__all__ = ["BayesSearchCV"]  # Pickles of format 1 look for it here.
 
 # What each key of optimizer_kwargs decides, among the parameters of BayesSearchCV.
 _DECIDES = {
@@ -27,66 +30,50 @@ _DECIDES = {
 }
 
 
-class BayesSearchCV(BaseBayesSearchCV):
-    __doc__ = BaseBayesSearchCV.__doc__
+class _Support:
+    """The `SkoptSupport` of cross-validated searches."""
 
-    @property
-    def optimizer_kwargs_(self) -> dict[str, Any]:
-        """The `optimizer_kwargs` of a fitted search, with its `random_state`."""
-        if not hasattr(self, "searches_"):
-            raise NotFittedError("There is no optimizer_kwargs_ yet. Call fit first.")
-        return {"random_state": self.random_state} | (self.optimizer_kwargs or {})
-
-    @property
-    def optimizers_(self) -> list[Optimizer]:
-        """For each space, an `Optimizer` that has been told its candidates' negated scores."""
-        return [_follow(search, self.n_points) for search in self.searches_]
-
-    @property
-    def optimizer_results_(self) -> list[OptimizeResult]:
-        """The result of each of `optimizers_` that has a candidate."""
-        return [optimizer.get_result() for optimizer in self.optimizers_ if optimizer.Xi]
-
-    def _make_search(self, space: Space, settings: dict[str, Any]) -> BayesSearch:
-        given = dict(self.optimizer_kwargs or {})
-        _check_arguments(given, settings)
-        names = space.dimension_names
-        if (predicate := given.pop("space_constraint", None)) is not None:
-            space = Space(space, OnLists(names, predicate))
-        if given.get("random_state") is not None:
-            if self.random_state is not None:
-                warn_unused(
-                    "optimizer_kwargs['random_state']", given["random_state"], "beside random_state"
-                )
+    def translate(
+        self, optimizer_kwargs: dict[str, Any], space: Space, settings: dict[str, Any]
+    ) -> tuple[Space, dict[str, Any]]:
+        _check_arguments(optimizer_kwargs, settings)
+        if (predicate := optimizer_kwargs.get("space_constraint")) is not None:
+            space = Space(space, OnLists(space.dimension_names, predicate))
+        if (seed := optimizer_kwargs.get("random_state")) is not None:
+            if settings["random_state"] is not None:
+                warn_unused("optimizer_kwargs['random_state']", seed, "beside random_state")
             else:
-                settings = settings | {"random_state": given["random_state"]}
-        optimizer = Optimizer(
-            space.dimensions,
-            **{"n_initial_points": settings["n_initial_points"]}
-            | given
-            | {"random_state": settings["random_state"]},
+                settings = settings | {"random_state": seed}
+        optimizer = _make_optimizer(
+            space, optimizer_kwargs, settings["n_initial_points"], settings["random_state"]
         )
         options = optimizer._current().translate(space, optimizer.space, np.zeros(3))
-        chosen = {name: value for name, value in options.items() if not _is_auto(value)}
-        search = BayesSearch(space, **settings | chosen)
+        return space, settings | {k: value for k, value in options.items() if not is_auto(value)}
+
+    def follow(self, search: BayesSearch, params: dict[str, Any]) -> "_Follower":
+        core = core_of(search)
+        space = core.encoding.space
+        given = params["optimizer_kwargs"] or {}
+        optimizer = _make_optimizer(space, given, params["n_initial_points"], core.seed)
         # The optimiser only follows the search, but what it asks later must be allowed too.
         optimizer.space.linear_constraints = space.linear_constraints
         optimizer.space.constraint = space.constraint and _OnDicts(space)
         optimizer._notice_changes()
-        search.__dict__.update(_follower=optimizer, _n_followed=0)
-        return search
-
-    def _report(self, search: BayesSearch) -> OptimizeResult:
-        return _follow(search, self.n_points).get_result()
+        return _Follower(search, optimizer)
 
 
-def _is_auto(value: Any) -> bool:
-    return isinstance(value, str) and value == "auto"
+Searches.skopt = _Support()
+
+
+def _make_optimizer(space: Space, given: dict[str, Any], n_initial: Any, seed: Any) -> Optimizer:
+    arguments = {"n_initial_points": n_initial} | given | {"random_state": seed}
+    arguments.pop("space_constraint", None)
+    return Optimizer(space.dimensions, **arguments)
 
 
 def _check_arguments(given: dict[str, Any], settings: dict[str, Any]) -> None:
     for key in given.keys() & _DECIDES.keys():
-        if not _is_auto(settings[_DECIDES[key]]):
+        if not is_auto(settings[_DECIDES[key]]):
             raise ValueError(
                 f"optimizer_kwargs[{key!r}] and {_DECIDES[key]}={settings[_DECIDES[key]]!r} set "
                 "the same thing. Leave one of them out."
@@ -103,20 +90,25 @@ def _check_arguments(given: dict[str, Any], settings: dict[str, Any]) -> None:
         )
 
 
-def _follow(search: BayesSearch, n_points: int) -> Optimizer:
-    """The search's optimiser, once it has been told the trials that it lacks."""
-    optimizer: Optimizer = search.__dict__["_follower"]
-    trials, state = search._synced(), search._state
-    done = search.__dict__["_n_followed"]
-    numbers, Y = trials.told_order[done:], trials.Y[done:]
-    complete, losses = np.isfinite(Y).all(axis=1), np.full(len(Y), np.nan)
-    if complete.any():
-        losses[complete] = -state.goal.values(Y[complete]).reshape(complete.sum(), -1)[:, 0]
-    points = [optimizer.space._as_list(trials.point(number)) for number in numbers]
-    for i in range(0, len(points), n_points):
-        optimizer._record(points[i : i + n_points], losses[i : i + n_points].tolist())
-    search.__dict__["_n_followed"] = done + len(points)
-    return optimizer
+@dataclass
+class _Follower:
+    """Gives an optimiser, once it has been told the trials of a search that it lacks."""
+
+    search: BayesSearch
+    optimizer: Optimizer
+    n_followed: int = 0
+
+    def __call__(self, n_points: int) -> Optimizer:
+        core = core_of(self.search)
+        history = core.study.refresh()
+        fresh = history.told()[self.n_followed :]
+        numbers = fresh[history.inside[fresh]]
+        losses = (-core.goal.table(history.Y[numbers])[:, 0]).tolist()
+        points = [self.optimizer.space._as_list(history.point(number)) for number in numbers]
+        for i in range(0, len(points), n_points):
+            self.optimizer._record(points[i : i + n_points], losses[i : i + n_points])
+        self.n_followed += len(fresh)
+        return self.optimizer
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from sklearn.multioutput import MultiOutputRegressor
 
 from .._checks import check_count, check_number, check_option
 from .._messages import warn
-from ..search._outputs import _read_table
+from ..history._told import read_table
 from ..space import Space
 from ..space._encoding import Encoding
 from ._cooking import cook_estimator, cook_initial_point_generator, has_gradients
@@ -142,7 +142,7 @@ class Settings:
 
     def read_values(self, y: Any, n: int, single: bool) -> list:
         """The entries of ``Optimizer.yi`` for the results at `n` points."""
-        Y = _read_table(y, "y", n, single)
+        Y = read_table(y, "y", n, single)
         if not self.is_timed:
             if Y.shape[1] != 1:
                 raise ValueError(

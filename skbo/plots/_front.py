@@ -39,7 +39,7 @@ def plot_pareto_front(
     if np.shape(objectives) != (2,) or len(set(objectives) & set(range(k))) != 2:
         raise ValueError(f"objectives must be two distinct indices below {k}, got {objectives!r}.")
     x, y = run.values[:, list(objectives)].T
-    front = goal.pareto_indices(np.where(run.feasible[:, None], run.values, np.nan))
+    front = goal.pareto_indices(run.values, run.feasible)
     front = front[np.argsort(-goal.signs[objectives[0]] * x[front])]
     dominated = np.setdiff1d(np.flatnonzero(run.feasible), front)
 

@@ -13,9 +13,12 @@ from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.multioutput import MultiOutputRegressor
 
 from .._messages import shown
-from ..search import BayesSearch
-from ..search._cv import BaseBayesSearchCV
-from ..search._goal import Goal
+from ..history._goal import Goal, best_row
+from ..model_selection import BayesSearchCV
+from ..model_selection._loaded import LoadedSearchCV
+from ..search._core import Core
+from ..search._loaded import LoadedStudy, core_of_values, header_of
+from ..search._readable import Readable, core_of
 from ..space._encoding import Encoding
 
 _N_DRAWS = 256
@@ -40,8 +43,7 @@ class History:
     @property
     def best(self) -> int | None:
         """The row of the best feasible trial."""
-        rows = np.flatnonzero(self.feasible)
-        return int(rows[np.argmax(self.sign * self.y[rows])]) if len(rows) else None
+        return best_row(self.sign * self.y, self.feasible)
 
 
 class View(History, ABC):
@@ -70,25 +72,29 @@ class View(History, ABC):
 
 
 class SearchView(View):
-    """A `BayesSearch`."""
+    """The trials of a study that lie within its space."""
 
-    def __init__(self, search: BayesSearch, labels: list[str] | None = None) -> None:
-        self._search, self._goal = search, search._state.goal
-        self._evidence = evidence = search._evidence()
-        self.encoding, self.U = search._state.encoding, evidence.X
-        self.names, directions = self.encoding.names, self._goal.directions
+    def __init__(self, core: Core, labels: list[str] | None = None) -> None:
+        self._core = core
+        self._goal = goal = core.goal
+        with core.study.lock:
+            self._evidence = evidence = core.evidence()
+            self._numbers = core.study.history.modelled()[evidence.inside]
+        self.encoding = core.encoding
+        self.names = core.encoding.names
+        self.U = evidence.X[evidence.inside]
         if labels is None:
-            several = [f"Output {j}" for j in range(len(directions))]
-            labels = several if self._goal.is_pareto else ["Objective"]
-        values = np.where(evidence.complete[:, None], self._values(evidence.Y), np.nan)
-        super().__init__(values, self._goal.feasible(evidence.Y), directions, labels)
+            several = [f"Output {j}" for j in range(len(goal.directions))]
+            labels = several if goal.is_pareto else ["Objective"]
+        Y = evidence.Y[evidence.inside]
+        super().__init__(goal.table(Y), goal.feasible(Y), goal.directions, labels)
 
     def _values(self, Y: np.ndarray) -> np.ndarray:
         return self._goal.values(Y).reshape(len(Y), -1)
 
     @cached_property
     def _models(self) -> list[Any]:
-        models = self._search._state.engine.surrogates(self._evidence)
+        models = self._core.engine.surrogates(self._evidence)
         return models if self._goal.objective else models[:1]
 
     def mean(self, U: np.ndarray) -> np.ndarray:
@@ -105,15 +111,10 @@ class SearchView(View):
         return self._values(mean)[:, 0], np.nanstd(draws.reshape(_N_DRAWS, -1), axis=0)
 
     def refitted(self, rows: np.ndarray) -> View:
-        apart = {"storage": None, "random_state": 0}
-        twin = BayesSearch(**self._search.get_params(deep=False) | apart)
-        trials, Y, Y_std = self._search._synced(), self._evidence.Y, self._evidence.Y_std
-        points = [trials.point(number) for number in trials.told_order[rows]]
-        twin.fit(points, Y[rows], None if Y_std is None else Y_std[rows])
-        return SearchView(twin, self.labels)
+        return SearchView(self._core.part(self._numbers[rows].tolist()), self.labels)
 
     def at_step(self, step: int) -> View:
-        first = max(self._search._state.engine._n_initial, 1)
+        first = max(self._core.engine.method.n_initial, 1)
         _check_step(step, len(self.y) - first + 1)
         return self.refitted(np.arange(first + step))
 
@@ -209,7 +210,7 @@ def transformed(dimension: Any, x: np.ndarray) -> np.ndarray:
 
 def is_plottable(source: Any) -> bool:
     """Whether this is one run, as opposed to a list of them."""
-    return isinstance(source, BayesSearch | BaseBayesSearchCV) or hasattr(source, "func_vals")
+    return isinstance(source, Readable | BayesSearchCV) or hasattr(source, "func_vals")
 
 
 def view_of(source: Any) -> View:
@@ -234,22 +235,31 @@ def history_of(source: Any) -> History:
 def _views(source: Any) -> list[View]:
     if not is_plottable(source):
         raise TypeError(
-            f"A plot takes a result, a BayesSearch or a fitted BayesSearchCV, got {shown(source)}. "
-            "For an Optimizer, give it optimizer.get_result()."
+            f"A plot takes a result, a BayesSearch, a fitted BayesSearchCV or a loaded study, "
+            f"got {shown(source)}. For an Optimizer, give it optimizer.get_result()."
         )
-    if isinstance(source, BayesSearch):
-        return [SearchView(source)]
-    if not isinstance(source, BaseBayesSearchCV):
-        fields = ("func_vals", "x_iters", "space", "models", "specs")
-        return [ResultView(*(getattr(source, field, None) for field in fields))]
-    searches = [each for each in getattr(source, "searches_", ()) if each.__sklearn_is_fitted__()]
-    if not searches:
-        raise NotFittedError("The BayesSearchCV has no scores to plot. Call fit first.")
-    return [SearchView(search, _score_labels(source)) for search in searches]
+    if isinstance(source, BayesSearchCV | LoadedSearchCV):
+        cores = [_core(search) for search in getattr(source, "searches_", ())]
+        cores = [core for core in cores if core.study.history.n_outputs is not None]
+        if not cores:
+            raise NotFittedError("The BayesSearchCV has no scores to plot. Call fit first.")
+        return [SearchView(core, _score_labels(source)) for core in cores]
+    if isinstance(source, Readable):
+        return [SearchView(_core(source))]
+    fields = ("func_vals", "x_iters", "space", "models", "specs")
+    return [ResultView(*(getattr(source, field, None) for field in fields))]
 
 
-def _score_labels(search: BaseBayesSearchCV) -> list[str]:
-    if callable(search.objective):
+def _core(search: Readable) -> Core:
+    return core_of_values(search) if isinstance(search, LoadedStudy) else core_of(search)
+
+
+def _score_labels(search: BayesSearchCV | LoadedSearchCV) -> list[str]:
+    goal = core_of(search.searches_[0]).goal
+    if goal.objective is not None:
         return ["Objective"]
-    names = search.objective or (search.refit if isinstance(search.refit, str) else "score")
+    if isinstance(search, LoadedSearchCV):
+        names = header_of(search.searches_[0]).context["objective"][: len(goal.directions)]
+    else:
+        names = search.objective or (search.refit if isinstance(search.refit, str) else "score")
     return [f"Mean test {name}" for name in ([names] if isinstance(names, str) else names)]

@@ -1,5 +1,5 @@
-"""The searches: an ask-and-tell loop, and cross-validated tuning on top of it."""
+"""`BayesSearch`, its closed loop, and stored studies that are opened without it."""
 
-from skbo.search._bayes_search import BayesSearch
+from ._bayes_search import BayesSearch
 
 __all__ = ["BayesSearch"]

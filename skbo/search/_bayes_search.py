@@ -1,28 +1,32 @@
-"""`BayesSearch`: the public face of the engine and its history."""
+"""`BayesSearch`: scikit-learn's conventions around a study and its engine."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from datetime import timedelta
 from typing import Any, Self
 
-import numpy as np
-from sklearn.exceptions import NotFittedError
+from sklearn.base import BaseEstimator
 
-from skbo._checks import check_count, check_number
-from skbo.search._outputs import read_results
-from skbo.search._pickles import unstamped
-from skbo.search._results import tabulate
-from skbo.search._run import Run
-from skbo.search._scheduler import schedule
-from skbo.search._state import State
-from skbo.search._stateful import StatefulSearch
-from skbo.search._workers import Inline, open_workers
+from .._checks import check_callback, check_count, check_number, check_option, check_seconds
+from ..execution._progress import Progress
+from ..execution._workers import Inline, open_workers
+from ..history._told import read_results
+from ._calls import Calls
+from ._core import PARAMS, Core, differing
+from ._loop import Loop
+from ._pickles import dump_core, load_core, stamped, unstamped
+from ._points import read_observations, read_points
+from ._readable import Readable
+
+_FIRST_USE = threading.RLock()
 
 
-class BayesSearch(StatefulSearch):
+class BayesSearch(Readable, BaseEstimator):
     """Bayesian optimisation, one ask and tell at a time or as a closed loop.
 
     Parameters
@@ -52,6 +56,8 @@ class BayesSearch(StatefulSearch):
         Whether to search in a moving box around the best point.
     storage : str or path, optional
         An SQLite file that keeps the trials, and that several processes may share.
+    earlier_values : dict, optional
+        For each parameter that is newer than some trials, the value that it had in those.
     device : str, default="cpu"
         The torch device of the surrogate.
     random_state : int, RandomState or Generator, optional
@@ -66,6 +72,11 @@ class BayesSearch(StatefulSearch):
     >>> round(search.best_params_["x"], 1)
     1.0
     """
+
+    _core: Core | None = None
+    # A pickled core and its parameters. It waits for the first use, as the objects that it refers
+    # to may not be whole until all of the pickle has been read.
+    _unpickled: tuple[dict[str, Any], dict[str, Any]] | None = None
 
     def __init__(
         self,
@@ -82,6 +93,7 @@ class BayesSearch(StatefulSearch):
         initial_points: Any = None,
         trust_region: Any = "auto",
         storage: Any = None,
+        earlier_values: dict[str, Any] | None = None,
         device: Any = "cpu",
         random_state: Any = None,
     ) -> None:
@@ -97,6 +109,7 @@ class BayesSearch(StatefulSearch):
         self.initial_points = initial_points
         self.trust_region = trust_region
         self.storage = storage
+        self.earlier_values = earlier_values
         self.device = device
         self.random_state = random_state
 
@@ -108,7 +121,7 @@ class BayesSearch(StatefulSearch):
         Parameters
         ----------
         X : DataFrame, array or list of points
-            The points.
+            The points. Those outside the space are kept with a warning, and are never the best.
         y : array-like of shape (n,) or (n, n_outputs)
             Their values. A missing or infinite one is a failed trial.
         y_std : float or array-like, optional
@@ -118,11 +131,16 @@ class BayesSearch(StatefulSearch):
         -------
         self : BayesSearch
         """
-        state = State.make(self._params())
-        points, U = state.encoding.read(X)
-        results = read_results(points, U, y, y_std, state.goal, single=False)
-        state.ledger.record(results, U, skip_known=True)
-        self._built, self._unpickled = state, None
+        core = Core.make(params_of(self))
+        core.check()
+        observed = read_observations(core.study, X)
+        results = read_results(len(observed.points), y, core.goal, y_std)
+        last = self._core
+        if last is not None and last.study.uuid == core.study.uuid:
+            last.study.save()  # Results that a run could not store must not be dropped.
+        core.study.tell(observed, results, skip_known=True)
+        self._core = core
+        self._unpickled = None
         return self
 
     def ask(self, n_points: int | None = None) -> Any:
@@ -138,8 +156,8 @@ class BayesSearch(StatefulSearch):
         point or list of points
         """
         n = _batch_size(n_points)
-        with self._locked() as state:
-            points = [state.ledger.trials.point(number) for number in state.ask(n)]
+        with self._checked() as core:
+            points = [core.study.history.point(number) for number in core.ask(n)]
         return points[0] if n_points is None else points
 
     def suggest(self, n_points: int | None = None) -> Any:
@@ -155,26 +173,30 @@ class BayesSearch(StatefulSearch):
         point or list of points
         """
         n = _batch_size(n_points)
-        with self._locked() as state:
-            state.ledger.synced()
-            points, _ = state.propose(n, commit=False)
+        with self._checked() as core:
+            core.study.refresh()
+            points = core.propose(n, commit=False).points
         return points[0] if n_points is None else points
 
-    def tell(self, x: Any, y: Any, y_std: Any = None) -> None:
+    def tell(self, x: Any, y: Any, y_std: Any = None, *, info: Any = None) -> None:
         """Record one result or a batch, asked for or not. On an error, none is recorded.
 
         Parameters
         ----------
         x : point, or DataFrame, array or list of points
             Each settles the pending point that it equals up to rounding, if there is one.
-        y : float, sequence of outputs, or one of those for each point
+        y : float, sequence of outputs, Result, or one of those for each point
             NaN, an infinity or None is a failed trial.
         y_std : float or array-like, optional
             The standard deviation of the noise in ``y``, where it is known.
+        info : dict, or a list of one for each point, optional
+            Your own notes, as in `Result`.
         """
-        with self._locked() as state:
-            points, U, single = state.read(x)
-            state.ledger.record(read_results(points, U, y, y_std, state.goal, single), U)
+        with self._checked() as core:
+            single = core.encoding.is_single(x)
+            told = read_points(core.study, [x] if single else x)
+            results = read_results(None if single else len(told.points), y, core.goal, y_std, info)
+            core.study.tell(told, results)
 
     def cancel(self, x: Any) -> None:
         """Give up pending points. A result that comes after all can still be told.
@@ -184,9 +206,8 @@ class BayesSearch(StatefulSearch):
         x : point or list of points
             What to give up.
         """
-        with self._locked() as state:
-            points, U, _ = state.read(x)
-            state.ledger.cancel(points, U)
+        with self._checked() as core:
+            core.study.cancel(read_points(core.study, [x] if core.encoding.is_single(x) else x))
 
     def expire(self, older_than: float | timedelta) -> list:
         """Cancel the points that have been pending for too long. None ever expires by itself.
@@ -203,8 +224,8 @@ class BayesSearch(StatefulSearch):
         """
         age = older_than.total_seconds() if isinstance(older_than, timedelta) else older_than
         check_number("older_than", age)
-        with self._locked() as state:
-            return [state.ledger.trials.point(number) for number in state.ledger.expire(age)]
+        with self._checked() as core:
+            return [core.study.history.point(number) for number in core.study.expire(age)]
 
     def run(
         self,
@@ -224,7 +245,7 @@ class BayesSearch(StatefulSearch):
         Parameters
         ----------
         func : callable
-            Takes one point, and returns what `tell` takes as ``y``.
+            Takes one point, and returns what `tell` takes as ``y``, such as a number or a `Result`.
         n_calls : int
             The number of evaluations to add.
         n_jobs : int, optional
@@ -251,111 +272,103 @@ class BayesSearch(StatefulSearch):
         if not callable(func):
             raise TypeError(f"func must be a function of one point, got {func!r}.")
         check_count("n_calls", n_calls, 0)
-        plan = Run(self, int(n_calls), total, on_error, callback, progress)
+        check_option("on_error", on_error, ("raise", "record"))
+        check_option("total", total, (True, False))
+        seconds = check_seconds("timeout", timeout)
+        callbacks = check_callback(callback)
+        self._current_core().check()
+        loop = Loop(self, int(n_calls), total)
+        bar = Progress(loop.left, progress)
+        job = Calls(self, callbacks, bar, records_errors=on_error == "record")
         here = executor is None and n_jobs in (None, 1)  # Whatever joblib's configuration says.
         place = nullcontext(Inline(func)) if here else open_workers(func, n_jobs, executor)
-        try:
-            with place as workers, plan.progress:
-                schedule(plan, workers, window=workers.size, timeout=timeout)
-        finally:
-            self._release(None, "The run ended first.")
+        with place as workers, bar:
+            loop.run(job, workers, window=workers.size, deadline=time.monotonic() + seconds)
         return self
 
-    def predict(self, X: Any, return_std: bool = False) -> Any:
-        """Give the surrogate's view of the outputs, in their own units and sign.
+    def set_params(self, **params: Any) -> Self:
+        """Change parameters and keep the history, or refuse them all if that cannot be done.
 
         Parameters
         ----------
-        X : DataFrame, array or list of points
-            Where to predict.
-        return_std : bool, default=False
-            Whether to give the posterior standard deviation too.
+        **params : dict
+            New values, also of nested parameters such as ``surrogate__noise``.
 
         Returns
         -------
-        mean : ndarray of shape (n,), or (n, n_outputs) for several outputs
-        std : ndarray of the same shape
-            Only if ``return_std``.
+        self : BayesSearch
         """
-        with self._locked() as state:
-            _, U, _ = state.read(X)
-            mean, std = state.engine.predict(self._evidence(), U)
-        if mean.shape[1] == 1:
-            mean, std = mean[:, 0], std[:, 0]
-        return (mean, std) if return_std else mean
+        core = self._last_core()
+        if core is None or not params:
+            return super().set_params(**params)
+        with core.study.lock:
+            before = {key: value for key, value in self.get_params().items() if key in params}
+            try:
+                super().set_params(**params)
+                self._core = Core.make(params_of(self), core, touched=params)
+            except Exception:
+                super().set_params(**before)
+                raise
+        return self
 
-    def recommend(self, in_sample: bool = True) -> Any:
-        """Give the point with the best posterior value: the one to choose under noise.
+    def __sklearn_is_fitted__(self) -> bool:
+        core = self._last_core()
+        return core is not None and core.study.history.n_outputs is not None
 
-        Parameters
-        ----------
-        in_sample : bool, default=True
-            Whether to choose among the tried points, or anywhere in the space.
-
-        Returns
-        -------
-        point
-        """
-        with self._locked() as state:
-            U = state.engine.recommend(self._evidence(), in_sample)[None]
-            trials = state.ledger.trials
-            (number,) = trials.find(U)
-            return state.encoding.decode(U)[0] if number is None else trials.point(number)
-
-    @property
-    def best_params_(self) -> Any:
-        """The point of the best feasible observation."""
-        return self._best()[0]
-
-    @property
-    def best_value_(self) -> float:
-        """The value of the best feasible observation."""
-        return self._best()[1]
-
-    @property
-    def results_(self) -> dict[str, Any]:
-        """A dict of columns that ``pandas.DataFrame`` takes, with a row for each trial."""
-        with self._locked() as state:
-            trials = state.ledger.synced()
-            return tabulate(trials, state.goal, range(len(trials)))
-
-    @property
-    def pareto_front_(self) -> dict[str, Any]:
-        """The rows of ``results_`` that are feasible and that no other one dominates."""
-        with self._locked() as state:
-            trials = state.ledger.synced()
-            front = trials.told_order[state.goal.pareto_indices(trials.Y)]
-            return tabulate(trials, state.goal, np.sort(front))
-
-    @property
-    def pending_(self) -> list:
-        """The points that are out for evaluation."""
-        with self._locked() as state:
-            trials = state.ledger.synced()
-            return [trials.point(number) for number in trials.pending()]
-
-    @property
-    def surrogate_(self) -> Any:
-        """The fitted model on the unit cube, or a list of them for several outputs."""
-        with self._locked() as state:
-            models = state.engine.surrogates(self._evidence())
-        return models[0] if len(models) == 1 else list(models)
+    def __getstate__(self) -> dict[str, Any]:
+        attributes = super().__getstate__().items()
+        kept = {name: value for name, value in attributes if name not in ("_core", "_unpickled")}
+        return stamped(kept | {"_history": dump_history(self)})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         attributes = unstamped(state, BayesSearch)
         history = attributes.pop("_history")
+        for name in ("_follower", "_n_followed"):  # Format 1 kept an Optimizer here.
+            attributes.pop(name, None)
         super().__setstate__(attributes)
-        self._take_history(history)
+        load_history(self, history)
 
-    def _best(self) -> tuple[Any, float]:
-        with self._locked() as state:
-            if state.goal.is_pareto:
-                raise NotFittedError("Several directions have no best trial: see pareto_front_.")
-            Y, trials = self._evidence().Y, state.ledger.trials
-            row = state.goal.best_index(Y)
-            if row is None:
-                raise NotFittedError("No trial is feasible yet: see results_.")
-            return trials.point(trials.told_order[row]), float(state.goal.values(Y[[row]])[0])
+    def _last_core(self) -> Core | None:
+        """The core as it was left, if the search has been used."""
+        if self._unpickled is not None:
+            with _FIRST_USE:
+                if self._unpickled is not None:
+                    self._core = load_core(*self._unpickled)
+                    self._unpickled = None
+        return self._core
+
+    def _current_core(self) -> Core:
+        """The core, made at first use, and again if a parameter has been assigned to."""
+        params = params_of(self)
+        core = self._last_core()
+        if core is not None and not differing(params, core.params):
+            return core
+        with _FIRST_USE:
+            if self._core is None or differing(params, self._core.params):
+                self._core = Core.make(params, self._core)
+            return self._core
+
+    @contextmanager
+    def _checked(self) -> Iterator[Core]:
+        with self._locked() as core:
+            core.check()
+            yield core
+
+
+def params_of(search: BayesSearch) -> dict[str, Any]:
+    """The parameters that a core is made from. A subclass may have others."""
+    return {name: getattr(search, name, None) for name in PARAMS}
+
+
+def dump_history(search: BayesSearch) -> dict[str, Any] | None:
+    """All that a search has besides its parameters, as plain data."""
+    core = search._last_core()
+    return None if core is None else dump_core(core, params_of(search))
+
+
+def load_history(search: BayesSearch, history: dict[str, Any] | None) -> None:
+    """Give a new search what `dump_history` took from one with the same parameters."""
+    search._unpickled = None if history is None else (history, params_of(search))
 
 
 def _batch_size(n_points: int | None) -> int:

@@ -1,22 +1,28 @@
-"""What a pickle of a search holds. See doc/storage.rst.
+"""What a pickle of a search holds. See doc/formats.rst.
 
-Pickles depend on every key written here and in ``_cv_searches.py``: add, but never rename. Only
-the history's ``"cache"`` may change freely, as no release reads that of another.
+Pickles depend on every key written here and in ``model_selection/_searches.py``, and on the names
+of a trial's fields: add, but never rename. Only the history's ``"cache"`` may change freely, as no
+release reads that of another.
 """
 
 from __future__ import annotations
 
-import importlib
 import inspect
 from typing import Any
 
-from skbo.search._ledger import Ledger
-from skbo.search._state import State
-from skbo.search._storage import StudyFile
-from skbo.search._trials import Trials
-from skbo.space._encoding import Encoding
+import numpy as np
 
-FORMAT_VERSION = 1
+from .. import _version
+from ..history._goal import Goal
+from ..history._trial import Cause, Report, State, Trial, Verdict, as_dict
+from ..space._description import Label, plain_params
+from ..space._encoding import Encoding
+from ..storage import _format_1
+from ..storage._address import Address
+from ..storage._study import Study
+from ._core import GOAL_PARAMS, Core, differing
+
+FORMAT_VERSION = 2
 _FORMAT_KEY = "_skbo_format"
 
 
@@ -37,32 +43,88 @@ def unstamped(state: dict[str, Any], cls: type) -> dict[str, Any]:
     return {p.name: p.default for p in parameters if p.default is not p.empty} | attributes
 
 
-def dump_history(state: State, params: dict[str, Any]) -> dict[str, Any]:
-    """All that a search has besides its ``params``."""
-    with state.lock:
-        trials, file = state.ledger.trials, state.ledger.file
+def dump_core(core: Core, params: dict[str, Any]) -> dict[str, Any]:
+    """All that a search has besides its `params`."""
+    study = core.study
+    with study.lock:
+        history = study.history
+        file = {"study": dict(vars(study.address)), "uuid": study.uuid}
         return {
+            "format": FORMAT_VERSION,
             # Parameters that have been assigned to, as they were when the search was last used.
-            "earlier_params": {name: state.params[name] for name in sorted(state.changed(params))},
-            "space": state.encoding.space,  # The dict that it was made from may have been edited.
-            "seed": state.seed,
-            "trials": trials.dump(),
-            "file": file and file.bookmark(),
-            "cache": {"skbo": _release(), "layout": trials.layout(), "models": state.dump_models()},
+            "earlier_params": {k: core.params[k] for k in sorted(differing(params, core.params))},
+            "space": core.encoding.space,  # The dict that it was made from may have been edited.
+            "seed": core.seed,
+            "trials": [_dump_trial(history[number]) for number in range(len(history))],
+            "outside": np.flatnonzero(~history.inside).tolist(),
+            "earlier_values": _dump_params(study.earlier_values),
+            "unsaved": [(number, _dump_trial(result)) for number, result in study.unsaved],
+            "file": study.storage.location and file | {"revision": study.revision},
+            "cache": {
+                "skbo": _version.__version__,
+                "layout": history.layout(),
+                "models": core.dump_models(),
+            },
         }
 
 
-def load_history(history: dict[str, Any], params: dict[str, Any]) -> State:
-    """Undo `dump_history`. This neither imports torch nor opens the file."""
-    cache = history.get("cache", {})
-    cache = cache if cache.get("skbo") == _release() else {}
-    encoding = Encoding(history["space"])
-    state = State(params | history["earlier_params"], encoding, history["seed"])
-    state.pickled_models = cache.get("models")
-    file = history["file"] and StudyFile.reopen(history["file"], encoding, state.goal.directions)
-    state.ledger = Ledger(Trials.load(encoding, history["trials"], cache.get("layout")), file)
-    return state
+def load_core(data: dict[str, Any], params: dict[str, Any]) -> Core:
+    """Undo `dump_core`. This neither imports torch nor opens the storage."""
+    params = params | data["earlier_params"]
+    encoding = Encoding(data["space"])
+    goal = Goal(*(params[name] for name in GOAL_PARAMS))
+    if "format" in data:
+        trials = dict(enumerate(map(_load_trial, data["trials"])))
+    else:
+        records = (row | {"point": plain_params(encoding, row["point"])} for row in data["trials"])
+        trials = _format_1.upgrade(records)
+
+    file = data["file"]
+    address = Address(**file["study"]) if file else Address(None)
+    study = Study(address, encoding, goal, _load_params(data.get("earlier_values", {})))
+    study.restore(trials, data.get("outside", ()), file and (file["uuid"], file["revision"]))
+    study.unsaved = [(number, _load_trial(result)) for number, result in data.get("unsaved", ())]
+
+    core = Core(params, study, goal, data["seed"])
+    cache = data.get("cache", {})
+    if cache.get("skbo") == _version.__version__:
+        study.history.restore_layout(cache["layout"])
+        core.pickled_models = cache["models"]
+    return core
 
 
-def _release() -> str:
-    return importlib.import_module("skbo").__version__  # skbo imports this module, not the reverse.
+def _dump_trial(trial: Trial) -> dict[str, Any]:
+    return trial._asdict() | {
+        "params": _dump_params(as_dict(trial.params)),
+        "state": trial.state.value,
+        "cause": trial.cause and trial.cause.value,
+        "verdict": trial.verdict and tuple(trial.verdict),
+        "reports": [tuple(report) for report in trial.reports],
+    }
+
+
+def _load_trial(data: dict[str, Any]) -> Trial:
+    return Trial(**data)._replace(
+        params=_load_params(data["params"]),
+        state=State(data["state"]),
+        cause=data["cause"] and Cause(data["cause"]),
+        verdict=data["verdict"] and Verdict(*data["verdict"]),
+        reports=tuple(Report(*report) for report in data["reports"]),
+    )
+
+
+def _dump_params(params: dict[str, Any]) -> dict[str, Any]:
+    """A label becomes a dict of its text and, if that is at hand, its object."""
+    return {
+        name: {"label": str.__str__(value), **vars(value)} if isinstance(value, Label) else value
+        for name, value in params.items()
+    }
+
+
+def _load_params(data: dict[str, Any]) -> dict[str, Any]:
+    params = dict(data)
+    for name, value in data.items():
+        if isinstance(value, dict):
+            text = value["label"]
+            params[name] = Label.of(value["object"], text) if "object" in value else Label(text)
+    return params

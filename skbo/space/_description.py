@@ -1,76 +1,104 @@
-"""Points and spaces as JSON, for stored studies. These forms must stay readable for ever."""
+"""Points and spaces as plain data, for stored studies. These forms must stay readable for ever."""
 
 from __future__ import annotations
 
+import ast
 import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
-from .._messages import shown
+from ._categories import label
+from ._constraints import LinearConstraint
 from ._cube import Cube
-from ._dimensions import Integer
+from ._dimensions import Categorical, Dimension, Integer, Real, is_finite
+from ._distributions import from_distribution
+from ._space import Space
+
+
+class Label(str):
+    """The text that stands for a value which JSON cannot hold, such as a tuple or an estimator.
+
+    `value` is the object itself while it is at hand. Otherwise it is what the text spells, if
+    that is a literal, or else the label.
+    """
+
+    @classmethod
+    def of(cls, value: Any, text: str) -> Label:
+        made = cls(text)
+        vars(made)["object"] = value
+        return made
+
+    @property
+    def value(self) -> Any:
+        if "object" in vars(self):
+            return vars(self)["object"]
+        source = re.sub(r"\(([^(),]+)\)", r"(\1,)", self)  # A label spells (8,) without the comma.
+        try:
+            literal = float(self) if self in ("inf", "-inf", "nan") else ast.literal_eval(source)
+        except (ValueError, TypeError, SyntaxError, RecursionError):
+            return self
+        return literal if label(literal) == self else self
+
+    def __repr__(self) -> str:
+        return str.__str__(self)
+
+
+def to_plain(value: Any, text: str | None = None) -> Any:
+    """Return a value as it is if JSON can hold it, and otherwise its `Label`."""
+    if isinstance(value, np.number | np.bool_ | np.str_):
+        value = value.item()
+    if type(value) in (str, int, bool, type(None)):
+        return value
+    if type(value) is float and math.isfinite(value):
+        return value
+    return Label.of(value, text or label(value))
+
+
+def from_plain(value: Any) -> Any:
+    """Undo `to_plain`, as far as that can be done without a space."""
+    return value.value if isinstance(value, Label) else value
+
+
+def to_json(value: Any) -> Any:
+    """Return a plain value in the form that tells a label from a string."""
+    return {"label": str.__str__(value)} if isinstance(value, Label) else value
+
+
+def from_json(data: Any) -> Any:
+    """Undo `to_json`."""
+    return Label(data["label"]) if isinstance(data, dict) else data
+
+
+def plain_params(cube: Cube, point: Any) -> dict[str, Any]:
+    """Return the parameters that a point has, by name and as plain values."""
+    if isinstance(point, Mapping):
+        params = dict(point)
+    else:
+        params = {
+            name: value
+            for index, (name, value) in enumerate(zip(cube.names, point, strict=True))
+            if value is not None or index in cube.choices  # None marks an inactive parameter.
+        }
+    for index, choices in cube.choices.items():
+        name = cube.names[index]
+        if name in params and (position := choices.find(params[name])) >= 0:
+            params[name] = _category(cube, index, position)
+    if not set(map(type, params.values())) <= {float, int, str}:
+        params = {k: v if isinstance(v, Label) else to_plain(v) for k, v in params.items()}
+    return params
 
 
 def _category(cube: Cube, index: int, position: int) -> Any:
     choices = cube.choices[index]
-    value = choices.categories[position]
-    if isinstance(value, np.number | np.bool_ | np.str_):
-        value = value.item()
-    plain = type(value) in (str, int, bool, type(None))
-    if plain or (type(value) is float and math.isfinite(value)):
-        return value
-    return {"label": choices.labels[position]}
-
-
-def _label(data: Any) -> str:
-    return data["label"] if isinstance(data, dict) else repr(data)
-
-
-def point_to_json(cube: Cube, point: Any) -> dict[str, Any]:
-    """Return a clean point as a dict by name, without its inactive parameters."""
-    given = point if cube.as_dict else dict(zip(cube.names, point, strict=True))
-    data = {}
-    for index, name in enumerate(cube.names):
-        if name not in given:
-            continue
-        value = given[name]
-        position = cube.choices[index].find(value) if index in cube.choices else -1
-        if position >= 0:
-            data[name] = _category(cube, index, position)
-        elif index in cube.choices and value is not None:
-            raise ValueError(f"{shown(value)} is not a category of {name!r}.")
-        elif value is not None:
-            data[name] = value.item() if isinstance(value, np.generic) else value
-    return data
-
-
-def point_from_json(cube: Cube, data: dict[str, Any]) -> Any:
-    """Return the point that `point_to_json` wrote, with this space's own categories."""
-    point = {name: data[name] for name in cube.names if name in data}
-    for index, choices in cube.choices.items():
-        name = cube.names[index]
-        if name in point:
-            text = _label(point[name])
-            if text not in choices.labels:
-                raise ValueError(f"The stored value {text} is not a category of {name!r}.")
-            point[name] = choices.categories[choices.labels.index(text)]
-    return point if cube.as_dict else [point.get(name) for name in cube.names]
-
-
-def _finite(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None
-
-
-def _interval(entry: dict[str, Any], low: str, high: str) -> tuple[float, float]:
-    return (
-        -math.inf if entry[low] is None else entry[low],
-        math.inf if entry[high] is None else entry[high],
-    )
+    return to_plain(choices.categories[position], choices.labels[position])
 
 
 def describe(cube: Cube) -> dict[str, Any]:
-    """Return what decides which points a space holds. Priors and the predicate are left out."""
+    """Return all of a space but its predicate, as JSON can hold it."""
     constraints = []
     if polytope := cube.polytope:
         names = [cube.names[index] for index in polytope.used]
@@ -84,94 +112,124 @@ def describe(cube: Cube) -> dict[str, Any]:
                 polytope.A.tolist(), polytope.lower, polytope.upper, strict=True
             )
         ]
-    dimensions = [_describe_dimension(cube, index) for index in range(len(cube.names))]
-    return {"dimensions": dimensions, "linear_constraints": constraints}
+    return {
+        "points": "dict" if cube.as_dict else "list",
+        "dimensions": [_describe_dimension(cube, index) for index in range(len(cube.names))],
+        "linear_constraints": constraints,
+    }
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
 
 
 def _levels(cube: Cube, index: int, levels: np.ndarray) -> list[Any]:
     if index in cube.choices:
-        return [_category(cube, index, level) for level in levels]
+        return [to_json(_category(cube, index, level)) for level in levels]
     return cube.dimensions[index]._values(cube.scales[index].at(levels))
 
 
 def _describe_dimension(cube: Cube, index: int) -> dict[str, Any]:
     dimension: Any = cube.dimensions[index]
     entry: dict[str, Any] = {"name": cube.names[index]}
+    if dimension.name is None:
+        entry["unnamed"] = True
     if index in cube.choices:
-        categories = _levels(cube, index, np.arange(len(dimension.categories)))
-        entry |= {"kind": "categorical", "categories": categories}
+        entry |= {
+            "kind": "categorical",
+            "categories": _levels(cube, index, np.arange(len(dimension.categories))),
+            "ordered": dimension.ordered,
+            "prior": None if dimension.prior is None else dimension.prior_.tolist(),
+        }
     else:
-        low, high = map(_finite, cube.scales[index].support)
-        kind = "integer" if isinstance(dimension, Integer) else "real"
-        entry |= {"kind": kind, "low": low, "high": high, "step": dimension.step}
+        low, high = dimension.bounds
+        if hasattr(dimension, "distribution"):
+            low, high = map(_finite, cube.scales[index].support)
+            entry["distribution"] = _describe_distribution(dimension.distribution)
+        entry |= {
+            "kind": "integer" if isinstance(dimension, Integer) else "real",
+            "low": low,
+            "high": high,
+            "step": dimension.step,
+            "prior": dimension.prior,
+            "base": float(dimension.base),
+        }
     if rule := cube.conditions.rules.get(index):
         entry["when"] = {cube.names[i]: _levels(cube, i, levels) for i, levels in rule.items()}
     return entry
 
 
-def check_widens(new: dict[str, Any], old: dict[str, Any]) -> None:
-    """Raise unless every point of the space described by ``old`` is one of ``new``."""
-    now, before = ({d["name"]: d for d in space["dimensions"]} for space in (new, old))
-    if now.keys() != before.keys():
-        raise _refusal(f"its parameters were {list(before)}, and are now {list(now)}")
-    for name in now:
-        problem = _narrowing(now[name], before[name]) or _changed_condition(name, now, before)
-        if problem:
-            raise _refusal(f"parameter {name!r} {problem}")
-    for constraint in new["linear_constraints"]:
-        low, high = _interval(constraint, "lower", "upper")
-        earlier = [
-            _interval(other, "lower", "upper")
-            for other in old["linear_constraints"]
-            if other["coefficients"] == constraint["coefficients"]
-        ]
-        if not any(low <= lower and upper <= high for lower, upper in earlier):
-            raise _refusal(
-                f"the linear constraint on {constraint['coefficients']} is new or tighter"
-            )
+def _describe_distribution(frozen: Any) -> dict[str, Any] | None:
+    """Return the call that makes one of SciPy's own distributions, and None for any other."""
+    family: Any = getattr(frozen, "dist", frozen)
+    args = getattr(frozen, "args", ())
+    keywords = getattr(frozen, "kwds", {})
+    name = family.name
+    if type(getattr(stats, name, None)) is not type(family):
+        return None
+    if not all(map(is_finite, [*args, *keywords.values()])):
+        return None
+    return {
+        "name": name,
+        "args": [to_plain(value) for value in args],
+        "keywords": {key: to_plain(value) for key, value in keywords.items()},
+    }
 
 
-def _refusal(problem: str) -> ValueError:
-    return ValueError(
-        f"The stored study is of another space: {problem}. Bounds may widen and categories "
-        "may be added; for any other change, start a new study."
+def rebuild(description: dict[str, Any], seen: Iterable[Mapping[str, Any]]) -> Space:
+    """Return the space that `describe` wrote, or that format 1 did, which left more out.
+
+    A range whose end is not known ends at the furthest of the parameters `seen`.
+    """
+    entries = description["dimensions"]
+    is_open_ended = any(None in (entry.get("low", 0), entry.get("high", 0)) for entry in entries)
+    seen = list(seen) if is_open_ended else []
+    categories = {
+        entry["name"]: {repr(data): from_plain(from_json(data)) for data in entry["categories"]}
+        for entry in entries
+        if entry["kind"] == "categorical"
+    }
+    by_position = [entry["name"] for entry in entries] == [f"x{i}" for i in range(len(entries))]
+    is_list = description.get("points", "list" if by_position else "dict") == "list"
+    dimensions = {}
+    for entry in entries:
+        name = entry["name"]
+        when = {
+            parent: [categories[parent][repr(v)] for v in values]
+            if parent in categories
+            else values
+            for parent, values in entry.get("when", {}).items()
+        }
+        dimension: Dimension
+        if name in categories:
+            options = {"prior": entry.get("prior"), "ordered": entry.get("ordered", False)}
+            dimension = Categorical(categories[name].values(), when=when, **options)
+        else:
+            dimension = _rebuild_range(entry, when, seen)
+        dimension.name = None if entry.get("unnamed") else name
+        dimensions[name] = dimension
+    constraints = [LinearConstraint(**each) for each in description["linear_constraints"]]
+    return Space(
+        list(dimensions.values()) if is_list else dimensions, linear_constraints=constraints
     )
 
 
-def _narrowing(new: dict[str, Any], old: dict[str, Any]) -> str | None:
-    if new["kind"] != old["kind"]:
-        return f"was {old['kind']}, and is now {new['kind']}"
-    if new["kind"] == "categorical":
-        kept = set(map(_label, new["categories"]))
-        lost = [text for text in map(_label, old["categories"]) if text not in kept]
-        return f"has lost the category {lost[0]}" if lost else None
-    (low, high), (old_low, old_high) = _interval(new, "low", "high"), _interval(old, "low", "high")
-    if low > old_low or high < old_high:
-        return f"had the bounds [{old_low}, {old_high}], and now has [{low}, {high}]"
-    step, old_step = new["step"], old["step"] or int(old["kind"] == "integer")
-    if step and not (
-        _divides(step, old_low - low)
-        and (old_low == old_high or (old_step and _divides(step, old_step)))
-    ):
-        return f"now has steps of {step} from {low}, which miss some of its earlier values"
-    return None
-
-
-def _divides(step: float, length: float) -> bool:
-    return math.isfinite(length) and abs(math.remainder(length, step)) < 1e-6 * step
-
-
-def _changed_condition(name: str, now: dict[str, Any], before: dict[str, Any]) -> str | None:
-    new, old = now[name].get("when", {}), before[name].get("when", {})
-
-    def existed(parent: str, value: Any) -> bool:
-        if before[parent]["kind"] == "categorical":
-            return _label(value) in map(_label, before[parent]["categories"])
-        low, high = _interval(before[parent], "low", "high")
-        return isinstance(value, int | float) and low <= value <= high
-
-    # A condition may take in values of its parent that are themselves new.
-    kept = {parent: {_label(v) for v in new[parent] if existed(parent, v)} for parent in new}
-    if kept != {parent: set(map(_label, values)) for parent, values in old.items()}:
-        return f"had when={old or None}, and now has when={new or None}"
-    return None
+def _rebuild_range(
+    entry: dict[str, Any], when: dict[str, Any], seen: Sequence[Mapping[str, Any]]
+) -> Dimension:
+    if call := entry.get("distribution"):
+        family = getattr(stats, call["name"])
+        if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
+            raise ValueError(f"{call['name']!r} is no distribution")
+        return from_distribution(family(*call["args"], **call["keywords"]), when=when)
+    ends = [end for end in (entry["low"], entry["high"]) if end is not None]
+    if len(ends) < 2:
+        ends += [value for params in seen if is_finite(value := params.get(entry["name"]))]
+    return {"real": Real, "integer": Integer}[entry["kind"]](
+        min(ends, default=0),
+        max(ends, default=0),
+        entry.get("prior", "uniform"),
+        entry.get("base", 10),
+        step=entry["step"],
+        when=when,
+    )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from . import _description, _reading, _tables
+from . import _reading, _tables
 from ._cube import Cube
 from ._space import Space, as_space
 
@@ -54,22 +54,6 @@ class Encoding(Cube):
     def is_single(self, x: Any) -> bool:
         """Tell one point from a batch."""
         return _tables.is_single(self, x)
-
-    def to_json(self, point: Any) -> dict[str, Any]:
-        """Return a clean point in a form that JSON can hold."""
-        return _description.point_to_json(self, point)
-
-    def from_json(self, data: dict[str, Any]) -> Any:
-        """Return the point that `to_json` wrote, in this space or in one that it widens."""
-        return _description.point_from_json(self, data)
-
-    def describe(self) -> dict[str, Any]:
-        """Return the space in a form that JSON can hold."""
-        return _description.describe(self)
-
-    def check_widens(self, old_description: dict[str, Any]) -> None:
-        """Raise ValueError, with the reason, unless this space holds all of an earlier one."""
-        _description.check_widens(self.describe(), old_description)
 
 
 def row_keys(U: np.ndarray) -> list[bytes]:

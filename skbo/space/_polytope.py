@@ -117,13 +117,16 @@ class Polytope:
     def feasible(self, W: np.ndarray, active: np.ndarray) -> np.ndarray:
         return ~self._broken(self._values(W, active[:, self.used]))
 
-    def first_breach(self, X: np.ndarray) -> tuple[int, str] | None:
-        """Return the first observed row that rounding cannot excuse, and what is wrong."""
-        sums = X @ self.A.T
+    def breaches(self, X: np.ndarray) -> np.ndarray:
+        """Return which constraints each observed row breaks by more than rounding can excuse."""
         rounded = np.minimum(np.abs(X), self._high - self._low) * self._continuous
         allowed = _ROUNDING * rounded @ np.abs(self.A).T + _TOLERANCE * self._size(X)
-        for row, k in np.argwhere(np.abs(self._excess(sums)) > allowed):
-            return row, f"breaks {self.constraints[k]}: the sum is {sums[row, k]:g}"
+        return np.abs(self._excess(X @ self.A.T)) > allowed
+
+    def first_breach(self, X: np.ndarray) -> tuple[int, str] | None:
+        """Return the first observed row that breaks a constraint, and what is wrong."""
+        for row, k in np.argwhere(self.breaches(X)):
+            return row, f"breaks {self.constraints[k]}: the sum is {X[row] @ self.A[k]:g}"
         return None
 
     def residuals(self, W: np.ndarray, active: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -30,15 +30,15 @@ def read(cube: Cube, X: Any) -> tuple[list[Any], np.ndarray]:
     values: list[Any] = [None] * shape[1]
     for index in cube.conditions.order:
         scale, cells = cube.scales[index], table.columns[index]
-        x = _positions(cube, index, cells) if index in cube.choices else _admit(scale, cells)
+        x = _positions(cube, index, cells) if index in cube.choices else admit(scale, cells)
         bad = np.isnan(x)
         if index in cube.conditions.rules:
             active[:, index] = on = cube.conditions.holds(index, W, active)
             x, bad = np.where(on, x, scale.low), bad & on
         if bad.any():
-            raise ValueError(_complaint(cube, table, index, np.flatnonzero(bad)))
+            raise ValueError(complaint(cube, table, index, np.flatnonzero(bad)))
         numbers[:, index], W[:, index] = x, scale.to_unit(x)
-        values[index] = _values(cube, index, x, cells)
+        values[index] = clean_values(cube, index, x, cells)
     if cube.conditions.rules:
         W = np.where(active, W, cube.resting)
     points = cube.points(values, active)
@@ -61,7 +61,7 @@ def _number(cell: Any) -> float:
     return as_float(cell) if is_number(cell) or isinstance(cell, Decimal) else math.nan
 
 
-def _admit(scale: Scale, cells: Any) -> np.ndarray:
+def admit(scale: Scale, cells: Any) -> np.ndarray:
     """Return the cells as floats, with NaN for each that the scale does not hold."""
     if not isinstance(cells, np.ndarray) and not set(map(type, cells)) <= {int, float}:
         cells = [_number(cell) for cell in cells]
@@ -87,7 +87,8 @@ def _admit(scale: Scale, cells: Any) -> np.ndarray:
     return np.where(np.abs(x - nearest) <= slack + 4e-16 * np.abs(x), nearest, np.nan)
 
 
-def _values(cube: Cube, index: int, x: np.ndarray, cells: Any) -> list[Any]:
+def clean_values(cube: Cube, index: int, x: np.ndarray, cells: Any) -> list[Any]:
+    """Return the entries of points for the admitted numbers ``x``."""
     dimension = cube.dimensions[index]
     values = dimension._values(x)
     if isinstance(dimension, Integer) and max(-dimension.low, dimension.high) >= 2**52:
@@ -109,7 +110,8 @@ def _check_constraints(cube: Cube, table: Table, points: list[Any], numbers: np.
         )
 
 
-def _complaint(cube: Cube, table: Table, index: int, rows: np.ndarray) -> str:
+def complaint(cube: Cube, table: Table, index: int, rows: np.ndarray) -> str:
+    """Say what is wrong with the first of these cells of a column, and how to mend it."""
     name, cells = cube.names[index], table.columns[index]
     # One stray word makes a CSV reader leave the whole column as text: point at that word.
     culprits = (row for row in rows if not _spells_a_number(cells[row]))

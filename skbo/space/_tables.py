@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -75,10 +75,14 @@ def is_single(cube: Cube, x: Any) -> bool:
 
 
 class Table:
-    """The cells of some points: ``columns[i]`` is an array or a list for dimension ``i``."""
+    """The cells of some points: ``columns[i]`` is an array or a list for dimension ``i``.
 
-    def __init__(self, cube: Cube, X: Any) -> None:
+    The columns of conditional parameters, and those named `optional`, may be left out.
+    """
+
+    def __init__(self, cube: Cube, X: Any, optional: Container[str] = ()) -> None:
         self._cube = cube
+        self._optional = optional
         self._index = X.index if hasattr(X, "iloc") else None
         self._headers: list[Any] = []
         self.columns: list[Any]
@@ -128,12 +132,12 @@ class Table:
                 )
             if name in headers:
                 found[name] = _cells(table[name])
-            elif not dimension.when:
+            elif not dimension.when and name not in self._optional:
                 raise ValueError(f"The table has no column {name!r}.{self.mend_absence(name)}")
         lengths = {name: len(column) for name, column in found.items()}
         if len(set(lengths.values())) > 1:
             raise ValueError(f"The columns differ in length: {lengths}.")
-        absent = [ABSENT] * max(lengths.values())
+        absent = [ABSENT] * max(lengths.values(), default=0)
         self.columns = [found.get(name, absent) for name in self._cube.names]
 
     def mend_absence(self, name: str) -> str:

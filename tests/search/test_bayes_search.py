@@ -12,6 +12,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.gaussian_process import GaussianProcessRegressor
 
 from skbo.search import BayesSearch
+from skbo.search._readable import core_of
 from skbo.space import Categorical
 from tests.search.quick import SPACE, quick_search, statuses, value_of
 
@@ -182,7 +183,7 @@ def test_the_engine_sees_trials_in_the_order_they_were_told():
     alone = search.ask()
     search.tell([[0.5], second, first], [1.0, None, 3.0], y_std=[0.1, None, None])
     search.cancel(third)
-    evidence = search._synced().evidence()
+    evidence = core_of(search).study.refresh().evidence()
     assert_allclose(evidence.X, [[0.5], second, first])
     assert_array_equal(evidence.Y[:, 0], [1.0, np.nan, 3.0])
     assert_array_equal(evidence.Y_std[:, 0], [0.1, np.nan, np.nan])
@@ -310,7 +311,8 @@ def test_changed_parameters_take_effect_and_keep_the_history():
 @pytest.mark.parametrize(
     ("params", "message"),
     [
-        ({"search_space": {"x": (0.5, 1.0), "k": (1, 9)}}, "does not hold the trials"),
+        ({"search_space": {"x": (0.5, 1.0)}}, "another space, which has 'k'"),
+        ({"search_space": SPACE | {"z": (0, 9)}}, "earlier_values={'z': ...}"),
         ({"direction": ["minimize"] * 2}, "at least 2 outputs"),
         ({"direction": "maximize", "acquisition": "nonsense"}, "acquisition"),
     ],

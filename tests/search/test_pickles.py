@@ -14,7 +14,7 @@ from scipy import stats
 from sklearn.linear_model import Ridge
 
 import skbo
-from skbo import BayesSearch
+from skbo import BayesSearch, _version
 from skbo.search import _pickles
 from skbo.space import Space
 from tests.search.cv_estimators import X, tune, y
@@ -74,7 +74,7 @@ def test_a_newer_format_is_refused_with_the_reason(make, monkeypatch):
     with monkeypatch.context() as later:
         later.setattr(_pickles, "FORMAT_VERSION", _pickles.FORMAT_VERSION + 1)
         saved = pickle.dumps(make())
-    with pytest.raises(ValueError, match=r"format 2, which is newer.*Upgrade"):
+    with pytest.raises(ValueError, match=r"format 3, which is newer.*Upgrade"):
         pickle.loads(saved)
 
 
@@ -84,8 +84,8 @@ def test_models_that_cannot_be_opened_cost_no_trial_and_another_release_never_tr
     search = modelled_search()
     state = search.__getstate__()
     state["_history"]["cache"]["models"] = b"damaged"
-    for version, warns in (("99.0", False), (skbo.__version__, True)):
-        monkeypatch.setattr(skbo, "__version__", version)
+    for version, warns in (("99.0", False), (_version.__version__, True)):
+        monkeypatch.setattr(_version, "__version__", version)
         twin = BayesSearch.__new__(BayesSearch)
         twin.__setstate__(state)
         assert_equal(twin.results_, search.results_)

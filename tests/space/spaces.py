@@ -1,5 +1,7 @@
 """Spaces that the tests of this folder share."""
 
+import json
+
 import numpy as np
 from scipy import stats
 from sklearn.linear_model import Ridge
@@ -8,6 +10,8 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
 
 from skbo.space import Categorical, Integer, LinearConstraint, Real, Space
+from skbo.space._description import from_json, plain_params, to_json
+from skbo.space._placing import Placer
 
 
 class Unhashable:
@@ -63,3 +67,15 @@ def kernels():
 
 def values(points):
     return np.array([list(point.values()) for point in points])
+
+
+def through_storage(encoding, points):
+    """The points as they come back from a file."""
+    params = [plain_params(encoding, point) for point in points]
+    text = json.dumps(
+        [{k: to_json(v) for k, v in each.items()} for each in params], allow_nan=False
+    )
+    params = [{k: from_json(v) for k, v in each.items()} for each in json.loads(text)]
+    placement = Placer(encoding, params, {}).placement
+    assert placement.inside.all()
+    return placement.points

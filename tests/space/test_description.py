@@ -3,37 +3,37 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from scipy import stats
 from sklearn.svm import SVC
 
-from skbo.space import Integer, LinearConstraint, Real, Space
+from skbo.space import Categorical, Integer, LinearConstraint, Real, Space
+from skbo.space._description import describe, plain_params, rebuild, to_json
 from skbo.space._encoding import Encoding
 from tests.space.spaces import awkward_categories
 
-OLD = {
-    "C": Real(1, 10),
-    "n": Integer(10, 50, step=10),
-    "kernel": ["rbf", "poly", (1, 2)],
-    "degree": Integer(2, 4, when={"kernel": "poly"}),
-}
-
 
 def described(space):
-    return json.loads(json.dumps(Encoding(space).describe(), allow_nan=False))
+    return json.loads(json.dumps(describe(Encoding(space)), allow_nan=False))
 
 
 def test_the_stored_form_is_fixed():
-    encoding = Encoding({"m": [SVC(C=2), (8, 4), {1: 5, 0: 1}, None], "g": stats.expon()})
+    encoding = Encoding({"m": [SVC(C=2), (8, 4), {1: 5, 0: 1}, None], "g": stats.expon(scale=2)})
     labels = [{"label": "sklearn.SVC(C=2)"}, {"label": "(8, 4)"}, {"label": "{0: 1, 1: 5}"}]
-    assert encoding.describe() == {
+    choices = {"kind": "categorical", "categories": [*labels, None], "ordered": False}
+    call = {"name": "expon", "args": [], "keywords": {"scale": 2}}
+    bounds = {"kind": "real", "low": 0.0, "high": None, "step": None}
+    assert describe(encoding) == {
+        "points": "dict",
         "dimensions": [
-            {"name": "m", "kind": "categorical", "categories": [*labels, None]},
-            {"name": "g", "kind": "real", "low": 0.0, "high": None, "step": None},
+            {"name": "m", **choices, "prior": None},
+            {"name": "g", **bounds, "distribution": call, "prior": "uniform", "base": 10.0},
         ],
         "linear_constraints": [],
     }
-    assert encoding.to_json({"m": (8, 4), "g": 0.5}) == {"m": labels[1], "g": 0.5}
+    params = plain_params(encoding, {"m": (8, 4), "g": 0.5})
+    assert {name: to_json(value) for name, value in params.items()} == {"m": labels[1], "g": 0.5}
 
 
 def test_a_description_is_the_same_in_another_process_that_lacks_pandas():
@@ -41,7 +41,8 @@ def test_a_description_is_the_same_in_another_process_that_lacks_pandas():
         "import json, sys; sys.modules.update(pandas=None);"
         "from skbo.space._encoding import Encoding;"
         "from tests.space.spaces import awkward_categories;"
-        "print(json.dumps(Encoding([awkward_categories()]).describe()))"
+        "from skbo.space._description import describe;"
+        "print(json.dumps(describe(Encoding([awkward_categories()]))))"
     )
     environment = os.environ | {"PYTHONHASHSEED": "7", "PYTHONPATH": os.pathsep.join(sys.path)}
     output = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
@@ -50,50 +51,41 @@ def test_a_description_is_the_same_in_another_process_that_lacks_pandas():
 
 
 @pytest.mark.parametrize(
-    "change",
+    "space",
     [
-        {},
-        {"C": Real(0.1, 100, "log-uniform")},
-        {"C": stats.expon()},
-        {"n": Integer(0, 60, step=5)},
-        {"n": Integer(10, 50)},
-        {"kernel": [(1, 2), "new", "poly", "rbf"]},
+        [(0.0, 1.0), Integer(2, 256, "log-uniform", base=2, name="width"), ["x", None]],
+        {"rate": Real(1e-4, 1, "log-uniform"), "dose": Real(0.1, 0.9, step=0.2), "fixed": [3]},
         {
-            "kernel": [*OLD["kernel"], "new"],
-            "degree": Integer(2, 4, when={"kernel": ["poly", "new"]}),
+            "size": Categorical(["s", "m", "l"], ordered=True, prior=[0.5, 0.25, 0.25]),
+            "layers": [(8,), (8, 4), {0: 1}, [1, 2], float("inf"), 1, 1.0, True, "1"],
+            "depth": Integer(1, 3, when={"layers": [(8, 4), 1.0]}),
+            "prune": Real(0, 1, when={"depth": [2, 3], "size": "m"}),
         },
+        {"a": stats.norm(1, scale=2), "b": stats.poisson(3), "c": stats.loguniform(1e-3, 1)},
+        Space(
+            {"a": (0.0, 1.0), "n": (1, 6)},
+            linear_constraints=[LinearConstraint({"a": 2, "n": -0.5}, upper=0.3)],
+        ),
     ],
 )
-def test_a_wider_space_takes_the_stored_points(change):
-    old, new = Encoding(OLD), Encoding(dict(reversed((OLD | change).items())))
-    new.check_widens(described(OLD))
-    points = old.space.rvs(20, 0)
-    assert new.read([new.from_json(old.to_json(point)) for point in points])[0] == points
+def test_a_space_is_rebuilt_from_its_description_alone(space):
+    original = Encoding(space)
+    rebuilt = Encoding(rebuild(described(space), []))
+    assert describe(rebuilt) == describe(original)
+    U = original.sample(200, np.random.default_rng(0))
+    assert np.array_equal(rebuilt.sample(200, np.random.default_rng(0)), U)
+    assert repr(rebuilt.decode(U)) == repr(original.decode(U))
 
 
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        ({"C": Real(2, 10)}, r"'C' had the bounds \[1.0, 10.0\]"),
-        ({"C": Integer(1, 10)}, "'C' was real"),
-        ({"C": Real(1, 10, step=1)}, "'C' now has steps"),
-        ({"n": Integer(5, 55, step=10)}, "'n' now has steps"),
-        ({"n": Integer(10, 50, step=20)}, "'n' now has steps"),
-        ({"kernel": ["rbf", "poly"]}, r"lost the category \(1, 2\)"),
-        ({"degree": Integer(2, 4)}, "'degree' had when="),
-        ({"degree": Integer(2, 4, when={"kernel": ["poly", "rbf"]})}, "'degree' had when="),
-        ({"tol": Real(0, 1)}, "are now.*'tol'"),
-    ],
-)
-def test_any_other_change_is_refused_with_the_reason(change, message):
-    with pytest.raises(ValueError, match=message):
-        Encoding(OLD | change).check_widens(described(OLD))
+def test_objects_are_rebuilt_as_their_text_and_stay_apart():
+    space = {"m": awkward_categories()}
+    assert described(rebuild(described(space), [])) == described(space)
+    (dimension,) = rebuild(described({"m": [SVC(C=2), len]}), [])
+    assert dimension.categories == ("sklearn.SVC(C=2)", "len")
 
 
-def test_a_linear_constraint_may_loosen_but_not_tighten():
-    def capped(upper):
-        return Space(OLD, linear_constraints=[LinearConstraint({"C": 1, "n": 1}, upper=upper)])
-
-    Encoding(capped(40)).check_widens(described(capped(30)))
-    with pytest.raises(ValueError, match="new or tighter"):
-        Encoding(capped(20)).check_widens(described(capped(30)))
+def test_a_description_can_call_nothing_but_a_distribution():
+    description = described({"a": stats.norm()})
+    description["dimensions"][0]["distribution"]["name"] = "describe"
+    with pytest.raises(ValueError, match="no distribution"):
+        rebuild(description, [])

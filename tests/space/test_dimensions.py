@@ -9,7 +9,7 @@ from sklearn.ensemble import RandomForestRegressor
 from skbo.space import Categorical, Integer, LinearConstraint, Real, Space, from_distribution
 from skbo.space._categories import Choices, label
 from skbo.space._encoding import Encoding
-from tests.space.spaces import awkward_categories
+from tests.space.spaces import awkward_categories, through_storage
 
 
 @pytest.mark.parametrize(
@@ -101,7 +101,7 @@ def test_closures_are_told_apart_by_what_they_hold():
 def test_lookalike_categories_are_kept_apart_and_their_copies_are_not_guessed():
     first, second = RandomForestRegressor(), RandomForestRegressor()
     encoding = Encoding({"model": [first, second]})
-    assert encoding.from_json(encoding.to_json({"model": second}))["model"] is second
+    assert through_storage(encoding, [{"model": second}])[0]["model"] is second
     with pytest.raises(ValueError, match="could be any of"):
         encoding.read([{"model": clone(second)}])
 

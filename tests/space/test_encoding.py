@@ -1,4 +1,3 @@
-import json
 import pickle
 from collections import Counter
 
@@ -11,7 +10,7 @@ from sklearn.svm import SVR
 
 from skbo.space import Categorical, Integer, Real, Space
 from skbo.space._encoding import Encoding, row_keys
-from tests.space.spaces import kernels, random_dimension
+from tests.space.spaces import kernels, random_dimension, through_storage
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -32,8 +31,7 @@ def test_points_survive_the_round_trip_through_the_cube_and_json(seed):
     clean, V = encoding.read(points)
     assert clean == points
     assert row_keys(V) == row_keys(U)
-    stored = json.dumps([encoding.to_json(point) for point in points], allow_nan=False)
-    assert [encoding.from_json(data) for data in json.loads(stored)] == points
+    assert through_storage(encoding, points) == points
 
 
 def test_the_corners_of_the_cube_are_the_bounds_in_plain_python():

@@ -7,19 +7,19 @@ import pickle
 from pathlib import Path
 from unittest import mock
 
-from skbo.search import _stateful
+from skbo.search import _bayes_search
 from skbo.search._pickles import FORMAT_VERSION
 from tests.search.pickled import fitted_tuner, used_search
 
 
 def without_cache(search):
     """The pickle, less what only the release that wrote it can read."""
-    dump = _stateful.dump_history
+    dump = _bayes_search.dump_core
 
     def dump_the_rest(*args):
         return {key: value for key, value in dump(*args).items() if key != "cache"}
 
-    with mock.patch.object(_stateful, "dump_history", dump_the_rest):
+    with mock.patch.object(_bayes_search, "dump_core", dump_the_rest):
         return pickle.dumps(search, protocol=5)
 
 

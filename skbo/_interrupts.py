@@ -1,0 +1,87 @@
+"""Ctrl-C and SIGTERM: hold them back while a result is being recorded, and treat both alike."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from types import FrameType
+
+_held: list[tuple[int, FrameType | None]] = []
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM arrived during a run. It never reaches the caller of the run."""
+
+
+def _hold(number: int, frame: FrameType | None) -> None:
+    _held.append((number, frame))
+
+
+def _on_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
+
+
+def is_interrupted() -> bool:
+    """Whether a signal is being held back, so that a wait should be cut short."""
+    return bool(_held) and _on_main_thread()
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Deliver a Ctrl-C or a SIGTERM that arrives during the block at its end."""
+    if not _on_main_thread():
+        yield
+        return
+    handlers = {
+        int(number): handler
+        for number in (signal.SIGINT, signal.SIGTERM)
+        if callable(handler := signal.getsignal(number)) and handler is not _hold
+    }
+    for number in handlers:
+        signal.signal(number, _hold)
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if handlers and _held:
+            number, frame = _held[0]
+            _held.clear()
+            handlers[number](number, frame)
+
+
+@contextmanager
+def terminating_gently() -> Iterator[None]:
+    """Let SIGTERM unwind the block as Ctrl-C would, and only then end the process.
+
+    A handler that the program has installed itself is left in charge.
+    """
+    if not _on_main_thread() or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    home = os.getpid()
+    received = []
+
+    def unwind(number: int, frame: FrameType | None) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)  # A second one is not kept waiting.
+        if os.getpid() != home:  # A forked child inherits this handler, but not the run.
+            signal.raise_signal(signal.SIGTERM)
+        received.append(number)
+        raise Terminated
+
+    signal.signal(signal.SIGTERM, unwind)
+    try:
+        yield
+    finally:
+        if signal.getsignal(signal.SIGTERM) is unwind:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        if received:
+            for stream in (sys.stdout, sys.stderr):
+                with suppress(AttributeError, OSError, ValueError):  # It may be absent or closed.
+                    stream.flush()
+            signal.raise_signal(signal.SIGTERM)
+            raise SystemExit(128 + signal.SIGTERM)  # A container's first process is spared it.

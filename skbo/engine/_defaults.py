@@ -1,0 +1,107 @@
+"""What every ``"auto"`` means. ``doc/defaults.rst`` gives the reasons."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from .._checks import check_count
+from ..acquisition import Acquisition, ExpectedImprovement, NoisyExpectedImprovement
+from ..acquisition._belief import Belief
+from ..history._goal import Goal
+from ..maximizers import Maximizer, TrustRegion
+from ._initial_design import CentredHypercube
+from ._parts import make_acquisition, make_maximizer, make_surrogate, make_trust_region
+from ._settings import Settings, is_auto
+
+SPARSE_FROM = 2_000  # observations
+NOISY_FROM = 0.05  # the noise's standard deviation, as a share of the observations'
+
+
+@dataclass(frozen=True)
+class Method:
+    """The checked parts of a search. Those that are None here depend on the data."""
+
+    surrogate: Any
+    acquisition: Acquisition | None
+    maximizer: Maximizer
+    n_initial: int
+    design: Any  # A name, a generator as scikit-optimize's are, or a `CentredHypercube`.
+    designer: Any  # An acquisition that designs the first batch from its prior, or None.
+    trust_region: TrustRegion | None
+    trust_from: int  # The number of observations from which the trust region is used.
+
+    def surrogate_for(self, n: int) -> Any:
+        """The unfitted model for `n` observations."""
+        if self.surrogate is not None:
+            return self.surrogate
+        return make_surrogate(surrogate(n))
+
+    def acquisition_for(self, belief: Belief) -> Acquisition:
+        """Noisy EI where the best observation may owe its place to luck, and otherwise plain EI."""
+        if self.acquisition is not None:
+            return self.acquisition
+        noisy = any(
+            getattr(model, "noise_std_", 0.0) > NOISY_FROM * model.warp_.scale
+            for model in belief.models
+        )
+        return NoisyExpectedImprovement() if noisy else ExpectedImprovement()
+
+
+def choose(settings: Settings, d: int, goal: Goal, seed: int) -> Method:
+    """Make the parts that the user has named, and choose the others, for `d` dimensions."""
+    maximizer = make_maximizer("lbfgs" if is_auto(settings.maximizer) else settings.maximizer)
+    acquisition = None if is_auto(settings.acquisition) else make_acquisition(settings.acquisition)
+
+    model = None
+    if not is_auto(settings.surrogate):
+        model = make_surrogate(settings.surrogate, seed)
+    elif acquisition is not None and acquisition._surrogate is not None:
+        model = make_surrogate(acquisition._surrogate, seed)
+
+    design = settings.initial_design
+    wants_mtv = isinstance(design, str) and design == "mtv"
+    designs_itself = hasattr(acquisition, "_design") and (wants_mtv or is_auto(design))
+    designer = acquisition if designs_itself else make_acquisition("mtv") if wants_mtv else None
+
+    n_initial = settings.n_initial_points
+    if is_auto(n_initial):
+        n_initial = 2 if designs_itself else n_initial_points(d)
+    check_count("n_initial_points", n_initial, 0)
+    if wants_mtv or is_auto(design):
+        design = CentredHypercube(design_width(n_initial - 1, d))
+
+    trust_region, trust_from = settings.trust_region, 0
+    if is_auto(trust_region):
+        threshold = trust_region_from(d)
+        trust_region = threshold is not None and not goal.is_pareto
+        trust_from = threshold or 0
+
+    return Method(
+        model,
+        acquisition,
+        maximizer,
+        int(n_initial),
+        design,
+        designer,
+        make_trust_region(trust_region),
+        trust_from,
+    )
+
+
+def n_initial_points(d: int) -> int:
+    """The size of the initial design in `d` dimensions."""
+    return min(5 + d // 2, 20)
+
+
+def design_width(n: int, d: int) -> float:
+    """The share of each range that `n` initial points span: all of it if there are many."""
+    return 0.75 if n <= 2 * n_initial_points(d) else 1.0
+
+
+def surrogate(n: int) -> str:
+    """The model for `n` observations."""
+    return "gp" if n < SPARSE_FROM else "svgp"
+
+
+def trust_region_from(d: int) -> int | None:
+    """The number of observations from which a trust region is used, if ever."""
+    return 200 if 6 <= d <= 20 else None

@@ -1,0 +1,224 @@
+"""The way from a history to the next points: model, believe, acquire, maximise."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..acquisition._base import Setting
+from ..acquisition._belief import Belief, find_incumbents
+from ..acquisition._objective import Objective
+from ..acquisition._recommendation import expected_value
+from ..history._evidence import Evidence
+from ..history._goal import Goal
+from ..maximizers import LBFGS, Region
+from ..space._encoding import Encoding
+from ..surrogates._tensors import check_device, numerics, tensor
+from ._defaults import choose
+from ._initial_design import InitialDesign, repeats
+from ._modelling import Modeller
+from ._settings import Settings, check_width
+
+MAX_OUTSTANDING = 2_000  # pending and asked for, when a model chooses them
+MAX_DESIGN = 1_000_000
+_N_CENTRES = 5
+
+
+class Engine:
+    """All the optimisation logic. A proposal depends on the seed and the history alone.
+
+    Attributes
+    ----------
+    method : Method
+    may_repeat : bool
+        Whether a point that has been tried may be proposed while untried ones remain.
+    """
+
+    def __init__(self, encoding: Encoding, goal: Goal, settings: Settings, seed: int) -> None:
+        check_width(encoding.n_columns)
+        self._encoding = encoding
+        self._goal = goal
+        self._seed = seed
+        self._device = check_device(settings.device)
+        self.method = method = choose(settings, encoding.n_columns, goal, seed)
+        self.may_repeat = False
+        self._modeller = Modeller(method.surrogate_for, encoding, goal, self._device)
+        self._design = InitialDesign(method.design, encoding, method.n_initial, seed)
+        self._check()
+
+    def propose(self, evidence: Evidence, q: int, *, commit: bool) -> np.ndarray:
+        """The next `q` points. Without `commit`, later proposals are as if this never ran."""
+        method = self.method
+        rng = evidence.generator(self._seed)
+        self._modeller.check(evidence)
+        region = self._whole_space(evidence)
+        since, side = self._trust_state(evidence)
+        n_designed = q
+        if evidence.eligible[since:].any() and self._encoding.n_columns:
+            under_way = len(evidence.X) - since + len(evidence.pending)
+            n_designed = min(max(method.n_initial - under_way, 0), q)
+        _check_batch(q, len(evidence.pending), n_designed < q or method.designer is not None)
+
+        with numerics(len(evidence.X) - since):
+            U = self._designed(evidence, region, n_designed, rng)
+            if n_designed < q:
+                belief = self._believe(evidence, since, rng)
+                if side is not None:
+                    belief = self._confined(belief, side)
+                if len(U):
+                    belief = belief.with_pending(U)
+                acquisition = method.acquisition_for(belief)
+                U = np.concatenate([U, acquisition._propose(belief, q - len(U), method.maximizer)])
+                if commit:
+                    self._modeller.commit(belief.models)
+        return self._without_repeats(evidence, region, U, q)
+
+    def predict(self, evidence: Evidence, U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The means and standard deviations ``(n, m)`` of the outputs, in the user's units."""
+        with numerics(len(evidence.X)):
+            moments = [model.predict(U, return_std=True) for model in self.surrogates(evidence)]
+        mean, std = np.moveaxis(np.array(moments), 0, -1)
+        return mean, std
+
+    def recommend(self, evidence: Evidence, in_sample: bool) -> np.ndarray:
+        """The point with the best expected value: of those tried, or of all."""
+        if self._goal.is_pareto:
+            raise ValueError("Several directions have no single best point: see pareto_front_.")
+        if not evidence.eligible.any():
+            raise ValueError("No complete trial lies within the space yet: tell one first.")
+        if not self._encoding.n_columns:
+            return np.empty(0)
+        rng = np.random.default_rng([self._seed, len(evidence.X), 1])
+        with numerics(len(evidence.X)):
+            self.surrogates(evidence)
+            belief = self._believe(evidence, 0, rng)
+            score = expected_value(belief)
+            points = evidence.X[evidence.eligible]
+            if not in_sample:
+                whole = self._whole_space(evidence, belief.region.centres, with_tried=True)
+                points = np.concatenate([points, LBFGS(16).maximize(score, whole, 1, rng)])
+            return points[np.argmax(score.values(points[:, None]))]
+
+    def surrogates(self, evidence: Evidence) -> list[Any]:
+        """One fitted model for each output, of the whole history."""
+        if not evidence.complete.any():
+            raise ValueError("There is no model before the first complete trial: tell one first.")
+        if not self._encoding.n_columns:
+            raise ValueError("There is nothing to model: every parameter is a constant.")
+        with numerics(len(evidence.X)):
+            return self._modeller.fit(evidence)
+
+    def kept_models(self) -> Any:
+        """The models that later fits start from, for a twin's `restore_models`."""
+        return self._modeller.kept()
+
+    def restore_models(self, kept: Any) -> None:
+        self._modeller.restore(kept)
+
+    def _check(self) -> None:
+        goal = self._goal
+        if self.method.trust_region is not None and goal.is_pareto:
+            raise ValueError(
+                "trust_region follows one best point, and several directions have none. "
+                "Set trust_region=False, or combine the outputs with objective."
+            )
+        if self.method.acquisition is not None:
+            setting = Setting(
+                self._encoding,
+                self.method.surrogate_for(0),
+                self.method.maximizer,
+                has_objective=goal.objective is not None,
+                has_constraints=bool(goal.constraints),
+                is_pareto=goal.is_pareto,
+            )
+            self.method.acquisition._check(setting)
+
+    def _whole_space(
+        self, evidence: Evidence, centres: np.ndarray | None = None, with_tried: bool = False
+    ) -> Region:
+        d = self._encoding.n_columns
+        centres = np.empty((0, d)) if centres is None else centres
+        is_new = _all_rows if with_tried or self.may_repeat else evidence.is_new
+        return Region(self._encoding, np.zeros(d), np.ones(d), centres, is_new)
+
+    def _trust_state(self, evidence: Evidence) -> tuple[int, float | None]:
+        """The first trial that the model sees, and the trust region's side if there is one."""
+        method, goal = self.method, self._goal
+        if method.trust_region is None or len(evidence.X) < method.trust_from:
+            return 0, None
+        gains = np.full(len(evidence.X), -np.inf)
+        feasible = goal.feasible(evidence.Y) & evidence.inside
+        if feasible.any():
+            gains[feasible] = goal.signs * goal.values(evidence.Y[feasible])
+        return method.trust_region._replay(
+            gains,
+            evidence.batch,
+            d=self._encoding.n_columns,
+            begin=method.trust_from,
+            n_initial=method.n_initial,
+        )
+
+    def _confined(self, belief: Belief, side: float) -> Belief:
+        assert self.method.trust_region is not None
+        lengthscales = getattr(belief.models[0], "lengthscales_", None)
+        region = self.method.trust_region._confine(belief.region, side, lengthscales)
+        return replace(belief, region=region)
+
+    def _designed(
+        self, evidence: Evidence, region: Region, n: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """The part of a batch that belongs to the initial design."""
+        if n == 0:
+            return np.empty((0, self._encoding.n_columns))
+        if self.method.designer is None or not self._encoding.n_columns:
+            return self._design.points(region, evidence.n_trials, n)
+        taken = tensor(
+            np.concatenate([evidence.X[evidence.inside], evidence.pending])[-MAX_OUTSTANDING:],
+            self._device,
+        )
+        return self.method.designer._design(region, taken, n, self.method.maximizer, rng)
+
+    def _believe(self, evidence: Evidence, since: int, rng: np.random.Generator) -> Belief:
+        goal, device = self._goal, self._device
+        models = self._modeller.fit(evidence, since)
+        eligible = evidence.eligible[since:]
+        X = tensor(evidence.X[since:][eligible], device)
+        Y = evidence.Y[since:][eligible]
+        warps = [model.warp_ for model in models]
+        latent = np.column_stack([warp.forward(y) for warp, y in zip(warps, Y.T, strict=True)])
+        objective = Objective(
+            warps, tensor(latent, device), goal.signs, goal.objective, goal.constraints
+        ).redrawn(rng)
+        incumbents = find_incumbents(models, objective, X)
+        region = self._whole_space(evidence, incumbents[:_N_CENTRES].cpu().numpy())
+        return Belief(
+            models, objective, X, incumbents, tensor(evidence.pending, device), region, rng
+        )
+
+    def _without_repeats(
+        self, evidence: Evidence, region: Region, U: np.ndarray, q: int
+    ) -> np.ndarray:
+        """Fill the batch to `q`, and replace points already tried while new ones remain."""
+        if len(U) == q and region.admits(U[None])[0]:
+            return U
+        kept = np.zeros(len(U), dtype=bool)
+        for i, row in enumerate(U):
+            if region.admits(row[None, None])[0]:
+                kept[i], region = True, region.without(row[None])
+        fresh = self._design.points(region, evidence.n_trials + len(U), q - int(kept.sum()))
+        chosen = np.concatenate([U[kept], fresh])
+        return np.concatenate([chosen, repeats(evidence, chosen, self._encoding, q - len(chosen))])
+
+
+def _all_rows(U: np.ndarray) -> np.ndarray:
+    return np.ones(len(U), dtype=bool)
+
+
+def _check_batch(q: int, n_pending: int, modelled: bool) -> None:
+    if modelled and q + n_pending > MAX_OUTSTANDING:
+        raise ValueError(
+            f"A model chooses at most {MAX_OUTSTANDING:,} outstanding points, but {q:,} were asked "
+            f"for with {n_pending:,} pending. Ask for fewer, or tell or cancel some first."
+        )
+    if q > MAX_DESIGN:
+        raise ValueError(f"One ask gives at most {MAX_DESIGN:,} points, got {q:,}. Ask in parts.")

@@ -1,0 +1,111 @@
+"""The points that are proposed without a model."""
+
+import copy
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.stats import qmc
+
+from ..history._evidence import Evidence
+from ..maximizers import Region
+from ..space import Space
+from ..space._designs import DESIGNS, design
+from ..space._encoding import Encoding, distinct_rows, row_keys
+from ._parts import unknown
+
+
+@dataclass(frozen=True)
+class CentredHypercube:
+    """A Latin hypercube that spans `width` of each numeric range, and the centre."""
+
+    width: float
+
+    def rows(self, encoding: Encoding, size: int, seed: int) -> np.ndarray:
+        rng = np.random.default_rng(seed)
+        n = max(size - 1, 0)
+        d = encoding.n_columns
+        U = qmc.LatinHypercube(d, seed=rng).random(n) if n and d else np.empty((n, d))
+        wide = (encoding.n_categories == 0) & (encoding.n_levels > 4)
+        U = np.where(wide, 0.5 + self.width * (U - 0.5), U)
+        # Categories have no centre, and none should be favoured for its place in a list.
+        centre = np.where(encoding.n_categories == 0, 0.5, rng.random(d))
+        # The centre comes second, so that searches with different seeds differ from the start.
+        return encoding.spread(np.vstack([U[:1], centre, U[1:]])[:size])
+
+
+class InitialDesign:
+    """A seeded design of `size` points: ours, one by name, or a generator's as in skopt.
+
+    It is a list of rows, if the design is one that is made whole, and then an endless sequence.
+    """
+
+    def __init__(self, how: Any, encoding: Encoding, size: int, seed: int) -> None:
+        self._encoding = encoding
+        self._size = size
+        self._seed = seed
+        self._listed = np.empty((0, encoding.n_columns))
+        self._is_ours = isinstance(how, CentredHypercube)
+        if self._is_ours:
+            self._listed = self._distinct(how.rows(encoding, size, seed))
+            self._sequence = "sobol"
+        elif hasattr(how, "generate") and not isinstance(how, type):
+            points = how.generate(encoding.space.dimensions, size, seed % 2**32) if size else []
+            self._listed = self._distinct(self._encode(points))
+            self._sequence = "random"
+        elif isinstance(how, str) and how in DESIGNS:
+            self._sequence = how
+        else:
+            kind = "an object with generate(dimensions, n_samples, random_state)"
+            raise unknown("initial_design", how, (*DESIGNS, "mtv"), kind)
+
+    def points(self, region: Region, start: int, n: int) -> np.ndarray:
+        """Up to `n` new points, where `start` trials exist. Fewer if the space has run out."""
+        # Any trial uses up a row of our design, since one that was told with rounded values would
+        # not be recognised. A user's design skips only the rows that have been tried.
+        listed = self._listed[start if self._is_ours else 0 :]
+        listed = listed[region.is_new(listed)][:n] if len(listed) else listed
+        rest = design(
+            self._encoding,
+            self._sequence,
+            start=start + len(listed),
+            n=n - len(listed),
+            total=self._size,
+            seed=self._seed,
+            is_new=region.without(listed).is_new,
+        )
+        return np.concatenate([listed, rest])
+
+    def _encode(self, points: Any) -> np.ndarray:
+        """The rows of points that give a value for every dimension, active or not."""
+        dimensions = [copy.copy(each) for each in self._encoding.space.dimensions]
+        for dimension in dimensions:
+            dimension.when = None
+        return Encoding(Space(dimensions)).read(points)[1] if len(points) else self._listed
+
+    def _distinct(self, U: np.ndarray) -> np.ndarray:
+        U = self._encoding.snap(U)
+        U = U[distinct_rows(U)]
+        return U[self._encoding.feasible(U)]
+
+
+def repeats(evidence: Evidence, chosen: np.ndarray, encoding: Encoding, n: int) -> np.ndarray:
+    """`n` points for a space that has run out: those with the fewest trials that count."""
+    tried = evidence.X[evidence.inside]
+    counted = np.concatenate([tried, evidence.pending, chosen])
+    known = np.concatenate([evidence.cancelled, counted])
+    keys = row_keys(known)
+    counts = dict.fromkeys(keys, 0)
+    for key in keys[len(evidence.cancelled) :]:
+        counts[key] += 1
+    worked = set(row_keys(evidence.X[evidence.eligible]))
+    if worked:  # a point that has only ever failed is not worth another try
+        for key in set(row_keys(tried)) - worked:
+            del counts[key]
+    rows = dict(zip(keys, known, strict=True))
+    picked = []
+    for _ in range(n):
+        key = min(counts, key=counts.__getitem__)
+        counts[key] += 1
+        picked.append(rows[key])
+    return np.array(picked).reshape(n, encoding.n_columns)

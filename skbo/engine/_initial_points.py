@@ -1,0 +1,38 @@
+"""The points that the user wants tried first."""
+
+from typing import Any
+
+import numpy as np
+
+from ..history._history import History
+from ..history._trial import CANCELLED, Cause
+from ..space._encoding import Encoding, distinct_rows
+from ..space._placing import Placement
+
+
+class InitialPoints:
+    """The argument ``initial_points``, checked and without repeats."""
+
+    def __init__(self, given: Any, encoding: Encoding) -> None:
+        self._given = Placement.within([], np.empty((0, encoding.n_columns)))
+        if given is None or (isinstance(given, list | tuple) and not given):
+            return
+        try:
+            points, U = encoding.read([given] if encoding.is_single(given) else given)
+        except (ValueError, TypeError) as error:
+            raise ValueError(f"initial_points must lie in the search space. {error}") from error
+        self._given = Placement.within(points, U).take(distinct_rows(U))
+
+    def due(self, history: History, n: int) -> tuple[list, np.ndarray]:
+        """Up to `n` of those that nobody has tried, is trying, or gave up on purpose."""
+        points, U, _ = self._given
+        if not points:
+            return [], U
+        trials = [None if number is None else history[number] for number in history.find(U)]
+        rows = [
+            row
+            for row, trial in enumerate(trials)
+            if trial is None
+            or (trial.state is CANCELLED and trial.cause in (Cause.ERROR, Cause.EXPIRY))
+        ][:n]
+        return [points[row].copy() for row in rows], U[rows]

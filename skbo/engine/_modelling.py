@@ -1,0 +1,133 @@
+"""From the history to fitted surrogates."""
+
+import copy
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from sklearn.utils.validation import has_fit_parameter
+
+from ..history._evidence import Evidence
+from ..history._goal import Goal
+from ..space._encoding import Encoding
+from ..surrogates._base import GaussianRegressor
+from ..surrogates._features import Features, cube_categories
+from ..surrogates._foreign import ForeignSurrogate
+
+
+class Modeller:
+    """Fits one surrogate for each output, at most once for each version of the evidence.
+
+    A fit starts from the models of the last ``ask`` only, so that looking at a search in between
+    does not change its course. `template` gives the unfitted surrogate for so many observations.
+    """
+
+    def __init__(
+        self, template: Callable[[int], Any], encoding: Encoding, goal: Goal, device: torch.device
+    ) -> None:
+        self._template = template
+        self._goal = goal
+        self._device = device
+        self._counts = encoding.n_categories
+        self._warm: Sequence[Any] = []
+        self._fitted: dict[tuple[int, int], list[Any]] = {}  # By first trial and version.
+        self._check_template(template(0), encoding)
+
+    def _check_template(self, template: Any, encoding: Encoding) -> None:
+        device = self._device
+        if isinstance(template, GaussianRegressor) and encoding.n_columns:
+            if template.device != "cpu" and torch.device(template.device).type != device.type:
+                raise ValueError(
+                    f"The surrogate has device={template.device!r}, but the search has "
+                    f"{str(device)!r}. Set the device on the search alone."
+                )
+            # A kernel of the wrong size is refused now.
+            template._make_family(Features.of_cube(self._counts, self._device))
+
+    def check(self, evidence: Evidence) -> None:
+        """Refuse results that the surrogate cannot use, before more are gathered."""
+        if not evidence.complete.any():
+            return
+        template = self._template(len(evidence.X))
+        told = evidence.Y_std is not None and not np.isnan(evidence.Y_std).all()
+        if told and not has_fit_parameter(template, "y_std"):
+            raise ValueError(
+                f"y_std was told, but surrogate={template!r} has no y_std in its fit. "
+                "Use surrogate='gp', or leave y_std out."
+            )
+        if isinstance(template, GaussianRegressor) and not told:
+            template._known_noise(None, 0)
+
+    def fit(self, evidence: Evidence, since: int = 0) -> list[Any]:
+        """The models of the evidence from row `since` on."""
+        key = (since, evidence.version)
+        if key not in self._fitted:
+            self.check(evidence)
+            rows: Any = slice(since, None)
+            if not isinstance(self._template(0), GaussianRegressor) and not evidence.inside.all():
+                rows = since + np.flatnonzero(evidence.inside[rows])  # It expects the unit cube.
+            X = evidence.X[rows]
+            Y = _with_failures_as_worst(evidence.Y[rows], self._goal)
+            models = [
+                self.prepare(i, len(y)).fit(X, y, _known_noise(evidence, rows, i))
+                for i, y in enumerate(Y.T)
+            ]
+            self._fitted = {k: old for k, old in self._fitted.items() if k[1] == evidence.version}
+            self._fitted[key] = models
+        return self._fitted[key]
+
+    def commit(self, models: Sequence[Any]) -> None:
+        """Start later fits from these models."""
+        self._warm = models
+        self._fitted = {key: old for key, old in self._fitted.items() if old is models}
+
+    def kept(self) -> Any:
+        """All that this remembers between fits, for `restore`."""
+        return self._warm, self._fitted
+
+    def restore(self, kept: Any) -> None:
+        self._warm, self._fitted = kept
+
+    def prepare(self, output: int, n: int) -> Any:
+        """A surrogate for this output that is ready to be fitted on the unit cube."""
+        template = self._template(n)
+        goal = self._goal
+        directed = goal.objective is None and output < len(goal.signs)
+        if not isinstance(template, GaussianRegressor):
+            sign = float(goal.signs[output]) if directed else 1.0
+            return ForeignSurrogate(template, Features.of_cube(self._counts, self._device), sign)
+        if self._warm and type(self._warm[output]) is type(template):
+            return copy.copy(self._warm[output])
+        return copy.copy(template).set_params(
+            direction=goal.directions[output] if directed else None,
+            bounds=(0.0, 1.0),
+            categories=cube_categories(self._counts) or None,
+            warm_start=True,
+            device=str(self._device),
+        )
+
+
+def _known_noise(evidence: Evidence, rows: Any, output: int) -> np.ndarray | None:
+    """An output's `y_std`, if any was told. Where all the results have one, failures get one."""
+    if evidence.Y_std is None:
+        return None
+    known = evidence.Y_std[rows, output]
+    complete = evidence.complete[rows]
+    known = np.where(complete, known, np.median(known[complete]))
+    return None if np.isnan(known).all() else known
+
+
+def _with_failures_as_worst(Y: np.ndarray, goal: Goal) -> np.ndarray:
+    """Give failed trials the worst outputs seen, which steers the search away from them."""
+    complete = np.isfinite(Y).all(axis=1)
+    if complete.all():
+        return Y
+    seen, k = Y[complete], len(goal.signs)
+    gains = np.nan_to_num(goal.values(seen).reshape(len(seen), k) * goal.signs, nan=-np.inf)
+    worst = seen[np.lexsort([gains[:, 0], -goal.violation(seen)])[0]].copy()
+    if goal.objective is None:
+        low, high = gains.min(axis=0), gains.max(axis=0)
+        # On a plateau the worst is the best too, and would warn of nothing.
+        worst[:k] = goal.signs * np.where(low < high, low, low - np.where(low, np.abs(low), 1) / 8)
+    return np.where(complete[:, None], Y, worst)

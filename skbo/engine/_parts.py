@@ -1,0 +1,93 @@
+"""From the names and objects that users give to the parts of a search."""
+
+from collections.abc import Mapping
+from inspect import signature
+from typing import Any
+
+from sklearn.base import clone
+
+from .. import acquisition, maximizers, surrogates
+from .._messages import did_you_mean
+from ..surrogates._base import GaussianRegressor
+
+SURROGATES = {"gp": surrogates.GPRegressor, "svgp": surrogates.SVGPRegressor}
+ACQUISITIONS = {
+    "ei": acquisition.ExpectedImprovement,
+    "nei": acquisition.NoisyExpectedImprovement,
+    "pi": acquisition.ProbabilityOfImprovement,
+    "ucb": acquisition.UpperConfidenceBound,
+    "sr": acquisition.SimpleRegret,
+    "kg": acquisition.KnowledgeGradient,
+    "es": acquisition.EntropySearch,
+    "gibbon": acquisition.GIBBON,
+    "ts": acquisition.ThompsonSampling,
+    "dpp-ts": acquisition.DPPThompsonSampling,
+    "nipv": acquisition.IntegratedVariance,
+    "pvrs": acquisition.PVRS,
+    "mtv": acquisition.MinimalTerminalVariance,
+    "eulbo-ei": acquisition.EULBOImprovement,
+    "eulbo-kg": acquisition.EULBOKnowledgeGradient,
+}
+MAXIMIZERS = {"lbfgs": maximizers.LBFGS, "adam": maximizers.Adam, "random": maximizers.RandomSearch}
+
+
+def unknown(argument: str, value: Any, names: Any, kind: str) -> ValueError:
+    """The error for a value that is neither one of `names` nor an object of the right kind."""
+    return ValueError(
+        f"{argument} must be 'auto', {', '.join(map(repr, names))} or {kind}, got {value!r}."
+        + did_you_mean(value, names)
+    )
+
+
+def make_surrogate(value: Any, seed: int = 0) -> Any:
+    """An unfitted surrogate that is ours to change, and draws from no global generator."""
+    if isinstance(value, str) and value in SURROGATES:
+        return SURROGATES[value]()
+    has_doubt = hasattr(value, "rsample") or _predicts_std(value)
+    if isinstance(value, type) or not (hasattr(value, "fit") and has_doubt):
+        kind = "an object with fit and either rsample or predict(X, return_std=True)"
+        raise unknown("surrogate", value, SURROGATES, kind)
+    if isinstance(value, GaussianRegressor):
+        for name in ("direction", "bounds", "categories"):
+            if getattr(value, name) is not None:
+                raise ValueError(
+                    f"A search sets its surrogate's {name} itself: leave that as None."
+                )
+        value._check_parameters()
+    surrogate = clone(value, safe=False)
+    for name, state in surrogate.get_params().items() if hasattr(value, "get_params") else ():
+        if name.rpartition("__")[2] == "random_state" and state is None:
+            surrogate.set_params(**{name: seed % 2**32})
+    return surrogate
+
+
+def make_acquisition(value: Any) -> acquisition.Acquisition:
+    return _make("acquisition", value, ACQUISITIONS, acquisition.Acquisition)
+
+
+def make_maximizer(value: Any) -> maximizers.Maximizer:
+    maximizer = _make("maximizer", value, MAXIMIZERS, maximizers.Maximizer)
+    maximizer.check()
+    return maximizer
+
+
+def make_trust_region(value: Any) -> maximizers.TrustRegion | None:
+    if isinstance(value, maximizers.TrustRegion):
+        value._check()
+        return clone(value)
+    if not isinstance(value, bool):
+        raise unknown("trust_region", value, (), "True, False or a TrustRegion")
+    return maximizers.TrustRegion() if value else None
+
+
+def _predicts_std(model: Any) -> bool:
+    arguments = signature(model.predict).parameters.values() if hasattr(model, "predict") else ()
+    return any(each.name == "return_std" or each.kind is each.VAR_KEYWORD for each in arguments)
+
+
+def _make(argument: str, value: Any, names: Mapping[str, Any], base: type) -> Any:
+    if isinstance(value, str) and value in names:
+        return names[value]()
+    if not isinstance(value, base):
+        raise unknown(argument, value, names, f"an instance of {base.__name__}")
+    return clone(value)

@@ -1,0 +1,1 @@
+"""Where and when functions are evaluated. Nothing here knows what a search is."""

@@ -1,0 +1,150 @@
+"""The loop that keeps workers busy, for `BayesSearch.run` and `BayesSearchCV` alike.
+
+A trial is a list of tasks: one for a function, one a fold for cross-validation.
+"""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
+from math import inf
+from typing import Any, NamedTuple, Protocol
+
+from .._interrupts import uninterrupted
+from ._workers import Outcome, Workers
+
+logger = logging.getLogger("skbo")
+
+
+class Plan(Protocol):
+    """What the scheduler runs."""
+
+    def start(self, room: int) -> Sequence[tuple[Any, Sequence[tuple]]]:
+        """Give up to ``room`` new trials, each a key and the arguments of its tasks."""
+
+    def keep(self, key: Any, outcomes: list[Outcome]) -> None:
+        """Take note of a trial that is done, but has to wait its turn."""
+
+    def finish(self, key: Any, outcomes: list[Outcome]) -> None:
+        """Record a trial whose tasks are all done. Ctrl-C waits for this."""
+
+    def stop(self) -> bool:
+        """Say, after each finished trial, whether to start no more."""
+
+
+class _Flight(NamedTuple):
+    key: Any
+    futures: list[Future]
+
+    def done(self) -> bool:
+        return all(future.done() for future in self.futures)
+
+    def outcomes(self) -> list[Outcome]:
+        return [Outcome.of(future) for future in self.futures]
+
+
+def schedule(
+    plan: Plan,
+    workers: Workers,
+    *,
+    window: int,
+    ordered: bool = False,
+    deadline: float = inf,
+) -> None:
+    """Run a plan to its end, with at most ``window`` trials started and not yet finished.
+
+    If ``ordered``, trials finish in the order they started, and one at a time, so what the plan
+    sees does not depend on the speed of the workers.
+
+    After an error or a request to stop, the running trials are awaited, and then the error is
+    raised. On Ctrl-C or at the monotonic ``deadline`` only those that are already done are kept.
+    """
+    loop = _Loop(plan, workers, deadline)
+    try:
+        loop.run(window, ordered)
+    finally:
+        loop.wind_up()
+    if loop.error is not None:
+        raise loop.error
+
+
+class _Loop:
+    def __init__(self, plan: Plan, workers: Workers, deadline: float) -> None:
+        self.plan = plan
+        self.workers = workers
+        self.deadline = deadline
+        self.flights: list[_Flight] = []
+        self.early: list[_Flight] = []
+        self.stopping = False
+        self.error: Exception | None = None
+
+    def run(self, window: int, ordered: bool) -> None:
+        while time.monotonic() < self.deadline:
+            if not self.stopping and len(self.flights) < window:
+                self._start(window - len(self.flights))
+            if not self.flights:
+                return
+            for flight in self._await(1 if ordered and not self.stopping else len(self.flights)):
+                self._finish(flight)
+                if self.error is None:
+                    with self._deferring_errors():
+                        self.stopping |= bool(self.plan.stop())
+
+    def wind_up(self) -> None:
+        with uninterrupted():
+            for flight in [flight for flight in self.flights if flight.done()]:
+                # Ctrl-C reaches an executor's processes too, and comes back in their futures.
+                with suppress(KeyboardInterrupt):
+                    self._finish(flight)
+            for flight in self.flights:
+                for future in flight.futures:
+                    future.cancel()
+
+    def _start(self, room: int) -> None:
+        with self._deferring_errors():
+            for key, tasks in self.plan.start(room):
+                self.flights.append(_Flight(key, [self.workers.submit(args) for args in tasks]))
+
+    def _await(self, n_oldest: int) -> list[_Flight]:
+        """Wait for any of the oldest trials. Give those that are done: none if time ran out."""
+        while True:
+            # In this order, a task that ends in between is in both lists and not in neither.
+            running = [f for flight in self.flights for f in flight.futures if not f.done()]
+            done = [flight for flight in self.flights[:n_oldest] if flight.done()]
+            left = self.deadline - time.monotonic()
+            if done or left <= 0:
+                return done
+            self._show_early(self.flights[n_oldest:])
+            self.workers.wait(running, None if left == inf else left)
+
+    def _show_early(self, waiting: list[_Flight]) -> None:
+        self.early = [flight for flight in self.early if flight in waiting]
+        for flight in waiting:
+            if flight.done() and flight not in self.early:
+                with uninterrupted(), self._deferring_errors():
+                    self.early.append(flight)
+                    self.plan.keep(flight.key, flight.outcomes())
+
+    def _finish(self, flight: _Flight) -> None:
+        with uninterrupted(), self._deferring_errors():
+            self.flights = [other for other in self.flights if other is not flight]
+            self.plan.finish(flight.key, flight.outcomes())
+
+    @contextmanager
+    def _deferring_errors(self) -> Iterator[None]:
+        """Keep the first error for the end, so that it costs no running trial."""
+        try:
+            yield
+        except Exception as error:
+            self.stopping = True
+            if self.error is not None:
+                logger.warning("Another error while the search was stopping: %r", error)
+                return
+            self.error = error
+            if self.flights:
+                logger.warning(
+                    "Stopping after %r. Waiting for %d running trials.", error, len(self.flights)
+                )

@@ -1,0 +1,77 @@
+"""The history as the engine sees it: arrays on the unit cube."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..space._encoding import row_keys
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """All that a proposal may depend on. The arrays are shared, and are never written to.
+
+    Attributes
+    ----------
+    X : ndarray of shape (n, d)
+        The complete and failed trials, in the order in which they were told.
+    Y : ndarray of shape (n, m)
+        Their outputs in the user's units and sign. The row of a failed trial is NaN.
+    Y_std : ndarray of shape (n, m), or None
+        The known noise, NaN where none was given.
+    batch : ndarray of shape (n,)
+        An integer shared by the trials of one ``ask``; -1 for a trial that nobody asked for.
+    inside : ndarray of shape (n,)
+        A mask of those that lie in today's space. The others inform the model, but are never
+        incumbents, and their rows may leave the cube.
+    pending, cancelled : ndarray of shape (p, d) and (c, d)
+        The points out for evaluation, and those given up.
+    is_new : callable
+        Maps snapped rows ``(k, d)`` to a mask of those that are no trial yet, in any state.
+    n_trials : int
+        The number of trials in any state.
+    n_partial : int
+        The number of reports from trials that were stopped early.
+    version : int
+        Differs whenever `X`, `Y` or `Y_std` does, within one history.
+    """
+
+    X: np.ndarray
+    Y: np.ndarray
+    Y_std: np.ndarray | None
+    batch: np.ndarray
+    inside: np.ndarray
+    pending: np.ndarray
+    cancelled: np.ndarray
+    is_new: Callable[[np.ndarray], np.ndarray]
+    n_trials: int
+    n_partial: int
+    version: int
+
+    @property
+    def complete(self) -> np.ndarray:
+        """A mask of the trials that did not fail."""
+        return np.isfinite(self.Y).all(axis=1)
+
+    @property
+    def eligible(self) -> np.ndarray:
+        """A mask of the trials that may be the best: complete, and inside the space."""
+        return self.complete & self.inside
+
+    def generator(self, seed: int) -> np.random.Generator:
+        """The source of a proposal's randomness. It changes with each trial and partial result."""
+        partial = [self.n_partial] if self.n_partial else []
+        return np.random.default_rng([seed, self.n_trials, *partial])
+
+    def with_pending(self, U: np.ndarray) -> Evidence:
+        """The evidence as it will be once these rows have been asked for."""
+        taken = set(row_keys(U))
+
+        def is_new(V: np.ndarray) -> np.ndarray:
+            return self.is_new(V) & np.array([key not in taken for key in row_keys(V)], dtype=bool)
+
+        pending = np.vstack([self.pending, U])
+        return replace(self, pending=pending, is_new=is_new, n_trials=self.n_trials + len(U))

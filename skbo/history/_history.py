@@ -1,0 +1,258 @@
+"""The trials of a study, placed in today's space."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from math import nan
+from typing import Any
+
+import numpy as np
+
+from ..space._encoding import Encoding, row_keys
+from ..space._placing import Placement
+from ._evidence import Evidence
+from ._matching import identities, match_nearby
+from ._trial import (
+    COMPLETE,
+    FINISHED,
+    OPEN,
+    PENDING,
+    STOPPED,
+    Floats,
+    State,
+    Trial,
+    as_dict,
+    packed,
+)
+
+
+class History:
+    """Trials by number, and the same again as arrays with a row for each number.
+
+    Attributes
+    ----------
+    n_outputs : int or None
+        The number of outputs of the complete trials, once there is one.
+    n_finished : int
+    next_order : int
+        The ``order`` of the next trial to finish.
+    version : int
+        Changes whenever a finished trial is added or altered. Fitted models are kept under it.
+    open : dict
+        The trials that may yet get a result.
+    """
+
+    def __init__(self, encoding: Encoding) -> None:
+        self.encoding = encoding
+        self.n_outputs: int | None = None
+        self.n_finished = 0
+        self.next_order = 0
+        self.version = 0
+        self.open: dict[int, Trial] = {}
+        self._trials: dict[int, Trial] = {}
+        self._points: dict[int, Any] = {}
+        self._latest: dict[bytes, int] = {}  # The last trial at each row, asked or told.
+        self._given_up: set[int] = set()
+        self._stopped: set[int] = set()
+        self._has_noise = False
+        self._told: np.ndarray | None = None
+        self._evidence: Evidence | None = None
+        # These grow by doubling, so their length is not the number of trials.
+        self._U = np.empty((0, encoding.n_columns))
+        self._Y = np.empty((0, 1))
+        self._Y_std = np.empty((0, 1))
+        self._inside = np.empty(0, dtype=bool)
+        self._has_place = np.empty(0, dtype=bool)
+        self._batch = np.empty(0, dtype=int)
+        self._order = np.empty(0, dtype=int)
+
+    def __len__(self) -> int:
+        return len(self._trials)
+
+    def __getitem__(self, number: int) -> Trial:
+        return self._trials[number]
+
+    @property
+    def trials(self) -> Mapping[int, Trial]:
+        """Every trial by its number."""
+        return self._trials
+
+    @property
+    def U(self) -> np.ndarray:
+        """The rows of the unit cube, as in a `Placement`."""
+        return self._U[: len(self)]
+
+    @property
+    def Y(self) -> np.ndarray:
+        """The outputs. The row of a trial that is not complete is NaN."""
+        return self._Y[: len(self)]
+
+    @property
+    def inside(self) -> np.ndarray:
+        """A mask of the trials that lie in the space."""
+        return self._inside[: len(self)]
+
+    def point(self, number: int) -> Any:
+        """A copy of a trial's point, as the space hands points to the user."""
+        point = self._points[number]
+        if not isinstance(point, Floats):
+            return point.copy()
+        return as_dict(point) if self.encoding.as_dict else point.values.tolist()
+
+    def placement(self, numbers: Iterable[int]) -> Placement:
+        """Where these trials lie."""
+        index = np.fromiter(numbers, int)
+        return Placement([self.point(n) for n in index.tolist()], self.U[index], self.inside[index])
+
+    def numbers(self, *states: State) -> list[int]:
+        """The open trials that are in these states."""
+        return sorted(number for number, trial in self.open.items() if trial.state in states)
+
+    def told(self) -> np.ndarray:
+        """The numbers of the finished trials, in the order in which they finished."""
+        if self._told is None:
+            order = self._order[: len(self)]
+            finished = np.flatnonzero(order >= 0)
+            self._told = finished[np.argsort(order[finished], kind="stable")]
+        return self._told
+
+    def modelled(self) -> np.ndarray:
+        """Those of `told` that the model learns from: the rows of `evidence`."""
+        told = self.told()
+        if self._stopped:
+            told = told[~np.isin(told, list(self._stopped))]
+        return told[self._has_place[told]]
+
+    def evidence(self) -> Evidence:
+        """The history as the engine sees it."""
+        if self._evidence is None:
+            rows = self.modelled()
+            n_partial = sum(len(self._trials[number].reports) for number in self._stopped)
+            self._evidence = Evidence(
+                X=self._U.take(rows, axis=0),
+                Y=self._Y.take(rows, axis=0),
+                Y_std=self._Y_std.take(rows, axis=0) if self._has_noise else None,
+                batch=self._batch[rows],
+                inside=self._inside[rows],
+                pending=self._rows_inside(self.numbers(*PENDING)),
+                cancelled=self._rows_inside(sorted(self._given_up)),
+                is_new=self.is_new,
+                n_trials=len(self),
+                n_partial=n_partial,
+                version=self.version,
+            )
+        return self._evidence
+
+    def is_new(self, U: np.ndarray) -> np.ndarray:
+        """A mask of the rows at which there is no trial."""
+        return np.array([key not in self._latest for key in row_keys(U)], dtype=bool)
+
+    def find(self, U: np.ndarray) -> list[int | None]:
+        """The latest trial at each row, or else a finished one told with its last digits lost."""
+        found = [self._latest.get(key) for key in row_keys(U)]
+        missing = [row for row, number in enumerate(found) if number is None]
+        if missing:
+            told = self.told()
+            nearby = match_nearby(U[missing], self._U[told], [None] * len(missing))
+            for row, position in zip(missing, nearby, strict=True):
+                found[row] = None if position is None else int(told[position])
+        return found
+
+    def match(self, told: Placement) -> list[int | None]:
+        """The open trial that each told point stands for, if any. No trial is given twice."""
+        if not self.open:
+            return [None] * len(told.points)
+        numbers = sorted(self.open)
+        asked = self.placement(numbers)
+        waiting: dict[bytes | str, list[int]] = {}
+        for position, key in enumerate(identities(asked)):
+            waiting.setdefault(key, []).append(position)
+        found = [waiting[key].pop(0) if waiting.get(key) else None for key in identities(told)]
+        if None in found:
+            found = match_nearby(told.U, asked.U, found)
+        return [None if position is None else numbers[position] for position in found]
+
+    def apply(self, trials: Mapping[int, Trial], moved: list[int], placement: Placement) -> None:
+        """Take in new and changed trials. Those that are `moved` lie as `placement` says."""
+        self._make_room(max(trials, default=-1) + 1)
+        self._evidence = None
+        for number, trial in trials.items():
+            self._enter(number, trial)
+        if not moved:
+            return
+        self._U[moved] = placement.U
+        self._inside[moved] = placement.inside
+        self._has_place[moved] = ~np.isnan(placement.U).any(axis=1)
+        for number, point in zip(moved, placement.points, strict=True):
+            self._points[number] = self._compact(point, trials[number])
+        inside = np.array(moved)[placement.inside].tolist()
+        for key, number in zip(row_keys(placement.U[placement.inside]), inside, strict=True):
+            self._latest[key] = max(number, self._latest.get(key, number))
+
+    def layout(self) -> dict[str, Any]:
+        """What a twin needs to go on identically: the points say it only to the last digits."""
+        return {"U": self.U.copy(), "latest": dict(self._latest), "version": self.version}
+
+    def restore_layout(self, layout: dict[str, Any]) -> None:
+        """Undo `layout`, in a history that has the same trials."""
+        self.U[:] = layout["U"]
+        self._latest = dict(layout["latest"])
+        self.version = layout["version"]
+        self._evidence = None
+
+    def _enter(self, number: int, trial: Trial) -> None:
+        before = self._trials.get(number)
+        was_finished = before is not None and before.state in FINISHED
+        is_finished = trial.state in FINISHED
+        self._trials[number] = trial
+        self.n_finished += is_finished - was_finished
+        self.next_order = max(self.next_order, trial.order + 1)
+        if is_finished or was_finished:
+            self.version += 1
+            self._told = None
+
+        self.open.pop(number, None)
+        self._given_up.discard(number)
+        self._stopped.discard(number)
+        if trial.state in OPEN:
+            self.open[number] = trial
+        if not is_finished and trial.state not in PENDING:
+            self._given_up.add(number)
+        if trial.state is STOPPED:
+            self._stopped.add(number)
+
+        is_complete = trial.state is COMPLETE
+        if is_complete and self.n_outputs is None:
+            self.n_outputs = len(trial.y or ())
+            self._Y = np.full((len(self._U), self.n_outputs), nan)
+            self._Y_std = self._Y.copy()
+        self._Y[number] = trial.y if is_complete else nan
+        self._Y_std[number] = trial.y_std if is_complete and trial.y_std else nan
+        self._has_noise |= bool(trial.y_std)
+        self._batch[number] = trial.batch
+        self._order[number] = trial.order if is_finished else -1
+
+    def _make_room(self, n: int) -> None:
+        if n <= len(self._U):
+            return
+        size = max(n, 2 * len(self._U))
+        for name in ("_U", "_Y", "_Y_std", "_inside", "_has_place", "_batch", "_order"):
+            old = getattr(self, name)
+            grown = np.zeros((size, *old.shape[1:]), old.dtype)
+            grown[: len(old)] = old
+            setattr(self, name, grown)
+
+    def _rows_inside(self, numbers: list[int]) -> np.ndarray:
+        index = np.array(numbers, dtype=int)
+        return self._U[index[self._inside[index]]]
+
+    def _compact(self, point: Any, trial: Trial) -> Any:
+        """The point to keep. One of plain floats shares its memory with the trial."""
+        encoding = self.encoding
+        if not encoding.is_box:
+            return point
+        named = point if encoding.as_dict else dict(zip(encoding.names, point, strict=True))
+        floats = packed(named, encoding.names)
+        if not isinstance(floats, Floats):
+            return point
+        return trial.params if floats == trial.params else floats

@@ -1,0 +1,67 @@
+"""The history as a table for users."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable
+from math import nan
+from typing import Any
+
+import numpy as np
+
+from ._goal import Goal
+from ._history import History
+
+
+def tabulate(history: History, goal: Goal, numbers: Iterable[int]) -> dict[str, Any]:
+    """Give fresh columns for these trials, each of one dimension, as pandas wants them."""
+    index = np.fromiter(numbers, int)
+    trials = [history[number] for number in index.tolist()]
+    points = [history.point(number) for number in index.tolist()]
+    columns: dict[str, Any] = {"trial": index, "params": points}
+    if history.encoding.as_dict:
+        names = dict.fromkeys(history.encoding.names)
+        for row in np.flatnonzero(~history.inside[index]):  # They may have parameters now gone.
+            names |= dict.fromkeys(points[row])
+        for name in names:
+            columns[f"param_{name}"] = _column([point.get(name) for point in points])
+    else:
+        for i, name in enumerate(history.encoding.names):
+            columns[f"param_{name}"] = _column([point[i] for point in points])
+
+    width = history.n_outputs or len(goal.directions)
+    Y = _matrix([trial.y for trial in trials], width)
+    Y_std = _matrix([trial.y_std for trial in trials], width)
+    columns["value"] = _values(goal, Y)
+    if not goal.is_plain:
+        columns.update({f"output_{j}": Y[:, j].copy() for j in range(width)})
+    if not np.isnan(Y_std).all():
+        labels = ["value_std"] if goal.is_plain else [f"output_{j}_std" for j in range(width)]
+        columns.update(zip(labels, Y_std.T.copy(), strict=True))
+    if goal.constraints:
+        columns["feasible"] = goal.feasible(Y)
+    if not history.inside.all():
+        columns["in_space"] = history.inside[index]
+
+    for field in ("status", "message"):
+        columns[field] = [getattr(trial, field) for trial in trials]
+    for field in ("asked_at", "told_at", "seconds"):
+        columns[field] = np.array([getattr(trial, field) for trial in trials], dtype=float)
+    columns["attempts"] = np.array([trial.attempts for trial in trials], dtype=int)
+    columns["info"] = [trial.info and json.loads(trial.info) for trial in trials]
+    return columns
+
+
+def _column(values: list) -> Any:
+    """Plain numbers become an array. Anything else stays the very objects, in a list."""
+    return np.array(values) if set(map(type, values)) in ({float}, {int}) else values
+
+
+def _matrix(rows: list, width: int) -> np.ndarray:
+    filled = [row if row and len(row) == width else (nan,) * width for row in rows]
+    return np.array(filled, dtype=float).reshape(len(rows), width)
+
+
+def _values(goal: Goal, Y: np.ndarray) -> Any:
+    values = goal.table(Y)
+    return values.tolist() if goal.is_pareto else values[:, 0]

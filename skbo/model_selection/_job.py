@@ -1,0 +1,78 @@
+"""The job of a cross-validated search: each trial is a fit on every fold."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from ..execution._progress import Progress
+from ..execution._workers import Outcome
+from ..history._trial import Report
+from ..search import BayesSearch
+from ..search._loop import Evaluation, Job
+from ._scores import Record, to_record
+from ._sklearn import FitTasks
+
+
+class CrossValidation(Job):
+    """Fits the candidates of one space after another. Each fold is a report of its candidate.
+
+    `told` turns the records of a candidate's folds into what its search is told.
+
+    Attributes
+    ----------
+    is_halted : bool
+        Whether one of scikit-learn's callbacks has asked to stop.
+    """
+
+    def __init__(
+        self,
+        n_folds: int,
+        n_points: int,
+        told: Callable[[list[Record]], Any],
+        tasks: FitTasks,
+        progress: Progress,
+    ) -> None:
+        self.batch_size = n_points
+        self.is_halted = False
+        self._n_folds = n_folds
+        self._told = told
+        self._tasks = tasks
+        self._progress = progress
+        self._best: float | None = None
+
+    def turn_to(self, search: BayesSearch, total: int, after_batch: Callable[[], bool]) -> None:
+        """Begin on a space that is to have `total` candidates."""
+        self._search = search
+        self._total = total
+        self._after_batch = after_batch
+
+    def tasks(self, number: int, point: Any, reports: tuple[Report, ...]) -> list[tuple]:
+        done = {report.step for report in reports}
+        folds = [fold for fold in range(self._n_folds) if fold not in done]
+        return [(point, fold, (number, self._total), self._tasks.fold()) for fold in folds]
+
+    def reports(self, outcomes: list[Outcome], earlier: tuple[Report, ...]) -> tuple[Report, ...]:
+        done = {report.step for report in earlier}
+        folds = [fold for fold in range(self._n_folds) if fold not in done]
+        records = map(to_record, outcomes)
+        fresh = [Report(fold, details=record) for fold, record in zip(folds, records, strict=False)]
+        return tuple(sorted([*earlier, *fresh], key=lambda report: report.step))
+
+    def evaluation(self, outcomes: list[Outcome], earlier: tuple[Report, ...]) -> Evaluation:
+        self.is_halted |= any(each.value.get("stop") for each in outcomes if each.error is None)
+        reports = self.reports(outcomes, earlier)
+        records = [report.details or {} for report in reports]
+        errors = [record["fit_error"] for record in records if record["fit_error"]]
+        message = errors[0].strip().splitlines()[-1] if errors else ""
+        seconds = sum(record["fit_time"] + record["score_time"] for record in records)
+        return Evaluation(self._told(records), seconds, message, reports)
+
+    def count(self) -> None:
+        best = getattr(self._search, "best_value_", None) if self._progress.shown else None
+        if best is not None:
+            self._best = best if self._best is None else max(self._best, best)
+        self._progress.advance(self._best)
+
+    def wants_to_stop(self, batch_is_over: bool) -> bool:
+        return (batch_is_over and self._after_batch()) or self.is_halted

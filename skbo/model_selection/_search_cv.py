@@ -1,0 +1,325 @@
+"""`BayesSearchCV`: the parameters and attributes of a cross-validated search."""
+
+from __future__ import annotations
+
+import warnings
+from numbers import Integral, Real
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+from sklearn.exceptions import NotFittedError
+from sklearn.utils.metadata_routing import UNUSED
+
+from .._checks import check_callback
+from .._interrupts import uninterrupted
+from ..search import BayesSearch
+from ..search._pickles import stamped, unstamped
+from ._searches import Searches
+from ._sklearn import BaseSearchCV, Interval, StrOptions, fit_context
+from ._spaces import read_budgets
+from ._tuning import Tuning
+
+
+class BayesSearchCV(BaseSearchCV):
+    """Tune an estimator by Bayesian optimisation of its cross-validated score.
+
+    It is used like ``GridSearchCV``. All candidates meet the same folds.
+
+    Parameters
+    ----------
+    estimator : estimator
+        What to tune. It is cloned, and so is any estimator among the categories.
+    search_spaces : dict, Space, or list of them or of ``(space, n_iter)``
+        Parameter names and their dimensions: `~skbo.space.Real`, `~skbo.space.Integer`,
+        `~skbo.space.Categorical`, a frozen ``scipy.stats`` distribution, a tuple
+        ``(low, high[, prior])`` or a list of choices. As in scikit-optimize, a list of two rising
+        numbers is a range, with a warning. Each space of a list has a search of its own.
+    optimizer_kwargs : dict, optional
+        Arguments of `~skbo.Optimizer`, for programs written for scikit-optimize.
+    n_iter : int, default=50
+        The number of candidates in each space, those already in ``storage`` included.
+    scoring : str, callable, list or dict, optional
+        One scorer or several, as in ``GridSearchCV``.
+    fit_params : dict, optional
+        Metadata for `fit`, whose own arguments take precedence.
+    n_jobs : int, optional
+        The number of fits at a time, on joblib's active backend. -1 means all cores.
+    n_points : int, default=1
+        The number of candidates that are chosen together.
+    iid : str, default="deprecated"
+        Has no effect, as in scikit-optimize. Any other value gives a warning.
+    refit : bool, str or callable, default=True
+        Whether to fit the best candidate on all the data. With several scorers, the name of the
+        one that decides. A callable takes ``cv_results_`` and returns ``best_index_``.
+    cv : int, splitter or iterable, optional
+        The folds, as in ``GridSearchCV``. They are drawn once.
+    verbose : int, default=0
+        How much to print, as in ``GridSearchCV``.
+    pre_dispatch : int or str, default="2*n_jobs"
+        The most fits that may hold a copy of their fold at a time.
+    random_state : int, RandomState or Generator, optional
+        The seed of the search. The estimator and ``cv`` have their own.
+    error_score : "raise" or float, default="raise"
+        The score of a fit that fails. The search then goes on, and avoids that region.
+    return_train_score : bool, default=False
+        Whether ``cv_results_`` holds scores on the training folds too.
+    surrogate, acquisition, maximizer : str or object, default="auto"
+        The method, as in `~skbo.BayesSearch`.
+    objective : str, list of str or callable, optional
+        With several scorers, what to maximise: one by name, the Pareto front of several, or a
+        function of a dict of their mean test scores, which are tensors. The default is the
+        scorer that ``refit`` names, or else the first.
+    outcome_constraints : list of callable, optional
+        Functions of that same dict, each met where it is at most zero.
+    n_initial_points, initial_design : int, str or object, default="auto"
+        The start of the search, as in `~skbo.BayesSearch`.
+    initial_points : "current", dict, or list of them, optional
+        Candidates to try first. ``"current"`` stands for the estimator's own settings, which also
+        fill in what a dict leaves out.
+    trust_region : bool, object or "auto", default="auto"
+        As in `~skbo.BayesSearch`.
+    device : str, default="cpu"
+        The torch device of the surrogate.
+    storage : str or path, optional
+        An SQLite file that keeps each finished candidate, so that a second `fit` carries on.
+    earlier_values : dict, optional
+        For a parameter that is newer than the candidates in ``storage``, the value that it had in
+        those. The default is the estimator's own setting.
+    timeout : float, optional
+        End the search after this many seconds. The refit comes on top.
+    reproducible : bool, default=True
+        Whether results are taken in the order the candidates started, so that ``random_state``
+        and ``n_jobs`` fix the search. If not, no worker waits behind a slow candidate.
+    progress : bool or "auto", default="auto"
+        Whether to show a bar. ``"auto"`` does in a terminal or a notebook, unless ``verbose`` or
+        scikit-learn's callbacks are set.
+
+    Attributes
+    ----------
+    cv_results_ : dict
+        A row for each candidate, with the columns of ``GridSearchCV``.
+    best_estimator_ : estimator
+        The best candidate, fitted on all the data if ``refit`` is set.
+    best_params_ : dict
+        Its parameters.
+    best_score_ : float
+        Its mean test score, unless ``refit`` is a callable.
+    best_index_ : int
+        Its row of ``cv_results_``.
+    pareto_front_ : dict
+        If ``objective`` lists several scorers, the rows of ``cv_results_`` that none dominates.
+    scorer_ : callable or dict
+        The scorer, or the scorers by name.
+    multimetric_ : bool
+        Whether there are several.
+    n_splits_ : int
+        The number of folds.
+    refit_time_ : float
+        The seconds that the refit took.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn.svm import SVC
+    >>> from skbo import BayesSearchCV
+    >>> space = {"C": (1e-3, 1e3, "log-uniform"), "kernel": ["linear", "rbf"]}
+    >>> search = BayesSearchCV(SVC(), space, n_iter=12, random_state=0)
+    >>> bool(search.fit(*load_iris(return_X_y=True)).best_score_ > 0.95)
+    True
+    """
+
+    _parameter_constraints: ClassVar[dict] = {
+        **BaseSearchCV._parameter_constraints,
+        "optimizer_kwargs": [dict, None],
+        "n_iter": [Interval(Integral, 1, None, closed="left")],
+        "fit_params": [dict, None],
+        "earlier_values": [dict, None],
+        "n_points": [Interval(Integral, 1, None, closed="left")],
+        "random_state": ["random_state", np.random.Generator],
+        "objective": [str, list, tuple, callable, None],
+        "timeout": [Interval(Real, 0, np.inf, closed="both"), None],
+        "reproducible": ["boolean"],
+        "progress": ["boolean", StrOptions({"auto"})],
+    }
+    # These are named in fit, but the search itself consumes no metadata.
+    __metadata_request__fit: ClassVar[dict] = {"groups": UNUSED, "callback": UNUSED}
+    _is_clone = False
+    _searches: Searches | None = None
+
+    def __init__(
+        self,
+        estimator: Any,
+        search_spaces: Any,
+        optimizer_kwargs: dict[str, Any] | None = None,
+        n_iter: int = 50,
+        scoring: Any = None,
+        fit_params: dict[str, Any] | None = None,
+        n_jobs: int | None = None,
+        n_points: int = 1,
+        iid: Any = "deprecated",
+        refit: Any = True,
+        cv: Any = None,
+        verbose: int = 0,
+        pre_dispatch: int | str = "2*n_jobs",
+        random_state: Any = None,
+        error_score: float | str = "raise",
+        return_train_score: bool = False,
+        *,
+        surrogate: Any = "auto",
+        acquisition: Any = "auto",
+        maximizer: Any = "auto",
+        objective: Any = None,
+        outcome_constraints: Any = None,
+        n_initial_points: int | str = "auto",
+        initial_design: Any = "auto",
+        initial_points: Any = None,
+        trust_region: Any = "auto",
+        device: Any = "cpu",
+        storage: Any = None,
+        earlier_values: dict[str, Any] | None = None,
+        timeout: float | None = None,
+        reproducible: bool = True,
+        progress: bool | str = "auto",
+    ) -> None:
+        super().__init__(
+            estimator,
+            scoring=scoring,
+            n_jobs=n_jobs,
+            refit=refit,
+            cv=cv,
+            verbose=verbose,
+            pre_dispatch=pre_dispatch,
+            error_score=error_score,
+            return_train_score=return_train_score,
+        )
+        self.search_spaces = search_spaces
+        self.optimizer_kwargs = optimizer_kwargs
+        self.n_iter = n_iter
+        self.fit_params = fit_params
+        self.n_points = n_points
+        self.iid = iid
+        self.random_state = random_state
+        self.surrogate = surrogate
+        self.acquisition = acquisition
+        self.maximizer = maximizer
+        self.objective = objective
+        self.outcome_constraints = outcome_constraints
+        self.n_initial_points = n_initial_points
+        self.initial_design = initial_design
+        self.initial_points = initial_points
+        self.trust_region = trust_region
+        self.device = device
+        self.storage = storage
+        self.earlier_values = earlier_values
+        self.timeout = timeout
+        self.reproducible = reproducible
+        self.progress = progress
+
+    @property
+    def total_iterations(self) -> int:
+        """The number of candidates in all the spaces together."""
+        return sum(n for _, n in read_budgets(self.search_spaces, self.n_iter))
+
+    @property
+    def searches_(self) -> list[BayesSearch]:
+        """The `~skbo.BayesSearch` of each space."""
+        if self._searches is None:
+            raise NotFittedError("There are no searches_ before a candidate has been fitted.")
+        return self._searches.get()
+
+    @property
+    def optimizers_(self) -> list[Any]:
+        """For each space, an `Optimizer` that has been told its candidates' negated scores."""
+        indices = range(len(self.searches_))
+        assert self._searches is not None
+        return [self._searches.optimizer(index, self.n_points) for index in indices]
+
+    @property
+    def optimizer_results_(self) -> list[OptimizeResult]:
+        """The result of each of `optimizers_` that has a candidate."""
+        return [optimizer.get_result() for optimizer in self.optimizers_ if optimizer.Xi]
+
+    @property
+    def optimizer_kwargs_(self) -> dict[str, Any]:
+        """The `optimizer_kwargs` of a fitted search, with its `random_state`."""
+        if self._searches is None:
+            raise NotFittedError("There is no optimizer_kwargs_ yet. Call fit first.")
+        return {"random_state": self.random_state} | (self.optimizer_kwargs or {})
+
+    @fit_context(prefer_skip_nested_validation=False)
+    def fit(
+        self, X: Any, y: Any = None, *, groups: Any = None, callback: Any = None, **fit_params: Any
+    ) -> Self:
+        """Run the search, and refit the best candidate.
+
+        After Ctrl-C or an error, ``cv_results_`` and ``best_params_`` hold what had finished.
+
+        Parameters
+        ----------
+        X : array-like, DataFrame or sparse matrix
+            The training data.
+        y : array-like, optional
+            The target.
+        groups : array-like, optional
+            The group of each sample, for the splitter.
+        callback : callable or list of callable, optional
+            Called after each ``n_points`` candidates with a result as in scikit-optimize, whose
+            scores are negated. If it returns true, no more candidates start in that space.
+        **fit_params : dict
+            Metadata such as ``sample_weight``, routed as in ``GridSearchCV``.
+
+        Returns
+        -------
+        self : BayesSearchCV
+        """
+        if not (isinstance(self.iid, str) and self.iid == "deprecated"):
+            warnings.warn(f"iid={self.iid!r} has no effect. Leave it out.", stacklevel=3)
+        metadata = {**(self.fit_params or {}), **fit_params}
+        if groups is not None:
+            metadata["groups"] = groups
+        callbacks = check_callback(callback)
+        tuning = Tuning(self, X, y, metadata, self._is_clone)
+
+        for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
+            delattr(self, name)  # Nothing of an earlier fit may pass for part of this one.
+        self._searches = None
+        with tuning.tasks.fit(refits=bool(self.refit)):
+            try:
+                tuning.search(callbacks)
+            except BaseException as error:
+                self._salvage(tuning, error)
+                raise
+            candidates = tuning.candidates()
+            tuning.check_outcome(candidates)
+            self.__dict__.update(tuning.attributes(candidates), _searches=tuning.searches)
+            if self.refit:
+                tuning.refit(self.best_params_, publish=self.__dict__.update)
+        return self
+
+    def _salvage(self, tuning: Tuning, error: BaseException) -> None:
+        """Publish what had finished when the search broke off, without hiding why it did."""
+        try:
+            with uninterrupted():
+                if len(candidates := tuning.candidates()):
+                    self.__dict__.update(tuning.attributes(candidates), _searches=tuning.searches)
+        except Exception as another:
+            error.add_note(f"The results so far could not all be published: {another!r}")
+
+    def __getstate__(self) -> dict[str, Any]:
+        searches = self._searches and self._searches.dump()
+        return stamped(super().__getstate__() | {"_searches": searches})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        attributes = unstamped(state, BayesSearchCV)
+        if (searches := attributes.pop("_searches")) is not None:
+            attributes["_searches"] = Searches(**searches)
+        super().__setstate__(attributes)
+
+    def __sklearn_clone__(self) -> Self:
+        twin = super().__sklearn_clone__()
+        twin._is_clone = True  # It shares the storage, and may well be given other data.
+        return twin
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "best_estimator_" if self.refit else "cv_results_")

@@ -1,0 +1,122 @@
+"""The search of each space, and the plain data from which a pickle makes them again."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any, ClassVar, Protocol
+
+from sklearn.base import clone
+
+from .._checks import draw_seed
+from ..engine._settings import Settings
+from ..search import BayesSearch
+from ..search._bayes_search import dump_history, load_history, params_of
+from ..search._core import differing
+from ..space import Space
+from ..storage._address import Address
+from ._scores import Target
+
+# The parameters of BayesSearchCV that shape the search of every space.
+SHAPING = (*Settings._fields, "optimizer_kwargs", "objective", "outcome_constraints", "refit")
+
+
+class SkoptSupport(Protocol):
+    """What speaks of scikit-optimize's ``Optimizer``. The folder ``compat`` supplies it."""
+
+    def translate(
+        self, optimizer_kwargs: dict[str, Any], space: Space, settings: dict[str, Any]
+    ) -> tuple[Space, dict[str, Any]]:
+        """The space and the settings of a search, once ``optimizer_kwargs`` have had their say."""
+
+    def follow(self, search: BayesSearch, params: dict[str, Any]) -> Callable[[int], Any]:
+        """A function of the batch size that gives an optimiser with all the search's trials."""
+
+
+class Searches:
+    """The searches of one fit.
+
+    Their parameters are private objects, some of which need torch. So a pickle holds the user's
+    own arguments and the histories, and the searches are made again when they are asked for.
+    """
+
+    skopt: ClassVar[SkoptSupport]
+
+    def __init__(
+        self, params: dict[str, Any], scorers: list[str] | None, subspaces: list[dict[str, Any]]
+    ) -> None:
+        self._params = params
+        self._scorers = scorers
+        self._subspaces = subspaces
+        self._made: list[tuple[BayesSearch, dict[str, Any]]] = []  # With their first parameters.
+        self._followers: dict[int, Callable[[int], Any]] = {}
+
+    def add(self, subspace: dict[str, Any], address: Address | None, seed: Any) -> BayesSearch:
+        """Make the search of one more space, with its ``initial_points`` and ``earlier_values``."""
+        if not self._params["optimizer_kwargs"]:
+            draw_seed(seed)  # Their Optimizer takes a draw. Giving them should not change seeds.
+        search = self._make(subspace, address, seed)
+        self._subspaces.append(subspace)
+        self._made.append((search, params_of(search)))
+        return search
+
+    def get(self) -> list[BayesSearch]:
+        """The search of each space."""
+        if not self._made:
+            with _repeating_no_warning():
+                self._made = [self._remake(subspace) for subspace in self._subspaces]
+        return [search for search, _ in self._made]
+
+    def optimizer(self, index: int, n_points: int) -> Any:
+        """The ``Optimizer`` that follows one search. It is made when it is first asked for."""
+        if index not in self._followers:
+            with _repeating_no_warning():
+                self._followers[index] = self.skopt.follow(self.get()[index], self._params)
+        return self._followers[index](n_points)
+
+    def dump(self) -> dict[str, Any]:
+        """The arguments of the constructor."""
+        subspaces = list(self._subspaces)
+        for i, (search, first) in enumerate(self._made):
+            now = params_of(search)
+            changes = {name: now[name] for name in sorted(differing(now, first))}
+            subspaces[i] = subspaces[i] | {"changes": changes, "history": dump_history(search)}
+        return {"params": self._params, "scorers": self._scorers, "subspaces": subspaces}
+
+    def _make(self, subspace: dict[str, Any], address: Address | None, seed: Any) -> BayesSearch:
+        params = self._params
+        target = Target(
+            self._scorers, params["objective"], params["outcome_constraints"], params["refit"]
+        )
+        settings = {
+            **clone(
+                {name: params[name] for name in Settings._fields if name in params}, safe=False
+            ),
+            **target.settings,
+            "initial_points": subspace["initial_points"],
+            "earlier_values": subspace.get("earlier_values"),
+            "storage": address,
+            "random_state": seed,
+        }
+        n_initial = settings["n_initial_points"]
+        if isinstance(n_initial, float) and math.isfinite(n_initial):  # A share of n_iter.
+            settings["n_initial_points"] = math.ceil(n_initial)
+        space = subspace["space"]
+        if params["optimizer_kwargs"]:
+            space, settings = self.skopt.translate(params["optimizer_kwargs"], space, settings)
+        return BayesSearch(space, **settings)
+
+    def _remake(self, subspace: dict[str, Any]) -> tuple[BayesSearch, dict[str, Any]]:
+        history = subspace["history"]
+        address = history["file"] and Address(**history["file"]["study"])
+        search = self._make(subspace, address, history["seed"])
+        first = params_of(search)
+        search.__dict__.update(subspace["changes"])
+        load_history(search, history)
+        return search, first
+
+
+def _repeating_no_warning() -> warnings.catch_warnings:
+    """``fit`` has already warned of any argument that has no effect."""
+    return warnings.catch_warnings(action="ignore", category=UserWarning)

@@ -1,0 +1,148 @@
+"""All that is borrowed from the private parts of scikit-learn and joblib, from 1.6 of each on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from itertools import count
+from types import SimpleNamespace
+from typing import Any
+
+from joblib.parallel import effective_n_jobs, eval_expr
+from sklearn.base import _fit_context as fit_context
+from sklearn.metrics._scorer import _MultimetricScorer, _Scorer
+from sklearn.model_selection._search import BaseSearchCV
+from sklearn.model_selection._validation import _fit_and_score
+from sklearn.model_selection._validation import _warn_or_raise_about_fit_failures as report_failures
+from sklearn.utils._param_validation import Interval, StrOptions
+from sklearn.utils.validation import _check_method_params as check_method_params
+
+__all__ = [
+    "BaseSearchCV",
+    "FitTasks",
+    "Interval",
+    "StrOptions",
+    "check_method_params",
+    "fit_and_score",
+    "fit_context",
+    "format_results",
+    "limit_jobs",
+    "named_scorers",
+    "report_failures",
+    "scorer_parts",
+]
+
+
+def named_scorers(scorer: Any) -> dict[str, Any] | None:
+    """The scorers by name, if ``scoring`` listed several."""
+    return scorer._scorers if isinstance(scorer, _MultimetricScorer) else None
+
+
+def format_results(
+    points: list[dict], n_folds: int, records: list[dict], train: bool
+) -> dict[str, Any]:
+    """The ``cv_results_`` of a search, which need not be at hand."""
+    search = SimpleNamespace(return_train_score=train)
+    return BaseSearchCV._format_results(search, points, n_folds, records)
+
+
+def limit_jobs(n_jobs: int | None, pre_dispatch: int | str) -> int | None:
+    """Cut ``n_jobs`` down to ``pre_dispatch``. Fits that wait hold no data, so need no limit."""
+    if pre_dispatch == "all" or n_jobs == 0:
+        return n_jobs
+    size = effective_n_jobs(n_jobs)
+    try:
+        limit = int(eval_expr(str(pre_dispatch).replace("n_jobs", str(size))))
+    except (ValueError, TypeError):
+        limit = 0
+    if limit < 1:
+        raise ValueError(
+            "pre_dispatch must be 'all', a number of at least 1, or an expression such as "
+            f"'2*n_jobs', got {pre_dispatch!r}."
+        )
+    return limit if limit < size else n_jobs
+
+
+def scorer_parts(scoring: Any) -> Any:
+    """Open up the results of ``make_scorer``, whose text is the same for every lambda."""
+    if isinstance(scoring, dict):
+        return {name: scorer_parts(scorer) for name, scorer in scoring.items()}
+    if isinstance(scoring, _Scorer):
+        return scoring._score_func, scoring._sign, scoring._kwargs, scoring._response_method
+    return scoring
+
+
+def fit_and_score(estimator: Any, *, task: Any, caller: Any, **arguments: Any) -> dict[str, Any]:
+    """Fit and score one fold. The result's ``"stop"`` is set if a callback asked for that."""
+    if task is None:
+        return _fit_and_score(estimator, **arguments)
+    listener = _StopListener(task)
+    result = _fit_and_score(estimator, caller=caller, callback_ctx=listener, **arguments)
+    return {**result, "stop": listener.stop}
+
+
+class _StopListener:
+    """A callback context that keeps the answer which scikit-learn's own searches drop."""
+
+    def __init__(self, context: Any) -> None:
+        self.propagate_callback_context = context.propagate_callback_context
+        self.call_on_fit_task_begin = context.call_on_fit_task_begin
+        self._end = context.call_on_fit_task_end
+        self.stop = False
+
+    def call_on_fit_task_end(self, **arguments: Any) -> None:
+        self.stop = self._end(**arguments)
+
+
+class FitTasks:
+    """The tree of tasks that the callbacks of scikit-learn 1.9 follow. Without any, it is idle."""
+
+    def __init__(self, search: Any, X: Any, y: Any, sample_weight: Any) -> None:
+        parts = [search, *search.get_params().values()]
+        self.active = any(hasattr(part, "_skl_callbacks") for part in parts)
+        # Workers are sent the search only if a callback needs it.
+        self.caller = search if self.active else None
+        metadata = None if sample_weight is None else {"sample_weight": sample_weight}
+        self._data = {"X": X, "y": y, "metadata": metadata}
+        self._root: Any = None
+        self._search: Any = None
+        self._ids = count()
+
+    @contextmanager
+    def fit(self, refits: bool) -> Iterator[None]:
+        if self.caller is not None:
+            self._root = self.caller._init_callback_context(max_subtasks=1 + refits)
+        with self._announced(self._root, **self._data):
+            yield
+
+    @contextmanager
+    def search(self, n_fits: int) -> Iterator[None]:
+        if self.active:
+            self._search = self._root.subcontext(
+                task_name="search", max_subtasks=n_fits, sequential_subtasks=False
+            )
+        with self._announced(self._search):
+            yield
+
+    def fold(self) -> Any:
+        if not self.active:
+            return None
+        return self._search.subcontext("candidate-split-evaluation", task_id=next(self._ids))
+
+    @contextmanager
+    def refit(self, estimator: Any) -> Iterator[None]:
+        task = self._root.subcontext("refit-with-best-params") if self.active else None
+        with task.propagate_callback_context(estimator) if task else nullcontext():
+            if task:
+                task.call_on_fit_task_begin(estimator=self.caller, **self._data)
+            yield
+        if task:
+            task.call_on_fit_task_end(estimator=self.caller, **self._data)
+
+    @contextmanager
+    def _announced(self, task: Any, **data: Any) -> Iterator[None]:
+        if task:
+            task.call_on_fit_task_begin(estimator=self.caller, **data)
+        yield
+        if task:
+            task.call_on_fit_task_end(estimator=self.caller, **data)

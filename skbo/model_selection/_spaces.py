@@ -1,0 +1,200 @@
+"""Read the spaces of a cross-validated search, and hold them against its estimator."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from .._checks import check_count
+from .._messages import did_you_mean, shown
+from ..space import Categorical, Dimension, Space
+from ..space._dimensions import is_number
+from ..space._encoding import Encoding
+from ..space._shorthands import search_dimension, skopt_dimension
+
+# Enough draws to meet every branch of a conditional space that a search is likely to.
+_N_PROBES = 512
+
+
+class OnLists:
+    """A predicate on list points, as one on dict points. Stored pickles name it."""
+
+    def __init__(self, names: Sequence[str], predicate: Callable[[list], Any]) -> None:
+        self.names, self.predicate = names, predicate
+
+    def __call__(self, point: dict[str, Any]) -> Any:
+        return self.predicate([point.get(name) for name in self.names])
+
+
+def read_budgets(search_spaces: Any, n_iter: int) -> list[tuple[Any, int]]:
+    """Pair each subspace, as it was given, with its number of candidates."""
+    is_list = isinstance(search_spaces, list | tuple) and not _is_pair(search_spaces)
+    entries = search_spaces if is_list else [search_spaces]
+    if not entries:
+        raise ValueError("search_spaces is empty. Give a dict from parameter names to dimensions.")
+    budgets = [entry if _is_pair(entry) else (entry, n_iter) for entry in entries]
+    for space, n in budgets:
+        if not isinstance(space, Mapping | Space):
+            raise TypeError(
+                "search_spaces must be a dict from parameter names to dimensions, a Space, or a "
+                f"list of those or of pairs (space, n_iter), but it holds {shown(space)}."
+            )
+        check_count("The n_iter of each of search_spaces", n)
+    return budgets
+
+
+def _is_pair(entry: Any) -> bool:
+    return isinstance(entry, tuple) and len(entry) == 2 and np.isscalar(entry[1])
+
+
+def read_space(given: Mapping | Space) -> Space:
+    """Give a space whose points are dicts. The keys of a dict are sorted, as in scikit-optimize."""
+    if isinstance(given, Space):
+        names: list[Any] = [dimension.name for dimension in given]
+    else:
+        names = list(given)
+    for name in names:
+        if not isinstance(name, str):
+            raise ValueError(
+                "Each dimension of search_spaces needs the name of one of the estimator's "
+                f"parameters, got {name!r}. Give the dimensions in a dict, by name."
+            )
+    if not isinstance(given, Space):
+        return Space({name: _read_dimension(given[name], name) for name in sorted(names)})
+    if given._as_dict:
+        return given
+    return Space(
+        dict(zip(names, given, strict=True)),
+        given.constraint and OnLists(names, given.constraint),
+        linear_constraints=given.linear_constraints,
+    )
+
+
+def _read_dimension(spec: Any, name: str) -> Dimension:
+    listed = isinstance(spec, list) or (isinstance(spec, np.ndarray) and spec.ndim == 1)
+    two_numbers = listed and len(spec) == 2 and all(map(is_number, spec))
+    if two_numbers and not -math.inf < spec[0] < spec[1] < math.inf:
+        return search_dimension(spec, name)  # They bound no range, so they are choices.
+    return skopt_dimension(spec, name)
+
+
+def configured(estimator: Any, params: Mapping[str, Any]) -> Any:
+    """A fresh estimator with these settings. Those that are estimators are cloned too."""
+    return clone(estimator).set_params(**clone(dict(params), safe=False))
+
+
+def check_names(estimator: Any, space: Space) -> None:
+    """Refuse a space that has points which the estimator cannot be set to.
+
+    Which names exist may depend on the point, as when a pipeline step is itself searched.
+    """
+    encoding = Encoding(space)
+    parts = [name for name in encoding.names if _holds_parts(name, space)]
+    shapes = {
+        (tuple(point), tuple(id(point.get(name)) for name in parts)): point
+        for point in encoding.decode(encoding.sample(_N_PROBES, np.random.default_rng(0)))
+    }
+    for point in shapes.values():
+        try:
+            configured(estimator, point)
+        except (ValueError, AttributeError) as error:
+            chosen = {name: point[name] for name in parts if name in point}
+            _refuse_unknown(estimator, point, chosen, error)
+            raise
+
+
+def _holds_parts(name: str, space: Space) -> bool:
+    """Whether the value of this parameter may decide which others exist."""
+    dimension = space[name][1]
+    return isinstance(dimension, Categorical) and (
+        any(other.startswith(f"{name}__") for other in space.dimension_names)
+        or any(isinstance(value, list) for value in dimension.categories)  # Such as steps.
+    )
+
+
+def _refuse_unknown(estimator: Any, point: dict, chosen: dict, error: Exception) -> None:
+    for name in sorted(point, key=lambda name: name.count("__")):
+        above = {key: value for key, value in chosen.items() if key.count("__") < name.count("__")}
+        known = configured(estimator, above).get_params()
+        if name in known:
+            continue
+        nested = [other for other in known if other.endswith(f"__{name}")]
+        mend = f" Did you mean {nested[0]!r}?" if nested else did_you_mean(name, known)
+        if above:
+            settings = ", ".join(f"{key}={shown(value)}" for key, value in above.items())
+            mend = f" It is missing where {settings}: give it a when= condition.{mend}"
+        raise ValueError(
+            f"Invalid parameter {name!r} in search_spaces: {type(estimator).__name__} has no such "
+            f"parameter.{mend or ' See estimator.get_params() for those it has.'}"
+        ) from error
+
+
+def share_points(given: Any, estimator: Any, spaces: list[Space]) -> list[list[dict]]:
+    """Give each of ``initial_points`` to the first space that holds it."""
+    shares: list[list[dict]] = [[] for _ in spaces]
+    for point in _listed_points(given):
+        reasons = []
+        for space, share in zip(spaces, shares, strict=True):
+            try:
+                share.append(_completed(point, estimator, space))
+                break
+            except ValueError as error:
+                reasons.append(str(error))
+        else:
+            raise ValueError(
+                f"initial_points must lie in search_spaces, but {shown(point or 'current')} does "
+                f"not, with the estimator's own settings for the rest. {' '.join(reasons)}"
+            )
+    return shares
+
+
+def share_earlier_values(given: Any, estimator: Any, spaces: list[Space]) -> list[dict]:
+    """For each space, the values that its parameters had in candidates from before they were added.
+
+    Those are the estimator's own settings, except within a part that is itself searched.
+    """
+    given = given or {}
+    searched = {name for space in spaces for name in space.dimension_names}
+    for name in given.keys() - searched:
+        raise ValueError(
+            f"earlier_values has {name!r}, which is not searched.{did_you_mean(name, searched)}"
+        )
+    current = estimator.get_params()
+    shares = []
+    for space in spaces:
+        names = space.dimension_names
+        parts = tuple(f"{name}__" for name in names)
+        own = {
+            name: current[name] for name in names if name in current and not name.startswith(parts)
+        }
+        shares.append(own | {name: given[name] for name in names if name in given})
+    return shares
+
+
+def _listed_points(given: Any) -> list[Mapping]:
+    if hasattr(given, "to_dict"):
+        given = given.to_dict("records")
+    listed = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    points: list = [{} if isinstance(each, str) and each == "current" else each for each in listed]
+    if not all(isinstance(point, Mapping) for point in points):
+        raise TypeError(
+            "initial_points must be 'current', a dict of parameters, or a list of those, "
+            f"got {shown(given)}."
+        )
+    return points
+
+
+def _completed(point: Mapping, estimator: Any, space: Space) -> dict:
+    """Fill in what a point leaves out from the estimator's settings, and check it."""
+    names = space.dimension_names
+    for name in point:
+        if name not in names:
+            raise ValueError(f"{name!r} is not searched.{did_you_mean(name, names)}")
+    outer = {name: value for name, value in point.items() if _holds_parts(name, space)}
+    current = configured(estimator, outer).get_params()
+    filled = {name: current[name] for name in names if name in current} | dict(point)
+    return Encoding(space).read([filled])[0][0]

@@ -1,0 +1,258 @@
+"""One fit of a cross-validated search: the checks, the search, and what it found."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+from math import ceil, inf
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.base import is_classifier
+from sklearn.model_selection import check_cv
+from sklearn.utils import indexable
+
+from ..execution._progress import Progress
+from ..execution._workers import Workers, open_workers
+from ..search import BayesSearch
+from ..search._loop import Loop
+from ..search._readable import core_of
+from ..storage._address import Address
+from ._candidates import Candidates, take_rows
+from ._context import describe, find_study, fingerprint, repeatable
+from ._folds import FoldFitter, draw_folds
+from ._job import CrossValidation
+from ._scores import Record, Target, score_names
+from ._searches import SHAPING, Searches
+from ._sklearn import (
+    BaseSearchCV,
+    FitTasks,
+    check_method_params,
+    limit_jobs,
+    named_scorers,
+    report_failures,
+)
+from ._spaces import (
+    check_names,
+    configured,
+    read_budgets,
+    read_space,
+    share_earlier_values,
+    share_points,
+)
+
+
+class _Subspace(NamedTuple):
+    search: BayesSearch
+    total: int  # Its number of candidates.
+    loop: Loop
+
+
+class Tuning:
+    """The data, the folds and the searches of one call of ``fit``.
+
+    The constructor checks every argument, before anything is fitted or stored. `tuner` is the
+    `BayesSearchCV`, whose parameters are read and never changed.
+    """
+
+    def __init__(self, tuner: BaseSearchCV, X: Any, y: Any, metadata: dict, is_clone: bool) -> None:
+        self._tuner = tuner
+        self._is_clone = is_clone
+        self._n_jobs = limit_jobs(tuner.n_jobs, tuner.pre_dispatch)
+        self._scorer, _ = tuner._get_scorers()
+        self._names = list(named_scorers(self._scorer) or ()) or None
+        self._target = Target(self._names, tuner.objective, tuner.outcome_constraints, tuner.refit)
+        if not self._names and not callable(tuner.scoring):
+            self._target.outputs(None)  # Refuses an objective that names a scorer.
+
+        self._X, self._y = X, y = indexable(X, y)
+        metadata = check_method_params(X, params=metadata)
+        self._routed = tuner._get_routed_params_for_fit(metadata)
+        self.tasks = FitTasks(tuner, X, y, metadata.get("sample_weight"))
+        splitter = check_cv(tuner.cv, y, classifier=is_classifier(tuner.estimator))
+        self._data = None if tuner.storage is None else fingerprint([X, y, metadata])
+        if self._data is not None:
+            splitter = repeatable(splitter, self._data)
+        self._folds = draw_folds(splitter, X, y, self._routed.splitter.split)
+
+        params = {name: getattr(tuner, name) for name in SHAPING}
+        params["optimizer_kwargs"] = tuner.optimizer_kwargs and dict(tuner.optimizer_kwargs)
+        self.searches = Searches(params, self._names, [])
+        self._subspaces = self._open_subspaces()
+
+    def search(self, callbacks: list[Callable]) -> None:
+        """Fit the candidates that are missing."""
+        tuner = self._tuner
+        n_folds = len(self._folds)
+        n_left = sum(subspace.loop.left for subspace in self._subspaces)
+        if tuner.verbose:
+            print(
+                f"Fitting {n_folds} folds for each of {n_left} candidates, "
+                f"totalling {n_folds * n_left} fits"
+            )
+        has_output = tuner.progress == "auto" and (tuner.verbose or self.tasks.active)
+        progress = Progress(n_left, False if has_output else tuner.progress)
+        job = CrossValidation(n_folds, tuner.n_points, self._told, self.tasks, progress)
+        with (
+            self.tasks.search(n_folds * n_left),
+            open_workers(self._fitter(), self._n_jobs) as workers,
+            progress,
+        ):
+            self._search_in_turn(job, workers, callbacks)
+
+    def candidates(self) -> Candidates:
+        """Every finished candidate."""
+        return Candidates(core_of(each.search).study.refresh() for each in self._subspaces)
+
+    def check_outcome(self, candidates: Candidates) -> None:
+        """Refuse a search that has nothing to choose from, and warn of the fits that failed."""
+        tuner = self._tuner
+        if not len(candidates) and tuner.timeout is not None:
+            raise TimeoutError(
+                f"No candidate finished within timeout={tuner.timeout} seconds. Allow more."
+            )
+        if not candidates.inside.any():
+            raise ValueError(
+                f"The storage has no finished candidate within search_spaces, and n_iter is used "
+                f"up by {len(candidates)} outside them or by those that other runs are fitting. "
+                "Raise n_iter."
+            )
+        score = np.nan if tuner.error_score == "raise" else tuner.error_score
+        report_failures(candidates.records, score)
+
+    def attributes(self, candidates: Candidates) -> dict[str, Any]:
+        """The fitted attributes of the tuner, but for those of the refit."""
+        tuner, target = self._tuner, self._target
+        self._learn_names(candidates.records)
+        names = self._names
+        results = candidates.tabulate(names, tuner.error_score, tuner.return_train_score)
+        found = {
+            "n_splits_": len(self._folds),
+            "scorer_": named_scorers(self._scorer) or self._scorer,
+            "multimetric_": names is not None,
+            "cv_results_": results,
+        }
+        if target.goal.is_pareto:
+            rows = target.goal.pareto_indices(target.table(results, names), candidates.inside)
+            found["pareto_front_"] = take_rows(results, rows)
+        if not candidates.inside.any():
+            return found
+
+        if callable(tuner.refit):
+            rows = np.flatnonzero(candidates.inside)
+            shown = results if candidates.inside.all() else take_rows(results, rows)
+            best = int(rows[tuner._select_best_index(tuner.refit, None, shown)])
+        elif tuner.refit or names is None or target.is_chosen:
+            best = candidates.best(*target.merits(results, names)) or 0
+            found["best_score_"] = results[f"mean_test_{target.metric(names)}"][best]
+        else:
+            return found
+        return found | {"best_index_": best, "best_params_": candidates.points[best]}
+
+    def refit(self, params: dict[str, Any], publish: Callable[[dict[str, Any]], None]) -> None:
+        """Fit a candidate on all the data. It is published before the callbacks hear of it."""
+        best = configured(self._tuner.estimator, params)
+        data = (self._X,) if self._y is None else (self._X, self._y)
+        with self.tasks.refit(best):
+            start = time.perf_counter()
+            best.fit(*data, **self._routed.estimator.fit)
+            publish({"best_estimator_": best, "refit_time_": time.perf_counter() - start})
+        if hasattr(best, "feature_names_in_"):
+            publish({"feature_names_in_": best.feature_names_in_})
+
+    def _open_subspaces(self) -> list[_Subspace]:
+        tuner = self._tuner
+        given, totals = zip(*read_budgets(tuner.search_spaces, tuner.n_iter), strict=True)
+        spaces = [read_space(space) for space in given]
+        for space in spaces:
+            check_names(tuner.estimator, space)
+        points = share_points(tuner.initial_points, tuner.estimator, spaces)
+        earlier = share_earlier_values(tuner.earlier_values, tuner.estimator, spaces)
+        if tuner.storage is None:  # Every fit starts afresh.
+            earlier = [{} for _ in spaces]
+        subspaces = []
+        for i, (space, total) in enumerate(zip(spaces, totals, strict=True)):
+            seed = tuner.random_state
+            seed = int(seed) + i if isinstance(seed, Integral) else seed
+            own = {"space": space, "initial_points": points[i], "earlier_values": earlier[i]}
+            search = self.searches.add(own, self._address(i), seed)
+            core = core_of(search)
+            core.check()
+            subspaces.append(_Subspace(search, total, Loop(search, total, total=True)))
+            if (size := core.encoding.size) < total:
+                warnings.warn(
+                    f"The space of {space.dimension_names} has only {size:.0f} candidates, so "
+                    f"n_iter={total} will fit some again. Set n_iter={size:.0f} to fit each once.",
+                    stacklevel=5,
+                )
+        return subspaces
+
+    def _address(self, subspace: int) -> Address | None:
+        if self._data is None:
+            return None
+        tuner = self._tuner
+        context = describe(tuner.estimator, tuner.scoring, self._folds, self._target.describe())
+        details = {
+            "refit": tuner.refit if isinstance(tuner.refit, str) else None,
+            "error_score": "raise" if tuner.error_score == "raise" else float(tuner.error_score),
+        }
+        context = {"data": self._data, **context, "subspace": subspace}
+        return find_study(tuner.storage, context, details, self._is_clone)
+
+    def _search_in_turn(
+        self, job: CrossValidation, workers: Workers, callbacks: list[Callable]
+    ) -> None:
+        """Search one space after another. Each has its share of the time that is left."""
+        tuner = self._tuner
+        deadline = inf if tuner.timeout is None else time.monotonic() + tuner.timeout
+        # One candidate more than fills the workers, for them to take while the next is chosen.
+        in_flight = 1 if workers.size == 1 else ceil(workers.size / len(self._folds)) + 1
+        for i, (search, total, loop) in enumerate(self._subspaces):
+            if job.is_halted or not loop.left:
+                continue
+            share = loop.left / sum(later.loop.left for later in self._subspaces[i:])
+            now = time.monotonic()
+            job.turn_to(search, total, partial(self._call_back, callbacks, i))
+            loop.run(
+                job,
+                workers,
+                window=in_flight + tuner.n_points - 1,
+                ordered=tuner.reproducible,
+                deadline=deadline,
+                last_start=now + share * max(deadline - now, 0),
+            )
+
+    def _fitter(self) -> FoldFitter:
+        tuner = self._tuner
+        return FoldFitter(
+            tuner.estimator,
+            self._folds,
+            X=self._X,
+            y=self._y,
+            scorer=self._scorer,
+            fit_params=self._routed.estimator.fit,
+            score_params=self._routed.scorer.score,
+            return_train_score=tuner.return_train_score,
+            error_score=tuner.error_score,
+            verbose=tuner.verbose,
+            caller=self.tasks.caller,
+        )
+
+    def _told(self, records: list[Record]) -> list[float] | None:
+        self._learn_names(records)
+        return self._target.told(records)
+
+    def _learn_names(self, records: list[Record]) -> None:
+        if self._names is None and (names := score_names(records)):
+            self._tuner._check_refit_for_multimetric(names)
+            self._names = names
+
+    def _call_back(self, callbacks: list[Callable], subspace: int) -> bool:
+        if not callbacks:
+            return False
+        result = self.searches.optimizer(subspace, self._tuner.n_points).get_result()
+        answers = [callback(result) for callback in callbacks]  # Each gets its turn.
+        return any(answers)

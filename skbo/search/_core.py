@@ -1,0 +1,215 @@
+"""What a search makes of its parameters: a study, and an engine that proposes its trials."""
+
+from __future__ import annotations
+
+import logging
+import pickle
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from math import inf
+from typing import TYPE_CHECKING, Any
+
+import cloudpickle
+import numpy as np
+from sklearn.exceptions import NotFittedError
+
+from .._checks import draw_seed
+from ..engine._initial_points import InitialPoints
+from ..engine._settings import Settings, check_width
+from ..history._evidence import Evidence
+from ..history._goal import Goal
+from ..history._trial import Trial
+from ..space._encoding import Encoding
+from ..space._placing import Placement
+from ..storage._address import Address, resolve
+from ..storage._agreement import read_earlier_values
+from ..storage._runs import Run
+from ..storage._study import Study
+
+if TYPE_CHECKING:
+    from ..engine._engine import Engine
+
+logger = logging.getLogger("skbo")
+
+GOAL_PARAMS = ("direction", "objective", "outcome_constraints")
+_STUDY_PARAMS = ("search_space", "storage", "earlier_values")
+PARAMS = (*_STUDY_PARAMS, *GOAL_PARAMS, *Settings._fields, "initial_points", "random_state")
+
+
+class Core:
+    """A study, an engine and a seed. When a parameter changes, the search makes another.
+
+    The engine is made at its first use, as it imports torch.
+    """
+
+    pickled_models: bytes | None = None  # For the engine to start from.
+
+    def __init__(self, params: dict[str, Any], study: Study, goal: Goal, seed: int) -> None:
+        self.params = params
+        self.study = study
+        self.encoding = study.history.encoding
+        self.goal = goal
+        self.seed = seed
+        self.settings = Settings(**{k: params[k] for k in Settings._fields if k in params})
+
+    @classmethod
+    def make(
+        cls, params: dict[str, Any], previous: Core | None = None, touched: Iterable[str] = ()
+    ) -> Core:
+        """Open the study that these parameters describe. It goes on from `previous`, if given.
+
+        The parameters that are `touched` count as changed, though they be the same objects.
+        """
+        goal = Goal(*(params[name] for name in GOAL_PARAMS))
+        if previous is None:
+            encoding = Encoding(params["search_space"])
+            study = _open_study(params, resolve(params["storage"]), encoding, goal)
+            return cls(params, study, goal, draw_seed(params["random_state"]))
+
+        changed = differing(params, previous.params).union(touched)
+        seed = draw_seed(params["random_state"]) if "random_state" in changed else previous.seed
+        old = previous.study
+        _check_outputs(old, goal)
+        is_stored = old.storage.location is not None
+        binding = changed & {*_STUDY_PARAMS, *(["direction"] if is_stored else [])}
+        study = old
+        if binding:
+            if old.has_trials_in_flight():
+                raise ValueError(f"{min(binding)} cannot change while a run has trials in flight.")
+            address = resolve(params["storage"]) if "storage" in changed else old.address
+            is_same_space = "search_space" not in changed
+            encoding = previous.encoding if is_same_space else Encoding(params["search_space"])
+            study = _open_study(params, address, encoding, goal)
+        core = cls(params, study, goal, seed)
+        core.check()  # Nothing has been changed so far.
+        if study is old:
+            study.set_goal(goal)
+        else:
+            study.succeed(old)
+        return core
+
+    @classmethod
+    def of_trials(
+        cls,
+        params: dict[str, Any],
+        encoding: Encoding,
+        goal: Goal,
+        trials: Mapping[int, Trial],
+        outside: Sequence[int] = (),
+        earlier_values: Mapping[str, Any] | None = None,
+    ) -> Core:
+        """A core in memory that holds these trials, to be read and never written to."""
+        study = Study(Address(None), encoding, goal, earlier_values or {})
+        study.restore(trials, outside)
+        return cls(params, study, goal, seed=0)
+
+    def part(self, numbers: Sequence[int]) -> Core:
+        """A core that has seen these trials alone, in this order."""
+        history = self.study.history
+        trials = {i: history[number]._replace(order=i) for i, number in enumerate(numbers)}
+        earlier_values = self.study.earlier_values
+        return Core.of_trials(self.params, self.encoding, self.goal, trials, (), earlier_values)
+
+    def check(self) -> None:
+        """Refuse bad parameters, before anything is written or evaluated."""
+        check_width(self.encoding.n_columns)
+        _ = self.initial_points
+        if not self.settings.are_default():
+            _ = self.engine
+
+    @cached_property
+    def initial_points(self) -> InitialPoints:
+        return InitialPoints(self.params.get("initial_points"), self.encoding)
+
+    @cached_property
+    def engine(self) -> Engine:
+        from ..engine._engine import Engine
+
+        engine = Engine(self.encoding, self.goal, self.settings, self.seed)
+        if self.pickled_models is not None:
+            try:
+                engine.restore_models(pickle.loads(self.pickled_models))
+            except Exception as error:  # Under another release of torch, say.
+                logger.warning("The pickled models will be fitted again, after %r.", error)
+            self.pickled_models = None
+        return engine
+
+    def dump_models(self) -> bytes | None:
+        """Pickle the engine's models apart, so that the rest can be opened without them."""
+        if "engine" not in vars(self):
+            return self.pickled_models
+        try:
+            return pickle.dumps(self.engine.kept_models())
+        except (pickle.PicklingError, AttributeError):  # A surrogate with a lambda in it.
+            return cloudpickle.dumps(self.engine.kept_models())
+
+    def ask(self, n: int, run: Run | None = None, total: float = inf) -> list[int]:
+        """Make `n` trials pending, or fewer if more would exceed `total`. Give their numbers.
+
+        A `run` first gets the trials that are due again.
+        """
+        study = self.study
+        with study.lock:
+            history = study.refresh()
+            numbers = [] if run is None else study.take_up(run, n, total)
+            while wanted := int(min(n - len(numbers), study.room(total))):
+                n_seen = len(history)
+                claimed = study.claim(self.propose(wanted, commit=True), n_seen, run, total)
+                if claimed is not None:
+                    return numbers + claimed
+            return numbers
+
+    def propose(self, n: int, commit: bool) -> Placement:
+        """The next points given the trials read so far: the user's own first, then the engine's."""
+        history = self.study.history
+        points, U = self.initial_points.due(history, n)
+        if len(points) < n:
+            evidence = history.evidence().with_pending(U) if points else history.evidence()
+            V = self.engine.propose(evidence, n - len(points), commit=commit)
+            points += self.encoding.decode(V)
+            U = np.vstack([U, V])
+        return Placement.within(points, U)
+
+    def evidence(self) -> Evidence:
+        """The latest history as the engine sees it, once there is something to model."""
+        evidence = self.study.refresh().evidence()
+        if not evidence.complete.any():
+            raise NotFittedError("No trial is complete yet. Call tell, fit or run first.")
+        return evidence
+
+    def best(self) -> int:
+        """The number of the best trial."""
+        if self.goal.is_pareto:
+            raise NotFittedError("Several directions have no best trial: see pareto_front_.")
+        history = self.study.refresh()
+        if history.n_outputs is None:
+            raise NotFittedError("No trial is complete yet. Call tell, fit or run first.")
+        told = history.told()
+        row = self.goal.best_index(history.Y[told], history.inside[told])
+        if row is None:
+            what = "is feasible" if history.inside.all() else "within the space is feasible"
+            raise NotFittedError(f"No trial {what} yet: see results_.")
+        return int(told[row])
+
+
+def _open_study(params: dict[str, Any], address: Address, encoding: Encoding, goal: Goal) -> Study:
+    study = Study(address, encoding, goal, read_earlier_values(params["earlier_values"], encoding))
+    study.refresh()
+    _check_outputs(study, goal)
+    return study
+
+
+def _check_outputs(study: Study, goal: Goal) -> None:
+    Y = study.history.Y
+    complete = np.isfinite(Y).all(axis=1)
+    if complete.any():
+        goal.check(Y[complete])
+
+
+def differing(params: dict[str, Any], others: dict[str, Any]) -> set[str]:
+    """The names of the parameters that are not the same objects in both."""
+    return {name for name, value in params.items() if not _same(value, others[name])}
+
+
+def _same(a: Any, b: Any) -> bool:
+    return a is b or (type(a) is type(b) and isinstance(a, int | float | str) and a == b)

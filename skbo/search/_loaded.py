@@ -1,0 +1,114 @@
+"""A stored study, opened without the program that made it."""
+
+from __future__ import annotations
+
+from math import isfinite, nan
+from typing import Any
+
+from ..history._recorded_goal import RecordedGoal
+from ..history._trial import COMPLETE, FAILED, Trial, as_dict
+from ..space import Space
+from ..space._description import from_json, rebuild
+from ..space._encoding import Encoding
+from ..storage._address import Address, open_storage
+from ..storage._patience import persist
+from ..storage._protocol import Header, damage, refusal
+from ..storage._replica import check_sequence
+from ..storage._rows import MALFORMED
+from ._core import Core
+from ._readable import Readable
+
+
+class LoadedStudy(Readable):
+    """A study as its storage has it now. `skbo.load_study` makes one, and it never writes.
+
+    It shows what a `BayesSearch` shows, with the default model. A category that is an object of
+    yours, other than a literal such as a tuple, is given as its text.
+
+    Attributes
+    ----------
+    name : str
+        The name of the study in its storage.
+    """
+
+    def __init__(self, address: Address) -> None:
+        self.name = address.name
+        self._address = address
+        self._storage = open_storage(address)
+        self._mark = ("", 0)  # The study and the revision that have been read.
+        self._trials: dict[int, Trial] = {}
+
+    @property
+    def search_space(self) -> Space:
+        """The space of the search that wrote last, without its predicate."""
+        return Space(self._current_core().encoding.space)
+
+    @property
+    def direction(self) -> str | list[str]:
+        """``"minimize"``, ``"maximize"``, or a list of them."""
+        directions = self._current_core().goal.directions
+        return list(directions) if len(directions) > 1 else directions[0]
+
+    def __repr__(self) -> str:
+        return f"<study {self.name!r} in {self._storage.location!r}>"
+
+    def __reduce__(self) -> tuple:
+        return type(self), (self._address,)
+
+    def _current_core(self) -> Core:
+        location = self._storage.location
+        uuid, revision = self._mark
+        news = persist(lambda: self._storage.read(revision))
+        if news is None:
+            raise refusal(location, f"it no longer holds the study {self.name!r}.")
+        if revision and (news.uuid != uuid or news.revision < revision):  # It has been replaced.
+            self._mark = ("", 0)
+            self._trials = {}
+            return self._current_core()
+        if news.header is not None and news.revision != revision:
+            trials = dict(sorted((self._trials | news.trials).items()))
+            self._core = self._make_core(news.header, trials)
+            self._header = news.header
+            self._trials = trials
+            self._mark = (news.uuid, news.revision)
+        return self._core
+
+    def _make_core(self, header: Header, trials: dict[int, Trial]) -> Core:
+        outside = [n for n, trial in trials.items() if trial.verdict and not trial.verdict.allowed]
+        try:
+            space = rebuild(header.space, (as_dict(trial.params) for trial in trials.values()))
+            goal = RecordedGoal(header.directions, header.functions, trials.values())
+            earlier = {name: from_json(data) for name, data in header.earlier_values.items()}
+            check_sequence(None, trials)
+            return Core.of_trials({}, Encoding(space), goal, trials, outside, earlier)
+        except MALFORMED as error:
+            raise damage(self._storage.location, error) from error
+
+
+def header_of(study: LoadedStudy) -> Header:
+    """What is stored of a study besides its trials."""
+    study._current_core()
+    return study._header
+
+
+def core_of_values(study: LoadedStudy) -> Core:
+    """The study's core, or if it had an objective, one whose first output is that objective.
+
+    The function is not at hand, so only a model of its recorded values can predict it.
+    """
+    core = study._current_core()
+    assert isinstance(core.goal, RecordedGoal)
+    core.goal.check_known()
+    if core.goal.objective is None:
+        return core
+
+    def with_value(trial: Trial) -> Trial:
+        if trial.state is not COMPLETE:
+            return trial
+        values, violation, _ = trial.verdict or (None, nan, True)
+        y = (*(values or (nan,)), violation)
+        return trial._replace(state=COMPLETE if all(map(isfinite, y)) else FAILED, y=y, y_std=None)
+
+    functions: dict[str, Any] = {"constraints": True}  # The second output is their violation.
+    trials = {number: with_value(trial) for number, trial in study._trials.items()}
+    return study._make_core(study._header._replace(functions=functions), trials)

@@ -1,0 +1,54 @@
+"""Read the points that a user hands to a search, some of which may be older than its space."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._messages import shown, warn
+from ..space._placing import Placement, Placer, params_of, read_experiments
+from ..space._tables import Table
+from ..storage._study import Study
+
+
+def read_points(study: Study, points: Any) -> Placement:
+    """Read points of the space, or open trials that were asked for before it changed."""
+    encoding = study.history.encoding
+    points = list(points) if isinstance(points, Iterator) else points  # It may be read twice.
+    try:
+        return Placement.within(*encoding.read(points))
+    except ValueError:
+        history = study.refresh()
+        has_changed = study.earlier_values or not history.inside[list(history.open)].all()
+        if not (history.open and has_changed):
+            raise
+        if isinstance(points, list | tuple) and all(isinstance(each, Mapping) for each in points):
+            params = list(points)
+        else:
+            params = params_of(Table(encoding, points, study.earlier_values), encoding)
+        placement = Placer(encoding, params, study.earlier_values).placement
+    for given, number in zip(params, history.match(placement), strict=True):
+        if number is None:
+            encoding.read([given])  # Any other point must be in the space.
+    return placement
+
+
+def read_observations(study: Study, X: Any) -> Placement:
+    """Read a table of experiments. Those outside the space are kept, with a warning."""
+    encoding = study.history.encoding
+    X = list(X) if isinstance(X, Iterator) else X  # It may be read twice.
+    try:
+        return Placement.within(*encoding.read(X))
+    except ValueError:
+        placement = read_experiments(encoding, X, study.earlier_values)
+    outside = np.flatnonzero(~placement.inside)
+    if len(outside):
+        warn(
+            f"{len(outside)} of the {len(placement.points)} points lie outside the search space, "
+            f"first row {outside[0]}: {shown(placement.points[outside[0]], 200)}. They are kept, "
+            "and inform the model where they can, but none is ever the best. If one is a mistake, "
+            "correct it."
+        )
+    return placement

@@ -1,0 +1,116 @@
+"""What a search and a loaded study both show."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from ..history._results import tabulate
+from ..history._trial import PENDING
+from ._core import Core
+
+
+class Readable(ABC):
+    """The results and the model of a study. Reading them changes nothing."""
+
+    @abstractmethod
+    def _current_core(self) -> Core:
+        """The core, up to date with the parameters."""
+
+    @contextmanager
+    def _locked(self) -> Iterator[Core]:
+        core = self._current_core()
+        with core.study.lock:
+            yield core
+
+    @property
+    def best_params_(self) -> Any:
+        """The point of the best feasible observation within the space."""
+        with self._locked() as core:
+            return core.study.history.point(core.best())
+
+    @property
+    def best_value_(self) -> float:
+        """The value of that observation."""
+        with self._locked() as core:
+            number = core.best()
+            return float(core.goal.values(core.study.history.Y[[number]])[0])
+
+    @property
+    def results_(self) -> dict[str, Any]:
+        """A dict of columns that ``pandas.DataFrame`` takes, with a row for each trial."""
+        with self._locked() as core:
+            history = core.study.refresh()
+            return tabulate(history, core.goal, range(len(history)))
+
+    @property
+    def pareto_front_(self) -> dict[str, Any]:
+        """The rows of ``results_`` that are feasible and that no other one dominates."""
+        with self._locked() as core:
+            history = core.study.refresh()
+            return tabulate(history, core.goal, core.goal.pareto_indices(history.Y, history.inside))
+
+    @property
+    def pending_(self) -> list:
+        """The points that are out for evaluation."""
+        with self._locked() as core:
+            history = core.study.refresh()
+            return [history.point(number) for number in history.numbers(*PENDING)]
+
+    @property
+    def surrogate_(self) -> Any:
+        """The fitted model on the unit cube, or a list of them for several outputs."""
+        with self._locked() as core:
+            evidence = core.evidence()
+            models = core.engine.surrogates(evidence)
+        return models[0] if len(models) == 1 else list(models)
+
+    def predict(self, X: Any, return_std: bool = False) -> Any:
+        """Give the surrogate's view of the outputs, in their own units and sign.
+
+        Parameters
+        ----------
+        X : DataFrame, array or list of points
+            Where to predict.
+        return_std : bool, default=False
+            Whether to give the posterior standard deviation too.
+
+        Returns
+        -------
+        mean : ndarray of shape (n,), or (n, n_outputs) for several outputs
+        std : ndarray of the same shape
+            Only if ``return_std``.
+        """
+        with self._locked() as core:
+            _, U = core.encoding.read([X] if core.encoding.is_single(X) else X)
+            evidence = core.evidence()
+            mean, std = core.engine.predict(evidence, U)
+        if mean.shape[1] == 1:
+            mean, std = mean[:, 0], std[:, 0]
+        return (mean, std) if return_std else mean
+
+    def recommend(self, in_sample: bool = True) -> Any:
+        """Give the point with the best posterior value: the one to choose under noise.
+
+        Parameters
+        ----------
+        in_sample : bool, default=True
+            Whether to choose among the tried points, or anywhere in the space.
+
+        Returns
+        -------
+        point
+        """
+        with self._locked() as core:
+            evidence = core.evidence()
+            U = core.engine.recommend(evidence, in_sample)[None]
+            history = core.study.history
+            number = None if history.is_new(U)[0] else history.find(U)[0]
+            return core.encoding.decode(U)[0] if number is None else history.point(number)
+
+
+def core_of(search: Readable) -> Core:
+    """The study and the engine behind a search: the one door for the rest of the package."""
+    return search._current_core()

@@ -1,0 +1,1 @@
+"""Where a study is kept, and every change to it."""

@@ -1,0 +1,58 @@
+"""From the ``storage`` argument to a storage."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, field
+from typing import Any
+
+from ._memory import MemoryStorage
+from ._protocol import Storage
+from ._sqlite import SQLiteStorage
+
+_SQLITE = "sqlite:///"
+
+
+@dataclass(frozen=True)
+class Address:
+    """One of the studies at a path. Pickles hold these fields.
+
+    `context` is whatever the study's values depend on besides its points, and `details` is what
+    helps to show it.
+    """
+
+    path: Any
+    name: str = "default"
+    context: dict[str, Any] = field(default_factory=dict)
+    details: dict[str, Any] | None = None
+
+
+def resolve(storage: Any) -> Address:
+    """Fix a path now, so that it means one file whatever the working directory becomes."""
+    address = storage if isinstance(storage, Address) else Address(storage)
+    if address.path is None:
+        return address
+    if not isinstance(address.path, str | os.PathLike):
+        raise TypeError(f"storage must be None or a path such as 'study.db', got {storage!r}.")
+    text = os.fsdecode(address.path)
+    path = text.removeprefix(_SQLITE)
+    if path in ("", ":memory:") or "://" in path:
+        scheme, is_url, _ = text.partition("://")  # The rest of a URL may hold a password.
+        raise ValueError(
+            "storage must be the path of a file, such as 'study.db', or None to keep the trials "
+            f"in memory, got {f'{scheme}://...' if is_url else text!r}."
+        )
+    path = os.path.realpath(os.path.expanduser(path))
+    return Address(path, address.name, address.context, address.details)
+
+
+def is_file(address: Address) -> bool:
+    """Whether a resolved address is that of a file."""
+    return address.path is not None
+
+
+def open_storage(address: Address) -> Storage:
+    """The storage at a resolved address. Nothing is read or written yet."""
+    if address.path is None:
+        return MemoryStorage()
+    return SQLiteStorage(address.path, address.name)

@@ -1,0 +1,69 @@
+"""Whether a search may carry on a study that was begun with other settings."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from .._messages import did_you_mean, shown, shown_all
+from ..space._description import plain_params
+from ..space._encoding import Encoding
+from ._protocol import Header
+
+
+def read_earlier_values(given: Any, encoding: Encoding) -> dict[str, Any]:
+    """Check the argument ``earlier_values``, and give it as plain values."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        raise TypeError(
+            f"earlier_values must be a dict from new parameters to values, got {shown(given)}."
+        )
+    for name in given:
+        if name not in encoding.names:
+            raise ValueError(
+                f"earlier_values has {name!r}, which is not in the space."
+                + did_you_mean(name, encoding.names)
+            )
+    return plain_params(encoding, given)
+
+
+def other_problem(stored: Header, ours: Header) -> str | None:
+    """Say why the stored values would mean something else in our search, if they would."""
+    then = {"direction": stored.directions, **stored.context}
+    now = {"direction": ours.directions, **ours.context}
+    for key in now | then:
+        if then.get(key) != now.get(key):
+            return (
+                f"its trials were made with {key}={then.get(key)!r}, and this search has "
+                f"{key}={now.get(key)!r}. Put that back, or choose another path."
+            )
+    return None
+
+
+def lost_parameters(stored: Header, encoding: Encoding) -> str | None:
+    """Say which parameters of every earlier trial the space has dropped, if any."""
+    lost = [
+        dimension["name"]
+        for dimension in stored.space["dimensions"]
+        if "when" not in dimension and dimension["name"] not in encoding.names
+    ]
+    if not lost:
+        return None
+    return (
+        f"the trials so far are of another space, which has {shown_all(lost)}. To stop searching a "
+        f"parameter, keep it with the one value that it now has, as in {lost[0]!r}: [value]. For "
+        "another problem, start a new study."
+    )
+
+
+def lacking_values(lacking: Mapping[str, int]) -> str | None:
+    """Say how to give the earlier trials a value for the parameters that are new, if any are."""
+    if not lacking:
+        return None
+    example = ", ".join(f"{name!r}: ..." for name in lacking)
+    return (
+        f"the trials so far are of another space, and {max(lacking.values())} of them have no "
+        f"value for {shown_all(list(lacking))}. Say what it was in those trials, with "
+        f"earlier_values={{{example}}}."
+    )

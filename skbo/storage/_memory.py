@@ -1,0 +1,58 @@
+"""A study that lives as long as its search."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from itertools import takewhile
+from typing import Any
+
+from .._interrupts import uninterrupted
+from ..history._trial import Trial
+from ._protocol import Header, News, Signature
+
+
+class MemoryStorage:
+    """A `Storage` in this process. It shares the trials with the history, and copies none."""
+
+    location = None
+
+    def __init__(self) -> None:
+        self._header: Header | None = None
+        self._revision = 0
+        self._trials: dict[int, tuple[int, Trial]] = {}  # In the order of their revisions.
+        self._runs: dict[str, Signature] = {}
+        self._lock = threading.RLock()
+
+    def catalogue(self) -> dict[str, Header]:
+        return {} if self._header is None else {"default": self._header}
+
+    def read(self, since: int) -> News | None:
+        with self._lock:
+            if self._header is None:
+                return None
+            fresh = takewhile(lambda item: item[1][0] > since, reversed(self._trials.items()))
+            trials = {number: trial for number, (_, trial) in fresh}
+            return News(self._header.uuid, self._revision, self._header, trials)
+
+    def locked(self, create: bool = False) -> AbstractContextManager[Any]:
+        return self._lock
+
+    def write(self, header: Header | None, trials: Mapping[int, Trial]) -> int:
+        with uninterrupted():
+            self._header = header or self._header
+            self._revision += 1
+            for number, trial in trials.items():
+                self._trials.pop(number, None)
+                self._trials[number] = (self._revision, trial)
+        return self._revision
+
+    def sign(self, signature: Signature) -> None:
+        self._runs[signature.token] = signature
+
+    def sign_off(self, token: str) -> None:
+        self._runs.pop(token, None)
+
+    def runs(self) -> list[tuple[Signature, float]]:
+        return [(signature, 0.0) for signature in list(self._runs.values())]

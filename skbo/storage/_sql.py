@@ -1,0 +1,151 @@
+"""The tables and queries that SQLite and PostgreSQL share."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any, Protocol
+
+from ..history._trial import Trial
+from . import _rows
+from ._protocol import Header, News, Signature, damage
+from ._rows import HEADER_COLUMNS, TRIAL_COLUMNS
+
+_RUN_COLUMNS = {
+    "machine": "TEXT NOT NULL",
+    "pid": "BIGINT NOT NULL",
+    "born": "DOUBLE PRECISION NOT NULL",
+    "inline": "BIGINT NOT NULL",
+    "heartbeat": "DOUBLE PRECISION NOT NULL",
+}
+
+
+def _create(table: str, key: dict[str, str], columns: dict[str, str]) -> str:
+    listed = ", ".join(f"{name} {kind}" for name, kind in (key | columns).items())
+    return f"CREATE TABLE {table} ({listed}, PRIMARY KEY ({', '.join(key)}))"
+
+
+def _upsert(table: str, key: list[str], columns: Iterable[str]) -> str:
+    names = [*key, *columns]
+    updates = ", ".join(f"{name} = excluded.{name}" for name in names[len(key) :])
+    return (
+        f"INSERT INTO {table} ({', '.join(names)}) VALUES ({', '.join('?' * len(names))}) "
+        f"ON CONFLICT ({', '.join(key)}) DO UPDATE SET {updates}"
+    )
+
+
+_TEXT, _COUNT = "TEXT NOT NULL", "BIGINT NOT NULL"
+SCHEMA = (
+    _create("studies", {"name": _TEXT}, {"revision": _COUNT} | HEADER_COLUMNS),
+    _create("trials", {"study": _TEXT, "number": _COUNT}, {"revision": _COUNT} | TRIAL_COLUMNS),
+    "CREATE INDEX trials_by_revision ON trials (study, revision)",
+    _create("runs", {"study": _TEXT, "token": _TEXT}, _RUN_COLUMNS),
+)
+PUT_STUDY = _upsert("studies", ["name"], ["revision", *HEADER_COLUMNS])
+PUT_TRIAL = _upsert("trials", ["study", "number"], ["revision", *TRIAL_COLUMNS])
+_PUT_RUN = _upsert("runs", ["study", "token"], _RUN_COLUMNS)
+_HEADER, _TRIAL = ", ".join(HEADER_COLUMNS), ", ".join(TRIAL_COLUMNS)
+
+
+class Connection(Protocol):
+    """A connection within a transaction. Its statements mark their parameters with ``?``."""
+
+    def execute(self, statement: str, parameters: Sequence[Any] = (), /) -> Any: ...
+
+    def executemany(self, statement: str, rows: Iterable[Sequence[Any]], /) -> Any: ...
+
+
+class SQLStorage(ABC):
+    """A `Storage` in a database that may hold several studies, of which this is `name`."""
+
+    location: str
+    name: str
+
+    @abstractmethod
+    def locked(self, create: bool = False) -> AbstractContextManager[Any]: ...
+
+    @abstractmethod
+    def _reading(self) -> AbstractContextManager[Connection | None]:
+        """See one state of the database, or None if it has no tables yet."""
+
+    @abstractmethod
+    def _writer(self) -> Connection:
+        """The connection that holds the lock, with the tables in place."""
+
+    @abstractmethod
+    def _clock(self, connection: Connection) -> tuple[float, float]:
+        """The time that heartbeats go by, and since when they could be written."""
+
+    def catalogue(self) -> dict[str, Header]:
+        with self._reading() as connection, self._parsing():
+            return {} if connection is None else self._catalogue(connection)
+
+    def read(self, since: int) -> News | None:
+        with self._reading() as connection, self._parsing():
+            return None if connection is None else self._read(connection, since)
+
+    def write(self, header: Header | None, trials: Mapping[int, Trial]) -> int:
+        connection = self._writer()
+        revision = 1 + (self._head(connection) or ("", 0))[1]
+        if header is None:
+            update = "UPDATE studies SET revision = ? WHERE name = ?"
+            connection.execute(update, (revision, self.name))
+        else:
+            connection.execute(PUT_STUDY, (self.name, revision, *_rows.header_to_row(header)))
+        connection.executemany(
+            PUT_TRIAL,
+            ((self.name, n, revision, *_rows.trial_to_row(trial)) for n, trial in trials.items()),
+        )
+        return revision
+
+    def sign(self, signature: Signature) -> None:
+        connection = self._writer()
+        now, _ = self._clock(connection)
+        connection.execute(_PUT_RUN, (self.name, *signature[:-1], int(signature.inline), now))
+
+    def sign_off(self, token: str) -> None:
+        self._writer().execute("DELETE FROM runs WHERE study = ? AND token = ?", (self.name, token))
+
+    def runs(self) -> list[tuple[Signature, float]]:
+        with self._reading() as connection, self._parsing():
+            return [] if connection is None else self._runs(connection)
+
+    def _catalogue(self, connection: Connection) -> dict[str, Header]:
+        rows = connection.execute(f"SELECT name, {_HEADER} FROM studies ORDER BY name").fetchall()
+        return {row[0]: _rows.header_from_row(row[1:]) for row in rows}
+
+    def _head(self, connection: Connection) -> tuple[str, int] | None:
+        query = "SELECT uuid, revision FROM studies WHERE name = ?"
+        return connection.execute(query, (self.name,)).fetchone()
+
+    def _read(self, connection: Connection, since: int) -> News | None:
+        if (head := self._head(connection)) is None:
+            return None
+        uuid, revision = head
+        if revision == since:
+            return News(uuid, revision, None, {})
+        query = f"SELECT {_HEADER} FROM studies WHERE name = ?"
+        header = _rows.header_from_row(connection.execute(query, (self.name,)).fetchone())
+        query = f"SELECT number, {_TRIAL} FROM trials WHERE study = ? AND revision > ?"
+        rows = connection.execute(query, (self.name, since)).fetchall()
+        return News(uuid, revision, header, {row[0]: _rows.trial_from_row(row[1:]) for row in rows})
+
+    def _runs(self, connection: Connection) -> list[tuple[Signature, float]]:
+        now, reachable_since = self._clock(connection)
+        query = f"SELECT token, {', '.join(_RUN_COLUMNS)} FROM runs WHERE study = ?"
+        rows = connection.execute(query, (self.name,)).fetchall()
+        return [
+            (
+                Signature(token, machine, int(pid), float(born), bool(inline)),
+                now - max(heartbeat, reachable_since),
+            )
+            for token, machine, pid, born, inline, heartbeat in rows
+        ]
+
+    @contextmanager
+    def _parsing(self) -> Iterator[None]:
+        try:
+            yield
+        except _rows.MALFORMED as error:
+            raise damage(self.location, error) from error

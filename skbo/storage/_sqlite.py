@@ -1,0 +1,246 @@
+"""A study in an SQLite file.
+
+The file has a rollback journal, and is open only during a transaction. So the one file always
+holds every result, and between transactions it may be copied, moved or replaced. With a
+write-ahead log, or a connection kept open, each of those can lose results or damage the file.
+"""
+
+from __future__ import annotations
+
+import glob
+import os
+import shutil
+import sqlite3
+import tempfile
+import threading
+import time
+import weakref
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
+
+from . import _format_1
+from ._protocol import GONE, Busy, Header, News, Signature, Unavailable, damage, refusal
+from ._rows import FORMAT_VERSION
+from ._sql import SCHEMA, Connection, SQLStorage
+
+_APPLICATION_ID = int.from_bytes(b"skbo")
+# SQLite's own wait is deaf to Ctrl-C, so it is kept short, and the study tries again.
+_BUSY_SECONDS = 0.05
+
+# Held during every transaction, and across a fork: a child that inherited an open connection
+# would believe that it held its parent's locks.
+_LOCK = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_LOCK.acquire, after_in_parent=_LOCK.release, after_in_child=_LOCK.release
+    )
+
+
+class SQLiteStorage(SQLStorage):
+    """A `Storage` in a file, which the first write creates. Reading changes nothing."""
+
+    def __init__(self, path: str, name: str = "default") -> None:
+        self.location = path
+        self.name = name
+        self._connection: sqlite3.Connection | None = None  # The one that holds the lock.
+        self._version = 0  # The file's format when it was last opened; 0 for a blank file.
+        self._is_checked = False
+        self._tidy: weakref.finalize | None = None
+
+    @contextmanager
+    def locked(self, create: bool = False) -> Iterator[None]:
+        with _LOCK, self._explaining_errors():
+            if not create and not os.path.exists(self.location):
+                raise refusal(self.location, GONE)
+            with closing(_connect(self.location, "rwc" if create else "rw")) as connection:
+                if self._inspect(connection) == 1:
+                    self._leave_wal(connection)
+                # Reusing the journal's file, and not deleting it, makes a commit much cheaper.
+                connection.execute("PRAGMA journal_mode = PERSIST").fetchall()
+                connection.execute("PRAGMA synchronous = FULL")
+                connection.execute("BEGIN IMMEDIATE")
+                self._tidy = self._tidy or weakref.finalize(self, _tidy, self.location)
+                before = self._inspect(connection)  # Another process may have been quicker.
+                self._connection = connection
+                try:
+                    yield
+                    connection.commit()
+                except BaseException:
+                    self._version = before
+                    raise
+                finally:
+                    self._connection = None
+            if before == 1 and self._version > 1:
+                for path in glob.glob(f"{glob.escape(self.location)}-owner-*"):
+                    Path(path).unlink(missing_ok=True)  # The lock files of format 1's runs.
+
+    def _writer(self) -> Connection:
+        connection = self._connection
+        assert connection is not None
+        if self._version == 1:
+            with self._parsing():
+                _format_1.migrate(connection)
+        elif self._version == 0:
+            for statement in (*SCHEMA, f"PRAGMA application_id = {_APPLICATION_ID}"):
+                connection.execute(statement)
+        if self._version != FORMAT_VERSION:
+            connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+            self._version = FORMAT_VERSION
+        return connection
+
+    @contextmanager
+    def _reading(self) -> Iterator[Connection | None]:
+        with _LOCK, self._explaining_errors():
+            if self._connection is not None:
+                yield self._connection if self._version else None
+            elif not os.path.exists(self.location):
+                self._check_absence()
+                yield None
+            else:
+                with self._opened_to_read() as connection:
+                    connection.execute("BEGIN")
+                    yield connection if self._inspect(connection) else None
+
+    @contextmanager
+    def _opened_to_read(self) -> Iterator[sqlite3.Connection]:
+        """Open the file in a way that leaves nothing behind, even if it has a write-ahead log."""
+        path = self.location
+        with ExitStack() as stack:
+            if self._version == FORMAT_VERSION or not self._is_format_1():
+                yield stack.enter_context(closing(_connect(path, "rw")))
+                return
+            # Any ordinary reader of such a file makes side files, and the last one rewrites it.
+            before = _stamp(path)
+            if os.path.exists(f"{path}-wal"):
+                folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="skbo-"))
+                for suffix in ("", "-wal"):
+                    with suppress(FileNotFoundError):  # The stamp will tell.
+                        shutil.copyfile(path + suffix, os.path.join(folder, "copy" + suffix))
+                connection = _connect(os.path.join(folder, "copy"), "rwc")
+            else:
+                connection = _connect(path, "ro&immutable=1")
+            try:
+                yield stack.enter_context(closing(connection))
+            finally:
+                if _stamp(path) != before:  # No lock was held, so what was read may be torn.
+                    raise Busy(f"Cannot use storage={path!r}: another program keeps changing it.")
+
+    def _is_format_1(self) -> bool:
+        path = self.location
+        if os.path.exists(f"{path}-journal"):
+            return False
+        with closing(_connect(path, "ro&immutable=1")) as probe, suppress(sqlite3.DatabaseError):
+            (version,) = probe.execute("PRAGMA user_version").fetchone()
+            return version == 1 or (version == 0 and os.path.exists(f"{path}-wal"))
+        return False  # Opening it in the ordinary way will say what is wrong.
+
+    def _catalogue(self, connection: Connection) -> dict[str, Header]:
+        if self._version == 1:
+            return _format_1.catalogue(connection)
+        return super()._catalogue(connection)
+
+    def _read(self, connection: Connection, since: int) -> News | None:
+        if self._version == 1:
+            return _format_1.read(connection, self.name, since)
+        return super()._read(connection, since)
+
+    def _runs(self, connection: Connection) -> list[tuple[Signature, float]]:
+        # A live run of format 1 has the file open, which `_leave_wal` notices.
+        return [] if self._version == 1 else super()._runs(connection)
+
+    def _clock(self, connection: Connection) -> tuple[float, float]:
+        return time.time(), 0.0
+
+    def _inspect(self, connection: sqlite3.Connection) -> int:
+        """Give the file's format, and refuse what is neither blank nor a study that we can read."""
+        application, version, n_objects = connection.execute(
+            "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master) "
+            "FROM pragma_application_id, pragma_user_version"
+        ).fetchone()
+        # SQLite takes a file of one byte for an empty one.
+        is_blank = not (application or version or n_objects or os.path.getsize(self.location) == 1)
+        if not is_blank and (application != _APPLICATION_ID or version < 1):
+            raise refusal(self.location, "it is not an skbo study. Choose another path.")
+        if version > FORMAT_VERSION:
+            raise refusal(
+                self.location,
+                f"its format version {version} is newer than the version {FORMAT_VERSION} that "
+                "this skbo reads. Upgrade skbo.",
+            )
+        if not self._is_checked:
+            (verdict,) = connection.execute("PRAGMA integrity_check(1)").fetchone()
+            if verdict != "ok":
+                raise damage(self.location, verdict)
+            self._is_checked = True
+        self._version = version
+        return version
+
+    def _leave_wal(self, connection: sqlite3.Connection) -> None:
+        """Fold a write-ahead log into the file. SQLite does so only if nobody else has it open."""
+        try:
+            connection.execute("PRAGMA journal_mode = DELETE").fetchall()
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY:
+                raise
+            raise Busy(
+                f"Cannot use storage={self.location!r}: it must be migrated to format "
+                f"{FORMAT_VERSION}, but another program has it open. Close that program."
+            ) from error
+
+    def _check_absence(self) -> None:
+        folder = os.path.dirname(self.location)
+        if not self._version and not os.path.isdir(folder):
+            raise FileNotFoundError(
+                f"Cannot use storage={self.location!r}. Create the folder {folder!r} first."
+            )
+
+    @contextmanager
+    def _explaining_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.DatabaseError as error:
+            code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) & 0xFF
+            subject = f"Cannot use storage={self.location!r}"
+            if not os.path.exists(self.location):
+                self._check_absence()
+                if self._version:
+                    raise refusal(self.location, GONE) from error
+            if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
+                raise Busy(
+                    f"{subject}: another program has it locked. Close that program, or let it "
+                    "finish its transaction or query."
+                ) from error
+            if code in (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_PERM):
+                raise PermissionError(
+                    f"{subject}: {error}. It must be a file, and to add trials you must be "
+                    "allowed to write to it and to its folder."
+                ) from error
+            if isinstance(error, sqlite3.OperationalError) and code != sqlite3.SQLITE_ERROR:
+                raise Unavailable(f"{subject}: {error}. Check that its disk has room.") from error
+            raise damage(self.location, error) from error
+
+
+def _connect(path: str, mode: str) -> sqlite3.Connection:
+    address = f"{Path(path).as_uri()}?mode={mode}"
+    return sqlite3.connect(address, timeout=_BUSY_SECONDS, isolation_level=None, uri=True)
+
+
+def _stamp(path: str) -> list[tuple[int, int] | None]:
+    """What changes whenever a file or one of its journals is written to."""
+    stamps: list[tuple[int, int] | None] = []
+    for suffix in ("", "-wal", "-journal"):
+        try:
+            status = os.stat(path + suffix)
+            stamps.append((status.st_size, status.st_mtime_ns))
+        except FileNotFoundError:
+            stamps.append(None)
+    return stamps
+
+
+def _tidy(path: str) -> None:
+    """Let SQLite delete the journal, if nobody is using it. One that stays does no harm."""
+    if os.path.exists(f"{path}-journal"):
+        with _LOCK, suppress(sqlite3.Error), closing(_connect(path, "rw")) as connection:
+            for mode in ("PERSIST", "DELETE"):
+                connection.execute(f"PRAGMA journal_mode = {mode}").fetchall()

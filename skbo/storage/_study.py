@@ -1,0 +1,361 @@
+"""A study: everything that can happen to its trials."""
+
+from __future__ import annotations
+
+import time
+from collections import Counter
+from collections.abc import Callable, Mapping
+from functools import wraps
+from math import inf, isnan
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..history._goal import Goal
+from ..history._history import History
+from ..history._matching import identities
+from ..history._trial import (
+    CANCELLED,
+    FAILED,
+    FINISHED,
+    INTERRUPTED,
+    OPEN,
+    PENDING,
+    RUNNING,
+    WAITING,
+    Cause,
+    Report,
+    Trial,
+    as_dict,
+    check_outputs,
+    packed,
+)
+from ..space._description import plain_params
+from ..space._encoding import Encoding
+from ..space._placing import Placement
+from ._address import Address
+from ._patience import persist
+from ._protocol import Signature
+from ._replica import Change, Replica
+from ._runs import Run, is_alive
+
+MAX_ATTEMPTS = 3
+# Two processes that maximise one acquisition at one time end within about this of each other.
+_CLASH = 1e-3
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def _atomic(
+    method: Callable[Concatenate[Study, Change, P], T],
+) -> Callable[Concatenate[Study, P], T]:
+    """Run a method on the latest history, and commit what it puts in its `Change`."""
+
+    @wraps(method)
+    def committed(study: Study, /, *args: P.args, **kwargs: P.kwargs) -> T:
+        with study.lock:
+            study.save()
+            return study.commit(lambda change: method(study, change, *args, **kwargs))
+
+    return committed
+
+
+class Study(Replica):
+    """The trials of one problem, which several searches and processes may share.
+
+    Attributes
+    ----------
+    runs : set of Run
+        The runs that have started trials through this object, and have not ended.
+    unsaved : list of (int, Trial)
+        Results of runs that the storage has not taken yet, with the numbers of their trials.
+    """
+
+    def __init__(
+        self, address: Address, encoding: Encoding, goal: Goal, earlier_values: Mapping[str, Any]
+    ) -> None:
+        super().__init__(address, encoding, goal, earlier_values)
+        self.runs: set[Run] = set()
+        self.unsaved: list[tuple[int, Trial]] = []
+
+    def refresh(self) -> History:
+        with self.lock:
+            self.save()
+            return super().refresh()
+
+    # Asking and telling.
+
+    @_atomic
+    def claim(
+        self, change: Change, proposed: Placement, n_seen: int, run: Run | None, total: float = inf
+    ) -> list[int] | None:
+        """Make the points pending, or give None if they must be proposed again.
+
+        That is so if another process has taken one of them, or used up the `total`, since they
+        were proposed from the first `n_seen` trials.
+        """
+        history = self.history
+        others = history.U[n_seen:][history.inside[n_seen:]]
+        if _clash(proposed.U, others) or len(proposed.points) > self.room(total):
+            return None
+        pending = Trial({}, WAITING, batch=len(history), asked_at=time.time())
+        if run is not None:
+            pending = pending._replace(state=RUNNING, owner=self._enrol(run), attempts=1)
+        numbers = [change.add(pending._replace(params=self._params(p))) for p in proposed.points]
+        change.place(numbers, proposed)
+        return numbers
+
+    @_atomic
+    def tell(
+        self, change: Change, told: Placement, results: list[Trial], skip_known: bool = False
+    ) -> None:
+        """Record results, each with the open trial at its point if there is one."""
+        history = self.history
+        check_outputs(results, history.n_outputs)
+        if skip_known and history.n_finished:
+            rows = self._unknown(told, results)
+            told = told.take(rows)
+            results = [results[row] for row in rows]
+        now = time.time()
+        numbers = [
+            _conclude(change, number, result._replace(params=self._params(point), told_at=now))
+            for number, point, result in zip(history.match(told), told.points, results, strict=True)
+        ]
+        change.place(numbers, told)
+
+    @_atomic
+    def cancel(self, change: Change, given: Placement) -> None:
+        """Give up the open trials at these points."""
+        for point, number in zip(given.points, self.history.match(given), strict=True):
+            if number is None:
+                raise ValueError(
+                    f"x={point!r} is not pending, so it cannot be cancelled. See pending_."
+                )
+            change.move(number, CANCELLED, cause=Cause.USER)
+
+    @_atomic
+    def expire(self, change: Change, seconds: float) -> list[int]:
+        """Give up the trials that have been pending for this long."""
+        for number in self.history.numbers(*PENDING):
+            if time.time() - change[number].asked_at >= seconds:
+                change.move(number, CANCELLED, cause=Cause.EXPIRY, message="Expired.")
+        return list(change.trials)
+
+    # Runs.
+
+    def room(self, total: float) -> float:
+        """How many trials may start before the finished and the running ones make `total`."""
+        if total == inf:
+            return inf
+        n_running = len(self.history.numbers(RUNNING)) - len(self._orphans())
+        return max(total - self.history.n_finished - n_running, 0)
+
+    def take_up(self, run: Run, n: int, total: float = inf) -> list[int]:
+        """Give a run up to `n` of the trials that were interrupted, or whose run has died."""
+        with self.lock:
+            inside = self.history.inside
+            if any(inside[self.history.numbers(INTERRUPTED)]) or self._orphans(run):
+                return self._take_up(run, n, total)
+            return []
+
+    @_atomic
+    def _take_up(self, change: Change, run: Run, n: int, total: float) -> list[int]:
+        history = self.history
+        n_finished = 0
+        for number, signature in self._orphans(run).items():
+            cause = Cause.CRASH if signature and signature.inline else Cause.ACCIDENT
+            _set_back(change, number, cause, "Its run died.")
+            n_finished += change[number].state in FINISHED
+        due = [
+            k for k in sorted(history.open) if change[k].state is INTERRUPTED and history.inside[k]
+        ]
+        taken = due[: int(max(min(n, self.room(total) - n_finished), 0))]
+        for number in taken:
+            change.move(
+                number,
+                RUNNING,
+                message="",
+                owner=self._enrol(run),
+                attempts=change[number].attempts + 1,
+                asked_at=time.time(),
+            )
+        for signature, silence in self.storage.runs():
+            if change.trials and not is_alive(signature, silence):
+                self.storage.sign_off(signature.token)
+        return taken
+
+    @_atomic
+    def report(self, change: Change, number: int, reports: tuple[Report, ...]) -> None:
+        """Keep what an open trial has shown so far, for whichever run comes to finish it."""
+        if change[number].state in OPEN:
+            change.amend(number, reports=reports)
+
+    def finish(self, number: int, result: Trial) -> None:
+        """Record the result of a run's trial. If that fails, it is kept for the next chance."""
+        with self.lock:
+            check_outputs([result], self.history.n_outputs)
+            self.unsaved.append((number, result._replace(told_at=time.time())))
+            self.save()
+
+    def save(self) -> None:
+        """Write the results that are still in memory only."""
+        while self.unsaved:
+            try:
+                self.commit(self._save_oldest)
+            except (OSError, ValueError) as error:
+                error.add_note(
+                    f"The search holds {len(self.unsaved)} finished results that are not stored "
+                    "yet. It writes them when it is next used, and set_params(storage=...) takes "
+                    "them along."
+                )
+                raise
+            del self.unsaved[0]
+
+    def _save_oldest(self, change: Change) -> None:
+        number, result = self.unsaved[0]
+        asked = change[number]
+        result = result._replace(params=asked.params)
+        if asked.state not in FINISHED:  # It may have expired meanwhile, but the result counts.
+            _conclude(change, number, result)
+        elif asked.told_at != result.told_at:  # Somebody else has told one: ours is a replicate.
+            change.place([_conclude(change, None, result)], self.history.placement([number]))
+
+    @_atomic
+    def set_back(self, change: Change, run: Run, number: int, cause: Cause, message: str) -> Trial:
+        """End a run's attempt at a trial without a result, and give the trial as it then is."""
+        if change[number].owner == run.token:
+            _set_back(change, number, cause, message)
+        return change[number]
+
+    def end(self, run: Run) -> None:
+        """End a run. Its unfinished trials are interrupted, for the next one to take up."""
+        try:
+            if run in self.runs:
+                self._sign_off(run)
+        finally:
+            self.runs.discard(run)
+            run.end()
+
+    @_atomic
+    def _sign_off(self, change: Change, run: Run) -> None:
+        for number in self.history.numbers(RUNNING):
+            if change[number].owner == run.token:
+                _set_back(change, number, Cause.SHUTDOWN, "The run ended first.")
+        self.storage.sign_off(run.token)
+
+    def has_trials_in_flight(self) -> bool:
+        """Whether a run is evaluating trials for this object."""
+        tokens = {run.token for run in self.runs}
+        return any(trial.owner in tokens for trial in self.history.open.values())
+
+    def _enrol(self, run: Run) -> str:
+        run.sign(self.storage)
+        self.runs.add(run)
+        return run.token
+
+    def _orphans(self, ours: Run | None = None) -> dict[int, Signature | None]:
+        """The running trials whose run is dead, with its signature if that is known."""
+        history = self.history
+        owners = {number: history[number].owner for number in history.numbers(RUNNING)}
+        if not set(owners.values()) - {ours and ours.token}:
+            return {}
+        runs = self._signed_runs()
+        return {
+            number: runs[token][0] if token in runs else None
+            for number, token in owners.items()
+            if token not in runs or not is_alive(*runs[token])
+        }
+
+    def _signed_runs(self) -> dict[str | None, tuple[Signature, float]]:
+        """Each run's signature, and the seconds since its last heartbeat, by token."""
+        return {run[0].token: run for run in persist(self.storage.runs)}
+
+    # Changing the space or the storage.
+
+    def succeed(self, old: Study) -> None:
+        """Go on from a search's earlier study, whose space or storage was different."""
+        with old.lock:
+            self.earlier_values = old.earlier_values | self.earlier_values
+            if len(old.history) and old.uuid != self.uuid:
+                self._copy(old)
+            self.unsaved = old.unsaved
+
+    @_atomic
+    def _copy(self, change: Change, old: Study) -> None:
+        if len(self.history):
+            raise ValueError(
+                "The new storage already holds other trials, which would mix with those of "
+                "this search. Choose another path, or open it with a new search."
+            )
+        header = old.header()
+        trials = dict(old.history.trials)
+        before, now = old.history.encoding, self.history.encoding
+        is_renamed = len(before.names) == len(now.names) and set(before.names) != set(now.names)
+        if is_renamed and not before.as_dict:  # The entries of a list go by position.
+            names = dict(zip(before.names, now.names, strict=True))
+            header = header._replace(space=self._space)
+            for number, trial in trials.items():
+                params = {names.get(k, k): v for k, v in as_dict(trial.params).items()}
+                trials[number] = trial._replace(params=params)
+        arrival = self._arrival(header, trials)
+        change.trials = arrival.trials
+        change.place(arrival.moved, arrival.placement)
+
+    def _params(self, point: Any) -> Any:
+        encoding = self.history.encoding
+        return packed(plain_params(encoding, point), encoding.names)
+
+    def _unknown(self, told: Placement, results: list[Trial]) -> list[int]:
+        """The rows of the results that are not yet in the history. Replicates count."""
+        history = self.history
+        numbers = history.told().tolist()
+        keys = identities(history.placement(numbers))
+        known = Counter((key, repr(history[n].y)) for key, n in zip(keys, numbers, strict=True))
+        rows = []
+        for row, (key, result) in enumerate(zip(identities(told), results, strict=True)):
+            known[key, repr(result.y)] -= 1
+            if known[key, repr(result.y)] < 0:
+                rows.append(row)
+        return rows
+
+
+def _conclude(change: Change, number: int | None, result: Trial) -> int:
+    """Finish the trial of this number with a result, or if None, add the result as a new one."""
+    if number is None:
+        return change.add(result)
+    asked = change[number]
+    fields = ("params", "cause", "message", "y", "y_std", "info", "told_at")
+    change.move(
+        number,
+        result.state,
+        **{field: getattr(result, field) for field in fields},
+        reports=result.reports or asked.reports,
+        seconds=result.told_at - asked.asked_at if isnan(result.seconds) else result.seconds,
+    )
+    return number
+
+
+def _set_back(change: Change, number: int, cause: Cause, message: str) -> None:
+    """End an attempt without a result. The trial is due again, unless it has had its share."""
+    trial = change[number]
+    crashes = trial.crashes + (cause is Cause.CRASH)
+    if cause is Cause.ERROR:  # The function needs mending first.
+        change.move(number, CANCELLED, cause=cause, message=message)
+    elif trial.attempts < MAX_ATTEMPTS:
+        change.move(number, INTERRUPTED, cause=cause, message=message, crashes=crashes)
+    else:
+        message = f"{message} Given up after {trial.attempts} attempts."
+        # Only a point that killed its process every time is to blame, and teaches the model.
+        if crashes == trial.attempts:
+            fields = {"crashes": crashes, "told_at": time.time()}
+            change.move(number, FAILED, cause=cause, message=message, **fields)
+        else:
+            change.move(number, CANCELLED, cause=cause, message=message, crashes=crashes)
+
+
+def _clash(U: np.ndarray, V: np.ndarray) -> bool:
+    if not len(V):
+        return False
+    return U.shape[1] == 0 or bool((cdist(U, V, "chebyshev") <= _CLASH).any())
