@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 TORCH := $(shell grep -o 'torch==[0-9.]*' setup.cfg)
 
-.PHONY: demo test coverage lint doc bench-setup
+.PHONY: demo test coverage lint doc bench-setup bench-hebo
 
 demo: $(VENV)/.base
 	$(BIN)/python examples/tune_pipeline.py
@@ -25,6 +25,14 @@ doc: $(VENV)/.dev
 
 bench-setup: $(VENV)/.dev
 	$(BIN)/pip install -q -e ".[bench]"
+
+# HEBO needs older libraries than skbo, so the benchmark runs it in an environment of its own.
+bench-hebo:
+	$(PYTHON) -m venv .venv-hebo
+	.venv-hebo/bin/pip install -q $(TORCH)
+	.venv-hebo/bin/pip install -q numpy==1.24.4 scipy==1.11.4 pandas==2.1.4 scikit-learn==1.4.2 \
+		pymoo==0.6.0 gpytorch==1.11 disjoint-set
+	.venv-hebo/bin/pip install -q --no-deps hebo==0.3.6
 
 # The pinned torch goes in first, or pip would pick the newest build for the package's range.
 $(VENV)/.base: setup.cfg

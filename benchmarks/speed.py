@@ -16,8 +16,9 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from .defaults.methods import BoTorch, Optuna, Random, Skopt, skbo_search
+from .defaults.methods import skbo_search
 from .defaults.parameters import Range
+from .defaults.peers import BoTorch, Optuna, Random, Skopt
 from .records import append, bootstrap, format_interval, rounded
 
 SIZES = ["30x4", "100x8", "300x16"]

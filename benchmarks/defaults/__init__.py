@@ -1,16 +1,17 @@
-"""Every method at its own defaults, on tuning tasks and on synthetic ones.
+"""Every method at its own defaults, on tuning tasks, BBOB's functions and several objectives.
 
-Use ``python -m benchmarks.defaults run|report``, or judge a variant from a script::
+Use ``python -m benchmarks.defaults --help``, or judge a variant from a script::
 
     from functools import partial
-    from benchmarks.defaults import Scores, run, select, skbo_method, stored, tables
+    from benchmarks.defaults import Scores, compare, run, select, skbo_method, stored
 
-    runs = run(partial(skbo_method, n_initial_points=5), "short-design", select(split="tune"))
-    print(tables(Scores(stored() + runs), split="tune"))
+    tasks = select(["emulated", "shifted", "placed"])
+    runs = run(partial(skbo_method, n_initial_points=5), "short-design", tasks)
+    print(compare(Scores(stored() + runs), tasks, ["skbo", "short-design"]))
 """
 
 from .methods import METHODS, skbo_method
-from .report import plot, summarise, tables
+from .report import compare, plot, tables
 from .runner import run
 from .scores import Scores, stored
 from .tasks import select
@@ -18,11 +19,11 @@ from .tasks import select
 __all__ = [
     "METHODS",
     "Scores",
+    "compare",
     "plot",
     "run",
     "select",
     "skbo_method",
     "stored",
-    "summarise",
     "tables",
 ]

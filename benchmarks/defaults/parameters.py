@@ -1,4 +1,7 @@
-"""Search spaces in no library's terms: dicts of `Range` and `Choice`."""
+"""Search spaces in no library's terms: dicts of `Range` and `Choice`.
+
+A parameter's ``when`` is None, or the name of a `Choice` and the options under which it exists.
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,6 +14,7 @@ class Range:
     low: float
     high: float
     log: bool = False
+    when: tuple | None = None
     n_columns = 1
 
     @property
@@ -33,8 +37,9 @@ class Range:
 class Choice:
     """Unordered options, one-hot in the unit cube."""
 
-    def __init__(self, *options):
+    def __init__(self, *options, when=None):
         self.options = options
+        self.when = when
         self.n_columns = len(options)
 
     def decode(self, columns):
@@ -44,9 +49,14 @@ class Choice:
         return [float(option == value) for option in self.options]
 
 
-def log(low, high):
+def log(low, high, when=None):
     """Return a range that is searched on the log scale."""
-    return Range(low, high, log=True)
+    return Range(low, high, log=True, when=when)
+
+
+def exists(parameter, point):
+    """Return whether a parameter's condition holds at a point."""
+    return parameter.when is None or point[parameter.when[0]] in parameter.when[1:]
 
 
 def n_columns(space):
@@ -68,14 +78,17 @@ def encode(space, point):
     return [u for name, parameter in space.items() for u in parameter.encode(point[name])]
 
 
-def dimensions(space, module):
+def dimensions(space, module, conditional=False):
     """Return the space as a dict of the dimensions of ``skbo.space`` or ``skopt.space``."""
 
     def convert(parameter):
+        extra = {}
+        if conditional and parameter.when:
+            extra["when"] = {parameter.when[0]: list(parameter.when[1:])}
         if isinstance(parameter, Choice):
-            return module.Categorical(list(parameter.options))
+            return module.Categorical(list(parameter.options), **extra)
         kind = module.Integer if parameter.integer else module.Real
         prior = "log-uniform" if parameter.log else "uniform"
-        return kind(parameter.low, parameter.high, prior=prior)
+        return kind(parameter.low, parameter.high, prior=prior, **extra)
 
     return {name: convert(parameter) for name, parameter in space.items()}

@@ -3,42 +3,54 @@
 import numpy as np
 
 from ..records import bootstrap, format_interval
-from .scores import FLOORS, PEERS
-from .tasks import TASKS, select
+from .tasks import SUITES
 
-LEGEND = f"""\
-rank: expected rank of a run's final loss. regret: geometric mean over seeds and tasks, relative to
-random search, from the known optimum or the best stored loss, floored at {FLOORS["tuning"]:.1%} \
-(tuning) or
-{FLOORS["synthetic"]:.1%} (synthetic) of random search's mean. to skopt: median evaluations to \
-reach skopt's median final
-loss (inf: not within the budget). CPU s: the method's own, per run. Brackets: 95% bootstrap
-intervals over tasks."""
+LEGEND = """\
+regret: geometric mean over seeds and tasks, relative to random search; with several objectives, the
+missing hypervolume. skbo / it: the ratio of regrets, on the tasks and seeds that both have run.
+covered: the share of next trials within their 95% intervals. CPU s: the method's own, per run.
+Brackets: 95% bootstrap intervals over tasks."""
+
+
+def groups(tasks):
+    """Return the tasks by suite, then by the traits that cut across suites."""
+    single = [task for task in tasks if task.n_objectives == 1]
+    traits = {
+        "at a bound": {"corner", "near_corner", "face"},
+        "multimodal": {"multimodal"},
+        "noisy": {"noisy"},
+        "batch": {"batch"},
+    }
+    found = {suite: [task for task in tasks if task.suite == suite] for suite in SUITES}
+    found |= {
+        name: [t for t in single if any_of & set(t.traits)] for name, any_of in traits.items()
+    }
+    return {name: group for name, group in (found | {"one objective": single}).items() if group}
 
 
 def geometric_mean(logs):
     return np.exp(np.mean(logs))
 
 
-def summarise(scores, tasks, rival=None):
-    """Return each method's intervals. The rival is by default the peer of least regret."""
+def _interval(logs, spec=".2f"):
+    return format_interval(bootstrap(logs, geometric_mean), spec) if len(logs) else ""
 
-    def each(score):
-        return {m: np.array([score(m, task) for task in tasks]) for m in scores.methods}
 
-    logs = each(scores.log_regret)
-    rival = rival or min(set(PEERS) & set(logs), key=lambda peer: logs[peer].mean())
-    columns = {
-        "rank": (each(scores.rank), np.mean),
-        "regret": (logs, geometric_mean),
-        f"regret / {rival}": ({m: logs[m] - logs[rival] for m in logs}, geometric_mean),
-    }
-    if "skopt" in scores.methods:
-        columns["to skopt"] = each(scores.evaluations), np.median
-    return {
-        method: {name: bootstrap(of[method], how) for name, (of, how) in columns.items()}
-        for method in scores.methods
-    }
+def _ratio(scores, method, rival, tasks):
+    names = scores.shared(tasks, [method, rival])
+    return _interval([scores.log_ratio(method, rival, name) for name in names])
+
+
+def _coverage(scores, method, names):
+    fields = ("covered", "predicted")
+    counts = np.array([[scores.field(method, n, field).sum() for field in fields] for n in names])
+    if not counts[:, 1].all():
+        return ""
+    return format_interval(bootstrap(counts, lambda rows: np.divide(*rows.sum(axis=0))), ".3f")
+
+
+def _seconds(scores, method, names):
+    return f"{np.mean([scores.field(method, name, 'seconds').mean() for name in names]):.2f}"
 
 
 def _table(title, header, rows):
@@ -47,64 +59,77 @@ def _table(title, header, rows):
     return "\n".join([title, "-" * len(title), *lines])
 
 
-def _summary_table(scores, title, tasks, rival=None):
-    summary, rows = summarise(scores, tasks, rival), []
-    for method in sorted(summary, key=lambda method: summary[method]["rank"]):
-        cells = [
-            format_interval(interval, {"to skopt": ".0f", "regret": ".3f"}.get(name, ".2f"))
-            for name, interval in summary[method].items()
-        ]
-        seconds = np.mean([scores.seconds(method, task) for task in tasks])
-        n_runs = sum(len(scores.runs[method, task]) for task in tasks)
-        rows.append([method, *cells, f"{seconds:.2f}", str(n_runs)])
-    header = ["method", *summary[method], "CPU s", "runs"]
+def _group_table(scores, title, tasks, methods):
+    rows = []
+    for method in methods:
+        if names := scores.shared(tasks, [method]):
+            n_runs = sum(len(scores.runs[method, name]) for name in names)
+            rows.append(
+                [
+                    method,
+                    _interval([scores.log_regret(method, name) for name in names], ".3f"),
+                    _ratio(scores, "skbo", method, tasks),
+                    _coverage(scores, method, names),
+                    _seconds(scores, method, names),
+                    f"{len(names)}",
+                    f"{n_runs}",
+                ]
+            )
+    header = ["method", "regret", "skbo / it", "covered", "CPU s", "tasks", "runs"]
+    rows.sort(key=lambda row: float(row[1].split()[0]))
     return _table(f"{title}: {len(tasks)} tasks, {scores.budget} evaluations", header, rows)
 
 
-def _task_table(scores, tasks):
-    rows = []
-    for task in tasks:
-        logs = {method: scores.log_regret(method, task) for method in scores.methods}
-        cells = [f"{np.exp(x):.3f}" + "*" * int(x == min(logs.values())) for x in logs.values()]
-        rows.append([task, TASKS[task].split, *cells])
-    return _table("Regret by task (*: least)", ["task", "split", *scores.methods], rows)
+def _task_table(scores, tasks, methods):
+    def cell(method, task):
+        ran = scores.shared([task], [method])
+        return f"{np.exp(scores.log_regret(method, task.name)):.3f}" if ran else ""
+
+    rows = [[task.name, *(cell(method, task) for method in methods)] for task in tasks]
+    return _table("Regret by task", ["task", *methods], rows)
 
 
-def tables(scores, suite="all", split="all", per_task=False):
-    """Return the report as text: by suite and split, then the noisy and batch tasks."""
-    parts = []
-    for one_split in ["all", "tune", "held"] if split == "all" else [split]:
-        for one_suite in ["tuning", "synthetic", "all"] if suite == "all" else [suite]:
-            if tasks := scores.shared(select(one_suite, one_split)):
-                parts.append(_summary_table(scores, f"Suite {one_suite}, split {one_split}", tasks))
-    shared = scores.shared(select(suite, split))
-    for group in ["noisy", "batch"]:
-        tasks = [task for task in shared if TASKS[task].group == group]
-        if tasks and "botorch" in scores.methods:
-            parts.append(_summary_table(scores, f"Group {group}, split {split}", tasks, "botorch"))
-    if not parts:
-        return f"No task has a run of {scores.budget} evaluations by each of {scores.methods}."
+def tables(scores, tasks, methods=None, per_task=False):
+    """Return a table for each group. A method's row covers the tasks that it has run."""
+    methods = methods or scores.methods
+    parts = [_group_table(scores, *group, methods) for group in groups(tasks).items()]
     if per_task:
-        parts.append(_task_table(scores, shared))
+        parts.append(_task_table(scores, tasks, methods))
     return "\n\n".join([*parts, LEGEND])
 
 
-def plot(scores, path, split="all"):
-    """Save the convergence of each method in each suite."""
+def compare(scores, tasks, labels):
+    """Return each label's regret over the first one's, by group, on the seeds that they share."""
+    grouped = {
+        name: each for name, each in groups(tasks).items() if scores.shared(each, labels[:1])
+    }
+    rows = []
+    for label in labels:
+        if names := scores.shared(tasks, [label, labels[0]]):
+            ratios = [_ratio(scores, label, labels[0], group) for group in grouped.values()]
+            costs = [_coverage(scores, label, names), _seconds(scores, label, names)]
+            rows.append([label, *ratios, *costs])
+    return _table(f"Regret over that of {labels[0]}", ["", *grouped, "covered", "CPU s"], rows)
+
+
+def plot(scores, tasks, methods, path):
+    """Save the convergence in each suite, on the tasks that all the methods have run."""
     from matplotlib.figure import Figure
 
-    suites = {suite: tasks for suite in FLOORS if (tasks := scores.shared(select(suite, split)))}
-    figure = Figure(figsize=(5 * len(suites), 3.8), layout="constrained")
-    panels = figure.subplots(1, len(suites), squeeze=False)[0]
+    methods = methods or scores.methods
+    by_suite = {s: scores.shared([t for t in tasks if t.suite == s], methods) for s in SUITES}
+    by_suite = {suite: names for suite, names in by_suite.items() if names}
+    figure = Figure(figsize=(5 * len(by_suite), 3.8), layout="constrained")
+    panels = figure.subplots(1, len(by_suite), squeeze=False)[0]
     evaluations = np.arange(1, scores.budget + 1)
-    for axes, (suite, tasks) in zip(panels, suites.items(), strict=True):
-        for method in scores.methods:
-            logs = np.array([scores.log_regrets(method, task) for task in tasks])
+    for axes, (suite, names) in zip(panels, by_suite.items(), strict=True):
+        for method in methods:
+            logs = np.array([scores.log_regrets(method, name) for name in names])
             bands = [bootstrap(column, geometric_mean, n_resamples=300) for column in logs.T]
             middle, low, high = np.transpose(bands)
-            (line,) = axes.plot(evaluations, middle, label=method, lw=1.2 if method in PEERS else 2)
+            (line,) = axes.plot(evaluations, middle, label=method, lw=1.2 + (method == "skbo"))
             axes.fill_between(evaluations, low, high, color=line.get_color(), alpha=0.1, lw=0)
-        axes.set(title=f"{len(tasks)} {suite} tasks", xlabel="Evaluations", yscale="log")
+        axes.set(title=f"{len(names)} {suite} tasks", xlabel="Evaluations", yscale="log")
     panels[0].set_ylabel("Regret / final regret of random search")
     panels[0].legend(frameon=False)
     figure.savefig(path, dpi=110)

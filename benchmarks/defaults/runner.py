@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ..records import RESULTS, discard, resume, rounded
+from .fronts import hypervolume
 from .tasks import TASKS, noise_std
 
 STORE = RESULTS / "defaults"
@@ -19,17 +20,29 @@ class Objective:
     def __init__(self, task, seed):
         self.task = task
         self.rng = np.random.default_rng([zlib.crc32(task.name.encode()), seed])
-        self.losses, self.observed, self.seconds = [], [], 0.0
+        self.losses = []
+        self.observed = []
+        self.seconds = 0.0
 
     def __call__(self, point):
         start = time.process_time()
-        self.losses.append(self.task.loss(point))
-        self.observed.append(self.losses[-1] + noise_std(self.task.name) * self.rng.normal())
+        loss = self.task.loss(point)
+        noise = noise_std(self.task) * self.rng.normal(size=np.shape(loss))
+        self.losses.append(loss)
+        self.observed.append((loss + noise).tolist())
         self.seconds += time.process_time() - start
         return self.observed[-1]
 
     def trace(self):
-        """Return each evaluation that was the best observed so far, and its true loss."""
+        """Return each evaluation that was the best observed so far, and its true loss.
+
+        With several objectives, that loss is minus the true hypervolume, at ten points in the run.
+        """
+        n = len(self.losses)
+        if self.task.n_objectives > 1:
+            counts = sorted({1, n, *range(n, 0, -max(n // 10, 1))})
+            volumes = [-hypervolume(self.task, self.losses[:count]) for count in counts]
+            return {"at": counts, "loss": rounded(volumes, 6)}
         best_before = np.minimum.accumulate([np.inf, *self.observed[:-1]])
         steps = np.flatnonzero(self.observed < best_before)
         return {"at": (steps + 1).tolist(), "loss": rounded(np.take(self.losses, steps), 7)}
@@ -37,13 +50,12 @@ class Objective:
 
 def _measure(optimize, method, task, seed, budget):
     objective = Objective(TASKS[task], seed)
-    with threadpool_limits(1):
-        start = time.process_time()
-        optimize(TASKS[task], objective, budget, seed)
-        seconds = time.process_time() - start - objective.seconds
+    start = time.process_time()
+    extra = optimize(TASKS[task], objective, budget, seed) or {}
+    seconds = time.process_time() - start - objective.seconds + extra.get("seconds", 0.0)
     if len(objective.losses) != budget:
         raise RuntimeError(f"{method} made {len(objective.losses)} of {budget} calls on {task}.")
-    return objective.trace() | {"seconds": round(seconds, 2)}
+    return objective.trace() | extra | {"seconds": round(seconds, 2)}
 
 
 def run(method, label, tasks, seeds=range(5), *, budget=50, out=None, fresh=False, verbose=False):
@@ -60,9 +72,9 @@ def run(method, label, tasks, seeds=range(5), *, budget=50, out=None, fresh=Fals
     if fresh and out:
         discard(out, jobs)
     records = []
-    for record in resume(out, jobs, partial(_measure, method)):
-        records.append(record)
-        if verbose:
-            line = "{method} {task} seed {seed}: {0:.5g} in {seconds} s"
-            print(line.format(record["loss"][-1], **record), flush=True)
+    with threadpool_limits(1):
+        for record in resume(out, jobs, partial(_measure, method)):
+            records.append(record)
+            if verbose:
+                print("{method} {task} seed {seed}: {seconds} s".format(**record), flush=True)
     return records

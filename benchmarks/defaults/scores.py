@@ -8,16 +8,15 @@ from ..records import load
 from .runner import STORE
 from .tasks import TASKS
 
-PEERS = ["skopt", "optuna-gp", "optuna-tpe", "botorch", "random"]
-
 # Regret is floored at this share of random search's mean regret, so that no one task decides
-# a geometric mean. The tuning floor is higher because there the optimum is only an estimate.
-FLOORS = {"tuning": 0.01, "synthetic": 0.001}
+# a geometric mean. The floor is higher where the optimum is only an estimate.
+FLOORS = {"tuning": 0.01, "emulated": 0.01, "pareto": 0.01, "shifted": 0.001, "placed": 0.001}
 
 
-def stored(*extra):
-    """Return the records kept with the project, then those in any further files."""
-    return [record for path in [*sorted(STORE.glob("*.jsonl")), *extra] for record in load(path)]
+def stored(split="dev", *extra):
+    """Return a split's records that are kept with the project, then those in any further files."""
+    paths = [*sorted((STORE / split).glob("*.jsonl")), *extra]
+    return [record for path in paths for record in load(path)]
 
 
 def curve(record):
@@ -27,57 +26,50 @@ def curve(record):
 
 
 class Scores:
-    """The runs of one budget. Of two records of the same run, the later counts."""
+    """The runs of one budget. Of two records of the same run, the later counts.
 
-    def __init__(self, records, budget=50, methods=None):
+    Where a task's optimum is unknown, it is the best loss in any record, of any budget.
+    """
+
+    def __init__(self, records, budget=50):
         self.budget = budget
         self.optimum = defaultdict(lambda: np.inf)
-        self.runs = defaultdict(dict)
+        runs = defaultdict(dict)
         for record in records:
-            method, task = record["method"], record["task"]
-            best = 0.0 if TASKS[task].suite == "synthetic" else record["loss"][-1]
+            task = record["task"]
+            best = 0.0 if TASKS[task].suite in ("shifted", "placed") else record["loss"][-1]
             self.optimum[task] = min(self.optimum[task], best)
-            if record["budget"] == budget and (not methods or method in [*methods, *PEERS]):
-                self.runs[method, task][record["seed"]] = record
-        self.runs = dict(self.runs)
-        self.methods = sorted({"random", *(method for method, _ in self.runs)})
-        if absent := set(methods or []) - set(self.methods):
-            raise ValueError(f"No run of {budget} evaluations is labelled {sorted(absent)}.")
+            if record["budget"] == budget:
+                runs[record["method"], task][record["seed"]] = record
+        self.runs = dict(runs)
+        self.methods = sorted({method for method, _ in self.runs})
 
-    def shared(self, tasks):
-        """Return the names of those tasks on which every method has a run."""
-        return [t.name for t in tasks if all((m, t.name) in self.runs for m in self.methods)]
+    def shared(self, tasks, methods):
+        """Return the names of those tasks on which random search and every method have a run."""
+        methods = [*methods, "random"]
+        return [task.name for task in tasks if all((m, task.name) in self.runs for m in methods)]
 
-    def curves(self, method, task):
-        return np.array([curve(record) for record in self.runs[method, task].values()])
+    def field(self, method, task, name):
+        """Return one field of each run, zero where it has none."""
+        return np.array([record.get(name, 0) for record in self.runs[method, task].values()])
 
-    def finals(self, method, task):
-        return np.array([record["loss"][-1] for record in self.runs[method, task].values()])
-
-    def seconds(self, method, task):
-        return np.mean([record["seconds"] for record in self.runs[method, task].values()])
-
-    def rank(self, method, task):
-        """Return the expected rank among one run of each method. Ties share their ranks."""
-        mine = self.finals(method, task)[:, None]
-        others = [self.finals(other, task) for other in self.methods if other != method]
-        return 1 + sum(np.mean(1 + np.sign(mine - theirs)) / 2 for theirs in others)
-
-    def log_regrets(self, method, task):
+    def log_regrets(self, method, task, seeds=None):
         """Return mean log regret after each evaluation, less that of random search at the end."""
-        yardstick = self.finals("random", task) - self.optimum[task]
-        floor = max(FLOORS[TASKS[task].suite] * yardstick.mean(), 1e-12)
+        optimum = self.optimum[task]
+        yardstick = np.array([run["loss"][-1] for run in self.runs["random", task].values()])
+        floor = max(FLOORS[TASKS[task].suite] * (yardstick.mean() - optimum), 1e-12)
 
-        def mean_log(regrets):
-            return np.log(np.maximum(regrets, floor)).mean(axis=0)
+        def mean_log(losses):
+            return np.log(np.maximum(losses - optimum, floor)).mean(axis=0)
 
-        return mean_log(self.curves(method, task) - self.optimum[task]) - mean_log(yardstick)
+        runs = self.runs[method, task]
+        curves = np.array([curve(runs[seed]) for seed in seeds or runs])
+        return mean_log(curves) - mean_log(yardstick)
 
     def log_regret(self, method, task):
         return self.log_regrets(method, task)[-1]
 
-    def evaluations(self, method, task):
-        """Return the median evaluations to reach, and keep, skopt's median final loss."""
-        behind = self.curves(method, task) > np.median(self.finals("skopt", task))
-        needed = 1 + np.max(behind * np.arange(1, self.budget + 1), axis=1)
-        return np.median(np.where(needed > self.budget, np.inf, needed))
+    def log_ratio(self, method, rival, task):
+        """Return the mean log of the ratio of final regrets, over the seeds that both have run."""
+        seeds = self.runs[method, task].keys() & self.runs[rival, task].keys()
+        return (self.log_regrets(method, task, seeds) - self.log_regrets(rival, task, seeds))[-1]

@@ -1,6 +1,6 @@
 """Real tuning problems, each a deterministic loss that takes milliseconds.
 
-Their order decides which are set aside, and the stored results depend on their every detail.
+They use scikit-learn's own data. The stored results depend on their every detail.
 """
 
 import numpy as np
