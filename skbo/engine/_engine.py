@@ -50,7 +50,8 @@ class Engine:
         """The next `q` points. Without `commit`, later proposals are as if this never ran."""
         method = self.method
         rng = evidence.generator(self._seed)
-        self._modeller.check(evidence)
+        if method.surrogate is not None:
+            self._modeller.check(evidence)
         region = self._whole_space(evidence)
         since, side = self._trust_state(evidence)
         n_designed = q

@@ -65,7 +65,7 @@ class Modeller:
         if key not in self._fitted:
             self.check(evidence)
             rows: Any = slice(since, None)
-            if not isinstance(self._template(0), GaussianRegressor) and not evidence.inside.all():
+            if not evidence.inside.all() and not isinstance(self._template(0), GaussianRegressor):
                 rows = since + np.flatnonzero(evidence.inside[rows])  # It expects the unit cube.
             X = evidence.X[rows]
             Y = _with_failures_as_worst(evidence.Y[rows], self._goal)

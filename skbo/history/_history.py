@@ -55,7 +55,7 @@ class History:
         self._given_up: set[int] = set()
         self._stopped: set[int] = set()
         self._has_noise = False
-        self._told: np.ndarray | None = None
+        self._is_sorted = True  # Whether _told is up to date.
         self._evidence: Evidence | None = None
         # These grow by doubling, so their length is not the number of trials.
         self._U = np.empty((0, encoding.n_columns))
@@ -65,6 +65,7 @@ class History:
         self._has_place = np.empty(0, dtype=bool)
         self._batch = np.empty(0, dtype=int)
         self._order = np.empty(0, dtype=int)
+        self._told = np.empty(0, dtype=int)
 
     def __len__(self) -> int:
         return len(self._trials)
@@ -110,18 +111,20 @@ class History:
 
     def told(self) -> np.ndarray:
         """The numbers of the finished trials, in the order in which they finished."""
-        if self._told is None:
+        if not self._is_sorted:
             order = self._order[: len(self)]
             finished = np.flatnonzero(order >= 0)
-            self._told = finished[np.argsort(order[finished], kind="stable")]
-        return self._told
+            self._told = np.zeros_like(self._told)  # Not in place: callers hold views of it.
+            self._told[: len(finished)] = finished[np.argsort(order[finished])]
+            self._is_sorted = True
+        return self._told[: self.n_finished]
 
     def modelled(self) -> np.ndarray:
         """Those of `told` that the model learns from: the rows of `evidence`."""
         told = self.told()
         if self._stopped:
             told = told[~np.isin(told, list(self._stopped))]
-        return told[self._has_place[told]]
+        return told if self._has_place[: len(self)].all() else told[self._has_place[told]]
 
     def evidence(self) -> Evidence:
         """The history as the engine sees it."""
@@ -132,8 +135,8 @@ class History:
                 X=self._U.take(rows, axis=0),
                 Y=self._Y.take(rows, axis=0),
                 Y_std=self._Y_std.take(rows, axis=0) if self._has_noise else None,
-                batch=self._batch[rows],
-                inside=self._inside[rows],
+                batch=self._batch.take(rows),
+                inside=self._inside.take(rows),
                 pending=self._rows_inside(self.numbers(*PENDING)),
                 cancelled=self._rows_inside(sorted(self._given_up)),
                 is_new=self.is_new,
@@ -205,11 +208,14 @@ class History:
         was_finished = before is not None and before.state in FINISHED
         is_finished = trial.state in FINISHED
         self._trials[number] = trial
-        self.n_finished += is_finished - was_finished
-        self.next_order = max(self.next_order, trial.order + 1)
         if is_finished or was_finished:
             self.version += 1
-            self._told = None
+            if was_finished or trial.order < self.next_order:
+                self._is_sorted = False
+            else:
+                self._told[self.n_finished] = number
+        self.n_finished += is_finished - was_finished
+        self.next_order = max(self.next_order, trial.order + 1)
 
         self.open.pop(number, None)
         self._given_up.discard(number)
@@ -236,7 +242,7 @@ class History:
         if n <= len(self._U):
             return
         size = max(n, 2 * len(self._U))
-        for name in ("_U", "_Y", "_Y_std", "_inside", "_has_place", "_batch", "_order"):
+        for name in ("_U", "_Y", "_Y_std", "_inside", "_has_place", "_batch", "_order", "_told"):
             old = getattr(self, name)
             grown = np.zeros((size, *old.shape[1:]), old.dtype)
             grown[: len(old)] = old

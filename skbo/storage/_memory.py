@@ -5,10 +5,8 @@ from __future__ import annotations
 import threading
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
-from itertools import takewhile
 from typing import Any
 
-from .._interrupts import uninterrupted
 from ..history._trial import Trial
 from ._protocol import Header, News, Signature
 
@@ -21,7 +19,7 @@ class MemoryStorage:
     def __init__(self) -> None:
         self._header: Header | None = None
         self._revision = 0
-        self._trials: dict[int, tuple[int, Trial]] = {}  # In the order of their revisions.
+        self._trials: dict[int, tuple[int, Trial]] = {}  # Each with its revision.
         self._runs: dict[str, Signature] = {}
         self._lock = threading.RLock()
 
@@ -32,20 +30,19 @@ class MemoryStorage:
         with self._lock:
             if self._header is None:
                 return None
-            fresh = takewhile(lambda item: item[1][0] > since, reversed(self._trials.items()))
-            trials = {number: trial for number, (_, trial) in fresh}
+            trials = {}
+            if since < self._revision:
+                trials = {n: trial for n, (at, trial) in self._trials.items() if at > since}
             return News(self._header.uuid, self._revision, self._header, trials)
 
     def locked(self, create: bool = False) -> AbstractContextManager[Any]:
         return self._lock
 
     def write(self, header: Header | None, trials: Mapping[int, Trial]) -> int:
-        with uninterrupted():
-            self._header = header or self._header
-            self._revision += 1
-            for number, trial in trials.items():
-                self._trials.pop(number, None)
-                self._trials[number] = (self._revision, trial)
+        # In this order, and in one update, Ctrl-C leaves all the trials written or none.
+        self._header = header or self._header
+        self._revision += 1
+        self._trials.update({n: (self._revision, trial) for n, trial in trials.items()})
         return self._revision
 
     def sign(self, signature: Signature) -> None:

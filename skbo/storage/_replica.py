@@ -51,7 +51,7 @@ class Change:
         self._next_order = history.next_order
         self.trials: dict[int, Trial] = {}
         self.moved: list[int] = []
-        self.placement = history.placement(())
+        self.placement = Placement([], history.U[:0], history.inside[:0])
 
     def __getitem__(self, number: int) -> Trial:
         return self.trials.get(number) or self._history[number]
