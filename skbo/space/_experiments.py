@@ -1,0 +1,155 @@
+"""Read a sheet of experiments: the space says which columns to look for, and what they hold."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from .._messages import shown, warn
+from ._dimensions import Categorical, Dimension
+from ._numbers import as_float, is_number
+from ._sheets import Sheet, sheet_of_file, sheet_of_table
+from ._spellings import CategorySpellings, folded, is_blank, readings, tidy
+from ._text_files import is_file
+
+_FAILURES = ("failed", "fail", "inf", "-inf")
+
+
+def read_experiments(
+    source: Any, dimensions: dict[str, Dimension], outputs: Sequence[str] = ()
+) -> tuple[Sheet, np.ndarray]:
+    """Return the settings in a file or a table, and the columns ``outputs`` as an array.
+
+    In the array a blank is NaN and a failure is infinite. A setting that cannot be read stays
+    as it is, for `Encoding.read` to refuse.
+    """
+    for name in outputs:
+        if name in dimensions:
+            raise ValueError(f"{name!r} is a parameter of the space. Name the column of results.")
+    names = [*dimensions, *outputs]
+    required = [name for name in names if name in outputs or not dimensions[name].when]
+    if is_file(source):
+        categories = [c for d in dimensions.values() for c in getattr(d, "categories", ())]
+        words = [category for category in categories if isinstance(category, str)]
+        sheet = sheet_of_file(source, names, required, words)
+    else:
+        sheet = sheet_of_table(source, names, required)
+
+    numbers = _Numbers(sheet, dimensions)
+    columns = {name: _read_column(sheet, name, dimensions.get(name), numbers) for name in names}
+    rows = [
+        row for row in range(len(sheet.places)) if _is_experiment(sheet, columns, dimensions, row)
+    ]
+    Y = [[_result(columns[name][row], name, sheet.places[row]) for name in outputs] for row in rows]
+    settings = {
+        name: [columns[name][row] for row in rows] for name in dimensions if name in sheet.columns
+    }
+    kept = Sheet(settings, [sheet.places[row] for row in rows])
+    return kept, np.array(Y, dtype=float).reshape(len(rows), len(outputs))
+
+
+def _read_column(
+    sheet: Sheet, name: str, dimension: Dimension | None, numbers: _Numbers
+) -> list[Any]:
+    """Return the cells of a column, with text turned into what it spells."""
+    categories = CategorySpellings(getattr(dimension, "categories", ()))
+
+    @functools.cache
+    def read(text: str) -> Any:
+        if len(found := categories.find(text)) == 1:
+            return found[0]
+        if is_blank(text):
+            return None
+        return numbers.read(text, name)
+
+    cells = sheet.columns.get(name, [None] * len(sheet.places))
+    return [read(cell) if isinstance(cell, str) else cell for cell in cells]
+
+
+class _Numbers:
+    """Reads text as numbers. The rest of the sheet decides what ``1,234`` or ``5%`` means."""
+
+    def __init__(self, sheet: Sheet, dimensions: dict[str, Dimension]) -> None:
+        self._sheet = sheet
+        self._dimensions = dimensions
+        self._readings: dict[str, dict[str, float]] = {}
+        self._marks: dict[str, set[str]] = {}  # The decimal marks that a column surely uses.
+        self._percent: dict[str, set[bool]] = {}  # Whether its numbers end in a per cent sign.
+        for name, cells in sheet.columns.items():
+            categories = getattr(dimensions.get(name), "categories", [0])
+            texts = {cell for cell in cells if isinstance(cell, str)}
+            self._marks[name] = set()
+            self._percent[name] = set()
+            for text in texts if any(map(is_number, categories)) else ():
+                found = self._readings[text] = readings(text.strip().removesuffix("%"))
+                self._marks[name].update(found if len(found) == 1 else ())
+                self._percent[name].update(["%" in text] if found else ())
+        self._warned: set[str] = set()
+
+    def read(self, text: str, name: str) -> Any:
+        """Return the number in a cell of a column, or else its text."""
+        found = self._readings.get(text)
+        if not found or not self._percent[name]:
+            return text
+        if len(set(found.values())) > 1:
+            marks = self._marks[name] or set().union(*self._marks.values())
+            # Only where cells end at a semicolon is a point likely to group thousands.
+            if not marks and "." in text and self._sheet.separator != ";":
+                marks = {"."}
+            found = {mark: found[mark] for mark in marks} or found
+        options = sorted(set(found.values()))
+        dimension = self._dimensions.get(name)
+        if "%" in text and (dimension is not None or len(self._percent[name]) > 1):
+            options += [float(Decimal(repr(number)) / 100) for number in options if number]
+        elif "%" in text and name not in self._warned:
+            self._warned.add(name)
+            warn(f"Column {name!r} is read in per cent: {shown(text)} is {options[0]}.")
+        if len(options) > 1 and dimension is not None:
+            options = [number for number in options if number in dimension] or options[:1]
+        if len(options) > 1:
+            place = self._sheet.places[self._sheet.columns[name].index(text)]
+            raise ValueError(
+                f"{place} has {name!r} = {shown(text)}, which could be {options[0]} or "
+                f"{options[-1]}. Write the column as plain numbers: without a per cent sign or a "
+                "mark between thousands, and with other than three decimals."
+            )
+        return options[0]
+
+
+def _is_experiment(
+    sheet: Sheet, columns: dict[str, list[Any]], dimensions: dict[str, Dimension], row: int
+) -> bool:
+    """Tell an experiment, sound or not, from an empty row, a note or a row of units."""
+    texts = []
+    for name, column in columns.items():
+        cell = column[row]
+        if is_blank(cell) and not isinstance(cell, str):
+            continue
+        dimension = dimensions.get(name)
+        if not isinstance(cell, str) or (isinstance(dimension, Categorical) and cell in dimension):
+            return True
+        texts.append(cell)
+    is_comment = bool(texts) and tidy(texts[0]).startswith("#")
+    if not is_comment and len(texts) > 1 and any(tidy(text)[:1].isdigit() for text in texts):
+        return True  # Its numbers may all have units.
+    if texts and not is_comment:
+        warn(f"{sheet.places[row]} holds no experiment, and is passed over: {shown(texts)}.")
+    return False
+
+
+def _result(cell: Any, name: str, place: str) -> float:
+    if isinstance(cell, str) and folded(cell) in _FAILURES:
+        return math.inf
+    if is_blank(cell):
+        return math.nan
+    if is_number(cell) or isinstance(cell, Decimal | bool):
+        return as_float(cell)
+    raise ValueError(
+        f"{place} has {name!r} = {shown(cell)}, which is not a number. Write the number alone, "
+        "'failed' for an experiment that failed, or nothing for one that is still to come."
+    )

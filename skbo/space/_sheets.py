@@ -1,0 +1,194 @@
+"""Find the columns of a space and of its results in a CSV file or in any DataFrame."""
+
+from __future__ import annotations
+
+import csv
+import io
+import itertools
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._messages import did_you_mean, shown, shown_all
+from ._spellings import folded, tidy
+from ._text_files import read_text
+
+_SEPARATORS = (",", ";", "\t", "|", " ")
+_MOST_TITLE_LINES = 200
+_UNIT = re.compile(r" ?(\(.*\)|\[.*\]|%)$")
+
+
+@dataclass
+class Sheet:
+    """Some named columns, and where each row stands in their source."""
+
+    columns: dict[str, list[Any]]
+    places: list[str]  # Each can be the subject of a sentence.
+    separator: str | None = None
+
+
+def native_columns(table: Any) -> dict[str, list[Any]] | None:
+    """Return the columns of a polars or Arrow table, or of their like. Else return None."""
+    if isinstance(table, Mapping | Sequence | np.ndarray) or hasattr(table, "iloc"):
+        return None  # pandas keeps its own way, which knows its index and its columns of objects.
+    import narwhals
+
+    frame = narwhals.from_native(table, pass_through=True)
+    if isinstance(frame, narwhals.LazyFrame):
+        frame = frame.collect()
+    return frame.to_dict(as_series=False) if isinstance(frame, narwhals.DataFrame) else None
+
+
+def row_place(row: int, label: Any) -> str:
+    """Name a row of a table by its position, and by its label in the index if that differs."""
+    return f"Row {row}" if shown(label) == str(row) else f"Row {row} (index {shown(label)})"
+
+
+def sheet_of_table(table: Any, names: Sequence[str], required: Sequence[str]) -> Sheet:
+    """Return those of ``names`` that a DataFrame, a dict of columns or a list of dicts has."""
+    table = native_columns(table) or table
+    if isinstance(table, np.ndarray) and table.dtype.names:
+        table = {header: table[header] for header in table.dtype.names}
+    elif isinstance(table, Sequence) and all(isinstance(row, Mapping) for row in table):
+        headers = dict.fromkeys(itertools.chain.from_iterable(table) if table else names)
+        table = {header: [row.get(header) for row in table] for header in headers}
+    if not hasattr(table, "items") or not all(map(_is_column, dict(table.items()).values())):
+        raise ValueError(
+            "A column can be named only in a table that has names: a CSV file, a DataFrame, a "
+            f"dict of columns or a list of dicts. Got {shown(table)}."
+        )
+    pairs = list(table.items())
+    found = _positions([header for header, _ in pairs], names, required, "The table")
+    columns = {name: _listed(pairs[position][1]) for name, position in found.items()}
+    lengths = {name: len(column) for name, column in columns.items()}
+    if len(set(lengths.values())) > 1:
+        raise ValueError(f"The columns differ in length: {lengths}.")
+    labels = table.index if hasattr(table, "iloc") else range(max(lengths.values()))
+    return Sheet(columns, [row_place(row, label) for row, label in enumerate(labels)])
+
+
+def _is_column(cells: Any) -> bool:
+    return hasattr(cells, "__len__") and not isinstance(cells, str)
+
+
+def _listed(column: Any) -> list[Any]:
+    is_time = getattr(getattr(column, "dtype", None), "kind", "") in ("m", "M")
+    return column.tolist() if hasattr(column, "tolist") and not is_time else list(column)
+
+
+def sheet_of_file(
+    source: Any, names: Sequence[str], required: Sequence[str], words: Sequence[str]
+) -> Sheet:
+    """Return those of ``names`` that a file has, as text. ``words`` are expected in its cells."""
+    path = source if isinstance(source, str | os.PathLike) else getattr(source, "name", "the file")
+    file = os.path.basename(str(path))
+    text = read_text(source, file, [*names, *words])
+    separator, header_line, headers = _find_header(text, file, names, required)
+    found = _positions(headers, names, required, f"The header in line {header_line} of {file}")
+    sheet = Sheet({name: [] for name in found}, [], separator)
+    for line, cells in _rows(text, separator, file):
+        if line <= header_line or not any(cells) or cells == headers:
+            continue
+        place = f"Line {line} of {file}"
+        _check_row(cells, len(headers), separator, place)
+        sheet.places.append(place)
+        for name, position in found.items():
+            sheet.columns[name].append(cells[position] if position < len(cells) else "")
+    return sheet
+
+
+def _rows(text: str, separator: str, file: str) -> Iterator[tuple[int, list[str]]]:
+    """Yield the cells of each row, with the number of the line on which it begins."""
+    lines: Any = io.StringIO(text, newline=None)
+    if separator == " ":
+        lines = map(str.strip, lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise ValueError(
+            f"Line {line} of {file} cannot be read as CSV: {error}. Look for an unclosed quote."
+        ) from None
+
+
+def _check_row(cells: list[str], width: int, separator: str, place: str) -> None:
+    """Refuse a row whose cells may have slipped into other columns or rows."""
+    if any(map(tidy, cells[width:])) or (separator == " " and len(cells) < width):
+        raise ValueError(
+            f"{place} has {len(cells)} cells, {shown(cells, 120)}, but the header has {width}. "
+            f"Give each column a name, and put quotes round a cell that holds {separator!r}."
+        )
+    for cell in cells:
+        if "\n" in cell and any(
+            line.count(separator) >= max(width - 1, 1) and re.search(r"\d", line)
+            for line in cell.split("\n")[1:]
+        ):
+            raise ValueError(
+                f"{place} has a quote that runs on over the next rows: {shown(cell)}. Remove it."
+            )
+
+
+def _find_header(
+    text: str, file: str, names: Sequence[str], required: Sequence[str]
+) -> tuple[str, int, list[str]]:
+    """Return the separator, the line and the cells of the row that is most like the header."""
+    if not tidy(text[:10_000]):
+        raise ValueError(f"{file} is empty. Its first line should name {shown_all(required)}.")
+    head = "".join(itertools.islice(io.StringIO(text, newline=None), _MOST_TITLE_LINES))
+    candidates = [
+        (separator, line, cells)
+        for separator in _SEPARATORS
+        for line, cells in _rows(head[: csv.field_size_limit()], separator, file)
+        if any(cells)
+    ]
+    wanted = set(map(folded, names))
+
+    def likeness(candidate: tuple[str, int, list[str]]) -> tuple[float, int]:
+        separator, _, cells = candidate
+        spellings = {each for cell in cells for each in _header_spellings(cell)[1:]}
+        count = len(wanted & spellings)
+        # Split at its spaces, a title may name the columns too.
+        is_prose = separator == " " and any(mark in "".join(cells) for mark in _SEPARATORS[:-1])
+        return 0 if is_prose else count - (separator == " ") / 2, 0 if count else len(cells)
+
+    return max(candidates, key=likeness, default=(",", 1, []))
+
+
+def _header_spellings(header: object) -> tuple[str, str, str]:
+    """Return a header as it is, without its case and spaces, and without its unit too."""
+    loose = folded(header).removeprefix("#").strip()  # numpy.savetxt begins a header with "# ".
+    return str(header), loose, _UNIT.sub("", loose)
+
+
+def _positions(
+    headers: Sequence[Any], names: Sequence[str], required: Sequence[str], subject: str
+) -> dict[str, int]:
+    """Return the position of each name among the headers. Closer spellings are matched first."""
+    spellings = [_header_spellings(header) for header in headers]
+    found: dict[str, int] = {}
+    for closeness, name in itertools.product(range(3), names):
+        wanted = folded(name) if closeness else name
+        matches = [
+            position
+            for position, spelling in enumerate(spellings)
+            if spelling[closeness] == wanted and position not in found.values()
+        ]
+        if name in found or not matches:
+            continue
+        if len(matches) > 1:
+            twins = shown_all([headers[position] for position in matches])
+            raise ValueError(f"{subject} has several columns for {name!r}: {twins}. Keep one.")
+        found[name] = matches[0]
+    for name in required:
+        if name not in found:
+            others = [header for i, header in enumerate(headers) if i not in found.values()]
+            mend = did_you_mean(name, others) or f" Its columns are {shown_all(headers, 12)}."
+            raise ValueError(f"{subject} has no column {name!r}.{mend}")
+    return found
