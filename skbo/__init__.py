@@ -1,12 +1,14 @@
 """Bayesian optimisation for the scikit-learn world."""
 
 import importlib
+import importlib.util
 import platform
 from importlib.metadata import version
 from types import ModuleType
 
 from ._loading import load_study
 from ._version import __version__
+from .compat._alias import alias_skopt
 from .compat._minimize import dummy_minimize, forest_minimize, gbrt_minimize, gp_minimize
 from .compat._optimizer import Optimizer
 from .compat._results import expected_minimum, expected_minimum_random_sampling
@@ -22,6 +24,7 @@ __all__ = [
     "Optimizer",
     "Result",
     "Space",
+    "alias_skopt",
     "dummy_minimize",
     "dump",
     "expected_minimum",
@@ -48,6 +51,10 @@ _SUBMODULES = (
     "surrogates",
     "utils",
 )
+# As in scikit-optimize, ``import *`` gives these too.
+__all__ += ["acquisition", "benchmarks", "callbacks", "learning", "optimizer", "sampler", "space"]
+if importlib.util.find_spec("matplotlib"):
+    __all__ += ["plots"]
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -8,6 +8,14 @@ from typing import Any
 import numpy as np
 
 
+class TypeValueError(TypeError, ValueError):
+    """A bad value, for which scikit-optimize's callers catch TypeError."""
+
+
+class RuntimeValueError(RuntimeError, ValueError):
+    """A bad value, for which scikit-optimize's callers catch RuntimeError."""
+
+
 def check_count(name: str, value: Any, least: int = 1) -> None:
     """Refuse a parameter that is not a whole number of at least `least`."""
     if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
@@ -20,6 +28,12 @@ def check_number(name: str, value: Any, *, positive: bool = False) -> None:
     if not 0 <= number <= sys.float_info.max or (positive and number == 0):
         limit = "above 0" if positive else "of at least 0"
         raise ValueError(f"{name} must be a finite number {limit}, got {value!r}.")
+
+
+def check_finite(name: str, value: Any) -> None:
+    """Refuse a parameter that is not a finite number, of either sign."""
+    if not (isinstance(value, Real) and abs(value) <= sys.float_info.max):  # type: ignore[operator]
+        raise ValueError(f"{name} must be a finite number, got {value!r}.")
 
 
 def check_option(name: str, value: Any, options: tuple) -> None:

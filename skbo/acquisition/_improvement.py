@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._checks import check_number, check_option
+from .._checks import check_finite, check_option
 from ..maximizers import Score
 from ..surrogates._marginals import Marginals
 from ..surrogates._posterior import Posterior
@@ -57,7 +57,7 @@ class ExpectedImprovement(MonteCarloAcquisition):
 
     def _check(self, setting: Setting) -> None:
         super()._check(setting)
-        check_number("xi", self.xi)
+        check_finite("xi", self.xi)
         check_option("analytic", self.analytic, (True, False))
         if self.xi and setting.is_pareto:
             raise self._refuse(f"xi={self.xi} and several directions", "Leave xi at 0")

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import logsigmoid
 
-from .._checks import check_number, check_option
+from .._checks import check_finite, check_number, check_option
 from ..maximizers import Score
 from ._base import MonteCarloAcquisition, Setting
 from ._belief import Belief
@@ -94,7 +94,7 @@ class ProbabilityOfImprovement(_Incremental):
 
     def _check(self, setting: Setting) -> None:
         super()._check(setting)
-        check_number("xi", self.xi)
+        check_finite("xi", self.xi)
         check_number("temperature", self.temperature, positive=True)
         if self.xi and setting.is_pareto:
             raise self._refuse(f"xi={self.xi} and several directions", "Leave xi at 0")

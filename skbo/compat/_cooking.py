@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.base import clone
 
 from .._checks import check_option
+from .._messages import warn
 from ._points import normalize_dimensions
 from ._samplers import Grid, Halton, Hammersly, Lhs, Sobol
 
@@ -102,7 +103,8 @@ def cook_initial_point_generator(generator: Any, **kwargs: Any) -> Any:
         name = "random" if generator is None else generator.lower()
         check_option("initial_point_generator", name, ("random", *_GENERATORS))
         if name == "random" and kwargs:
-            raise ValueError(f"A random design has no parameters, got {kwargs}. Leave them out.")
+            warn(f"A random design has no parameters, so {kwargs} has no effect. Leave it out.")
+            return None
         generator = None if name == "random" else _GENERATORS[name]()
     elif isinstance(generator, type) or not hasattr(generator, "generate"):
         raise ValueError(

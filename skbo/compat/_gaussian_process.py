@@ -58,8 +58,11 @@ class GaussianProcessRegressor(gaussian_process.GaussianProcessRegressor):
         twin.kernel = self._noisy_kernel()
         gaussian_process.GaussianProcessRegressor.fit(twin, X, y)
         self.__dict__.update(vars(twin), kernel=self.kernel, noise_=None)
-        for white in _white_terms(self.kernel_)[:1] if self.noise else ():
-            self.noise_, white.noise_level = white.noise_level, 0.0
+        has_white, name = _param_for_white_kernel_in_Sum(self.kernel_)
+        white = self.kernel_.get_params()[name] if has_white else self.kernel_
+        if self.noise and isinstance(white, kernels.WhiteKernel):
+            self.noise_ = white.noise_level
+            white.noise_level = 0.0
         self.y_train_mean_, self.y_train_std_ = self._y_train_mean, self._y_train_std
         return self
 
@@ -82,16 +85,25 @@ class GaussianProcessRegressor(gaussian_process.GaussianProcessRegressor):
         kernel = self.kernel
         if kernel is None:
             kernel = kernels.ConstantKernel(1.0, "fixed") * kernels.RBF(1.0, "fixed")
-        if not self.noise or _white_terms(kernel):
+        is_noisy = (
+            isinstance(kernel, kernels.WhiteKernel) or _param_for_white_kernel_in_Sum(kernel)[0]
+        )
+        if not self.noise or is_noisy:
             return kernel
         learned = self.noise == "gaussian"
         return kernel + kernels.WhiteKernel(*(() if learned else (self.noise, "fixed")))
 
 
-def _white_terms(kernel: Any) -> list[kernels.WhiteKernel]:
-    if isinstance(kernel, kernels.Sum):
-        return _white_terms(kernel.k1) + _white_terms(kernel.k2)
-    return [kernel] if isinstance(kernel, kernels.WhiteKernel) else []
+def _param_for_white_kernel_in_Sum(kernel: Any, kernel_str: str = "") -> tuple[bool, str]:
+    """Whether a sum has a white term, and its name in ``get_params``. Programs import this."""
+    for side in ("k1", "k2") if isinstance(kernel, kernels.Sum) else ():
+        term = getattr(kernel, side)
+        name = f"{kernel_str}__{side}" if kernel_str else side
+        if isinstance(term, kernels.WhiteKernel):
+            return True, name
+        if (found := _param_for_white_kernel_in_Sum(term, name))[0]:
+            return found
+    return False, "_"
 
 
 class HammingKernel(kernels.StationaryKernelMixin, kernels.NormalizedKernelMixin, kernels.Kernel):

@@ -6,7 +6,7 @@ from typing import Any
 from scipy.optimize import OptimizeResult
 from sklearn.base import clone
 
-from .._checks import check_callback, check_count
+from .._checks import RuntimeValueError, check_callback, check_count
 from ..space import Space
 from ._callbacks import VerboseCallback
 from ._cooking import cook_initial_point_generator
@@ -274,7 +274,7 @@ def _read_x0(x0: Any, space: Space) -> list[list]:
     try:
         return read_points(x0, space)
     except (ValueError, TypeError) as error:
-        raise ValueError(f"x0 must lie in the space. {error}") from error
+        raise RuntimeValueError(f"x0 must lie in the space. {error}") from error
 
 
 def _read_y0(y0: Any, n: int, settings: Settings) -> list:

@@ -244,6 +244,10 @@ class LazyModel:
 
 
 def _fit_quietly(estimator: Any, X: np.ndarray, y: np.ndarray) -> Any:
+    from ..surrogates._foreign import without_sentinels
+
+    if not isinstance(estimator, SearchModel):  # Ours has a warp for them.
+        y = np.apply_along_axis(without_sentinels, 0, y)
     model = clone(estimator, safe=False)
     with warnings.catch_warnings():
         # With few points, a kernel parameter at its bound is the rule.

@@ -11,7 +11,7 @@ from scipy.optimize import OptimizeResult
 from sklearn.base import clone
 from sklearn.multioutput import MultiOutputRegressor
 
-from .._checks import check_count, check_option, draw_seed
+from .._checks import TypeValueError, check_count, check_option, draw_seed
 from ..search import BayesSearch
 from ..search._readable import core_of
 from ..space import Space
@@ -139,6 +139,10 @@ class Optimizer:
     ) -> None:
         arguments = {name: value for name, value in locals().items() if name != "self"}
         self.specs: dict[str, Any] = {"args": arguments, "function": "Optimizer"}
+        if not isinstance(model_queue_size, int | np.integer | None):
+            raise TypeValueError(
+                f"model_queue_size must be an integer or None, got {model_queue_size!r}."
+            )
         if model_queue_size is not None:
             check_count("model_queue_size", model_queue_size, 0)
         self.max_model_queue_size = model_queue_size

@@ -6,8 +6,9 @@ from collections import OrderedDict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from ..space import Categorical, Dimension, Space
+from ..space import Categorical, Dimension, Space, check_dimension
 from ..space._encoding import Encoding
+from ..space._subclasses import skopt_class
 
 
 def use_named_args(dimensions: Iterable[Dimension]) -> Callable[[Callable], Callable]:
@@ -27,7 +28,7 @@ def use_named_args(dimensions: Iterable[Dimension]) -> Callable[[Callable], Call
     >>> difference([0.75, 0.25])
     0.5
     """
-    listed = list(dimensions)
+    listed = [check_dimension(each) if skopt_class(each) else each for each in dimensions]
     check_list_types(listed, Dimension)
     check_dimension_names(listed)
     names = [str(dimension.name) for dimension in listed]

@@ -89,7 +89,8 @@ def expected_minimum(
     """
     space = res.space
     starts = [list(res.x), *space.rvs(n_random_starts, _seeded(random_state))]
-    free = [i for i, d in enumerate(space) if isinstance(d, Real) and not (d.step or d.when)]
+    reals = [(i, d) for i, d in enumerate(space) if isinstance(d, Real)]
+    free = [i for i, d in reals if not (d.step or d.when or d._is_converted)]
     if len(free) < space.n_dims or space.constraint or space.linear_constraints:
         starts.append(expected_minimum_random_sampling(res, random_state=random_state)[0])
     ends = [_descend(res, start, free) for start in starts] if free else []

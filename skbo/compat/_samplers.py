@@ -10,6 +10,7 @@ from scipy.spatial.distance import pdist
 from scipy.stats import qmc
 
 from .._checks import check_count, check_option
+from .._messages import warn
 from ..space import Categorical, Space
 from ._objects import ShowsArguments
 
@@ -51,7 +52,10 @@ class InitialPointGenerator(ShowsArguments):
     def set_params(self, **params: Any) -> Self:
         """Change parameters, and return the generator."""
         if unknown := [name for name in params if not hasattr(self, name)]:
-            raise ValueError(f"{type(self).__name__} has no {unknown}, only {list(vars(self))}.")
+            warn(
+                f"{type(self).__name__} has no {unknown}, only {list(vars(self))}, so that has no "
+                "effect. Leave it out."
+            )
         vars(self).update(params)
         return self
 

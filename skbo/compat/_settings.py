@@ -14,7 +14,7 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.multioutput import MultiOutputRegressor
 
-from .._checks import check_count, check_number, check_option
+from .._checks import TypeValueError, check_count, check_number, check_option
 from .._messages import warn
 from ..history._told import read_table
 from ..space import Space
@@ -37,6 +37,7 @@ ACQ_FUNCS = {
 }
 USUAL_OPENING = 10  # scikit-optimize's default number of initial points
 N_SAMPLED = 10_000
+_INSTANT = 1e-6  # the seconds of a call that was too quick for its clock
 _ONLY_VARIANCE = 1e6  # a kappa at which the mean no longer counts
 
 
@@ -152,12 +153,13 @@ class Settings:
             return Y[:, 0].tolist()
         if Y.shape[1] == 1 and not np.isfinite(Y).any():
             Y = np.column_stack([Y, np.full(n, np.nan)])
-        if Y.shape[1] != 2 or (Y[:, 1] <= 0).any():
-            raise ValueError(
+        if Y.shape[1] != 2 or (Y[:, 1] < 0).any():
+            raise TypeValueError(
                 f"With acq_func={self.acq_func!r}, y must be a pair (value, seconds) for each "
-                f"point, with seconds above 0, got {y!r}."
+                f"point, with seconds of at least 0, got {y!r}."
             )
-        return np.column_stack([Y[:, 0], np.log(Y[:, 1])]).tolist()
+        seconds = np.where(Y[:, 1] == 0, _INSTANT, Y[:, 1])
+        return np.column_stack([Y[:, 0], np.log(seconds)]).tolist()
 
     def translate(self, searched: Space, modelled: Space, gains: np.ndarray) -> dict[str, Any]:
         """The parameters of a search of `searched`, whose model takes `modelled`'s transform."""

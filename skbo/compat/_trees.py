@@ -36,11 +36,21 @@ class _Forest:
             raise ValueError(f"return_std needs criterion='squared_error', got {self.criterion!r}.")
         check_is_fitted(self)
         X = validate_data(self, X, dtype=np.float32, order="C", reset=False)
-        trees = [(each.tree_, each.tree_.apply(X)) for each in self.estimators_]
-        means = np.array([tree.value[leaves, 0, 0] for tree, leaves in trees])
-        within = np.array([tree.impurity[leaves] for tree, leaves in trees])
-        variance = np.maximum(within, self.min_variance).mean(axis=0) + means.var(axis=0)
-        return means.mean(axis=0), np.sqrt(variance)
+        return _moments(X, self.estimators_, self.min_variance)
+
+
+def _moments(X: np.ndarray, trees: list[Any], min_variance: float) -> tuple[np.ndarray, np.ndarray]:
+    reached = [(each.tree_, each.tree_.apply(X)) for each in trees]
+    means = np.array([tree.value[leaves, 0, 0] for tree, leaves in reached])
+    within = np.array([tree.impurity[leaves] for tree, leaves in reached])
+    variance = np.maximum(within, min_variance).mean(axis=0) + means.var(axis=0)
+    return means.mean(axis=0), np.sqrt(variance)
+
+
+def _return_std(X: Any, trees: list[Any], predictions: Any, min_variance: float) -> np.ndarray:
+    """The deviation of any forest about its `predictions`. Programs import this."""
+    mean, std = _moments(np.ascontiguousarray(X, dtype=np.float32), trees, min_variance)
+    return np.hypot(std, mean - predictions)
 
 
 class RandomForestRegressor(_Forest, ensemble.RandomForestRegressor):

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._checks import check_count, check_option
 from .._gradients import descend
+from ..space._dimensions import as_generator
 from ..space._encoding import Encoding
 from ._parameters import Parameter
 from ._view import View
@@ -67,7 +68,9 @@ def total_effects(view: View, n_samples: int) -> np.ndarray:
     return np.array([np.mean(((predict(view, U) - base) / unit) ** 2) / 2 for U in swaps])
 
 
-def find_point(view: View, argument: str, source: Any, n_search: int | None) -> np.ndarray:
+def find_point(
+    view: View, argument: str, source: Any, n_search: int | None, random_state: Any = None
+) -> np.ndarray:
     """The row that `source` stands for, as a table of one, or of none if no trial is the best."""
     if not isinstance(source, str):
         point = source if isinstance(source, dict) else list(source)
@@ -79,7 +82,8 @@ def find_point(view: View, argument: str, source: Any, n_search: int | None) -> 
     descend = source == "expected_minimum"
     n_search = (20 if descend else 100_000) if n_search is None else n_search
     check_count("n_minimum_search", n_search)
-    U = np.concatenate([best, view.encoding.sample(n_search, np.random.default_rng(0))])
+    rng = np.random.default_rng(0) if random_state is None else as_generator(random_state)
+    U = np.concatenate([best, view.encoding.sample(n_search, rng)])
     if descend:
         ends = view.encoding.snap(np.array([_climb(view, start) for start in U]))
         U = np.concatenate([U, ends[view.encoding.feasible(ends)]])

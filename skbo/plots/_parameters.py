@@ -92,6 +92,12 @@ class Parameter:
             axis.set_major_locator(LogLocator(subs=(1, 3)) if wide else few)
             axis.set_major_formatter("{x:g}" if scale.log else _short_numbers())
             axis.set_minor_formatter(NullFormatter())
+        if self.dimension._is_converted:
+            axis.set_major_formatter(self._converted_label)
+
+    def _converted_label(self, x: float, _: Any) -> str:
+        (value,) = self.dimension._values(self.scale.clip(np.array([x])))
+        return f"{value:g}" if self.scale.low <= x <= self.scale.high else ""
 
 
 def _short_numbers() -> ScalarFormatter:

@@ -62,7 +62,7 @@ class Conditions:
             return Choices(dimension.categories).matches(value)
         if np.ndim(value) or value not in dimension:
             return []
-        return [int(self._scales[parent].level(np.array(value, dtype=float)))]
+        return [int(self._scales[parent].level(np.array(dimension._numbers([value]), float))[0])]
 
     def _no_such_value(self, subject: str, parent: int, value: Any) -> str:
         dimension = self._dimensions[parent]

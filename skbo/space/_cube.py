@@ -12,12 +12,14 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import RuntimeValueError
 from ._categories import Choices
 from ._conditions import Conditions
 from ._constraints import LinearConstraint
 from ._dimensions import Categorical, Dimension
 from ._polytope import Polytope
 from ._scales import Grid
+from ._subclasses import excludes_values
 
 _MOST_DRAWS = 200_000
 LISTABLE = 1_000_000  # The most points that are listed when random draws find none.
@@ -33,8 +35,12 @@ class Cube:
         predicate: Callable[[Any], Any] | None,
         linear_constraints: Sequence[LinearConstraint],
     ) -> None:
-        self.dimensions, self.as_dict, self.predicate = dimensions, as_dict, predicate
-        self.names = [f"x{i}" if d.name is None else d.name for i, d in enumerate(dimensions)]
+        self.dimensions = dimensions
+        self.as_dict = as_dict
+        self.names = _distinct_names(dimensions)
+        self._constraint = predicate
+        self._selective = [index for index, d in enumerate(dimensions) if excludes_values(d)]
+        self.predicate = predicate = self._is_allowed if self._selective else predicate
         self.scales = scales = [dimension._scale() for dimension in dimensions]
         self.choices = {
             index: Choices(dimension.categories)
@@ -66,6 +72,14 @@ class Cube:
         self.resting = self._round(np.full((1, len(scales)), 0.5))[0]
         self.size = self._count_points()
 
+    def _is_allowed(self, point: Any) -> bool:
+        """Tell whether the dimensions' own ``__contains__`` and the constraint admit a point."""
+        for index in self._selective:
+            value = point.get(self.names[index]) if self.as_dict else point[index]
+            if value is not None and value not in self.dimensions[index]:
+                return False
+        return self._constraint is None or bool(self._constraint(point))
+
     def _widen(self, U: np.ndarray) -> np.ndarray:
         if self.n_columns == len(self.scales):
             return np.array(U, dtype=float)
@@ -88,7 +102,7 @@ class Cube:
 
     def points(self, columns: list[list[Any]], active: np.ndarray) -> list[Any]:
         """Assemble points from the values of each dimension."""
-        rows = zip(*columns, strict=True)
+        rows = zip(*columns, strict=True) if columns else [()] * len(active)
         points: list[Any] = (
             [dict(zip(self.names, row, strict=True)) for row in rows]
             if self.as_dict
@@ -237,9 +251,20 @@ class Cube:
         if not len(found) and self.size <= LISTABLE:
             found = self.enumerate()
         if not len(found):
-            raise ValueError(
+            raise RuntimeValueError(
                 f"Found no point that meets the constraints, in {drawn:,} random draws. "
                 "Loosen them, or narrow the bounds to where they hold. State an equality as a "
                 "LinearConstraint: random points never meet one that is a predicate."
             )
         return found[rng.choice(len(found), n)]
+
+
+def _distinct_names(dimensions: list[Dimension]) -> list[str]:
+    """Name each dimension. In a list space, several may have the same name or none."""
+    names: dict[str, None] = {}
+    for index, dimension in enumerate(dimensions):
+        name = f"x{index}" if dimension.name is None else dimension.name
+        while name in names:
+            name += f"_{index}"
+        names[name] = None
+    return list(names)

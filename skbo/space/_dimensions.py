@@ -16,6 +16,7 @@ from ._categories import Choices, label
 from ._numbers import as_float as as_float
 from ._numbers import is_finite, is_number
 from ._scales import Grid, Scale
+from ._subclasses import converted_numbers, converted_values, overrides
 from .transformers import Transformer
 
 PRIORS = ("uniform", "log-uniform")
@@ -114,6 +115,15 @@ class Dimension:
         """Return the entries of points that the numbers of the scale stand for."""
         raise NotImplementedError
 
+    @property
+    def _is_converted(self) -> bool:
+        """Whether a subclass turns the numbers of the scale into other values."""
+        return False
+
+    def _numbers(self, cells: Any) -> Any:
+        """Undo `_values` for a range."""
+        return converted_numbers(self, cells) if self._is_converted else cells
+
     def _invalid(self, problem: str) -> ValueError:
         named = f" {self.name!r}" if self.name else ""
         return ValueError(f"{type(self).__name__}{named}: {problem}")
@@ -134,6 +144,7 @@ class Dimension:
 class _Range(Dimension):
     """What reals and integers share."""
 
+    step: Any = None
     _whole: bool
     _transform_names = _transforms.OF_RANGES
 
@@ -204,7 +215,19 @@ class _Range(Dimension):
     def rvs(self, n_samples: int = 1, random_state: Any = None) -> Any:
         """Draw ``n_samples`` random values, following the prior."""
         u = as_generator(random_state).uniform(size=n_samples)
-        return self._cast(np.array(self._values(self._scale().from_unit(u))))
+        values = self._values(self._scale().from_unit(u))
+        return values if self._is_converted else self._cast(np.array(values))
+
+    @property
+    def _is_converted(self) -> bool:
+        return overrides(self, "inverse_transform")
+
+    def _values(self, x: np.ndarray) -> list[Any]:
+        plain = self._python_numbers(x)
+        return converted_values(self, plain) if self._is_converted else plain
+
+    def _python_numbers(self, x: np.ndarray) -> list[Any]:
+        return x.tolist()
 
     @property
     def transformer(self) -> Transformer:
@@ -317,9 +340,6 @@ class Real(_Range):
         self._set_when(when)
         self.set_transformer(transform or "identity")
 
-    def _values(self, x: np.ndarray) -> list[float]:
-        return x.tolist()
-
 
 class Integer(_Range):
     """A parameter that takes whole values.
@@ -371,7 +391,7 @@ class Integer(_Range):
         self._set_when(when)
         self.set_transformer(transform or "identity")
 
-    def _values(self, x: np.ndarray) -> list[int]:
+    def _python_numbers(self, x: np.ndarray) -> list[int]:
         if max(-self.low, self.high) < 2**52:
             return x.astype(np.int64).tolist()
         # Floats no longer hold every integer here, so the rounding is done on Python's.
@@ -406,6 +426,7 @@ class Categorical(Dimension):
     True
     """
 
+    ordered = False
     _transform_names = _transforms.OF_CATEGORIES
 
     def __init__(

@@ -6,6 +6,7 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+from .._checks import TypeValueError
 from .._messages import did_you_mean, shown
 from ._categories import is_missing
 from ._dimensions import Categorical, Dimension, Integer, Real
@@ -28,7 +29,7 @@ def dimensions_from_yaml(path: str | os.PathLike[str], namespace: str | None) ->
     elif namespace is not None:
         raise ValueError(f"{path} has no namespaces, so leave out namespace={namespace!r}.")
     if not isinstance(entries, list):
-        raise ValueError(f"{path} should hold a list of dimensions, got {shown(entries)}.")
+        raise TypeValueError(f"{path} should hold a list of dimensions, got {shown(entries)}.")
     return [_from_entry(entry) for entry in entries]
 
 

@@ -39,6 +39,11 @@ def _position(key: Any, constraint: Any, dimensions: list[Dimension], names: lis
             f"{constraint} mentions {key!r}, which is categorical. Make it a Real or an Integer, "
             "with step= if need be, or use Space(constraint=...)."
         )
+    if dimensions[index]._is_converted:
+        raise ValueError(
+            f"{constraint} mentions {key!r}, whose class overrides inverse_transform. "
+            "Make it a Real with step=, or use Space(constraint=...)."
+        )
     return index
 
 

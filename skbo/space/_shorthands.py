@@ -13,6 +13,7 @@ from .._messages import did_you_mean, shown, warn
 from ._dimensions import PRIORS, Categorical, Dimension, Integer, Real
 from ._distributions import from_distribution
 from ._numbers import is_number
+from ._subclasses import check_overrides, overrides, skopt_class
 
 
 def search_dimension(spec: Any, name: str | None = None) -> Dimension:
@@ -65,6 +66,7 @@ def check_dimension(dimension: Any, transform: str | None = None) -> Dimension:
 def _named(read: Callable[[Any], Dimension], spec: Any, name: str | None) -> Dimension:
     try:
         dimension = copy.copy(read(spec))
+        check_overrides(dimension)
     except ValueError as error:
         if name is None:
             raise
@@ -77,6 +79,8 @@ def _named(read: Callable[[Any], Dimension], spec: Any, name: str | None) -> Dim
 def _read_ours(spec: Any) -> Dimension:
     if isinstance(spec, Dimension):
         return spec
+    if skopt_class(spec) in ("Real", "Integer", "Categorical"):
+        return _from_skopt(spec)
     if hasattr(spec, "rvs"):
         return from_distribution(spec)
     if isinstance(spec, tuple) and _is_range(spec):
@@ -90,6 +94,20 @@ def _read_ours(spec: Any) -> Dimension:
             f"For a fixed value, write [{shown(spec)}]."
         )
     return Categorical(spec)
+
+
+def _from_skopt(theirs: Any) -> Dimension:
+    for method in ("rvs", "inverse_transform", "__contains__"):
+        if overrides(theirs, method, "skopt"):
+            raise ValueError(
+                f"{type(theirs).__name__} overrides {method} of a class of scikit-optimize. "
+                "Derive it from skbo.space instead, or call skbo.alias_skopt() before importing it."
+            )
+    naming = {"transform": theirs.transform_, "name": theirs.name}
+    if skopt_class(theirs) == "Categorical":
+        return Categorical(theirs.categories, theirs.prior, **naming)
+    kind = Real if skopt_class(theirs) == "Real" else Integer
+    return kind(theirs.low, theirs.high, theirs.prior, theirs.base, dtype=theirs.dtype, **naming)
 
 
 def _starts_with_bounds(spec: Any) -> bool:

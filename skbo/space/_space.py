@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import os
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Self
 
@@ -16,7 +17,10 @@ from ._cube import Cube
 from ._dimensions import Categorical, Dimension, Real, as_generator
 from ._loading import dimensions_from_frame, dimensions_from_yaml
 from ._shorthands import search_dimension, skopt_dimension
+from ._subclasses import skopt_class
 from ._transforms import restore_rows, transform_rows
+
+_EMPTY = "The space is empty. Give it at least one dimension."
 
 
 class Space:
@@ -65,9 +69,11 @@ class Space:
         if isinstance(dimensions, Space):
             self._as_dict = dimensions._as_dict
             self.linear_constraints = dimensions.linear_constraints + self.linear_constraints
-            self.constraint = _both(dimensions.constraint, constraint)
+        if isinstance(dimensions, Space) or skopt_class(dimensions) == "Space":
+            self.constraint = _both(getattr(dimensions, "constraint", None), constraint)
         self.dimensions = _dimensions(dimensions)
         if self._is_structured():
+            check_distinct([dimension.name for dimension in self.dimensions])
             self._cube()  # Conditions and constraints are checked as they are compiled.
 
     @classmethod
@@ -126,6 +132,23 @@ class Space:
         """The name of each dimension, with ``X_0``, ``X_1``, ... for those that have none."""
         return [f"X_{i}" if d.name is None else d.name for i, d in enumerate(self.dimensions)]
 
+    @dimension_names.setter
+    def dimension_names(self, names: list[str]) -> None:
+        if isinstance(names, str) or len(names) != self.n_dims:
+            raise ValueError(
+                f"dimension_names must have the same length as dimensions, {self.n_dims}, "
+                f"got {shown(names)}."
+            )
+        if self._is_structured():
+            raise ValueError(
+                "Conditions and linear constraints refer to the names as they are. "
+                "Make a new Space with the new names."
+            )
+        if self._as_dict:
+            check_distinct(names)
+        for dimension, name in zip(self.dimensions, names, strict=True):
+            dimension.name = name
+
     @property
     def bounds(self) -> list[tuple[Any, ...]]:
         """The bounds, or the categories, of each dimension."""
@@ -155,7 +178,7 @@ class Space:
         """Draw ``n_samples`` random points that follow the priors and meet the constraints."""
         rng = as_generator(random_state)
         cube = self._cube()
-        if self.constraint is not None or self._is_structured():
+        if cube.predicate is not None or self._is_structured():
             return cube.decode(cube.sample(n_samples, rng))
         columns = [d._as_entries(d.rvs(n_samples, rng)) for d in self.dimensions]
         return cube.points(columns, np.ones((n_samples, self.n_dims), dtype=bool))
@@ -228,7 +251,8 @@ class Space:
             else:
                 held[index] = not is_missing(value) and value in self.dimensions[index]
             if held[index]:
-                W[:, index] = cube.scales[index].to_unit(np.array([value], dtype=float).ravel())
+                number = self.dimensions[index]._numbers([value])
+                W[:, index] = cube.scales[index].to_unit(np.array(number, dtype=float).ravel())
         active = cube.conditions.active(W)
         if not held[active[0]].all() or (
             cube.polytope and not cube.polytope.feasible(W, active)[0]
@@ -286,6 +310,8 @@ def as_space(search_space: Any) -> Space:
     """Return a new `Space` for whatever `BayesSearch` takes, in which a list is always choices."""
     if isinstance(search_space, list | tuple):
         search_space = _by_position(search_dimension, search_space)
+        if not search_space:
+            raise ValueError(_EMPTY)
     return Space(search_space)
 
 
@@ -307,18 +333,19 @@ def _by_position(read: Callable[[Any], Dimension], specs: Iterable[Any]) -> list
 
 def _dimensions(specs: Any) -> list[Dimension]:
     if isinstance(specs, Mapping):
-        dimensions = [search_dimension(spec, name) for name, spec in specs.items()]
-    elif isinstance(specs, Iterable) and not isinstance(specs, str):
-        dimensions = _by_position(skopt_dimension, specs)
-    else:
-        raise ValueError(f"A space is a dict or a list of dimensions, got {shown(specs)}.")
-    if not dimensions:
-        raise ValueError("The space is empty. Give it at least one dimension.")
-    names = [f"x{i}" if d.name is None else d.name for i, d in enumerate(dimensions)]
-    if len(set(names)) < len(names):
-        twice = next(name for name in names if names.count(name) > 1)
-        raise ValueError(f"Several dimensions are named {twice!r}. Give each its own name.")
-    return dimensions
+        if not specs:
+            raise ValueError(_EMPTY)
+        return [search_dimension(spec, name) for name, spec in specs.items()]
+    if isinstance(specs, Iterable) and not isinstance(specs, str):
+        return _by_position(skopt_dimension, specs)
+    raise ValueError(f"A space is a dict or a list of dimensions, got {shown(specs)}.")
+
+
+def check_distinct(names: Iterable[str | None]) -> None:
+    """Refuse dimensions that share a name, where they are to be found by it."""
+    for name, count in Counter(names).items():
+        if name is not None and count > 1:
+            raise ValueError(f"Several dimensions are named {name!r}. Give each its own name.")
 
 
 def _linear_constraints(given: Any) -> tuple[LinearConstraint, ...]:

@@ -51,6 +51,8 @@ def is_blank(cell: object) -> bool:
 def readings(text: str) -> dict[str, int | float]:
     """Return the number that text spells under each decimal mark that it allows."""
     text = _CURRENCY.sub(r"\1", tidy(text))
+    if text.endswith("-"):  # As some databases export a negative number.
+        text = f"-{text[:-1]}"
     found: dict[str, int | float] = {}
     for point, pattern in _NUMBERS.items():
         if match := pattern.fullmatch(text):

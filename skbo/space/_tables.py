@@ -86,6 +86,7 @@ class Table:
         self._index = X.index if hasattr(X, "iloc") else None
         self._headers: list[Any] = []
         self.columns: list[Any]
+        self.n_rows = 0
         if hasattr(X, "columns"):
             self._read_frame(X)
         elif isinstance(X, Mapping):
@@ -100,7 +101,8 @@ class Table:
             self._read_rows(list(X))
         else:
             raise ValueError(f"Expected a table or a list of points, got {shown(X)}.")
-        self.n_rows = len(self.columns[0])
+        if self.columns:
+            self.n_rows = len(self.columns[0])
 
     def _check_width(self, width: int, subject: str) -> None:
         names = self._cube.names

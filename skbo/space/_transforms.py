@@ -60,7 +60,7 @@ def restore_categories(transform: str, categories: Sequence[Any], Xt: Any) -> np
 
 def transform_rows(dimensions: Sequence[Any], rows: list[list[Any]]) -> np.ndarray:
     """Transform each column of some points, and put the results side by side."""
-    blocks = []
+    blocks = [np.empty((len(rows), 0), dtype=bool)]
     for index, dimension in enumerate(dimensions):
         values = [row[index] for row in rows]
         if dimension.when:  # A model needs a value for an inactive parameter too.

@@ -1,6 +1,7 @@
 """Users' own models behind the posterior's interface."""
 
 import copy
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -14,12 +15,33 @@ from ._tensors import tensor
 from ._warp import Warp
 
 _N_PREDICTION_SAMPLES = 1024
+_SENTINEL = 1e100
+
+
+def without_sentinels(y: np.ndarray) -> np.ndarray:
+    """Move penalties such as 1e300, whose squares overflow, to just beyond the other values."""
+    is_ordinary = np.abs(y) < _SENTINEL
+    if is_ordinary.all() or not is_ordinary.any():
+        return np.clip(y, -_SENTINEL, _SENTINEL) if y.min() == y.max() else y
+    low, high = y[is_ordinary].min(), y[is_ordinary].max()
+    margin = high - low or abs(high) or 1.0
+    return np.clip(y, low - margin, high + margin)
+
+
+@dataclass(frozen=True)
+class _ClippingWarp(Warp):
+    """Takes a penalty for the value that the model was given in its place."""
+
+    limits: tuple[float, float] = (-np.inf, np.inf)
+
+    def forward(self, y: np.ndarray) -> np.ndarray:
+        return super().forward(np.clip(y, *self.limits))
 
 
 class ForeignSurrogate(Posterior):
     """Wraps a model with ``rsample(X, base)``, or a regressor with ``predict(return_std=True)``.
 
-    The model sees the user's outputs as they are, and categories one-hot. A regressor gives no
+    The model sees outputs in the user's units, and categories one-hot. A regressor gives no
     correlations, so its samples are independent, and it learns of pending points by being
     refitted on its own predictions there.
     """
@@ -35,10 +57,14 @@ class ForeignSurrogate(Posterior):
         return self
 
     def fit(self, X: np.ndarray, y: np.ndarray, y_std: np.ndarray | None = None) -> Self:
+        given = y
+        y = without_sentinels(y)
         self.model = clone(self.model, safe=False)
         inputs = self.transform(tensor(X, self._features.device)).cpu().numpy()
         self.model.fit(inputs, y, **({} if y_std is None else {"y_std": y_std}))
         self.warp_ = Warp.affine(y, self._sign)
+        if (y != given).any():
+            self.warp_ = _ClippingWarp(**vars(self.warp_), limits=(y.min(), y.max()))
         self._data = (X, y, y_std)
         return self
 

@@ -49,5 +49,5 @@ def test_a_users_own_design_comes_first():
 def test_bad_parameters_are_refused(generator):
     with pytest.raises(ValueError, match="must"):
         generator.generate([(0, 9)] * 2, 4)
-    with pytest.raises(ValueError, match="has no"):
+    with pytest.warns(UserWarning, match="has no"):
         generator.set_params(colour="red")

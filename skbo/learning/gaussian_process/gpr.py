@@ -1,5 +1,8 @@
 """A path at which scikit-optimize defines this name."""
 
 from skbo.compat._gaussian_process import GaussianProcessRegressor
+from skbo.compat._gaussian_process import (
+    _param_for_white_kernel_in_Sum as _param_for_white_kernel_in_Sum,
+)
 
 __all__ = ["GaussianProcessRegressor"]

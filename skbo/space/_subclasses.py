@@ -1,0 +1,92 @@
+"""Dimensions of classes that are not ours: users' subclasses, and scikit-optimize's own.
+
+In scikit-optimize every value comes out of ``inverse_transform``. So a subclass can count whole
+cents between ``low`` and ``high``, and give euros. The search then works on the cents, which are
+the dimension's *numbers*, while points hold the euros, its *values*.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._messages import shown, warn
+from ._numbers import as_float, is_number
+
+_PROBES = np.linspace(0.0, 1.0, 257)
+
+
+def overrides(dimension: object, method: str, package: str = "skbo") -> bool:
+    """Tell whether a dimension has a method from a class outside ``package``."""
+    owner = next(base for base in type(dimension).__mro__ if method in vars(base))
+    return not owner.__module__.startswith(f"{package}.")
+
+
+def skopt_class(thing: object) -> str | None:
+    """Return the name of the class of scikit-optimize that an object is an instance of."""
+    bases = type(thing).__mro__
+    return next((base.__name__ for base in bases if base.__module__.startswith("skopt.")), None)
+
+
+def converted_values(dimension: Any, numbers: list[Any]) -> list[Any]:
+    """Return what a range's own ``inverse_transform`` makes of its numbers."""
+    if not numbers:
+        return []
+    Xt = dimension.transformer.transform(np.array(numbers))
+    if overrides(dimension, "transformed_bounds"):
+        ends = dimension.transformer.transform([dimension.low, dimension.high])
+        Xt = np.interp(Xt, ends, dimension.transformed_bounds)
+    return np.asarray(dimension.inverse_transform(Xt)).tolist()
+
+
+def converted_numbers(dimension: Any, cells: Any) -> np.ndarray:
+    """Undo `converted_values`, with NaN for a cell that the dimension does not hold.
+
+    This bisects, because users' ``transform`` is often off by one: ``int(0.29 * 100)`` is 28.
+    """
+    scale = dimension._scale()
+    goal = np.array([as_float(cell) if is_number(cell) else np.nan for cell in cells])
+
+    def values(u: np.ndarray) -> np.ndarray:
+        return np.array(dimension._values(scale.from_unit(u)), dtype=float)
+
+    first, last = values(np.array([0.0, 1.0]))
+    below, above = np.zeros(len(goal)), np.ones(len(goal))
+    for _ in range(int(min(np.log2(scale.n_levels) + 8, 53))):
+        middle = (below + above) / 2
+        is_short = (values(middle) - goal) * (last - first) < 0
+        below, above = np.where(is_short, middle, below), np.where(is_short, above, middle)
+    u = np.where(np.abs(values(below) - goal) < np.abs(values(above) - goal), below, above)
+    held = np.isclose(values(u), goal, rtol=1e-9, atol=1e-12 * abs(last - first))
+    if overrides(dimension, "__contains__"):
+        held |= np.array([is_number(cell) and cell in dimension for cell in cells], dtype=bool)
+    return np.where(held, scale.from_unit(u), np.nan)
+
+
+def _probe(dimension: Any) -> list[Any]:
+    return dimension._values(dimension._scale().from_unit(_PROBES))
+
+
+def excludes_values(dimension: Any) -> bool:
+    """Tell whether a subclass's ``__contains__`` does more than restate the bounds."""
+    if not overrides(dimension, "__contains__"):
+        return False
+    return not dimension._is_converted or not all(value in dimension for value in _probe(dimension))
+
+
+def check_overrides(dimension: Any) -> None:
+    """Refuse, or warn of, the overrides that a search cannot honour."""
+    kind = type(dimension).__name__
+    if dimension._is_converted:
+        values = _probe(dimension)
+        if not all(map(is_number, values)) or values not in (sorted(values), sorted(values)[::-1]):
+            raise ValueError(
+                f"{kind}.inverse_transform must give numbers that rise or fall from low to high, "
+                f"got {shown(values[::64])}. For other values, list them in a Categorical."
+            )
+    elif unused := [name for name in ("rvs", "inverse_transform") if overrides(dimension, name)]:
+        warn(
+            f"The search does not call {kind}.{unused[0]}. To shape the values that are tried, "
+            "use a scipy.stats distribution, step=, or a Categorical with a prior."
+        )
