@@ -17,12 +17,13 @@ import numpy as np
 from .._messages import did_you_mean
 from ._constraints import LinearConstraint
 from ._dimensions import Categorical, Dimension
-from ._scales import Scale
+from ._scales import Grid, Scale
 
 # All three are relative to the size of a sum's terms.
 _TOLERANCE = 1e-10
 _MARGIN = 1e-12  # Repairs aim this far inside, so that the user's own ``a + b <= 1`` holds.
 _ROUNDING = 0.025  # Lets six shares of 0.17, or seven of 0.14, sum to one.
+_N_SWEEPS = 12
 
 
 def _position(key: Any, constraint: Any, dimensions: list[Dimension], names: list[str]) -> int:
@@ -221,10 +222,19 @@ class Polytope:
         on = active[:, self.used]
         chance = W.sum(axis=1) * 997 % 1  # As good as a further uniform column.
         self._tilt(W, on, chance)
+        on_edge = self._is_on_edge(self._relax(W, on)[0])
         self.repair(round_(W), active)
         before = self._values(W, on)
         X = self._stir(before.copy(), on & self._continuous, chance)
+        rows = np.flatnonzero(on_edge & ~self._broken(X))
+        X[rows] = self._walk(X[rows], on[rows], chance[rows])
         W[:, self.used] = np.where(before == X, W[:, self.used], self._units(X))
+
+    def _is_on_edge(self, X: np.ndarray) -> np.ndarray:
+        """Return which rows have no slack in an inequality, as the centre has in ``a <= b``."""
+        sums = X @ self.A.T
+        slack = np.minimum(sums - self.lower, self.upper - sums)
+        return ((slack <= _TOLERANCE * self._size(X)) & ~self.equal).any(axis=1)
 
     def _tilt(self, W: np.ndarray, on: np.ndarray, chance: np.ndarray) -> None:
         """Meet each constraint in turn without piling rows on the edges, as projection would.
@@ -281,6 +291,60 @@ class Polytope:
             length = back + (forth - back) * (chance[rows] * (turn + 31) % 1)
             X[rows] += np.where(back < forth, length, 0.0)[:, None] * direction
         return X
+
+    def _walk(self, X: np.ndarray, on: np.ndarray, chance: np.ndarray) -> np.ndarray:
+        """Spread feasible rows by Gibbs sampling: redraw each along one line after another.
+
+        Repair leaves rows in corners, such as ``a = b = c`` under ``a <= b <= c``. A random
+        direction almost never leads out of a corner, but one of the axes does.
+        """
+        if not len(X):
+            return X
+        lines = self._lines()
+        rng = np.random.default_rng(0)
+        faces = np.concatenate([np.eye(len(self.used)), self.A[~self.equal]])
+        lower = np.concatenate([self._low, self.lower[~self.equal]])
+        upper = np.concatenate([self._high, self.upper[~self.equal]])
+        start = X.copy()
+        for _ in range(_N_SWEEPS):
+            for line in rng.permutation(lines)[: 2 * len(self.used)]:
+                speed = faces @ line
+                met = np.flatnonzero(speed)
+                at = X @ faces[met].T
+                ends = (lower[met] - at) / speed[met], (upper[met] - at) / speed[met]
+                back = np.minimum(*ends).max(axis=1)
+                forth = np.maximum(*ends).min(axis=1)
+                # Each row has its own stream, so a design is the same in batches of any size.
+                u = (chance * rng.uniform(1e3, 1e5) + rng.random()) % 1
+                moves = on[:, line != 0].all(axis=1) & (back < forth)
+                distance = self._along(line, X[moves], back[moves], forth[moves], u[moves])
+                X[moves] += np.outer(distance, line)
+        return np.where(self._broken(X)[:, None], start, X)
+
+    def _lines(self) -> np.ndarray:
+        """Return the moves that keep the equalities: along an axis, or between two terms."""
+        axes = np.diag(np.where(self._continuous, 1.0, self._step))
+        place = dict(zip(self.used, axes, strict=True))
+        trades = [place[i] * a + place[j] * b for i, a, j, b in self.exchanges()]
+        A = self.A[self.equal]
+        for a in A:
+            pairs = itertools.combinations(np.flatnonzero(a * self._continuous), 2)
+            trades += [axes[i] - axes[j] * a[i] / a[j] for i, j in pairs]
+        lines = np.array([*axes, *trades])
+        return lines[(np.abs(lines @ A.T) <= _TOLERANCE * np.abs(lines) @ np.abs(A).T).all(axis=1)]
+
+    def _along(
+        self, line: np.ndarray, X: np.ndarray, back: np.ndarray, forth: np.ndarray, u: np.ndarray
+    ) -> np.ndarray:
+        """Return how far to go, between two multiples of a line. On an axis the prior decides."""
+        j, *others = np.flatnonzero(line)
+        scale, x = self._scales[j], X[:, j]
+        if scale.step:
+            back, forth = np.ceil(back - 1e-6), np.floor(forth + 1e-6)
+            if others or (type(scale) is Grid and not scale.log):
+                return back + np.floor(u * (forth - back + 1))
+        first, last = (scale.to_unit(x + end * line[j]) for end in (back, forth))
+        return np.clip((scale.from_unit(first + u * (last - first)) - x) / line[j], back, forth)
 
     def exchanges(self) -> list[tuple[int, int, int, int]]:
         """List the least pair moves ``(i, levels, j, levels)`` that keep an equality."""

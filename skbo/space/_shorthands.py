@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import copy
+import math
 import numbers
+import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -15,13 +17,15 @@ from ._distributions import from_distribution
 from ._numbers import is_number
 from ._subclasses import check_overrides, overrides, skopt_class
 
+_LONGEST_LIST = 1_000  # A longer ``range`` becomes an Integer, which need not list its values.
+
 
 def search_dimension(spec: Any, name: str | None = None) -> Dimension:
     """Read a dimension as `BayesSearch` does: a tuple is a range, and a list is choices.
 
     The result is a new object. It takes ``name``, which errors then mention too.
     """
-    return _named(_read_ours, spec, name)
+    return _named(lambda spec: _as_searched(_read_ours, spec), spec, name)
 
 
 def skopt_dimension(spec: Any, name: str | None = None) -> Dimension:
@@ -29,7 +33,7 @@ def skopt_dimension(spec: Any, name: str | None = None) -> Dimension:
 
     The result is a new object. It takes ``name``, which errors then mention too.
     """
-    return _named(check_dimension, spec, name)
+    return _named(lambda spec: _as_searched(check_dimension, spec), spec, name)
 
 
 def check_dimension(dimension: Any, transform: str | None = None) -> Dimension:
@@ -76,6 +80,36 @@ def _named(read: Callable[[Any], Dimension], spec: Any, name: str | None) -> Dim
     return dimension
 
 
+def _as_searched(read: Callable[[Any], Dimension], spec: Any) -> Dimension:
+    """Read a shorthand, and give a list of numbers the order that a search can learn from."""
+    if isinstance(spec, tuple | list) and _has_misspelt_prior(spec) and _is_like_a_prior(spec):
+        mend = "a list" if spec[2] == "log2" else "Categorical"
+        raise ValueError(f"{_misspelt_prior(spec)} For a set of choices, use {mend}.")
+    if isinstance(spec, range) and len(spec) > _LONGEST_LIST:
+        low, high = sorted([spec[0], spec[-1]])
+        return Integer(low, high, step=abs(spec.step))
+    dimension = read(spec)
+    if isinstance(dimension, Categorical) and not hasattr(spec, "rvs"):
+        return _in_order(dimension)
+    return dimension
+
+
+def _in_order(dimension: Categorical) -> Categorical:
+    """Order categories that are mostly numbers. Words, such as "auto", come before them."""
+    ranked = [c for c in dimension.categories if c is None or (is_number(c) and c == c)]
+    words = [c for c in dimension.categories if isinstance(c, str)]
+    if len(ranked) <= max(len(words), 2) or len(ranked + words) < len(dimension.categories):
+        return dimension
+    # None means "no limit" to scikit-learn, and so does -1 among sizes to LightGBM.
+    are_sizes = all(c in (None, -1) or (c > 1 and c % 1 == 0) for c in ranked)
+    unlimited = (None, -1) if are_sizes else (None,)
+    categories = words + sorted(ranked, key=lambda c: math.inf if c in unlimited else c)
+    shares = dimension.prior and dict(
+        zip(map(id, dimension.categories), dimension.prior, strict=True)
+    )
+    return Categorical(categories, shares and [shares[id(c)] for c in categories], ordered=True)
+
+
 def _read_ours(spec: Any) -> Dimension:
     if isinstance(spec, Dimension):
         return spec
@@ -84,6 +118,11 @@ def _read_ours(spec: Any) -> Dimension:
     if hasattr(spec, "rvs"):
         return from_distribution(spec)
     if isinstance(spec, tuple) and _is_range(spec):
+        if len(spec) == 2 and spec[0] > spec[1]:
+            raise ValueError(
+                f"A tuple is a range, and the lower bound {spec[0]} has to be less than the upper "
+                f"bound {spec[1]}. Swap them, or for these two values write Categorical({[*spec]})."
+            )
         return _range(*spec)
     if isinstance(spec, tuple) and _has_misspelt_prior(spec):
         raise ValueError(f"{_misspelt_prior(spec)} For a set of choices, use a list.")
@@ -124,11 +163,18 @@ def _is_range(spec: Any) -> bool:
     )
 
 
-def _has_misspelt_prior(spec: tuple[Any, ...]) -> bool:
+def _has_misspelt_prior(spec: Any) -> bool:
     return _starts_with_bounds(spec) and _names_a_prior(spec) and spec[2] not in PRIORS
 
 
-def _misspelt_prior(spec: tuple[Any, ...]) -> str:
+def _is_like_a_prior(spec: Any) -> bool:
+    # In a list, "log2" is a choice of max_features.
+    pattern = r"(log|ln|logarithmic|log10|log.?scale|(log)?.?unif\w*)"
+    is_log2 = spec[2] == "log2" and isinstance(spec, tuple)
+    return is_log2 or re.fullmatch(pattern, spec[2].strip().lower()) is not None
+
+
+def _misspelt_prior(spec: Any) -> str:
     word = "log-uniform" if "log" in spec[2].lower() else spec[2]
     guess = did_you_mean(word, PRIORS, likeness=0)
     return f"{shown(spec)} looks like a range, but {spec[2]!r} is no prior.{guess}"

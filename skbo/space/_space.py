@@ -312,6 +312,7 @@ def as_space(search_space: Any) -> Space:
         search_space = _by_position(search_dimension, search_space)
         if not search_space:
             raise ValueError(_EMPTY)
+        check_distinct(dimension.name for dimension in search_space)
     return Space(search_space)
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
+from skbo import BayesSearch
 from skbo.space import Integer, LinearConstraint, Real, Space
 from skbo.space._encoding import Encoding, row_keys
 from tests.space.spaces import mixture, values
@@ -168,3 +169,29 @@ def constrained(*rules):
 def test_a_bad_constraint_is_refused(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+def ascending(dimension, *others):
+    names = "abcdefg"
+    order = [LinearConstraint({a: 1, b: -1}, upper=0) for a, b in itertools.pairwise(names)]
+    return Space(dict.fromkeys(names, dimension), linear_constraints=[*order, *others])
+
+
+@pytest.mark.parametrize(
+    "dimension", [Integer(200, 8000), Real(200, 8000), Integer(200, 8000, "log-uniform")]
+)
+def test_points_under_order_constraints_are_spread_like_sorted_draws(dimension):
+    X = np.array([list(p.values()) for p in ascending(dimension).rvs(1000, random_state=0)])
+    reference = np.sort(np.reshape(dimension.rvs(7000, random_state=1), (-1, 7)))
+    assert np.diff(X).min() >= 0 and np.mean(np.diff(X) < 1e-3) < 0.01
+    np.testing.assert_allclose(X.mean(axis=0), reference.mean(axis=0), rtol=0.15)
+    np.testing.assert_allclose(X.std(axis=0), reference.std(axis=0), rtol=0.2)
+
+
+@pytest.mark.parametrize("dimension", [Integer(200, 8000), Real(200, 8000)])
+@pytest.mark.parametrize("others", [[], [LinearConstraint(dict.fromkeys("abcdefg", 1), 2e4, 2e4)]])
+def test_the_initial_design_keeps_off_the_faces_of_order_constraints(dimension, others):
+    space = ascending(dimension, *others)
+    points = BayesSearch(space, n_initial_points=12, random_state=0).ask(12)
+    assert all(point in space for point in points)
+    assert np.mean(np.diff([list(point.values()) for point in points]) < 1e-3) < 0.03

@@ -6,6 +6,7 @@ from scipy import stats
 from sklearn.base import clone
 from sklearn.ensemble import RandomForestRegressor
 
+from skbo import BayesSearch
 from skbo.space import Categorical, Integer, LinearConstraint, Real, Space, from_distribution
 from skbo.space._categories import Choices, label
 from skbo.space._encoding import Encoding
@@ -37,7 +38,7 @@ from tests.space.spaces import awkward_categories, through_storage
         (lambda: Categorical(["a", "b"], prior="uniform"), "2 probabilities"),
         (lambda: Space({}), "empty"),
         (lambda: Space(Real(0, 1)), "dict or a list"),
-        (lambda: Space([Real(0, 1, name="a")] * 2), "named 'a'"),
+        (lambda: BayesSearch([Real(0, 1, name="a")] * 2).ask(), "named 'a'"),
         (lambda: Encoding({"depth": (9, 2)}), "'depth'.*9.*2"),
         (lambda: Encoding([(0, 1), (9, 2)]), "Dimension 1.*9.*2"),
         (lambda: Encoding({"depth": 3}), r"'depth'.*write \[3\]"),
@@ -59,7 +60,7 @@ def test_a_tuple_is_a_range_and_a_list_is_choices():
         Real(1, 5),
         Integer(1, 9, "log-uniform"),
         Categorical([10, 500]),
-        Categorical([0, 1, 2]),
+        Categorical([0, 1, 2], ordered=True),
         Categorical(["a", "b"]),
         Integer(3, 3),
     ]

@@ -130,7 +130,7 @@ def test_other_mends_are_suggested():
 
 
 def test_a_float_column_is_not_trusted_to_tell_one_from_one_point_zero():
-    encoding = Encoding({"max_features": [1, 0.5, 1.0]})
+    encoding = Encoding({"max_features": Categorical([1, 0.5, 1.0])})
     cells = {"max_features": [0.5, 1, 1.0]}
     assert encoding.read(pd.DataFrame(cells, dtype=object))[1].argsort(axis=0).tolist() == [
         [1],
