@@ -13,6 +13,7 @@ from sklearn.multioutput import MultiOutputRegressor
 
 from .._checks import TypeValueError, check_count, check_option, draw_seed
 from ..search import BayesSearch
+from ..search._bayes_search import dump_history, load_history
 from ..search._readable import core_of
 from ..space import Space
 from ..space._encoding import Encoding
@@ -31,6 +32,7 @@ from ._settings import (
 )
 
 _LIES: dict[str, Callable] = {"cl_min": np.min, "cl_mean": np.mean, "cl_max": np.max}
+_HEDGE_MEMORY = ("_nominees", "_n_seen")
 _DERIVED = [
     "_encoding",
     "_watch",
@@ -40,6 +42,7 @@ _DERIVED = [
     "_options",
     "_n_passed",
     "_n_asked_at",
+    "_loaded_settings",
 ]
 
 
@@ -114,6 +117,12 @@ class Optimizer:
     >>> round(result.x[0], 1)
     1.0
     """
+
+    _search: BayesSearch | None
+    _settings: Settings | None
+    # What a loaded optimiser had, until its search is made again.
+    _loaded_settings: Settings | None
+    _progress: dict[str, Any] | None
 
     eta = _entry("acq_func_kwargs", "eta")
     n_points = _entry("acq_optimizer_kwargs", "n_points", N_SAMPLED)
@@ -242,7 +251,8 @@ class Optimizer:
 
     def copy(self, random_state: Any = None) -> Optimizer:
         """Give an independent optimiser with the same settings and history, and this seed."""
-        twin = copy.copy(self)
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
         for name in ("yi", "models", "gains_", "acq_func_kwargs", "acq_optimizer_kwargs"):
             setattr(twin, name, copy.copy(getattr(self, name)))
         twin.Xi, twin.cache_ = [list(point) for point in self.Xi], {}
@@ -259,11 +269,46 @@ class Optimizer:
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in _DERIVED}
+        state = {name: value for name, value in vars(self).items() if name not in _DERIVED}
+        return state | {"_progress": self._dump_progress()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self._reset()
+        self._progress = state.get("_progress")
+        self._loaded_settings = self._current()
+
+    def _dump_progress(self) -> dict[str, Any] | None:
+        """What else decides the next points, such as the model that the next fit starts from."""
+        if not self._is_unchanged():
+            return None
+        if self._search is None:
+            return self._progress
+        is_warm = isinstance(single_output(self.base_estimator_), SearchModel)
+        history = dump_history(self._search, with_models=is_warm) or {}
+        memory = getattr(self._options.get("acquisition"), "__dict__", {})
+        return {
+            "history": history | {"space": None},
+            "n_told": (self._n_passed, self._n_asked_at),
+            "hedge": {name: value for name, value in memory.items() if name in _HEDGE_MEMORY},
+        }
+
+    def _load_progress(self, progress: dict[str, Any]) -> None:
+        self._search = self._new_search()
+        load_history(self._search, progress["history"] | {"space": copy_space(self.space)})
+        self._n_passed, self._n_asked_at = progress["n_told"]
+        for name, value in progress["hedge"].items():
+            setattr(self._options["acquisition"], name, value)
+        self._progress = None
+
+    def _is_unchanged(self) -> bool:
+        """Whether `_notice_changes` would find nothing that the program has altered."""
+        return (
+            self.rng is self._rng
+            and not self._watch.sees_change(self.base_estimator_, self.space)
+            and self._fits.holds(self.Xi, self.yi)
+            and self._current() == (self._settings or self._loaded_settings)
+        )
 
     def _reseed(self, random_state: Any) -> None:
         self._seed = draw_seed(random_state)
@@ -273,8 +318,7 @@ class Optimizer:
         """Drop the search. The public attributes are enough to make it again."""
         self._encoding, self._rng = Encoding(self.space), self.rng
         self._watch = Watch(self.base_estimator_, self.space)
-        self._search: BayesSearch | None = None
-        self._settings: Settings | None = None
+        self._search = self._settings = self._loaded_settings = self._progress = None
         self._options: dict[str, Any] = {}
         self._n_passed = self._n_asked_at = 0  # trials told: to the search, and at the last ask
 
@@ -291,6 +335,8 @@ class Optimizer:
 
     def _notice_changes(self) -> None:
         """Programs assign to the settings, and edit the space, the model, `Xi` and `yi`."""
+        if self._progress is not None and not self._is_unchanged():
+            self._progress = None
         if self.rng is not self._rng:
             self._reseed(self.rng)
             self._search, self.cache_ = None, {}
@@ -323,6 +369,8 @@ class Optimizer:
     def _ready(self) -> BayesSearch:
         """The search, told all that we were told, and no longer waiting for earlier points."""
         self._notice_changes()
+        if self._progress is not None:
+            self._load_progress(self._progress)
         search, n = self._search, len(self.Xi)
         if search is not None and n > self._n_passed:
             search.tell(self.Xi[self._n_passed :], self.yi[self._n_passed :])

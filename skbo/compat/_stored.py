@@ -4,6 +4,8 @@ A file holds the call ``restore(version, payload)``. The payload is a pickle in 
 objects is the call ``build(kind, fields)``, and each of our public classes the call
 ``public(module, name)``, so that it names no other private part of skbo. Files depend on this
 module's name, on those three functions, and on every kind and field: add, but never rename.
+An optimiser's "progress" has a cache of pickled models, as a search's pickle does. No file depends
+on it: another release does not read it.
 """
 
 import functools
@@ -22,7 +24,7 @@ from ..space._distributions import ContinuousDistribution, DiscreteDistribution
 from ._models import Fits, LazyModel, SearchModel
 from ._optimizer import Optimizer
 
-VERSION = 1
+VERSION = 2
 
 _PUBLIC_MODULES = (
     "skbo",
@@ -56,6 +58,7 @@ _OPTIMIZER_FIELDS = {
     "rng": "rng",
     "gains": "gains_",
     "asked": "cache_",
+    "progress": "_progress",
 }
 
 
@@ -180,9 +183,8 @@ class _Describing:
             specs = {"specs": self._specs(obj["specs"])} if "specs" in obj else {}
             return _Stored("result", **obj | specs)
         if kind is Optimizer and self.sealing:
-            fields = {
-                name: getattr(obj, attribute) for name, attribute in _OPTIMIZER_FIELDS.items()
-            }
+            state = obj.__getstate__()
+            fields = {name: state[attribute] for name, attribute in _OPTIMIZER_FIELDS.items()}
             return _Stored("optimizer", **self._sealed(fields) | {"specs": self._specs(obj.specs)})
         if kind is LazyModel and obj._own is None:
             return _Stored("model", history=obj._fits, n=obj._n)

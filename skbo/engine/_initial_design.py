@@ -64,6 +64,9 @@ class InitialDesign:
         # Any trial uses up a row of our design, since one that was told with rounded values would
         # not be recognised. A user's design skips only the rows that have been tried.
         listed = self._listed[start if self._is_ours else 0 :]
+        if self._is_ours and start == 1 and region.is_new(self._listed[:1]).all():
+            # The one trial is not ours. Searches that share it must not all ask for the centre.
+            listed = listed[:0]
         listed = listed[region.is_new(listed)][:n] if len(listed) else listed
         rest = design(
             self._encoding,

@@ -12,8 +12,8 @@ from sklearn.base import clone
 from .._checks import check_count
 from .._messages import did_you_mean, shown
 from ..space import Categorical, Dimension, Space
-from ..space._dimensions import is_number
 from ..space._encoding import Encoding
+from ..space._numbers import is_number
 from ..space._shorthands import search_dimension, skopt_dimension
 
 # Enough draws to meet every branch of a conditional space that a search is likely to.

@@ -360,10 +360,10 @@ def params_of(search: BayesSearch) -> dict[str, Any]:
     return {name: getattr(search, name, None) for name in PARAMS}
 
 
-def dump_history(search: BayesSearch) -> dict[str, Any] | None:
+def dump_history(search: BayesSearch, with_models: bool = True) -> dict[str, Any] | None:
     """All that a search has besides its parameters, as plain data."""
     core = search._last_core()
-    return None if core is None else dump_core(core, params_of(search))
+    return None if core is None else dump_core(core, params_of(search), with_models)
 
 
 def load_history(search: BayesSearch, history: dict[str, Any] | None) -> None:

@@ -43,7 +43,7 @@ def unstamped(state: dict[str, Any], cls: type) -> dict[str, Any]:
     return {p.name: p.default for p in parameters if p.default is not p.empty} | attributes
 
 
-def dump_core(core: Core, params: dict[str, Any]) -> dict[str, Any]:
+def dump_core(core: Core, params: dict[str, Any], with_models: bool = True) -> dict[str, Any]:
     """All that a search has besides its `params`."""
     study = core.study
     with study.lock:
@@ -63,7 +63,7 @@ def dump_core(core: Core, params: dict[str, Any]) -> dict[str, Any]:
             "cache": {
                 "skbo": _version.__version__,
                 "layout": history.layout(),
-                "models": core.dump_models(),
+                "models": core.dump_models() if with_models else None,
             },
         }
 

@@ -178,7 +178,8 @@ class Choices:
             return [
                 index
                 for index, category in enumerate(self.categories)
-                if isinstance(category, float) and math.isclose(category, value, rel_tol=1e-7)
+                if (isinstance(category, float) and math.isclose(category, value, rel_tol=1e-7))
+                or (type(category) in (int, float) and category == 0 and math.fabs(value) < 1e-14)
             ]
         return [
             index

@@ -14,8 +14,9 @@ from scipy import stats
 from ._categories import label
 from ._constraints import LinearConstraint
 from ._cube import Cube
-from ._dimensions import Categorical, Dimension, Integer, Real, is_finite
+from ._dimensions import Categorical, Dimension, Integer, Real
 from ._distributions import from_distribution
+from ._numbers import is_finite
 from ._space import Space
 
 
@@ -141,6 +142,9 @@ def _describe_dimension(cube: Cube, index: int) -> dict[str, Any]:
             "ordered": dimension.ordered,
             "prior": None if dimension.prior is None else dimension.prior_.tolist(),
         }
+    elif dimension._is_converted:  # A reader lacks the user's class, so it gets the values' range.
+        ends = dimension._values(np.array(dimension.bounds, dtype=float))
+        entry |= {"kind": "real", "low": min(ends), "high": max(ends), "step": None}
     else:
         low, high = dimension.bounds
         if hasattr(dimension, "distribution"):

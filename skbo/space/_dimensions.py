@@ -13,7 +13,6 @@ from sklearn.utils import check_random_state
 from .._messages import shown, shown_all
 from . import _transforms
 from ._categories import Choices, label
-from ._numbers import as_float as as_float
 from ._numbers import is_finite, is_number
 from ._scales import Grid, Scale
 from ._subclasses import converted_numbers, converted_values, overrides

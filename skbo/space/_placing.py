@@ -11,7 +11,7 @@ from .._messages import did_you_mean
 from ._categories import is_missing
 from ._cube import Cube
 from ._description import Label, from_plain
-from ._dimensions import is_finite
+from ._numbers import is_finite
 from ._reading import admit, clean_values, complaint
 from ._scales import Masses, Quantiles, Scale
 from ._tables import ABSENT, Table
@@ -84,7 +84,7 @@ class Placer:
     def _place_column(self, index: int, cells: list[Any]) -> None:
         cube = self._cube
         scale = cube.scales[index]
-        x = _positions(cube, index, cells) if index in cube.choices else admit(scale, cells)
+        x = _positions(cube, index, cells) if index in cube.choices else admit(cube, index, cells)
         active = cube.conditions.holds(index, self._W, self._active)
         held = active & ~np.isnan(x)
         x = np.where(held, x, scale.low)
@@ -99,7 +99,8 @@ class Placer:
         for row in strays:
             values[row] = from_plain(cells[row])
         is_parent = any(index in rule for rule in cube.conditions.rules.values())
-        if index in cube.choices or index not in cube.columns or is_parent:
+        is_converted = cube.dimensions[index]._is_converted
+        if index in cube.choices or index not in cube.columns or is_parent or is_converted:
             self._placeless[strays] = True
             return
         self._W[strays, index] = u = _beyond(scale, [cells[row] for row in strays])
@@ -184,7 +185,7 @@ def read_experiments(cube: Cube, X: Any, earlier_values: Mapping[str, Any]) -> P
 
 def _is_slip(cube: Cube, index: int, cell: Any) -> bool:
     """Whether a value that a dimension does not hold is likelier a mistake than an old value."""
-    if cell is ABSENT:
+    if cell is ABSENT or cube.dimensions[index]._is_converted:
         return True
     if index not in cube.choices:
         low, high = cube.scales[index].support

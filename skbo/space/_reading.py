@@ -12,7 +12,8 @@ import numpy as np
 from .._messages import did_you_mean, shown, shown_all
 from ._categories import Choices, is_missing
 from ._cube import Cube
-from ._dimensions import Integer, as_float, is_number
+from ._dimensions import Integer
+from ._numbers import as_float, is_number
 from ._scales import Scale
 from ._tables import ABSENT, Table
 
@@ -30,7 +31,7 @@ def read(cube: Cube, X: Any) -> tuple[list[Any], np.ndarray]:
     values: list[Any] = [None] * shape[1]
     for index in cube.conditions.order:
         scale, cells = cube.scales[index], table.columns[index]
-        x = _positions(cube, index, cells) if index in cube.choices else admit(scale, cells)
+        x = _positions(cube, index, cells) if index in cube.choices else admit(cube, index, cells)
         bad = np.isnan(x)
         if index in cube.conditions.rules:
             active[:, index] = on = cube.conditions.holds(index, W, active)
@@ -61,8 +62,10 @@ def _number(cell: Any) -> float:
     return as_float(cell) if is_number(cell) or isinstance(cell, Decimal) else math.nan
 
 
-def admit(scale: Scale, cells: Any) -> np.ndarray:
-    """Return the cells as floats, with NaN for each that the scale does not hold."""
+def admit(cube: Cube, index: int, cells: Any) -> np.ndarray:
+    """Return the numbers that cells have on a range's scale, with NaN where it has none."""
+    scale = cube.scales[index]
+    cells = cube.dimensions[index]._numbers(cells)
     if not isinstance(cells, np.ndarray) and not set(map(type, cells)) <= {int, float}:
         cells = [_number(cell) for cell in cells]
     try:
@@ -75,8 +78,9 @@ def admit(scale: Scale, cells: Any) -> np.ndarray:
         x[np.isinf(x)] = np.nan
         nearest = np.clip(x, low, high)
         # Forgive a bound's last digits, as arithmetic or float32 leaves them.
+        slack = 1e-14 * np.abs(nearest) + (0 if scale.log else 1e-12 * (scale.high - scale.low))
         with np.errstate(over="ignore"):
-            close = (np.abs(x - nearest) <= 1e-14 * np.abs(nearest)) | (x == nearest.astype("f4"))
+            close = (np.abs(x - nearest) <= slack) | (x == nearest.astype("f4"))
         x = np.where(
             close & (np.abs(x - nearest) < (scale.step or high - low) / 1e3), nearest, np.nan
         )
@@ -90,6 +94,8 @@ def admit(scale: Scale, cells: Any) -> np.ndarray:
 def clean_values(cube: Cube, index: int, x: np.ndarray, cells: Any) -> list[Any]:
     """Return the entries of points for the admitted numbers ``x``."""
     dimension = cube.dimensions[index]
+    if dimension._is_converted:  # Converting there and back would change the last digits.
+        return [cell.item() if isinstance(cell, np.generic) else cell for cell in cells]
     values = dimension._values(x)
     if isinstance(dimension, Integer) and max(-dimension.low, dimension.high) >= 2**52:
         # Large integers, such as seeds, keep the digits that floats lose.
@@ -114,7 +120,7 @@ def complaint(cube: Cube, table: Table, index: int, rows: np.ndarray) -> str:
     """Say what is wrong with the first of these cells of a column, and how to mend it."""
     name, cells = cube.names[index], table.columns[index]
     # One stray word makes a CSV reader leave the whole column as text: point at that word.
-    culprits = (row for row in rows if not _spells_a_number(cells[row]))
+    culprits = (row for row in rows if not spells_a_number(cells[row]))
     row = int(next(culprits, rows[0]))
     cell = cells[row]
     if cell is ABSENT:
@@ -127,7 +133,8 @@ def complaint(cube: Cube, table: Table, index: int, rows: np.ndarray) -> str:
     return f"{table.place(row)} has {name!r} = {shown(cell)}, {problem}{more}"
 
 
-def _spells_a_number(cell: Any) -> bool:
+def spells_a_number(cell: Any) -> bool:
+    """Tell whether a cell is text that is plainly a number."""
     pattern = r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*"
     return isinstance(cell, str) and re.fullmatch(pattern, cell) is not None
 
@@ -159,6 +166,8 @@ def _not_in_range(scale: Scale, dimension: Any, cell: Any) -> str:
     x = _number(cell)
     if math.isnan(x):
         return f"which is a {type(cell).__name__}, not a number. Convert it to one."
+    if dimension._is_converted:
+        return f"which {shown(dimension)} does not hold. Correct it, or widen the space."
     low, high = scale.support if hasattr(dimension, "distribution") else dimension.bounds
     if math.isinf(x) or not low <= x <= high:
         return f"which is not within the bounds [{low}, {high}]. Correct it, or widen the space."
@@ -172,7 +181,7 @@ def _not_in_range(scale: Scale, dimension: Any, cell: Any) -> str:
 
 
 def _mend_text(text: str) -> str:
-    if _spells_a_number(text):
+    if spells_a_number(text):
         return f"Write {text.strip()} without quotes, or convert with pandas.to_numeric."
     if re.fullmatch(r"\s*[-+]?[\d.]*\d,\d[\d,.]*\s*", text):
         return "Read the file with decimal=',' or thousands=',', whichever the comma means."

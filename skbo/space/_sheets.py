@@ -31,7 +31,7 @@ class Sheet:
     separator: str | None = None
 
 
-def native_columns(table: Any) -> dict[str, list[Any]] | None:
+def native_columns(table: Any) -> dict[str, Any] | None:
     """Return the columns of a polars or Arrow table, or of their like. Else return None."""
     if isinstance(table, Mapping | Sequence | np.ndarray) or hasattr(table, "iloc"):
         return None  # pandas keeps its own way, which knows its index and its columns of objects.
@@ -40,7 +40,12 @@ def native_columns(table: Any) -> dict[str, list[Any]] | None:
     frame = narwhals.from_native(table, pass_through=True)
     if isinstance(frame, narwhals.LazyFrame):
         frame = frame.collect()
-    return frame.to_dict(as_series=False) if isinstance(frame, narwhals.DataFrame) else None
+    if not isinstance(frame, narwhals.DataFrame):
+        return None
+    return {
+        column.name: column.to_numpy() if column.dtype.is_float() else column.to_list()
+        for column in frame.iter_columns()
+    }
 
 
 def row_place(row: int, label: Any) -> str:
@@ -63,7 +68,7 @@ def sheet_of_table(table: Any, names: Sequence[str], required: Sequence[str]) ->
         )
     pairs = list(table.items())
     found = _positions([header for header, _ in pairs], names, required, "The table")
-    columns = {name: _listed(pairs[position][1]) for name, position in found.items()}
+    columns = {name: listed(pairs[position][1]) for name, position in found.items()}
     lengths = {name: len(column) for name, column in columns.items()}
     if len(set(lengths.values())) > 1:
         raise ValueError(f"The columns differ in length: {lengths}.")
@@ -75,7 +80,9 @@ def _is_column(cells: Any) -> bool:
     return hasattr(cells, "__len__") and not isinstance(cells, str)
 
 
-def _listed(column: Any) -> list[Any]:
+def listed(column: Any) -> list[Any]:
+    """Return the cells of any kind of column."""
+    # tolist() would turn nanoseconds into plain integers.
     is_time = getattr(getattr(column, "dtype", None), "kind", "") in ("m", "M")
     return column.tolist() if hasattr(column, "tolist") and not is_time else list(column)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._messages import did_you_mean, shown, shown_all
 from ._cube import Cube
+from ._sheets import Sheet, listed, native_columns, row_place
 
 
 class _Absent:
@@ -25,7 +26,7 @@ def _is_series(x: Any) -> bool:
 def _is_sequence(x: Any) -> bool:
     if isinstance(x, Sequence):
         return not isinstance(x, str | bytes)
-    return getattr(x, "ndim", 0) > 0
+    return getattr(x, "ndim", 0) > 0 or hasattr(x, "to_list") or hasattr(x, "to_pylist")
 
 
 def _as_mapping(cube: Cube, x: Any) -> Mapping[Any, Any] | None:
@@ -60,7 +61,8 @@ def is_single(cube: Cube, x: Any) -> bool:
     if isinstance(x, Mapping):
         cells = [(i, x[name]) for i, name in enumerate(cube.names) if name in x]
         return not cells or any(not _is_sequence(v) or _is_category(cube, i, v) for i, v in cells)
-    if hasattr(x, "columns") or getattr(x, "ndim", 1) > 1:
+    # Asked of the class first, as a lazy frame computes its columns.
+    if hasattr(type(x), "columns") or hasattr(x, "columns") or getattr(x, "ndim", 1) > 1:
         return False
     if not _is_sequence(x):
         return not isinstance(x, Iterable) or isinstance(x, str | bytes | np.ndarray)
@@ -87,8 +89,13 @@ class Table:
         self._headers: list[Any] = []
         self.columns: list[Any]
         self.n_rows = 0
-        if hasattr(X, "columns"):
-            self._read_frame(X)
+        self._places = X.places if isinstance(X, Sheet) else None
+        if isinstance(X, Sheet):
+            self._read_headed(X.columns, list(X.columns))
+        elif (native := native_columns(X)) is not None:
+            self._read_frame(native, list(native))
+        elif hasattr(X, "columns"):
+            self._read_frame(X, list(X.columns))
         elif isinstance(X, Mapping):
             self._read_headed(X, list(X))
         elif isinstance(X, np.ndarray) and X.dtype.names:
@@ -112,8 +119,7 @@ class Table:
                 f"dimensions: {shown_all(names)}. Give one value for each, in that order."
             )
 
-    def _read_frame(self, frame: Any) -> None:
-        headers = list(frame.columns)
+    def _read_frame(self, frame: Any, headers: list[Any]) -> None:
         unheaded = headers == list(range(len(headers)))
         if not unheaded and _is_named(self._cube, headers):
             self._read_headed(frame, headers)
@@ -197,18 +203,17 @@ class Table:
 
     def place(self, row: int) -> str:
         """Name a row, as the subject of a sentence."""
+        if self._places is not None:
+            return self._places[row]
         if self._index is None:
             return "The point" if self.n_rows == 1 else f"Row {row}"
-        label = self._index[row]
-        return f"Row {row}" if shown(label) == str(row) else f"Row {row} (index {shown(label)})"
+        return row_place(row, self._index[row])
 
 
 def _cells(column: Any) -> Any:
     """Return a column as a numeric array if it is one, and otherwise as a list."""
     dtype = getattr(column, "dtype", None)
-    if isinstance(dtype, np.dtype) and not np.ma.isMaskedArray(column) and column.ndim == 1:
-        if dtype.kind in "iuf":
-            return np.asarray(column)
-        if dtype.kind in "mM":  # tolist() would turn nanoseconds into plain integers.
-            return list(column)
-    return column.tolist() if hasattr(column, "tolist") else list(column)
+    is_numeric = isinstance(dtype, np.dtype) and dtype.kind in "iuf"
+    if is_numeric and not np.ma.isMaskedArray(column) and column.ndim == 1:
+        return np.asarray(column)
+    return listed(column)

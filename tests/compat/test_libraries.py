@@ -1,5 +1,7 @@
 """What libraries that are built on scikit-optimize do with it."""
 
+import io
+import pickle
 import subprocess
 import sys
 
@@ -14,8 +16,10 @@ from sklearn.gaussian_process.kernels import RBF, WhiteKernel
 
 import skbo
 from skbo import Optimizer, Space, dummy_minimize, forest_minimize, gbrt_minimize, gp_minimize
+from skbo.benchmarks import branin
+from skbo.search._core import Core
 from skbo.space import Categorical, Real
-from tests.compat.problems import LINE, bowl, small_forest
+from tests.compat.problems import BRANIN, LINE, bowl, small_forest
 
 LIBRARY = """
 import skopt
@@ -181,3 +185,46 @@ def test_the_private_helper_finds_the_minimum_of_a_result():
     assert skbo.plots._evaluate_min_params(result) == result.x
     found = skbo.plots._evaluate_min_params(result, "expected_minimum", 2, random_state=0)
     assert found == [pytest.approx(0.3, abs=0.05), "a"]
+
+
+def reloaded(optimizer):
+    file = io.BytesIO()
+    skbo.dump(optimizer, file)
+    return skbo.load(io.BytesIO(file.getvalue()))
+
+
+@pytest.mark.parametrize("acq_func", ["auto", "gp_hedge"])
+@pytest.mark.parametrize("duplicate", [reloaded, lambda each: pickle.loads(pickle.dumps(each))])
+def test_a_loaded_optimizer_asks_exactly_what_its_twin_does(acq_func, duplicate):
+    optimizer = Optimizer(BRANIN, acq_func=acq_func, n_initial_points=4, random_state=0)
+    optimizer.run(branin, 6)
+    x = optimizer.ask()
+    twin = duplicate(duplicate(optimizer))
+    for each in (optimizer, twin):
+        each.tell(x, branin(x))
+        each.run(branin, 2)
+    assert twin.Xi == optimizer.Xi
+
+
+def test_a_loaded_optimizer_notices_that_its_history_was_edited():
+    optimizer = Optimizer(LINE, n_initial_points=2, random_state=0)
+    optimizer.run(bowl, 4)
+    twin = reloaded(optimizer)
+    for each in (optimizer, twin):
+        each.yi[:] = [-y for y in each.yi]
+    assert twin.ask() == optimizer.ask()
+
+
+def test_an_optimizer_goes_on_without_models_that_cannot_be_opened(monkeypatch, caplog):
+    optimizer = Optimizer(LINE, n_initial_points=2, random_state=0)
+    optimizer.run(bowl, 5)
+    monkeypatch.setattr(Core, "dump_models", lambda core: b"cskbo._gone\nModel\n.")
+    assert reloaded(optimizer).ask() == pytest.approx(optimizer.ask(), abs=0.05)
+    assert "fitted again" in caplog.text
+
+
+def test_optimizers_that_are_rebuilt_from_one_trial_ask_for_different_points():
+    optimizers = [Optimizer(BRANIN, random_state=seed) for seed in range(4)]
+    for optimizer in optimizers:
+        optimizer.tell([1.0, 2.0], 3.0)
+    assert len({tuple(optimizer.ask()) for optimizer in optimizers}) == 4

@@ -81,7 +81,9 @@ def test_the_files_open_where_skopt_cannot_be_imported_and_without_torch():
 
 
 @pytest.mark.parametrize("model", ["GP", small_forest(), GPRegressor(noise=0.1), "dummy"])
-def test_a_file_names_no_private_part_but_the_reader(model):
+def test_a_file_names_no_private_part_but_the_reader(model, monkeypatch):
+    # The cache of models is left out. That a file opens without it has a test of its own.
+    monkeypatch.setattr("skbo.search._core.Core.dump_models", lambda core: None)
     optimizer = Optimizer(LINE, model, n_initial_points=2, initial_point_generator=Lhs())
     result = gp_minimize(bench1, LINE, model, 6, callback=[TimerCallback()])
     optimizer.run(bench1, 3)

@@ -174,3 +174,12 @@ def test_one_point_is_told_from_a_batch(dimensions, x, single):
     encoding = Encoding(dimensions)
     assert encoding.is_single(x) is single
     assert len(encoding.read([x] if single else x)[0]) == (1 if single else len(x))
+
+
+def test_what_arithmetic_leaves_of_zero_is_zero():
+    encoding = Encoding({"share": (0.0, 1.0), "step": Real(0, 1, step=0.1), "dose": [0, 0.5, 1]})
+    assert encoding.read([[1 - 0.9 - 0.1] * 3])[0] == [{"share": 0.0, "step": 0.0, "dose": 0}]
+    with pytest.raises(ValueError, match="not within the bounds"):
+        encoding.read([[-1e-9, 0, 0]])
+    with pytest.raises(ValueError, match="not within the bounds"):
+        Encoding({"rate": (1e-14, 1e3, "log-uniform")}).read([[0.0]])

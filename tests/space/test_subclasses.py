@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import skopt.space
 
-from skbo import BayesSearch, Optimizer, expected_minimum, forest_minimize, gp_minimize
+from skbo import BayesSearch, Optimizer, expected_minimum, forest_minimize, gp_minimize, load_study
 from skbo.space import Categorical, Integer, LinearConstraint, Real, Space
 from skbo.utils import use_named_args
 
@@ -123,3 +123,10 @@ def test_the_dimensions_and_the_space_of_scikit_optimize_are_taken_as_ours():
     assert space == Space(dimensions(ours), is_shallow)
     assert space.dimension_names == ["rate", "depth", "kind"]
     assert use_named_args(theirs)(dict)([0.1, 2, "a"]) == {"rate": 0.1, "depth": 2, "kind": "a"}
+
+
+def test_a_stored_study_of_converted_values_opens_with_and_without_their_class(tmp_path):
+    path = tmp_path / "study.db"
+    BayesSearch({"price": Euros(0.2, 0.6)}, storage=path).tell([[0.29], [0.5]], [1.0, 2.0])
+    reopened = BayesSearch({"price": Euros(0.2, 0.6)}, storage=path)
+    assert reopened.best_params_ == load_study(path).best_params_ == {"price": 0.29}
