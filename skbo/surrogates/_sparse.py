@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from .._checks import check_count, check_number, check_option
 from ._allocation import allocate, improvement
 from ._ascent import Ascent
 from ._base import GaussianRegressor
-from ._exact import NoiseSurface
+from ._exact import GPRegressor, NoiseSurface
 from ._posterior import ConstantNoise, GaussianPosterior
 from ._tensors import tensor
 from ._variational import Bound, Variational
@@ -25,7 +26,7 @@ _N_CANDIDATES = 2_048  # for the allocation, whose cost then does not grow with 
 _START_NOISE = 0.1  # at first the inducing points explain little
 _LEAST_EFFORT = 0.1  # the share of a cold fit's steps that any warm one takes
 _INDUCING_UNIT = 0.5  # of a column's standard deviation
-_KNEE = 1.0
+_N_PILOT = 256
 
 
 class SVGPRegressor(GaussianRegressor):
@@ -34,6 +35,9 @@ class SVGPRegressor(GaussianRegressor):
     Hyperparameters and inducing points climb the evidence lower bound (ELBO) by Adam on
     minibatches. The variational distribution takes its closed-form optimum: for the minibatch in
     each step, and for all the data at the end.
+
+    Given a `direction`, a `GPRegressor` is first fitted to a sample of 256 observations. The sparse
+    model takes over its warp and its trend, and may not be smoother than it is.
 
     Parameters
     ----------
@@ -49,8 +53,9 @@ class SVGPRegressor(GaussianRegressor):
         The noise variance, as for `GPRegressor`. A learned one includes what the inducing points
         cannot explain.
     warp : bool, default=True
-        Whether the bad tail of `y` may be compressed, by a logarithm. This needs a `direction`,
-        and is left out when the noise is known.
+        Whether the bad tail of `y` may be compressed, as for `GPRegressor`.
+    trend : bool, default=True
+        Whether the prior mean has a learned shape, as for `GPRegressor`.
     direction : {"minimize", "maximize"}, default=None
         Which end of `y` is the good one. A search sets this and the next four parameters.
     bounds : (low, high), default=None
@@ -94,6 +99,7 @@ class SVGPRegressor(GaussianRegressor):
     """
 
     _Z: Tensor
+    trend = True  # for models that were pickled without it
 
     def __init__(
         self,
@@ -103,6 +109,7 @@ class SVGPRegressor(GaussianRegressor):
         inducing: str = "learned",
         noise: float | str | None = None,
         warp: bool = True,
+        trend: bool = True,
         direction: str | None = None,
         bounds: Any = None,
         categories: Any = None,
@@ -118,6 +125,7 @@ class SVGPRegressor(GaussianRegressor):
         self.inducing = inducing
         self.noise = noise
         self.warp = warp
+        self.trend = trend
         self.direction = direction
         self.bounds = bounds
         self.categories = categories
@@ -136,6 +144,7 @@ class SVGPRegressor(GaussianRegressor):
                 f"n_inducing is at most {MAX_INDUCING:,}, got {self.n_inducing:,}: a step's cost "
                 "grows with its cube. Use fewer, or GPRegressor."
             )
+        check_option("trend", self.trend, (True, False))
         check_option("inducing", self.inducing, ("learned", "allocated"))
         check_count("max_iter", self.max_iter, 0)
         check_count("batch_size", self.batch_size)
@@ -151,20 +160,20 @@ class SVGPRegressor(GaussianRegressor):
         seed = check_random_state(copy.deepcopy(self.random_state or 0)).randint(2**31)
         rng = np.random.default_rng([seed, n])
         n_before = self._n_seen(X)
-        if self.warp and self.direction is not None and np.isnan(y_std).all():
-            self.warp_ = self.warp_.bent(y, _KNEE)
+        pilot = self._fit_pilot(X, y, y_std, seed)
+        if pilot is not None:
+            self.warp_ = pilot.warp_
         known = self._fit_noise(X, y_std)
-        latent = tensor(self.warp_.forward(y), device)
-        variances = np.nan_to_num(known)
-        self._bound = Bound(
-            self._family, torch.from_numpy(X).to(device), latent, tensor(variances, device)
-        )
+        self._bound = self._make_bound(X, y, known, pilot)
 
         if not n_before:
-            self._theta = tensor(np.append(self._family.start, math.log(_START_NOISE)), device)
+            start = self._family.start if pilot is None else pilot._theta[:-1]
+            self._theta = tensor(np.append(start, math.log(_START_NOISE)), device)
         m = min(self.n_inducing, n)
         if self.inducing == "allocated" or not m < n_before <= n or len(self._Z) != m:
-            self._Z = self._allocate(m, 0 < n_before <= n, rng)
+            self._Z = self._allocate(
+                m, tensor(self.warp_.forward(y), device), 0 < n_before <= n, rng
+            )
         self._train(max(abs(n - n_before) / max(n, n_before), _LEAST_EFFORT), rng)
 
         prior = self._bound.prior(self._theta, self._Z)
@@ -176,6 +185,45 @@ class SVGPRegressor(GaussianRegressor):
         typical = float(np.nan_to_num(known, nan=prior.noise.item()).mean())
         self._known = None if np.isnan(known).all() else typical
         self.noise_std_ = math.sqrt(typical) * self.warp_.scale
+
+    def _fit_pilot(
+        self, X: np.ndarray, y: np.ndarray, y_std: np.ndarray, seed: int
+    ) -> GPRegressor | None:
+        """An exact GP of a sample of the data, for a model that has a `direction`."""
+        before = getattr(self, "_pilot", None) if self.warm_start else None
+        self._pilot: GPRegressor | None = None
+        if self.direction is None:
+            return None
+        # A row keeps its priority as the data grow, so the sample changes slowly.
+        priority = np.random.default_rng(seed).random(len(y))
+        priority[[y.argmin(), y.argmax(), np.isnan(y_std).argmin()]] = -1.0
+        rows = np.sort(np.argsort(priority)[:_N_PILOT])
+        pilot = copy.copy(before) if before else GPRegressor()
+        shared = pilot.get_params(deep=False).keys() & self.get_params(deep=False).keys()
+        pilot.set_params(**{name: getattr(self, name) for name in shared})
+        if self.bounds is None:
+            pilot.bounds = (X.min(axis=0), X.max(axis=0))
+        self._pilot = pilot.fit(X[rows], y[rows], y_std[rows])
+        return self._pilot
+
+    def _make_bound(
+        self, X: np.ndarray, y: np.ndarray, known: np.ndarray, pilot: GPRegressor | None
+    ) -> Bound:
+        device = self._family.features.device
+        inputs = torch.from_numpy(X).to(device)
+        latent = tensor(self.warp_.forward(y), device)
+        bound = Bound(self._family, inputs, latent, tensor(np.nan_to_num(known), device))
+        if pilot is None:
+            return bound
+        exact = pilot.posterior_
+        # The ELBO charges for whatever the inducing points cannot explain, so left to itself it
+        # stretches the lengthscales until they explain everything.
+        if self.kernel is None:
+            bound = replace(bound, ceiling=tensor(pilot._theta[:-1], device))
+        if exact.curvature is None:
+            return bound
+        trend = torch.cat([exact.trend(exact.kernel.embed(rows)) for rows in inputs.split(4096)])
+        return replace(bound, y=latent - trend, peak=exact.offset.item(), curvature=exact.curvature)
 
     def _n_seen(self, X: np.ndarray) -> int:
         """The observations in the fit that this one continues; zero for a cold fit."""
@@ -198,9 +246,8 @@ class SVGPRegressor(GaussianRegressor):
         self._noise_surface = surface.fit(X[told], np.log(known[told]))
         return known if told.all() else np.where(told, known, np.exp(surface.predict(X)))
 
-    def _allocate(self, m: int, warm: bool, rng: np.random.Generator) -> Tensor:
+    def _allocate(self, m: int, y: Tensor, warm: bool, rng: np.random.Generator) -> Tensor:
         X = self._bound.X
-        y = self._bound.y
         if len(y) == m:
             return X
         half = max(_N_CANDIDATES // 2, m)

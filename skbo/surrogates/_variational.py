@@ -16,7 +16,7 @@ import torch
 from torch import Tensor
 
 from ._kernels import Kernel, KernelFamily
-from ._likelihood import NOISE_BOUNDS
+from ._likelihood import NOISE_BOUNDS, NOISE_CENTRE, NOISE_SPREAD
 from ._posterior import ConstantNoise, GaussianPosterior
 from ._tensors import cholesky, inverse_root, tensor
 from ._trend import CONSTANT_VARIANCE
@@ -34,13 +34,15 @@ class Variational(NamedTuple):
 
 
 class Prior(NamedTuple):
-    """A kernel and inducing points, factorised, and the learned noise variance."""
+    """A kernel and inducing points, factorised, the learned noise variance, and the trend."""
 
     kernel: Kernel
     anchors: Tensor
     jitter: Tensor
     root: Tensor
     noise: Tensor
+    peak: float
+    curvature: Tensor | None
 
     def posterior(
         self, q: Variational, noise: Callable[[Tensor], Tensor] | None = None
@@ -49,7 +51,15 @@ class Prior(NamedTuple):
         weights = self.root @ q.mean
         noise = noise or ConstantNoise(self.noise)
         return GaussianPosterior(
-            self.kernel, self.anchors, self.jitter, q.offset, weights, self.root, noise, q.spread
+            self.kernel,
+            self.anchors,
+            self.jitter,
+            self.peak + q.offset,
+            weights,
+            self.root,
+            noise,
+            q.spread,
+            self.curvature,
         )
 
 
@@ -86,13 +96,17 @@ class Bound:
     """The ELBO of latent outputs `y` at `X`.
 
     `theta` holds the kernel's hyperparameters, then the log of the learned noise variance. That
-    applies where `known` is zero.
+    applies where `known` is zero. `peak` and `curvature` describe a fixed trend that was taken out
+    of `y`, and that a posterior adds back. `ceiling` bounds the kernel's hyperparameters.
     """
 
     family: KernelFamily
     X: Tensor
     y: Tensor
     known: Tensor
+    peak: float = 0.0
+    curvature: Tensor | None = None
+    ceiling: Tensor | None = None
 
     def prior(self, theta: Tensor, Z: Tensor) -> Prior:
         """The factors at these hyperparameters and inducing points, differentiable in both."""
@@ -101,7 +115,7 @@ class Bound:
         K = kernel.between(anchors, anchors)
         jitter = JITTER * K.diagonal()
         root = inverse_root(cholesky(K + jitter.diag()))
-        return Prior(kernel, anchors, jitter, root, theta[-1].exp())
+        return Prior(kernel, anchors, jitter, root, theta[-1].exp(), self.peak, self.curvature)
 
     def statistics(self, prior: Prior) -> Statistics:
         """The statistics of all the data, in one pass of bounded memory."""
@@ -121,15 +135,18 @@ class Bound:
         return Statistics(*(each * (n / size) for each in self._sums(prior, rows)))
 
     def log_prior(self, theta: Tensor, q: Variational) -> Tensor:
-        """The log prior of the kernel and the constant, right up to its first derivative."""
+        """The log prior of the hyperparameters and the constant, right to the first derivative."""
         value, gradient = self.family.penalty(theta.detach()[:-1].cpu().numpy())
         slope = (theta - theta.detach())[:-1] @ tensor(gradient, theta.device)
-        return -(value + slope + q.offset.square() / (2 * CONSTANT_VARIANCE))
+        noise = ((theta[-1] - NOISE_CENTRE) / NOISE_SPREAD).square() / 2
+        return -(value + slope + noise + q.offset.square() / (2 * CONSTANT_VARIANCE))
 
     def confine(self, theta: Tensor) -> None:
         """Move `theta` back within its bounds, in place."""
         low, high = tensor(np.vstack([self.family.bounds, NOISE_BOUNDS]), theta.device).T
         theta.detach().clamp_(low, high)
+        if self.ceiling is not None:
+            theta.detach()[:-1].clamp_(max=self.ceiling)
 
     def _sums(self, prior: Prior, rows: slice | Tensor) -> Statistics:
         kernel = prior.kernel

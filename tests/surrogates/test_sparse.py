@@ -82,6 +82,25 @@ def test_with_inducing_points_at_the_data_it_learns_what_the_exact_gp_does():
     assert_allclose(sparse.predict(QUERY), exact.predict(QUERY), atol=0.02)
 
 
+def test_given_a_direction_it_has_the_exact_gps_warp_and_trend():
+    X, y = data(60, noise=0.02)
+    y = np.exp(-2 * y) + 20 * np.square(X - 0.5).sum(axis=1)
+    options = {"direction": "minimize", "bounds": (0, 1)}
+    sparse, exact = SVGPRegressor(**options).fit(X, y), GPRegressor(**options).fit(X, y)
+    assert sparse.warp_ == exact.warp_ and not sparse.warp_.is_affine
+    points = torch.tensor(np.vstack([QUERY, [[3.0, 3.0]]]))  # far away, only the trend is left
+    assert_allclose(sparse.posterior_.mean(points), exact.posterior_.mean(points), 0.05, 0.05)
+
+
+def test_few_inducing_points_do_not_stretch_the_lengthscales():
+    X = np.random.default_rng(0).random((200, 6))
+    y = np.sin(7 * X).sum(axis=1)
+    exact = GPRegressor(direction="maximize", bounds=(0, 1)).fit(X, y).lengthscales_
+    directed, free = (small(direction=each, max_iter=60).fit(X, y) for each in ("maximize", None))
+    assert (directed.lengthscales_ < 1.05 * exact).all()
+    assert np.median(free.lengthscales_) > 1.5 * np.median(exact)
+
+
 def test_the_elbo_its_gradient_and_the_predictions_are_gpytorchs():
     model, rng = small().fit(*data(1500)), np.random.default_rng(0)
     bound, Z = model._bound, model._Z.clone().requires_grad_()
