@@ -40,7 +40,7 @@ class MinimalTerminalVariance(VarianceReduction):
     n_points : int, default=None
         The number of chains. The default is ten for each point of the batch, and at least 64.
     n_steps : int, default=100
-        The length of each chain.
+        The length of each chain in up to three dimensions. With more, it grows in proportion.
     """
 
     def __init__(self, n_points: int | None = None, *, n_steps: int = 100) -> None:
@@ -54,7 +54,9 @@ class MinimalTerminalVariance(VarianceReduction):
     def _targets(self, belief: Belief, q: int) -> np.ndarray:
         if belief.objective.constraints:
             return sample_maxima(belief, self._n_targets(q))[0]
-        return hit_and_run(belief, self._n_targets(q), self.n_steps)
+        # The authors take 100 d steps, but the chains stop spreading after a third of those.
+        n_steps = self.n_steps * max(belief.X.shape[1], 3) // 3
+        return hit_and_run(belief, self._n_targets(q), n_steps)
 
     def _design(
         self, region: Region, taken: Tensor, n: int, maximizer: Maximizer, rng: np.random.Generator

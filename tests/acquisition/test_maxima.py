@@ -50,6 +50,17 @@ def test_mtvs_sampler_comes_close_to_the_distribution_of_the_maximiser(d, goal):
     assert np.mean(errors) < 1 / 3
 
 
+def test_mtvs_chains_have_stopped_spreading_in_twenty_dimensions():
+    belief = noisy_belief(n=20, d=20)
+
+    def spread(n_steps):
+        return MinimalTerminalVariance(32, n_steps=n_steps)._targets(belief, 1).std(axis=0).mean()
+
+    default = spread(100)
+    assert spread(15) < 0.95 * default
+    assert default == pytest.approx(spread(200), rel=0.05)
+
+
 @pytest.mark.parametrize(
     ("d", "options"),
     [
