@@ -1,9 +1,9 @@
-"""Steer a rover past obstacles: 20 parameters and 1,000 trials, with EULBO and a trust region."""
+"""Steer a rover past obstacles: 20 parameters and 1,000 trials, in batches of 50."""
 
 import numpy as np
 
 from skbo import BayesSearch
-from skbo.surrogates import SVGPRegressor
+from skbo.maximizers import LBFGS
 
 N_WAYPOINTS, BATCH, N_TRIALS = 10, 50, 1000
 OBSTACLES = np.random.default_rng(0).uniform(0.15, 0.85, (12, 2))
@@ -19,11 +19,10 @@ def cost(x):
 
 
 def main():
+    # On a long history, the defaults model only the trials that are nearest to the best one.
     search = BayesSearch(
         [(0.0, 1.0)] * (2 * N_WAYPOINTS),
-        surrogate=SVGPRegressor(n_inducing=64),
-        acquisition="eulbo-ei",
-        trust_region=True,
+        maximizer=LBFGS(4, n_raw_samples=128, max_iter=20),  # less effort, as trials are cheap
         n_initial_points=500,
         random_state=0,
     )

@@ -72,10 +72,6 @@ REFUSED = {
             *product(["eulbo-ei", "eulbo-kg"], ["gp", "regressor"]),
         ]
     },
-    **{
-        (("acquisition", "eulbo-kg"), ("outputs", goal)): f"EULBOKnowledgeGradient .*{goal}"
-        for goal in ["objective", "constraints", "directions"]
-    },
 }
 ALL_PAIRS = [
     ((a, x), (b, y)) for a, b in combinations(OPTIONS, 2) for x in OPTIONS[a] for y in OPTIONS[b]

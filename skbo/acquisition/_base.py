@@ -44,6 +44,7 @@ class Acquisition(BaseEstimator, ABC):
 
     _batch = "greedy"  # what a maximiser's batch="auto" means here
     _surrogate: str | None = None  # what surrogate="auto" must mean here
+    _optimises = True  # False if it learns the whole space, and must not be confined by default
 
     def _check(self, setting: Setting) -> None:
         """Refuse bad parameters, and combinations that have no meaning."""

@@ -1,7 +1,7 @@
 """All that an acquisition may know when it chooses points."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,8 @@ class Belief:
         The best few hundred of them, best first, so that no later cost grows with n.
     pending : Tensor of shape (p, d)
         The points out for evaluation, and those chosen so far for this batch.
+    warm_starts : list
+        Empty, unless the acquisition leaves models here for the next fit to start from.
     """
 
     models: Sequence[Any]
@@ -40,6 +42,7 @@ class Belief:
     pending: Tensor
     region: Region
     rng: np.random.Generator
+    warm_starts: list[Any] = field(default_factory=list)
 
     @property
     def device(self) -> torch.device:

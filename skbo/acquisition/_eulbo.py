@@ -8,6 +8,7 @@ Maus et al., "Approximation-Aware Bayesian Optimization". For a positive utility
 import logging
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -17,7 +18,7 @@ from torch.nn.functional import softplus
 from .._checks import check_count, check_number, check_option
 from ..maximizers import Maximizer, Region, Score
 from ..surrogates._ascent import Ascent
-from ..surrogates._posterior import GaussianPosterior
+from ..surrogates._posterior import MIN_VARIANCE, GaussianPosterior
 from ..surrogates._refinement import PARTS, Refinement
 from ..surrogates._tensors import cholesky, tensor
 from ..surrogates._warp import hermite
@@ -25,8 +26,12 @@ from ._base import Acquisition, Setting
 from ._belief import Belief
 from ._improvement import ExpectedImprovement
 from ._knowledge import KnowledgeGradient
+from ._lookahead import is_affine, nodes, sample_values
 
-_STEPS = 8  # of the model, then of the query, in one epoch
+_STEPS = 4  # of the model, then of the query, in one alternation
+_ALTERNATIONS = 8  # in one epoch, so that four epochs take about as many steps as the authors do
+_PATIENCE = 3  # alternations without a gain, in all
+_N_NODES = 16
 _N_GUESSES = 256
 
 # From each output's posterior and the free points to the expected log utility.
@@ -96,28 +101,38 @@ class _EULBO(Acquisition):
         U = np.where(region.admits(U[:, None])[:, None], U, start)
         return U if region.admits(U[None])[0] else start
 
+    def _refinement(self, belief: Belief) -> Refinement:
+        return Refinement(belief.models, self.refine)
+
     def _refine(self, belief: Belief, log_utility: LogUtility, points: Tensor) -> Tensor:
-        """Alternate steps on the models and on the points, until an epoch gains nothing."""
-        models = Refinement(belief.models, self.refine)
+        """Alternate steps on the models and on the points: Algorithm 1 in Appendix A."""
+        models = self._refinement(belief)
         lower, upper = _box(belief.region, points)
         query = Ascent([points], [upper - lower])
-        best = -np.inf
         points = query.values[0]
-        for _ in range(self.max_epochs):
-            for _ in range(_STEPS if self.refine else 0):
-                elbo, posteriors = models.evaluate(belief.rng)
-                utility = log_utility(posteriors, points.detach())
-                models.step(elbo + self.utility_weight * utility, self.learning_rate)
-            with torch.no_grad():
-                elbo, posteriors = models.evaluate()
+        posteriors = [model.posterior_ for model in belief.models]
+        elbo = points.new_zeros(())
+        best = -np.inf
+        failures = 0
+        for _ in range(self.max_epochs * _ALTERNATIONS):
+            if self.refine:
+                for _ in range(_STEPS):
+                    elbo, posteriors = models.evaluate(belief.rng)
+                    utility = log_utility(posteriors, points.detach())
+                    models.step(elbo + self.utility_weight * utility, self.learning_rate)
+                with torch.no_grad():
+                    elbo, posteriors = models.evaluate()
             for _ in range(_STEPS):
                 utility = log_utility(posteriors, points)
                 query.step(utility, self.query_learning_rate)
                 points.detach().clamp_(lower, upper)
-            before = best
-            best = (elbo + self.utility_weight * utility).item()
-            if best <= before:
+            eulbo = (elbo + self.utility_weight * utility).item()
+            failures += eulbo <= best
+            best = max(best, eulbo)
+            if failures == _PATIENCE:
                 break
+        if self.refine:
+            belief.warm_starts[:] = models.warm_starts()
         return points.detach()
 
 
@@ -127,7 +142,8 @@ class EULBOImprovement(_EULBO):
     The utility is ``max_j softplus(f(x_j) - best)``. One point takes Gauss-Hermite quadrature, and
     a batch fixed base samples. The batch of ``"ei"`` under the ELBO's model is the start. Clipped
     Adam steps on a copy of the model then alternate with steps on the batch, which keeps its
-    categories. If a step is not finite, the start is proposed.
+    categories, until three alternations have brought no gain. The next fit continues from that
+    copy. If a step is not finite, the start is proposed.
 
     Parameters
     ----------
@@ -138,7 +154,8 @@ class EULBOImprovement(_EULBO):
     n_samples : int, default=64
         The number of base samples.
     max_epochs : int, default=4
-        The most alternations, each of eight steps on the model and eight on the batch.
+        The most epochs. Each alternates eight times between four steps on the model and four on the
+        points.
     learning_rate : float, default=0.01
         The model's step.
     query_learning_rate : float, default=0.001
@@ -152,8 +169,8 @@ class EULBOImprovement(_EULBO):
         objective = belief.objective
         n = len(belief.pending) + len(X)
         if n == 1 and len(belief.models) == 1:
-            nodes, projection = (tensor(each, belief.device) for each in hermite())
-            base = nodes[:, None, None]
+            abscissae, projection = (tensor(each, belief.device) for each in hermite())
+            base = abscissae[:, None, None]
             weights = projection[:, 0]
         else:
             base = belief.base_samples(self.n_samples, (n, len(belief.models)))
@@ -173,7 +190,7 @@ class EULBOKnowledgeGradient(_EULBO):
 
     Each fantasy ``y_s`` has a free point ``x_s``, and the utility
     ``max_j softplus(E[f(x_s) | y_sj] - best)``. The batch of a discretised ``"kg"`` is the start;
-    the rest is as for `EULBOImprovement`. It takes a single output.
+    the rest is as for `EULBOImprovement`.
 
     Parameters
     ----------
@@ -184,61 +201,82 @@ class EULBOKnowledgeGradient(_EULBO):
     n_samples : int, default=64
         The number of fantasies.
     max_epochs : int, default=4
-        The most alternations, each of eight steps on the model and eight on the points.
+        The most epochs. Each alternates eight times between four steps on the model and four on the
+        points.
     learning_rate : float, default=0.01
         The model's step.
     query_learning_rate : float, default=0.001
         The points' step, as a share of the side of the space or the trust region.
     """
 
+    _batch = "joint"
+
     def _check(self, setting: Setting) -> None:
         super()._check(setting)
-        if setting.has_objective or setting.has_constraints or setting.is_pareto:
-            raise self._refuse(
-                "objective, outcome_constraints or several directions",
-                "Use acquisition='eulbo-ei' or 'kg'",
-            )
+        if setting.is_pareto:  # each point of a batch gets a scalarisation of its own
+            self._batch = "greedy"
 
     def _warm_start(self) -> Acquisition:
-        return KnowledgeGradient(self.n_samples, one_shot=False)
+        acquisition = KnowledgeGradient(self.n_samples, one_shot=False)
+        acquisition._batch = self._batch
+        return acquisition
 
     def _log_utility(self, belief: Belief, X: Tensor) -> tuple[LogUtility, Tensor]:
         q = len(X)
-        pending = belief.pending
-        region = belief.region
-        base = belief.base_samples(self.n_samples, (len(pending) + q,))
+        objective = belief.objective
+        base = belief.base_samples(self.n_samples, (len(belief.pending) + q, len(belief.models)))
+        inner = None if is_affine(objective, belief.rng) else nodes(belief, _N_NODES)
+
+        def updates(posteriors: Sequence[GaussianPosterior], X: Tensor, targets: Tensor) -> Update:
+            batch = torch.cat([belief.pending, X])
+            each = [
+                online_update(p, batch, targets, base[..., i]) for i, p in enumerate(posteriors)
+            ]
+            return Update(*(torch.stack(parts, dim=-1) for parts in zip(*each, strict=True)))
+
+        def best_value(update: Update, surprises: Tensor) -> Tensor:
+            """Each target's expected value ``(k,)``, after the observation that raises it most."""
+            mean = update.mean[:, None] + update.gains * surprises
+            if inner is None:
+                return objective.value(mean).amax(-1)
+            return sample_values(objective, mean, update.variance.sqrt(), inner).mean(0).amax(-1)
 
         def function(posteriors: Sequence[GaussianPosterior], points: Tensor) -> Tensor:
-            batch = torch.cat([pending, points[:q]])
-            mean, gains, surprises = online_update(posteriors[0], batch, points[q:], base)
-            updated = mean + (gains * surprises).amax(-1)
-            return log_softplus(updated - belief.objective.best).mean()
+            update = updates(posteriors, points[:q], points[q:])
+            return log_softplus(best_value(update, update.surprises) - objective.best).mean()
 
         # Each fantasy's point starts at the best of some guesses.
-        near = np.vstack([region.centres[:1], region.around(_N_GUESSES, belief.rng)])
+        near = np.vstack([belief.region.centres[:1], belief.region.around(_N_GUESSES, belief.rng)])
         guesses = torch.cat([X, tensor(near, belief.device)])
-        batch = torch.cat([pending, X])
-        posterior = belief.models[0].posterior_
-        mean, gains, surprises = online_update(posterior, batch, guesses, base)
-        best = [(mean + (gains * each).amax(-1)).argmax() for each in surprises]
+        update = updates([model.posterior_ for model in belief.models], X, guesses)
+        best = [best_value(update, each).argmax() for each in update.surprises]
         return function, torch.cat([X, guesses[torch.stack(best)]])
 
 
-def online_update(
-    posterior: GaussianPosterior, X: Tensor, targets: Tensor, base: Tensor
-) -> tuple[Tensor, Tensor, Tensor]:
-    """The targets' means ``(k,)``, their gains ``(k, q)``, and fantasy surprises ``(S, q)``.
+class Update(NamedTuple):
+    """What observing each of q points alone does at k targets, in S fantasies."""
 
-    Observing ``x_j`` alone adds gain times surprise to a mean, in ``O(m^2)`` (Maddox et al.,
-    "Conditioning Sparse Variational Gaussian Processes for Online Decision-making")::
+    mean: Tensor  # (k,), before
+    gains: Tensor  # (k, q)
+    surprises: Tensor  # (S, q)
+    variance: Tensor  # (k, q), after
+
+
+def online_update(posterior: GaussianPosterior, X: Tensor, targets: Tensor, base: Tensor) -> Update:
+    """Condition on each row of `X` in turn, in ``O(m^2)``.
+
+    Observing ``x_j`` adds gain times surprise to a mean (Maddox et al., "Conditioning Sparse
+    Variational Gaussian Processes for Online Decision-making")::
 
         C(target, x_j) / (C(x_j, x_j) + noise)  *  (y_j - mean(x_j))
     """
     batch = posterior.at(X)
     points = posterior.at(targets)
-    covariance = posterior.covariance(batch) + posterior.noise(X).diag()
-    gains = posterior.covariance(points, batch) / covariance.diagonal()
-    return points.mean, gains, base @ cholesky(covariance).T
+    observed = posterior.covariance(batch) + posterior.noise(X).diag()
+    cross = posterior.covariance(points, batch)
+    gains = cross / observed.diagonal()
+    variance = (posterior.variance(points)[:, None] - gains * cross).clamp_min(MIN_VARIANCE)
+    return Update(points.mean, gains, base @ cholesky(observed).T, variance)
 
 
 def log_softplus(x: Tensor) -> Tensor:

@@ -65,6 +65,8 @@ class IntegratedVariance(VarianceReduction):
         Without `points`, how many quasi-random ones stand for the whole space.
     """
 
+    _optimises = False
+
     def __init__(self, points: Any = None, *, n_points: int = 256) -> None:
         self.points = points
         self.n_points = n_points

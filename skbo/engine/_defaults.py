@@ -13,6 +13,7 @@ from ._parts import make_acquisition, make_maximizer, make_surrogate, make_trust
 from ._settings import Settings, is_auto
 
 SPARSE_FROM = 2_000  # observations
+PATIENCE = 2  # neighbourhoods of trials without progress, before a restart
 NOISY_FROM = 0.05  # the noise's standard deviation, as a share of the observations'
 
 
@@ -27,7 +28,7 @@ class Method:
     design: Any  # A name, a generator as scikit-optimize's are, or a `CentredHypercube`.
     designer: Any  # An acquisition that designs the first batch from its prior, or None.
     trust_region: TrustRegion | None
-    trust_from: int  # The number of observations from which the trust region is used.
+    n_neighbours: int  # The most trials that a proposal models, or zero for all of them.
 
     def surrogate_for(self, n: int) -> Any:
         """The unfitted model for `n` observations."""
@@ -69,11 +70,17 @@ def choose(settings: Settings, d: int, goal: Goal, seed: int) -> Method:
     if wants_mtv or is_auto(design):
         design = CentredHypercube(design_width(n_initial - 1, d))
 
-    trust_region, trust_from = settings.trust_region, 0
+    trust_region = settings.trust_region
+    n_neighbours = 0
     if is_auto(trust_region):
-        threshold = trust_region_from(d)
-        trust_region = threshold is not None and not goal.is_pareto
-        trust_from = threshold or 0
+        trust_region = False
+        optimises = acquisition is None or acquisition._optimises
+        if model is None and optimises and not goal.is_pareto:
+            n_neighbours = neighbourhood_size(d)
+            # A trust region with only one size does nothing but restart a search that has stalled.
+            trust_region = TrustRegion(
+                1.0, min_length=1.0, max_length=1.0, failure_tolerance=PATIENCE * n_neighbours
+            )
 
     return Method(
         model,
@@ -83,7 +90,7 @@ def choose(settings: Settings, d: int, goal: Goal, seed: int) -> Method:
         design,
         designer,
         make_trust_region(trust_region),
-        trust_from,
+        n_neighbours,
     )
 
 
@@ -102,6 +109,6 @@ def surrogate(n: int) -> str:
     return "gp" if n < SPARSE_FROM else "svgp"
 
 
-def trust_region_from(d: int) -> int | None:
-    """The number of observations from which a trust region is used, if ever."""
-    return 200 if 6 <= d <= 20 else None
+def neighbourhood_size(d: int) -> int:
+    """The most trials that a proposal models: with many parameters, enough to give a slope."""
+    return min(max(256, 2 * d), SPARSE_FROM // 2)

@@ -17,6 +17,7 @@ from ..surrogates._tensors import check_device, numerics, tensor
 from ._defaults import choose
 from ._initial_design import InitialDesign, repeats
 from ._modelling import Modeller
+from ._neighbourhood import Neighbourhood
 from ._settings import Settings, check_width
 
 MAX_OUTSTANDING = 2_000  # pending and asked for, when a model chooses them
@@ -43,6 +44,7 @@ class Engine:
         self.method = method = choose(settings, encoding.n_columns, goal, seed)
         self.may_repeat = False
         self._modeller = Modeller(method.surrogate_for, encoding, goal, self._device)
+        self._neighbourhood = Neighbourhood(method.n_neighbours, encoding, goal, self._modeller)
         self._design = InitialDesign(method.design, encoding, method.n_initial, seed)
         self._check()
 
@@ -60,18 +62,21 @@ class Engine:
             n_designed = min(max(method.n_initial - under_way, 0), q)
         _check_batch(q, len(evidence.pending), n_designed < q or method.designer is not None)
 
-        with numerics(len(evidence.X) - since):
+        is_local = 0 < method.n_neighbours < len(evidence.X) - since
+        modeller = self._neighbourhood.modeller if is_local else self._modeller
+        with numerics(method.n_neighbours if is_local else len(evidence.X) - since):
             U = self._designed(evidence, region, n_designed, rng)
             if n_designed < q:
-                belief = self._believe(evidence, since, rng)
-                if side is not None:
+                believe = self._believe_locally if is_local else self._believe
+                belief = believe(evidence, since, rng)
+                if side is not None and not method.n_neighbours:
                     belief = self._confined(belief, side)
                 if len(U):
                     belief = belief.with_pending(U)
                 acquisition = method.acquisition_for(belief)
                 U = np.concatenate([U, acquisition._propose(belief, q - len(U), method.maximizer)])
                 if commit:
-                    self._modeller.commit(belief.models)
+                    modeller.commit(belief.models, belief.warm_starts)
         return self._without_repeats(evidence, region, U, q)
 
     def predict(self, evidence: Evidence, U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -111,10 +116,12 @@ class Engine:
 
     def kept_models(self) -> Any:
         """The models that later fits start from, for a twin's `restore_models`."""
-        return self._modeller.kept()
+        return *self._modeller.kept(), self._neighbourhood.modeller.kept()
 
     def restore_models(self, kept: Any) -> None:
-        self._modeller.restore(kept)
+        self._modeller.restore(kept[:2])
+        if len(kept) > 2:  # The first release had no neighbourhoods.
+            self._neighbourhood.modeller.restore(kept[2])
 
     def _check(self) -> None:
         goal = self._goal
@@ -145,7 +152,7 @@ class Engine:
     def _trust_state(self, evidence: Evidence) -> tuple[int, float | None]:
         """The first trial that the model sees, and the trust region's side if there is one."""
         method, goal = self.method, self._goal
-        if method.trust_region is None or len(evidence.X) < method.trust_from:
+        if method.trust_region is None or len(evidence.X) < method.n_neighbours:
             return 0, None
         gains = np.full(len(evidence.X), -np.inf)
         feasible = goal.feasible(evidence.Y) & evidence.inside
@@ -155,7 +162,7 @@ class Engine:
             gains,
             evidence.batch,
             d=self._encoding.n_columns,
-            begin=method.trust_from,
+            begin=method.n_neighbours,
             n_initial=method.n_initial,
         )
 
@@ -179,9 +186,20 @@ class Engine:
         )
         return self.method.designer._design(region, taken, n, self.method.maximizer, rng)
 
-    def _believe(self, evidence: Evidence, since: int, rng: np.random.Generator) -> Belief:
+    def _believe_locally(self, evidence: Evidence, since: int, rng: np.random.Generator) -> Belief:
+        neighbours, lower, upper = self._neighbourhood.select(evidence, since)
+        belief = self._believe(neighbours, 0, rng, self._neighbourhood.modeller)
+        return replace(belief, region=replace(belief.region, lower=lower, upper=upper))
+
+    def _believe(
+        self,
+        evidence: Evidence,
+        since: int,
+        rng: np.random.Generator,
+        modeller: Modeller | None = None,
+    ) -> Belief:
         goal, device = self._goal, self._device
-        models = self._modeller.fit(evidence, since)
+        models = (modeller or self._modeller).fit(evidence, since)
         eligible = evidence.eligible[since:]
         X = tensor(evidence.X[since:][eligible], device)
         Y = evidence.Y[since:][eligible]

@@ -30,6 +30,7 @@ class Modeller:
         self._goal = goal
         self._device = device
         self._counts = encoding.n_categories
+        self.bounds: tuple[Any, Any] = (0.0, 1.0)  # The box that a Gaussian model scales itself to.
         self._warm: Sequence[Any] = []
         self._fitted: dict[tuple[int, int], list[Any]] = {}  # By first trial and version.
         self._check_template(template(0), encoding)
@@ -77,10 +78,15 @@ class Modeller:
             self._fitted[key] = models
         return self._fitted[key]
 
-    def commit(self, models: Sequence[Any]) -> None:
-        """Start later fits from these models."""
-        self._warm = models
+    def commit(self, models: Sequence[Any], warm_starts: Sequence[Any] = ()) -> None:
+        """Start later fits from these models, or from what an acquisition made of them."""
+        self._warm = warm_starts or models
         self._fitted = {key: old for key, old in self._fitted.items() if old is models}
+
+    @property
+    def warm(self) -> Sequence[Any]:
+        """The models that the next fit starts from."""
+        return self._warm
 
     def kept(self) -> Any:
         """All that this remembers between fits, for `restore`."""
@@ -98,10 +104,12 @@ class Modeller:
             sign = float(goal.signs[output]) if directed else 1.0
             return ForeignSurrogate(template, Features.of_cube(self._counts, self._device), sign)
         if self._warm and type(self._warm[output]) is type(template):
-            return copy.copy(self._warm[output])
+            model = copy.copy(self._warm[output])
+            model.bounds = self.bounds
+            return model
         return copy.copy(template).set_params(
             direction=goal.directions[output] if directed else None,
-            bounds=(0.0, 1.0),
+            bounds=self.bounds,
             categories=cube_categories(self._counts) or None,
             warm_start=True,
             device=str(self._device),

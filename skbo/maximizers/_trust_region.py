@@ -109,11 +109,13 @@ class TrustRegion(BaseEstimator):
             # The volume is fixed, so uncapped long lengthscales would shrink all the other sides.
             shape = lengthscales.clip(max=2 * np.median(lengthscales[confined]))
             shape = shape / np.exp(np.log(shape[confined]).mean())
-        down, up = np.where(confined, np.maximum(side / 2 * shape, _steps(encoding, centre)), 1.0)
+        down, up = np.where(
+            confined, np.maximum(side / 2 * shape, level_steps(encoding, centre)), 1.0
+        )
         return replace(region, lower=(centre - down).clip(0, 1), upper=(centre + up).clip(0, 1))
 
 
-def _steps(encoding: Encoding, centre: np.ndarray) -> np.ndarray:
+def level_steps(encoding: Encoding, centre: np.ndarray) -> np.ndarray:
     """How far down and up the next levels are, which a log scale spaces unevenly. Zero if real."""
     even = np.tile(1 / encoding.n_levels, (2, 1))
     if not even.any():

@@ -53,7 +53,8 @@ class BayesSearch(Readable, BaseEstimator):
     initial_points : list of points, optional
         Points to try first, unless the history already has them.
     trust_region : bool, object or "auto", default="auto"
-        Whether to search in a moving box around the best point.
+        Whether to search in a moving box around the best point. With the default surrogate,
+        ``"auto"`` does so after 256 trials, and models only those nearest to that point.
     storage : str or path, optional
         An SQLite file that keeps the trials, and that several processes may share.
     earlier_values : dict, optional

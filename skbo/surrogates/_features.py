@@ -22,7 +22,11 @@ class Features:
         The column that each feature comes from.
     numeric : ndarray of shape (n_features,)
         A mask of the features that are not categorical.
+    widths : ndarray of shape (n_columns,), or 1.0
+        The range of each column that is scaled to one.
     """
+
+    widths: np.ndarray | float = 1.0
 
     def __init__(
         self,
@@ -45,7 +49,8 @@ class Features:
             levels = np.sort(values)
             cuts = np.r_[-np.inf, (levels[1:] + levels[:-1]) / 2, np.inf]
             edges[:, self.source == column] = cuts[:-1], cuts[1:]
-        slope = self.numeric / np.where(high > low, high - low, 1.0)[self.source]
+        self.widths = np.where(high > low, high - low, 1.0)
+        slope = self.numeric / self.widths[self.source]
         self._tables = (*edges, low[self.source], slope, np.full(len(slope), 0.5**0.5))
         self._tensor_tables = tensor(np.array(self._tables), device)
         self._firsts = np.cumsum(counts) - counts

@@ -138,7 +138,8 @@ class GaussianPosterior(Posterior):
 
     @property
     def lengthscales(self) -> np.ndarray | None:
-        return self.kernel.lengthscales
+        shares = self.kernel.lengthscales
+        return None if shares is None else shares * self.kernel.features.widths
 
     @property
     def cost(self) -> int:

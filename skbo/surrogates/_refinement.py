@@ -1,5 +1,6 @@
 """Sparse models' parameters, set free to serve more than the ELBO."""
 
+import copy
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -62,3 +63,12 @@ class Refinement(Ascent):
             elbos.append(statistics.elbo(q) + bound.log_prior(theta, q))
             posteriors.append(prior.posterior(q, model._future_noise))
         return torch.stack(elbos).sum(), posteriors
+
+    def warm_starts(self) -> list[SVGPRegressor]:
+        """Copies of the models, from which a warm fit continues at the refined parameters."""
+        copies = [copy.copy(model) for model in self._models]
+        for i, model in enumerate(copies):
+            model._theta, model._Z = (each.detach() for each in self.values[4 * i : 4 * i + 2])
+            model._q = model._bound.statistics(model._bound.prior(model._theta, model._Z)).optimum()
+            model._posterior = None
+        return copies

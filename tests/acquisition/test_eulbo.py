@@ -14,6 +14,7 @@ from skbo.maximizers import LBFGS
 from skbo.space import Categorical, Integer, LinearConstraint, Real, Space
 from skbo.surrogates import SVGPRegressor
 from skbo.surrogates._refinement import PARTS, Refinement
+from tests.acquisition.foresight import AFFINE, CONSTRAINED, CURVED, conditioned
 from tests.histories import batches, belief_of, joint_samples, unit_search, wave
 
 BOTH = [EULBOImprovement, EULBOKnowledgeGradient]
@@ -45,7 +46,8 @@ def test_the_eulbo_bounds_the_log_expected_utility_plus_the_evidence(n_inducing)
         model._bound.log_prior(model._theta, model._q),
     )
     offset, gain = model._q.offset.item(), np.linalg.solve(gram, K[0, 1:])
-    moments = offset + gain @ (y - offset) - belief.objective.best, K[0, 0] - gain @ K[0, 1:]
+    trend = model.posterior_.trend(embedded[0]).item()
+    moments = trend + gain @ (y - offset) - belief.objective.best, K[0, 0] - gain @ K[0, 1:]
     truth = multivariate_normal(np.full(30, offset), gram).logpdf(y)
     truth += np.log(expectation(soft, *moments))
 
@@ -82,17 +84,19 @@ def test_a_batch_has_fixed_base_samples_and_counts_pending_points():
 
 
 def test_the_online_update_is_a_refit_on_one_more_observation():
-    model = belief_of(sparse_search()).models[0]
+    belief = belief_of(sparse_search())
+    model = belief.models[0]
     bound, posterior, X = model._bound, model.posterior_, model._Z[:3]
-    mean, gains, surprises = online_update(posterior, X, POINTS, POINTS[:3, :1].T)
+    mean, gains, surprises, _ = online_update(posterior, X, POINTS, POINTS[:3, :1].T)
     prior = bound.prior(model._theta, model._Z)
     for j, y in enumerate(posterior.mean(X) + surprises[0]):
         inputs = prior.kernel.embed(torch.cat([bound.X, X[j : j + 1]]))
         K_zx, K_zz = (prior.kernel.between(prior.anchors, A) for A in (inputs, prior.anchors))
-        residuals = torch.cat([bound.y, y[None]]) - posterior.offset
+        residuals = torch.cat([belief.objective.observed[:, 0], y[None]]) - posterior.trend(inputs)
         weights = torch.linalg.solve(prior.noise * K_zz + K_zx @ K_zx.T, K_zx @ residuals)
-        direct = prior.kernel.between(prior.kernel.embed(POINTS), prior.anchors) @ weights
-        assert_allclose(mean + gains[:, j] * surprises[0, j], posterior.offset + direct, atol=1e-4)
+        targets = prior.kernel.embed(POINTS)
+        direct = posterior.trend(targets) + prior.kernel.between(targets, prior.anchors) @ weights
+        assert_allclose(mean + gains[:, j] * surprises[0, j], direct, atol=1e-4)
 
 
 def test_the_soft_knowledge_gradient_conditions_on_each_candidate_in_turn():
@@ -106,6 +110,33 @@ def test_the_soft_knowledge_gradient_conditions_on_each_candidate_in_turn():
     means = np.array([each.mean(points[2:]).diagonal() for each in given])
     expected = np.log(soft(means - belief.objective.best)).max(axis=0).mean()
     assert log_utility([posterior], points).item() == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("goal", [AFFINE, CURVED, CONSTRAINED])
+def test_the_soft_knowledge_gradient_of_several_outputs_is_that_of_dense_conditioning(goal):
+    belief = belief_of(sparse_search(**goal))
+    log_utility, points = EULBOKnowledgeGradient(n_samples=8)._log_utility(belief, POINTS[:1])
+    base = belief_of(sparse_search(**goal)).base_samples(8, (1, 2)).numpy()
+    rng, columns = np.random.default_rng(0), []
+    for i, posterior in enumerate(belief.posteriors):
+        means, C = conditioned(posterior, points[:1].numpy(), base[..., i], points[1:].numpy())
+        columns.append(rng.normal(means.diagonal(), np.sqrt(C.diagonal()), (50_000, 8)))
+    values = belief.objective.penalised(torch.tensor(np.stack(columns, axis=-1))).mean(0).numpy()
+    expected = np.log(soft(values - belief.objective.best)).mean()
+    assert log_utility(belief.posteriors, points).item() == pytest.approx(expected, abs=0.03)
+
+
+def test_the_next_fit_continues_from_the_refined_model_of_an_ask_and_not_of_a_suggestion():
+    def inducing_points(refine, look):
+        search = sparse_search(acquisition=EULBOImprovement(refine=refine, max_epochs=2))
+        search.cancel(search.ask())
+        if look:
+            search.suggest(3)
+        search.tell([0.5, 0.5], 1.0)
+        return search.surrogate_.inducing_points_
+
+    assert not np.allclose(inducing_points(PARTS, False), inducing_points([], False))
+    assert_array_equal(inducing_points(PARTS, True), inducing_points(PARTS, False))
 
 
 def test_the_log_softplus_keeps_its_slope_far_below_zero():
@@ -198,7 +229,6 @@ def test_the_names_bring_the_sparse_model_with_them(name):
     ("options", "message"),
     [
         ({"acquisition": "eulbo-ei", "surrogate": "gp"}, "surrogate='svgp'"),
-        ({"acquisition": "eulbo-kg", "objective": lambda y: y[..., 0]}, "'eulbo-ei'"),
         ({"acquisition": EULBOImprovement(0.0)}, "utility_weight"),
         ({"acquisition": EULBOImprovement(refine="inducing")}, "refine must be a list"),
         ({"acquisition": EULBOImprovement(refine=["noise"])}, "refine .* 'noise'"),

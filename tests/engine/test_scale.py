@@ -48,13 +48,6 @@ def test_auto_never_brings_the_exact_model_near_its_limit():
     assert _defaults.surrogate(MAX_EXACT_SIZE // 2) == "svgp"
 
 
-@pytest.mark.parametrize(("n", "confined"), [(11, False), (12, True)])
-def test_auto_takes_up_a_trust_region_at_its_threshold(monkeypatch, n, confined):
-    monkeypatch.setattr(_defaults, "trust_region_from", lambda d: 12)
-    assert unit_search(n).ask(3) == unit_search(n, trust_region=confined).ask(3)
-    assert unit_search(n, trust_region=not confined).ask(3) != unit_search(n).ask(3)
-
-
 @pytest.mark.parametrize("acquisition", ["nei", "ts", "gibbon", "eulbo-ei"])
 def test_the_work_of_a_round_is_at_most_linear_in_the_history(acquisition):
     def work(n):

@@ -1,0 +1,83 @@
+"""Long histories: model only the trials nearest to the best one, and search among them.
+
+The box that those trials span shrinks as they crowd and moves with the best point, so it needs no
+rule of its own. The model takes that box for its whole space, so its priors hold at every scale.
+"""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..history._evidence import Evidence
+from ..history._goal import Goal
+from ..maximizers._trust_region import level_steps
+from ..space._encoding import Encoding
+from ._modelling import Modeller
+
+_REACH = 2.0  # in root mean square distances of the neighbours from the best trial
+_MIN_REACH = 1e-9
+_MIN_SHARE = 0.1  # of the columns' mean reach
+
+
+class Neighbourhood:
+    """Selects `size` trials, and keeps their models apart from those of the whole history."""
+
+    def __init__(self, size: int, encoding: Encoding, goal: Goal, modeller: Modeller) -> None:
+        self.size = size
+        self.modeller = copy.copy(modeller)
+        self.modeller.restore(([], {}))
+        self._encoding = encoding
+        self._goal = goal
+
+    def select(self, evidence: Evidence, since: int) -> tuple[Evidence, np.ndarray, np.ndarray]:
+        """The neighbours among the rows from `since` on, and the corners of their box."""
+        best = self._best_row(evidence, since)
+        offsets = evidence.X[since:] - evidence.X[best]
+        unordered = self._encoding.n_categories > 0
+        offsets[:, unordered] = offsets[:, unordered] != 0
+        distances = np.square(offsets) @ _column_weights(self.modeller.warm, len(unordered))
+        distances[best - since] = -1.0  # it must be chosen, however many replicates it has
+        rows = np.sort(np.argpartition(distances, self.size)[: self.size])
+        lower, upper = self._box(evidence.X[best], offsets[rows])
+        self.modeller.bounds = (lower, upper)
+        rows += since
+        neighbours = replace(
+            evidence,
+            X=evidence.X[rows],
+            Y=evidence.Y[rows],
+            Y_std=None if evidence.Y_std is None else evidence.Y_std[rows],
+            batch=evidence.batch[rows],
+            inside=evidence.inside[rows],
+            version=hash((evidence.version, *rows.tolist())),
+        )
+        return neighbours, lower, upper
+
+    def _best_row(self, evidence: Evidence, since: int) -> int:
+        """The best feasible trial, or else the one that is nearest to being feasible."""
+        rows = since + np.flatnonzero(evidence.eligible[since:])
+        violations = self._goal.violation(evidence.Y[rows])
+        rows = rows[violations == violations.min()]
+        gains = self._goal.signs * self._goal.values(evidence.Y[rows])
+        return int(rows[np.nan_to_num(gains, nan=-np.inf).argmax()])
+
+    def _box(self, centre: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        encoding = self._encoding
+        reach = _REACH * np.sqrt(np.square(offsets).mean(axis=0))
+        confined = (encoding.n_categories == 0) & encoding.active(centre[None])[0]
+        if confined.any():
+            # A column in which all the neighbours agree must still be able to move.
+            reach = reach.clip(max(_MIN_SHARE * reach[confined].mean(), _MIN_REACH))
+        down, up = np.where(confined, np.maximum(reach, level_steps(encoding, centre)), 1.0)
+        return (centre - down).clip(0, 1), (centre + up).clip(0, 1)
+
+
+def _column_weights(models: Sequence[Any], d: int) -> np.ndarray:
+    """Distances count in the last model's lengthscales, capped so that no column is ignored."""
+    if not models:
+        return np.ones(d)
+    lower, upper = models[0].bounds
+    lengthscales = models[0].lengthscales_ * (upper - lower)
+    return lengthscales.clip(max=2 * np.median(lengthscales)) ** -2.0

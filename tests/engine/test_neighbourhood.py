@@ -1,0 +1,137 @@
+"""What the defaults do once a history outgrows the neighbourhood, here one of 24 trials."""
+
+import pickle
+
+import numpy as np
+import pytest
+
+from skbo import BayesSearch
+from skbo.engine import _defaults
+from skbo.maximizers import LBFGS
+from skbo.search._readable import core_of
+from skbo.space import Categorical, Integer, Real
+from skbo.surrogates import GPRegressor
+from tests.histories import unit_search, wave
+
+SIZE = 24
+LIGHT = LBFGS(2, n_raw_samples=64, max_iter=15)
+
+
+@pytest.fixture(autouse=True)
+def fitted_sizes(monkeypatch):
+    monkeypatch.setattr(_defaults, "neighbourhood_size", lambda d: SIZE)
+    sizes, fit = [], GPRegressor._fit
+
+    def counted(self, X, *others):
+        sizes.append(len(X))
+        fit(self, X, *others)
+
+    monkeypatch.setattr(GPRegressor, "_fit", counted)
+    return sizes
+
+
+def drive(search, function, n_rounds, q=4):
+    for _ in range(n_rounds):
+        points = search.ask(q)
+        search.tell(points, [function(point) for point in points])
+    return search
+
+
+def selected(search):
+    core = core_of(search)
+    return core.engine._neighbourhood.select(core.evidence(), 0)
+
+
+def test_a_short_history_is_modelled_whole_and_searched_everywhere():
+    assert unit_search(SIZE).ask(3) == unit_search(SIZE, trust_region=False).ask(3)
+
+
+def test_a_proposal_models_the_nearest_trials_and_a_prediction_all_of_them(fitted_sizes):
+    search = unit_search(300)
+    X = core_of(search).evidence().X
+    neighbours, lower, upper = selected(search)
+    nearest = np.argsort(np.linalg.norm(X - X[wave(X).argmax()], axis=1))[:SIZE]
+    np.testing.assert_array_equal(neighbours.X, X[np.sort(nearest)])
+    points = np.array(search.ask(4))
+    assert ((lower <= points) & (points <= upper)).all() and (upper - lower).max() < 0.6
+    np.testing.assert_allclose(search.predict(X[:20]), wave(X[:20]), atol=0.01)
+    assert fitted_sizes == [SIZE, 300]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"surrogate": "gp"},
+        {"trust_region": False},
+        {"trust_region": True},
+        {"acquisition": "nipv"},
+        {"direction": ["maximize", "minimize"], "outputs": lambda X: np.c_[wave(X), X[:, 0]]},
+    ],
+)
+def test_other_choices_model_the_whole_history(options, fitted_sizes):
+    unit_search(40, maximizer=LIGHT, **options).ask()
+    assert set(fitted_sizes) == {40}
+
+
+def test_it_closes_in_on_a_kink_that_a_model_of_the_whole_space_cannot_resolve():
+    def least(**options):
+        search = BayesSearch([(0.0, 1.0)] * 2, maximizer=LIGHT, random_state=0, **options)
+        return drive(search, lambda x: abs(np.subtract(x, 0.3)).sum(), 30).best_value_
+
+    assert least() < least(trust_region=False) / 10
+
+
+def test_a_search_that_has_stalled_starts_again(fitted_sizes):
+    search = drive(BayesSearch([(0.0, 1.0)] * 2, maximizer=LIGHT, random_state=0), lambda x: 1, 24)
+    assert len(search.results_["value"]) == 96
+    assert max(fitted_sizes) == SIZE and fitted_sizes[-1] < SIZE
+
+
+def test_looking_and_pickling_change_nothing():
+    search, twin = (unit_search(60, maximizer=LIGHT) for _ in range(2))
+    for _ in range(3):
+        points = []
+        for _ in range(2):
+            twin.suggest(2), twin.recommend()
+            twin = pickle.loads(pickle.dumps(twin))
+            points.append(search.ask())
+            assert twin.ask() == points[-1]
+        search.tell(points, wave(points)), twin.tell(points, wave(points))
+
+
+@pytest.mark.parametrize("limit", [0.6, 2.0])
+def test_the_centre_is_the_best_feasible_trial_or_the_nearest_to_feasible(limit):
+    search = unit_search(
+        300,
+        outputs=lambda X: np.column_stack([-X[:, 0], limit - X[:, 0]]),
+        outcome_constraints=[lambda y: y[..., 1]],
+    )
+    _, lower, upper = selected(search)
+    assert 0.2 < lower[0] < min(limit, 0.99) < upper[0]
+
+
+def test_levels_categories_and_columns_without_spread_can_still_move():
+    space = {"x": Real(0, 1), "y": Real(0, 1), "k": Integer(0, 9), "c": Categorical(list("abc"))}
+    rng = np.random.default_rng(0)
+    points = [{"x": x, "y": 0.0, "k": 4, "c": "a"} for x in rng.random(40)]
+    search = BayesSearch(space, maximizer=LIGHT, random_state=0)
+    search.fit(points, [(point["x"] - 0.5) ** 2 for point in points])
+    _, lower, upper = selected(search)
+    assert upper[1] > 1e-3 and upper[2] - lower[2] == pytest.approx(0.2)
+    assert (lower[3], upper[3]) == (0, 1)
+
+
+def test_a_mixed_space_with_failures_is_solved():
+    def loss(p):
+        if p["x"] > 0.8:
+            return np.nan
+        return (p["x"] - 0.3) ** 2 + (p["k"] - 7) ** 2 / 50 + (p["c"] != "b")
+
+    space = {"x": Real(0, 1), "k": Integer(0, 9), "c": Categorical(list("abc"))}
+    assert drive(BayesSearch(space, maximizer=LIGHT, random_state=0), loss, 15).best_value_ < 1e-4
+
+
+def test_a_finite_space_is_exhausted_without_a_repeat():
+    search = BayesSearch([(0, 7), (0, 7)], maximizer=LIGHT, random_state=0)
+    drive(search, lambda x: (x[0] - 2) ** 2 + x[1], 16)
+    assert len(np.unique(core_of(search).evidence().X, axis=0)) == 64
