@@ -43,10 +43,7 @@ def compute(replicate):
         seeds = rng.integers(2**31, size=N_EPISODES).tolist()
         return np.mean([episode(environment, x, seed) for seed in seeds])
 
-    return {
-        name: three_rounds(lambda X: [measure(tuple(x)) for x in X], 3, 5, replicate, options)
-        for name, options in METHODS.items()
-    }
+    return three_rounds(lambda X: [measure(tuple(x)) for x in X], 3, 5, replicate, METHODS)
 
 
 def main():

@@ -1,7 +1,7 @@
 """Noisy EI and KG beside BoTorch: the time for a batch of four, and that batch's value.
 
 Both get the same fitted model of 100 noisy observations of Hartmann-6, and the same numbers of
-samples, raw batches and restarts. Those for KG are few, as BoTorch needs minutes for more.
+samples. BoTorch runs at several efforts, to show what it pays for a batch as good as skbo's.
 """
 
 import time
@@ -16,7 +16,7 @@ from botorch.sampling import SobolQMCNormalSampler
 from skbo.acquisition import KnowledgeGradient, NoisyExpectedImprovement
 from skbo.acquisition._knowledge import _with_best_points
 from skbo.acquisition._maxima import best_guess
-from skbo.maximizers import LBFGS
+from skbo.maximizers import LBFGS, Maximizer
 
 from ..records import bootstrap, format_interval, rounded
 from .experiment import belief_of, make_search, records, show
@@ -26,14 +26,29 @@ from .twin import botorch_twin
 Q = 4
 
 
-def botorch_batch(acquisition, maximizer, chunk, sequential=False):
-    """BoTorch's batch from as many starts, which it scores a `chunk` at a time to fit in memory."""
-    box = torch.tensor([[0.0] * 6, [1.0] * 6], dtype=torch.float64)
-    sizes = (Q, maximizer.n_restarts, maximizer.n_raw_samples)
-    options = {"maxiter": maximizer.max_iter, "init_batch_limit": chunk}
-    return (
-        optimize_acqf(acquisition, box, *sizes, options, sequential=sequential)[0].detach().numpy()
-    )
+BOX = torch.tensor([[0.0] * 6, [1.0] * 6], dtype=torch.float64)
+
+
+def botorch_batch(acquisition, n_restarts, n_raw, max_iter, chunk, **others):
+    """BoTorch's batch. It scores its raw batches a `chunk` at a time, to fit in memory."""
+    options = {"maxiter": max_iter, "init_batch_limit": chunk, "sample_around_best": True}
+    batch = optimize_acqf(acquisition, BOX, Q, n_restarts, n_raw, options, **others)[0]
+    return batch.detach().numpy()
+
+
+class BoTorchClimb(Maximizer):
+    """BoTorch's one-shot KG, from the four best starts that skbo's KG offers."""
+
+    n_raw_samples = 128
+
+    def __init__(self, model, max_iter):
+        self.model = model
+        self.max_iter = max_iter
+
+    def maximize(self, score, region, q, rng, starts=None):
+        best = torch.tensor(starts[np.argsort(-score.values(starts))[:4]])
+        acquisition = qKnowledgeGradient(self.model, 32)
+        return botorch_batch(acquisition, 4, None, self.max_iter, 4, batch_initial_conditions=best)
 
 
 def botorch_nei(model, belief, n_samples=128):
@@ -42,17 +57,25 @@ def botorch_nei(model, belief, n_samples=128):
 
 
 def contenders(name, belief, model):
+    def greedy(*effort):
+        return lambda: botorch_batch(botorch_nei(model, belief), *effort, 512, sequential=True)
+
+    def from_our_starts(max_iter):
+        return lambda: KnowledgeGradient(32)._propose(belief, Q, BoTorchClimb(model, max_iter))
+
     if name == "nei":
         lbfgs = LBFGS(8, n_raw_samples=512, max_iter=200)
         return {
             "skbo": lambda: NoisyExpectedImprovement(n_samples=128)._propose(belief, Q, lbfgs),
-            "BoTorch, greedy": lambda: botorch_batch(botorch_nei(model, belief), lbfgs, 512, True),
-            "BoTorch, joint": lambda: botorch_batch(botorch_nei(model, belief), lbfgs, 512),
+            "BoTorch, 8 restarts": greedy(8, 512, 200),
+            "BoTorch, 4 restarts": greedy(4, 256, 30),
+            "BoTorch, 2 restarts": greedy(2, 128, 15),
         }
     lbfgs = LBFGS(4, n_raw_samples=128, max_iter=200)
     return {
         "skbo": lambda: KnowledgeGradient(32)._propose(belief, Q, lbfgs),
-        "BoTorch": lambda: botorch_batch(qKnowledgeGradient(model, 32), lbfgs, 4),
+        **{f"BoTorch, {steps} steps": from_our_starts(steps) for steps in (10, 30, 200)},
+        "BoTorch, own starts": lambda: botorch_batch(qKnowledgeGradient(model, 32), 4, 128, 200, 4),
     }
 
 
@@ -85,6 +108,7 @@ def compute(replicate, name):
     torch.manual_seed(replicate)
     with warnings.catch_warnings(action="ignore"):
         calls = contenders(name, belief, model)
+        list(calls.values())[1]()  # untimed, for what BoTorch loads at its first call
         for call in calls.values():
             start = time.process_time()
             batches.append(call())

@@ -12,6 +12,7 @@ import torch
 from skbo.search import BayesSearch
 from skbo.surrogates import SVGPRegressor
 
+from ..papers.functions import off_centre
 from ..records import rounded
 from .problems import PROBLEMS
 
@@ -23,9 +24,9 @@ def growth_jobs(seed):
     return [{"surrogate": "svgp", "n": n, "d": d, "seed": seed} for n, d in sizes]
 
 
-def switch_jobs(seed):
-    cells = [(name, n) for n in (500, 1000, 2000) for name in ("gp", "svgp")]
-    return [{"surrogate": name, "n": n, "d": 60, "seed": seed} for name, n in cells]
+def default_jobs(seed):
+    sizes = (100, 200, 300, 400, 500, 1000, 2000, 5000, 10_000, 20_000, 50_000)
+    return [{"n": n, "seed": seed} for n in sizes]
 
 
 def peer_jobs(seed):
@@ -73,9 +74,29 @@ def run_rounds(surrogate, n, d, seed):
         return pool.apply(_rounds, (surrogate, n, d, seed))
 
 
+def run_default(n, seed):
+    """Return the seconds of a first round of one point in 10 dimensions, and of ten later ones."""
+    function = off_centre("levy", np.random.default_rng(seed).uniform(0.1, 0.9, 10))
+    search = _search(10, "auto")
+    search.fit(*history(function, 20, 10, seed)).suggest()  # for the imports
+    X = np.random.default_rng(seed).random((n, 10))
+    search.fit(X, function(X))
+
+    def one_round(point, value):
+        search.tell(point, value)
+        return search.ask()
+
+    cold, point = _timed(search.ask)
+    warm = []
+    for _ in range(10):
+        seconds, point = _timed(one_round, point, float(function(point)))
+        warm.append(seconds)
+    return {"cold": round(cold, 3), "warm": rounded(warm, 3)}
+
+
 class Ours:
     def __init__(self, X, y, warp):
-        self.search = _search(X.shape[1], SVGPRegressor(warp=warp)).fit(X, y)
+        self.search = _search(X.shape[1], SVGPRegressor(warp=warp, trend=warp)).fit(X, y)
         self.ask()
 
     def tell(self, X, y):
@@ -90,11 +111,12 @@ class Ours:
 
 
 class BoTorch:
-    """Adam on minibatches of 1,024: 100 epochs at first, then the paper's 10 in each round."""
+    """Adam on minibatches of 1,024: 100 epochs at first, then some more in each round."""
 
-    def __init__(self, X, y):
+    def __init__(self, X, y, epochs):
         from botorch.models import SingleTaskVariationalGP
 
+        self.epochs = epochs
         self.centre, self.scale = y.mean(), y.std()
         self.X, self.y = torch.tensor(X), torch.tensor((y - self.centre) / self.scale)
         self.model = SingleTaskVariationalGP(self.X, self.y[:, None], inducing_points=128)
@@ -104,7 +126,7 @@ class BoTorch:
     def tell(self, X, y):
         self.X = torch.cat([self.X, torch.tensor(X)])
         self.y = torch.cat([self.y, torch.tensor((y - self.centre) / self.scale)])
-        self._train(epochs=10, rate=0.01)
+        self._train(epochs=self.epochs, rate=0.01)
 
     def ask(self):
         from botorch.acquisition import LogExpectedImprovement
@@ -135,7 +157,8 @@ class BoTorch:
 LIBRARIES = {
     "skbo": partial(Ours, warp=False),
     "skbo, warped": partial(Ours, warp=True),
-    "BoTorch": BoTorch,
+    "BoTorch, 10 epochs": partial(BoTorch, epochs=10),
+    "BoTorch, 1 epoch": partial(BoTorch, epochs=1),
 }
 
 

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ..papers.functions import hartmann
+from ..papers.functions import hartmann, off_centre
 
 _SPLINE = CubicSpline(np.linspace(0, 1, 31), np.eye(31))(np.linspace(0, 1, 1000))
 N_TERRAINS = 2
@@ -57,4 +57,12 @@ def lunar(x):
     return float(np.mean([_episode((2 * x).tolist(), terrain) for terrain in range(N_TERRAINS)]))
 
 
-PROBLEMS = {"hartmann": (hartmann, 6), "rover": (rover, 60), "lunar": (lunar, 12)}
+# Not from the paper: many local maxima, in a funnel that is far from the middle of the cube.
+ackley = off_centre("ackley", np.random.default_rng(0).uniform(0.1, 0.9, 20))
+
+PROBLEMS = {
+    "hartmann": (hartmann, 6),
+    "rover": (rover, 60),
+    "lunar": (lunar, 12),
+    "ackley": (ackley, 20),
+}
