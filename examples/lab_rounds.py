@@ -1,7 +1,8 @@
 """Plan three rounds of six reactions from a CSV file, with minimal terminal variance (MTV).
 
 The yields are SIMULATED, from the made-up kinetics in `simulate`. In a laboratory, run
-`plan_round`, do the experiments, and type their yields into the file.
+`plan_round`, do the experiments, and type their yields into the file with any spreadsheet. A row
+whose yield is still blank counts as under way.
 """
 
 import tempfile
@@ -24,8 +25,7 @@ def read_search(path):
     """The file is the whole state: each round starts from it afresh."""
     search = BayesSearch(SPACE, direction="maximize", acquisition="mtv", random_state=0)
     if path.exists():
-        table = pd.read_csv(path)
-        search.fit(table[list(SPACE)], table["yield"])
+        search.fit(path, "yield")
     return search
 
 

@@ -255,7 +255,7 @@ def base_minimize(
     n_random = max(optimizer.n_initial_points_ - len(start), 0)
     shown: list[Callable] = [VerboseCallback(n_calls, n_spent, n_random)] if verbose else []
     for point in start[:n_spent]:
-        values += settings.read_values(func(list(point)), 1, single=True)
+        values += settings.read_values(optimizer._call(func, point), 1, single=True)
         eval_callbacks(shown, create_result(start[: len(values)], values))
     if start:
         optimizer._record(start, values)

@@ -12,11 +12,14 @@ from sklearn.base import clone
 from sklearn.multioutput import MultiOutputRegressor
 
 from .._checks import TypeValueError, check_count, check_option, draw_seed
+from .._returns import check_none_is_meant
+from ..history._told import read_results
 from ..search import BayesSearch
 from ..search._bayes_search import dump_history, load_history
 from ..search._readable import core_of
 from ..space import Space
 from ..space._encoding import Encoding
+from ..space._placing import Placement
 from ._models import Fits, LazyModel, SearchModel
 from ._objects import Watch
 from ._points import copy_space
@@ -236,7 +239,7 @@ class Optimizer:
         """Ask, evaluate `func` and tell, `n_iter` times, and give the result."""
         for _ in range(n_iter):
             x = self.ask()
-            self.tell(x, func(list(x)))
+            self.tell(x, self._call(func, x))
         return self.get_result()
 
     def get_result(self) -> OptimizeResult:
@@ -373,7 +376,12 @@ class Optimizer:
             self._load_progress(self._progress)
         search, n = self._search, len(self.Xi)
         if search is not None and n > self._n_passed:
-            search.tell(self.Xi[self._n_passed :], self.yi[self._n_passed :])
+            # Not by tell, which would warn of pending points: here nothing is ever pending.
+            core = core_of(search)
+            told = Placement.within(*core.encoding.read(self.Xi[self._n_passed :]))
+            core.study.tell(
+                told, read_results(len(told.points), self.yi[self._n_passed :], core.goal)
+            )
         if search is not None and len(core_of(search).study.history) > n:
             if not self._is_opening():
                 search = None
@@ -419,11 +427,17 @@ class Optimizer:
             if self.max_model_queue_size is not None:
                 del self.models[: max(len(self.models) - self.max_model_queue_size, 0)]
 
+    def _call(self, func: Callable, x: list) -> Any:
+        y = func(list(x))
+        if y is None and not np.isfinite(self.yi).any():
+            check_none_is_meant(func)
+        return y
+
     def _minimize(self, func: Callable, n_calls: int, callbacks: Sequence[Callable]) -> None:
         """Let the search run its own loop, which knows the budget, and follow it."""
 
         def evaluate(x: list) -> Any:
-            values = self._current().read_values(func(list(x)), 1, single=True)
+            values = self._current().read_values(self._call(func, x), 1, single=True)
             self._record([x], values)
             self._n_passed += 1
             return values[0]

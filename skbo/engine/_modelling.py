@@ -68,12 +68,11 @@ class Modeller:
             rows: Any = slice(since, None)
             if not evidence.inside.all() and not isinstance(self._template(0), GaussianRegressor):
                 rows = since + np.flatnonzero(evidence.inside[rows])  # It expects the unit cube.
-            X = evidence.X[rows]
             Y = _with_failures_as_worst(evidence.Y[rows], self._goal)
-            models = [
-                self.prepare(i, len(y)).fit(X, y, _known_noise(evidence, rows, i))
-                for i, y in enumerate(Y.T)
-            ]
+            models = []
+            for i, y in enumerate(Y.T):
+                data = evidence.with_measured(i, rows, y, _known_noise(evidence, rows, i))
+                models.append(self.prepare(i, len(y)).fit(*data))
             self._fitted = {k: old for k, old in self._fitted.items() if k[1] == evidence.version}
             self._fitted[key] = models
         return self._fitted[key]

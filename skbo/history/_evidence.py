@@ -4,10 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..space._encoding import row_keys
+
+
+class PartialRows(NamedTuple):
+    """Trials of which only some outputs were measured. The others are NaN."""
+
+    X: np.ndarray
+    Y: np.ndarray
+    Y_std: np.ndarray
+    rows: np.ndarray  # Where each stands in the evidence as a failure, or -1 if it is none.
 
 
 @dataclass(frozen=True)
@@ -36,7 +46,8 @@ class Evidence:
     n_partial : int
         The number of reports from trials that were stopped early.
     version : int
-        Differs whenever `X`, `Y` or `Y_std` does, within one history.
+        Differs whenever `X`, `Y`, `Y_std` or `partial` does, within one history.
+    partial : PartialRows or None
     """
 
     X: np.ndarray
@@ -50,6 +61,7 @@ class Evidence:
     n_trials: int
     n_partial: int
     version: int
+    partial: PartialRows | None = None
 
     @property
     def complete(self) -> np.ndarray:
@@ -60,6 +72,21 @@ class Evidence:
     def eligible(self) -> np.ndarray:
         """A mask of the trials that may be the best: complete, and inside the space."""
         return self.complete & self.inside
+
+    def with_measured(
+        self, output: int, rows: Any, y: np.ndarray, y_std: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """``X``, `y` and `y_std` of one output at `rows`, and at the partial rows that have it."""
+        if self.partial is None:
+            return self.X[rows], y, y_std
+        X, Y, Y_std, as_failures = self.partial
+        has = ~np.isnan(Y[:, output])
+        rows = np.arange(len(self.X))[rows]
+        kept = ~np.isin(rows, as_failures[has])  # A measurement replaces a stand-in.
+        if y_std is not None:
+            added = np.where(np.isnan(Y_std[has, output]), np.median(y_std), Y_std[has, output])
+            y_std = np.concatenate([y_std[kept], added])
+        return np.vstack([self.X[rows[kept]], X[has]]), np.append(y[kept], Y[has, output]), y_std
 
     def generator(self, seed: int) -> np.random.Generator:
         """The source of a proposal's randomness. It changes with each trial and partial result."""

@@ -10,14 +10,16 @@ import numpy as np
 
 from ..space._encoding import Encoding, row_keys
 from ..space._placing import Placement
-from ._evidence import Evidence
-from ._matching import identities, match_nearby
+from ._evidence import Evidence, PartialRows
+from ._matching import identities, match_nearby, match_rounded
 from ._trial import (
     COMPLETE,
     FINISHED,
     OPEN,
     PENDING,
     STOPPED,
+    WAITING,
+    Cause,
     Floats,
     State,
     Trial,
@@ -40,6 +42,8 @@ class History:
         Changes whenever a finished trial is added or altered. Fitted models are kept under it.
     open : dict
         The trials that may yet get a result.
+    incomplete : dict
+        The trials that were told with a blank for some or all of their outputs.
     """
 
     def __init__(self, encoding: Encoding) -> None:
@@ -49,6 +53,7 @@ class History:
         self.next_order = 0
         self.version = 0
         self.open: dict[int, Trial] = {}
+        self.incomplete: dict[int, Trial] = {}
         self._trials: dict[int, Trial] = {}
         self._points: dict[int, Any] = {}
         self._latest: dict[bytes, int] = {}  # The last trial at each row, asked or told.
@@ -143,6 +148,7 @@ class History:
                 n_trials=len(self),
                 n_partial=n_partial,
                 version=self.version,
+                partial=self._partial_rows(rows),
             )
         return self._evidence
 
@@ -173,7 +179,14 @@ class History:
         found = [waiting[key].pop(0) if waiting.get(key) else None for key in identities(told)]
         if None in found:
             found = match_nearby(told.U, asked.U, found)
-        return [None if position is None else numbers[position] for position in found]
+        matched = [None if position is None else numbers[position] for position in found]
+        if None in matched:  # A run's own points do not pass through a person's hands.
+            left = sorted(set(self.numbers(WAITING)) - set(matched))
+            rows = [row for row, number in enumerate(matched) if number is None]
+            rounded = match_rounded(self.encoding, told.take(rows), self.placement(left))
+            for row, position in rounded.items():
+                matched[rows[row]] = left[position]
+        return matched
 
     def apply(self, trials: Mapping[int, Trial], moved: list[int], placement: Placement) -> None:
         """Take in new and changed trials. Those that are `moved` lie as `placement` says."""
@@ -217,6 +230,12 @@ class History:
         self.n_finished += is_finished - was_finished
         self.next_order = max(self.next_order, trial.order + 1)
 
+        has_gaps = trial.cause is Cause.BLANK or (trial.y and trial.state is not COMPLETE)
+        if self.incomplete.pop(number, None) or (has_gaps and not is_finished):
+            self.version += 1
+        if has_gaps and not trial.attempts and trial.state is not STOPPED:
+            self.incomplete[number] = trial
+
         self.open.pop(number, None)
         self._given_up.discard(number)
         self._stopped.discard(number)
@@ -237,6 +256,21 @@ class History:
         self._has_noise |= bool(trial.y_std)
         self._batch[number] = trial.batch
         self._order[number] = trial.order if is_finished else -1
+
+    def _partial_rows(self, modelled: np.ndarray) -> PartialRows | None:
+        numbers = [
+            number
+            for number, trial in sorted(self.incomplete.items())
+            if self._inside[number] and len(trial.y or ()) == self.n_outputs
+        ]
+        if not numbers:
+            return None
+        trials = [self._trials[number] for number in numbers]
+        Y = np.array([trial.y for trial in trials])
+        Y_std = np.array([trial.y_std or [nan] * Y.shape[1] for trial in trials])
+        positions = {number: row for row, number in enumerate(modelled.tolist())}
+        rows = np.array([positions.get(number, -1) for number in numbers])
+        return PartialRows(self._U[numbers], Y, Y_std, rows)
 
     def _make_room(self, n: int) -> None:
         if n <= len(self._U):

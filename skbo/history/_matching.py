@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
+from decimal import Decimal
+from typing import Any
+
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..space._categories import label
-from ..space._encoding import row_keys
+from ..space._encoding import Encoding, row_keys
+from ..space._numbers import is_finite
 from ..space._placing import Placement
 
 # A point that went through a CSV file or float32 is still the point that was asked for.
 _SAME_POINT = 2e-6
+# Rounding by hand is taken to move a point by at most this share of each range.
+_MOST_ROUNDING = 0.1
+_FEW_LEVELS = 100  # Nobody rounds a parameter that has no more values than this.
 
 
 def identities(placement: Placement) -> list[bytes | str]:
@@ -35,3 +43,64 @@ def match_nearby(U: np.ndarray, V: np.ndarray, found: list[int | None]) -> list[
                 found[row] = nearest = int(near[distances.argmin()])
                 free[nearest] = False
     return found
+
+
+def match_rounded(encoding: Encoding, told: Placement, asked: Placement) -> dict[int, int]:
+    """Map told rows to the nearest asked ones that round to them. None is given twice."""
+    found: dict[int, int] = {}
+    taken = set()
+    may_round = dict(zip(encoding.names, _may_be_rounded(encoding), strict=True))
+    for row, position in _close_pairs(told.U, asked.U):
+        if row in found or position in taken:
+            continue
+        given, exact = (_by_name(encoding, p) for p in (told.points[row], asked.points[position]))
+        if given.keys() == exact.keys() and all(
+            label(value) == label(exact[name])
+            or (may_round.get(name) and _is_rounding(value, exact[name]))
+            for name, value in given.items()
+        ):
+            found[row] = position
+            taken.add(position)
+    return found
+
+
+def near_misses(encoding: Encoding, told: Placement, asked: Placement) -> list[tuple[Any, Any]]:
+    """Each told point that differs little from an asked one, and only in numbers, with that one."""
+    exact = ~np.array(_may_be_rounded(encoding), dtype=bool)[encoding.columns]
+    misses: dict[int, tuple[Any, Any]] = {}
+    for row, position in _close_pairs(told.U, asked.U):
+        if np.array_equal(told.U[row, exact], asked.U[position, exact]):
+            misses.setdefault(row, (told.points[row], asked.points[position]))
+    return list(misses.values())
+
+
+def _may_be_rounded(encoding: Encoding) -> list[bool]:
+    return [
+        index not in encoding.choices and scale.n_levels > _FEW_LEVELS
+        for index, scale in enumerate(encoding.scales)
+    ]
+
+
+def _by_name(encoding: Encoding, point: Any) -> dict[str, Any]:
+    return point if encoding.as_dict else dict(zip(encoding.names, point, strict=True))
+
+
+def _close_pairs(U: np.ndarray, V: np.ndarray) -> list[tuple[int, int]]:
+    """The pairs of a row of `U` and one of `V` that rounding could explain, nearest first."""
+    rows, positions = (np.flatnonzero(~np.isnan(each).any(axis=1)) for each in (U, V))
+    if not (len(rows) and len(positions) and U.shape[1]):
+        return []
+    pairs = KDTree(U[rows]).sparse_distance_matrix(
+        KDTree(V[positions]), _MOST_ROUNDING, p=np.inf, output_type="ndarray"
+    )
+    pairs.sort(order=["v", "i", "j"])
+    return list(zip(rows[pairs["i"]].tolist(), positions[pairs["j"]].tolist(), strict=True))
+
+
+def _is_rounding(given: Any, exact: Any) -> bool:
+    """Whether `exact` rounds to `given`, at the last digit of that which is not zero."""
+    if not (is_finite(given) and is_finite(exact)):
+        return False
+    # Twelve digits drop what arithmetic leaves, as in 0.30000000000000004.
+    unit = 10.0 ** int(Decimal(f"{given:.12g}").normalize().as_tuple().exponent)
+    return given == 0 or abs(given - exact) <= unit * (0.5 + 1e-9)

@@ -8,14 +8,20 @@ import reprlib
 from collections.abc import Callable, Mapping, Set
 from dataclasses import dataclass
 from datetime import date, time
-from math import isfinite, nan
+from math import isfinite, isinf, nan
 from typing import Any, NoReturn
 
 import numpy as np
 
-from .._messages import shown
+from .._messages import shown, warn
+from ..space._reading import spells_a_number
 from ._goal import Goal
-from ._trial import COMPLETE, FAILED, Trial
+from ._trial import COMPLETE, FAILED, WAITING, Cause, Trial
+
+# What a missing value makes of a trial: in a named column, in an array, and as a single result.
+PLANNED = Trial({}, WAITING)
+BLANK = Trial({}, FAILED, Cause.BLANK)
+FAILURE = Trial({}, FAILED)
 
 
 @dataclass(frozen=True)
@@ -50,28 +56,46 @@ Result.__module__ = "skbo"  # Where users' pickles find it, wherever it is defin
 
 
 def read_results(
-    n: int | None, y: Any, goal: Goal, y_std: Any = None, info: Any = None
+    n: int | None, y: Any, goal: Goal, y_std: Any = None, info: Any = None, blank: Trial = FAILURE
 ) -> list[Trial]:
-    """Make finished trials, still without parameters, of the results at `n` points.
+    """Make trials, still without parameters, of the results at `n` points.
 
-    If `n` is None, the results are those of a single point.
+    If `n` is None, the results are those of a single point. A trial that lacks an output is made
+    from `blank`.
     """
     single = n is None
     y, y_std, info = _unpack(y, y_std, info, single)
     Y = read_table(y, "y", 1 if n is None else n, single)
     complete = np.isfinite(Y).all(axis=1)
-    if complete.any():
+    if np.isfinite(Y).any() or blank is PLANNED:
         goal.check(Y[complete])
-    noise = [None] * len(Y) if y_std is None else _read_noise(y_std, Y, complete, single)
+    noise = [None] * len(Y) if y_std is None else _read_noise(y_std, Y, single)
     notes = _read_notes(info, len(Y), single)
     return [
         Trial({}, COMPLETE, y=tuple(row), y_std=std, info=note)
         if is_complete
-        else Trial({}, FAILED, y=_what_was_measured(row), info=note)
+        else _incomplete(row, blank)._replace(y_std=std, info=note)
         for row, std, note, is_complete in zip(
             Y.tolist(), noise, notes, complete.tolist(), strict=True
         )
     ]
+
+
+def _incomplete(row: list[float], blank: Trial) -> Trial:
+    trial = FAILURE if any(map(isinf, row)) else blank
+    if not any(map(isfinite, row)):
+        return trial
+    return trial._replace(y=tuple(value if isfinite(value) else nan for value in row))
+
+
+def warn_of_blanks(results: list[Trial]) -> None:
+    """Say that missing values were taken for failures, which mislead the model if they are none."""
+    if rows := [row for row, result in enumerate(results) if result.cause is Cause.BLANK]:
+        warn(
+            f"y is missing in {len(rows)} of {len(results)} rows, first row {rows[0]}. Those count "
+            "as failed trials, which the search avoids. If they are still to come, name the column "
+            "of results, as in fit(table, 'yield'). If they did fail, give inf to say so."
+        )
 
 
 def _unpack(y: Any, y_std: Any, info: Any, single: bool) -> tuple[Any, Any, Any]:
@@ -137,20 +161,17 @@ def _note_as_json(info: Any) -> str | None:
     return None if info is None else json.dumps(plain_note(info, _refuse_note))
 
 
-def _what_was_measured(row: list[float]) -> tuple[float, ...] | None:
-    return tuple(v if isfinite(v) else nan for v in row) if any(map(isfinite, row)) else None
-
-
-def _read_noise(y_std: Any, Y: np.ndarray, complete: np.ndarray, single: bool) -> list:
+def _read_noise(y_std: Any, Y: np.ndarray, single: bool) -> list:
     if _is_scalar(y_std):
         std = read_table(y_std, "y_std", 1, single=True)
     else:
         std = read_table(y_std, "y_std", len(Y), single)
-    if not complete.any():
+    measured = np.isfinite(Y)
+    if not measured.any():
         return [None] * len(Y)
     if std.shape[1] not in (1, Y.shape[1]):
         raise ValueError(f"y_std has {std.shape[1]} values a trial, but y has {Y.shape[1]}.")
-    std = np.where(complete[:, None], np.broadcast_to(std, Y.shape), nan)
+    std = np.where(measured, np.broadcast_to(std, Y.shape), nan)
     bad = (std < 0) | np.isinf(std)
     if bad.any():
         raise ValueError(
@@ -174,6 +195,13 @@ def read_table(given: Any, name: str, n: int, single: bool) -> np.ndarray:
             raise ValueError(f"{name} must have one or two dimensions, got shape {given.shape}.")
         return given.astype(float).reshape(n, -1)
 
+    # One stray word makes a CSV reader leave the whole column as text: point at that word.
+    for label, row in zip(labels, given, strict=True):
+        for cell in (
+            row if isinstance(row, list | tuple | np.ndarray) and not _is_scalar(row) else [row]
+        ):
+            if isinstance(cell, str) and not spells_a_number(cell):
+                _read_number(cell, f"{name} in row {label!r}")
     rows = [
         _read_row(row, f"{name} in row {label!r}") for label, row in zip(labels, given, strict=True)
     ]
@@ -219,6 +247,8 @@ def _unwrap(given: Any) -> Any:
         return given.detach().cpu().double().numpy()
     if isinstance(given, np.ma.MaskedArray):
         return np.ma.filled(given.astype(float), nan)
+    if hasattr(given, "to_pylist"):  # Arrow's to_numpy refuses nulls, and its tables have none.
+        return np.asarray(given)
     return given.to_numpy() if hasattr(given, "to_numpy") else given
 
 

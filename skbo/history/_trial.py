@@ -31,7 +31,7 @@ MOVES: dict[State | None, set[State]] = {
     INTERRUPTED: {COMPLETE, FAILED, CANCELLED, RUNNING},
     STOPPED: {COMPLETE, FAILED, RUNNING},
     CANCELLED: {COMPLETE, FAILED},  # Its run delivered a result after all.
-    FAILED: {COMPLETE},  # Its value was supplied later.
+    FAILED: {COMPLETE, WAITING},  # Its value was supplied later, or is still to come.
     COMPLETE: set(),
 }
 
@@ -45,6 +45,7 @@ class Cause(StrEnum):
 
     USER = "user"  # ``cancel`` was called.
     EXPIRY = "expiry"  # ``expire`` was called.
+    BLANK = "blank"  # Its value was missing from a table, and may yet be told.
     ERROR = "error"  # The function raised an exception.
     TIMEOUT = "timeout"  # The trial ran past its own time limit.
     CRASH = "crash"  # The process that evaluated it died, perhaps because of it.

@@ -17,7 +17,7 @@ from ..search import BayesSearch
 from ..search._pickles import stamped, unstamped
 from ._searches import Searches
 from ._sklearn import BaseSearchCV, Interval, StrOptions, fit_context
-from ._spaces import read_budgets
+from ._spaces import read_budgets, refusing_grid_keywords
 from ._tuning import Tuning
 
 
@@ -38,7 +38,8 @@ class BayesSearchCV(BaseSearchCV):
     optimizer_kwargs : dict, optional
         Arguments of `~skbo.Optimizer`, for programs written for scikit-optimize.
     n_iter : int, default=50
-        The number of candidates in each space, those already in ``storage`` included.
+        The number of candidates in each space, those already in ``storage`` included. A space
+        that has fewer ends when each has been tried.
     scoring : str, callable, list or dict, optional
         One scorer or several, as in ``GridSearchCV``.
     fit_params : dict, optional
@@ -147,6 +148,7 @@ class BayesSearchCV(BaseSearchCV):
     _is_clone = False
     _searches: Searches | None = None
 
+    @refusing_grid_keywords
     def __init__(
         self,
         estimator: Any,
@@ -218,7 +220,7 @@ class BayesSearchCV(BaseSearchCV):
 
     @property
     def total_iterations(self) -> int:
-        """The number of candidates in all the spaces together."""
+        """The most candidates that all the spaces together will get."""
         return sum(n for _, n in read_budgets(self.search_spaces, self.n_iter))
 
     @property
@@ -275,6 +277,14 @@ class BayesSearchCV(BaseSearchCV):
         """
         if not (isinstance(self.iid, str) and self.iid == "deprecated"):
             warnings.warn(f"iid={self.iid!r} has no effect. Leave it out.", stacklevel=3)
+        for hook in ("_make_optimizer", "_step", "_run_search"):  # scikit-optimize's loop.
+            if getattr(type(self), hook, None) is not getattr(BayesSearchCV, hook, None):
+                warnings.warn(
+                    f"{type(self).__name__}.{hook} is never called. Shape the search with "
+                    "optimizer_kwargs, surrogate or initial_points, and watch or stop it with "
+                    "fit(callback=...).",
+                    stacklevel=3,
+                )
         metadata = {**(self.fit_params or {}), **fit_params}
         if groups is not None:
             metadata["groups"] = groups

@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, ParamSpec
 
 import numpy as np
 from sklearn.base import clone
 
-from .._checks import check_count
+from .._checks import TypeValueError, check_count
 from .._messages import did_you_mean, shown
+from ..history._history import History
 from ..space import Categorical, Dimension, Space
-from ..space._encoding import Encoding
+from ..space._encoding import Encoding, row_keys
 from ..space._numbers import is_number
 from ..space._shorthands import search_dimension, skopt_dimension
+from ..space._space import check_distinct, no_parameters
+from ._libraries import check_keywords, current_settings
 
 # Enough draws to meet every branch of a conditional space that a search is likely to.
 _N_PROBES = 512
+_MOST_LISTED = 100_000  # The most points that are held against the constraints, to count them.
+
+P = ParamSpec("P")
 
 
 class OnLists:
@@ -30,16 +37,28 @@ class OnLists:
         return self.predicate([point.get(name) for name in self.names])
 
 
+def refusing_grid_keywords(constructor: Callable[P, None]) -> Callable[P, None]:
+    """Make a constructor say where the spaces of scikit-learn's searches go."""
+
+    @functools.wraps(constructor)
+    def construct(*args: P.args, **kwargs: P.kwargs) -> None:
+        for name in kwargs.keys() & {"param_grid", "param_distributions"}:
+            raise TypeError(f"BayesSearchCV has no {name}. Give the same as search_spaces=.")
+        constructor(*args, **kwargs)
+
+    return construct
+
+
 def read_budgets(search_spaces: Any, n_iter: int) -> list[tuple[Any, int]]:
     """Pair each subspace, as it was given, with its number of candidates."""
     is_list = isinstance(search_spaces, list | tuple) and not _is_pair(search_spaces)
     entries = search_spaces if is_list else [search_spaces]
-    if not entries:
+    if not entries or search_spaces == {}:
         raise ValueError("search_spaces is empty. Give a dict from parameter names to dimensions.")
     budgets = [entry if _is_pair(entry) else (entry, n_iter) for entry in entries]
     for space, n in budgets:
         if not isinstance(space, Mapping | Space):
-            raise TypeError(
+            raise TypeValueError(
                 "search_spaces must be a dict from parameter names to dimensions, a Space, or a "
                 f"list of those or of pairs (space, n_iter), but it holds {shown(space)}."
             )
@@ -63,10 +82,13 @@ def read_space(given: Mapping | Space) -> Space:
                 "Each dimension of search_spaces needs the name of one of the estimator's "
                 f"parameters, got {name!r}. Give the dimensions in a dict, by name."
             )
+    if not names:
+        return no_parameters()  # As in a list of grids, the estimator as it is.
     if not isinstance(given, Space):
         return Space({name: _read_dimension(given[name], name) for name in sorted(names)})
     if given._as_dict:
         return given
+    check_distinct(names)
     return Space(
         dict(zip(names, given, strict=True)),
         given.constraint and OnLists(names, given.constraint),
@@ -99,12 +121,13 @@ def check_names(estimator: Any, space: Space) -> None:
         for point in encoding.decode(encoding.sample(_N_PROBES, np.random.default_rng(0)))
     }
     for point in shapes.values():
+        chosen = {name: point[name] for name in parts if name in point}
         try:
             configured(estimator, point)
         except (ValueError, AttributeError) as error:
-            chosen = {name: point[name] for name in parts if name in point}
             _refuse_unknown(estimator, point, chosen, error)
             raise
+        check_keywords(configured(estimator, chosen), point)
 
 
 def _holds_parts(name: str, space: Space) -> bool:
@@ -163,7 +186,7 @@ def share_earlier_values(given: Any, estimator: Any, spaces: list[Space]) -> lis
         raise ValueError(
             f"earlier_values has {name!r}, which is not searched.{did_you_mean(name, searched)}"
         )
-    current = estimator.get_params()
+    current = current_settings(estimator)
     shares = []
     for space in spaces:
         names = space.dimension_names
@@ -195,6 +218,28 @@ def _completed(point: Mapping, estimator: Any, space: Space) -> dict:
         if name not in names:
             raise ValueError(f"{name!r} is not searched.{did_you_mean(name, names)}")
     outer = {name: value for name, value in point.items() if _holds_parts(name, space)}
-    current = configured(estimator, outer).get_params()
-    filled = {name: current[name] for name in names if name in current} | dict(point)
+    estimator = configured(estimator, outer)
+    own, in_force = estimator.get_params(), current_settings(estimator)
+    filled = {}
+    for name, dimension in zip(names, space, strict=True):
+        if name in own:
+            filled[name] = own[name] if own[name] in dimension else in_force[name]
+    filled |= point
+    for name, dimension in zip(names, space, strict=True):
+        if not dimension.when and filled.get(name) is None and None not in dimension:
+            raise ValueError(
+                f"{name!r} is None or not set, which {shown(dimension)} does not hold. "
+                f"Give it a value, as in initial_points={{{name!r}: ...}}."
+            )
     return Encoding(space).read([filled])[0][0]
+
+
+def count_untried(history: History, at_most: int) -> int:
+    """How many points of the space have no finished trial, if that is below `at_most`."""
+    encoding = history.encoding
+    told = history.told()
+    tried = set(row_keys(history.U[told[history.inside[told]]]))
+    size = encoding.size
+    if size <= max(_MOST_LISTED, at_most) and (encoding.predicate or encoding.polytope):
+        size = len(encoding.enumerate())
+    return int(max(min(size - len(tried), at_most), 0))

@@ -38,6 +38,7 @@ from ._sklearn import (
 from ._spaces import (
     check_names,
     configured,
+    count_untried,
     read_budgets,
     read_space,
     share_earlier_values,
@@ -181,13 +182,17 @@ class Tuning:
             search = self.searches.add(own, self._address(i), seed)
             core = core_of(search)
             core.check()
-            subspaces.append(_Subspace(search, total, Loop(search, total, total=True)))
-            if (size := core.encoding.size) < total:
+            history = core.study.refresh()
+            missing = max(total - history.n_finished, 0)
+            if (untried := count_untried(history, missing)) < missing:
                 warnings.warn(
-                    f"The space of {space.dimension_names} has only {size:.0f} candidates, so "
-                    f"n_iter={total} will fit some again. Set n_iter={size:.0f} to fit each once.",
+                    f"The space of {space.dimension_names} runs out after "
+                    f"{history.n_finished + untried} candidates, so the search ends there and not "
+                    f"at n_iter={total}.",
                     stacklevel=5,
                 )
+                total = history.n_finished + untried
+            subspaces.append(_Subspace(search, total, Loop(search, total, total=True)))
         return subspaces
 
     def _address(self, subspace: int) -> Address | None:

@@ -15,10 +15,11 @@ from sklearn.base import BaseEstimator
 from .._checks import check_callback, check_count, check_number, check_option, check_seconds
 from ..execution._progress import Progress
 from ..execution._workers import Inline, open_workers
-from ..history._told import read_results
+from ..history._told import BLANK, FAILURE, PLANNED, read_results, warn_of_blanks
 from ._calls import Calls
 from ._core import PARAMS, Core, differing
 from ._loop import Loop
+from ._observations import has_columns, pair_up, warn_of_near_misses
 from ._pickles import dump_core, load_core, stamped, unstamped
 from ._points import read_observations, read_points
 from ._readable import Readable
@@ -121,12 +122,14 @@ class BayesSearch(Readable, BaseEstimator):
 
         Parameters
         ----------
-        X : DataFrame, array or list of points
+        X : DataFrame, path of a CSV or TSV file, array or list of points
             The points. Those outside the space are kept with a warning, and are never the best.
-        y : array-like of shape (n,) or (n, n_outputs)
-            Their values. A missing or infinite one is a failed trial.
-        y_std : float or array-like, optional
-            The standard deviation of the noise in ``y``, where it is known.
+        y : str, list of str, or array-like of shape (n,) or (n, n_outputs)
+            The column of ``X`` that holds the values, or one for each output. There a blank is a
+            pending trial, and ``failed`` a failed one. Or else the values themselves, of which a
+            missing or infinite one is a failed trial.
+        y_std : float, str, list of str or array-like, optional
+            The standard deviation of the noise in ``y`` where it is known, or its columns.
 
         Returns
         -------
@@ -134,8 +137,11 @@ class BayesSearch(Readable, BaseEstimator):
         """
         core = Core.make(params_of(self))
         core.check()
+        X, y, y_std, by_name = pair_up(core.study, X, y, y_std)
         observed = read_observations(core.study, X)
-        results = read_results(len(observed.points), y, core.goal, y_std)
+        blank = PLANNED if by_name else BLANK
+        results = read_results(len(observed.points), y, core.goal, y_std, blank=blank)
+        warn_of_blanks(results)
         last = self._core
         if last is not None and last.study.uuid == core.study.uuid:
             last.study.save()  # Results that a run could not store must not be dropped.
@@ -187,17 +193,25 @@ class BayesSearch(Readable, BaseEstimator):
         x : point, or DataFrame, array or list of points
             Each settles the pending point that it equals up to rounding, if there is one.
         y : float, sequence of outputs, Result, or one of those for each point
-            NaN, an infinity or None is a failed trial.
+            NaN, an infinity or None is a failed trial. Columns can be named as in `fit`.
         y_std : float or array-like, optional
             The standard deviation of the noise in ``y``, where it is known.
         info : dict, or a list of one for each point, optional
             Your own notes, as in `Result`.
         """
         with self._checked() as core:
-            single = core.encoding.is_single(x)
+            single = core.encoding.is_single(x) and not has_columns(x, y)
+            blank = BLANK if not single and hasattr(y, "to_numpy") else FAILURE
+            if not single:
+                x, y, y_std, by_name = pair_up(core.study, x, y, y_std)
+                blank = PLANNED if by_name else blank
             told = read_points(core.study, [x] if single else x)
-            results = read_results(None if single else len(told.points), y, core.goal, y_std, info)
+            n = None if single else len(told.points)
+            results = read_results(n, y, core.goal, y_std, info, blank)
+            warn_of_blanks(results)
+            n_trials = len(core.study.history)
             core.study.tell(told, results)
+            warn_of_near_misses(core.study.history, n_trials)
 
     def cancel(self, x: Any) -> None:
         """Give up pending points. A result that comes after all can still be told.
@@ -280,7 +294,7 @@ class BayesSearch(Readable, BaseEstimator):
         self._current_core().check()
         loop = Loop(self, int(n_calls), total)
         bar = Progress(loop.left, progress)
-        job = Calls(self, callbacks, bar, records_errors=on_error == "record")
+        job = Calls(self, func, callbacks, bar, records_errors=on_error == "record")
         here = executor is None and n_jobs in (None, 1)  # Whatever joblib's configuration says.
         place = nullcontext(Inline(func)) if here else open_workers(func, n_jobs, executor)
         with place as workers, bar:

@@ -5,20 +5,27 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from .._returns import check_none_is_meant
 from ..execution._progress import Progress
 from ..execution._workers import Outcome
 from ..history._trial import Report
 from ._loop import Evaluation, Job
-from ._readable import Readable
+from ._readable import Readable, core_of
 
 
 class Calls(Job):
     """Calls a function of the point, moves the bar, and shows the search to the callbacks."""
 
     def __init__(
-        self, search: Readable, callbacks: list[Callable], progress: Progress, records_errors: bool
+        self,
+        search: Readable,
+        func: Callable,
+        callbacks: list[Callable],
+        progress: Progress,
+        records_errors: bool,
     ) -> None:
         self._search = search
+        self._func = func
         self._callbacks = callbacks
         self._progress = progress
         self.records_errors = records_errors
@@ -28,6 +35,9 @@ class Calls(Job):
 
     def evaluation(self, outcomes: list[Outcome], earlier: tuple[Report, ...]) -> Evaluation:
         (outcome,) = outcomes
+        returned_none = outcome.value is None and not outcome.message
+        if returned_none and core_of(self._search).study.history.n_outputs is None:
+            check_none_is_meant(self._func)
         return Evaluation(outcome.value, outcome.seconds, outcome.message)
 
     def count(self) -> None:

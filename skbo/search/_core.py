@@ -174,7 +174,7 @@ class Core:
         """The latest history as the engine sees it, once there is something to model."""
         evidence = self.study.refresh().evidence()
         if not evidence.complete.any():
-            raise NotFittedError("No trial is complete yet. Call tell, fit or run first.")
+            raise _nothing_complete(self.study)
         return evidence
 
     def best(self) -> int:
@@ -183,13 +183,21 @@ class Core:
             raise NotFittedError("Several directions have no best trial: see pareto_front_.")
         history = self.study.refresh()
         if history.n_outputs is None:
-            raise NotFittedError("No trial is complete yet. Call tell, fit or run first.")
+            raise _nothing_complete(self.study)
         told = history.told()
         row = self.goal.best_index(history.Y[told], history.inside[told])
         if row is None:
             what = "is feasible" if history.inside.all() else "within the space is feasible"
             raise NotFittedError(f"No trial {what} yet: see results_.")
         return int(told[row])
+
+
+def _nothing_complete(study: Study) -> NotFittedError:
+    if n := study.history.n_finished:
+        return NotFittedError(
+            f"No trial is complete yet: all {n} ended without a value. See results_."
+        )
+    return NotFittedError("No trial is complete yet. Call tell, fit or run first.")
 
 
 def _open_study(params: dict[str, Any], address: Address, encoding: Encoding, goal: Goal) -> Study:

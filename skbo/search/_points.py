@@ -9,6 +9,7 @@ import numpy as np
 
 from .._messages import shown, warn
 from ..space._placing import Placement, Placer, params_of, read_experiments
+from ..space._sheets import Sheet
 from ..space._tables import Table
 from ..storage._study import Study
 
@@ -45,10 +46,11 @@ def read_observations(study: Study, X: Any) -> Placement:
         placement = read_experiments(encoding, X, study.earlier_values)
     outside = np.flatnonzero(~placement.inside)
     if len(outside):
+        first = X.places[outside[0]] if isinstance(X, Sheet) else f"Row {outside[0]}"
         warn(
             f"{len(outside)} of the {len(placement.points)} points lie outside the search space, "
-            f"first row {outside[0]}: {shown(placement.points[outside[0]], 200)}. They are kept, "
-            "and inform the model where they can, but none is ever the best. If one is a mistake, "
-            "correct it."
+            f"first {first[0].lower()}{first[1:]}: {shown(placement.points[outside[0]], 200)}. "
+            "They are kept, and inform the model where they can, but none is ever the best. "
+            "If one is a mistake, correct it."
         )
     return placement

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
 from .._messages import shown, warn
+from ._categories import is_missing
 from ._dimensions import Categorical, Dimension
 from ._numbers import as_float, is_number
 from ._sheets import Sheet, sheet_of_file, sheet_of_table
@@ -20,19 +21,20 @@ from ._text_files import is_file
 _FAILURES = ("failed", "fail", "inf", "-inf")
 
 
-def read_experiments(
-    source: Any, dimensions: dict[str, Dimension], outputs: Sequence[str] = ()
+def read_sheet(
+    source: Any, dimensions: dict[str, Dimension], outputs: Sequence[str], optional: Container[str]
 ) -> tuple[Sheet, np.ndarray]:
     """Return the settings in a file or a table, and the columns ``outputs`` as an array.
 
     In the array a blank is NaN and a failure is infinite. A setting that cannot be read stays
-    as it is, for `Encoding.read` to refuse.
+    as it is, for `Encoding.read` to refuse. The `optional` parameters need have no column.
     """
     for name in outputs:
         if name in dimensions:
             raise ValueError(f"{name!r} is a parameter of the space. Name the column of results.")
     names = [*dimensions, *outputs]
-    required = [name for name in names if name in outputs or not dimensions[name].when]
+    required = [name for name, d in dimensions.items() if not d.when and name not in optional]
+    required += outputs
     if is_file(source):
         categories = [c for d in dimensions.values() for c in getattr(d, "categories", ())]
         words = [category for category in categories if isinstance(category, str)]
@@ -68,6 +70,9 @@ def _read_column(
         return numbers.read(text, name)
 
     cells = sheet.columns.get(name, [None] * len(sheet.places))
+    if isinstance(dimension, Categorical) and all(isinstance(c, str) for c in dimension.categories):
+        # Readers of CSV files turn a label such as "12" into a number.
+        cells = [str(cell) if type(cell) in (int, bool) else cell for cell in cells]
     return [read(cell) if isinstance(cell, str) else cell for cell in cells]
 
 
@@ -124,21 +129,25 @@ class _Numbers:
 def _is_experiment(
     sheet: Sheet, columns: dict[str, list[Any]], dimensions: dict[str, Dimension], row: int
 ) -> bool:
-    """Tell an experiment, sound or not, from an empty row, a note or a row of units."""
-    texts = []
-    for name, column in columns.items():
-        cell = column[row]
-        if is_blank(cell) and not isinstance(cell, str):
-            continue
-        dimension = dimensions.get(name)
-        if not isinstance(cell, str) or (isinstance(dimension, Categorical) and cell in dimension):
-            return True
-        texts.append(cell)
-    is_comment = bool(texts) and tidy(texts[0]).startswith("#")
-    if not is_comment and len(texts) > 1 and any(tidy(text)[:1].isdigit() for text in texts):
-        return True  # Its numbers may all have units.
-    if texts and not is_comment:
-        warn(f"{sheet.places[row]} holds no experiment, and is passed over: {shown(texts)}.")
+    """Tell an experiment, sound or not, from an empty row, a note, units or a total."""
+    filled = {name: cells[row] for name, cells in columns.items() if not is_missing(cells[row])}
+    words = [
+        cell
+        for name, cell in filled.items()
+        if isinstance(cell, str) and not (name in dimensions and cell in dimensions[name])
+    ]
+    if not words:
+        return bool(filled)
+    settings = [cell for name, cell in filled.items() if name in dimensions]
+    if not all(isinstance(cell, str) and cell in words for cell in settings):
+        return True
+    if tidy(words[0]).startswith("#") and settings:
+        return False
+    is_labelled = len(settings) == 1 < len(dimensions)  # As in "Mean,,,54.7".
+    has_numbers = len(words) < len(filled) or any(tidy(word)[:1].isdigit() for word in words)
+    if has_numbers and not is_labelled:
+        return True
+    warn(f"{sheet.places[row]} holds no experiment, and is passed over: {shown(words)}.")
     return False
 
 

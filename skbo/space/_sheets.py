@@ -95,6 +95,8 @@ def sheet_of_file(
     file = os.path.basename(str(path))
     text = read_text(source, file, [*names, *words])
     separator, header_line, headers = _find_header(text, file, names, required)
+    if separator == " " and headers[:1] == ["#"]:  # As numpy.savetxt writes it.
+        headers = headers[1:]
     found = _positions(headers, names, required, f"The header in line {header_line} of {file}")
     sheet = Sheet({name: [] for name in found}, [], separator)
     for line, cells in _rows(text, separator, file):
@@ -170,7 +172,7 @@ def _find_header(
 
 def _header_spellings(header: object) -> tuple[str, str, str]:
     """Return a header as it is, without its case and spaces, and without its unit too."""
-    loose = folded(header).removeprefix("#").strip()  # numpy.savetxt begins a header with "# ".
+    loose = folded(header).removeprefix("#").strip()
     return str(header), loose, _UNIT.sub("", loose)
 
 

@@ -316,6 +316,13 @@ def as_space(search_space: Any) -> Space:
     return Space(search_space)
 
 
+def no_parameters() -> Space:
+    """Return the space whose only point is the empty dict."""
+    space = Space([])
+    space._as_dict = True
+    return space
+
+
 def _as_entry(dimension: Dimension) -> str:
     nameless = copy.copy(dimension)
     nameless.name = None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-from collections import Counter
 from collections.abc import Callable, Mapping
 from functools import wraps
 from math import inf, isnan
@@ -12,9 +11,9 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ..history._assigning import assign_table, assign_told
 from ..history._goal import Goal
 from ..history._history import History
-from ..history._matching import identities
 from ..history._trial import (
     CANCELLED,
     FAILED,
@@ -111,19 +110,18 @@ class Study(Replica):
     def tell(
         self, change: Change, told: Placement, results: list[Trial], skip_known: bool = False
     ) -> None:
-        """Record results, each with the open trial at its point if there is one."""
-        history = self.history
-        check_outputs(results, history.n_outputs)
-        if skip_known and history.n_finished:
-            rows = self._unknown(told, results)
-            told = told.take(rows)
-            results = [results[row] for row in rows]
+        """Record results, each with the trial at its point that waits for it, if any."""
+        assign = assign_table if skip_known else assign_told
+        assignments = assign(self.history, told, results)
+        check_outputs([each.result for each in assignments], self.history.n_outputs)
         now = time.time()
-        numbers = [
-            _conclude(change, number, result._replace(params=self._params(point), told_at=now))
-            for number, point, result in zip(history.match(told), told.points, results, strict=True)
-        ]
-        change.place(numbers, told)
+        numbers = []
+        for row, number, result in assignments:
+            stamp = "asked_at" if result.state is WAITING else "told_at"
+            fields: dict[str, Any] = {"params": self._params(told.points[row]), stamp: now}
+            numbers.append(_conclude(change, number, result._replace(**fields)))
+        is_all = len(numbers) == len(results)
+        change.place(numbers, told if is_all else told.take([each.row for each in assignments]))
 
     @_atomic
     def cancel(self, change: Change, given: Placement) -> None:
@@ -307,25 +305,14 @@ class Study(Replica):
         encoding = self.history.encoding
         return packed(plain_params(encoding, point), encoding.names)
 
-    def _unknown(self, told: Placement, results: list[Trial]) -> list[int]:
-        """The rows of the results that are not yet in the history. Replicates count."""
-        history = self.history
-        numbers = history.told().tolist()
-        keys = identities(history.placement(numbers))
-        known = Counter((key, repr(history[n].y)) for key, n in zip(keys, numbers, strict=True))
-        rows = []
-        for row, (key, result) in enumerate(zip(identities(told), results, strict=True)):
-            known[key, repr(result.y)] -= 1
-            if known[key, repr(result.y)] < 0:
-                rows.append(row)
-        return rows
-
 
 def _conclude(change: Change, number: int | None, result: Trial) -> int:
     """Finish the trial of this number with a result, or if None, add the result as a new one."""
     if number is None:
         return change.add(result)
     asked = change[number]
+    if result.state is WAITING and isnan(asked.asked_at):  # It was taken for a failure.
+        change.amend(number, asked_at=result.asked_at)
     fields = ("params", "cause", "message", "y", "y_std", "info", "told_at")
     change.move(
         number,

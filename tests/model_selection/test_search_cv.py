@@ -224,12 +224,6 @@ def test_other_lists_are_choices_that_arrive_intact(choices):
     assert {repr(estimator.b) for estimator, _, _ in FITS} == set(map(repr, choices))
 
 
-def test_a_budget_beyond_a_finite_space_warns_and_repeats_last():
-    with pytest.warns(UserWarning, match="only 3 candidates"):
-        search = tune(space={"b": ["x", "y", "z"]}).fit(X, y)
-    assert sorted(tried(search, "b")[:3]) == ["x", "y", "z"] and len(tried(search, "b")) == 4
-
-
 def test_distributions_and_constraints_are_honoured():
     search = tune(space={"a": stats.loguniform(0.1, 1), "b": stats.randint(3, 6)}).fit(X, y)
     assert set(tried(search, "b")) <= {3, 4, 5} and min(tried(search)) >= 0.1

@@ -31,7 +31,7 @@ def awkward():
 
     def score(p):
         rate = np.log10(p["cost in $ per $"])
-        return None if rate > -0.3 else 9 - (rate + 2) ** 2 + p.get("depth", 0) / 2
+        return -np.inf if rate > -0.3 else 9 - (rate + 2) ** 2 + p.get("depth", 0) / 2
 
     return told(space, score, 30, direction="maximize")
 

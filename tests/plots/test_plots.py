@@ -69,7 +69,7 @@ def test_no_text_overlaps_or_leaves_the_figure(name, run):
 def test_convergence_is_the_best_feasible_value_in_the_users_sign():
     search = BayesSearch(
         [(0, 9)], direction="maximize", outcome_constraints=[lambda y: y[..., 1]]
-    ).fit([[0], [1], [2], [3], [4]], [[5, 1], [2, 0], None, [9, 1], [3, 0]])
+    ).fit([[0], [1], [2], [3], [4]], [[5, 1], [2, 0], [np.inf] * 2, [9, 1], [3, 0]])
     ax = plots.plot_convergence(("_$mine$", search), true_minimum=4)
     assert_array_equal(ax.lines[0].get_ydata(), [np.nan, 2, 2, 2, 3])
     assert [text.get_text() for text in ax.get_legend().texts] == [r" _\$mine\$", "True maximum"]

@@ -1,0 +1,190 @@
+"""Results as they come from a laboratory: late, in part, rounded, or not at all."""
+
+import functools
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from skbo import BayesSearch, gp_minimize, load_study
+from skbo.space import Real
+from skbo.utils import use_named_args
+from tests.search.quick import quick_search, statuses
+
+SPACE = {"heat": (40.0, 90.0)}
+HEATS = [40.0, 48.0, 56.0, 64.0, 66.0, 74.0, 82.0, 90.0]
+OUTPUTS = ["yield", "cost"]
+
+
+def sheet(blank_yields=(), blank_costs=()):
+    table = pd.DataFrame({"heat": HEATS, "cost": np.divide(HEATS, 10)})
+    table["yield"] = 80 - (table["heat"] - 65) ** 2 / 10
+    table.loc[list(blank_yields), "yield"] = np.nan
+    table.loc[list(blank_costs), "cost"] = np.nan
+    return table
+
+
+def lab(**params):
+    return BayesSearch(SPACE, **{"direction": "maximize", "random_state": 0} | params)
+
+
+def two_outputs(**params):
+    return lab(direction=["maximize", "minimize"], **params)
+
+
+def test_planned_rows_are_pending_and_do_not_mislead_the_model():
+    search = lab().fit(sheet([3, 4]), "yield")
+    assert search.pending_ == [{"heat": 64.0}, {"heat": 66.0}]
+    assert search.predict([[65.0]])[0] == pytest.approx(80, abs=5)
+
+
+def test_a_blank_among_values_is_a_failure_and_says_so():
+    table = sheet([3, 4])
+    with pytest.warns(UserWarning, match="missing in 2 of 8 rows, first row 3.*name the column"):
+        assert statuses(lab().fit(table, table["yield"])).count("failed") == 2
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_failure_can_be_stated():
+    table = {"heat": [50, 60], "yield": ["Failed", 3]}
+    assert statuses(lab().fit(table, "yield")) == ["failed", "complete"]
+    assert statuses(lab().fit(table, [np.inf, 3])) == ["failed", "complete"]
+
+
+@pytest.mark.filterwarnings("ignore:y is missing")
+@pytest.mark.parametrize("named", [True, False])
+@pytest.mark.parametrize("later", ["fit", "tell"])
+def test_a_later_value_replaces_a_blank_in_storage(named, later, tmp_path):
+    path = tmp_path / "study.db"
+
+    def fit(table):
+        lab(storage=path).fit(table, "yield" if named else table["yield"])
+
+    fit(sheet([3, 4]))
+    fit(sheet([3, 4]))
+    if later == "fit":
+        fit(sheet())
+    else:
+        lab(storage=path).tell(sheet().loc[[4, 3]], "yield")
+    fit(sheet([3, 4]))  # An old copy of the sheet takes nothing back.
+    assert load_study(path).results_["value"].tolist() == sheet()["yield"].tolist()
+
+
+@pytest.mark.filterwarnings("ignore:y is missing")
+def test_naming_the_column_turns_stored_failures_into_pending_trials(tmp_path):
+    table = sheet([3, 4])
+    lab(storage=tmp_path / "study.db").fit(table, table["yield"])
+    lab(storage=tmp_path / "study.db").fit(table, "yield")
+    study = load_study(tmp_path / "study.db")
+    assert len(study.pending_) == 2 and statuses(study).count("complete") == 6
+    assert len(study.results_["trial"]) == 8
+
+
+def test_a_planned_replicate_is_a_trial_of_its_own(tmp_path):
+    for values in ([None, 5.0], [5.0, None]):
+        search = lab(storage=tmp_path / "study.db").fit({"heat": [50, 50], "y": values}, "y")
+        assert statuses(search) == ["pending", "complete"]
+
+
+def test_a_retry_after_a_failure_is_a_trial_of_its_own():
+    search = lab()
+    search.tell({"heat": 50}, None)
+    search.tell({"heat": 50}, 3.0)
+    assert statuses(search) == ["failed", "complete"]
+
+
+@pytest.mark.filterwarnings("ignore:y is missing")
+@pytest.mark.parametrize("named", [True, False])
+def test_each_model_uses_the_outputs_that_were_measured(named):
+    table = sheet(blank_costs=[3, 4])
+    table.loc[[3, 4], "yield"] = 120.0
+    search = two_outputs().fit(table, OUTPUTS if named else table[OUTPUTS], y_std=0.1)
+    for each in (search, pickle.loads(pickle.dumps(search))):
+        assert each.predict([[64.0]])[0, 0] == pytest.approx(120, abs=5)
+    assert statuses(search)[3] == ("pending" if named else "failed")
+    assert search.results_["output_0"][3] == 120 and len(search.suggest(1)) == 1
+
+
+def test_a_newly_measured_output_reaches_its_model_at_once():
+    search = two_outputs().fit(sheet([3], [3]), OUTPUTS)
+    before = search.predict([[64.0]])[0, 0]
+    search.tell({"heat": 64.0, "yield": 20.0, "cost": None}, OUTPUTS)
+    assert search.predict([[64.0]])[0, 0] < before - 5
+
+
+@pytest.mark.filterwarnings("ignore:y is missing")
+@pytest.mark.parametrize("named", [True, False])
+def test_the_missing_output_can_be_told_alone(named, tmp_path):
+    table = sheet(blank_costs=[3])
+    two_outputs(storage=tmp_path / "study.db").fit(table, OUTPUTS if named else table[OUTPUTS])
+    two_outputs(storage=tmp_path / "study.db").tell({"heat": 64.0}, [None, 6.4])
+    results = load_study(tmp_path / "study.db").results_
+    assert results["status"] == ["complete"] * 8 and results["value"][3] == [79.9, 6.4]
+
+
+def test_the_noise_may_be_a_column_too():
+    search = lab().fit(sheet(), "yield", y_std="cost")
+    assert search.results_["value_std"].tolist() == sheet()["cost"].tolist()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("rounded", [lambda x: round(x, 1), lambda x: float(f"{x:.2g}")])
+def test_points_that_come_back_rounded_settle_the_pending_ones(rounded):
+    search = quick_search({"heat": (40.0, 90.0), "share": (0.0, 1.0), "k": ["a", "b"]})
+    told = [
+        point | {"heat": rounded(point["heat"]), "share": rounded(point["share"])}
+        for point in search.ask(12)
+    ]
+    search.tell(told[::-1], range(12))
+    assert search.pending_ == [] and search.results_["params"] == told
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_point_that_is_no_rounding_leaves_the_pending_one_and_warns_if_it_is_near():
+    search = quick_search({"heat": (40.0, 90.0), "n": (1, 30)}, initial_points=[[63.47, 9]])
+    asked = search.ask()
+    search.tell([[80.0, 9], [63.5, 10]], [1.0, 2.0])
+    with pytest.warns(UserWarning, match=r"63.9.*new trial.*63.47.*still pending"):
+        search.tell([63.9, 9], 1.0)
+    assert search.pending_ == [asked]
+
+
+def test_a_column_in_another_order_is_paired_by_its_index():
+    table = sheet()
+    with pytest.warns(UserWarning, match="paired by label"):
+        search = lab().fit(table.sort_values("yield"), table["yield"], table["cost"])
+    results = pd.DataFrame(search.results_).sort_values("param_heat")
+    assert results["value"].tolist() == table["yield"].tolist()
+    assert results["value_std"].tolist() == table["cost"].tolist()
+    with pytest.raises(ValueError, match=r"another order.*to_numpy"):
+        lab().fit(table.sort_values("yield"), pd.Series(range(8)))
+
+
+def test_one_word_among_the_values_is_blamed_on_its_own_row():
+    with pytest.raises(ValueError, match=r"y in row 2 .*'n\.d\.'"):
+        lab().fit([[50], [60], [70]], pd.Series(["1.5", "2", "n.d."]))
+
+
+def test_an_objective_that_forgets_to_return_ends_the_run_at_once():
+    calls = []
+
+    def forgetful(point, scale=1):
+        calls.append(point)
+
+    search = quick_search()
+    with pytest.raises(ValueError, match="forgetful returns nothing but None"):
+        search.run(forgetful, 20)
+    with pytest.raises(ValueError, match="returns nothing but None"):
+        search.run(functools.partial(forgetful, scale=2), 20, on_error="record")
+    with pytest.raises(ValueError, match="returns nothing but None"):
+        gp_minimize(use_named_args([Real(0, 1, name="point")])(forgetful), [(0.0, 1.0)])
+    assert len(calls) == 3 and "failed" not in statuses(search)
+
+
+def test_an_objective_that_may_return_a_value_goes_on_with_a_warning():
+    search = quick_search()
+    with pytest.warns(UserWarning, match="returned None"):
+        search.run(lambda point: 1.0 if point["x"] > 2 else None, 3)
+    with pytest.raises(ValueError, match="all 3 ended without a value"):
+        _ = search.best_params_
