@@ -15,6 +15,7 @@ from .._checks import check_callback
 from .._interrupts import uninterrupted
 from ..search import BayesSearch
 from ..search._pickles import stamped, unstamped
+from ._ready import is_auto
 from ._searches import Searches
 from ._sklearn import BaseSearchCV, Interval, StrOptions, fit_context
 from ._spaces import read_budgets, refusing_grid_keywords
@@ -30,11 +31,13 @@ class BayesSearchCV(BaseSearchCV):
     ----------
     estimator : estimator
         What to tune. It is cloned, and so is any estimator among the categories.
-    search_spaces : dict, Space, or list of them or of ``(space, n_iter)``
+    search_spaces : "auto", dict, Space, or list of spaces or ``(space, n_iter)``, default="auto"
         Parameter names and their dimensions: `~skbo.space.Real`, `~skbo.space.Integer`,
         `~skbo.space.Categorical`, a frozen ``scipy.stats`` distribution, a tuple
         ``(low, high[, prior])`` or a list of choices. As in scikit-optimize, a list of two rising
         numbers is a range, with a warning. Each space of a list has a search of its own.
+        ``"auto"`` takes the space of `~skbo.space.space_for`, and tries the estimator's own
+        settings first. If it has fewer than ``n_iter`` candidates, each is fitted once.
     optimizer_kwargs : dict, optional
         Arguments of `~skbo.Optimizer`, for programs written for scikit-optimize.
     n_iter : int, default=50
@@ -152,7 +155,7 @@ class BayesSearchCV(BaseSearchCV):
     def __init__(
         self,
         estimator: Any,
-        search_spaces: Any,
+        search_spaces: Any = "auto",
         optimizer_kwargs: dict[str, Any] | None = None,
         n_iter: int = 50,
         scoring: Any = None,
@@ -221,6 +224,8 @@ class BayesSearchCV(BaseSearchCV):
     @property
     def total_iterations(self) -> int:
         """The most candidates that all the spaces together will get."""
+        if is_auto(self.search_spaces):
+            return self.n_iter
         return sum(n for _, n in read_budgets(self.search_spaces, self.n_iter))
 
     @property

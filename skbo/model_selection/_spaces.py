@@ -60,7 +60,8 @@ def read_budgets(search_spaces: Any, n_iter: int) -> list[tuple[Any, int]]:
         if not isinstance(space, Mapping | Space):
             raise TypeValueError(
                 "search_spaces must be a dict from parameter names to dimensions, a Space, or a "
-                f"list of those or of pairs (space, n_iter), but it holds {shown(space)}."
+                f"list of those or of pairs (space, n_iter), but it holds {shown(space)}. For a "
+                "ready space, leave it out or give 'auto'."
             )
         check_count("The n_iter of each of search_spaces", n)
     return budgets

@@ -25,6 +25,7 @@ from ._candidates import Candidates, take_rows
 from ._context import describe, find_study, fingerprint, repeatable
 from ._folds import FoldFitter, draw_folds
 from ._job import CrossValidation
+from ._ready import is_auto, ready_search
 from ._scores import Record, Target, score_names
 from ._searches import SHAPING, Searches
 from ._sklearn import (
@@ -166,11 +167,15 @@ class Tuning:
 
     def _open_subspaces(self) -> list[_Subspace]:
         tuner = self._tuner
-        given, totals = zip(*read_budgets(tuner.search_spaces, tuner.n_iter), strict=True)
+        wanted = tuner.search_spaces
+        first = tuner.initial_points
+        if is_auto(wanted):
+            wanted, first = ready_search(tuner, self._X, self._y, self._folds)
+        given, totals = zip(*read_budgets(wanted, tuner.n_iter), strict=True)
         spaces = [read_space(space) for space in given]
         for space in spaces:
             check_names(tuner.estimator, space)
-        points = share_points(tuner.initial_points, tuner.estimator, spaces)
+        points = share_points(first, tuner.estimator, spaces)
         earlier = share_earlier_values(tuner.earlier_values, tuner.estimator, spaces)
         if tuner.storage is None:  # Every fit starts afresh.
             earlier = [{} for _ in spaces]

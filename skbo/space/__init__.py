@@ -5,6 +5,7 @@ from . import transformers as transformers
 from ._constraints import LinearConstraint
 from ._dimensions import Categorical, Dimension, Integer, Real
 from ._distributions import from_distribution
+from ._ready import space_for
 from ._shorthands import check_dimension
 from ._space import Space
 
@@ -17,4 +18,5 @@ __all__ = [
     "Space",
     "check_dimension",
     "from_distribution",
+    "space_for",
 ]

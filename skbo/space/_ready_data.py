@@ -1,0 +1,113 @@
+"""The size and scale of the data that reach an estimator, which ready spaces follow."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import clone
+from sklearn.utils import _safe_indexing
+
+# What is assumed of data that are not given. They are also taken to be dense and standardised.
+_ROWS = 1000
+_COLUMNS = 20
+
+
+class Data:
+    """The input of one estimator. The steps before it are fitted only if a range depends on them.
+
+    `read` gives X, or None if it is unknown. `n_rows` is the fewest that a fit will have.
+    """
+
+    def __init__(self, read: Callable[[], Any], y: Any, n_rows: int) -> None:
+        self._read = read
+        self.y = y
+        self.n_rows = n_rows
+
+    @classmethod
+    def of(cls, X: Any, y: Any, n_rows: int | None = None) -> Data:
+        if n_rows is None:
+            n_rows = _ROWS if X is None else X.shape[0] if hasattr(X, "shape") else len(X)
+        return cls(lambda: X, y, n_rows)
+
+    def after(self, step: Any) -> Data:
+        """What a step of a pipeline hands on."""
+
+        def transformed() -> Any:
+            if self.X is None or not hasattr(step, "transform"):  # "passthrough", or a sampler.
+                return self.X
+            try:
+                return clone(step).fit(self.X, self.y).transform(self.X)
+            except Exception as error:
+                error.add_note(
+                    f"{type(step).__name__} was being fitted to scale the ready space of the steps "
+                    "after it. search_spaces=skbo.space.space_for(estimator) fits nothing."
+                )
+                raise
+
+        return Data(transformed, self.y, self.n_rows)
+
+    def columns(self, key: Any) -> Data:
+        """What a ``ColumnTransformer`` gives to one of its parts."""
+
+        def selected() -> Any:
+            if self.X is None:
+                return None
+            X: Any = np.asarray(self.X, dtype=object) if isinstance(self.X, list) else self.X
+            X = X.tocsr() if sparse.issparse(X) else X
+            chosen = key(X) if callable(key) else key
+            # A part that gets no columns is never fitted.
+            return _safe_indexing(X, chosen, axis=1) if np.size(chosen) else None
+
+        return Data(selected, self.y, self.n_rows)
+
+    def without_target(self) -> Data:
+        return Data(lambda: self.X, None, self.n_rows)
+
+    @cached_property
+    def X(self) -> Any:
+        return self._read()
+
+    @property
+    def is_sparse(self) -> bool:
+        return sparse.issparse(self.X)
+
+    @property
+    def n_columns(self) -> int:
+        shape: tuple[int, ...] = () if self.X is None else np.shape(self.X)
+        return shape[1] if len(shape) > 1 else _COLUMNS
+
+    @property
+    def variance(self) -> float:
+        """The mean of the columns' variances."""
+        return _usable(self._moments[1].mean())
+
+    @property
+    def gamma_scale(self) -> float:
+        """What scikit-learn's ``gamma="scale"`` comes to."""
+        means, variances = self._moments
+        return 1 / (self.n_columns * _usable(variances.mean() + means.var()))
+
+    @property
+    def y_scale(self) -> float:
+        """The standard deviation of a regression's target."""
+        return 1.0 if self.y is None else _usable(np.asarray(self.y, dtype=float).std())
+
+    @cached_property
+    def _moments(self) -> tuple[np.ndarray, np.ndarray]:
+        if self.X is None:
+            return np.zeros(1), np.ones(1)
+        if self.is_sparse:
+            X = sparse.csr_array(self.X, dtype=float)
+            means = X.mean(axis=0)
+            return means, X.power(2).mean(axis=0) - means**2
+        X = np.asarray(self.X, dtype=float)
+        return X.mean(axis=0), X.var(axis=0)
+
+
+def _usable(scale: float) -> float:
+    """Constant or missing values have no scale. If they are an error, the fit will say so."""
+    return float(scale) if 0 < scale < np.inf else 1.0
