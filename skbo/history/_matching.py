@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from scipy.spatial import KDTree
 
 from ..space._categories import label
 from ..space._encoding import Encoding, row_keys
-from ..space._numbers import is_finite
+from ..space._numbers import is_rounding
 from ..space._placing import Placement
 
 # A point that went through a CSV file or float32 is still the point that was asked for.
@@ -56,7 +55,7 @@ def match_rounded(encoding: Encoding, told: Placement, asked: Placement) -> dict
         given, exact = (_by_name(encoding, p) for p in (told.points[row], asked.points[position]))
         if given.keys() == exact.keys() and all(
             label(value) == label(exact[name])
-            or (may_round.get(name) and _is_rounding(value, exact[name]))
+            or (may_round.get(name) and is_rounding(value, exact[name]))
             for name, value in given.items()
         ):
             found[row] = position
@@ -95,12 +94,3 @@ def _close_pairs(U: np.ndarray, V: np.ndarray) -> list[tuple[int, int]]:
     )
     pairs.sort(order=["v", "i", "j"])
     return list(zip(rows[pairs["i"]].tolist(), positions[pairs["j"]].tolist(), strict=True))
-
-
-def _is_rounding(given: Any, exact: Any) -> bool:
-    """Whether `exact` rounds to `given`, at the last digit of that which is not zero."""
-    if not (is_finite(given) and is_finite(exact)):
-        return False
-    # Twelve digits drop what arithmetic leaves, as in 0.30000000000000004.
-    unit = 10.0 ** int(Decimal(f"{given:.12g}").normalize().as_tuple().exponent)
-    return given == 0 or abs(given - exact) <= unit * (0.5 + 1e-9)

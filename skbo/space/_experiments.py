@@ -13,7 +13,7 @@ import numpy as np
 from .._messages import shown, warn
 from ._categories import is_missing
 from ._dimensions import Categorical, Dimension
-from ._numbers import as_float, is_number
+from ._numbers import as_float, is_number, is_rounding
 from ._sheets import Sheet, sheet_of_file, sheet_of_table
 from ._spellings import CategorySpellings, folded, is_blank, readings, tidy
 from ._text_files import is_file
@@ -63,17 +63,32 @@ def _read_column(
 
     @functools.cache
     def read(text: str) -> Any:
-        if len(found := categories.find(text)) == 1:
+        if isinstance(dimension, Categorical) and len(found := categories.find(text)) == 1:
             return found[0]
-        if is_blank(text):
-            return None
-        return numbers.read(text, name)
+        cell = numbers.read(text, name)
+        return None if cell is text and is_blank(text) else cell
 
     cells = sheet.columns.get(name, [None] * len(sheet.places))
     if isinstance(dimension, Categorical) and all(isinstance(c, str) for c in dimension.categories):
         # Readers of CSV files turn a label such as "12" into a number.
         cells = [str(cell) if type(cell) in (int, bool) else cell for cell in cells]
-    return [read(cell) if isinstance(cell, str) else cell for cell in cells]
+    cells = [read(cell) if isinstance(cell, str) else cell for cell in cells]
+    if isinstance(dimension, Categorical):
+        floats = {cell for cell in cells if type(cell) is float}
+        exact = {cell: _unrounded(cell, dimension) for cell in floats}
+        cells = [exact.get(cell, cell) if type(cell) is float else cell for cell in cells]
+    return cells
+
+
+def _unrounded(cell: float, dimension: Categorical) -> Any:
+    """Return the category that a spreadsheet has shortened to this, as to 2.59E-03."""
+    near = [
+        category
+        for category in dimension.categories
+        if isinstance(category, float) and math.isclose(category, cell, rel_tol=0.01)
+    ]
+    found = [category for category in near if is_rounding(cell, category)]
+    return found[0] if len(found) == 1 else cell
 
 
 class _Numbers:
@@ -92,8 +107,10 @@ class _Numbers:
             self._percent[name] = set()
             for text in texts if any(map(is_number, categories)) else ():
                 found = self._readings[text] = readings(text.strip().removesuffix("%"))
-                self._marks[name].update(found if len(found) == 1 else ())
-                self._percent[name].update(["%" in text] if found else ())
+                if len(found) == 1:
+                    self._marks[name].update(found)
+                if found:
+                    self._percent[name].add("%" in text)
         self._warned: set[str] = set()
 
     def read(self, text: str, name: str) -> Any:
@@ -101,6 +118,8 @@ class _Numbers:
         found = self._readings.get(text)
         if not found or not self._percent[name]:
             return text
+        if len(found) == 1 and "%" not in text:
+            return next(iter(found.values()))
         if len(set(found.values())) > 1:
             marks = self._marks[name] or set().union(*self._marks.values())
             # Only where cells end at a semicolon is a point likely to group thousands.

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from decimal import Decimal
 from typing import Any
 
 
@@ -21,3 +22,12 @@ def as_float(number: Any) -> float:
 def is_finite(value: object) -> bool:
     """Tell whether a value is a real number that a float can hold."""
     return is_number(value) and math.isfinite(as_float(value))
+
+
+def is_rounding(given: Any, exact: Any) -> bool:
+    """Tell whether `exact` rounds to `given`, at the last digit of `given` that is not zero."""
+    if not (is_finite(given) and is_finite(exact)):
+        return False
+    # Twelve digits drop what arithmetic leaves, as in 0.30000000000000004.
+    unit = 10.0 ** int(Decimal(f"{given:.12g}").normalize().as_tuple().exponent)
+    return given == 0 or abs(given - exact) <= unit * (0.5 + 1e-9)

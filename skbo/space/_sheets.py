@@ -98,12 +98,13 @@ def sheet_of_file(
     if separator == " " and headers[:1] == ["#"]:  # As numpy.savetxt writes it.
         headers = headers[1:]
     found = _positions(headers, names, required, f"The header in line {header_line} of {file}")
+    wanted = set(found.values())
     sheet = Sheet({name: [] for name in found}, [], separator)
     for line, cells in _rows(text, separator, file):
         if line <= header_line or not any(cells) or cells == headers:
             continue
         place = f"Line {line} of {file}"
-        _check_row(cells, len(headers), separator, place)
+        _check_row(cells, len(headers), wanted, separator, place)
         sheet.places.append(place)
         for name, position in found.items():
             sheet.columns[name].append(cells[position] if position < len(cells) else "")
@@ -127,9 +128,19 @@ def _rows(text: str, separator: str, file: str) -> Iterator[tuple[int, list[str]
         ) from None
 
 
-def _check_row(cells: list[str], width: int, separator: str, place: str) -> None:
+def _check_row(cells: list[str], width: int, wanted: set[int], separator: str, place: str) -> None:
     """Refuse a row whose cells may have slipped into other columns or rows."""
-    if any(map(tidy, cells[width:])) or (separator == " " and len(cells) < width):
+    # A bare decimal comma pushes its decimals into the next column, which may have been empty.
+    is_split = (
+        separator == ","
+        and len(cells) > width
+        and any(
+            re.fullmatch(r"-?\d+,\d+", f"{cells[i]},{cells[i + 1]}")
+            for i in wanted
+            if i + 1 not in wanted
+        )
+    )
+    if is_split or any(map(tidy, cells[width:])) or (separator == " " and len(cells) < width):
         raise ValueError(
             f"{place} has {len(cells)} cells, {shown(cells, 120)}, but the header has {width}. "
             f"Give each column a name, and put quotes round a cell that holds {separator!r}."

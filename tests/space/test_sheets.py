@@ -111,6 +111,7 @@ def test_bounds_settle_a_per_cent_sign_and_a_mark_that_could_be_either():
         (f"{CLEAN}Mean,1.1,,547,\n", "Line 4 .* 'heat' = 'Mean'"),
         (f"{CLEAN},,,547,\n", "Line 4 .* 'heat'"),
         (CLEAN.replace("2.75", "2,75"), "Line 2 of runs.csv has 6 cells"),
+        (CLEAN.replace("1033.5", "1033,5"), "Line 3 of runs.csv has 6 cells"),
         (CLEAN.replace("first", '"'), "Line 2 .* a quote that runs on"),
         (CLEAN.replace("yield", "yeild"), "line 1 .* no column 'yield'. Did you mean 'yeild'"),
         (CLEAN.replace("note", "yield"), "several columns for 'yield'"),
@@ -162,3 +163,9 @@ def test_a_column_of_any_table_serves_as_the_values(make):
 
 def test_a_table_that_was_read_with_the_wrong_decimal_mark_is_still_understood():
     assert read(pd.read_csv(io.StringIO(EUROPEAN), sep=";")) == (POINTS, [61.4, 1033.5])
+
+
+def test_a_number_of_a_grid_that_the_spreadsheet_shortened_is_recognised():
+    grid = np.logspace(-3, 3, 30)
+    points, _ = read("C,yield\n2.59E-03,1\n621.02,2\n", {"C": grid})
+    assert points == [{"C": grid[2]}, {"C": grid[28]}]
