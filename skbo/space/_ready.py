@@ -18,7 +18,7 @@ from ._ready_table import FAMILIES, TABLE, Family
 _WRAPPED = ("estimator", "base_estimator", "classifier", "regressor", "final_estimator")
 _LISTED = ("estimators", "transformer_list", "transformers")
 # The parameters that count or name an estimator's columns.
-_COUNTS = ("k", "n_components", "max_features", "n_features_to_select")
+_COUNTS = ("k", "percentile", "n_components", "max_features", "n_features_to_select")
 _PER_COLUMN = (
     *("transformers", "monotonic_cst", "interaction_cst", "categorical_features", "cat_features"),
     *("monotone_constraints", "interaction_constraints", "feature_types"),
@@ -134,7 +134,8 @@ def _children(part: _Part) -> Iterator[_Part]:
         yield _Part(f"{prefix}{name}__", step, data, keeps_columns or is_counted)
         data = data.after(step)
     for key in _LISTED:
-        for name, member, *columns in params.get(key) or []:
+        named = [each for each in params.get(key) or () if isinstance(each, list | tuple)]
+        for name, member, *columns in named:
             given = data.columns(columns[0]) if columns else data
             yield _Part(f"{prefix}{name}__", member, given, keeps_columns)
     if not hasattr(estimator, "predict"):  # A selector's model, if tuned, might select nothing.

@@ -209,6 +209,7 @@ def test_a_transformed_target_has_no_known_scale():
 def test_a_step_keeps_the_columns_that_a_later_one_counts_on():
     assert "selectkbest__k" in space_for(make_pipeline(SelectKBest(), PCA(), Ridge()))
     assert "selectkbest__k" not in space_for(make_pipeline(SelectKBest(), PCA(8), Ridge()))
+    assert "pca__n_components" not in space_for(make_pipeline(PCA(), SelectPercentile(), Ridge()))
     monotonic = HistGradientBoostingRegressor(monotonic_cst=[1] * 12)
     assert "pca__n_components" not in space_for(make_pipeline(PCA(), monotonic))
 
