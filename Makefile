@@ -25,6 +25,7 @@ doc: $(VENV)/.dev
 
 bench-setup: $(VENV)/.dev
 	$(BIN)/pip install -q -e ".[bench]"
+	$(BIN)/pip install -q --no-deps ISLP==0.6.0 statsmodels==0.15.0  # Only their data is read.
 
 # HEBO needs older libraries than skbo, so the benchmark runs it in an environment of its own.
 bench-hebo:
