@@ -31,10 +31,10 @@ def load_study(storage: Any, name: str | None = None) -> LoadedStudy:
     -------
     study : object
         It has ``results_``, ``best_params_``, ``best_value_``, ``pareto_front_``, ``pending_``,
-        ``predict``, ``recommend``, ``search_space`` and ``direction``, as a `BayesSearch` does,
-        and every plot takes it. That of a `BayesSearchCV` also has ``cv_results_``,
-        ``best_score_``, ``best_index_``, ``n_splits_`` and ``searches_``. Each shows what is
-        stored at the moment when it is read.
+        ``predict``, ``recommend``, ``importances``, ``search_space`` and ``direction``, as a
+        `BayesSearch` does, and every plot takes it. That of a `BayesSearchCV` also has
+        ``cv_results_``, ``best_score_``, ``best_index_``, ``n_splits_`` and ``searches_``. Each
+        shows what is stored at the moment when it is read.
 
     Examples
     --------

@@ -312,6 +312,27 @@ class BayesSearchCV(BaseSearchCV):
                 tuning.refit(self.best_params_, publish=self.__dict__.update)
         return self
 
+    def importances(self, output: int = 0) -> dict[str, float]:
+        """Give each parameter's share in how the score varies, as `BayesSearch.importances` does.
+
+        Parameters
+        ----------
+        output : int, default=0
+            If ``objective`` lists several scorers, the index of the one to explain.
+
+        Returns
+        -------
+        shares : dict
+            From the name of each parameter that varies to its share, the largest first.
+        """
+        first, *others = self.searches_
+        if others:
+            raise ValueError(
+                f"Importances are of one space, but the search has {1 + len(others)}. Take one of "
+                "them, as in search.searches_[0].importances()."
+            )
+        return first.importances(output)
+
     def _salvage(self, tuning: Tuning, error: BaseException) -> None:
         """Publish what had finished when the search broke off, without hiding why it did."""
         try:

@@ -14,13 +14,15 @@ from ._evaluations import plot_evaluations, plot_histogram
 from ._front import plot_pareto_front
 from ._importance import plot_importance
 from ._objective import plot_objective, plot_objective_2D
+from ._report import write_report
 from ._skopt_helpers import _cat_format as _cat_format
 from ._skopt_helpers import _evaluate_min_params as _evaluate_min_params
 from ._skopt_helpers import _evenly_sample as _evenly_sample
 from ._skopt_helpers import _format_scatter_plot_axes as _format_scatter_plot_axes
 from ._skopt_helpers import _map_categories as _map_categories
 from ._surrogate import plot_gaussian_process, plot_leave_one_out
-from ._traces import plot_convergence, plot_regret
+from ._traces import plot_convergence, plot_progress, plot_regret
+from ._trials import plot_parallel_coordinates, plot_slices
 
 __all__ = [
     "partial_dependence",
@@ -34,6 +36,10 @@ __all__ = [
     "plot_leave_one_out",
     "plot_objective",
     "plot_objective_2D",
+    "plot_parallel_coordinates",
     "plot_pareto_front",
+    "plot_progress",
     "plot_regret",
+    "plot_slices",
+    "write_report",
 ]

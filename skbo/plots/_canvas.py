@@ -10,23 +10,37 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
+from ..analysis._text import printable
+
+_MOST_SHAPES = 300  # More marks than this are pixels in a vector file, which stays small.
 STAR: dict[str, Any] = {"marker": "*", "s": 160, "c": "red", "edgecolors": "white", "zorder": 4}
 CROSS: dict[str, Any] = {"marker": "x", "s": 22, "c": "tab:red", "linewidths": 1.2, "zorder": 3}
 
 
 def literal(text: Any) -> str:
     """Text that matplotlib shows as it is, and does not read as a formula."""
-    return str(text).replace("$", r"\$")
+    return "\n".join(map(printable, str(text).split("\n"))).replace("$", r"\$")
 
 
-def axes_or_new(ax: Axes | None, size: tuple[float, float] | None = None) -> Axes:
+def axes_or_new(
+    ax: Axes | None, size: tuple[float, float] | None = None, layout: Any = "tight"
+) -> Axes:
     """The caller's axes, or those of a new figure."""
-    return plt.subplots(figsize=size, layout="tight")[1] if ax is None else ax
+    return plt.subplots(figsize=size, layout=layout)[1] if ax is None else ax
 
 
 def axes_or_current(ax: Axes | None) -> Axes:
     """The caller's axes, or pyplot's, where scikit-optimize's programs expect a trace."""
     return ax or (plt.gca() if plt.get_fignums() else axes_or_new(None))
+
+
+def grid_in(ax: Axes, n_rows: int, n_columns: int, **gaps: float) -> Any:
+    """Hide the axes, and give a grid for panels in their place."""
+    place = ax.get_subplotspec()
+    if place is None:
+        raise ValueError("ax must belong to a grid, as those of plt.subplots do.")
+    ax.set_axis_off()
+    return place.subgridspec(n_rows, n_columns, **gaps)
 
 
 class Matrix:
@@ -35,17 +49,14 @@ class Matrix:
     def __init__(
         self, parameters: Sequence[Any], ax: Axes | None, size: float, wspace: float, hspace: float
     ) -> None:
-        self._parameters, n = parameters, len(parameters)
+        self._parameters = parameters
+        n = len(parameters)
         self.ax = axes_or_new(ax, (size * n + 1.5, size * n + 1))
         if n == 1:
             self.diagonal = [self.ax]
             parameters[0].lay_along(self.ax, "x", n_ticks=4)
             return
-        place = self.ax.get_subplotspec()
-        if place is None:
-            raise ValueError("ax must belong to a grid, as those of plt.subplots do.")
-        self._cells = place.subgridspec(n, n, wspace=wspace, hspace=hspace)
-        self.ax.set_axis_off()
+        self._cells = grid_in(self.ax, n, n, wspace=wspace, hspace=hspace)
         self.diagonal = [self._panel(i, i) for i in range(n)]
         for panel, parameter in zip(self.diagonal, parameters, strict=True):
             panel.set_title(literal(parameter.name), fontsize="medium")
@@ -91,4 +102,14 @@ def mark_points(ax: Axes, x: np.ndarray, y: np.ndarray, rows: Any, **style: Any)
     """Scatter these rows, but for those in which either parameter is inactive."""
     x, y = x[rows], y[rows]
     present = np.isfinite(x + y)
-    return ax.scatter(x[present], y[present], **style) if present.any() else None
+    if not present.any():
+        return None
+    if isinstance(style.get("c"), np.ndarray):
+        style["c"] = style["c"][rows][present]
+    return ax.scatter(x[present], y[present], rasterized=len(x) > _MOST_SHAPES, **style)
+
+
+def mark_along_edge(ax: Axes, x: np.ndarray, rows: Any, height: float = 0.02, **style: Any) -> None:
+    """Mark where these rows lie on the x axis, at a `height` that is a share of the panel's."""
+    y = np.full(len(x), height)
+    mark_points(ax, x, y, rows, transform=ax.get_xaxis_transform(), **style)

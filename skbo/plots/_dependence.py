@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._checks import check_count
+from ..analysis._view import transformed
 from ..space import Space
 from ._parameters import spaced
-from ._view import transformed
 
 
 def partial_dependence(

@@ -11,9 +11,9 @@ from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
 from .._checks import check_count
+from ..analysis._view import View, view_of
 from ._canvas import CROSS, STAR, Matrix, axes_or_new, mark_points, say
 from ._parameters import Parameter, choose_parameters, find_parameter
-from ._view import View, view_of
 
 
 def plot_evaluations(

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from ..analysis._view import series_of
 from ._canvas import CROSS, axes_or_new, literal, mark_points
-from ._view import history_of
 
 
 def plot_pareto_front(
@@ -29,7 +29,7 @@ def plot_pareto_front(
     -------
     ax : Axes
     """
-    run = history_of(result)
+    run = series_of(result)
     goal, k = run.goal, len(run.labels)
     if not goal.is_pareto:
         raise ValueError(

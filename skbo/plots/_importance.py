@@ -9,19 +9,19 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from .._checks import check_count
+from ..analysis._view import view_of
+from ..engine._effects import N_SAMPLES
 from ._canvas import axes_or_new, literal
-from ._landscape import total_effects
 from ._parameters import choose_parameters
-from ._view import view_of
 
 
 def plot_importance(
-    result: Any, *, n_samples: int = 2048, max_parameters: int = 20, ax: Axes | None = None
+    result: Any, *, n_samples: int = N_SAMPLES, max_parameters: int = 20, ax: Axes | None = None
 ) -> Axes:
-    """Plot the share of the model's variance over the space in which each parameter has a part.
+    """Plot each parameter's share in how the value varies: the numbers of ``importances()``.
 
-    This is the total Sobol index. An interaction counts for each of its parameters, so the shares
-    can add up to more than one.
+    A parameter gets 0 until the trials show that it matters. What the shares lack of 100% is
+    noise, or is not known yet.
 
     Parameters
     ----------
@@ -42,7 +42,7 @@ def plot_importance(
     check_count("max_parameters", max_parameters)
     view = view_of(result)
     names = [literal(parameter.name) for parameter in choose_parameters(view)]
-    shares = total_effects(view, n_samples)
+    shares = view.effects.importances(n_samples)
     order = np.argsort(-shares, kind="stable")[:max_parameters]
 
     ax = axes_or_new(ax, (6.4, 1.4 + 0.35 * len(order)))
@@ -51,7 +51,7 @@ def plot_importance(
     ax.yaxis.set_inverted(True)
     ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     ax.set_xlim(0, 1.12 * shares.max() or 1)
-    ax.set_xlabel("Share of the predicted variance, with interactions")
+    ax.set_xlabel(f"Share of the variation ({1 - shares.sum():.0%} is unexplained)")
     some = f": {len(order)} of {len(names)}" if len(order) < len(names) else ""
     ax.set_title(f"Parameter importance{some}")
     return ax

@@ -1,4 +1,4 @@
-"""The model's picture of the objective, along one and two parameters."""
+"""The objective along one and two parameters."""
 
 from __future__ import annotations
 
@@ -15,10 +15,11 @@ from matplotlib.colors import BoundaryNorm
 from matplotlib.ticker import MaxNLocator
 
 from .._checks import check_count, check_option
-from ._canvas import CROSS, STAR, Matrix, axes_or_new, literal, mark_points, say
-from ._landscape import dependence, draw_rows, find_point
+from ..analysis._view import View, view_of
+from ..engine._effects import draw_rows
+from ._canvas import CROSS, STAR, Matrix, axes_or_new, literal, mark_along_edge, mark_points, say
+from ._landscape import dependence, find_point
 from ._parameters import Parameter, choose_parameters
-from ._view import View, view_of
 
 
 def plot_objective(
@@ -39,9 +40,11 @@ def plot_objective(
     cmap: Any = "viridis_r",
     ax: Axes | None = None,
 ) -> Axes:
-    """Plot the model's partial dependence on each parameter and on each pair of them.
+    """Plot the partial dependence of the value on each parameter and on each pair of them.
 
-    All panels share one scale. Dots are trials, and crosses failed ones.
+    All panels share one scale. Dots are trials, and crosses failed ones. A line is flat until the
+    trials show an effect, and its band holds the shapes that they do not rule out. A result with
+    a regressor other than the default, such as a forest, shows that regressor and no band.
 
     Parameters
     ----------
@@ -65,8 +68,8 @@ def plot_objective(
         ``"random"`` averages over the other parameters. Anything that `minimum` takes holds them
         at that point.
     minimum : str or point, default="result"
-        Where to put the star: at the best trial (``"result"``), or at the model's optimum, found
-        by local search (``"expected_minimum"``) or at random (``"expected_minimum_random"``).
+        Where to put the star: at the best trial (``"result"``), or at the optimum of the search's
+        model, found locally (``"expected_minimum"``) or at random (``"expected_minimum_random"``).
     n_minimum_search : int, optional
         The number of random points for those two. The defaults are 20 and 100,000.
     plot_dims : list of str or int, optional
@@ -85,20 +88,38 @@ def plot_objective(
     """
     view = view_of(result)
     parameters = choose_parameters(view, plot_dims, dimensions)
-    relief = _Relief(view, n_points, n_samples, zscale, sample_source, minimum, n_minimum_search)
-    curves = [relief.along(parameter) for parameter in parameters]
-    maps = [relief.along(*pair) for pair in combinations(parameters, 2)]
-    colours = relief.colours(maps or curves, levels, cmap)
+    partial = _Dependence(
+        view, n_points, n_samples, zscale, sample_source, minimum, n_minimum_search
+    )
+    curves = [partial.curve(parameter) for parameter in parameters]
+    maps = [partial.along(*pair) for pair in combinations(parameters, 2)]
+    colours = partial.colours(maps or [curves[0][0]], levels, cmap)
 
     matrix = Matrix(parameters, ax, size, wspace, hspace)
     for panel, parameter, curve in zip(matrix.diagonal, parameters, curves, strict=True):
         if panel is not matrix.diagonal[0]:
             panel.sharey(matrix.diagonal[0])
-        relief.draw_curve(panel, parameter, curve)
+        partial.draw_curve(panel, parameter, curve, show_points)
     for (panel, across, up), heights in zip(matrix.pairs(), maps, strict=True):
-        relief.draw_map(panel, across, up, heights, colours, show_points)
-    matrix.add_colour_bar(colours, view.label, format=relief.number_format)
+        partial.draw_map(panel, across, up, heights, colours, show_points)
+    matrix.add_colour_bar(colours, view.label, format=partial.number_format)
     return matrix.ax
+
+
+def draw_effects(view: View, parameters: list[Parameter], panels: list[Axes]) -> None:
+    """Draw the diagonal of `plot_objective` on these axes, which may be of several figures."""
+    partial = _Dependence(view, 40, 250, "linear", "random", "result", None)
+    curves = [partial.curve(parameter) for parameter in parameters]
+    for panel, parameter, curve in zip(panels, parameters, curves, strict=True):
+        parameter.lay_along(panel, "x", n_ticks=5)
+        partial.draw_curve(panel, parameter, curve, show_points=True)
+    gains = view.sign * np.hstack(curves)
+    best = np.nanmax(gains)
+    usual = min(view.sign * view.worst_usual, np.nanmedian(gains))
+    # A blow-up runs off the scale, so that the other effects can be seen.
+    low, high = sorted([view.sign * best, view.sign * max(np.nanmin(gains), 2 * usual - best)])
+    for panel in panels if low < high else ():
+        panel.set_ylim(low - 0.1 * (high - low), high + 0.1 * (high - low))
 
 
 def plot_objective_2D(
@@ -114,7 +135,7 @@ def plot_objective_2D(
     n_minimum_search: int | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Plot the model's partial dependence on two parameters.
+    """Plot the partial dependence of the value on two parameters.
 
     Parameters
     ----------
@@ -133,17 +154,20 @@ def plot_objective_2D(
     """
     view = view_of(result)
     across, up = choose_parameters(view, [dimension_identifier1, dimension_identifier2])
-    relief = _Relief(view, n_points, n_samples, zscale, sample_source, minimum, n_minimum_search)
-    heights = relief.along(across, up)
-    colours, ax = relief.colours([heights], levels, "viridis_r"), axes_or_new(ax)
+    partial = _Dependence(
+        view, n_points, n_samples, zscale, sample_source, minimum, n_minimum_search
+    )
+    heights = partial.along(across, up)
+    colours = partial.colours([heights], levels, "viridis_r")
+    ax = axes_or_new(ax)
     across.lay_along(ax, "x", n_ticks=8)
     up.lay_along(ax, "y", n_ticks=8)
-    relief.draw_map(ax, across, up, heights, colours, show_points=True)
-    ax.figure.colorbar(colours, ax=ax, label=literal(view.label), format=relief.number_format)
+    partial.draw_map(ax, across, up, heights, colours, show_points=True)
+    ax.figure.colorbar(colours, ax=ax, label=literal(view.label), format=partial.number_format)
     return ax
 
 
-class _Relief:
+class _Dependence:
     """Works out partial dependences under one set of options, and draws them."""
 
     def __init__(
@@ -158,11 +182,13 @@ class _Relief:
     ) -> None:
         check_count("n_points", n_points, 2)
         check_option("zscale", zscale, ("linear", "log"))
-        self._view, self._n_points, self._log = view, n_points, zscale == "log"
+        self._view = view
+        self._n_points = n_points
+        self._log = zscale == "log"
         self.number_format = "{x:.3g}" if self._log else None
         self._star = find_point(view, "minimum", minimum, n_search)
         if isinstance(source, str) and source == "random":
-            self._samples = draw_rows(view, n_samples)
+            self._samples = draw_rows(view.encoding, n_samples)
         else:
             self._samples = find_point(view, "sample_source", source, n_search)
         if not len(self._samples):
@@ -173,6 +199,13 @@ class _Relief:
             raise ValueError(f"{parameters[0].name!r} is given twice. Plot distinct parameters.")
         grids = [parameter.grid(self._n_points) for parameter in parameters]
         return dependence(self._view, parameters, grids, self._samples)
+
+    def curve(self, parameter: Parameter) -> np.ndarray:
+        """The dependence on one parameter as a row, and two more for its band if it has one."""
+        if self._view.has_foreign_model:
+            return self.along(parameter)[None]
+        nodes = parameter.scale.to_unit(parameter.grid(self._n_points))
+        return self._view.effects.curve(parameter.column, nodes, self._samples)
 
     def colours(self, maps: Iterable[np.ndarray], levels: Any, cmap: Any) -> ScalarMappable:
         if isinstance(levels, Integral):
@@ -194,8 +227,19 @@ class _Relief:
             raise ValueError("zscale='log' needs values above zero, and has none. Use 'linear'.")
         return np.geomspace(positive.min(), positive.max() * (1 + 1e-9), count + 1)
 
-    def draw_curve(self, ax: Axes, parameter: Parameter, curve: np.ndarray) -> None:
-        ax.plot(parameter.grid(self._n_points), curve, "o" if parameter.is_categorical else "-")
+    def draw_curve(
+        self, ax: Axes, parameter: Parameter, curve: np.ndarray, show_points: bool
+    ) -> None:
+        x = parameter.grid(self._n_points)
+        ax.plot(x, curve[0], "o" if parameter.is_categorical else "-", color="C0")
+        if len(curve) > 1 and parameter.is_categorical:
+            ax.vlines(x, curve[1], curve[2], color="C0", alpha=0.25, linewidth=8)
+        elif len(curve) > 1:
+            ax.fill_between(x, curve[1], curve[2], color="C0", alpha=0.25, linewidth=0)
+        if show_points and not parameter.is_categorical:
+            tried = parameter.numbers(self._view.U)
+            mark_along_edge(ax, tried, self._view.complete, marker="|", c="black", linewidths=0.6)
+            mark_along_edge(ax, tried, ~self._view.complete, **CROSS)
         ax.set_ylabel(literal(self._view.label))
         if np.isnan(curve).all():
             say(ax, "inactive")
@@ -212,7 +256,8 @@ class _Relief:
         colours: Any,
         show_points: bool,
     ) -> None:
-        view, levels = self._view, colours.norm.boundaries
+        view = self._view
+        levels = colours.norm.boundaries
         grids = across.grid(self._n_points), up.grid(self._n_points)
         Z = np.ma.masked_invalid(heights.T.clip(levels[0], levels[-1]))
         style = {"cmap": colours.cmap, "norm": colours.norm}

@@ -11,9 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, ScalarFormatter
 
 from .._messages import did_you_mean, shown
+from ..analysis._text import number_text
+from ..analysis._view import View
 from ..space import Categorical, Dimension
 from ._canvas import literal
-from ._view import View
 
 _WIDTH = 22  # characters in a category's label
 _MOST_LABELS = 12
@@ -31,9 +32,11 @@ class Parameter:
     """One dimension of a view. Its numbers are its values, or the positions of its categories."""
 
     def __init__(self, view: View, index: int) -> None:
-        self._encoding, self._index = view.encoding, index
+        self._encoding = view.encoding
+        self._index = index
         self.name = view.names[index]
-        self.dimension, self.scale = view.encoding.dimensions[index], view.encoding.scales[index]
+        self.dimension = view.encoding.dimensions[index]
+        self.scale = view.encoding.scales[index]
         self.is_categorical = isinstance(self.dimension, Categorical)
 
     @property
@@ -69,7 +72,8 @@ class Parameter:
 
     def lay_along(self, ax: Axes, which: str, n_ticks: int = 6) -> None:
         """Give the ``"x"`` or ``"y"`` axis this parameter's scale, range, ticks and name."""
-        axis, scale = getattr(ax, f"{which}axis"), self.scale
+        axis = getattr(ax, f"{which}axis")
+        scale = self.scale
         limits = self.edges(1)[[0, -1]]
         ends = np.log(limits) if scale.log else limits
         ends = ends + (0 if self.is_categorical else 0.03) * np.diff(ends) * [-1, 1]
@@ -77,7 +81,7 @@ class Parameter:
         ax.set(**{f"{which}lim": np.exp(ends) if scale.log else ends})
         axis.set_label_text(literal(self.name))
         if isinstance(self.dimension, Categorical):
-            labels = _category_labels(self.dimension.categories)
+            labels = category_labels(self.dimension.categories)
             stride = -(-len(labels) // _MOST_LABELS)
             crowded = which == "x" and len(labels) * (max(map(len, labels)) + 1) > 5 * n_ticks
             slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
@@ -106,15 +110,21 @@ def _short_numbers() -> ScalarFormatter:
     return formatter
 
 
-def _spelling(category: Any) -> str:
-    """Text on one line, or the name of a function or class, or else nothing."""
+def _spelling(category: Any, digits: int) -> str:
+    """Text on one line, a rounded float, the name of a function or class, or else the repr."""
+    if isinstance(category, float | np.floating):
+        exact = number_text(category, 12)  # 0.99999 is meant as it stands, and 1/3 is not.
+        return exact if len(exact) <= 8 and digits <= 12 else number_text(category, digits)
     text = category if isinstance(category, str) else getattr(category, "__name__", "")
-    return " ".join(str(text).split())
+    return " ".join(str(text).split()) or shown(category, 1000)
 
 
-def _category_labels(categories: Sequence[Any]) -> list[str]:
+def category_labels(categories: Sequence[Any]) -> list[str]:
     """A short label for each category, and no two alike."""
-    full = [_spelling(each) or shown(each, 1000) for each in categories]
+    for digits in range(3, 18):  # The fewest that tell the floats apart.
+        full = [_spelling(each, digits) for each in categories]
+        if len(set(full)) == len({_spelling(each, 17) for each in categories}):
+            break
     short = [text if len(text) <= _WIDTH else f"{text[:13]}…{text[14 - _WIDTH :]}" for text in full]
     return [literal(t if short.count(t) == 1 else f"{t} [{i}]") for i, t in enumerate(short)]
 

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis._view import transformed, view_of
 from ..space import Categorical, Dimension, Space
 from ..space._categories import Choices
 from ._canvas import literal
 from ._landscape import find_point
-from ._view import transformed, view_of
 
 
 def _cat_format(dimension: Categorical, x: float, _: Any) -> str:

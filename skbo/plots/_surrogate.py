@@ -10,9 +10,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._checks import check_count, check_number
-from ._canvas import CROSS, axes_or_current, axes_or_new, literal, mark_points
+from ..analysis._view import View, view_of
+from ._canvas import CROSS, axes_or_current, axes_or_new, literal, mark_along_edge, mark_points
 from ._parameters import Parameter, choose_parameters
-from ._view import View, view_of
 
 _Z = 1.96  # standard deviations in half of a 95% interval
 
@@ -115,8 +115,7 @@ def _draw_band(ax: Axes, x: np.ndarray, mean: np.ndarray, std: Any, **style: Any
 def _draw_trials(ax: Axes, view: View, parameter: Parameter) -> None:
     x = parameter.numbers(view.U)
     mark_points(ax, x, view.y, view.complete, s=18, c="black", zorder=3, label="Trials")
-    edge, along_it = np.full(len(x), 0.02), ax.get_xaxis_transform()
-    mark_points(ax, x, edge, ~view.complete, transform=along_it, label="Failed", **CROSS)
+    mark_along_edge(ax, x, ~view.complete, label="Failed", **CROSS)
 
 
 def _acquisition(view: View, U: np.ndarray, mean: np.ndarray, std: np.ndarray) -> np.ndarray:

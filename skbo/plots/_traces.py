@@ -1,4 +1,4 @@
-"""Progress against the number of trials."""
+"""Progress against the number of trials, and against time."""
 
 from __future__ import annotations
 
@@ -10,10 +10,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ._canvas import axes_or_current, literal
-from ._view import History, history_of, is_plottable
+from ..analysis._view import Series, is_plottable, series_of
+from ._canvas import axes_or_current, axes_or_new, literal
+from ._trials import draw_values
 
-Group = tuple[str | None, list[History]]
+Group = tuple[str | None, list[Series]]
+_UNITS = {"Days": 86400, "Hours": 3600, "Minutes": 60, "Seconds": 1}
 
 
 def plot_convergence(
@@ -21,10 +23,13 @@ def plot_convergence(
 ) -> Axes:
     """Plot the best feasible value so far against the number of trials.
 
+    Dots are the trials' own values, and crosses are failed trials. A trial far worse than the rest
+    is a triangle at the edge.
+
     Parameters
     ----------
     *args : result, BayesSearch, BayesSearchCV, list of them, or ``(label, any of these)``
-        The runs. Those in a list are drawn faintly, with their mean in front.
+        The runs. Those in a list are drawn faintly and without dots, with their mean in front.
     true_minimum : float, optional
         The best possible value, drawn as a line. When maximising, it is the maximum.
     yscale : str, optional
@@ -36,18 +41,67 @@ def plot_convergence(
     -------
     ax : Axes
     """
-
-    def best_so_far(run: History) -> np.ndarray:
-        return run.sign * np.fmax.accumulate(np.where(run.feasible, run.sign * run.y, np.nan))
-
-    groups, ax = _read_groups(args), axes_or_current(ax)
+    groups = _read_groups(args)
+    ax = axes_or_current(ax)
     first = groups[0][1][0]
-    _draw(ax, groups, best_so_far, yscale, drawstyle="steps-post")
+    colours = _draw(ax, groups, lambda run: run.best_so_far, yscale, drawstyle="steps-post")
+    for (_, runs), colour in zip(groups, colours, strict=True):
+        if len(runs) == 1:
+            draw_values(ax, np.arange(1, len(runs[0].y) + 1), runs[0], color=colour, alpha=0.45)
     if true_minimum is not None:
         label = "True maximum" if first.sign > 0 else "True minimum"
         ax.axhline(true_minimum, color="tab:red", linestyle="--", linewidth=1, label=label)
-    ax.set(title="Convergence", ylabel=literal(f"{first.label}, best so far"))
+    ax.set(title="Convergence", ylabel=literal(first.label))
     return _with_legend(ax)
+
+
+def plot_progress(*args: Any, yscale: str | None = None, ax: Axes | None = None) -> Axes:
+    """Plot the best feasible value so far against the time on the clock since the first trial.
+
+    The marks are those of `plot_convergence`. A pause between two runs of a study counts as time.
+
+    Parameters
+    ----------
+    *args : BayesSearch, BayesSearchCV, list of them, or ``(label, any of these)``
+        The runs. Those in a list share a colour.
+    yscale : str, optional
+        A matplotlib scale, such as ``"log"``.
+    ax : Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    ax : Axes
+    """
+    groups = _read_groups(args)
+    longest = max(_elapsed(run).max(initial=0.0) for _, runs in groups for run in runs)
+    unit = next((name for name, size in _UNITS.items() if longest >= 3 * size), "Seconds")
+    ax = axes_or_new(ax)
+    if yscale is not None:
+        ax.set_yscale(yscale)
+    for label, runs in groups:
+        style = {"label": label}
+        for run in runs:
+            times = _elapsed(run) / _UNITS[unit]
+            order = np.argsort(times, kind="stable")
+            timed = Series(run.values[order], run.feasible[order], run.goal.directions, run.labels)
+            (line,) = ax.step(times[order], timed.best_so_far, where="post", **style)
+            style = {"color": line.get_color()}
+            draw_values(ax, times[order], timed, alpha=0.45, **style)
+    ax.set(title="Progress", xlabel=unit, ylabel=literal(groups[0][1][0].label))
+    ax.grid(True, alpha=0.3)
+    return _with_legend(ax)
+
+
+def _elapsed(run: Series) -> np.ndarray:
+    """The seconds from the start of a run to the end of each trial."""
+    times = np.array([(trial.asked_at, trial.told_at) for trial in run.trials], dtype=float)
+    if not np.isfinite(times).any():
+        raise ValueError(
+            "This run has no record of when its trials ended. Give a BayesSearch, a BayesSearchCV "
+            "or a loaded study with finished trials, or use plot_convergence."
+        )
+    return times[:, 1] - np.nanmin(times)
 
 
 def plot_regret(
@@ -77,7 +131,7 @@ def plot_regret(
     if not len(seen):
         raise ValueError("No trial is complete and feasible, so there is no regret to plot yet.")
 
-    def regret(run: History) -> np.ndarray:
+    def regret(run: Series) -> np.ndarray:
         best = seen.max() if true_minimum is None else run.sign * true_minimum
         return np.cumsum(best - np.where(run.feasible, run.sign * run.y, seen.min()))
 
@@ -95,7 +149,7 @@ def _read_groups(args: Sequence[Any]) -> list[Group]:
             # A legend leaves out a label that starts with an underscore.
             label, runs = re.sub("^_", " _", literal(runs[0])), runs[1]
         several = isinstance(runs, Iterable) and not is_plottable(runs)
-        groups.append((label, [history_of(run) for run in (runs if several else [runs])]))
+        groups.append((label, [series_of(run) for run in (runs if several else [runs])]))
     if not groups or not all(runs for _, runs in groups):
         raise ValueError("There is nothing to plot. Give a result or a search, or a list of them.")
     if len({run.sign for _, runs in groups for run in runs}) > 1:
@@ -109,16 +163,19 @@ def _read_groups(args: Sequence[Any]) -> list[Group]:
 def _draw(
     ax: Axes,
     groups: list[Group],
-    trace: Callable[[History], np.ndarray],
+    trace: Callable[[Series], np.ndarray],
     yscale: str | None,
     **style: Any,
-) -> None:
+) -> list[Any]:
+    """Draw a line for each group, and give their colours."""
+    colours = []
     for label, runs in groups:
         traces = [trace(run) for run in runs]
         n = min(map(len, traces))
         mean = np.mean([each[:n] for each in traces], axis=0)
         marker = "." if n <= 100 else None
         (line,) = ax.plot(np.arange(1, n + 1), mean, marker=marker, label=label, **style)
+        colours.append(line.get_color())
         for each in traces if len(traces) > 1 else ():
             ax.plot(np.arange(1, len(each) + 1), each, color=line.get_color(), alpha=0.2, **style)
     if yscale is not None:
@@ -126,6 +183,7 @@ def _draw(
     ax.set_xlabel("Trials")
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     ax.grid(True, alpha=0.3)
+    return colours
 
 
 def _with_legend(ax: Axes) -> Axes:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from ..engine._effects import importances
 from ..history._results import tabulate
 from ..history._trial import PENDING
 from ._core import Core
@@ -90,6 +91,26 @@ class Readable(ABC):
         if mean.shape[1] == 1:
             mean, std = mean[:, 0], std[:, 0]
         return (mean, std) if return_std else mean
+
+    def importances(self, output: int = 0) -> dict[str, float]:
+        """Give each parameter's share in how the value varies over the space.
+
+        A parameter gets 0 until the trials show that it matters. What the shares lack of 1 is
+        noise, or is not known yet. The search's surrogate has no part in this: see :doc:`plots`.
+
+        Parameters
+        ----------
+        output : int, default=0
+            With several directions, the one to explain.
+
+        Returns
+        -------
+        shares : dict
+            From the name of each parameter that varies to its share, the largest first.
+        """
+        with self._locked() as core:
+            evidence = core.evidence()
+        return importances(core.encoding, core.goal, evidence, output)
 
     def recommend(self, in_sample: bool = True) -> Any:
         """Give the point with the best posterior value: the one to choose under noise.

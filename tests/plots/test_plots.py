@@ -14,7 +14,7 @@ from sklearn.svm import SVC
 
 from skbo import BayesSearch, BayesSearchCV, Optimizer, dummy_minimize, gp_minimize, plots
 from skbo.acquisition import gaussian_lcb
-from skbo.space import Integer, Real
+from skbo.space import Categorical, Integer, Real
 from skbo.utils import create_result
 from tests.plots.runs import awkward, line, plane, told, trade_off, tuned, wave
 
@@ -23,6 +23,9 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWar
 QUICK = {"n_points": 6, "n_samples": 12}
 PLOTS = {
     "convergence": plots.plot_convergence,
+    "progress": plots.plot_progress,
+    "slices": plots.plot_slices,
+    "parallel": plots.plot_parallel_coordinates,
     "regret": plots.plot_regret,
     "evaluations": plots.plot_evaluations,
     "histogram": lambda run: plots.plot_histogram(run, 1, rotate_labels=90),
@@ -73,6 +76,54 @@ def test_convergence_is_the_best_feasible_value_in_the_users_sign():
     ax = plots.plot_convergence(("_$mine$", search), true_minimum=4)
     assert_array_equal(ax.lines[0].get_ydata(), [np.nan, 2, 2, 2, 3])
     assert [text.get_text() for text in ax.get_legend().texts] == [r" _\$mine\$", "True maximum"]
+
+
+def test_convergence_has_a_mark_for_each_trial_and_a_blow_up_does_not_squash_the_rest():
+    values = [4, 3, np.nan, 5, 2, 1e9, 3, 1]
+    ax = plots.plot_convergence(result_of(*values))
+    dots, far, failed = (each.get_offsets().tolist() for each in ax.collections)
+    assert dots == [[1, 4], [2, 3], [4, 5], [5, 2], [7, 3], [8, 1]]
+    assert (far[0][0], failed[0][0]) == (6, 3)
+    assert ax.get_ylim()[1] < 6
+    ax = plots.plot_convergence(result_of(*values), yscale="log", ax=plt.subplots()[1])
+    assert [6, 1e9] in ax.collections[0].get_offsets().tolist()
+
+
+def test_progress_is_the_best_so_far_at_the_times_when_the_trials_ended():
+    results = tuned().searches_[0].results_
+    ax = plots.plot_progress(tuned())
+    times, best = ax.lines[0].get_data()
+    assert ax.get_xlabel() == "Seconds"
+    assert_allclose(times, results["told_at"] - results["asked_at"].min())
+    assert_allclose(best, np.maximum.accumulate(results["value"]))
+
+
+def test_slices_show_each_trial_where_its_parameter_is_active():
+    results = awkward().results_
+    figure = plots.plot_slices(awkward()).figure
+    (panel,) = (ax for ax in figure.axes if ax.get_xlabel() == "depth")
+    pairs = zip(results["param_depth"], results["value"], strict=True)
+    wanted = [(depth, value) for depth, value in pairs if depth and np.isfinite(value)]
+    assert_allclose(panel.collections[0].get_offsets(), wanted)
+
+
+def test_parallel_coordinates_run_from_the_worst_trial_to_the_best():
+    ax = plots.plot_parallel_coordinates(plane(), plot_dims=["b", "a"], max_trials=4)
+    lines, results = ax.collections[0].get_segments(), plane().results_
+    worst = results["params"][results["value"].argmax()]
+    best = plane().best_params_
+    assert len(lines) == 4 and ax.get_title().startswith("4 of 20")
+    assert_allclose(lines[0][:, 1], [worst["b"], worst["a"], 1])
+    assert_allclose(lines[-1][:, 1], [best["b"], best["a"], 0])
+
+
+def test_float_categories_are_rounded_but_short_ones_are_kept_whole():
+    def labels(categories):
+        ax = plots.plot_histogram(told({"k": Categorical(categories)}, lambda p: 0, 4), 0)
+        return [each.get_text() for each in ax.get_xticklabels()]
+
+    assert labels([9.999999999999999e-06, 1 / 3, 2500.0]) == ["1e-05", "0.333", "2500"]
+    assert labels([0.9999, 0.99999, 1 / 3]) == ["0.9999", "0.99999", "0.333"]
 
 
 def test_a_list_of_runs_shows_each_and_their_mean():
@@ -209,6 +260,7 @@ def test_importance_is_the_share_of_variance():
     ax = plots.plot_importance(plane())
     assert [label.get_text() for label in ax.get_yticklabels()] == ["a", "b", "c"]
     assert_allclose([bar.get_width() for bar in ax.patches], [0.9, 0.1, 0], atol=0.05)
+    assert [bar.get_width() for bar in ax.patches] == list(plane().importances().values())
     assert plots.plot_importance(plane(), max_parameters=2).get_title().endswith("2 of 3")
 
 
@@ -264,6 +316,9 @@ def test_the_acquisition_on_show_is_the_results_own():
         (lambda: plots.plot_convergence(plane(), tuned()), ValueError, "others maximise"),
         (lambda: plots.plot_convergence(clone(tuned())), NotFittedError, "Call fit"),
         (lambda: plots.plot_convergence(clone(plane())), NotFittedError, "No trial"),
+        (lambda: plots.plot_progress(line()), ValueError, "no record of when"),
+        (lambda: plots.plot_parallel_coordinates(plane(), max_trials=0), ValueError, "max_trials"),
+        (lambda: plots.plot_slices(tuned(), plot_dims=["c"]), ValueError, "Did you mean 'C'"),
         (lambda: plots.plot_regret(result_of(np.nan)), ValueError, "no regret"),
         (lambda: plots.plot_evaluations(result_of(1)), ValueError, "no space"),
         (lambda: plots.plot_histogram(tuned(), "kernal"), ValueError, "Did you mean 'kernel'"),

@@ -14,6 +14,7 @@ from sklearn.linear_model import LinearRegression
 
 import skbo
 from skbo import plots
+from skbo.learning import GaussianProcessRegressor
 from skbo.space import Integer, Real
 from tests.plots.runs import line, wave
 
@@ -63,7 +64,7 @@ def test_partial_dependence_steps_evenly_along_a_log_scale():
 
 @pytest.mark.parametrize("writer", ["skopt_0_10_2", "format_1"])
 @pytest.mark.parametrize("name", ["result.pkl.gz", "forest.pkl.xz"])
-def test_a_stored_result_plots_with_its_own_model(writer, name):
+def test_a_stored_result_plots_with_its_own_model_unless_that_is_the_default(writer, name):
     result = skbo.load(STORED / f"{writer}_{name}")
     assert plots.plot_convergence(result).lines[0].get_ydata()[-1] == result.fun
     assert sum(bar.get_height() for bar in plots.plot_histogram(result, "kind").patches) == 7
@@ -73,13 +74,19 @@ def test_a_stored_result_plots_with_its_own_model(writer, name):
     ax = plots.plot_objective(result, sample_source="result", plot_dims=["depth"])
     depths, curve = ax.lines[0].get_data()
     points = [[result.x[0], int(depth), result.x[2]] for depth in depths]
-    assert_allclose(curve, result.models[-1].predict(result.space.transform(points)))
+    wanted = result.models[-1].predict(result.space.transform(points))
+    if (writer, name) == ("format_1", "result.pkl.gz"):
+        twin = skbo.BayesSearch(result.space.dimensions).fit(result.x_iters, result.func_vals)
+        ax = plots.plot_objective(twin, sample_source="result", plot_dims=["depth"])
+        wanted = ax.lines[0].get_ydata()
+    assert_allclose(curve, wanted)
 
 
 def test_a_results_model_sees_inactive_parameters_as_its_space_transforms_them():
     dimensions = [Integer(0, 1, name="on"), Real(1.0, 9.0, "log-uniform", when={"on": 1})]
+    options = {"n_calls": 6, "n_initial_points": 6, "random_state": 0}
     result = skbo.gp_minimize(
-        lambda x: x[1] or 2.0, dimensions, n_calls=6, n_initial_points=6, random_state=0
+        lambda x: x[1] or 2.0, dimensions, base_estimator=GaussianProcessRegressor(), **options
     )
     ax = plots.plot_objective(result, sample_source=[1, 4.0], plot_dims=[0])
     wanted = result.models[-1].predict(result.space.transform([[0, None], [1, 4.0]]))

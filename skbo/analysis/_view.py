@@ -1,9 +1,10 @@
-"""One view of everything that can be plotted."""
+"""One view of everything that can be shown: a result, a search or a loaded study."""
 
 from __future__ import annotations
 
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +14,9 @@ from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.multioutput import MultiOutputRegressor
 
 from .._messages import shown
+from ..engine._effects import Effects
 from ..history._goal import Goal, best_row
+from ..history._trial import Trial
 from ..model_selection import BayesSearchCV
 from ..model_selection._loaded import LoadedSearchCV
 from ..search._core import Core
@@ -24,12 +27,14 @@ from ..space._encoding import Encoding
 _N_DRAWS = 256
 
 
-class History:
+class Series:
     """The finished trials' values in the user's sign, in the order in which they were told.
 
     `values` has a column for each direction, and NaN rows for failed trials. `goal` is on those
-    columns alone. Plots of one value show the first.
+    columns alone. Plots of one value show the first. A result has no `trials`, only their values.
     """
+
+    trials: Sequence[Trial] = ()
 
     def __init__(
         self, values: np.ndarray, feasible: np.ndarray, directions: list[Any], labels: list[str]
@@ -37,26 +42,60 @@ class History:
         self.complete = np.isfinite(values).all(axis=1)
         self.values = np.where(self.complete[:, None], values, np.nan)
         self.feasible = feasible & self.complete
-        self.goal, self.labels = Goal(directions), labels
-        self.y, self.sign, self.label = self.values[:, 0], self.goal.signs[0], labels[0]
+        self.goal = Goal(directions)
+        self.labels = labels
+        self.y = self.values[:, 0]
+        self.sign = self.goal.signs[0]
+        self.label = labels[0]
 
     @property
+    def best_so_far(self) -> np.ndarray:
+        """The best feasible value after each trial, and NaN before there is one."""
+        return self.sign * np.fmax.accumulate(np.where(self.feasible, self.sign * self.y, np.nan))
+
+    @cached_property
+    def worst_usual(self) -> float:
+        """The worst value, leaving out those that would squash all the others on an axis."""
+        gains = self.sign * self.y[self.complete]
+        if not len(gains):
+            return np.nan
+        shortfalls = gains.max() - gains
+        # A long search crowds around the best, so its first trials say more of what is usual.
+        usual = max(np.quantile(shortfalls, 0.8, method="lower"), np.median(shortfalls[:15]))
+        return self.sign * gains[shortfalls <= (5 * usual or np.inf)].min()
+
+    @cached_property
     def best(self) -> int | None:
         """The row of the best feasible trial."""
         return best_row(self.sign * self.y, self.feasible)
 
 
-class View(History, ABC):
-    """A history in one space, with its model. Points are rows of the unit cube."""
+class View(Series, ABC):
+    """A series in one space, with its models. Points are rows of the unit cube."""
 
     encoding: Encoding
     names: list[str]
     U: np.ndarray
     acquisition: tuple[str, dict[str, Any]] = ("EI", {})
 
+    @cached_property
+    def effects(self) -> Effects:
+        """What the trials show of each parameter, whatever model the search had."""
+        return Effects(self.encoding, self.U, self.y, self.sign)
+
+    @cached_property
+    def shares(self) -> np.ndarray:
+        """Each column's importance."""
+        return self.effects.importances()
+
+    @property
+    def has_foreign_model(self) -> bool:
+        """Whether this is a result with a regressor other than the search's default."""
+        return False
+
     @abstractmethod
     def mean(self, U: np.ndarray) -> np.ndarray:
-        """The predicted value."""
+        """The value that the search's model predicts."""
 
     @abstractmethod
     def moments(self, U: np.ndarray, noisy: bool = False) -> tuple[np.ndarray, np.ndarray]:
@@ -74,12 +113,14 @@ class View(History, ABC):
 class SearchView(View):
     """The trials of a study that lie within its space."""
 
-    def __init__(self, core: Core, labels: list[str] | None = None) -> None:
+    def __init__(self, core: Core, labels: list[str] | None = None, space: int = 0) -> None:
+        self.space = space  # Its index in searches_.
         self._core = core
         self._goal = goal = core.goal
         with core.study.lock:
             self._evidence = evidence = core.evidence()
-            self._numbers = core.study.history.modelled()[evidence.inside]
+            self.numbers = core.study.history.modelled()[evidence.inside]
+            self.trials = [core.study.history[number] for number in self.numbers.tolist()]
         self.encoding = core.encoding
         self.names = core.encoding.names
         self.U = evidence.X[evidence.inside]
@@ -111,7 +152,7 @@ class SearchView(View):
         return self._values(mean)[:, 0], np.nanstd(draws.reshape(_N_DRAWS, -1), axis=0)
 
     def refitted(self, rows: np.ndarray) -> View:
-        return SearchView(self._core.part(self._numbers[rows].tolist()), self.labels)
+        return SearchView(self._core.part(self.numbers[rows].tolist()), self.labels)
 
     def at_step(self, step: int) -> View:
         first = max(self._core.engine.method.n_initial, 1)
@@ -123,7 +164,10 @@ class ResultView(View):
     """A result as scikit-optimize's functions return it. Values alone are enough for a trace."""
 
     def __init__(self, func_vals: Any, x_iters: Any, space: Any, models: Any, specs: Any) -> None:
-        self._points, self._space, self._all_models, self._specs = x_iters, space, models, specs
+        self._points = x_iters
+        self._space = space
+        self._all_models = models
+        self._specs = specs
         values = np.array(func_vals, dtype=float).reshape(-1, 1)
         super().__init__(values, np.ones(len(values), dtype=bool), ["minimize"], ["Objective"])
         arguments = (specs or {}).get("args", {})
@@ -154,6 +198,10 @@ class ResultView(View):
         model = self._all_models[-1]
         # The acquisitions "per second" model the time too.
         return model.estimators_[0] if isinstance(model, MultiOutputRegressor) else model
+
+    @property
+    def has_foreign_model(self) -> bool:
+        return not hasattr(self._model.__class__, "as_surrogate")  # compat's SearchModel has it.
 
     def _inputs(self, U: np.ndarray) -> np.ndarray:
         """``space.transform`` of the points, working on each distinct value once."""
@@ -210,12 +258,12 @@ def transformed(dimension: Any, x: np.ndarray) -> np.ndarray:
 
 def is_plottable(source: Any) -> bool:
     """Whether this is one run, as opposed to a list of them."""
-    return isinstance(source, Readable | BayesSearchCV) or hasattr(source, "func_vals")
+    return isinstance(source, Readable | BayesSearchCV | Series) or hasattr(source, "func_vals")
 
 
 def view_of(source: Any) -> View:
     """The view of a run in one space."""
-    first, *others = _views(source)
+    first, *others = views_of(source)
     if others:
         raise ValueError(
             f"This plot shows one space, but the search has trials in {1 + len(others)}. Give it "
@@ -224,26 +272,38 @@ def view_of(source: Any) -> View:
     return first
 
 
-def history_of(source: Any) -> History:
+def series_of(source: Any) -> Series:
     """The values of a run, one space after another."""
-    views = _views(source)
+    return source if isinstance(source, Series) else joined(views_of(source))
+
+
+def joined(views: Sequence[View]) -> Series:
+    """The values of these views, one after another."""
     values = np.concatenate([view.values for view in views])
     feasible = np.concatenate([view.feasible for view in views])
-    return History(values, feasible, views[0].goal.directions, views[0].labels)
+    series = Series(values, feasible, views[0].goal.directions, views[0].labels)
+    series.trials = [trial for view in views for trial in view.trials]
+    return series
 
 
-def _views(source: Any) -> list[View]:
+def views_of(source: Any) -> list[View]:
+    """A view for each space of a run that has a complete trial."""
+    if isinstance(source, View):
+        return [source]
     if not is_plottable(source):
         raise TypeError(
             f"A plot takes a result, a BayesSearch, a fitted BayesSearchCV or a loaded study, "
             f"got {shown(source)}. For an Optimizer, give it optimizer.get_result()."
         )
     if isinstance(source, BayesSearchCV | LoadedSearchCV):
-        cores = [_core(search) for search in getattr(source, "searches_", ())]
-        cores = [core for core in cores if core.study.history.n_outputs is not None]
-        if not cores:
+        views: list[View] = [
+            SearchView(core, _score_labels(source), space)
+            for space, core in enumerate(map(_core, getattr(source, "searches_", ())))
+            if core.study.history.n_outputs is not None
+        ]
+        if not views:
             raise NotFittedError("The BayesSearchCV has no scores to plot. Call fit first.")
-        return [SearchView(core, _score_labels(source)) for core in cores]
+        return views
     if isinstance(source, Readable):
         return [SearchView(_core(source))]
     fields = ("func_vals", "x_iters", "space", "models", "specs")

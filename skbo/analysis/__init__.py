@@ -1,0 +1,1 @@
+"""What a run has found, as numbers and as text. It needs no matplotlib."""

@@ -1,0 +1,152 @@
+"""What the user might do next. Each piece is given only where the trials support it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..engine._effects import draw_rows
+from ..history._trial import Trial
+from ..space import Categorical
+from ._text import cell_text, counted, number_text, printable
+from ._view import Series, View
+
+_ENOUGH_TRIALS = 20
+_EXPLAINED = 0.5  # the sum of the importances from which the model is worth quoting
+_NEGLIGIBLE = 0.02  # an importance
+_NARROW = 0.15  # the height of a band, as a share of the strongest effect
+_NEAR = 0.02  # the distance from a bound, as a share of the range
+
+
+def on_progress(run: Series) -> Iterator[str]:
+    """Whether the best value still moves, in proportion to how far it is from a first guess."""
+    gains = run.sign * run.best_so_far
+    n = len(gains)
+    if run.feasible.sum() < _ENOUGH_TRIALS:
+        return
+    scale = gains[-1] - np.median(run.sign * run.y[run.feasible][:10])
+    lately = gains[-1] - gains[-1 - n // 4]
+    in_half = gains[-1] - gains[-1 - n // 2]
+    if lately > 0.1 * scale:
+        yield (
+            f"The search is still improving: its last {counted(n // 4, 'trial')} gained "
+            f"{number_text(lately, 2)}. Run more."
+        )
+    elif in_half <= 0.01 * scale and n >= 2 * _ENOUGH_TRIALS:
+        gained = number_text(in_half, 2) if in_half else "nothing"
+        yield (
+            f"The search seems to have converged: its last {counted(n // 2, 'trial')} gained "
+            f"{gained}. Another space may pay better than more trials."
+        )
+
+
+def on_parameters(view: View) -> Iterator[str]:
+    """Which bounds hold the search back, and which parameters do nothing."""
+    shares = view.shares
+    if not np.nanmax(view.y) > np.nanmin(view.y):
+        if view.complete.sum() > 1:
+            yield "Every trial gave the same value. Check that the parameters reach the function."
+        return
+    if view.complete.sum() < _ENOUGH_TRIALS:
+        yield (
+            f"With {counted(view.complete.sum(), 'complete trial')}, the importances are rough, "
+            "and a parameter at 0 may well matter. Run more."
+        )
+    elif shares.sum() < _EXPLAINED:
+        yield (
+            f"The trials explain only {shares.sum():.0%} of how the value varies, so the "
+            "importances are rough. More trials, or less noise, would sharpen them."
+        )
+    for column in np.flatnonzero(shares >= _NEGLIGIBLE):
+        yield from _on_bound(view, int(column))
+    if shares.sum() >= _EXPLAINED and view.complete.sum() >= _ENOUGH_TRIALS:
+        yield from _on_idle(view, shares)
+
+
+def _on_bound(view: View, column: int) -> Iterator[str]:
+    index = view.encoding.columns[column]
+    dimension = view.encoding.dimensions[index]
+    if view.best is None or isinstance(dimension, Categorical):
+        return
+    best = view.U[[view.best]]
+    nodes = _nodes(view, column)
+    is_upper = best[0, column] > 0.5
+    end = -1 if is_upper else 0
+    if len(nodes) < 3 or abs(best[0, column] - nodes[end]) > _NEAR:
+        return
+    line, *band = view.sign * view.effects.curve(column, nodes, best)
+    # The value must improve right up to the bound, and by more than the band's doubt.
+    if line[end] == line.max() and np.min(band, axis=0)[end] > np.max(band, axis=0).min():
+        (bound,) = dimension._values(view.encoding.scales[index].from_unit(nodes[[end]]))
+        yield (
+            f"The best trial has {printable(view.names[index])} at its "
+            f"{'upper' if is_upper else 'lower'} bound, {cell_text(bound)}, and the value improves "
+            "towards it. Widen that range, if it can go further."
+        )
+
+
+def _on_idle(view: View, shares: np.ndarray) -> Iterator[str]:
+    """A share of zero may only mean that little is known, so the band must be narrow too."""
+    samples = draw_rows(view.encoding, 128)
+
+    def curve(column: int) -> np.ndarray:
+        return view.effects.curve(column, _nodes(view, column), samples)
+
+    # Beside a blow-up, any effect would look small.
+    usual = np.max(view.sign * (view.y[view.complete] - view.worst_usual))
+    strongest = min(np.ptp(curve(int(shares.argmax()))[0]), usual)
+    names = [
+        printable(view.names[view.encoding.columns[column]])
+        for column in np.flatnonzero(shares < _NEGLIGIBLE / 2).tolist()
+        if np.ptp(curve(column)) < _NARROW * strongest
+    ]
+    if names:
+        yield (
+            f"The trials show little or no effect of {', '.join(names)}, beside the other "
+            f"parameters. Consider fixing {'it' if len(names) == 1 else 'them'} at the best "
+            "trial's setting."
+        )
+
+
+def _nodes(view: View, column: int) -> np.ndarray:
+    scale = view.encoding.scales[view.encoding.columns[column]]
+    count = max(21, view.encoding.n_categories[column])
+    return np.unique(scale.to_unit(scale.from_unit(np.linspace(0, 1, count))))
+
+
+def on_folds(run: Series) -> Iterator[str]:
+    """How many candidates of a cross-validated search cannot be told from the best.
+
+    The standard error of a mean difference allows for the overlap of the training sets: Nadeau and
+    Bengio, "Inference for the Generalization Error", with the sizes of k-fold splits.
+    """
+    if run.best is None:
+        return
+    best = _fold_scores(run.trials[run.best], run.label)
+    k = len(best)
+    rivals = [
+        _fold_scores(trial, run.label)
+        for row, trial in enumerate(run.trials)
+        if run.feasible[row] and row != run.best and len(trial.reports) == k
+    ]
+    if k < 2 or not rivals:
+        return
+    gaps = best - np.array(rivals)
+    errors = gaps.std(axis=1, ddof=1) * np.sqrt(1 / k + 1 / (k - 1))
+    close = gaps.mean(axis=1)[gaps.mean(axis=1) <= errors]
+    if len(close):
+        yield (
+            f"The best candidate leads {counted(len(close), 'other')} by no more than the folds' "
+            f"noise (one standard error; the gaps are at most {number_text(close.max(), 2)}). "
+            "Take the simplest or quickest of them, or use more folds or repeats."
+        )
+
+
+def _fold_scores(trial: Trial, label: str) -> np.ndarray:
+    """The test score of each fold, if that is what the `label` names."""
+    if not label.startswith("Mean test "):
+        return np.empty(0)
+    name = label.removeprefix("Mean test ")
+    scores = [(report.details or {}).get("test_scores") for report in trial.reports]
+    return np.array([s.get(name) if isinstance(s, dict) else s for s in scores], dtype=float)

@@ -1,0 +1,92 @@
+"""The trials of a search as rows, and as a CSV file."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import math
+import os
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._messages import shown
+from ..history._results import tabulate
+from ..model_selection import BayesSearchCV
+from ..model_selection._loaded import LoadedSearchCV
+from ..search._readable import Readable, core_of
+
+Row = dict[str, Any]
+
+
+def rows_of(source: Readable | BayesSearchCV) -> list[Row]:
+    """The rows of ``results_``, without empty cells. Each has a ``space`` if there are several."""
+    searches: Any = (
+        source.searches_ if isinstance(source, BayesSearchCV | LoadedSearchCV) else [source]
+    )
+    rows = []
+    for space, core in enumerate(map(core_of, searches)):
+        with core.study.lock:
+            history = core.study.refresh()
+            table = tabulate(history, core.goal, range(len(history)))
+        points = table.pop("params")
+        if core.goal.is_pareto:
+            del table["value"]  # It repeats the outputs.
+        for point, cells in zip(points, zip(*table.values(), strict=True), strict=True):
+            row: Row = {"space": space} if len(searches) > 1 else {}
+            for key, cell in zip(table, cells, strict=True):
+                # None may be a category, and then it is in the point.
+                is_set = key.startswith("param_") and isinstance(point, dict) and key[6:] in point
+                if is_set or not _is_empty(cell):
+                    row[key] = cell.item() if isinstance(cell, np.generic) else cell
+            if "info" in row:
+                row["info"] = json.dumps(row["info"], ensure_ascii=False)
+            rows.append(row)
+    return rows
+
+
+def _is_empty(cell: Any) -> bool:
+    if isinstance(cell, float):
+        return math.isnan(cell)
+    return cell is None or (isinstance(cell, str) and not cell)
+
+
+def columns_of(rows: list[Row]) -> list[str]:
+    """The keys of any row: which trial it is, how it went, its parameters, and the rest."""
+    kinds = ("space", "trial", "status", "value", "output_", "feasible", "in_space", "param_", "")
+    keys = {key: None for row in rows for key in row}
+    return sorted(keys, key=lambda key: [key.startswith(kind) for kind in kinds].index(True))
+
+
+def write_csv(rows: list[Row], path: str | os.PathLike) -> None:
+    """Write the rows so that a spreadsheet reads numbers as numbers, and text as text."""
+    columns = columns_of(rows)
+    text = io.StringIO()
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerow(columns)
+    writer.writerows([_csv_cell(key, row.get(key, "")) for key in columns] for row in rows)
+    write_file(path, "\ufeff" + text.getvalue())  # Excel takes this mark to mean UTF-8.
+
+
+def _csv_cell(key: str, cell: Any) -> Any:
+    if key in ("asked_at", "told_at") and cell != "":
+        return datetime.fromtimestamp(cell, UTC).isoformat(timespec="milliseconds")
+    if isinstance(cell, int | float):
+        return cell
+    text = cell if isinstance(cell, str) else shown(cell, 10_000)
+    is_formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+    return f"'{text}" if is_formula else text
+
+
+def write_file(path: str | os.PathLike, text: str) -> None:
+    """Write text as UTF-8, but never over a study."""
+    if Path(path).is_file():
+        with open(path, "rb") as file:
+            if file.read(16) == b"SQLite format 3\0":
+                raise ValueError(
+                    f"{os.fspath(path)!r} is a database, and would be lost. Give another path."
+                )
+    Path(path).write_bytes(text.encode(errors="backslashreplace"))

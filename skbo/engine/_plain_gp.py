@@ -1,0 +1,160 @@
+"""A Gaussian process that describes trials, and expects nothing of where good values lie.
+
+A search's model may assume whatever finds the optimum sooner. This one has a constant mean, and
+doubts of each parameter that it does anything at all. Its kernel is::
+
+    k(x, x') = prod_j (1 - w_j + w_j k_j(x_j, x'_j))
+
+where ``k_j`` is Matérn-5/2, or for categories, whether they are equal. A weight ``w_j`` of zero
+leaves a parameter out, small weights make the effects add up, and large ones make them interact.
+A few dozen trials do not settle the weights, so they are sampled and not optimised.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular
+
+# The priors are uniform in the logarithm, between these limits.
+_WEIGHTS = (1e-3, 0.99)
+_LENGTHS = (0.1, 3.0)
+_NOISES = (1e-8, 3.0)
+_N_EXPECTED = 5  # Among many parameters, about so many are expected to matter.
+_N_FITS = 24
+_STRIDE = 8  # sweeps between two fits that are kept
+
+
+class Kernel(NamedTuple):
+    """One setting of the hyperparameters. The `noise` is a share of the kernel's variance."""
+
+    weights: np.ndarray
+    lengths: np.ndarray
+    noise: float
+    is_categorical: np.ndarray
+
+    def factor(self, j: int, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """The factor of column `j` between the numbers `a` and `b`."""
+        distinct, where = np.unique(a, return_inverse=True)
+        return self.at_distance(j, np.abs(distinct[:, None] - b))[where]
+
+    def at_distance(self, j: int, distance: np.ndarray) -> np.ndarray:
+        """The same, between numbers that are so far apart."""
+        weight = self.weights[j]
+        if self.is_categorical[j]:
+            return 1 - weight * (distance > 1e-9)
+        s = distance * (math.sqrt(5) / self.lengths[j])
+        return 1 - weight + (weight + s * (weight + s * (weight / 3))) * np.exp(-s)
+
+    def between(self, A: np.ndarray, B: np.ndarray, columns: Iterable[int]) -> np.ndarray:
+        """The product of these columns' factors, between the rows of `A` and of `B`."""
+        product = np.ones((len(A), len(B)))
+        for j in columns:
+            if self.weights[j]:
+                product *= self.factor(j, A[:, j], B[:, j])
+        return product
+
+
+class Fit:
+    """The posterior under one kernel, with the mean and the variance integrated out.
+
+    Santner, Williams and Notz, "The Design and Analysis of Computer Experiments", chapter 4.
+    The methods take `cross` ``(m, n)``: the kernel between the trials and m values or averages.
+    """
+
+    def __init__(self, kernel: Kernel, gram: np.ndarray, z: np.ndarray) -> None:
+        n = len(z)
+        noisy = gram.copy()
+        noisy.flat[:: n + 1] += kernel.noise
+        self.kernel = kernel
+        self._root = lapack.dpotrf(noisy.T, lower=True, overwrite_a=True)[0]
+        solved = lapack.dtrtrs(self._root, np.array([np.ones(n), z]).T, lower=True)[0]
+        self._ones = solved[:, 0]
+        self._precision = self._ones @ self._ones  # of the constant mean
+        self._level = self._ones @ solved[:, 1] / self._precision
+        self._residuals = solved[:, 1] - self._level * self._ones
+        squares = self._residuals @ self._residuals
+        self.variance = squares / max(n - 3, 1)
+        log_det = 2 * np.log(self._root.diagonal()).sum() + math.log(self._precision)
+        self.log_evidence = -(log_det + (n - 1) * math.log(squares)) / 2
+
+    def mean(self, cross: np.ndarray) -> np.ndarray:
+        """The posterior mean ``(m,)``."""
+        weights = solve_triangular(self._root, self._residuals, lower=True, trans="T")
+        return self._level + cross @ weights
+
+    def doubt(self, cross: np.ndarray, prior: np.ndarray) -> np.ndarray:
+        """The posterior variance of each one's difference from the average of all m."""
+        solved = solve_triangular(self._root, (cross - cross.mean(axis=0)).T, lower=True)
+        before = prior.diagonal() - 2 * prior.mean(axis=0) + prior.mean()
+        learned = (solved**2).sum(axis=0) - (self._ones @ solved) ** 2 / self._precision
+        return self.variance * np.maximum(before - learned, 0.0)
+
+
+def sample_fits(
+    X: np.ndarray, z: np.ndarray, is_categorical: np.ndarray, all_matter: bool = False
+) -> list[Fit]:
+    """Draw fits of the values `z` at the rows of `X`, as often as each is probable."""
+    inclusion = 1.0 if all_matter else min(0.5, _N_EXPECTED / X.shape[1])
+    chain = _Chain(X, z, is_categorical, inclusion)
+    # A sweep costs more with more trials and parameters, and then fewer must do.
+    effort = (1 + (len(X) / 100) ** 2) * (X.shape[1] + 2) / 24
+    stride = max(round(_STRIDE / max(effort, 1)), 1)
+    chain.sweep(stride * _N_FITS // 2)
+    return [chain.sweep(stride) for _ in range(_N_FITS)]
+
+
+class _Chain:
+    """Metropolis sampling of the kernel, a parameter at a time. Its seed is fixed."""
+
+    def __init__(
+        self, X: np.ndarray, z: np.ndarray, is_categorical: np.ndarray, inclusion: float
+    ) -> None:
+        d = X.shape[1]
+        self._X = X
+        self._z = z
+        self._rng = np.random.default_rng(0)
+        self._inclusion = inclusion  # the prior probability that a parameter matters
+        kernel = Kernel(np.full(d, min(0.2, 1 / d)), np.ones(d), 1e-3, is_categorical)
+        self._gram = kernel.between(X, X, range(d))
+        self._fit = Fit(kernel, self._gram, z)
+
+    def sweep(self, count: int) -> Fit:
+        for _ in range(count):
+            for j in range(self._X.shape[1]):
+                self._move_parameter(j)
+            for _ in range(2):
+                kernel = self._fit.kernel
+                self._offer(kernel._replace(noise=self._step(kernel.noise, _NOISES)), self._gram)
+        return self._fit
+
+    def _move_parameter(self, j: int) -> None:
+        rng = self._rng
+        old = self._fit.kernel
+        new = old._replace(weights=old.weights.copy(), lengths=old.lengths.copy())
+        if rng.random() < 0.5:  # A draw from the prior, which may switch it on or off.
+            new.weights[j] = self._draw(_WEIGHTS) * (rng.random() < self._inclusion)
+            new.lengths[j] = self._draw(_LENGTHS)
+        elif old.weights[j]:
+            new.weights[j] = self._step(old.weights[j], _WEIGHTS)
+            new.lengths[j] = self._step(old.lengths[j], _LENGTHS, 0.3)
+        if old.weights[j] or new.weights[j]:
+            distance = np.abs(self._X[:, [j]] - self._X[:, j])
+            ratio = new.at_distance(j, distance) / old.at_distance(j, distance)
+            self._offer(new, self._gram * ratio)
+
+    def _offer(self, kernel: Kernel, gram: np.ndarray) -> None:
+        fit = Fit(kernel, gram, self._z)
+        if fit.log_evidence - self._fit.log_evidence > -self._rng.exponential():
+            self._fit = fit
+            self._gram = gram
+
+    def _draw(self, limits: tuple[float, float]) -> float:
+        return limits[0] * (limits[1] / limits[0]) ** self._rng.random()
+
+    def _step(self, value: float, limits: tuple[float, float], size: float = 1.0) -> float:
+        moved = value * math.exp(size * self._rng.standard_normal())
+        return moved if limits[0] <= moved <= limits[1] else value

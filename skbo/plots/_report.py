@@ -1,0 +1,214 @@
+"""One HTML page of what a search has found."""
+
+from __future__ import annotations
+
+import base64
+import io
+import math
+import os
+import warnings
+from collections.abc import Iterable, Iterator
+from html import escape
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..analysis._summary import Summary, settings_of
+from ..analysis._table import Row, columns_of, write_file
+from ..analysis._text import cell_text, printable
+from ..analysis._view import View
+from ._front import plot_pareto_front
+from ._objective import draw_effects
+from ._parameters import choose_parameters
+from ._traces import plot_convergence, plot_progress
+from ._trials import draw_slice, plot_parallel_coordinates
+
+_MOST_ROWS = 500
+_MOST_PARAMETERS = 9
+_HEAD = """<!DOCTYPE html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+  content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<title>Search report</title>
+<style>
+body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: white; max-width: 68rem;
+  margin: auto; padding: 0 1rem 2rem; overflow-wrap: anywhere }
+h2 { margin: 2rem 0 .5rem; font-size: 1.25rem; border-bottom: 1px solid #ddd }
+p, ul { max-width: 46rem }
+.note { color: #555; font-size: .9rem }
+.plots { display: grid; gap: .5rem; grid-template-columns: repeat(auto-fill, minmax(18rem, 1fr)) }
+.plots.large { grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr)) }
+.plots img { width: 100% }
+.scroll { overflow: auto; max-height: 36rem }
+.scroll img { width: 100%; min-width: 44rem; max-height: 32rem }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { text-align: left; vertical-align: top; padding: .2rem .8rem .2rem 0 }
+tr { border-bottom: 1px solid #eee }
+tbody th { font-weight: normal; color: #555; min-width: 7rem }
+.scroll table { font-size: .85rem; white-space: nowrap }
+thead th { position: sticky; top: 0; background: #f3f3f3 }
+.bar { display: flex; align-items: center; gap: .4rem; width: min(24rem, 45vw); white-space: pre }
+.bar i { height: .9rem; background: #1f77b4 }
+</style>
+<h1>Search report</h1>"""
+
+
+def write_report(study: Any, path: str | os.PathLike) -> None:
+    """Write one HTML page of what a search has found, and of what might be done next.
+
+    It holds the best trial, the progress, the parameters' effects, why any trials failed, and a
+    table of the best 500. It has no script, and loads nothing.
+
+    Parameters
+    ----------
+    study : BayesSearch, BayesSearchCV or loaded study
+        The run, which may still be going on.
+    path : str or path
+        The file to write, or to replace.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be that of a file, such as 'study.html', got {path!r}.")
+    write_page(Summary(study), path)
+
+
+def write_page(summary: Summary, path: str | os.PathLike) -> None:
+    """The same, from a summary that is at hand."""
+    # The browser draws the text, with fonts that have the glyphs which matplotlib's lack.
+    settings: Any = {"svg.fonttype": "none", "text.usetex": False}
+    with matplotlib.rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        page = "\n".join(_sections(summary))
+    write_file(path, page)
+
+
+def _sections(summary: Summary) -> Iterator[str]:
+    series = summary.series
+    yield _HEAD
+    yield _tag("p", summary.counts)
+    yield "<h2>The best</h2>" + _tag("p", summary.headline)
+    if series is not None and series.goal.is_pareto and summary.best:
+        front = plot_pareto_front(series, ax=_axes(5.5, 3.8))
+        yield _plots([_image(front, "The Pareto front")], "large") + _table(summary.best)
+    elif summary.best:
+        yield _pairs((name, escape(text)) for name, text in settings_of(summary.best[0]).items())
+    if summary.advice:
+        items = "".join(_tag("li", each) for each in summary.advice)
+        yield f"<h2>What to do next</h2><ul>{items}</ul>"
+    if series is not None and series.complete.any():
+        images = [_image(plot_convergence(series, ax=_axes(5.5, 3.6)), "Progress by trial")]
+        if any(math.isfinite(trial.asked_at) for trial in series.trials):
+            images.append(_image(plot_progress(series, ax=_axes(5.5, 3.6)), "Progress in time"))
+        yield "<h2>Progress</h2>" + _plots(images, "large")
+        yield _note(
+            "The line is the best so far, and dots are trials. Crosses failed, pluses broke a "
+            "constraint, and triangles are off the scale."
+        )
+    for heading, shares in summary.importances.items():
+        bar = '<div class="bar"><i style="width: {:.1%}"></i>{:.0%}</div>'
+        yield _tag("h2", heading)
+        yield _pairs((name, bar.format(0.85 * share, share)) for name, share in shares.items())
+        yield _note(
+            "Each parameter's share in how the value varies over the space. It is 0 until the "
+            f"trials show an effect. The other {1 - sum(shares.values()):.0%} is noise, or is not "
+            "known yet."
+        )
+    if summary.view is not None and summary.view.complete.any() and summary.view.U.size:
+        yield from _parameter_sections(summary.view)
+    if failures := summary.failures:
+        yield "<h2>Why trials failed</h2>" + _pairs((which, escape(why)) for which, why in failures)
+    if summary.rows:
+        sign = 1.0 if series is None else series.sign
+        yield "<h2>Trials, the best first</h2>"
+        yield _table(sorted(summary.rows, key=lambda row: _rank(row, sign)))
+
+
+def _parameter_sections(view: View) -> Iterator[str]:
+    every = choose_parameters(view)
+    ranked = (-view.shares).argsort(kind="stable")
+    parameters = [every[column] for column in ranked[:_MOST_PARAMETERS]]
+    some = f" These are the {len(parameters)} that matter most." * (len(every) > len(parameters))
+
+    def images(panels: list[Axes], kind: str) -> str:
+        return _plots(
+            _image(ax, f"{kind} {p.name}") for ax, p in zip(panels, parameters, strict=True)
+        )
+
+    panels = [_axes(3.8, 2.8) for _ in parameters]
+    draw_effects(view, parameters, panels)
+    yield "<h2>How each parameter matters</h2>" + images(panels, "The effect of")
+    yield _note(
+        "The value, averaged over the other parameters. The band holds the shapes that the trials "
+        f"do not rule out. Ticks are trials, and the dashed line is the best.{some}"
+    )
+    panels = [_axes(3.8, 2.8) for _ in parameters]
+    for panel, parameter in zip(panels, parameters, strict=True):
+        draw_slice(panel, view, parameter)
+    yield "<h2>Where the trials went</h2>" + images(panels, "The trials against")
+    yield _note("The first trials are dark, the last ones yellow, and the star is the best.")
+    indices = view.encoding.columns[ranked[:_MOST_PARAMETERS]].tolist()
+    ax = plot_parallel_coordinates(view, plot_dims=indices, ax=_axes(11, 4.6))
+    yield f'<div class="scroll">{_image(ax, "Each trial as a line through its parameters")}</div>'
+
+
+def _rank(row: Row, sign: float) -> tuple[bool, bool, float]:
+    value = row.get("value", row.get("output_0"))
+    counts = row.get("in_space", True) and row.get("feasible", True)
+    return value is None, not counts, -sign * (value or 0.0)
+
+
+def _table(rows: list[Row]) -> str:
+    hidden = {"asked_at", "told_at"}
+    if all(row.get("attempts", 0) <= 1 for row in rows):
+        hidden.add("attempts")
+    shown = rows[:_MOST_ROWS]
+    keys = [key for key in columns_of(shown) if key not in hidden]
+    head = "".join(_tag("th", printable(key.removeprefix("param_"))) for key in keys)
+    body = "\n".join(
+        "<tr>" + "".join(_tag("td", _cut(cell_text(row.get(key, "")))) for key in keys) + "</tr>"
+        for row in shown
+    )
+    table = f'<div class="scroll"><table><thead><tr>{head}</tr></thead>{body}</table></div>'
+    if len(rows) > len(shown):
+        table += _note(
+            f"These are {len(shown)} of {len(rows):,}. All the trials are in results_, and in the "
+            "file that python -m skbo writes with --csv."
+        )
+    return table
+
+
+def _cut(text: str) -> str:
+    return text if len(text) <= 120 else f"{text[:119]}…"
+
+
+def _tag(name: str, text: str) -> str:
+    return f"<{name}>{escape(text)}</{name}>"
+
+
+def _note(text: str) -> str:
+    return f'<p class="note">{escape(text)}</p>'
+
+
+def _pairs(rows: Iterable[tuple[str, str]]) -> str:
+    """A table of names, which are text, and cells, which are HTML."""
+    body = "".join(f"<tr>{_tag('th', name)}<td>{cell}</td></tr>" for name, cell in rows)
+    return f"<table>{body}</table>"
+
+
+def _plots(images: Iterable[str], size: str = "") -> str:
+    return f'<div class="plots {size}">{"".join(images)}</div>'
+
+
+def _axes(width: float, height: float) -> Axes:
+    """Axes that pyplot does not know, so that no window opens and the user's figures stay."""
+    return Figure(figsize=(width, height), layout="constrained").add_subplot()
+
+
+def _image(ax: Any, description: str) -> str:
+    file = io.BytesIO()
+    ax.figure.savefig(file, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+    data = base64.b64encode(file.getvalue()).decode()
+    return f'<img alt="{escape(printable(description))}" src="data:image/svg+xml;base64,{data}">'

@@ -1,0 +1,170 @@
+"""The trials' own values against their parameters, with no model."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.ticker import MaxNLocator
+
+from .._checks import check_count
+from ..analysis._text import number_text
+from ..analysis._view import Series, View, view_of
+from ..space import Categorical
+from ._canvas import CROSS, STAR, axes_or_new, grid_in, literal, mark_along_edge, mark_points
+from ._parameters import Parameter, category_labels, choose_parameters
+
+_INACTIVE = -0.12  # the height of an inactive parameter, below its axis from 0 to 1
+
+
+def plot_slices(
+    result: Any, *, plot_dims: Any = None, yscale: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """Plot each trial's value against each parameter, coloured by the trials' order.
+
+    A star marks the best trial, and the other marks are those of `plot_convergence`.
+
+    Parameters
+    ----------
+    result : result, BayesSearch or BayesSearchCV
+        The run.
+    plot_dims : list of str or int, optional
+        The parameters to plot. The default is all that vary.
+    yscale : str, optional
+        A matplotlib scale, such as ``"log"``.
+    ax : Axes, optional
+        The place of all the panels. The default is a new figure.
+
+    Returns
+    -------
+    ax : Axes
+        That place. The panels are in ``ax.figure.axes``.
+    """
+    view = view_of(result)
+    parameters = choose_parameters(view, plot_dims)
+    n_rows = -(-len(parameters) // 4)
+    n_columns = -(-len(parameters) // n_rows)
+    ax = axes_or_new(ax, (2.8 * n_columns + 1.6, 3.2 * n_rows), layout="constrained")
+    cells = grid_in(ax, n_rows, n_columns)
+    panels: list[Axes] = []
+    for i, parameter in enumerate(parameters):
+        panel = ax.figure.add_subplot(cells[i], sharey=panels[0] if panels else None)
+        panel.set_yscale(yscale or "linear")
+        draw_slice(panel, view, parameter)
+        if i % n_columns:
+            panel.tick_params(labelleft=False)
+            panel.set_ylabel("")
+        panels.append(panel)
+    order = ScalarMappable(_order_norm(view), "viridis")
+    ax.figure.colorbar(order, ax=panels, label="Trial", ticks=MaxNLocator(5, integer=True))
+    return ax
+
+
+def draw_slice(ax: Axes, view: View, parameter: Parameter) -> None:
+    """Draw one panel of `plot_slices`."""
+    parameter.lay_along(ax, "x", n_ticks=5)
+    ax.set_ylabel(literal(view.label))
+    x = parameter.numbers(view.U)
+    order = np.arange(1, len(x) + 1)
+    draw_values(ax, x, view, c=order, cmap="viridis", norm=_order_norm(view))
+    mark_points(ax, x, view.y, [] if view.best is None else [view.best], **STAR)
+
+
+def _order_norm(run: Series) -> Normalize:
+    return Normalize(1, max(len(run.y), 2))
+
+
+def draw_values(ax: Axes, x: np.ndarray, run: Series, **style: Any) -> None:
+    """Draw a dot for each trial, a plus if it is infeasible, and a cross if it failed."""
+    style |= {"s": 18} if len(x) <= 300 else {"s": 4, "alpha": style.get("alpha", 1) / 2}
+    limit = run.worst_usual if ax.get_yscale() == "linear" else -run.sign * np.inf
+    is_far = run.sign * run.y < run.sign * limit
+    mark_points(ax, x, run.y, run.feasible & ~is_far, linewidths=0, **style)
+    mark_points(ax, x, run.y, run.complete & ~run.feasible & ~is_far, marker="+", **style)
+    edge, arrow = (0.02, "v") if run.sign > 0 else (0.98, "^")
+    mark_along_edge(ax, x, is_far, edge, marker=arrow, linewidths=0, **style | {"s": 30})
+    mark_along_edge(ax, x, ~run.complete, edge, **CROSS)
+
+
+def plot_parallel_coordinates(
+    result: Any, *, plot_dims: Any = None, max_trials: int = 500, ax: Axes | None = None
+) -> Axes:
+    """Plot each complete trial as a line through its parameters, with the best ones in front.
+
+    Parameters
+    ----------
+    result : result, BayesSearch or BayesSearchCV
+        The run.
+    plot_dims : list of str or int, optional
+        The parameters to plot, from left to right. The default is all that vary.
+    max_trials : int, default=500
+        Draw no more than this many, spread evenly from the best to the worst.
+    ax : Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    ax : Axes
+    """
+    check_count("max_trials", max_trials)
+    view = view_of(result)
+    parameters = choose_parameters(view, plot_dims)
+    ranked = np.argsort(-view.sign * view.y, kind="stable")[: view.complete.sum()]
+    if not len(ranked):
+        raise ValueError("No trial within the space is complete, so there is nothing to plot yet.")
+    chosen = np.linspace(0, len(ranked) - 1, min(max_trials, len(ranked))).round().astype(int)
+    rows = ranked[chosen][::-1]
+    norm = Normalize(*sorted([view.y[ranked[0]], view.worst_usual]), clip=True)
+    heights = [
+        np.where(np.isnan(each.numbers(view.U)), _INACTIVE, view.U[:, each.column])
+        for each in parameters
+    ]
+    table = np.column_stack([*heights, norm(view.y)])
+    places = np.arange(table.shape[1])
+
+    ax = axes_or_new(ax, (max(1.4 * len(places) + 1, 6.4), 4.8))
+    lines = LineCollection(
+        [np.column_stack([places, row]) for row in table[rows]],
+        array=view.y[rows],
+        norm=norm,
+        cmap="viridis" if view.sign > 0 else "viridis_r",
+        linewidths=1.2 if len(rows) <= 100 else 0.6,
+        alpha=0.8,
+    )
+    ax.add_collection(lines)
+    if view.best is not None:
+        ax.plot(places, table[view.best], color="red", linewidth=2)
+    backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+    for place, (parameter, height) in enumerate(zip(parameters, heights, strict=True)):
+        ax.vlines(place, 0, 1, color="black", linewidth=0.8)
+        inactive = [(_INACTIVE, "inactive")] if _INACTIVE in height else []
+        for y, text in [*_ticks(parameter), *inactive]:
+            ax.text(place - 0.04, y, text, ha="right", va="center", size="small", bbox=backing)
+    names = [literal(each.name) for each in parameters]
+    slant = {"rotation": 20, "ha": "right"} if max(map(len, names)) > 14 else {}
+    ax.set_xticks(places[:-1], names, **slant)
+    ax.set(xlim=(-0.6, places[-1]), ylim=(min(table[rows].min(), 0) - 0.04, 1.04), yticks=[])
+    ax.tick_params(length=0)
+    ax.spines[:].set_visible(False)
+    # The colour bar is the last axis, at which the lines end.
+    bar = ax.inset_axes((places[-1], 0, 0.1, 1), transform=ax.transData)
+    ax.figure.colorbar(lines, cax=bar, label=literal(view.label))
+    some = f"{len(rows):,} of " if len(rows) < len(ranked) else ""
+    ax.set_title(f"{some}{len(ranked):,} trials, the best in red")
+    return ax
+
+
+def _ticks(parameter: Parameter) -> list[tuple[float, str]]:
+    """A few heights on a parameter's axis, and their labels."""
+    if isinstance(parameter.dimension, Categorical):
+        labels = category_labels(parameter.dimension.categories)
+        x = np.arange(0, len(labels), -(-len(labels) // 12))
+        texts = [labels[i] for i in x]
+    else:
+        x = parameter.grid(3)
+        texts = [number_text(value, 3) for value in parameter.dimension._values(x)]
+    return list(zip(parameter.scale.to_unit(x), texts, strict=True))

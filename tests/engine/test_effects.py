@@ -1,0 +1,149 @@
+"""Importances and effects, against known functions and against the model written out in full."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.datasets import load_iris
+from sklearn.exceptions import NotFittedError
+from sklearn.svm import SVC
+
+import skbo
+from skbo import BayesSearch, BayesSearchCV, Space
+from skbo.engine._effects import Effects, draw_rows, rested
+from skbo.engine._plain_gp import Fit, Kernel
+from skbo.space import Real
+from skbo.space._encoding import Encoding
+
+CUBE = dict.fromkeys("abc", (0.0, 1.0))
+NESTED = {"kind": ["flat", "bent"], "bend": Real(0, 1, when={"kind": "bent"}), "a": (0.0, 1.0)}
+NODES = np.linspace(0, 1, 11)
+
+
+def told(space, func, n, **params):
+    points = Space(space).rvs(n, random_state=0)
+    return BayesSearch(space, **params).fit(points, [func(p) for p in points])
+
+
+def effects_of(search):
+    encoding = Encoding(search.search_space)
+    results = search.results_
+    return Effects(encoding, encoding.read(results["params"])[1], results["value"], -1.0)
+
+
+def nested(p):
+    return p["a"] + 3 * p.get("bend", 0.0) ** 2
+
+
+def test_a_fit_equals_a_gaussian_process_with_a_vague_mean():
+    rng = np.random.default_rng(0)
+    X, A, z = rng.random((9, 2)), rng.random((5, 2)), rng.random(9)
+    kernel = Kernel(np.array([0.6, 0.3]), np.array([0.4, 1.0]), 0.1, np.zeros(2, dtype=bool))
+    gram, cross, prior = (kernel.between(*pair, [0, 1]) for pair in [(X, X), (A, X), (A, A)])
+    fit = Fit(kernel, gram, z)
+    gain = (cross + 1e6) @ np.linalg.inv(gram + 1e6 + 0.1 * np.eye(9))
+    centre = np.eye(5) - 1 / 5
+    covariance = centre @ (prior - gain @ cross.T) @ centre
+    assert_allclose(fit.mean(cross), gain @ z, rtol=1e-5)
+    assert_allclose(fit.doubt(cross, prior) / fit.variance, covariance.diagonal(), rtol=1e-4)
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.1])
+def test_an_idle_parameter_of_a_real_search_has_no_share_and_a_flat_line(noise):
+    rng = np.random.default_rng(0)
+    search = BayesSearch(CUBE, random_state=0)
+    search.run(lambda p: 4 * (p["a"] - 0.3) ** 2 + p["b"] + noise * rng.normal(), 25)
+    shares = search.importances()
+    assert list(shares) == ["a", "b", "c"]
+    assert shares["c"] < 0.02 < shares["b"] and 0.6 < sum(shares.values()) <= 1
+    line = effects_of(search).curve(2, NODES, draw_rows(Encoding(CUBE), 50))[0]
+    assert np.ptp(line) < 1e-9
+
+
+def test_pure_noise_is_not_shared_out():
+    rng = np.random.default_rng(0)
+    assert sum(told(CUBE, lambda p: rng.normal(), 60).importances().values()) < 0.02
+
+
+def test_parameters_that_act_only_together_share_alike():
+    shares = told(CUBE, lambda p: (p["a"] - 0.5) * (p["c"] - 0.5), 30).importances()
+    assert_allclose([shares[name] for name in "abc"], [0.5, 0, 0.5], atol=0.06)
+
+
+def test_a_blow_up_does_not_hide_the_other_effects():
+    search = told(CUBE, lambda p: 1e12 if p["a"] > 0.9 else p["b"], 60)
+    assert search.importances()["b"] > 0.1 > search.importances()["c"]
+
+
+def test_a_band_holds_the_truth_and_is_wide_where_no_trial_lies():
+    x = np.linspace(0, 0.5, 12)
+    effects = effects_of(BayesSearch([(0.0, 1.0)]).fit(x[:, None], np.sin(9 * x)))
+    line, low, high = effects.curve(0, NODES, np.zeros((1, 1)))
+    shape = np.sin(9 * NODES) - np.sin(9 * NODES).mean() + line.mean()
+    assert_allclose(line[:6], np.sin(9 * NODES[:6]), atol=0.02)
+    assert ((low < shape) & (shape < high)).mean() > 0.8
+    assert (high - low)[-1] > 1.5 * (high - low)[2]
+
+
+@pytest.mark.parametrize("column", [0, 1, 2])
+def test_the_factored_average_equals_that_of_single_points_under_conditions(column):
+    effects, encoding = effects_of(told(NESTED, nested, 20)), Encoding(NESTED)
+    samples, nodes = draw_rows(encoding, 6), np.array([[0.25], [0.75]])
+    singly = [effects.dependence([column], nodes, sample[None]) for sample in samples]
+    line = effects.dependence([column], nodes, samples)
+    assert_allclose(line, np.nanmean(singly, axis=0), atol=1e-4)
+    U = samples.copy()
+    U[:, column] = 0.75
+    points = encoding.decode(rested(encoding, U)[encoding.active(U)[:, column]])
+    assert line[1] == pytest.approx(np.mean([nested(p) for p in points]), abs=0.1)
+
+
+def test_the_shares_do_not_depend_on_the_surrogate_the_units_or_failed_trials():
+    shares = told(NESTED, nested, 20).importances()
+    other = told(NESTED, lambda p: 7 - 1e-6 * nested(p), 20, direction="maximize", surrogate="svgp")
+    other.tell({"kind": "flat", "a": 0.5}, None)
+    assert other.importances() == pytest.approx(shares, abs=0.02)
+
+
+def test_a_loaded_study_has_the_shares_of_its_search_for_any_goal(tmp_path):
+    def outputs(p):
+        return [p["a"], p["b"]]
+
+    goals = {
+        "front.db": ({"direction": ["minimize", "maximize"]}, 1),
+        "function.db": ({"objective": lambda y: y[..., 1]}, 0),
+    }
+    for name, (goal, output) in goals.items():
+        shares = told(CUBE, outputs, 12, storage=tmp_path / name, **goal).importances(output)
+        assert shares["b"] > 0.9
+        assert skbo.load_study(tmp_path / name).importances(output) == pytest.approx(shares)
+
+
+def test_a_cross_validated_search_has_shares_for_one_space(tmp_path):
+    space = {"C": (1e-3, 1.0, "log-uniform"), "cache_size": (100, 200), "kernel": ["linear"]}
+    search = BayesSearchCV(
+        SVC(), space, n_iter=16, n_initial_points=16, cv=2, random_state=0, storage=tmp_path / "s"
+    )
+    with pytest.raises(NotFittedError):
+        search.importances()
+    shares = search.fit(*load_iris(return_X_y=True)).importances()
+    assert list(shares) == ["C", "cache_size"] and shares["cache_size"] < 0.02
+    assert skbo.load_study(tmp_path / "s").importances() == pytest.approx(shares)
+    search.set_params(search_spaces=[space, space], n_iter=1, storage=None)
+    with pytest.raises(ValueError, match=r"searches_\[0\]"):
+        search.fit(*load_iris(return_X_y=True)).importances()
+
+
+def test_trials_outside_the_space_have_no_part():
+    search = told(CUBE, lambda p: p["b"] + 9 * (p["a"] > 0.5), 30)
+    assert search.set_params(search_space=CUBE | {"a": (0.0, 0.5)}).importances()["a"] < 0.02
+    with pytest.raises(NotFittedError, match="within the space"):
+        search.set_params(search_space=CUBE | {"a": (2.0, 3.0)}).importances()
+
+
+def test_few_trials_or_a_bad_output_are_dealt_with():
+    assert told(CUBE, lambda p: p["a"], 1).importances() == dict.fromkeys("abc", 0.0)
+    assert told(CUBE, lambda p: p["a"], 2).importances() == dict.fromkeys("abc", 0.0)
+    with pytest.raises(NotFittedError, match="No trial"):
+        BayesSearch(CUBE).importances()
+    with pytest.raises(ValueError, match="below 1, got 1"):
+        told(CUBE, lambda p: 0, 2).importances(1)

@@ -1,0 +1,156 @@
+"""The page, the terminal's summary, the CSV file, and the advice that they give."""
+
+import base64
+import csv
+import re
+import subprocess
+import sys
+from html import escape
+from xml.etree import ElementTree
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from sklearn.datasets import load_iris
+from sklearn.svm import SVC
+
+from skbo import BayesSearch, BayesSearchCV, Result, load_study, plots
+from skbo.__main__ import main
+from skbo.analysis._summary import Summary
+from tests.plots.runs import line, plane, told, trade_off
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+
+NAME = "<script>$x\x07$"
+SPACE = {NAME: (0.0, 1.0), "kind": ["=1+1", "日本 <b>", None]}
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    """Text that must stay text, with a failed trial, a pending one and one outside the space."""
+
+    def train(p):
+        if p[NAME] == 0.5:
+            raise ValueError("<img src=x> \x1b[2J")
+        return Result(-p[NAME], info={"note": "<i>"})
+
+    path = tmp_path_factory.mktemp("report") / "study.db"
+    firsts = [{NAME: x / 8, "kind": SPACE["kind"][x % 3]} for x in range(1, 9)]
+    search = BayesSearch(SPACE, storage=path, initial_points=firsts)
+    search.run(train, 7, on_error="record")
+    search.set_params(search_space=SPACE | {NAME: (0.0, 0.8)}, initial_points=None).ask()
+    return str(path)
+
+
+def advice_on(search):
+    return " ".join(Summary(search).advice)
+
+
+def test_the_page_holds_the_findings_as_text_and_loads_nothing(study, tmp_path):
+    plots.write_report(load_study(study), tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "the best is -0.75, in trial 5" in page
+    assert escape(r"<img src=x> \x1b[2J") in page and escape('{"note": "<i>"}') in page
+    assert not re.search(r"<script|<b>|\x1b|\x07|https?:|url\(|href", page)
+    sources = re.findall(r'<img alt="[^"]*" src="data:image/svg\+xml;base64,([^"]*)">', page)
+    assert len(sources) == page.count("<img") == 7
+    pictures = [ElementTree.fromstring(base64.b64decode(each)) for each in sources]
+    assert {r"<script>$x\x07$", "日本 <b>"} <= set(pictures[-1].itertext())
+    assert not plt.get_fignums()
+
+
+def test_the_terminal_and_the_csv_file_need_no_matplotlib_pandas_or_torch(study, tmp_path):
+    program = (
+        "import runpy, sys\n"
+        "class Absent:\n"
+        "    def find_spec(name, *_):\n"
+        "        if name in ('matplotlib', 'pandas', 'torch'): raise ModuleNotFoundError(name)\n"
+        "sys.meta_path.insert(0, Absent)\n"
+        "runpy.run_module('skbo', run_name='__main__')"
+    )
+    command = [sys.executable, "-X", "utf8", "-c", program, study, "--csv", tmp_path / "t.csv"]
+    text = subprocess.run(command, capture_output=True, encoding="utf-8", check=True).stdout
+    assert "8 trials: 6 complete, 1 failed, 1 pending. Outside today's space" in text
+    assert r"Trial 3: ValueError: <img src=x> \x1b[2J" in text
+    assert all(each.isprintable() for each in text.splitlines())
+    with open(tmp_path / "t.csv", encoding="utf-8-sig", newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert [row["param_kind"] for row in rows[:3]] == ["日本 <b>", "None", "'=1+1"]
+    assert [row["value"] for row in rows[2:5]] == ["-0.375", "", "-0.625"]
+    assert (rows[0]["info"], rows[0]["attempts"]) == ('{"note": "<i>"}', "1")
+    assert rows[6]["in_space"] == "False"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["{}x"], "There is no study"),
+        (["{}", "--name", "other"], "give as name"),
+        (["{}", "--csv", "{}"], "is a database, and would be lost"),
+        (["{}", "--csv", "{}x/t.csv"], "No such file"),
+    ],
+)
+def test_a_mistake_on_the_command_line_gets_one_line(study, arguments, message, capsys):
+    with pytest.raises(SystemExit, match="1"):
+        main([each.format(study) for each in arguments])
+    (printed,) = capsys.readouterr().err.splitlines()
+    assert message in printed
+    assert len(load_study(study).results_["trial"]) == 8
+
+
+def test_a_report_takes_a_search_and_a_path(tmp_path):
+    with pytest.raises(TypeError, match="load_study"):
+        plots.write_report(line(), tmp_path / "page.html")
+    with pytest.raises(TypeError, match="path must be"):
+        plots.write_report(plane(), None)
+
+
+def test_a_study_with_no_complete_trial_still_says_why_its_trials_failed(tmp_path):
+    search = BayesSearch(SPACE, storage=tmp_path / "study.db", n_initial_points=5)
+    search.tell({NAME: 0.5, "kind": None}, None)
+    main([str(tmp_path / "study.db"), "--html", str(tmp_path / "page.html")])
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "No trial is complete yet" in page and "No value was given" in page
+
+
+def test_several_objectives_have_their_front_and_importances_for_each():
+    summary = Summary(trade_off())
+    assert sorted(row["trial"] for row in summary.best) == list(trade_off().pareto_front_["trial"])
+    first, second = summary.importances.values()
+    assert (first, second) == (trade_off().importances(0), trade_off().importances(1))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_widening_is_advised_only_where_the_value_improves_towards_the_bound(sign):
+    def value(p):
+        return sign * (-p["a"] + 4 * (p["b"] - 0.5) ** 2)
+
+    direction = "minimize" if sign > 0 else "maximize"
+    search = told(dict.fromkeys("abc", (0.0, 1.0)), value, 24, direction=direction)
+    assert "bound" not in advice_on(search)
+    corner = {"a": 1.0, "b": 0.5, "c": 0.0}
+    search.tell(corner, value(corner))
+    advice = advice_on(search)
+    assert "has a at its upper bound, 1," in advice and advice.count("bound") == 1
+    assert "no effect of c, beside" in advice
+
+
+def test_a_parameter_that_was_hardly_varied_is_not_called_idle():
+    a = np.linspace(0, 1, 24)
+    search = BayesSearch([(0.0, 1.0)] * 2).fit(np.column_stack([a, 0 * a]), a**2)
+    assert "no effect" not in advice_on(search)
+
+
+def test_progress_is_judged_by_the_latest_trials():
+    x = np.linspace(0, 1, 40)[:, None]
+    assert "still improving" in advice_on(BayesSearch([(0.0, 1.0)]).fit(x, -x[:, 0]))
+    assert "converged" in advice_on(BayesSearch([(0.0, 1.0)]).fit(x, abs(x[:, 0] - 0.3)))
+    assert "converged" not in advice_on(BayesSearch([(0.0, 1.0)]).fit(x[:9], x[:9, 0]))
+
+
+def test_only_candidates_within_the_folds_noise_are_called_close():
+    spaces = [{"C": [1.0], "gamma": [1e4]}, {"C": [1.0], "cache_size": [100, 200, 300]}]
+    search = BayesSearchCV(SVC(), list(zip(spaces, [1, 3], strict=True)), cv=3, random_state=0)
+    summary = Summary(search.fit(*load_iris(return_X_y=True)))
+    assert "in trial 0 of space 1" in summary.headline
+    assert "leads 2 others by no more than the folds' noise" in " ".join(summary.advice)
