@@ -145,7 +145,7 @@ class Effects:
             if with_doubt:
                 prior = (shares @ between(rows, rows, others) @ shares.T)[np.ix_(setting, setting)]
                 doubts[i] = fit.doubt(cross, prior * between(at, at, moved))
-        exists = shares.any(axis=1)[setting]
+        exists = shares.sum(axis=1)[setting] > 0
         return np.where(exists, means, np.nan), np.where(exists, doubts, np.nan)
 
     def _values(self, z: np.ndarray) -> np.ndarray:

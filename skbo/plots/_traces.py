@@ -80,7 +80,7 @@ def plot_progress(*args: Any, yscale: str | None = None, ax: Axes | None = None)
     if yscale is not None:
         ax.set_yscale(yscale)
     for label, runs in groups:
-        style = {"label": label}
+        style: dict[str, Any] = {"label": label}
         for run in runs:
             times = _elapsed(run) / _UNITS[unit]
             order = np.argsort(times, kind="stable")

@@ -118,7 +118,8 @@ def plot_parallel_coordinates(
         raise ValueError("No trial within the space is complete, so there is nothing to plot yet.")
     chosen = np.linspace(0, len(ranked) - 1, min(max_trials, len(ranked))).round().astype(int)
     rows = ranked[chosen][::-1]
-    norm = Normalize(*sorted([view.y[ranked[0]], view.worst_usual]), clip=True)
+    low, high = sorted([view.y[ranked[0]], view.worst_usual])
+    norm = Normalize(low, high, clip=True)
     heights = [
         np.where(np.isnan(each.numbers(view.U)), _INACTIVE, view.U[:, each.column])
         for each in parameters
@@ -145,7 +146,7 @@ def plot_parallel_coordinates(
         for y, text in [*_ticks(parameter), *inactive]:
             ax.text(place - 0.04, y, text, ha="right", va="center", size="small", bbox=backing)
     names = [literal(each.name) for each in parameters]
-    slant = {"rotation": 20, "ha": "right"} if max(map(len, names)) > 14 else {}
+    slant: dict[str, Any] = {"rotation": 20, "ha": "right"} if max(map(len, names)) > 14 else {}
     ax.set_xticks(places[:-1], names, **slant)
     ax.set(xlim=(-0.6, places[-1]), ylim=(min(table[rows].min(), 0) - 0.04, 1.04), yticks=[])
     ax.tick_params(length=0)

@@ -49,6 +49,7 @@ def upright_texts(figure):
     """The titles, labels and tick labels on show. Slanted ones have no box worth comparing."""
     for ax in (ax for ax in figure.axes if ax.axison):
         yield ax.title
+        yield from ax.texts
         for axis in (ax.xaxis, ax.yaxis):
             yield axis.label
             low, high = sorted(axis.get_view_interval())

@@ -64,8 +64,9 @@ def test_the_terminal_and_the_csv_file_need_no_matplotlib_pandas_or_torch(study,
         "import runpy, sys\n"
         "class Absent:\n"
         "    def find_spec(name, *_):\n"
-        "        if name in ('matplotlib', 'pandas', 'torch'): raise ModuleNotFoundError(name)\n"
+        "        if name in ('pandas', 'torch'): raise ModuleNotFoundError(name)\n"
         "sys.meta_path.insert(0, Absent)\n"
+        "sys.modules['matplotlib'] = None\n"
         "runpy.run_module('skbo', run_name='__main__')"
     )
     command = [sys.executable, "-X", "utf8", "-c", program, study, "--csv", tmp_path / "t.csv"]
