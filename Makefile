@@ -43,5 +43,5 @@ $(VENV)/.base: setup.cfg
 	touch $@
 
 $(VENV)/.dev: $(VENV)/.base
-	$(BIN)/pip install -q -e ".[dev,plot,dask]"
+	$(BIN)/pip install -q -e ".[dev,plot,dask,postgres]"
 	touch $@

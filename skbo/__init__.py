@@ -13,12 +13,14 @@ from .compat._minimize import dummy_minimize, forest_minimize, gbrt_minimize, gp
 from .compat._optimizer import Optimizer
 from .compat._results import expected_minimum, expected_minimum_random_sampling
 from .compat._saving import dump, load
+from .execution._outcome import Accident
 from .history._told import Result
 from .model_selection import BayesSearchCV
 from .search import BayesSearch
 from .space import Space
 
 __all__ = [
+    "Accident",
     "BayesSearch",
     "BayesSearchCV",
     "Optimizer",

@@ -66,8 +66,11 @@ def draw_seed(random_state: Any) -> int:
     )
 
 
-def check_seconds(name: str, value: Any) -> float:
+def check_seconds(name: str, value: Any, *, positive: bool = False) -> float:
     """Give a time limit as a number, which is infinite if there is none."""
-    if value is not None and not (isinstance(value, Real) and float(value) >= 0):
-        raise ValueError(f"{name} must be None or a number of seconds >= 0, got {value!r}.")
-    return np.inf if value is None else float(value)
+    if value is None:
+        return np.inf
+    if not (isinstance(value, Real) and (float(value) > 0 if positive else float(value) >= 0)):
+        limit = "> 0" if positive else ">= 0"
+        raise ValueError(f"{name} must be None or a number of seconds {limit}, got {value!r}.")
+    return float(value)

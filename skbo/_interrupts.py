@@ -4,17 +4,22 @@ from __future__ import annotations
 
 import os
 import signal
-import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from types import FrameType
 
+import psutil
+
 _held: list[tuple[int, FrameType | None]] = []
 
 
-class Terminated(KeyboardInterrupt):
-    """SIGTERM arrived during a run. It never reaches the caller of the run."""
+class Terminated(KeyboardInterrupt, SystemExit):
+    """SIGTERM arrived during a run. It is caught as Ctrl-C is, or else ends the program quietly."""
+
+    def __init__(self, *args: object) -> None:
+        SystemExit.__init__(self, 128 + signal.SIGTERM)
 
 
 def _hold(number: int, frame: FrameType | None) -> None:
@@ -56,21 +61,25 @@ def uninterrupted() -> Iterator[None]:
 
 @contextmanager
 def terminating_gently() -> Iterator[None]:
-    """Let SIGTERM unwind the block as Ctrl-C would, and only then end the process.
+    """Let SIGTERM unwind the block as Ctrl-C would, and pass it on to what the block has started.
 
     A handler that the program has installed itself is left in charge.
     """
     if not _on_main_thread() or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
         yield
         return
-    home = os.getpid()
-    received = []
+    home = psutil.Process()
+    start = time.time()
 
     def unwind(number: int, frame: FrameType | None) -> None:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)  # A second one is not kept waiting.
-        if os.getpid() != home:  # A forked child inherits this handler, but not the run.
+        if os.getpid() != home.pid:  # A forked child inherits this handler, but not the run.
             signal.raise_signal(signal.SIGTERM)
-        received.append(number)
+        # A terminal sends Ctrl-C to these too. Their times of birth are known to about a second.
+        for child in home.children(recursive=True):
+            with suppress(psutil.Error):
+                if child.create_time() > start - 1:
+                    child.terminate()
         raise Terminated
 
     signal.signal(signal.SIGTERM, unwind)
@@ -79,9 +88,3 @@ def terminating_gently() -> Iterator[None]:
     finally:
         if signal.getsignal(signal.SIGTERM) is unwind:
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
-        if received:
-            for stream in (sys.stdout, sys.stderr):
-                with suppress(AttributeError, OSError, ValueError):  # It may be absent or closed.
-                    stream.flush()
-            signal.raise_signal(signal.SIGTERM)
-            raise SystemExit(128 + signal.SIGTERM)  # A container's first process is spared it.

@@ -1,5 +1,42 @@
+import multiprocessing
 import os
+import uuid
+
+import pytest
+
+from tests.storage.server import Server
 
 # Tests run side by side, so each keeps to one core. This must precede the import of NumPy.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+@pytest.fixture(scope="session")
+def server():
+    """A PostgreSQL server of this test process's own."""
+    with Server() as running:
+        yield running
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def place(request, tmp_path):
+    """A ``storage`` that several processes can share, with no study in it yet."""
+    if request.param == "sqlite":
+        return str(tmp_path / "study.db")
+    return request.getfixturevalue("server").url(study=uuid.uuid4().hex)
+
+
+@pytest.fixture(params=["memory", "sqlite", "postgresql"])
+def any_place(request, tmp_path):
+    """The same, or None."""
+    if request.param == "postgresql":
+        return request.getfixturevalue("server").url(study=uuid.uuid4().hex)
+    return str(tmp_path / "study.db") if request.param == "sqlite" else None
+
+
+@pytest.fixture(scope="session")
+def processes():
+    """Starts processes that have skbo imported already."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["skbo.engine._engine", "sklearn.svm", "pytest", "psycopg"])
+    return context

@@ -105,9 +105,11 @@ class OfPredictions(Acquisition):
     def _build(self, belief: Belief, q: int) -> Score:
         model = belief.models[0]
         spread = belief.region.sample(_N_REFERENCE, belief.rng)
-        reference = np.concatenate([belief.incumbents[:_N_INCUMBENTS].numpy(), spread])
+        reference = np.concatenate([belief.incumbents[:_N_INCUMBENTS].cpu().numpy(), spread])
         function = self.make(model, reference, self.n_draws, belief.rng, model.warp_.sign)
-        return Score(lambda X: tensor(function(X[:, 0].detach().numpy()), X.device), belief.device)
+        return Score(
+            lambda X: tensor(function(X[:, 0].detach().cpu().numpy()), X.device), belief.device
+        )
 
 
 class BulkSampling(RandomSearch):

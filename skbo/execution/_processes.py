@@ -3,91 +3,185 @@
 from __future__ import annotations
 
 import os
-import pickle
+import signal
 import tempfile
 import threading
 from collections.abc import Callable
+from concurrent import futures
 from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
+from contextlib import suppress
+from math import inf
 from typing import Any
 
 import cloudpickle
 import joblib
-import numpy as np
+from joblib.disk import memstr_to_bytes
 from joblib.externals.loky import ProcessPoolExecutor
 
-from ._remote import serve, set_up
+from .._messages import warn
+from ._outcome import Allowance, Fault, Outcome, unpack_outcome
+from ._packing import write_function
+from ._remote import load_function, serve, set_up
+from ._workers import Workers
 
-_MAP_FROM_BYTES = 2**20
+_POLL_SECONDS = 0.05  # How often a call looks at what its trial's other calls have spent.
 
 
-class ProcessPool:
-    """Call ``func`` on ``size`` processes. Each future gives ``read(packed result)``.
+class _Process:
+    """One worker. A loky executor fails all its tasks when a worker dies, so each has its own."""
 
-    A loky executor fails all its tasks when one worker dies. So each process has an executor of
-    its own, and a thread that feeds it. joblib's shared executor is not touched.
+    def __init__(self, options: dict[str, Any]) -> None:
+        self.executor = ProcessPoolExecutor(1, **options)
+        self.pid: int | None = None  # Known once it has loaded the function.
+        self.latest: Future | None = None
+        self.n_calls = 0
+
+    def submit(self, *call: Any) -> Future:
+        self.latest = self.executor.submit(*call)
+        return self.latest
+
+    def kill(self) -> None:
+        """End the worker, and whatever it has started."""
+        self.executor.shutdown(kill_workers=True)  # This finds the children of a living worker.
+        if self.pid is not None and hasattr(os, "killpg"):
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(self.pid, signal.SIGKILL)
+
+    def close(self) -> None:
+        """Kill a busy worker. An idle one exits in good order, and flushes its output."""
+        if self.latest is not None and not self.latest.done():
+            self.kill()
+        else:
+            self.executor.shutdown()
+
+
+class Processes(Workers):
+    """Workers of our own, set up as joblib's `backend` and ``parallel_config`` ask.
+
+    Each is fed by a thread. joblib's shared executor is not touched. `is_out_of_memory` says
+    whether a value tells of a ``MemoryError`` that the function has caught.
     """
 
+    share_fate = False
+
     def __init__(
-        self, func: Callable, size: int, environment: dict[str, str], read: Callable
+        self, func: Callable, size: int, backend: Any, is_out_of_memory: Callable[[Any], bool]
     ) -> None:
-        packed = _pack(func)
-        self._folder = tempfile.TemporaryDirectory(prefix="skbo-", ignore_cleanup_errors=True)
+        self.size = size
+        self._is_out_of_memory = is_out_of_memory
+        parent, map_from_bytes, self._mmap_mode = _sharing_options()
+        self._folder = tempfile.TemporaryDirectory("", "skbo-", parent, ignore_cleanup_errors=True)
         self._path = os.path.join(self._folder.name, "func")
-        joblib.dump(packed, self._path)
-        self._environment, self._read = environment, read
+        try:
+            write_function(func, self._path, map_from_bytes)
+        except BaseException:
+            self._folder.cleanup()
+            raise
+        self._options = _executor_options(backend, size, self._folder.name)
         self._threads = ThreadPoolExecutor(size, thread_name_prefix="skbo")
-        self._executors: dict[int, ProcessPoolExecutor] = {}
-        self._latest: dict[int, Future] = {}
+        self._processes: dict[int, _Process] = {}  # By the thread that feeds each.
         self._lock = threading.Lock()
         self._closed = False
 
-    def submit(self, args: tuple) -> Future:
-        return self._threads.submit(self._relay, cloudpickle.dumps(args))
+    def submit(self, args: tuple, allowance: Allowance | None = None) -> Future:
+        return self._threads.submit(
+            self._relay, cloudpickle.dumps(args), allowance or Allowance(inf)
+        )
 
     def close(self) -> None:
-        """Kill the busy processes. The idle ones exit in good order, and flush their output."""
         with self._lock:
             self._closed = True
+            processes = list(self._processes.values())
         self._threads.shutdown(wait=False, cancel_futures=True)
-        with ThreadPoolExecutor(len(self._executors) + 1) as closers:
-            for slot, executor in self._executors.items():
-                closers.submit(executor.shutdown, kill_workers=not self._latest[slot].done())
+        with ThreadPoolExecutor(len(processes) + 1) as closers:
+            for process in processes:
+                closers.submit(process.close)
         self._threads.shutdown()
         self._folder.cleanup()
 
-    def _relay(self, args: bytes) -> Any:
-        slot = threading.get_ident()
+    def _relay(self, args: bytes, allowance: Allowance) -> Outcome:
+        while allowance.left() > 0:
+            process = self._own_process()
+            try:
+                if process.pid is None:  # Starting up takes none of the trial's time.
+                    loading = self._submit(process, load_function, self._path, self._mmap_mode)
+                    process.pid = loading.result()
+                future = self._submit(process, serve, args)
+            except BrokenExecutor as error:  # It died before it saw the point.
+                self._discard(process)
+                if process.n_calls:
+                    continue
+                return Outcome(fault=Fault.ACCIDENT, reason=Outcome.of_death(error).reason)
+            outcome = _await(future, allowance)
+            process.n_calls += 1
+            is_full = isinstance(outcome.error, MemoryError) or (
+                outcome.is_value and self._is_out_of_memory(outcome.value)
+            )
+            if is_full or future.cancel() or not future.done() or future.exception():
+                self._discard(process)
+            if not (is_full and process.n_calls > 1):  # Or earlier calls may have leaked it all.
+                return outcome
+        return allowance.overrun()
+
+    def _own_process(self) -> _Process:
         with self._lock:
             if self._closed:
                 raise CancelledError
-            try:
-                future = self._executors[slot].submit(serve, self._path, args)
-            except (KeyError, BrokenExecutor):  # No process yet, or it has died.
-                executor = ProcessPoolExecutor(
-                    1,
-                    initializer=set_up,
-                    initargs=(os.getpid(), self._folder.name),
-                    env=self._environment,
-                )
-                future = executor.submit(serve, self._path, args)
-                self._executors[slot] = executor
-            self._latest[slot] = future
-        return self._read(future.result())
+            slot = threading.get_ident()
+            if slot not in self._processes:
+                self._processes[slot] = _Process(self._options)
+            return self._processes[slot]
+
+    def _submit(self, process: _Process, *call: Any) -> Future:
+        with self._lock:
+            if self._closed:
+                raise CancelledError
+            return process.submit(*call)
+
+    def _discard(self, process: _Process) -> None:
+        with self._lock:
+            if self._closed:
+                return  # `close` has it in hand.
+            del self._processes[threading.get_ident()]
+        process.kill()
 
 
-def _pack(func: Callable) -> tuple[bytes, list[np.ndarray]]:
-    """Pickle a function, with its large arrays set apart for the workers to map."""
-    large: list[np.ndarray] = []
-
-    def is_small(buffer: pickle.PickleBuffer) -> bool:
-        if buffer.raw().nbytes < _MAP_FROM_BYTES:
-            return True
-        large.append(np.frombuffer(buffer.raw(), np.uint8))
-        return False
-
+def _await(future: Future, allowance: Allowance) -> Outcome:
+    with allowance.spending():
+        while not futures.wait([future], None if allowance.seconds == inf else _POLL_SECONDS).done:
+            if allowance.left() <= 0:
+                return allowance.overrun()
     try:
-        return cloudpickle.dumps(func, protocol=5, buffer_callback=is_small), large
-    except (TypeError, pickle.PicklingError) as error:
-        raise pickle.PicklingError(
-            f"The function cannot be sent to worker processes ({error}). Use n_jobs=1, or threads."
-        ) from error
+        return unpack_outcome(future.result())
+    except BrokenExecutor as error:
+        return Outcome.of_death(error)
+
+
+def _sharing_options() -> tuple[str | None, float, str]:
+    """The folder for the shared arrays, the size from which they are shared, and their mode."""
+    with joblib.parallel_config() as config:  # What nobody has set is an object of joblib's.
+        given = {key: value for key, value in config.items() if not hasattr(value, "default_value")}
+    size = given.get("max_nbytes", "1M")
+    size = memstr_to_bytes(size) if isinstance(size, str) else size
+    mode = given.get("mmap_mode", "c")  # Copy on write, so that a function may change its data.
+    folder = given.get("temp_folder") or os.environ.get("JOBLIB_TEMP_FOLDER")
+    if folder is not None:
+        os.makedirs(folder := os.path.abspath(os.path.expanduser(folder)), exist_ok=True)
+    mode = "r+" if mode == "w+" else mode  # As in joblib: "w+" would wipe the data.
+    return folder, inf if size is None or mode is None else size, mode or "c"
+
+
+def _executor_options(backend: Any, size: int, folder: str) -> dict[str, Any]:
+    given = dict(backend.backend_kwargs)
+    initializer = (given.pop("initializer", None), given.pop("initargs", ()))
+    given.pop("idle_worker_timeout", None)  # No worker outlives the call.
+    for name, value in given.items():
+        warn(f"parallel_config({name}={value!r}) has no effect on skbo's workers.")
+    share = max(joblib.cpu_count() // size, 1)
+    limit = backend.inner_max_num_threads
+    names = backend.MAX_NUM_THREADS_VARS
+    return {
+        "initializer": set_up,
+        "initargs": (os.getpid(), folder, *initializer),
+        "env": {name: str(limit or os.environ.get(name, share)) for name in names},
+    }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 import warnings
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from .._checks import check_option
@@ -26,6 +27,10 @@ class Progress:
     def __exit__(self, *exception: object) -> None:
         if self._bar is not None:
             self._bar.close()
+
+    def aside(self) -> AbstractContextManager[Any]:
+        """Take the bar away while something else is written, and then draw it again."""
+        return nullcontext() if self._bar is None else self._bar.external_write_mode(sys.stderr)
 
     def advance(self, best: float | None = None) -> None:
         """Count one more trial."""

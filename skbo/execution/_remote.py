@@ -6,6 +6,7 @@ of the time, unless its function needs scikit-learn anyway.
 
 from __future__ import annotations
 
+import contextlib
 import multiprocessing
 import os
 import pickle
@@ -20,6 +21,8 @@ from typing import Any
 
 import cloudpickle
 import joblib
+import numpy as np
+import psutil
 
 cloudpickle.register_pickle_by_value(sys.modules[__name__])
 
@@ -46,27 +49,45 @@ def pack_result(value: Any, error: BaseException | None, *rest: Any) -> bytes:
     return cloudpickle.dumps((value, twin, *rest))
 
 
-def serve(path: str, args: bytes) -> bytes:
-    """Call the function in a file, which each process loads once."""
+def load_function(path: str, mmap_mode: str) -> int:
+    """Load the function that this process is to serve, and give the process's id."""
+    packed, large = joblib.load(path, mmap_mode=mmap_mode)
     # Kept on the process, because code that came by value has new globals for each call.
-    kept = vars(multiprocessing.current_process())
-    if "skbo_function" not in kept:
-        packed, large = joblib.load(path, mmap_mode="c")
-        kept["skbo_function"] = pickle.loads(packed, buffers=large)
+    vars(multiprocessing.current_process())["skbo_function"] = pickle.loads(packed, buffers=large)
+    return os.getpid()
+
+
+def map_array(place: tuple, shape: tuple, dtype: Any, start: int, strides: tuple) -> np.ndarray:
+    """A view of a part of a file, given as its path, the mode, the offset and the length."""
+    path, mode, offset, length = place
+    return np.ndarray(shape, dtype, np.memmap(path, np.uint8, mode, offset, length), start, strides)
+
+
+def serve(args: bytes) -> bytes:
+    """Call the function that was loaded."""
+    function = vars(multiprocessing.current_process())["skbo_function"]
     with joblib.parallel_config(backend="threading"):  # As joblib does: no pools within pools.
-        return pack_result(*evaluate(kept["skbo_function"], pickle.loads(args)))
+        return pack_result(*evaluate(function, pickle.loads(args)))
 
 
-def set_up(parent: int, folder: str) -> None:
-    # A terminal sends Ctrl-C to the workers too, but it is for the parent to act on.
-    signal.signal(signal.SIGINT, lambda *_: None)
-    if os.name == "posix":  # Only there does an orphan get a new parent.
-        threading.Thread(target=_exit_with, args=(parent, folder), daemon=True).start()
+def set_up(parent: int, folder: str, initializer: Callable | None, initargs: tuple) -> None:
+    """Prepare a new worker, and then let the user's `initializer` do so."""
+    signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is for the parent to act on.
+    if hasattr(os, "setpgid"):  # In a group of its own, it can be killed with all that it starts.
+        os.setpgid(0, 0)
+    threading.Thread(target=_exit_with, args=(parent, folder), daemon=True).start()
+    if initializer is not None:
+        initializer(*initargs)
 
 
 def _exit_with(parent: int, folder: str) -> None:
     """Do not outlive a parent that was killed, as nobody would take the result."""
-    while os.getppid() == parent:
-        time.sleep(1)
+    with contextlib.suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.5)
     shutil.rmtree(folder, ignore_errors=True)
+    for child in psutil.Process().children(recursive=True):
+        with contextlib.suppress(psutil.Error):
+            child.kill()
     os._exit(1)

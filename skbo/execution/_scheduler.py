@@ -7,16 +7,20 @@ from __future__ import annotations
 
 import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from math import inf
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 from .._interrupts import uninterrupted
-from ._workers import Outcome, Workers
+from ._outcome import Allowance, Outcome
+from ._workers import Workers
 
 logger = logging.getLogger("skbo")
+
+# A cluster may grow meanwhile, and on Windows Ctrl-C is heard only between waits.
+_LONGEST_WAIT = 0.25
 
 
 class Plan(Protocol):
@@ -35,34 +39,55 @@ class Plan(Protocol):
         """Say, after each finished trial, whether to start no more."""
 
 
-class _Flight(NamedTuple):
-    key: Any
-    futures: list[Future]
+class _Flight:
+    """The tasks of one trial. Once one has a fault, those that have not started are cancelled."""
+
+    def __init__(self, key: Any, tasks: Sequence[tuple], workers: Workers, limit: float) -> None:
+        self.key = key
+        self._allowance = Allowance(limit)
+        self.futures = [workers.submit(args, self._allowance) for args in tasks]
+        for future in self.futures if len(tasks) > 1 else ():
+            future.add_done_callback(self._spare_the_rest)
 
     def done(self) -> bool:
         return all(future.done() for future in self.futures)
 
     def outcomes(self) -> list[Outcome]:
-        return [Outcome.of(future) for future in self.futures]
+        is_late = self._allowance.left() <= 0
+        return [
+            self._allowance.overrun() if is_late and future.cancelled() else Outcome.of(future)
+            for future in self.futures
+        ]
+
+    def cancel(self) -> None:
+        for future in self.futures:
+            future.cancel()
+
+    def _spare_the_rest(self, future: Future) -> None:
+        if not future.cancelled() and (
+            future.exception() or future.result().fault or self._allowance.left() <= 0
+        ):
+            self.cancel()
 
 
 def schedule(
     plan: Plan,
     workers: Workers,
     *,
-    window: int,
+    window: Callable[[], int],
     ordered: bool = False,
     deadline: float = inf,
+    trial_timeout: float = inf,
 ) -> None:
-    """Run a plan to its end, with at most ``window`` trials started and not yet finished.
+    """Run a plan to its end, with at most ``window()`` trials started and not yet finished.
 
-    If ``ordered``, trials finish in the order they started, and one at a time, so what the plan
+    If `ordered`, trials finish in the order they started, and one at a time, so what the plan
     sees does not depend on the speed of the workers.
 
     After an error or a request to stop, the running trials are awaited, and then the error is
-    raised. On Ctrl-C or at the monotonic ``deadline`` only those that are already done are kept.
+    raised. On Ctrl-C or at the monotonic `deadline` only those that are already done are kept.
     """
-    loop = _Loop(plan, workers, deadline)
+    loop = _Scheduler(plan, workers, deadline, trial_timeout)
     try:
         loop.run(window, ordered)
     finally:
@@ -71,23 +96,26 @@ def schedule(
         raise loop.error
 
 
-class _Loop:
-    def __init__(self, plan: Plan, workers: Workers, deadline: float) -> None:
+class _Scheduler:
+    def __init__(self, plan: Plan, workers: Workers, deadline: float, trial_timeout: float) -> None:
         self.plan = plan
         self.workers = workers
         self.deadline = deadline
+        self.trial_timeout = trial_timeout
         self.flights: list[_Flight] = []
         self.early: list[_Flight] = []
         self.stopping = False
         self.error: Exception | None = None
 
-    def run(self, window: int, ordered: bool) -> None:
+    def run(self, window: Callable[[], int], ordered: bool) -> None:
         while time.monotonic() < self.deadline:
-            if not self.stopping and len(self.flights) < window:
-                self._start(window - len(self.flights))
+            width = window()
+            if not self.stopping and len(self.flights) < width:
+                self._start(width - len(self.flights))
             if not self.flights:
                 return
-            for flight in self._await(1 if ordered and not self.stopping else len(self.flights)):
+            n_oldest = 1 if ordered and not self.stopping else len(self.flights)
+            for flight in self._await(n_oldest, until=lambda width=width: window() > width):
                 self._finish(flight)
                 if self.error is None:
                     with self._deferring_errors():
@@ -100,25 +128,24 @@ class _Loop:
                 with suppress(KeyboardInterrupt):
                     self._finish(flight)
             for flight in self.flights:
-                for future in flight.futures:
-                    future.cancel()
+                flight.cancel()
 
     def _start(self, room: int) -> None:
         with self._deferring_errors():
             for key, tasks in self.plan.start(room):
-                self.flights.append(_Flight(key, [self.workers.submit(args) for args in tasks]))
+                self.flights.append(_Flight(key, tasks, self.workers, self.trial_timeout))
 
-    def _await(self, n_oldest: int) -> list[_Flight]:
-        """Wait for any of the oldest trials. Give those that are done: none if time ran out."""
+    def _await(self, n_oldest: int, until: Callable[..., bool]) -> list[_Flight]:
+        """Wait for any of the oldest trials, or `until` there is room. Give those that are done."""
         while True:
             # In this order, a task that ends in between is in both lists and not in neither.
             running = [f for flight in self.flights for f in flight.futures if not f.done()]
             done = [flight for flight in self.flights[:n_oldest] if flight.done()]
             left = self.deadline - time.monotonic()
-            if done or left <= 0:
+            if done or left <= 0 or until():
                 return done
             self._show_early(self.flights[n_oldest:])
-            self.workers.wait(running, None if left == inf else left)
+            self.workers.wait(running, min(left, _LONGEST_WAIT))
 
     def _show_early(self, waiting: list[_Flight]) -> None:
         self.early = [flight for flight in self.early if flight in waiting]

@@ -1,104 +1,44 @@
-"""The places where a function is evaluated: here, on threads, on processes, on a cluster."""
+"""What the scheduler asks of workers, and those that are threads or somebody else's executor."""
 
 from __future__ import annotations
 
-import os
+import contextvars
 import pickle
+import sys
+import threading
 from collections import deque
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection
 from concurrent import futures
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
-from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
-from math import nan
-from numbers import Integral
+from concurrent.futures import BrokenExecutor, Executor, Future
+from functools import partial
+from math import inf, isnan
 from typing import Any
 
 import cloudpickle
-import joblib
-from joblib.parallel import (
-    LokyBackend,
-    MultiprocessingBackend,
-    ThreadingBackend,
-    get_active_backend,
-)
 
-from ._processes import ProcessPool
-from ._remote import evaluate, pack_result
+from ._outcome import Allowance, Fault, Outcome, describe
+from ._remote import evaluate
 
-
-@dataclass
-class Outcome:
-    """What came of one call: a value, an exception, or the death of the worker."""
-
-    value: Any = None
-    error: BaseException | None = None
-    seconds: float = nan
-    died: bool = False
-
-    @property
-    def message(self) -> str:
-        """What went wrong, if anything did."""
-        if self.error is None:
-            return ""
-        cause = f"{type(self.error).__name__}: {self.error}"
-        return f"The worker died. {cause}" if self.died else cause
-
-    @classmethod
-    def of(cls, future: Future) -> Outcome:
-        """Read a finished future. Faults of the executor itself, bar deaths, are raised."""
-        try:
-            return future.result()
-        except Exception as error:
-            # Dask's exception goes by name, so that Dask need not be installed.
-            if isinstance(error, BrokenExecutor | CancelledError) or (
-                type(error).__name__ == "KilledWorker"
-            ):
-                return cls(error=error, died=True)
-            raise
-
-    def __reduce__(self) -> tuple:
-        return _load_outcome, (pack_result(self.value, self.error, self.seconds, self.died),)
-
-
-def _load_outcome(packed: bytes) -> Outcome:
-    return Outcome(*pickle.loads(packed))
-
-
-class _Parcel:
-    """An object that travels by cloudpickle, so that any executor can carry a lambda."""
-
-    def __init__(self, content: Any = None, packed: bytes | None = None) -> None:
-        self._content, self._packed = content, packed
-
-    def __reduce__(self) -> tuple:
-        if self._packed is None:
-            self._packed = cloudpickle.dumps(self._content)
-        return _Parcel, (None, self._packed)
-
-    def open(self) -> Any:
-        # Unpacked inside the task, where a failure is reported and does not kill the worker.
-        if self._content is None and self._packed is not None:
-            self._content = pickle.loads(self._packed)
-        return self._content
-
-
-def _evaluate_parcels(func: _Parcel, args: _Parcel) -> Outcome:
-    return Outcome(*evaluate(func.open(), args.open()))
+_STILL_RUNNING = " Its thread cannot be killed, so it goes on, but its worker has been freed."
 
 
 class Workers:
     """``size`` workers that all call one function. Each future gives an `Outcome`."""
 
     size: int
-    in_process = False  # Whether a call that kills its process kills the caller too.
+    in_process = False  # Whether the calls run in this process, which one of them may kill.
+    share_fate = True  # Whether a call that kills its worker may take other calls along.
 
-    def submit(self, args: tuple) -> Future:
+    def submit(self, args: tuple, allowance: Allowance | None = None) -> Future:
+        """Start a call, which draws on the time of its trial."""
         raise NotImplementedError
 
-    def wait(self, running: Collection[Future], timeout: float | None) -> None:
+    def wait(self, running: Collection[Future], timeout: float) -> None:
         """Return when one of the futures is done, or the time is up."""
         futures.wait(running, timeout, return_when=futures.FIRST_COMPLETED)
+
+    def check(self) -> None:
+        """Raise the reason if no more calls can be made."""
 
     def close(self) -> None:
         """Give back what the workers hold."""
@@ -114,116 +54,98 @@ class Inline(Workers):
         self._func = func
         self._queue: deque[tuple[Future, tuple]] = deque()
 
-    def submit(self, args: tuple) -> Future:
+    def submit(self, args: tuple, allowance: Allowance | None = None) -> Future:
         self._queue.append((Future(), args))
         return self._queue[-1][0]
 
-    def wait(self, running: Collection[Future], timeout: float | None) -> None:
+    def wait(self, running: Collection[Future], timeout: float) -> None:
         future, args = self._queue.popleft()
-        future.set_result(Outcome(*evaluate(self._func, args)))
+        if not future.cancelled():
+            future.set_result(Outcome(*evaluate(self._func, args)))
 
 
-class _Processes(Workers):
-    def __init__(self, func: Callable, size: int, backend: Any) -> None:
-        self.size = size
-        limit = backend.inner_max_num_threads
-        share = str(max(joblib.cpu_count() // size, 1))
-        environment = {
-            name: str(limit or os.environ.get(name, share)) for name in backend.MAX_NUM_THREADS_VARS
-        }
-        self._pool = ProcessPool(func, size, environment, _load_outcome)
+class Parcel:
+    """An object that travels by cloudpickle, so that any executor can carry a lambda."""
 
-    def submit(self, args: tuple) -> Future:
-        return self._pool.submit(args)
+    def __init__(self, content: Any = None, packed: bytes | None = None) -> None:
+        self._content = content
+        self._packed = packed
 
-    def close(self) -> None:
-        self._pool.close()
+    def __reduce__(self) -> tuple:
+        if self._packed is None:
+            self._packed = cloudpickle.dumps(self._content)
+        return Parcel, (None, self._packed)
+
+    def open(self) -> Any:
+        # Unpacked inside the task, where a failure is reported and does not kill the worker.
+        if self._content is None and self._packed is not None:
+            self._content = pickle.loads(self._packed)
+        return self._content
 
 
-class _Borrowed(Workers):
+def call(func: Parcel, args: Parcel, limit: float) -> Outcome:
+    """Make a call on a worker that we cannot kill. Past the `limit`, leave it to run on alone."""
+    function, arguments = func.open(), args.open()
+    if limit == inf:
+        return Outcome(*evaluate(function, arguments))
+    result: Future = Future()
+    # Dask's get_worker and get_client go by this, which belongs to the worker's thread.
+    dask_state = getattr(sys.modules.get("distributed.worker"), "thread_state", threading.local())
+    inherited = dict(vars(dask_state))
+
+    def work() -> None:
+        vars(dask_state).update(inherited)
+        try:
+            result.set_result(Outcome(*evaluate(function, arguments)))
+        except BaseException as error:  # SystemExit, say, which is for the caller to act on.
+            result.set_exception(error)
+
+    context = contextvars.copy_context()
+    threading.Thread(target=context.run, args=(work,), name="skbo-trial", daemon=True).start()
+    if futures.wait([result], min(limit, threading.TIMEOUT_MAX)).done:
+        return result.result()
+    return Allowance(limit).overrun(_STILL_RUNNING)
+
+
+def _call_in_foreign_process(func: Parcel, args: Parcel, limit: float) -> Outcome:
+    outcome = call(func, args, limit)
+    if isinstance(outcome.error, MemoryError):
+        # Earlier calls may have leaked it all, and we cannot get a fresh worker to find out.
+        return Outcome(fault=Fault.ACCIDENT, reason=f"{describe(outcome.error).rstrip('.')}.")
+    return outcome
+
+
+class Borrowed(Workers):
     """An executor that belongs to someone else, and stays open."""
 
     def __init__(self, func: Callable, size: int, executor: Executor) -> None:
-        self.size, self._executor, self._func = size, executor, _Parcel(func)
+        self.size = size
+        self.in_process = isinstance(executor, futures.ThreadPoolExecutor)
+        self._executor = executor
+        self._func = Parcel(func)
+        self._breakage: BaseException | None = None
 
-    def submit(self, args: tuple) -> Future:
-        return self._executor.submit(_evaluate_parcels, self._func, _Parcel(args))
+    def submit(self, args: tuple, allowance: Allowance | None = None) -> Future:
+        allowance = allowance or Allowance(inf)
+        future = self._submit(Parcel(args), allowance.seconds)
+        future.add_done_callback(partial(self._take_note, allowance))
+        return future
 
-
-class _Dask(_Borrowed):
-    """A Dask cluster, which is sent the function and its data once."""
-
-    def __init__(self, func: Callable, size: int, executor: Executor, client: Any) -> None:
-        super().__init__(func, size, executor)
-        self._client = client
-        self._scattered: Any = None
-
-    def submit(self, args: tuple) -> Future:
-        # Scattered data dies with the last worker that holds it.
-        if self._scattered is None or self._scattered.status in ("lost", "cancelled", "error"):
-            self._scattered = self._client.scatter(self._func, broadcast=True, hash=False)
-        # Dask would otherwise answer a repeated point of a noisy function from its cache.
-        return self._executor.submit(
-            _evaluate_parcels,
-            self._scattered,
-            _Parcel(args),
-            pure=False,  # type: ignore[call-arg]
-        )
-
-    def close(self) -> None:
-        self._scattered = None
-
-
-@contextmanager
-def open_workers(
-    func: Callable, n_jobs: int | None, executor: Executor | None = None
-) -> Iterator[Workers]:
-    """Give workers for ``func``: the executor's, or those of joblib's active backend."""
-    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
-        raise ValueError(f"n_jobs must be None or an integer other than 0, got {n_jobs!r}.")
-    with ExitStack() as stack:
-        if executor is None:
-            workers = _from_backend(func, n_jobs, stack)
-        else:
-            workers = _from_executor(func, n_jobs, executor)
-        yield stack.enter_context(closing(workers))
-
-
-def _from_executor(func: Callable, n_jobs: int | None, executor: Executor) -> Workers:
-    if not callable(getattr(executor, "submit", None)):
-        raise TypeError(f"executor must be a concurrent.futures.Executor, got {executor!r}.")
-    if hasattr(executor, "get_executor"):  # A Dask client, whose own futures are another kind.
-        executor = executor.get_executor()
-    client: Any = getattr(executor, "_client", None)
-    on_dask = hasattr(client, "scatter")
-    if n_jobs is None or n_jobs < 0:
-        # Executors have no public way to tell their size.
-        width = sum(client.nthreads().values()) if on_dask else getattr(executor, "_max_workers", 0)
-        if not width:
-            raise ValueError(
-                f"Cannot tell how many workers {executor!r} has. Set n_jobs to the number of "
-                "evaluations to keep in flight."
+    def check(self) -> None:
+        if self._breakage is not None:
+            self._breakage.add_note(
+                "Its trials are kept for the next run: give that a new executor."
             )
-        n_jobs = max(width + 1 + (n_jobs or -1), 1)
-    return _Dask(func, n_jobs, executor, client) if on_dask else _Borrowed(func, n_jobs, executor)
+            raise self._breakage
 
+    def _submit(self, args: Parcel, limit: float) -> Future:
+        task = call if self.in_process else _call_in_foreign_process
+        return self._executor.submit(task, self._func, args, limit)
 
-def _from_backend(func: Callable, n_jobs: int | None, stack: ExitStack) -> Workers:
-    backend, _ = get_active_backend()
-    size = joblib.effective_n_jobs(n_jobs)
-    if hasattr(getattr(backend, "client", None), "scatter"):
-        stack.enter_context(backend.retrieval_context())  # A waiting Dask task frees its thread.
-        executor = backend.client.get_executor(**backend.submit_kwargs)
-        return _Dask(func, n_jobs if n_jobs and n_jobs > 1 else size, executor, backend.client)
-    if size == 1:
-        return Inline(func)
-    if isinstance(backend, ThreadingBackend):
-        threads = futures.ThreadPoolExecutor(size)
-        stack.callback(threads.shutdown, wait=False, cancel_futures=True)
-        return _Borrowed(func, size, threads)
-    if isinstance(backend, LokyBackend | MultiprocessingBackend):
-        return _Processes(func, size, backend)
-    raise ValueError(
-        f"The joblib backend {type(backend).__name__} is not supported. Use 'loky', 'threading' "
-        "or 'dask', or give BayesSearch.run an executor."
-    )
+    def _take_note(self, allowance: Allowance, future: Future) -> None:
+        if future.cancelled():
+            return
+        if isinstance(error := future.exception(), BrokenExecutor):
+            self._breakage = error
+        elif error is None and not isnan(seconds := future.result().seconds):
+            allowance.charge(seconds)

@@ -19,7 +19,9 @@ class Goal:
         direction: str | Sequence[str] = "minimize",
         objective: Callable | None = None,
         constraints: Callable | Sequence[Callable] | None = None,
+        device: Any = "cpu",
     ) -> None:
+        self._device = device  # The functions get their samples there, so observations too.
         given: Any = direction if isinstance(direction, list | tuple) else [direction]
         self.directions: list[str] = list(given)
         if not self.directions or not all(
@@ -74,14 +76,16 @@ class Goal:
         named = {f"outcome_constraints[{i}]": each for i, each in enumerate(self.constraints)}
         for name, function in (named | {"objective": self.objective}).items():
             if function is not None and len(Y):
-                _apply(function, name, Y)
+                _apply(function, name, self._device, Y)
                 # Samples have more dimensions than observations, here of telltale sizes.
-                _apply(function, name, np.tile(Y[0], (n_outputs + 1, n_outputs + 2, 1)))
+                _apply(
+                    function, name, self._device, np.tile(Y[0], (n_outputs + 1, n_outputs + 2, 1))
+                )
 
     def values(self, Y: np.ndarray) -> np.ndarray:
         """Each trial's value in the user's sign: ``(n,)``, or ``(n, k)`` for k directions."""
         if self.objective is not None:
-            return _apply(self.objective, "objective", Y)
+            return _apply(self.objective, "objective", self._device, Y)
         return Y[:, : len(self.signs)] if self.is_pareto else Y[:, 0]
 
     def table(self, Y: np.ndarray) -> np.ndarray:
@@ -96,7 +100,9 @@ class Goal:
         """By how much each trial breaks the constraints, summed."""
         total = np.zeros(len(Y))
         for i, constraint in enumerate(self.constraints):
-            total += np.maximum(_apply(constraint, f"outcome_constraints[{i}]", Y), 0.0)
+            total += np.maximum(
+                _apply(constraint, f"outcome_constraints[{i}]", self._device, Y), 0.0
+            )
         return total
 
     def feasible(self, Y: np.ndarray) -> np.ndarray:
@@ -141,14 +147,14 @@ def best_row(gains: np.ndarray, eligible: np.ndarray, violation: Any = 0.0) -> i
     return int(rows[ranking[0]]) if len(rows) else None
 
 
-def _apply(function: Callable, name: str, Y: np.ndarray) -> np.ndarray:
+def _apply(function: Callable, name: str, device: Any, Y: np.ndarray) -> np.ndarray:
     """Evaluate a function of output tensors on observations."""
     import torch
 
     try:
         with torch.inference_mode(False), torch.enable_grad():
             result = function(
-                torch.tensor(Y, dtype=torch.float64, device="cpu").requires_grad_() + 0
+                torch.tensor(Y, dtype=torch.float64, device=device).requires_grad_() + 0
             )
     except Exception as error:
         raise ValueError(
@@ -166,4 +172,4 @@ def _apply(function: Callable, name: str, Y: np.ndarray) -> np.ndarray:
             f"{name} must give real numbers, got {result.dtype}. For y[..., 1] <= 5, write the "
             "constraint as y[..., 1] - 5."
         )
-    return result.detach().to(torch.float64).numpy()
+    return result.detach().to("cpu", torch.float64).numpy()

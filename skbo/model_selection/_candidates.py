@@ -11,9 +11,11 @@ from scipy.stats import rankdata
 
 from ..history._goal import best_row
 from ..history._history import History
-from ..history._trial import Trial
-from ._scores import Record, aligned
+from ..history._trial import Cause, Trial
+from ._scores import Record, aligned, failure_record
 from ._sklearn import format_results
+
+_CUT_SHORT = (Cause.CRASH, Cause.TIMEOUT)
 
 
 class Candidates:
@@ -29,20 +31,24 @@ class Candidates:
         Which lie within today's spaces.
     """
 
-    def __init__(self, histories: Iterable[History]) -> None:
+    def __init__(self, histories: Iterable[History], n_folds: int) -> None:
         self.points: list[dict] = []
         self.trials: list[Trial] = []
+        self.records: list[Record] = []
         inside = []
         for history in histories:
             for number in np.sort(history.told()).tolist():
-                if history[number].reports:  # One that was told to searches_ has no folds.
-                    self.points.append(history.point(number))
-                    self.trials.append(history[number])
-                    inside.append(history.inside[number])
+                trial = history[number]
+                if not (trial.reports or trial.cause in _CUT_SHORT):
+                    continue  # It was told to one of searches_, and has no folds.
+                folds = {report.step: report.details for report in trial.reports}
+                self.records += [
+                    folds.get(k) or failure_record(trial.message) for k in range(n_folds)
+                ]
+                self.points.append(history.point(number))
+                self.trials.append(trial)
+                inside.append(history.inside[number])
         self.inside = np.array(inside, dtype=bool)
-        self.records: list[Record] = [
-            report.details or {} for trial in self.trials for report in trial.reports
-        ]
 
     def __len__(self) -> int:
         return len(self.points)
@@ -64,7 +70,8 @@ class Candidates:
     def best(self, gains: np.ndarray, violation: np.ndarray) -> int | None:
         """The best row within the spaces, among those that could be fitted at all if any could."""
         fitted = np.reshape([r["fit_error"] is None for r in self.records], (len(self), -1))
-        eligible = self.inside & fitted.any(axis=1)
+        is_whole = np.array([trial.cause not in _CUT_SHORT for trial in self.trials])
+        eligible = self.inside & fitted.any(axis=1) & is_whole
         best = best_row(gains, eligible if eligible.any() else self.inside, violation)
         if best is not None and not violation[best] <= 0:
             warnings.warn(

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import copy
+import functools
 import hashlib
-from collections.abc import Iterator, Mapping
+import inspect
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,7 @@ from sklearn.base import clone
 from ..space._categories import label
 from ..storage._address import Address, open_storage, resolve
 from ..storage._patience import persist
-from ._sklearn import scorer_parts
+from ._sklearn import routes, scorer_parts
 
 # Settings that do not change what an estimator learns, and a value that any estimator takes.
 _IMMATERIAL = {"n_jobs": None, "verbose": 0, "memory": None}
@@ -69,35 +71,106 @@ def repeatable(splitter: Any, data: str) -> Any:
     return seeded
 
 
-def describe(estimator: Any, scoring: Any, folds: list[tuple], outputs: list[str]) -> dict:
-    """What the scores depend on, other than the data and the candidate."""
-    plain = {
-        name: _IMMATERIAL[last]
-        for name in estimator.get_params()
-        if (last := name.rpartition("__")[2]) in _IMMATERIAL
-    }
-    return {
-        "estimator": label(clone(estimator).set_params(**plain)),
-        "scorer": label(scorer_parts(scoring)),
-        "folds": fingerprint([[np.asarray(part) for part in fold] for fold in folds]),
-        "objective": outputs,
-    }
+class Contexts:
+    """Tells the studies of one fit from those of any other problem, and finds them in a storage.
 
-
-def find_study(
-    storage: Any, context: dict[str, Any], details: dict[str, Any], is_clone: bool
-) -> Address:
-    """Name the study of one space.
-
-    The search that the user made has a fixed name, so that other data is refused. Its clones are
-    there to be fitted on other data, and have a study for each data set.
+    Attributes
+    ----------
+    data : str
+        A digest of the data and the metadata, which names the studies of a clone.
     """
-    for name, header in persist(open_storage(resolve(storage)).catalogue).items():
-        if all(header.context.get(key) == context[key] for key in ("data", "subspace")):
-            return Address(storage, name, context, details)
-    name = f"data-{context['data']}" if is_clone else "default"
-    name = f"{name}/{context['subspace']}" if context["subspace"] else name
-    return Address(storage, name, context, details)
+
+    def __init__(self, storage: Any, X: Any, y: Any, metadata: dict[str, Any]) -> None:
+        self._storage = storage
+        self._stored = persist(open_storage(resolve(storage)).catalogue)
+        lasting = {name: _without_state(value) for name, value in metadata.items()}
+        self._given = {"X": fingerprint(X), "y": fingerprint(y)}
+        self._given |= {f"the fit parameter {k!r}": fingerprint(v) for k, v in lasting.items()}
+        self._names = set(metadata)
+        self.data = self._stored_digest(lambda: fingerprint([X, y, metadata])) or fingerprint(
+            list(self._given.items())
+        )
+
+    def address(
+        self, tuner: Any, folds: list[tuple], outputs: list[str], subspace: int, is_clone: bool
+    ) -> Address:
+        """The study of one space.
+
+        The search that the user made has a fixed name, so that other data is refused. Its clones
+        are there to be fitted on other data, and have a study for each data set.
+        """
+        plain = {
+            name: _IMMATERIAL[last]
+            for name in tuner.estimator.get_params()
+            if (last := name.rpartition("__")[2]) in _IMMATERIAL
+        }
+        estimator = clone(tuner.estimator).set_params(**plain)
+        shared = {
+            "estimator": label(estimator),
+            "scorer": label(scorer_parts(tuner.scoring)),
+            "folds": fingerprint([[np.asarray(part) for part in fold] for fold in folds]),
+            "objective": outputs,
+            "subspace": subspace,
+        }
+        parts = self._given | shared | routes(tuner, self._names)
+        parts["cv"] = parts.pop("folds")
+        context = {"data": self.data, **shared, "parts": parts}
+        settings = {
+            name: label(value)
+            for name, value in estimator.get_params().items()
+            if not hasattr(value, "get_params") and name.rpartition("__")[2] != "steps"
+        }
+        details = {
+            "refit": tuner.refit if isinstance(tuner.refit, str) else None,
+            "error_score": "raise" if tuner.error_score == "raise" else float(tuner.error_score),
+            "n_folds": len(folds),
+            "settings": {"estimator": settings},
+        }
+        for name, header in self._stored.items():
+            if (header.context.get("data"), header.context.get("subspace")) == (
+                self.data,
+                subspace,
+            ):
+                return Address(self._storage, name, context, details)
+        name = f"data-{self.data}" if is_clone else "default"
+        return Address(self._storage, f"{name}/{subspace}" if subspace else name, context, details)
+
+    def _stored_digest(self, as_in_format_1: Callable[[], str]) -> str | None:
+        """The digest under which the storage knows this data, if it does."""
+        contexts = [header.context for header in self._stored.values() if "data" in header.context]
+        for context in contexts:
+            parts = context.get("parts", {})
+            given = {k: v for k, v in parts.items() if k in ("X", "y") or k.startswith("the fit ")}
+            if given == self._given:
+                return context["data"]
+        older = {context["data"] for context in contexts if "parts" not in context}
+        return digest if older and (digest := as_in_format_1()) in older else None
+
+
+def _without_state(value: Any) -> Any:
+    """Metadata with each callback cut down to its settings, as a fit leaves its state in it."""
+    if isinstance(value, list | tuple) and any(map(_is_callback, value)):
+        return [_without_state(item) for item in value]
+    if not _is_callback(value):
+        return value
+    if inspect.isfunction(value):
+        name = value.__qualname__
+        captured = [cell.cell_contents for cell in value.__closure__ or ()]
+        settings = [*value.__code__.co_names, *value.__code__.co_consts, *captured]
+    else:
+        name = type(value).__qualname__
+        settings = [
+            getattr(value, k, None) for k in inspect.signature(type(value).__init__).parameters
+        ]
+    return [name, [each for each in settings if isinstance(each, str | int | float)]]
+
+
+def _is_callback(value: Any) -> bool:
+    if isinstance(value, type | functools.partial) or hasattr(value, "get_params"):
+        return False
+    if inspect.isroutine(value):
+        return inspect.isfunction(value) and bool(value.__closure__)
+    return callable(value) or "Callback" in str([base.__name__ for base in type(value).__mro__])
 
 
 def split_name(name: str) -> tuple[str, int]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +12,7 @@ from typing import Any
 from sklearn import config_context, get_config
 from sklearn.base import clone
 
+from ..execution._outcome import Accident
 from ._sklearn import fit_and_score
 
 # A filter holds its class of warning, and unpickling one of these would import torch.
@@ -26,6 +28,17 @@ def draw_folds(splitter: Any, X: Any, y: Any, split_params: dict[str, Any]) -> l
             "fit used up, give a list."
         )
     return folds
+
+
+def is_out_of_memory(result: dict) -> bool:
+    """Whether a fit that was given ``error_score`` failed for want of memory."""
+    return _raised(result, r"[\w.]*MemoryError")
+
+
+def _raised(result: dict, name: str) -> bool:
+    """Whether a fit ended with this exception. scikit-learn keeps only its traceback, as text."""
+    last = (result["fit_error"] or "").rpartition("Traceback (most recent call last)")[2]
+    return re.search(rf"^{name}\b", last, re.MULTILINE) is not None
 
 
 class FoldFitter:
@@ -48,7 +61,7 @@ class FoldFitter:
     def __call__(self, params: dict, fold: int, place: tuple[int, int], task: Any) -> dict:
         train, test = self.folds[fold]
         with config_context(**self._config), self._callers_filters():
-            return fit_and_score(
+            result = fit_and_score(
                 clone(self.estimator),
                 parameters=params,
                 train=train,
@@ -59,6 +72,9 @@ class FoldFitter:
                 task=task,
                 **self._arguments,
             )
+        if _raised(result, r"skbo\.Accident"):  # error_score is for failures of the settings.
+            raise Accident(result["fit_error"].rpartition("Accident: ")[2].strip())
+        return result
 
     @contextmanager
     def _callers_filters(self) -> Iterator[None]:

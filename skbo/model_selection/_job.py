@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from math import ceil
 from typing import Any
 
+from ..execution._outcome import Outcome
 from ..execution._progress import Progress
-from ..execution._workers import Outcome
 from ..history._trial import Report
-from ..search import BayesSearch
 from ..search._loop import Evaluation, Job
 from ._scores import Record, to_record
 from ._sklearn import FitTasks
@@ -38,12 +38,11 @@ class CrossValidation(Job):
         self._n_folds = n_folds
         self._told = told
         self._tasks = tasks
-        self._progress = progress
+        self.progress = progress
         self._best: float | None = None
 
-    def turn_to(self, search: BayesSearch, total: int, after_batch: Callable[[], bool]) -> None:
+    def turn_to(self, total: int, after_batch: Callable[[], bool]) -> None:
         """Begin on a space that is to have `total` candidates."""
-        self._search = search
         self._total = total
         self._after_batch = after_batch
 
@@ -55,12 +54,15 @@ class CrossValidation(Job):
     def reports(self, outcomes: list[Outcome], earlier: tuple[Report, ...]) -> tuple[Report, ...]:
         done = {report.step for report in earlier}
         folds = [fold for fold in range(self._n_folds) if fold not in done]
-        records = map(to_record, outcomes)
-        fresh = [Report(fold, details=record) for fold, record in zip(folds, records, strict=False)]
+        fresh = [
+            Report(fold, details=to_record(outcome.value))
+            for fold, outcome in zip(folds, outcomes, strict=False)
+            if outcome.is_value
+        ]
         return tuple(sorted([*earlier, *fresh], key=lambda report: report.step))
 
     def evaluation(self, outcomes: list[Outcome], earlier: tuple[Report, ...]) -> Evaluation:
-        self.is_halted |= any(each.value.get("stop") for each in outcomes if each.error is None)
+        self.is_halted |= any(each.value.get("stop") for each in outcomes)
         reports = self.reports(outcomes, earlier)
         records = [report.details or {} for report in reports]
         errors = [record["fit_error"] for record in records if record["fit_error"]]
@@ -68,11 +70,15 @@ class CrossValidation(Job):
         seconds = sum(record["fit_time"] + record["score_time"] for record in records)
         return Evaluation(self._told(records), seconds, message, reports)
 
-    def count(self) -> None:
-        best = getattr(self._search, "best_value_", None) if self._progress.shown else None
+    def window(self, n_workers: int) -> int:
+        # One candidate more than fills the workers, for them to take while the next is chosen.
+        in_flight = 1 if n_workers == 1 else ceil(n_workers / self._n_folds) + 1
+        return in_flight + self.batch_size - 1
+
+    def best_so_far(self, best: float | None) -> float | None:
         if best is not None:
             self._best = best if self._best is None else max(self._best, best)
-        self._progress.advance(self._best)
+        return self._best
 
     def wants_to_stop(self, batch_is_over: bool) -> bool:
         return (batch_is_over and self._after_batch()) or self.is_halted

@@ -57,7 +57,8 @@ class LoadedSearchCV(LoadedStudy):
     @property
     def n_splits_(self) -> int:
         """The number of folds."""
-        return len(self._find().candidates.trials[0].reports)
+        candidates = self._find().candidates
+        return len(candidates.records) // len(candidates)
 
     @property
     def best_index_(self) -> int:
@@ -125,10 +126,12 @@ class LoadedSearchCV(LoadedStudy):
 
     def _find(self) -> _Found:
         searches = self.searches_
-        candidates = Candidates(core_of(each).study.history for each in searches)
+        header = header_of(searches[0])
+        histories = [core_of(each).study.history for each in searches]
+        counts = (len(trial.reports) for each in histories for trial in each.trials.values())
+        candidates = Candidates(histories, header.details.get("n_folds") or max(counts, default=0))
         if not len(candidates):
             raise NotFittedError("No candidate has finished yet: see results_.")
-        header = header_of(searches[0])
         names = score_names(candidates.records)
         train = any("train_scores" in record for record in candidates.records)
         results = candidates.tabulate(names, header.details.get("error_score", nan), train)

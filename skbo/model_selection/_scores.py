@@ -13,20 +13,21 @@ from typing import Any
 
 import numpy as np
 
-from ..execution._workers import Outcome
 from ..history._goal import Goal
 
 Record = dict[str, Any]
 
 
-def to_record(outcome: Outcome) -> Record:
-    """The record of a fold that was fitted, or whose worker died."""
-    if outcome.died:
-        error = outcome.message
-        return {"fit_time": nan, "score_time": nan, "fit_error": error, "test_scores": nan}
-    record = {key: outcome.value[key] for key in ("fit_time", "score_time", "fit_error")}
+def failure_record(message: str) -> Record:
+    """The record of a fold that was never fitted to its end."""
+    return {"fit_time": nan, "score_time": nan, "fit_error": message, "test_scores": nan}
+
+
+def to_record(result: dict[str, Any]) -> Record:
+    """The record of what scikit-learn gives for one fold."""
+    record = {key: result[key] for key in ("fit_time", "score_time", "fit_error")}
     for key in ("test_scores", "train_scores"):
-        scores = outcome.value.get(key)
+        scores = result.get(key)
         if isinstance(scores, dict):
             record[key] = {name: float(score) for name, score in scores.items()}
         elif scores is not None:
@@ -69,7 +70,7 @@ class Target:
     """
 
     def __init__(
-        self, names: list[str] | None, objective: Any, constraints: Any, refit: Any
+        self, names: list[str] | None, objective: Any, constraints: Any, refit: Any, device: Any
     ) -> None:
         constraints = Goal(constraints=constraints).constraints
         self._refit = refit
@@ -94,7 +95,8 @@ class Target:
             "objective": _ByName(objective, self._outputs) if self._is_function else None,
             "outcome_constraints": [_ByName(each, self._outputs) for each in constraints] or None,
         }
-        self.goal = Goal(*self.settings.values())
+        direction, function, limits = self.settings.values()
+        self.goal = Goal(direction, function, limits, device)
         self.is_chosen = objective is not None and not self.goal.is_pareto
         self._try_functions()
 

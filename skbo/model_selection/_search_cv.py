@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 import warnings
 from numbers import Integral, Real
 from typing import Any, ClassVar, Self
@@ -11,10 +12,12 @@ from scipy.optimize import OptimizeResult
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.metadata_routing import UNUSED
 
-from .._checks import check_callback
+from .._checks import check_callback, check_seconds
 from .._interrupts import uninterrupted
 from ..search import BayesSearch
 from ..search._pickles import stamped, unstamped
+from ..storage._passwords import WithoutPassword
+from ..storage._patience import waiting_until
 from ._ready import is_auto
 from ._searches import Searches
 from ._sklearn import BaseSearchCV, Interval, StrOptions, fit_context
@@ -86,12 +89,16 @@ class BayesSearchCV(BaseSearchCV):
     device : str, default="cpu"
         The torch device of the surrogate.
     storage : str or path, optional
-        An SQLite file that keeps each finished candidate, so that a second `fit` carries on.
+        An SQLite file or a URL ``"postgresql://..."`` that keeps each finished candidate, so that
+        a second `fit` carries on.
     earlier_values : dict, optional
         For a parameter that is newer than the candidates in ``storage``, the value that it had in
         those. The default is the estimator's own setting.
     timeout : float, optional
         End the search after this many seconds. The refit comes on top.
+    trial_timeout : float, optional
+        End a candidate whose fits have taken this many seconds in all. It fails, whatever
+        ``error_score`` is. To make that possible, one job runs in a worker process too.
     reproducible : bool, default=True
         Whether results are taken in the order the candidates started, so that ``random_state``
         and ``n_jobs`` fix the search. If not, no worker waits behind a slow candidate.
@@ -143,11 +150,13 @@ class BayesSearchCV(BaseSearchCV):
         "random_state": ["random_state", np.random.Generator],
         "objective": [str, list, tuple, callable, None],
         "timeout": [Interval(Real, 0, np.inf, closed="both"), None],
+        "trial_timeout": [Interval(Real, 0, np.inf, closed="right"), None],
         "reproducible": ["boolean"],
         "progress": ["boolean", StrOptions({"auto"})],
     }
     # These are named in fit, but the search itself consumes no metadata.
     __metadata_request__fit: ClassVar[dict] = {"groups": UNUSED, "callback": UNUSED}
+    storage: Any = WithoutPassword()
     _is_clone = False
     _searches: Searches | None = None
 
@@ -184,6 +193,7 @@ class BayesSearchCV(BaseSearchCV):
         storage: Any = None,
         earlier_values: dict[str, Any] | None = None,
         timeout: float | None = None,
+        trial_timeout: float | None = None,
         reproducible: bool = True,
         progress: bool | str = "auto",
     ) -> None:
@@ -218,6 +228,7 @@ class BayesSearchCV(BaseSearchCV):
         self.storage = storage
         self.earlier_values = earlier_values
         self.timeout = timeout
+        self.trial_timeout = trial_timeout
         self.reproducible = reproducible
         self.progress = progress
 
@@ -294,7 +305,8 @@ class BayesSearchCV(BaseSearchCV):
         if groups is not None:
             metadata["groups"] = groups
         callbacks = check_callback(callback)
-        tuning = Tuning(self, X, y, metadata, self._is_clone)
+        with waiting_until(time.monotonic() + check_seconds("timeout", self.timeout)):
+            tuning = Tuning(self, X, y, metadata, self._is_clone)
 
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, name)  # Nothing of an earlier fit may pass for part of this one.

@@ -87,7 +87,11 @@ class Searches:
     def _make(self, subspace: dict[str, Any], address: Address | None, seed: Any) -> BayesSearch:
         params = self._params
         target = Target(
-            self._scorers, params["objective"], params["outcome_constraints"], params["refit"]
+            self._scorers,
+            params["objective"],
+            params["outcome_constraints"],
+            params["refit"],
+            params["device"],
         )
         settings = {
             **clone(

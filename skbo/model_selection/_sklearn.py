@@ -9,6 +9,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from joblib.parallel import effective_n_jobs, eval_expr
+from sklearn import get_config
 from sklearn.base import _fit_context as fit_context
 from sklearn.metrics._scorer import _MultimetricScorer, _Scorer
 from sklearn.model_selection._search import BaseSearchCV
@@ -29,6 +30,7 @@ __all__ = [
     "limit_jobs",
     "named_scorers",
     "report_failures",
+    "routes",
     "scorer_parts",
 ]
 
@@ -61,6 +63,25 @@ def limit_jobs(n_jobs: int | None, pre_dispatch: int | str) -> int | None:
             f"'2*n_jobs', got {pre_dispatch!r}."
         )
     return limit if limit < size else n_jobs
+
+
+def routes(search: Any, names: set[str]) -> dict[str, Any]:
+    """Where a search sends the metadata of these names: a line for each step that is asked."""
+    found: dict[str, Any] = {}
+    if not names:
+        return found
+    if not get_config()["enable_metadata_routing"]:
+        return {"metadata routing": "off"}
+
+    def visit(node: dict[str, Any], path: list[str]) -> None:
+        for key, value in node.items():
+            if isinstance(value, dict):
+                visit(value, path if key in ("router", "$self_request") else [*path, key])
+            elif key != "mapping" and value is not None and (key in names or value in names):
+                found[f"the request of {'.'.join(path)} for {key!r}"] = value
+
+    visit(search.get_metadata_routing()._serialize(), [])
+    return {"metadata routing": "on"} | found
 
 
 def scorer_parts(scoring: Any) -> Any:

@@ -6,7 +6,7 @@ import time
 import warnings
 from collections.abc import Callable
 from functools import partial
-from math import ceil, inf
+from math import inf
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -15,15 +15,17 @@ from sklearn.base import is_classifier
 from sklearn.model_selection import check_cv
 from sklearn.utils import indexable
 
+from .._interrupts import terminating_gently
+from ..execution._choice import open_workers
 from ..execution._progress import Progress
-from ..execution._workers import Workers, open_workers
+from ..execution._workers import Workers
 from ..search import BayesSearch
 from ..search._loop import Loop
 from ..search._readable import core_of
 from ..storage._address import Address
 from ._candidates import Candidates, take_rows
-from ._context import describe, find_study, fingerprint, repeatable
-from ._folds import FoldFitter, draw_folds
+from ._context import Contexts, repeatable
+from ._folds import FoldFitter, draw_folds, is_out_of_memory
 from ._job import CrossValidation
 from ._ready import is_auto, ready_search
 from ._scores import Record, Target, score_names
@@ -66,7 +68,9 @@ class Tuning:
         self._n_jobs = limit_jobs(tuner.n_jobs, tuner.pre_dispatch)
         self._scorer, _ = tuner._get_scorers()
         self._names = list(named_scorers(self._scorer) or ()) or None
-        self._target = Target(self._names, tuner.objective, tuner.outcome_constraints, tuner.refit)
+        self._target = Target(
+            self._names, tuner.objective, tuner.outcome_constraints, tuner.refit, tuner.device
+        )
         if not self._names and not callable(tuner.scoring):
             self._target.outputs(None)  # Refuses an objective that names a scorer.
 
@@ -75,9 +79,9 @@ class Tuning:
         self._routed = tuner._get_routed_params_for_fit(metadata)
         self.tasks = FitTasks(tuner, X, y, metadata.get("sample_weight"))
         splitter = check_cv(tuner.cv, y, classifier=is_classifier(tuner.estimator))
-        self._data = None if tuner.storage is None else fingerprint([X, y, metadata])
-        if self._data is not None:
-            splitter = repeatable(splitter, self._data)
+        self._contexts = None if tuner.storage is None else Contexts(tuner.storage, X, y, metadata)
+        if self._contexts is not None:
+            splitter = repeatable(splitter, self._contexts.data)
         self._folds = draw_folds(splitter, X, y, self._routed.splitter.split)
 
         params = {name: getattr(tuner, name) for name in SHAPING}
@@ -98,16 +102,21 @@ class Tuning:
         has_output = tuner.progress == "auto" and (tuner.verbose or self.tasks.active)
         progress = Progress(n_left, False if has_output else tuner.progress)
         job = CrossValidation(n_folds, tuner.n_points, self._told, self.tasks, progress)
+        killable = (tuner.trial_timeout or inf) < inf
         with (
+            terminating_gently(),
             self.tasks.search(n_folds * n_left),
-            open_workers(self._fitter(), self._n_jobs) as workers,
+            open_workers(
+                self._fitter(), self._n_jobs, killable=killable, is_out_of_memory=is_out_of_memory
+            ) as workers,
             progress,
         ):
             self._search_in_turn(job, workers, callbacks)
 
     def candidates(self) -> Candidates:
         """Every finished candidate."""
-        return Candidates(core_of(each.search).study.refresh() for each in self._subspaces)
+        histories = [core_of(each.search).study.refresh() for each in self._subspaces]
+        return Candidates(histories, len(self._folds))
 
     def check_outcome(self, candidates: Candidates) -> None:
         """Refuse a search that has nothing to choose from, and warn of the fits that failed."""
@@ -185,9 +194,7 @@ class Tuning:
             seed = int(seed) + i if isinstance(seed, Integral) else seed
             own = {"space": space, "initial_points": points[i], "earlier_values": earlier[i]}
             search = self.searches.add(own, self._address(i), seed)
-            core = core_of(search)
-            core.check()
-            history = core.study.refresh()
+            history = core_of(search).study.refresh()
             missing = max(total - history.n_finished, 0)
             if (untried := count_untried(history, missing)) < missing:
                 warnings.warn(
@@ -201,16 +208,10 @@ class Tuning:
         return subspaces
 
     def _address(self, subspace: int) -> Address | None:
-        if self._data is None:
+        if self._contexts is None:
             return None
-        tuner = self._tuner
-        context = describe(tuner.estimator, tuner.scoring, self._folds, self._target.describe())
-        details = {
-            "refit": tuner.refit if isinstance(tuner.refit, str) else None,
-            "error_score": "raise" if tuner.error_score == "raise" else float(tuner.error_score),
-        }
-        context = {"data": self._data, **context, "subspace": subspace}
-        return find_study(tuner.storage, context, details, self._is_clone)
+        outputs = self._target.describe()
+        return self._contexts.address(self._tuner, self._folds, outputs, subspace, self._is_clone)
 
     def _search_in_turn(
         self, job: CrossValidation, workers: Workers, callbacks: list[Callable]
@@ -218,21 +219,19 @@ class Tuning:
         """Search one space after another. Each has its share of the time that is left."""
         tuner = self._tuner
         deadline = inf if tuner.timeout is None else time.monotonic() + tuner.timeout
-        # One candidate more than fills the workers, for them to take while the next is chosen.
-        in_flight = 1 if workers.size == 1 else ceil(workers.size / len(self._folds)) + 1
-        for i, (search, total, loop) in enumerate(self._subspaces):
+        for i, (_, total, loop) in enumerate(self._subspaces):
             if job.is_halted or not loop.left:
                 continue
             share = loop.left / sum(later.loop.left for later in self._subspaces[i:])
             now = time.monotonic()
-            job.turn_to(search, total, partial(self._call_back, callbacks, i))
+            job.turn_to(total, partial(self._call_back, callbacks, i))
             loop.run(
                 job,
                 workers,
-                window=in_flight + tuner.n_points - 1,
                 ordered=tuner.reproducible,
                 deadline=deadline,
                 last_start=now + share * max(deadline - now, 0),
+                trial_timeout=tuner.trial_timeout or inf,
             )
 
     def _fitter(self) -> FoldFitter:

@@ -6,16 +6,20 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from datetime import timedelta
+from math import inf
 from typing import Any, Self
 
 from sklearn.base import BaseEstimator
 
 from .._checks import check_callback, check_count, check_number, check_option, check_seconds
+from .._interrupts import terminating_gently
+from ..execution._choice import open_workers
 from ..execution._progress import Progress
-from ..execution._workers import Inline, open_workers
 from ..history._told import BLANK, FAILURE, PLANNED, read_results, warn_of_blanks
+from ..storage._passwords import WithoutPassword
+from ..storage._patience import waiting_until
 from ._calls import Calls
 from ._core import PARAMS, Core, differing
 from ._loop import Loop
@@ -57,7 +61,8 @@ class BayesSearch(Readable, BaseEstimator):
         Whether to search in a moving box around the best point. With the default surrogate,
         ``"auto"`` does so after 256 trials, and models only those nearest to that point.
     storage : str or path, optional
-        An SQLite file that keeps the trials, and that several processes may share.
+        An SQLite file that keeps the trials, and that several processes may share, or a URL
+        ``"postgresql://..."`` for several machines.
     earlier_values : dict, optional
         For each parameter that is newer than some trials, the value that it had in those.
     device : str, default="cpu"
@@ -75,6 +80,7 @@ class BayesSearch(Readable, BaseEstimator):
     1.0
     """
 
+    storage: Any = WithoutPassword()
     _core: Core | None = None
     # A pickled core and its parameters. It waits for the first use, as the objects that it refers
     # to may not be whole until all of the pickle has been read.
@@ -142,7 +148,7 @@ class BayesSearch(Readable, BaseEstimator):
         blank = PLANNED if by_name else BLANK
         results = read_results(len(observed.points), y, core.goal, y_std, blank=blank)
         warn_of_blanks(results)
-        last = self._core
+        last = self._last_core() if self.storage is not None else None
         if last is not None and last.study.uuid == core.study.uuid:
             last.study.save()  # Results that a run could not store must not be dropped.
         core.study.tell(observed, results, skip_known=True)
@@ -250,6 +256,7 @@ class BayesSearch(Readable, BaseEstimator):
         n_jobs: int | None = None,
         executor: Executor | None = None,
         timeout: float | None = None,
+        trial_timeout: float | None = None,
         callback: Callable | Sequence[Callable] | None = None,
         progress: bool | str = "auto",
         total: bool = False,
@@ -271,6 +278,10 @@ class BayesSearch(Readable, BaseEstimator):
         timeout : float, optional
             Return after this many seconds. Evaluations on workers are then given up; one in the
             caller's own thread runs to its end.
+        trial_timeout : float, optional
+            End an evaluation after this many seconds, as a failed trial. To make that possible,
+            one job runs in a worker process too. A call on a thread or on an ``executor`` cannot
+            be killed: it goes on, but its worker is freed.
         callback : callable or list of callable, optional
             Called with the search after each result. If it returns true, no more trials start.
         progress : bool or "auto", default="auto"
@@ -290,15 +301,19 @@ class BayesSearch(Readable, BaseEstimator):
         check_option("on_error", on_error, ("raise", "record"))
         check_option("total", total, (True, False))
         seconds = check_seconds("timeout", timeout)
+        limit = check_seconds("trial_timeout", trial_timeout, positive=True)
         callbacks = check_callback(callback)
-        self._current_core().check()
-        loop = Loop(self, int(n_calls), total)
+        with waiting_until(time.monotonic() + seconds):
+            loop = Loop(self, int(n_calls), total)
         bar = Progress(loop.left, progress)
         job = Calls(self, func, callbacks, bar, records_errors=on_error == "record")
-        here = executor is None and n_jobs in (None, 1)  # Whatever joblib's configuration says.
-        place = nullcontext(Inline(func)) if here else open_workers(func, n_jobs, executor)
-        with place as workers, bar:
-            loop.run(job, workers, window=workers.size, deadline=time.monotonic() + seconds)
+        alone = n_jobs in (None, 1)  # Whatever joblib's configuration says.
+        with (
+            terminating_gently(),
+            open_workers(func, n_jobs, executor, alone=alone, killable=limit < inf) as workers,
+            bar,
+        ):
+            loop.run(job, workers, deadline=time.monotonic() + seconds, trial_timeout=limit)
         return self
 
     def set_params(self, **params: Any) -> Self:

@@ -6,15 +6,15 @@ from collections.abc import Callable
 from typing import Any
 
 from .._returns import check_none_is_meant
+from ..execution._outcome import Outcome
 from ..execution._progress import Progress
-from ..execution._workers import Outcome
 from ..history._trial import Report
 from ._loop import Evaluation, Job
 from ._readable import Readable, core_of
 
 
 class Calls(Job):
-    """Calls a function of the point, moves the bar, and shows the search to the callbacks."""
+    """Calls a function of the point, and shows the search to the callbacks."""
 
     def __init__(
         self,
@@ -27,7 +27,7 @@ class Calls(Job):
         self._search = search
         self._func = func
         self._callbacks = callbacks
-        self._progress = progress
+        self.progress = progress
         self.records_errors = records_errors
 
     def tasks(self, number: int, point: Any, reports: tuple[Report, ...]) -> list[tuple]:
@@ -39,10 +39,6 @@ class Calls(Job):
         if returned_none and core_of(self._search).study.history.n_outputs is None:
             check_none_is_meant(self._func)
         return Evaluation(outcome.value, outcome.seconds, outcome.message)
-
-    def count(self) -> None:
-        best = getattr(self._search, "best_value_", None) if self._progress.shown else None
-        self._progress.advance(best)
 
     def wants_to_stop(self, batch_is_over: bool) -> bool:
         if not batch_is_over:

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger("skbo")
 
-GOAL_PARAMS = ("direction", "objective", "outcome_constraints")
+GOAL_PARAMS = ("direction", "objective", "outcome_constraints", "device")
 _STUDY_PARAMS = ("search_space", "storage", "earlier_values")
 PARAMS = (*_STUDY_PARAMS, *GOAL_PARAMS, *Settings._fields, "initial_points", "random_state")
 

@@ -198,12 +198,12 @@ def rebuild(description: dict[str, Any], seen: Iterable[Mapping[str, Any]]) -> S
     dimensions = {}
     for entry in entries:
         name = entry["name"]
-        when = {
-            parent: [categories[parent][repr(v)] for v in values]
-            if parent in categories
-            else values
-            for parent, values in entry.get("when", {}).items()
-        }
+        when = {}
+        for parent, values in entry.get("when", {}).items():
+            if parent in categories:
+                values = [categories[parent][repr(data)] for data in values]
+            is_one = len(values) == 1 and not isinstance(values[0], list)
+            when[parent] = values[0] if is_one else values
         dimension: Dimension
         if name in categories:
             options = {"prior": entry.get("prior"), "ordered": entry.get("ordered", False)}

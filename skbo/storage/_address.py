@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, field
+import re
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ._memory import MemoryStorage
+from ._passwords import hide_password
 from ._protocol import Storage
 from ._sqlite import SQLiteStorage
 
 _SQLITE = "sqlite:///"
+_POSTGRESQL = re.compile(r"postgres(ql)?(\+\w+)?://")  # SQLAlchemy's URLs name a driver.
 
 
 @dataclass(frozen=True)
@@ -34,25 +37,29 @@ def resolve(storage: Any) -> Address:
         return address
     if not isinstance(address.path, str | os.PathLike):
         raise TypeError(f"storage must be None or a path such as 'study.db', got {storage!r}.")
-    text = os.fsdecode(address.path)
+    text = hide_password(os.fsdecode(address.path))
+    if _POSTGRESQL.match(text):
+        return replace(address, path=text)
     path = text.removeprefix(_SQLITE)
     if path in ("", ":memory:") or "://" in path:
-        scheme, is_url, _ = text.partition("://")  # The rest of a URL may hold a password.
         raise ValueError(
-            "storage must be the path of a file, such as 'study.db', or None to keep the trials "
-            f"in memory, got {f'{scheme}://...' if is_url else text!r}."
+            "storage must be the path of a file, such as 'study.db', a URL 'postgresql://...', "
+            f"or None to keep the trials in memory, got {text!r}."
         )
-    path = os.path.realpath(os.path.expanduser(path))
-    return Address(path, address.name, address.context, address.details)
+    return replace(address, path=os.path.realpath(os.path.expanduser(path)))
 
 
 def is_file(address: Address) -> bool:
     """Whether a resolved address is that of a file."""
-    return address.path is not None
+    return address.path is not None and not _POSTGRESQL.match(address.path)
 
 
 def open_storage(address: Address) -> Storage:
     """The storage at a resolved address. Nothing is read or written yet."""
     if address.path is None:
         return MemoryStorage()
-    return SQLiteStorage(address.path, address.name)
+    if is_file(address):
+        return SQLiteStorage(address.path, address.name)
+    from ._postgresql import PostgreSQLStorage  # psycopg is optional.
+
+    return PostgreSQLStorage(address.path, address.name)

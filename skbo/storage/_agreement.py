@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -30,15 +31,39 @@ def read_earlier_values(given: Any, encoding: Encoding) -> dict[str, Any]:
 
 def other_problem(stored: Header, ours: Header) -> str | None:
     """Say why the stored values would mean something else in our search, if they would."""
-    then = {"direction": stored.directions, **stored.context}
-    now = {"direction": ours.directions, **ours.context}
-    for key in now | then:
-        if then.get(key) != now.get(key):
-            return (
-                f"its trials were made with {key}={then.get(key)!r}, and this search has "
-                f"{key}={now.get(key)!r}. Put that back, or choose another path."
-            )
-    return None
+    then, now = dict(stored.context), dict(ours.context)
+    if bool(then) != bool(now):
+        owner = "BayesSearchCV" if then else "BayesSearch"
+        return f"it is the study of a {owner}. Read it with load_study, or choose another path."
+    # Format 1 had a few digests. Since then, "parts" tells the same and more, piece by piece.
+    parts = then.pop("parts", None), now.pop("parts", None)
+    if None not in parts:
+        then, now = parts
+    then = {"direction": stored.directions} | then
+    now = {"direction": ours.directions} | now
+    differences = [
+        difference
+        for key in now | then
+        if then.get(key) != now.get(key)
+        for difference in _differences(key, then, now, stored.details, ours.details)
+    ]
+    if not differences:
+        return None
+    listed = "; ".join(differences[:5])
+    return f"its trials are of another problem: {listed}. Put that back, or choose another path."
+
+
+def _differences(key: str, then: dict, now: dict, *details: dict) -> list[str]:
+    """Word a difference. `details` may list the settings that make up what differs."""
+    before, after = (each.get("settings", {}).get(key, {}) for each in details)
+    changed = [name for name in after if name in before and before[name] != after[name]]
+    if changed:
+        return [f"{key}'s {name} was {before[name]}, and is {after[name]}" for name in changed]
+    if key not in then or key not in now:
+        return [f"{key} is {'new' if key in now else 'missing'}"]
+    if re.search(r"[0-9a-f]{16}$", f"{then[key]}"):  # Two digests would tell nothing.
+        return [f"{key} has changed"]
+    return [f"{key} was {then[key]}, and is {now[key]}"]
 
 
 def lost_parameters(stored: Header, encoding: Encoding) -> str | None:

@@ -91,6 +91,15 @@ def refusal(location: str | None, reason: str) -> ValueError:
     return ValueError(f"Cannot use storage={location!r}: {reason}")
 
 
+def newer_format(location: str, version: int, ours: int) -> ValueError:
+    """The error for a storage that a later release has written."""
+    return refusal(
+        location,
+        f"its format version {version} is newer than the version {ours} that this skbo reads. "
+        "Upgrade skbo.",
+    )
+
+
 def damage(location: str | None, detail: object) -> ValueError:
     """The error for a storage whose content makes no sense."""
     return refusal(

@@ -20,7 +20,17 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 from . import _format_1
-from ._protocol import GONE, Busy, Header, News, Signature, Unavailable, damage, refusal
+from ._protocol import (
+    GONE,
+    Busy,
+    Header,
+    News,
+    Signature,
+    Unavailable,
+    damage,
+    newer_format,
+    refusal,
+)
 from ._rows import FORMAT_VERSION
 from ._sql import SCHEMA, Connection, SQLStorage
 
@@ -163,11 +173,7 @@ class SQLiteStorage(SQLStorage):
         if not is_blank and (application != _APPLICATION_ID or version < 1):
             raise refusal(self.location, "it is not an skbo study. Choose another path.")
         if version > FORMAT_VERSION:
-            raise refusal(
-                self.location,
-                f"its format version {version} is newer than the version {FORMAT_VERSION} that "
-                "this skbo reads. Upgrade skbo.",
-            )
+            raise newer_format(self.location, version, FORMAT_VERSION)
         if not self._is_checked:
             (verdict,) = connection.execute("PRAGMA integrity_check(1)").fetchone()
             if verdict != "ok":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import time
 from collections.abc import Callable, Mapping
 from functools import wraps
@@ -34,10 +35,12 @@ from ..space._description import plain_params
 from ..space._encoding import Encoding
 from ..space._placing import Placement
 from ._address import Address
-from ._patience import persist
+from ._patience import persist, waiting_until
 from ._protocol import Signature
 from ._replica import Change, Replica
 from ._runs import Run, is_alive
+
+logger = logging.getLogger("skbo")
 
 MAX_ATTEMPTS = 3
 # Two processes that maximise one acquisition at one time end within about this of each other.
@@ -150,6 +153,17 @@ class Study(Replica):
         n_running = len(self.history.numbers(RUNNING)) - len(self._orphans())
         return max(total - self.history.n_finished - n_running, 0)
 
+    def has_suspect(self, run: Run) -> bool:
+        """Whether a trial is due for its last attempt, and has crashed in all the others."""
+        with self.lock:
+            history = self.history
+            return any(
+                trial.crashes + (trial.state is RUNNING) == trial.attempts == MAX_ATTEMPTS - 1
+                and history.inside[number]
+                and (trial.state is INTERRUPTED or number in self._orphans(run))
+                for number, trial in history.open.items()
+            )
+
     def take_up(self, run: Run, n: int, total: float = inf) -> list[int]:
         """Give a run up to `n` of the trials that were interrupted, or whose run has died."""
         with self.lock:
@@ -231,7 +245,10 @@ class Study(Replica):
         """End a run. Its unfinished trials are interrupted, for the next one to take up."""
         try:
             if run in self.runs:
-                self._sign_off(run)
+                with waiting_until(time.monotonic()):
+                    self._sign_off(run)
+        except (OSError, ValueError) as error:  # The next run will find that this one is dead.
+            logger.warning("The end of the run could not be stored. %s", error)
         finally:
             self.runs.discard(run)
             run.end()

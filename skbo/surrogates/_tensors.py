@@ -15,6 +15,8 @@ import torch
 from threadpoolctl import ThreadpoolController
 from torch import Tensor
 
+from .._threads import is_evaluating_on_threads
+
 # With fewer observations, waking a second thread costs more than it saves.
 THREADED_FROM = 500
 _JITTERS = (1e-10, 1e-8, 1e-6, 1e-4, 1e-2)
@@ -45,26 +47,29 @@ def check_device(device: Any) -> torch.device:
 
 
 @cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
+def _pools(api: str) -> list[Any]:
+    return ThreadpoolController().select(user_api=api).lib_controllers
 
 
 @contextmanager
 def numerics(n_observations: int) -> Iterator[None]:
     """Run with autograd on and the right number of threads, then restore the caller's."""
     with _LOCK, torch.inference_mode(False), torch.enable_grad():
-        # NumPy does the small work only, and its idle threads would spin against torch's.
-        pools = [(pool.set_num_threads, pool.num_threads) for pool in _blas().lib_controllers]
-        if n_observations < THREADED_FROM:
-            pools.append((torch.set_num_threads, torch.get_num_threads()))
-        pools = [(set_threads, before) for set_threads, before in pools if before > 1]
+        # NumPy does the small work only, and its idle threads would spin against torch's. But
+        # its limit holds for the whole process, and so for any evaluations on other threads.
+        pools = [] if is_evaluating_on_threads() else _pools("blas")
+        if n_observations < THREADED_FROM and torch.get_num_threads() > 1:
+            # OpenMP's limit holds for this thread alone. That of torch.set_num_threads would also
+            # pass to any thread that first used torch just now, for good.
+            pools = pools + _pools("openmp")
+        limited = [(pool, before) for pool in pools if (before := pool.num_threads) > 1]
         try:
-            for set_threads, _ in pools:
-                set_threads(1)
+            for pool, _ in limited:
+                pool.set_num_threads(1)
             yield
         finally:
-            for set_threads, before in pools:
-                set_threads(before)
+            for pool, before in limited:
+                pool.set_num_threads(before)
 
 
 def cholesky(matrix: Tensor) -> Tensor:

@@ -5,8 +5,8 @@ from concurrent.futures import Executor, Future
 import joblib
 import pytest
 
+from skbo.execution._choice import open_workers
 from skbo.execution._scheduler import schedule
-from skbo.execution._workers import open_workers
 
 
 class Diary:
@@ -44,7 +44,7 @@ def test_in_ordered_mode_a_plan_sees_the_same_whatever_finishes_first(n_jobs):
 
     plan = Diary(4)
     with joblib.parallel_config(backend="threading"), open_workers(task, n_jobs) as workers:
-        schedule(plan, workers, window=2, ordered=True)
+        schedule(plan, workers, window=lambda: 2, ordered=True)
     assert ", ".join(plan.events) == (
         "start 0, start 1, finish 0, start 2, finish 1, start 3, finish 2, finish 3"
     )
@@ -60,7 +60,7 @@ def test_a_timeout_keeps_finished_trials_that_were_waiting_their_turn():
 
     plan = Diary(4)
     with joblib.parallel_config(backend="threading"), open_workers(task, 4) as workers:
-        schedule(plan, workers, window=2, ordered=True, deadline=time.monotonic() + 1)
+        schedule(plan, workers, window=lambda: 2, ordered=True, deadline=time.monotonic() + 1)
     release.set()
     assert plan.events == ["start 0", "start 1", "finish 1"]
 
@@ -82,7 +82,7 @@ def test_workers_hit_by_ctrl_c_cost_no_trial_that_another_had_finished():
 
     plan = Diary(3)
     with open_workers(task, 6, Instant()) as workers, pytest.raises(KeyboardInterrupt):
-        schedule(plan, workers, window=3)
+        schedule(plan, workers, window=lambda: 3)
     assert plan.events[3:] == ["finish 2"]
 
 
@@ -95,5 +95,5 @@ def test_a_failure_to_propose_costs_no_running_trial():
 
     plan = Failing(9)
     with open_workers(lambda *args: args, 1) as workers, pytest.raises(ArithmeticError):
-        schedule(plan, workers, window=3)
+        schedule(plan, workers, window=lambda: 3)
     assert plan.events[3:] == ["finish 0", "finish 1", "finish 2"]

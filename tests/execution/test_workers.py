@@ -2,6 +2,7 @@ import multiprocessing
 import os
 import pickle
 import signal
+import subprocess
 import sys
 import threading
 import time
@@ -11,9 +12,9 @@ import joblib
 import numpy as np
 import psutil
 import pytest
-from distributed import Client, LocalCluster
 
-from skbo.execution._workers import Outcome, open_workers
+from skbo.execution._choice import open_workers
+from skbo.execution._outcome import Outcome
 from tests.search.quick import quick_search, statuses, wait_until
 
 
@@ -32,6 +33,7 @@ def test_processes_take_a_lambda_and_one_that_dies_costs_its_own_trial_only(tmp_
     search.run(lambda point: func(point), 6, n_jobs=2)
     assert statuses(search) == ["failed"] + ["complete"] * 5
     assert search.results_["message"][0].startswith("The worker died")
+    assert search.results_["attempts"].tolist() == [3] + [1] * 5
     pids = {int(pid) for pid in search.results_["value"][1:]}
     assert not any(map(psutil.pid_exists, pids))
 
@@ -116,51 +118,69 @@ def test_an_executor_of_unknown_size_needs_n_jobs():
         quick_search().run(len, 2, executor=Executor())
 
 
-@pytest.fixture(scope="module")
-def client():
+def test_memmaps_and_slices_are_mapped_and_not_copied_into_each_worker(tmp_path):
+    data = np.arange(2.0**19).reshape(-1, 8)
+    np.save(tmp_path / "data.npy", data)
+    mapped = np.load(tmp_path / "data.npy", mmap_mode="r")
+    arrays = [mapped, mapped[::-2, 1:3], data[:, :-1]]
+
+    def mapped_file(array):
+        while getattr(array, "filename", None) is None:
+            array = array.obj if isinstance(array, memoryview) else array.base
+        return str(array.filename)
+
     with (
-        LocalCluster(
-            n_workers=1,
-            threads_per_worker=3,
-            host="127.0.0.1",
-            dashboard_address=None,
-            worker_dashboard_address=None,
-            scheduler_kwargs={"allowed_failures": 0, "dashboard_address": "127.0.0.1:0"},
-            silence_logs=50,
-        ) as cluster,
-        Client(cluster) as client,
+        joblib.parallel_config(temp_folder=tmp_path / "shared"),
+        open_workers(lambda: [(mapped_file(a), a.sum()) for a in arrays], 2) as workers,
     ):
-        yield client
+        files, sums = zip(*Outcome.of(workers.submit(())).value, strict=True)
+        assert os.path.getsize(files[2]) < data.nbytes
+    assert list(sums) == [array.sum() for array in arrays]
+    assert files[0] == files[1] == str(tmp_path / "data.npy")
+    assert files[2].startswith(str(tmp_path / "shared")) and not os.path.exists(files[2])
 
 
-def test_a_dask_executor_is_filled_and_evaluates_a_repeated_point_anew(client):
-    in_flight = []
-    search = quick_search({"coin": [0, 1]}).run(
-        lambda point: time.perf_counter(),
-        6,
-        executor=client.get_executor(),
-        callback=lambda search: in_flight.append(len(search.pending_)),
-    )
-    assert in_flight[0] == 2
-    assert len(set(search.results_["value"])) == 6
+def test_joblibs_initializer_is_called_and_an_option_that_cannot_apply_is_named():
+    options = {"initializer": os.putenv, "initargs": ("SKBO_MARK", "7"), "context": None}
+    with (
+        joblib.parallel_config(backend="loky", **options),
+        pytest.warns(UserWarning, match="context=None"),
+    ):
+        search = quick_search().run(lambda p: int(os.popen("echo $SKBO_MARK").read()), 1, n_jobs=2)
+    assert search.best_value_ == 7
 
 
-def test_the_dask_backend_of_joblib_is_sent_the_function_once(client):
-    class Counter:
-        calls = 0
+def test_nested_calls_under_the_threading_backend_stay_in_the_process():
+    def func(point):
+        return max(joblib.Parallel(2)(joblib.delayed(os.getpid)() for _ in range(2)))
 
-        def __call__(self):
-            self.calls += 1
-            return self.calls, os.getpid()
-
-    with joblib.parallel_config(backend="dask"), open_workers(Counter(), None) as workers:
-        calls, pids = zip(*(Outcome.of(workers.submit(())).value for _ in range(3)), strict=True)
-    assert (workers.size, calls) == (3, (1, 2, 3))
-    assert os.getpid() not in pids
+    with joblib.parallel_config(backend="threading"):
+        assert set(quick_search().run(func, 2, n_jobs=2).results_["value"]) == {os.getpid()}
 
 
-def test_a_run_goes_on_after_a_dask_worker_dies(client):
-    search = quick_search()
-    doomed = search.suggest()
-    search.run(lambda p: os._exit(1) if p == doomed else 1.0, 3, executor=client, n_jobs=1)
-    assert statuses(search) == ["failed", "complete", "complete"]
+def test_a_proposals_thread_limits_do_not_reach_the_threads_that_evaluate():
+    script = """
+import threading, threadpoolctl, torch
+from concurrent.futures import ThreadPoolExecutor
+from skbo import BayesSearch
+torch.set_num_threads(2)
+threadpoolctl.threadpool_limits(2, "blas")
+seen = set()
+
+def limits():
+    pools = threadpoolctl.threadpool_info()
+    return min(p["num_threads"] for p in pools if p["user_api"] == "blas"), torch.get_num_threads()
+
+def objective(y):
+    if y.dim() == 2 and len(y) > 1:  # Within a proposal, a thread uses torch for the first time.
+        with ThreadPoolExecutor(1) as other:
+            seen.add((*other.submit(limits).result(), torch.get_num_threads()))
+    return y[..., 0]
+
+with ThreadPoolExecutor(1) as threads:
+    search = BayesSearch([(0.0, 1.0)], n_initial_points=2, objective=objective)
+    search.run(sum, 3, executor=threads)
+print((2, 2, 1) in seen, {each[:2] for each in seen}, limits())
+"""
+    output = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert output == "True {(2, 2)} (2, 2)\n"

@@ -1,6 +1,7 @@
 """BayesSearchCV on threads, processes and a cluster."""
 
 import os
+import sys
 import threading
 import time
 import warnings
@@ -12,6 +13,7 @@ import sklearn
 from distributed import Client, LocalCluster
 from sklearn.exceptions import FitFailedWarning
 
+from skbo import Accident, load_study
 from tests.search.cv_estimators import FITS, Bowl, X, describe_worker, nap, tried, tune, y
 
 
@@ -126,3 +128,41 @@ def test_it_runs_on_dask_and_sends_the_data_once():
         results = search.fit(X.view(Counted), y).cv_results_
         assert set(results["mean_test_pid"]) == set(client.run(os.getpid).values())
     assert len(set(tried(search))) == 6 and Counted.n_sent == 1
+
+
+@pytest.mark.filterwarnings("ignore:One or more of the")
+@pytest.mark.parametrize("backend", ["loky", "threading"])
+def test_a_candidate_whose_fits_take_too_long_in_all_fails_and_is_never_best(backend, tmp_path):
+    estimator = Bowl(hook=lambda each: time.sleep(0.7 if each.a == 0.3 else 0))
+    settings = {"initial_points": {"a": 0.3}, "cv": 6, "n_iter": 2, "error_score": 9.0}
+    search = tune(estimator, trial_timeout=1, storage=tmp_path / "study.db", **settings)
+    search.set_params(n_jobs=None if backend == "loky" else 2)
+    with (
+        joblib.parallel_config(backend=backend),
+        pytest.warns(FitFailedWarning, match="trial_timeout=1"),
+    ):
+        search.fit(X, y)
+    assert search.searches_[0].results_["status"] == ["failed", "complete"]
+    assert search.best_index_ == load_study(tmp_path / "study.db").best_index_ == 1
+
+
+@pytest.mark.parametrize("error_score", ["raise", 0])
+def test_after_an_accident_only_the_missing_folds_are_fitted(error_score):
+    accidents = [Accident("no licence")]
+
+    def hook(estimator):
+        if len(FITS) == 1 and accidents:
+            raise accidents.pop()
+
+    search = tune(Bowl(hook=hook), n_iter=1, cv=3, refit=False, error_score=error_score).fit(X, y)
+    assert len(FITS) == 3 and search.searches_[0].results_["attempts"].tolist() == [2]
+    assert search.best_score_ == 1 - (search.best_params_["a"] - 0.3) ** 2
+
+
+def test_a_fit_that_finds_its_worker_out_of_memory_is_given_a_fresh_one():
+    def hook(estimator):
+        if len(sys.modules[Bowl.__module__].FITS) == 3:
+            raise MemoryError
+
+    search = tune(Bowl(hook=hook), n_iter=2, error_score=0, trial_timeout=600, refit=False)
+    assert search.fit(X, y).searches_[0].results_["status"] == ["complete"] * 2

@@ -10,11 +10,13 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from scipy import sparse
 from sklearn.base import clone
 from sklearn.linear_model import Ridge
 from sklearn.metrics import make_scorer
 from sklearn.model_selection import KFold, ShuffleSplit, cross_validate
+from sklearn.pipeline import make_pipeline
 
 from skbo import BayesSearch
 from skbo.model_selection._context import fingerprint
@@ -53,12 +55,12 @@ def test_a_killed_search_carries_on_as_if_nothing_had_happened(path, request):
 @pytest.mark.parametrize(
     ("settings", "data", "reason"),
     [
-        ({}, (X + 1, y), "data="),
-        ({}, (X, 1 - y), "data="),
-        ({"fit_params": {"sample_weight": y}}, (X, y), "data="),
-        ({"cv": 3}, (X, y), "folds="),
-        ({"scoring": lambda *_: 0}, (X, y), "scorer="),
-        ({"estimator": Bowl(b=1)}, (X, y), "estimator="),
+        ({}, (X + 1, y), "problem: X has changed\\. "),
+        ({}, (X, 1 - y), "problem: y has changed"),
+        ({"fit_params": {"sample_weight": y}}, (X, y), "the fit parameter 'sample_weight' is new"),
+        ({"cv": 3}, (X, y), "cv has changed"),
+        ({"scoring": lambda *_: 0}, (X, y), "scorer was None"),
+        ({"estimator": Bowl(b=1)}, (X, y), "estimator's b was None, and is 1"),
         ({"space": {"b": (0, 5)}}, (X, y), "another space"),
     ],
 )
@@ -73,13 +75,13 @@ def test_a_study_of_something_else_is_refused_and_left_as_it_was(path, settings,
 def test_scorers_made_from_lambdas_are_told_apart(path):
     search = tune(Ridge(), {"alpha": (0.1, 1.0)}, storage=path)
     search.set_params(scoring=make_scorer(lambda a, b: abs(a - b).mean())).fit(X, y)
-    with pytest.raises(ValueError, match="scorer="):
+    with pytest.raises(ValueError, match="scorer"):
         search.set_params(scoring=make_scorer(lambda a, b: abs(a - b).max())).fit(X, y)
 
 
 def test_the_file_of_a_plain_search_is_refused(path):
     BayesSearch({"a": (0.0, 1.0)}, direction="maximize", storage=path).tell({"a": 0.5}, 1.0)
-    with pytest.raises(ValueError, match="data="):
+    with pytest.raises(ValueError, match="study of a BayesSearch\\."):
         tune(storage=path).fit(X, y)
 
 
@@ -157,3 +159,41 @@ def test_a_candidate_that_finished_behind_a_slow_one_survives_a_crash(path, tmp_
 def test_a_trial_told_to_one_of_the_searches_does_not_break_the_next_fit(path):
     tune(storage=path).fit(X, y).searches_[0].tell({"a": 0.123}, 0.5)
     assert 0.123 not in tried(tune(storage=path, n_iter=6).fit(X, y))
+
+
+@pytest.mark.parametrize("wrap", [lambda ridge: ridge, make_pipeline])
+def test_a_change_of_routing_is_refused_by_name(path, wrap):
+    def fit(weighted):
+        ridge = (
+            Ridge().set_fit_request(sample_weight=weighted).set_score_request(sample_weight=True)
+        )
+        estimator = wrap(ridge)
+        name = "alpha" if estimator is ridge else "ridge__alpha"
+        return tune(estimator, {name: (0.1, 1.0)}, storage=path).fit(X, y, sample_weight=y + 1)
+
+    with sklearn.config_context(enable_metadata_routing=True):
+        assert fit(True).best_score_ == fit(True).best_score_
+        with pytest.raises(ValueError, match=r"fit for 'sample_weight' was True, and is False"):
+            fit(False)
+
+
+class EarlyStopping:
+    """Like LightGBM's callback, it has settings, and keeps the state of the last fit."""
+
+    def __init__(self, rounds, log):
+        self.rounds, self.log, self.best_iteration = rounds, log, None
+
+    def __call__(self, iteration):
+        self.best_iteration = iteration
+        self.log.append(iteration)
+
+
+def test_the_state_of_a_callback_is_no_part_of_the_problem_but_its_settings_are(path):
+    callback = EarlyStopping(5, [])
+    settings = {"storage": path, "cv": ShuffleSplit(2), "refit": False}
+    tune(**settings).fit(X, y, callbacks=[callback])
+    callback(17)
+    tune(**settings).fit(X, y, callbacks=[callback])
+    assert not FITS
+    with pytest.raises(ValueError, match="the fit parameter 'callbacks' has changed"):
+        tune(**settings).fit(X, y, callbacks=[EarlyStopping(6, [])])

@@ -2,6 +2,8 @@
 
 import time
 
+import psutil
+
 from skbo.search import BayesSearch
 
 SPACE = {"x": (0.0, 1.0), "k": (1, 1000)}
@@ -25,3 +27,10 @@ def wait_until(condition, seconds=120):
     while not condition():
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.01)
+
+
+def has_exited(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True

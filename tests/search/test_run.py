@@ -1,4 +1,5 @@
 import io
+import logging
 import pickle
 import signal
 import sys
@@ -176,6 +177,7 @@ def test_the_space_cannot_change_under_trials_in_flight():
         {"n_jobs": 0},
         {"executor": "dask"},
         {"timeout": -1},
+        {"trial_timeout": 0},
         {"callback": [print, 3]},
         {"progress": "yes"},
         {"total": 50},
@@ -204,3 +206,32 @@ def test_the_bar_shows_the_best_value_unless_output_is_a_pipe(
     text = stream.getvalue()
     assert ("3/3" in text and "best=2.5" in text) if shown else text == ""
     assert set(threading.enumerate()) <= threads
+
+
+def test_the_log_gives_each_trials_point_and_the_best_on_lines_clear_of_the_bar(monkeypatch):
+    stream = io.StringIO()
+    monkeypatch.setattr(sys, "stderr", stream)
+    logger, values = logging.getLogger("skbo"), iter([2.5, 4.0])
+    monkeypatch.setattr(logger, "handlers", [logging.StreamHandler(stream)])
+    logger.setLevel(logging.INFO)
+    try:
+        search = quick_search().run(lambda point: next(values), 2, progress=True)
+    finally:
+        logger.setLevel(logging.NOTSET)
+    line = stream.getvalue().split("\n")[1].rpartition("\r")[2]
+    assert line.startswith(f"Trial 1 gave 4 at {search.results_['params'][1]}, in ")
+    assert line.endswith("The best so far is 2.5.")
+
+
+def test_the_users_functions_get_observations_on_the_searchs_device(monkeypatch):
+    import torch
+
+    devices, make = set(), torch.tensor
+
+    def spy(*args, device, **options):
+        devices.add(device)
+        return make(*args, device=device, **options)
+
+    search = quick_search(objective=lambda y: y[..., 0], device="cpu:0").run(value_of, 1)
+    monkeypatch.setattr(torch, "tensor", spy)
+    assert search.best_value_ > 0 and devices == {"cpu:0"}

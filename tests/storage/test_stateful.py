@@ -1,0 +1,203 @@
+"""Any order of calls, crashes, reopenings and pickles leaves each storage equal to a plain list."""
+
+import contextlib
+import itertools
+import pickle
+from dataclasses import dataclass
+from unittest import mock
+
+import pytest
+from hypothesis import HealthCheck, settings
+from hypothesis import strategies as st
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    invariant,
+    precondition,
+    rule,
+    run_state_machine_as_test,
+)
+
+from skbo import Accident, Result, load_study
+from skbo.storage._study import Study
+from tests.search.quick import quick_search
+
+VALUES = st.none() | st.integers(-5, 5).map(float)
+NOTES = st.none() | st.dictionaries(st.text(max_size=2), st.integers(), max_size=1)
+SHOWN = {"waiting": "pending", "orphan": "pending", "interrupted": "cancelled"}
+
+
+@dataclass
+class Row:
+    """A trial of the reference model. An orphan is running, under a run that has died."""
+
+    point: dict
+    state: str
+    value: float | None = None
+    info: dict | None = None
+    attempts: int = 0
+    crashes: int = 0
+
+
+class Machine(RuleBasedStateMachine):
+    def __init__(self, storage):
+        super().__init__()
+        self.storage = storage
+        self.high = 1.0
+        self.search = self.open()
+        self.loaded = None
+        self.rows = []
+        self.told = []  # The rows that have a value, in the order in which they got it.
+
+    def open(self):
+        return quick_search({"x": (0.0, self.high), "c": ["a", (1, 2)]}, storage=self.storage)
+
+    def having(self, *states):
+        return [row for row in self.rows if row.state in states]
+
+    def is_inside(self, row):
+        return row.point["x"] <= self.high
+
+    def add(self, point, state):
+        assert point["x"] <= self.high and point not in [row.point for row in self.rows]
+        self.rows.append(Row(point, state))
+        return self.rows[-1]
+
+    def finish(self, row, value, info=None):
+        row.state = "failed" if value is None else "complete"
+        row.value, row.info = value, info
+        self.told += [] if value is None else [row]
+
+    def set_back(self, row, crashed):
+        row.crashes += crashed
+        given_up = "failed" if row.crashes == row.attempts else "cancelled"
+        row.state = "interrupted" if row.attempts < 3 else given_up
+
+    def start(self, point):
+        """The row that a run evaluates next, which must be the first that is due if any is."""
+        for row in self.having("orphan"):
+            self.set_back(row, crashed=True)
+        due = list(filter(self.is_inside, self.having("interrupted")))
+        row = due[0] if due else self.add(point, "new")
+        assert row.point == point
+        row.attempts += 1
+        return row
+
+    @rule(n=st.integers(1, 3))
+    def ask(self, n):
+        for point in self.search.ask(n):
+            self.add(point, "waiting")
+
+    @precondition(lambda self: self.having("waiting", "orphan", "interrupted"))
+    @rule(data=st.data(), value=VALUES, info=NOTES)
+    def tell(self, data, value, info):
+        rows = self.having("waiting", "orphan", "interrupted")
+        row = rows[data.draw(st.integers(0, len(rows) - 1))]
+        self.search.tell(row.point, value, info=info)
+        self.finish(row, value, info)
+
+    @rule(value=VALUES)
+    def tell_unasked(self, value):
+        point = {"x": 1 / (len(self.rows) + 10), "c": (1, 2)}
+        self.search.tell(point, value)
+        self.finish(self.add(point, "new"), value)
+
+    @precondition(lambda self: self.having("waiting", "orphan", "interrupted"))
+    @rule(data=st.data())
+    def cancel(self, data):
+        rows = self.having("waiting", "orphan", "interrupted")
+        row = rows[data.draw(st.integers(0, len(rows) - 1))]
+        self.search.cancel(row.point)
+        row.state = "cancelled"
+
+    @rule()
+    def expire(self):
+        rows = self.having("waiting", "orphan")
+        assert self.search.expire(0) == [row.point for row in rows]
+        for row in rows:
+            row.state = "cancelled"
+
+    @rule(value=VALUES, info=NOTES, n_accidents=st.integers(0, 3))
+    def run(self, value, info, n_accidents):
+        calls = itertools.count()
+
+        def func(point):
+            row = self.start(point)
+            if next(calls) < n_accidents:
+                self.set_back(row, crashed=False)
+                raise Accident("by chance")
+            self.finish(row, value, info)
+            return Result(value, info=info)
+
+        with contextlib.suppress(RuntimeError):  # Three trials on their last attempts end it.
+            self.search.run(func, 1)
+
+    @rule(how=st.sampled_from([KeyboardInterrupt, ZeroDivisionError]))
+    def break_off(self, how):
+        def func(point):
+            row = self.start(point)
+            self.set_back(row, crashed=False)
+            row.state = row.state if how is KeyboardInterrupt else "cancelled"
+            raise how
+
+        with pytest.raises(how):
+            self.search.run(func, 1)
+
+    @rule(times=st.integers(1, 3))
+    def crash(self, times):
+        """A run that dies in its function, and writes nothing more."""
+
+        def func(point):
+            self.start(point).state = "orphan"
+            raise SystemExit
+
+        for _ in range(times):
+            with mock.patch.object(Study, "_sign_off"), pytest.raises(SystemExit):
+                self.search.run(func, 1)
+
+    @precondition(lambda self: self.storage is not None)
+    @rule()
+    def reopen(self):
+        self.search = self.open()
+        self.loaded = None
+
+    @precondition(lambda self: self.storage is not None or not self.having("orphan"))
+    @rule()
+    def pickle(self):
+        """In memory a twin knows nothing of the dead run, which `test_run.py` covers."""
+        self.search = pickle.loads(pickle.dumps(self.search))
+
+    @precondition(lambda self: self.storage is not None or not self.having("orphan"))
+    @rule(high=st.sampled_from([0.2, 0.5, 1.0]))
+    def move_the_bound(self, high):
+        self.high = high
+        self.search.set_params(search_space=self.open().search_space)
+
+    @invariant()
+    def agrees(self):
+        if self.storage and self.rows and self.loaded is None:
+            self.loaded = load_study(self.storage)
+        for view in filter(None, [self.search, self.loaded]):
+            results = view.results_
+            assert results["params"] == [row.point for row in self.rows]
+            assert results["status"] == [SHOWN.get(row.state, row.state) for row in self.rows]
+            assert [v if v == v else None for v in results["value"]] == [r.value for r in self.rows]
+            assert results["info"] == [row.info for row in self.rows]
+            assert results["attempts"].tolist() == [row.attempts for row in self.rows]
+            assert view.pending_ == [row.point for row in self.having("waiting", "orphan")]
+        best = min(filter(self.is_inside, self.told), key=lambda row: row.value, default=None)
+        assert getattr(self.search, "best_params_", None) == (best and best.point)
+
+
+def test_each_storage_equals_the_reference_model(any_place):
+    numbers = itertools.count()
+    quick = settings(
+        max_examples=25 if any_place is None else 8,
+        stateful_step_count=25,
+        derandomize=True,
+        database=None,
+        deadline=None,
+        suppress_health_check=list(HealthCheck),
+    )
+    run_state_machine_as_test(
+        lambda: Machine(any_place and f"{any_place}{next(numbers)}"), settings=quick
+    )
