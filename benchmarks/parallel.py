@@ -1,13 +1,15 @@
 """How busy the workers are, and what storage costs.
 
-Run as ``python -m benchmarks.parallel [utilisation] [simulation] [storage]``.
+Run as ``python -m benchmarks.parallel [utilisation] [simulation] [storage] [sharing]``.
 """
 
 import argparse
 import heapq
+import multiprocessing
 import os
 import tempfile
 import time
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
@@ -15,8 +17,12 @@ import numpy as np
 
 from benchmarks.records import RESULTS, discard, resume
 from skbo.search import BayesSearch
+from skbo.search._core import Core
+from skbo.storage._replica import Replica
+from tests.storage.server import Server
 
 PATH = RESULTS / "parallel.jsonl"
+SHARING_SECONDS = 30
 D = 6
 SPACE = [(0.0, 1.0)] * D
 
@@ -159,7 +165,61 @@ def storage(n_trials, model):
     }
 
 
+def share_a_study(place, start, seconds):
+    """One process's part: its trials, and its shares of time in the storage and in proposals."""
+    spent = {"storage": 0.0, "proposing": 0.0}
+
+    def timed(method, account):
+        def wrapper(*args, **kwargs):
+            begin = time.perf_counter()
+            try:
+                return method(*args, **kwargs)
+            finally:
+                spent[account] += time.perf_counter() - begin
+
+        return wrapper
+
+    Replica.commit = timed(Replica.commit, "storage")
+    Replica.refresh = timed(Replica.refresh, "storage")
+    Core.propose = timed(Core.propose, "proposing")
+    rng, ends = np.random.default_rng(os.getpid()), []
+
+    def func(point):
+        time.sleep(seconds * rng.uniform(0.5, 1.5))
+        ends.append(time.time())
+        return objective(point)
+
+    # Without a wait in the function there is no model either, and the storage is all the work.
+    params = {} if seconds else {"n_initial_points": 10**9, "initial_design": "random"}
+    search = BayesSearch(SPACE, storage=place, random_state=0, **params)
+    time.sleep(max(start - time.time(), 0))
+    search.run(func, 10**6, timeout=SHARING_SECONDS, progress=False)
+    shares = [each / (time.time() - start) for each in spent.values()]
+    return len(ends), *shares, max(np.diff([start, *ends]), default=SHARING_SECONDS)
+
+
+def sharing(backend, seconds):
+    """Eight processes with one seed run the same script on one study."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["skbo.engine._engine", "psycopg"])
+    with ExitStack() as stack:
+        place = os.path.join(stack.enter_context(tempfile.TemporaryDirectory(dir=RESULTS)), "db")
+        if backend == "postgresql":
+            place = stack.enter_context(Server(durable=True)).url()
+        pool = stack.enter_context(context.Pool(8))
+        pool.map(time.sleep, [0.5] * 8, chunksize=1)
+        rows = pool.starmap(share_a_study, [(place, time.time() + 3, seconds)] * 8, chunksize=1)
+    trials, storage, proposing, gaps = np.transpose(rows)
+    return {
+        "trials": sorted(map(int, trials)),
+        "in_storage": float(storage.mean()),
+        "proposing": float(proposing.mean()),
+        "longest_gap": float(gaps.max()),
+    }
+
+
 JOBS = {
+    sharing: [{"backend": b, "seconds": s} for b in ("sqlite", "postgresql") for s in (1.0, 0.0)],
     utilisation: [{"backend": each, "size": 4, "n_calls": 120} for each in ("processes", "dask")],
     simulation: [{"size": size, "n_finished": 300} for size in (4, 32, 256)],
     storage: [
