@@ -246,7 +246,11 @@ def _stamp(path: str) -> list[tuple[int, int] | None]:
 
 def _tidy(path: str) -> None:
     """Let SQLite delete the journal, if nobody is using it. One that stays does no harm."""
-    if os.path.exists(f"{path}-journal"):
-        with _LOCK, suppress(sqlite3.Error), closing(_connect(path, "rw")) as connection:
-            for mode in ("PERSIST", "DELETE"):
-                connection.execute(f"PRAGMA journal_mode = {mode}").fetchall()
+    # The garbage collector calls this on any thread, where a wait for the lock could be for ever.
+    if os.path.exists(f"{path}-journal") and _LOCK.acquire(blocking=False):
+        try:
+            with suppress(sqlite3.Error), closing(_connect(path, "rw")) as connection:
+                for mode in ("PERSIST", "DELETE"):
+                    connection.execute(f"PRAGMA journal_mode = {mode}").fetchall()
+        finally:
+            _LOCK.release()
