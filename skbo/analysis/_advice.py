@@ -60,7 +60,9 @@ def on_parameters(view: View) -> Iterator[str]:
         )
     for column in np.flatnonzero(shares >= _NEGLIGIBLE):
         yield from _on_bound(view, int(column))
-    if shares.sum() >= _EXPLAINED and view.complete.sum() >= _ENOUGH_TRIALS:
+    # A parameter that leaves the value alone may still decide whether the constraints are met.
+    is_constrained = (view.complete & ~view.feasible).any()
+    if shares.sum() >= _EXPLAINED and view.complete.sum() >= _ENOUGH_TRIALS and not is_constrained:
         yield from _on_idle(view, shares)
 
 

@@ -44,6 +44,8 @@ class Effects:
         self._columns = range(encoding.n_columns)
         self._X = U[rows]
         self._sign = sign
+        self._unit = max(np.abs(y[rows]).max() / 1e280, 1.0)  # The largest floats would overflow.
+        y = y / self._unit
         self._best = sign * np.max(sign * y[rows])
         self._fits: list[Fit] = []  # There are none if nothing varies.
         self._is_evident = np.zeros(encoding.n_columns, dtype=bool)
@@ -80,7 +82,7 @@ class Effects:
             kernel = fit.kernel
             cross = kernel.between(base, self._X, self._columns)
             before = fit.mean(cross)
-            for j in self._columns:
+            for j in np.flatnonzero((kernel.weights > 0) | bool(self._encoding.conditions.rules)):
                 swapped = rested(self._encoding, np.where(np.equal(self._columns, j), B, A))
                 moved = np.flatnonzero((swapped != base).any(axis=0) & (kernel.weights > 0))
                 if len(moved):  # A parent moves its children too.
@@ -151,10 +153,10 @@ class Effects:
     def _values(self, z: np.ndarray) -> np.ndarray:
         """Back to the user's units. Beyond the values that were seen, the map is linear."""
         if not self._fits:
-            return self._best + z
+            return self._unit * self._best + z
         seen = z.clip(0, self._z.max())
-        shortfall = (self._knee * seen / (1 - seen).clip(min=1e-300)).clip(max=self._reach)
-        return self._best - self._sign * (shortfall + self._knee * (z - seen))
+        shortfall = (self._knee * seen / (1 - seen).clip(min=1e-16)).clip(max=self._reach)
+        return self._unit * (self._best - self._sign * (shortfall + self._knee * (z - seen)))
 
 
 def importances(

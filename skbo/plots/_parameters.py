@@ -87,7 +87,7 @@ class Parameter:
             slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
             axis.set_ticks(range(0, len(labels), stride), labels[::stride], **slant)
         elif scale.log and scale.high >= 100 * scale.low:
-            axis.set_major_locator(LogLocator(numticks=n_ticks + 1))
+            axis.set_major_locator(LogLocator(numticks=max(n_ticks - 1, 3) + 1))
             axis.set_minor_formatter(NullFormatter())
         else:  # Over less than two decades, a log axis has too few ticks of its own.
             whole = scale.step >= 1 and scale.step.is_integer()

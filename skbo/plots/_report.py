@@ -19,6 +19,7 @@ from ..analysis._summary import Summary, settings_of
 from ..analysis._table import Row, columns_of, write_file
 from ..analysis._text import cell_text, printable
 from ..analysis._view import View
+from ..engine._effects import MOST_TRIALS
 from ._front import plot_pareto_front
 from ._objective import draw_effects
 from ._parameters import choose_parameters
@@ -131,6 +132,9 @@ def _parameter_sections(view: View) -> Iterator[str]:
     ranked = (-view.shares).argsort(kind="stable")
     parameters = [every[column] for column in ranked[:_MOST_PARAMETERS]]
     some = f" These are the {len(parameters)} that matter most." * (len(every) > len(parameters))
+
+    if view.complete.sum() > MOST_TRIALS:
+        some += f" Shares and curves rest on {MOST_TRIALS} trials, spread over the space."
 
     def images(panels: list[Axes], kind: str) -> str:
         return _plots(

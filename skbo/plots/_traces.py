@@ -44,10 +44,12 @@ def plot_convergence(
     groups = _read_groups(args)
     ax = axes_or_current(ax)
     first = groups[0][1][0]
-    colours = _draw(ax, groups, lambda run: run.best_so_far, yscale, drawstyle="steps-post")
+    colours = _draw(
+        ax, groups, lambda run: run.best_so_far, yscale, is_marked=False, drawstyle="steps-post"
+    )
     for (_, runs), colour in zip(groups, colours, strict=True):
         if len(runs) == 1:
-            draw_values(ax, np.arange(1, len(runs[0].y) + 1), runs[0], color=colour, alpha=0.45)
+            draw_values(ax, np.arange(1, len(runs[0].y) + 1), runs[0], color=colour, alpha=0.6)
     if true_minimum is not None:
         label = "True maximum" if first.sign > 0 else "True minimum"
         ax.axhline(true_minimum, color="tab:red", linestyle="--", linewidth=1, label=label)
@@ -87,7 +89,7 @@ def plot_progress(*args: Any, yscale: str | None = None, ax: Axes | None = None)
             timed = Series(run.values[order], run.feasible[order], run.goal.directions, run.labels)
             (line,) = ax.step(times[order], timed.best_so_far, where="post", **style)
             style = {"color": line.get_color()}
-            draw_values(ax, times[order], timed, alpha=0.45, **style)
+            draw_values(ax, times[order], timed, alpha=0.6, **style)
     ax.set(title="Progress", xlabel=unit, ylabel=literal(groups[0][1][0].label))
     ax.grid(True, alpha=0.3)
     return _with_legend(ax)
@@ -136,7 +138,7 @@ def plot_regret(
         return np.cumsum(best - np.where(run.feasible, run.sign * run.y, seen.min()))
 
     ax = axes_or_current(ax)
-    _draw(ax, groups, regret, yscale)
+    _draw(ax, groups, regret, yscale, is_marked=True)
     ax.set(title="Cumulative regret", ylabel="Sum of the distances from the best value")
     return _with_legend(ax)
 
@@ -165,6 +167,7 @@ def _draw(
     groups: list[Group],
     trace: Callable[[Series], np.ndarray],
     yscale: str | None,
+    is_marked: bool,
     **style: Any,
 ) -> list[Any]:
     """Draw a line for each group, and give their colours."""
@@ -173,7 +176,7 @@ def _draw(
         traces = [trace(run) for run in runs]
         n = min(map(len, traces))
         mean = np.mean([each[:n] for each in traces], axis=0)
-        marker = "." if n <= 100 else None
+        marker = "." if n <= 100 and (is_marked or len(runs) > 1) else None
         (line,) = ax.plot(np.arange(1, n + 1), mean, marker=marker, label=label, **style)
         colours.append(line.get_color())
         for each in traces if len(traces) > 1 else ():

@@ -69,9 +69,11 @@ def test_parameters_that_act_only_together_share_alike():
     assert_allclose([shares[name] for name in "abc"], [0.5, 0, 0.5], atol=0.06)
 
 
-def test_a_blow_up_does_not_hide_the_other_effects():
-    search = told(CUBE, lambda p: 1e12 if p["a"] > 0.9 else p["b"], 60)
-    assert search.importances()["b"] > 0.1 > search.importances()["c"]
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("worst", [1e12, np.finfo(float).max])
+def test_a_blow_up_does_not_hide_the_other_effects(worst):
+    shares = told(CUBE, lambda p: worst if p["a"] > 0.9 else p["b"], 60).importances()
+    assert shares["b"] > 0.1 > shares["c"]
 
 
 def test_a_band_holds_the_truth_and_is_wide_where_no_trial_lies():

@@ -142,6 +142,11 @@ def test_a_parameter_that_was_hardly_varied_is_not_called_idle():
     assert "no effect" not in advice_on(search)
 
 
+def test_a_parameter_that_only_a_constraint_needs_is_not_called_idle():
+    limit = [lambda y: y[..., 1] - 0.5]
+    assert "no effect" not in advice_on(told([(0.0, 1.0)] * 2, list, 24, outcome_constraints=limit))
+
+
 def test_progress_is_judged_by_the_latest_trials():
     x = np.linspace(0, 1, 40)[:, None]
     assert "still improving" in advice_on(BayesSearch([(0.0, 1.0)]).fit(x, -x[:, 0]))
