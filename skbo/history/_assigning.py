@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from math import isnan
+from math import isclose, isnan
 from typing import NamedTuple
 
 from ..space._placing import Placement
@@ -22,7 +22,7 @@ class Assignment(NamedTuple):
 
 def assign_told(history: History, told: Placement, results: list[Trial]) -> list[Assignment]:
     """Give each result to the open trial at its point, or to a failed one whose gaps it fills."""
-    numbers = history.match(told)
+    numbers = _match_open(history, told, results)
     gapped = [number for number, trial in history.incomplete.items() if trial.state is FAILED]
     if gapped and None in numbers:
         waiting = _by_point(history, gapped)
@@ -56,16 +56,45 @@ def assign_table(history: History, told: Placement, results: list[Trial]) -> lis
             rows.append(row)
 
     assignments = []
-    for row, number in zip(rows, history.match(told.take(rows)), strict=True):
+    matched = _match_open(history, told.take(rows), [results[row] for row in rows])
+    for row, number in zip(rows, matched, strict=True):
         result = results[row]
         if number is None:
             earlier = finished[keys[row]]
             number = next((k for k in earlier if _is_same_experiment(result, history[k])), None)
             if number is not None:
                 earlier.remove(number)
+        elif result.state is not FAILED:
+            result = _merged(result, history[number])
         if number is None or not _adds_nothing(result, history[number]):
             assignments.append(Assignment(row, number, result))
     return assignments
+
+
+def _match_open(history: History, told: Placement, results: list[Trial]) -> list[int | None]:
+    """`History.match`, but what was measured of an open trial must fit its result too."""
+    nearest = history.match(told)
+    if not any(trial.y for trial in history.open.values()):
+        return nearest
+    replicates = _by_point(history, sorted(history.open))
+    pairs = []
+    for row, (key, near) in enumerate(zip(identities(told), nearest, strict=True)):
+        for number in replicates[key] or ([] if near is None else [near]):
+            same = _compared(results[row], history[number])
+            # A point that is only near inherits a measurement only if it repeats one.
+            if all(same) and (same or replicates[key] or not history[number].y):
+                pairs.append((-len(same), results[row].y is None, row, number))
+    numbers: list[int | None] = [None] * len(results)
+    for *_, row, number in sorted(pairs):  # Those with the most in common come first.
+        if numbers[row] is None and number not in numbers:
+            numbers[row] = number
+    return numbers
+
+
+def _compared(result: Trial, earlier: Trial) -> list[bool]:
+    """For each output that both have, whether it is the same but for the digits a file loses."""
+    pairs = zip(result.y or (), earlier.y or (), strict=False)
+    return [isclose(new, old, rel_tol=1e-6) for new, old in pairs if not isnan(new + old)]
 
 
 def _by_point(history: History, numbers: list[int]) -> dict[bytes | str, list[int]]:
@@ -77,6 +106,8 @@ def _by_point(history: History, numbers: list[int]) -> dict[bytes | str, list[in
 
 def _is_same_experiment(result: Trial, earlier: Trial) -> bool:
     """Whether a row and a finished trial at one point differ only in how much was known."""
+    if not all(_compared(result, earlier)):
+        return False
     if earlier.state is COMPLETE:
         return result.state is WAITING or result.cause is Cause.BLANK
     return earlier.state is FAILED and not earlier.attempts  # A run's failure is no blank.
@@ -93,9 +124,8 @@ def _adds_nothing(result: Trial, earlier: Trial) -> bool:
 def _fills_gaps(result: Trial, earlier: Trial) -> bool:
     if result.y is None or earlier.y is None:
         return result.y is not None
-    pairs = list(zip(result.y, earlier.y, strict=False))
-    is_consistent = all(new == old or isnan(new) or isnan(old) for new, old in pairs)
-    return is_consistent and any(isnan(old) and not isnan(new) for new, old in pairs)
+    same = _compared(result, earlier)
+    return all(same) and len(same) < sum(not isnan(value) for value in result.y)
 
 
 def _merged(result: Trial, earlier: Trial) -> Trial:

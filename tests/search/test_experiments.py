@@ -123,6 +123,46 @@ def test_the_missing_output_can_be_told_alone(named, tmp_path):
     assert results["status"] == ["complete"] * 8 and results["value"][3] == [79.9, 6.4]
 
 
+def measured(search):
+    results = search.results_
+    return np.column_stack([results["output_0"], results["output_1"]])
+
+
+def half_done(yields, heat=50, **params):
+    table = {"heat": [heat] * len(yields), "yield": yields, "cost": [None] * len(yields)}
+    return two_outputs(**params).fit(table, OUTPUTS)
+
+
+def test_a_result_goes_to_the_replicate_whose_measurement_it_repeats():
+    search = half_done([80, None, 70])
+    search.tell([[50], [50]], [[75, 5], [70, 6]])
+    np.testing.assert_equal(measured(search), [[80, np.nan], [75, 5], [70, 6]])
+
+
+def test_a_replicate_does_not_overwrite_a_measurement():
+    search = half_done([80])
+    with pytest.warns(UserWarning, match="still pending"):
+        search.tell([50], [75, 5])
+    np.testing.assert_equal(measured(search), [[80, np.nan], [75, 5]])
+
+
+def test_a_measurement_moves_to_a_rounded_point_only_if_it_is_told_there_too():
+    search = half_done([80], heat=63.47)
+    with pytest.warns(UserWarning, match="still pending"):
+        search.tell([60], [None, 6])
+    search.tell([63.5], [80, 5])
+    np.testing.assert_equal(measured(search), [[80, 5], [np.nan, 6]])
+
+
+def test_a_later_sheet_neither_drops_a_measurement_nor_loses_its_own(tmp_path):
+    path = tmp_path / "study.db"
+    half_done([80], storage=path)
+    two_outputs(storage=path).fit({"heat": [50], "yield": [None], "cost": [5]}, OUTPUTS)
+    for _ in range(2):
+        search = half_done([75], storage=path)
+        np.testing.assert_equal(measured(search), [[80, 5], [75, np.nan]])
+
+
 def test_the_noise_may_be_a_column_too():
     search = lab().fit(sheet(), "yield", y_std="cost")
     assert search.results_["value_std"].tolist() == sheet()["cost"].tolist()
