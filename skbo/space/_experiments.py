@@ -100,6 +100,7 @@ class _Numbers:
         self._readings: dict[str, dict[str, float]] = {}
         self._marks: dict[str, set[str]] = {}  # The decimal marks that a column surely uses.
         self._percent: dict[str, set[bool]] = {}  # Whether its numbers end in a per cent sign.
+        self._largest: dict[str, float] = {}  # Of its numbers that can be read in one way only.
         for name, cells in sheet.columns.items():
             categories = getattr(dimensions.get(name), "categories", [0])
             texts = {cell for cell in cells if isinstance(cell, str)}
@@ -109,6 +110,8 @@ class _Numbers:
                 found = self._readings[text] = readings(text.strip().removesuffix("%"))
                 if len(found) == 1:
                     self._marks[name].update(found)
+                if len(sure := set(found.values())) == 1:
+                    self._largest[name] = max(abs(sure.pop()), self._largest.get(name, 0))
                 if found:
                     self._percent[name].add("%" in text)
         self._warned: set[str] = set()
@@ -125,7 +128,12 @@ class _Numbers:
             # Only where cells end at a semicolon is a point likely to group thousands.
             if not marks and "." in text and self._sheet.separator != ";":
                 marks = {"."}
-            found = {mark: found[mark] for mark in marks} or found
+            likely = {mark: found[mark] for mark in marks} or found
+            # Beside 12,5 and 14, it is as likely that 9.876 was typed with the other mark.
+            small, large = sorted(map(abs, found.values()))
+            is_outlier = 0 < self._largest.get(name, 0) < math.sqrt(small * large)
+            if not is_outlier or self._sheet.separator == "," or small in map(abs, likely.values()):
+                found = likely
         options = sorted(set(found.values()))
         dimension = self._dimensions.get(name)
         if "%" in text and (dimension is not None or len(self._percent[name]) > 1):
@@ -160,9 +168,10 @@ def _is_experiment(
     settings = [cell for name, cell in filled.items() if name in dimensions]
     if not all(isinstance(cell, str) and cell in words for cell in settings):
         return True
-    if tidy(words[0]).startswith("#") and settings:
+    is_comment = tidy(words[0]).startswith("#") and bool(settings)
+    if is_comment and len(words) == len(filled):
         return False
-    is_labelled = len(settings) == 1 < len(dimensions)  # As in "Mean,,,54.7".
+    is_labelled = is_comment or len(settings) == 1 < len(dimensions)  # As in "Mean,,,54.7".
     has_numbers = len(words) < len(filled) or any(tidy(word)[:1].isdigit() for word in words)
     if has_numbers and not is_labelled:
         return True

@@ -13,13 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from .._messages import did_you_mean, shown, shown_all
+from .._messages import did_you_mean, shown, shown_all, warn
 from ._spellings import folded, tidy
 from ._text_files import read_text
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _MOST_TITLE_LINES = 200
-_UNIT = re.compile(r" ?(\(.*\)|\[.*\]|%)$")
+_UNIT = re.compile(r" ?(\(.*\)|\[.*\]|%| / .+)$")
+_SUMMARY = re.compile(r"(mean|average|avg|median|total|sum|std|sd|st\.?dev|min|max)[.:]?")
 
 
 @dataclass
@@ -95,20 +96,42 @@ def sheet_of_file(
     file = os.path.basename(str(path))
     text = read_text(source, file, [*names, *words])
     separator, header_line, headers = _find_header(text, file, names, required)
-    if separator == " " and headers[:1] == ["#"]:  # As numpy.savetxt writes it.
-        headers = headers[1:]
-    found = _positions(headers, names, required, f"The header in line {header_line} of {file}")
-    wanted = set(found.values())
-    sheet = Sheet({name: [] for name in found}, [], separator)
-    for line, cells in _rows(text, separator, file):
-        if line <= header_line or not any(cells) or cells == headers:
-            continue
+    rows: dict[str, dict[str, str]] = {}
+    labels: dict[str, str] = {}  # The first cell of each row, unless its column is read.
+    found: dict[str, int] = {}
+    present: set[str] = set()
+    later = (row for row in _rows(text, separator, file) if row[0] > header_line and any(row[1]))
+    for line, cells in itertools.chain([(header_line, headers)], later):
         place = f"Line {line} of {file}"
-        _check_row(cells, len(headers), wanted, separator, place)
-        sheet.places.append(place)
-        for name, position in found.items():
-            sheet.columns[name].append(cells[position] if position < len(cells) else "")
-    return sheet
+        # A table that is pasted below the first may have its columns in another order.
+        if cells == headers or _is_header(cells, required):
+            is_marked = separator == " " and cells[:1] == ["#"]  # As numpy.savetxt writes it.
+            headers = cells[1:] if is_marked else cells
+            found = _positions(headers, names, required, f"The header in line {line} of {file}")
+            present.update(found)
+            continue
+        _check_row(cells, len(headers), set(found.values()), separator, place)
+        rows[place] = {name: cells[i] for name, i in found.items() if i < len(cells)}
+        labels[place] = "" if 0 in found.values() else cells[0]
+    for place in _summaries(labels):
+        warn(f"{place} holds no experiment, and is passed over: {labels[place]!r}.")
+        del rows[place]
+    columns = {name: [row.get(name, "") for row in rows.values()] for name in sorted(present)}
+    return Sheet(columns, list(rows), separator)
+
+
+def _is_header(cells: list[str], required: Sequence[str]) -> bool:
+    if any(cell[:1].isdigit() for cell in cells):  # Most rows, and far quicker to see.
+        return False
+    spellings = {each for cell in cells for each in _header_spellings(cell)[1:]}
+    return bool(required) and spellings >= set(map(folded, required))
+
+
+def _summaries(labels: dict[str, str]) -> list[str]:
+    """Return the rows at the foot that are labelled as a mean or the like, if no others are."""
+    marked = [place for place, label in labels.items() if _SUMMARY.fullmatch(label.strip().lower())]
+    is_foot = marked == list(labels)[-len(marked) :] and len(marked) < len(labels)
+    return marked if is_foot else []
 
 
 def _rows(text: str, separator: str, file: str) -> Iterator[tuple[int, list[str]]]:

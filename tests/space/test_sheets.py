@@ -49,6 +49,9 @@ SAVED = {encoding: CLEAN.encode(encoding) for encoding in ENCODINGS} | {
     "a currency": CLEAN.replace("61.4", "$61.40"),
     "empty rows": f"{HEADER}\n,,,,\n{FIRST} \n# to do\n{SECOND},,,,a note\n",
     "two files in one": HEADER + FIRST + HEADER + SECOND,
+    "a second table": f"{HEADER}{FIRST}\nYield,solvent,dose,heat\n1033.5,éther,-0.5,1200\n",
+    "a title that lists the columns": "Factors:,heat,dose,solvent,Response:,yield\n" + CLEAN,
+    "units after a slash": "heat / °C,dose / mol/L,solvent,yield / %,\n" + FIRST + SECOND,
     "a note on two lines": CLEAN.replace("first", '"cloudy,\nthen clear"'),
     "short rows": CLEAN.replace("1033.5,", "1033.5"),
 }
@@ -86,10 +89,28 @@ def test_a_conditional_parameter_may_have_no_column():
     assert read("k,yield\na,1\n", space)[0] == [{"k": "a"}]
 
 
-@pytest.mark.parametrize("row", ["°C,mM,,%,", "Mean,,,547,", "1st day"])
+@pytest.mark.parametrize("row", ["°C,mM,,%,", "Mean,,,547,", "1st day", "#REF!,#REF!,#REF!,5,"])
 def test_a_row_that_is_no_experiment_is_passed_over_with_a_word(row):
     with pytest.warns(UserWarning, match="Line 2 of the file holds no experiment"):
         assert read(f"{HEADER}{row}\n{FIRST}{SECOND}")[0] == POINTS
+
+
+def test_a_mean_at_the_foot_is_no_experiment_though_it_looks_like_one():
+    space = {"heat": (20.0, 90.0)}
+    with pytest.warns(UserWarning, match="Line 4 of the file holds no experiment.*'Mean'"):
+        assert read("run,heat,yield\n1,50,10\n2,60,20\nMean,55,15\n", space)[1] == [10, 20]
+    for labels in (["mean", "max"], ["max", "none"]):
+        data = "pooling,heat,yield\n{},50,10\n{},60,20\n".format(*labels)
+        assert read(data, space)[1] == [10, 20]
+
+
+def test_a_mark_is_taken_for_thousands_only_among_numbers_of_that_size():
+    space = {"heat": (20, 90)}
+    assert read("heat;yield\n50;950,5\n60;1.200\n", space)[1] == [950.5, 1200]
+    assert read('heat,yield\n50,12.5\n60,"1,200"\n', space)[1] == [12.5, 1200]
+    assert read("heat;yield\n50;12,5\n60;9,876\n", space)[1] == [12.5, 9.876]
+    with pytest.raises(ValueError, match=r"Line 3 .* could be 9.876 or 9876"):
+        read("heat;yield\n50;12,5\n60;9.876\n", space)
 
 
 def test_bounds_settle_a_per_cent_sign_and_a_mark_that_could_be_either():
