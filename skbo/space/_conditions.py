@@ -60,9 +60,10 @@ class Conditions:
         dimension: Any = self._dimensions[parent]
         if isinstance(dimension, Categorical):
             return Choices(dimension.categories).matches(value)
-        if np.ndim(value) or value not in dimension:
+        if np.ndim(value) or not (dimension._is_converted or value in dimension):
             return []
-        return [int(self._scales[parent].level(np.array(dimension._numbers([value]), float))[0])]
+        number = np.array(dimension._numbers([value]), float)
+        return [] if np.isnan(number[0]) else [int(self._scales[parent].level(number)[0])]
 
     def _no_such_value(self, subject: str, parent: int, value: Any) -> str:
         dimension = self._dimensions[parent]

@@ -59,9 +59,10 @@ def converted_numbers(dimension: Any, cells: Any) -> np.ndarray:
         below, above = np.where(is_short, middle, below), np.where(is_short, above, middle)
     u = np.where(np.abs(values(below) - goal) < np.abs(values(above) - goal), below, above)
     held = np.isclose(values(u), goal, rtol=1e-9, atol=1e-12 * abs(last - first))
-    if overrides(dimension, "__contains__"):
-        held |= np.array([is_number(cell) and cell in dimension for cell in cells], dtype=bool)
-    return np.where(held, scale.from_unit(u), np.nan)
+    admitted = np.array([is_number(cell) and cell in dimension for cell in cells], dtype=bool)
+    if not overrides(dimension, "__contains__"):  # Ours tests numbers, so only if values are such.
+        admitted &= np.allclose([first, last], dimension.bounds, atol=0)
+    return np.where(held | admitted, scale.from_unit(u), np.nan)
 
 
 def _probe(dimension: Any) -> list[Any]:

@@ -37,6 +37,13 @@ class Squared(Real):
         return np.square(Xt)
 
 
+class Power(Integer):
+    """Overrides nothing else, so ``in`` still tests the exponent."""
+
+    def inverse_transform(self, Xt):
+        return 2 ** np.asarray(super().inverse_transform(Xt))
+
+
 class Odd(Integer):
     def __contains__(self, n):
         return super().__contains__(n) and n % 2 == 1
@@ -130,3 +137,36 @@ def test_a_stored_study_of_converted_values_opens_with_and_without_their_class(t
     BayesSearch({"price": Euros(0.2, 0.6)}, storage=path).tell([[0.29], [0.5]], [1.0, 2.0])
     reopened = BayesSearch({"price": Euros(0.2, 0.6)}, storage=path)
     assert reopened.best_params_ == load_study(path).best_params_ == {"price": 0.29}
+
+
+def test_a_loaded_study_has_the_converted_points_and_a_model_of_them(tmp_path):
+    class Falling(Real):
+        def inverse_transform(self, Xt):
+            return -(10 ** np.asarray(super().inverse_transform(Xt)))
+
+    path = tmp_path / "study.db"
+    space = [Euros(0.2, 0.6), Falling(-3, 0), Power(1, 6), Squared(1, 9)]
+    search = BayesSearch(space, storage=path, random_state=0)
+    points = search.ask(6)
+    search.tell(points[:5], range(5))
+    study = load_study(path)
+    assert study.results_["params"] == points and study.pending_ == points[5:]
+    assert np.argmin(study.predict(points[:5])) == 0
+
+
+def test_a_condition_names_a_converted_value():
+    points = Space({"n": Power(1, 3), "x": Real(0, 1, when={"n": 4})}).rvs(30, 0)
+    assert {point["n"] for point in points if "x" in point} == {4}
+    with pytest.raises(ValueError, match="being 3, which is not among its values"):
+        Space({"n": Power(1, 3), "x": Real(0, 1, when={"n": 3})})
+
+
+def test_a_subclass_that_only_rounds_takes_any_start_within_its_bounds():
+    class Rounded(Real):
+        def inverse_transform(self, Xt):
+            return np.round(super().inverse_transform(Xt), 2)
+
+    result = gp_minimize(sum, [Rounded(0, 1)], x0=[0.123], n_calls=2, n_initial_points=1)
+    assert result.x_iters[0] == [0.123]
+    with pytest.raises(ValueError, match="does not hold"):
+        gp_minimize(sum, [Power(1, 6)], x0=[3], n_calls=2, n_initial_points=1)
