@@ -117,6 +117,11 @@ def _read_ours(spec: Any) -> Dimension:
         return _from_skopt(spec)
     if hasattr(spec, "rvs"):
         return from_distribution(spec)
+    if hasattr(spec, "icdf"):
+        raise ValueError(
+            f"{shown(spec)} is a kind of distribution that has no rvs method. Use a frozen one of "
+            "scipy.stats in lower case, such as uniform(loc, scale), norm or loguniform."
+        )
     if isinstance(spec, tuple) and _is_range(spec):
         if len(spec) == 2 and spec[0] > spec[1]:
             raise ValueError(

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from skbo import BayesSearch, Optimizer
 from skbo.space import Categorical, Integer, Space, check_dimension
@@ -79,3 +80,8 @@ def test_a_pasted_grid_is_searched_as_a_range_is():
     grid = {"C": np.logspace(-3, 3, 30), "k": range(1, 51)}
     # Of the 1,500 points, 15 are this good: random search finds one in a seventh of its runs.
     assert BayesSearch(grid, random_state=0).run(loss, 16).best_value_ < 0.11
+
+
+def test_a_new_style_distribution_is_pointed_to_the_frozen_ones():
+    with pytest.raises(ValueError, match=r"Normal.* has no rvs.*norm"):
+        read(stats.Normal(mu=1, sigma=2))
