@@ -20,6 +20,8 @@ from xgboost import XGBClassifier
 from skbo import BayesSearchCV
 from skbo.model_selection._libraries import _XGBOOST_DEFAULTS
 from skbo.space import Space
+from skbo.space._ready_data import Data
+from skbo.space._ready_table import FAMILIES
 
 X, y = make_classification(60, 8, flip_y=0.2, random_state=0)
 LGBM = LGBMClassifier(n_estimators=3, verbose=-1, n_jobs=1)
@@ -112,6 +114,13 @@ def test_the_current_settings_of_xgboost_are_its_own_defaults():
     implicit = XGBClassifier(n_jobs=1).fit(X, y)
     explicit = clone(implicit).set_params(**_XGBOOST_DEFAULTS).fit(X, y)
     np.testing.assert_array_equal(implicit.predict_proba(X), explicit.predict_proba(X))
+
+
+def test_the_ready_space_of_xgboost_assumes_the_same_defaults():
+    entries = FAMILIES["xgboost", "XGBClassifier"](Data.of(X, y))
+    assert {
+        name: entry.means for name, entry in entries.items()
+    }.items() <= _XGBOOST_DEFAULTS.items()
 
 
 def test_a_current_setting_of_none_is_asked_for_by_name():
