@@ -29,6 +29,12 @@ _XGBOOST_DEFAULTS = {
     "scale_pos_weight": 1.0,
     "subsample": 1.0,
 }
+_XGBOOST_ALIASES = {
+    "gamma": "min_split_loss",
+    "learning_rate": "eta",
+    "reg_alpha": "alpha",
+    "reg_lambda": "lambda",
+}
 
 
 def _is_from(library: str, estimator: Any) -> bool:
@@ -47,7 +53,9 @@ def current_settings(estimator: Any) -> dict[str, Any]:
     for name in [name for name, value in params.items() if value is None]:
         owner, own = _owner(estimator, params, name)
         if _is_from("xgboost", owner) and owner.booster != "gblinear":
-            params[name] = _XGBOOST_DEFAULTS.get(own)
+            params[name] = owner.get_params().get(
+                _XGBOOST_ALIASES.get(own), _XGBOOST_DEFAULTS.get(own)
+            )
     return params
 
 

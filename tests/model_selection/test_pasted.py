@@ -116,6 +116,12 @@ def test_the_current_settings_of_xgboost_are_its_own_defaults():
     np.testing.assert_array_equal(implicit.predict_proba(X), explicit.predict_proba(X))
 
 
+def test_a_setting_of_xgboost_is_current_under_its_alias_too():
+    estimator = clone(XGB).set_params(eta=0.1)
+    points = tried(estimator, {"learning_rate": (0.01, 1.0)}, n_iter=1, initial_points="current")
+    assert list(points) == [{"learning_rate": 0.1}]
+
+
 def test_the_ready_space_of_xgboost_assumes_the_same_defaults():
     entries = FAMILIES["xgboost", "XGBClassifier"](Data.of(X, y))
     assert {
