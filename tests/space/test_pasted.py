@@ -82,6 +82,7 @@ def test_a_pasted_grid_is_searched_as_a_range_is():
     assert BayesSearch(grid, random_state=0).run(loss, 16).best_value_ < 0.11
 
 
+@pytest.mark.skipif(not hasattr(stats, "Normal"), reason="They came with SciPy 1.15.")
 def test_a_new_style_distribution_is_pointed_to_the_frozen_ones():
     with pytest.raises(ValueError, match=r"Normal.* has no rvs.*norm"):
         read(stats.Normal(mu=1, sigma=2))
