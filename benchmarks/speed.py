@@ -17,11 +17,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from .defaults.methods import skbo_search
-from .defaults.parameters import Range
+from .defaults.parameters import Choice, Range, log
 from .defaults.peers import BoTorch, Optuna, Random, Skopt
 from .records import append, bootstrap, format_interval, rounded
 
-SIZES = ["30x4", "100x8", "300x16"]
+SIZES = ["30x4", "100x8", "300x16", "60x8-mixed"]
 LIBRARIES = {"skbo": skbo_search, "optuna-gp": Optuna, "skopt": Skopt, "botorch": BoTorch}
 
 # BBOB's sphere, Rosenbrock and rotated Rastrigin functions: smooth, curved and rugged.
@@ -30,12 +30,26 @@ FUNCTIONS = [1, 8, 15]
 
 def history(n, d, seed):
     """Return a space, random points in it and their losses."""
+    space = {f"x{i}": Range(-5.0, 5.0) for i in range(d)}
+    points = Random(space, seed).ask(n)
+    return space, points, _losses(points, d, seed)
+
+
+def mixed_history(n, d, seed):
+    """Return the same for a noisy loss in which integers and categories take half the columns."""
+    kinds = [Range(-5.0, 5.0), Range(-5, 5), log(0.01, 5.0), Choice(1, -3, 4, -1)]
+    space = {f"x{i}": kinds[i % 4] for i in range(d)}
+    points = Random(space, seed).ask(n)
+    losses = _losses(points, d, seed)
+    noise = np.random.default_rng(seed).normal(0, 0.2 * np.median(losses), n)
+    return space, points, (losses + noise).tolist()
+
+
+def _losses(points, d, seed):
     import ioh
 
-    space = {f"x{i}": Range(-5.0, 5.0) for i in range(d)}
     problem = ioh.get_problem(FUNCTIONS[seed % len(FUNCTIONS)], seed + 1, d)
-    points = Random(space, seed).ask(n)
-    return space, points, [problem(list(point.values())) - problem.optimum.y for point in points]
+    return [problem([float(x) for x in point.values()]) - problem.optimum.y for point in points]
 
 
 def time_round(optimizer, points, values):
@@ -50,11 +64,11 @@ def time_round(optimizer, points, values):
     return seconds
 
 
-def time_rounds(names, n, d, n_histories, n_rounds):
+def time_rounds(names, n, d, n_histories, n_rounds, make=history):
     """Return each library's seconds for every round, the first of a history at n observations."""
     seconds = {name: [] for name in names}
     for seed in range(n_histories):
-        space, points, values = history(n - 1 + n_rounds, d, seed)
+        space, points, values = make(n - 1 + n_rounds, d, seed)
         optimizers = {name: LIBRARIES[name](space, seed) for name in names}
         for optimizer in optimizers.values():
             time_round(optimizer, points[: n - 1], values[: n - 1])
@@ -112,9 +126,12 @@ def main():
     os.environ["OMP_NUM_THREADS"] = "1"
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         for size in args.sizes:
-            n, d = map(int, size.split("x"))
-            seconds = time_rounds(names, n, d, args.histories, args.rounds)
-            report(f"tell-then-ask, {n} observations in {d} dimensions", seconds)
+            shape, _, mixed = size.partition("-")
+            n, d = map(int, shape.split("x"))
+            make = mixed_history if mixed else history
+            seconds = time_rounds(names, n, d, args.histories, args.rounds, make)
+            case = f"tell-then-ask, {n} observations in {d} dimensions"
+            report(case + ", mixed and noisy" * bool(mixed), seconds)
     if args.imports:
         report("import", time_imports(["sklearn.model_selection", "skbo"], args.imports))
 
