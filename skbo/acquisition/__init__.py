@@ -12,6 +12,7 @@ from ._gaussian import (
     gaussian_pi,
     gaussian_pvrs,
 )
+from ._hypervolume import ExpectedHypervolumeImprovement
 from ._improvement import ExpectedImprovement, NoisyExpectedImprovement
 from ._knowledge import KnowledgeGradient
 from ._myopic import ProbabilityOfImprovement, SimpleRegret, UpperConfidenceBound
@@ -27,6 +28,7 @@ __all__ = [
     "EULBOImprovement",
     "EULBOKnowledgeGradient",
     "EntropySearch",
+    "ExpectedHypervolumeImprovement",
     "ExpectedImprovement",
     "IntegratedVariance",
     "KnowledgeGradient",

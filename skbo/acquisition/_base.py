@@ -30,6 +30,7 @@ class Setting:
     has_objective: bool
     has_constraints: bool
     is_pareto: bool
+    n_directions: int = 1
 
     @property
     def abilities(self) -> Abilities:
@@ -45,6 +46,7 @@ class Acquisition(BaseEstimator, ABC):
     _batch = "greedy"  # what a maximiser's batch="auto" means here
     _surrogate: str | None = None  # what surrogate="auto" must mean here
     _optimises = True  # False if it learns the whole space, and must not be confined by default
+    _avoids_failure = False  # whether it heeds `Belief.success`; if not, failures are imputed
 
     def _check(self, setting: Setting) -> None:
         """Refuse bad parameters, and combinations that have no meaning."""

@@ -10,6 +10,7 @@ from torch import Tensor
 
 from ..maximizers import Region, Score
 from ..surrogates._posterior import GaussianPosterior, Posterior
+from ..surrogates._success import SuccessModel
 from ..surrogates._tensors import tensor
 from ._objective import Objective
 from ._samples import Draws, base_samples
@@ -31,6 +32,8 @@ class Belief:
         The best few hundred of them, best first, so that no later cost grows with n.
     pending : Tensor of shape (p, d)
         The points out for evaluation, and those chosen so far for this batch.
+    success : SuccessModel or None
+        Where trials fail, if any did and `models` know nothing of it.
     warm_starts : list
         Empty, unless the acquisition leaves models here for the next fit to start from.
     """
@@ -42,6 +45,7 @@ class Belief:
     pending: Tensor
     region: Region
     rng: np.random.Generator
+    success: SuccessModel | None = None
     warm_starts: list[Any] = field(default_factory=list)
 
     @property
@@ -58,6 +62,11 @@ class Belief:
         """The posterior of the value itself, if that is Gaussian and has no constraints."""
         plain = self.objective.is_first_output and not self.objective.constraints
         return self.models[0].posterior_.gaussian if plain else None
+
+    @property
+    def noise(self) -> float:
+        """The noisiest output's noise deviation, as a share of that of its observations."""
+        return max(getattr(each, "noise_std_", 0.0) / each.warp_.scale for each in self.models)
 
     @property
     def has_paths(self) -> bool:

@@ -14,6 +14,7 @@ from ..surrogates._marginals import Marginals
 from ..surrogates._posterior import Posterior
 from ._base import MonteCarloAcquisition, Setting
 from ._belief import Belief
+from ._failure import avoiding_failure
 from ._numerics import fat_max, log_expected_excess, log_fat_plus, log_h, log_mean_exp
 
 _RESOLUTION = 1e-3  # of a logarithm: a thousandth of the improvement
@@ -39,6 +40,8 @@ class ExpectedImprovement(MonteCarloAcquisition):
         Whether to use closed forms where they exist.
     """
 
+    _avoids_failure = True
+
     def __init__(
         self,
         xi: float = 0.0,
@@ -61,6 +64,9 @@ class ExpectedImprovement(MonteCarloAcquisition):
         check_option("analytic", self.analytic, (True, False))
         if self.xi and setting.is_pareto:
             raise self._refuse(f"xi={self.xi} and several directions", "Leave xi at 0")
+
+    def _build(self, belief: Belief, q: int) -> Score:
+        return avoiding_failure(super()._build(belief, q), belief.success)
 
     def _least_threshold(self, belief: Belief) -> float:
         """What a candidate must beat in every sample."""

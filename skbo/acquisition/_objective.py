@@ -57,28 +57,28 @@ class Objective:
         self.constraints = constraints
         self._function = function
         self._sign = float(signs[0])
-        self._k = len(signs)
+        self.n_directions = len(signs)
         self._centre = 0.0
         self.scale = warps[0].scale
         if function is not None:
             self._centre, self.scale = _standardisation(function(self.outputs(observed)))
         self._widths = [_standardisation(each(self.outputs(observed)))[1] for each in constraints]
-        if self._k > 1:
-            self._low, self._high = observed[:, : self._k].aminmax(dim=0)
-            self._weights = observed.new_full((self._k,), 1 / self._k)
+        if self.n_directions > 1:
+            self._low, self._high = observed[:, : self.n_directions].aminmax(dim=0)
+            self._weights = observed.new_full((self.n_directions,), 1 / self.n_directions)
         self._judge_observations()
 
     @property
     def is_first_output(self) -> bool:
         """Whether the value is the first latent output itself."""
-        return self._function is None and self._k == 1
+        return self._function is None and self.n_directions == 1
 
     def redrawn(self, rng: np.random.Generator) -> "Objective":
         """The objective for the next point: new weights if there are several directions."""
-        if self._k == 1:
+        if self.n_directions == 1:
             return self
         other = copy.copy(self)
-        other._weights = tensor(rng.dirichlet(np.ones(self._k)), self.observed.device)
+        other._weights = tensor(rng.dirichlet(np.ones(self.n_directions)), self.observed.device)
         other._judge_observations()
         return other
 
@@ -94,18 +94,34 @@ class Objective:
         if self._function is not None:
             value = (self._function(self.outputs(latent)) - self._centre) / self.scale
             return (self._sign * value).nan_to_num(-10.0, -10.0, -10.0)
-        if self._k == 1:
+        if self.n_directions == 1:
             return latent[..., 0]
-        shortfall = (self._high - latent[..., : self._k]) / (self._high - self._low + 1e-9)
-        weighted = self._k * self._weights * shortfall
+        shortfall = (self._high - latent[..., : self.n_directions]) / (
+            self._high - self._low + 1e-9
+        )
+        weighted = self.n_directions * self._weights * shortfall
         return -3 * (weighted.amax(-1) + 0.05 * weighted.sum(-1))
 
-    def log_feasibility(self, latent: Tensor) -> Tensor:
-        """The log of a smooth indicator ``(...)`` that every constraint is met."""
+    def log_feasibility(self, latent: Tensor, *, soft: bool = False) -> Tensor:
+        """The log of a smooth indicator ``(...)`` that every constraint is met. See `weigh`."""
         total = latent.new_zeros(())
         for excess in self._excesses(latent):
-            total = total + logsigmoid(-excess / _FEASIBILITY_TEMPERATURE)
+            width = _soft_width(excess) if soft else _FEASIBILITY_TEMPERATURE
+            total = total + logsigmoid(-excess / width)
         return total
+
+    @property
+    def constrains_objectives(self) -> bool:
+        """Whether a constraint reads an output that has a direction, as far as a test shows."""
+        is_objective = (
+            torch.arange(len(self.warps), device=self.observed.device) < self.n_directions
+        )
+        before = self._excesses(self.observed)
+        for shift in (-3.0, 3.0):
+            after = self._excesses(self.observed + shift * is_objective)
+            if not all(map(torch.equal, before, after)):
+                return True
+        return False
 
     def is_feasible(self, latent: Tensor) -> Tensor:
         """The sharp indicator ``(...)``."""
@@ -128,7 +144,7 @@ class Objective:
             return utility
         if soft:
             excesses = self._excesses(latent)
-            weight = math.prod(_soft_indicator(excess) for excess in excesses)
+            weight = math.prod(torch.sigmoid(-excess / _soft_width(excess)) for excess in excesses)
             violation = sum(excess.clamp_min(0) for excess in excesses)
         else:
             weight = self.log_feasibility(latent).exp()
@@ -153,9 +169,8 @@ class Objective:
         self.best = feasible.max().item() if len(feasible) else self.floor
 
 
-def _soft_indicator(excess: Tensor) -> Tensor:
-    width = _SOFT_TEMPERATURE * ((excess - excess.mean(0)).square().mean(0) + 1e-6).sqrt()
-    return torch.sigmoid(-excess / width)
+def _soft_width(excess: Tensor) -> Tensor:
+    return _SOFT_TEMPERATURE * ((excess - excess.mean(0)).square().mean(0) + 1e-6).sqrt()
 
 
 def _standardisation(values: Tensor) -> tuple[float, float]:

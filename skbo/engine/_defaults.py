@@ -4,8 +4,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._checks import check_count
-from ..acquisition import Acquisition, ExpectedImprovement, NoisyExpectedImprovement
+from ..acquisition import (
+    Acquisition,
+    ExpectedHypervolumeImprovement,
+    ExpectedImprovement,
+    NoisyExpectedImprovement,
+)
 from ..acquisition._belief import Belief
+from ..acquisition._exploration import Exploring
 from ..history._goal import Goal
 from ..maximizers import Maximizer, TrustRegion
 from ._initial_design import CentredHypercube
@@ -15,6 +21,9 @@ from ._settings import Settings, is_auto
 SPARSE_FROM = 2_000  # observations
 PATIENCE = 2  # neighbourhoods of trials without progress, before a restart
 NOISY_FROM = 0.05  # the noise's standard deviation, as a share of the observations'
+NEGLIGIBLE_GAIN = 3e-5  # this and the next are such shares too
+EXPLORING_MARGIN = 0.1
+MAX_HYPERVOLUME_DIRECTIONS = 4  # with more, the boxes around a front become too many
 
 
 @dataclass(frozen=True)
@@ -30,6 +39,11 @@ class Method:
     trust_region: TrustRegion | None
     n_neighbours: int  # The most trials that a proposal models, or zero for all of them.
 
+    @property
+    def avoids_failure(self) -> bool:
+        """Whether the acquisition heeds a model of failure, as all the automatic ones do."""
+        return self.acquisition is None or self.acquisition._avoids_failure
+
     def surrogate_for(self, n: int) -> Any:
         """The unfitted model for `n` observations."""
         if self.surrogate is not None:
@@ -37,14 +51,14 @@ class Method:
         return make_surrogate(surrogate(n))
 
     def acquisition_for(self, belief: Belief) -> Acquisition:
-        """Noisy EI where the best observation may owe its place to luck, and otherwise plain EI."""
+        """Hypervolume for a few directions, and noisy EI where the best may be a lucky draw."""
         if self.acquisition is not None:
             return self.acquisition
-        noisy = any(
-            getattr(model, "noise_std_", 0.0) > NOISY_FROM * model.warp_.scale
-            for model in belief.models
-        )
-        return NoisyExpectedImprovement() if noisy else ExpectedImprovement()
+        k = belief.objective.n_directions
+        if 1 < k <= MAX_HYPERVOLUME_DIRECTIONS and self.maximizer.batch != "joint":
+            return ExpectedHypervolumeImprovement()
+        rule = NoisyExpectedImprovement if belief.noise > NOISY_FROM else ExpectedImprovement
+        return Exploring(rule, NEGLIGIBLE_GAIN, EXPLORING_MARGIN) if k == 1 else rule()
 
 
 def choose(settings: Settings, d: int, goal: Goal, seed: int) -> Method:

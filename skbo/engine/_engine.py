@@ -7,6 +7,7 @@ import numpy as np
 
 from ..acquisition._base import Setting
 from ..acquisition._belief import Belief, find_incumbents
+from ..acquisition._failure import avoiding_failure
 from ..acquisition._objective import Objective
 from ..acquisition._recommendation import expected_value
 from ..history._evidence import Evidence
@@ -43,7 +44,9 @@ class Engine:
         self._device = check_device(settings.device)
         self.method = method = choose(settings, encoding.n_columns, goal, seed)
         self.may_repeat = False
-        self._modeller = Modeller(method.surrogate_for, encoding, goal, self._device)
+        self._modeller = Modeller(
+            method.surrogate_for, encoding, goal, self._device, impute=not method.avoids_failure
+        )
         self._neighbourhood = Neighbourhood(method.n_neighbours, encoding, goal, self._modeller)
         self._design = InitialDesign(method.design, encoding, method.n_initial, seed)
         self._check()
@@ -102,7 +105,8 @@ class Engine:
             points = evidence.X[evidence.eligible]
             if not in_sample:
                 whole = self._whole_space(evidence, belief.region.centres, with_tried=True)
-                points = np.concatenate([points, LBFGS(16).maximize(score, whole, 1, rng)])
+                found = LBFGS(16).maximize(avoiding_failure(score, belief.success), whole, 1, rng)
+                points = np.concatenate([points, found])
             return points[np.argmax(score.values(points[:, None]))]
 
     def surrogates(self, evidence: Evidence) -> list[Any]:
@@ -138,6 +142,7 @@ class Engine:
                 has_objective=goal.objective is not None,
                 has_constraints=bool(goal.constraints),
                 is_pareto=goal.is_pareto,
+                n_directions=len(goal.signs),
             )
             self.method.acquisition._check(setting)
 
@@ -199,8 +204,10 @@ class Engine:
         modeller: Modeller | None = None,
     ) -> Belief:
         goal, device = self._goal, self._device
-        models = (modeller or self._modeller).fit(evidence, since)
-        eligible = evidence.eligible[since:]
+        modeller = modeller or self._modeller
+        models = modeller.fit(evidence, since)
+        screening = modeller.screen(evidence, since)
+        eligible = screening.trusted & evidence.inside[since:]
         X = tensor(evidence.X[since:][eligible], device)
         Y = evidence.Y[since:][eligible]
         warps = [model.warp_ for model in models]
@@ -210,9 +217,8 @@ class Engine:
         ).redrawn(rng)
         incumbents = find_incumbents(models, objective, X)
         region = self._whole_space(evidence, incumbents[:_N_CENTRES].cpu().numpy())
-        return Belief(
-            models, objective, X, incumbents, tensor(evidence.pending, device), region, rng
-        )
+        pending = tensor(evidence.pending, device)
+        return Belief(models, objective, X, incumbents, pending, region, rng, screening.success)
 
     def _without_repeats(
         self, evidence: Evidence, region: Region, U: np.ndarray, q: int

@@ -14,6 +14,7 @@ from ..space._encoding import Encoding
 from ..surrogates._base import GaussianRegressor
 from ..surrogates._features import Features, cube_categories
 from ..surrogates._foreign import ForeignSurrogate
+from ._screening import Screening
 
 
 class Modeller:
@@ -21,14 +22,25 @@ class Modeller:
 
     A fit starts from the models of the last ``ask`` only, so that looking at a search in between
     does not change its course. `template` gives the unfitted surrogate for so many observations.
+
+    The surrogates leave out failed trials. With `impute`, they take those that were no accident as
+    the worst results, for an acquisition that has no other way to avoid them.
     """
 
     def __init__(
-        self, template: Callable[[int], Any], encoding: Encoding, goal: Goal, device: torch.device
+        self,
+        template: Callable[[int], Any],
+        encoding: Encoding,
+        goal: Goal,
+        device: torch.device,
+        *,
+        impute: bool,
     ) -> None:
         self._template = template
         self._goal = goal
         self._device = device
+        self._impute = impute
+        self._screenings: dict[tuple[int, int], Screening] = {}
         self._counts = encoding.n_categories
         self.bounds: tuple[Any, Any] = (0.0, 1.0)  # The box that a Gaussian model scales itself to.
         self._warm: Sequence[Any] = []
@@ -65,9 +77,13 @@ class Modeller:
         key = (since, evidence.version)
         if key not in self._fitted:
             self.check(evidence)
-            rows: Any = slice(since, None)
+            screening = self.screen(evidence, since)
+            used = screening.trusted
+            if self._impute:
+                used = used | screening.bound_to_fail()
             if not evidence.inside.all() and not isinstance(self._template(0), GaussianRegressor):
-                rows = since + np.flatnonzero(evidence.inside[rows])  # It expects the unit cube.
+                used = used & evidence.inside[since:]  # It expects the unit cube.
+            rows = since + np.flatnonzero(used)
             Y = _with_failures_as_worst(evidence.Y[rows], self._goal)
             models = []
             for i, y in enumerate(Y.T):
@@ -76,6 +92,15 @@ class Modeller:
             self._fitted = {k: old for k, old in self._fitted.items() if k[1] == evidence.version}
             self._fitted[key] = models
         return self._fitted[key]
+
+    def screen(self, evidence: Evidence, since: int = 0) -> Screening:
+        """What the failures and the replicates from row `since` on say."""
+        key = (since, evidence.version)
+        if key not in self._screenings:
+            low, high = (np.full(len(self._counts), each) for each in self.bounds)
+            features = Features(low, high, cube_categories(self._counts), self._device)
+            self._screenings = {key: Screening(evidence, since, features)}
+        return self._screenings[key]
 
     def commit(self, models: Sequence[Any], warm_starts: Sequence[Any] = ()) -> None:
         """Start later fits from these models, or from what an acquisition made of them."""
@@ -115,7 +140,7 @@ class Modeller:
         )
 
 
-def _known_noise(evidence: Evidence, rows: Any, output: int) -> np.ndarray | None:
+def _known_noise(evidence: Evidence, rows: np.ndarray, output: int) -> np.ndarray | None:
     """An output's `y_std`, if any was told. Where all the results have one, failures get one."""
     if evidence.Y_std is None:
         return None

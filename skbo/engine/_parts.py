@@ -14,6 +14,7 @@ SURROGATES = {"gp": surrogates.GPRegressor, "svgp": surrogates.SVGPRegressor}
 ACQUISITIONS = {
     "ei": acquisition.ExpectedImprovement,
     "nei": acquisition.NoisyExpectedImprovement,
+    "ehvi": acquisition.ExpectedHypervolumeImprovement,
     "pi": acquisition.ProbabilityOfImprovement,
     "ucb": acquisition.UpperConfidenceBound,
     "sr": acquisition.SimpleRegret,

@@ -42,6 +42,7 @@ class GaussianRegressor(RegressorMixin, BaseEstimator, ABC):
     warp_: Warp
     _family: KernelFamily
     _posterior: GaussianPosterior | None
+    _widening = 1.0  # of the latent deviations that a user sees; acquisitions see the posterior's
 
     @abstractmethod
     def _fit(self, X: np.ndarray, y: np.ndarray, y_std: np.ndarray) -> None:
@@ -144,7 +145,9 @@ class GaussianRegressor(RegressorMixin, BaseEstimator, ABC):
             points = posterior.at(self._query(X))
             base = check_random_state(random_state).standard_normal((len(points.mean), n_samples))
             deviations = cholesky(posterior.covariance(points)) @ tensor(base, points.mean.device)
-            return self.warp_.inverse(points.mean[:, None] + deviations).cpu().numpy()
+            return (
+                self.warp_.inverse(points.mean[:, None] + self._widening * deviations).cpu().numpy()
+            )
 
     def __getstate__(self) -> dict[str, Any]:
         state = dict(super().__getstate__())
@@ -154,14 +157,15 @@ class GaussianRegressor(RegressorMixin, BaseEstimator, ABC):
 
     def _marginals(self, posterior: GaussianPosterior, X: Tensor) -> Tensor:
         points = posterior.at(X)
-        mean, coefficients = self.warp_.moments(points.mean, posterior.variance(points).sqrt())
+        std = posterior.variance(points).sqrt()
+        mean, coefficients = self.warp_.moments(points.mean, self._widening * std)
         size = coefficients.abs().amax(-1).clamp_min(1e-300)  # squares may overflow
         return torch.stack([mean, size * (coefficients / size[:, None]).norm(dim=-1)])
 
     def _joint(self, posterior: GaussianPosterior, X: Tensor) -> tuple[Tensor, Tensor]:
         points = posterior.at(X)
         std = posterior.variance(points).sqrt()
-        mean, coefficients = self.warp_.moments(points.mean, std)
+        mean, coefficients = self.warp_.moments(points.mean, self._widening * std)
         correlation = (posterior.covariance(points) / std.outer(std)).clamp(-1, 1).fill_diagonal_(1)
         covariance = torch.zeros_like(correlation)
         for column in coefficients.flip(-1).T:

@@ -19,12 +19,17 @@ from ._warp import BENDS, STRAIGHT
 
 MAX_EXACT_SIZE = 10_000
 _COLD_GROWTH = 1.5
+# The fit ignores the uncertainty of the hyperparameters and of the trend, and a search picks the
+# points where the model errs on the good side. Wider predictions make up for both.
+_WIDENING = 1.6
 
 
 class GPRegressor(GaussianRegressor):
     """Exact Gaussian process regression, with hyperparameters at their posterior mode.
 
-    Inputs and outputs are scaled internally, so they can be in any units.
+    Inputs and outputs are scaled internally, so they can be in any units. With a `direction`, and
+    `warp` or `trend`, `predict` and `sample_y` spread 1.6 times as widely as the posterior, which
+    calibrates them at the points that a search chooses.
 
     Parameters
     ----------
@@ -125,19 +130,22 @@ class GPRegressor(GaussianRegressor):
             known,
         )
         self._theta: np.ndarray = self._most_probable(likelihood)
+        self._widening = _WIDENING if self.direction and (self.warp or self.trend) else 1.0
         found = likelihood.evaluate(self._theta)
-        chosen, learned = int(found.shares.argmax()), math.exp(self._theta[-1])
+        chosen = int(found.shares.argmax())
         self.warp_ = self.warp_.bent(y, *bends[chosen])
-        self._X, self._weights = X, found.weights[:, chosen].copy()
+        self._X = X
+        self._weights = found.weights[:, chosen].copy()
         self._peak, self._curvature = trend.fitted(self._weights)
-        self._noises = np.where(known > 0, known, learned)
+        self._noises = np.where(known > 0, known, math.exp(self._theta[-1]))
         self._noise = float(self._noises.mean())
         self.noise_std_ = math.sqrt(self._noise) * self.warp_.scale
         self.lengthscales_ = np.exp(self._theta[:-2]) if self.kernel is None else None
 
     def _noise_variances(self, X: np.ndarray, y_std: np.ndarray) -> np.ndarray:
         """The latent noise variances, zero where they are to be learned."""
-        known, told = np.nan_to_num(self._latent_variance(y_std)), ~np.isnan(y_std)
+        known = np.nan_to_num(self._latent_variance(y_std))
+        told = ~np.isnan(y_std)
         self._noise_surface = None
         if self.noise != "heteroskedastic":
             return known
@@ -146,12 +154,10 @@ class GPRegressor(GaussianRegressor):
         return np.where(told, known, np.exp(surface.predict(X)))
 
     def _most_probable(self, likelihood: Likelihood) -> np.ndarray:
-        n, cold = self._n_samples, np.append(self._family.start, NOISE_CENTRE)
-        starts = (
-            [self._theta]
-            if self.warm_start and len(getattr(self, "_theta", ())) == len(cold)
-            else []
-        )
+        n = self._n_samples
+        cold = np.append(self._family.start, NOISE_CENTRE)
+        warm = getattr(self, "_theta", cold[:0])
+        starts = [warm] if self.warm_start and len(warm) == len(cold) else []
         # A warm start stays in its basin, so the prior's gets another chance as the data grow.
         if not starts or not self._n_cold <= n < _COLD_GROWTH * self._n_cold:
             starts.append(cold)

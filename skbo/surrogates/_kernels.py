@@ -147,7 +147,10 @@ class MaternFamily(KernelFamily):
     it by a part of its own and a part that all share, so that few observations go a long way.
     """
 
-    _LENGTHSCALE, _OWN_SPREAD, _SHARED_SPREAD, _VARIANCE_SPREAD = 0.25, 0.7, 0.7, 1.25
+    _LENGTHSCALE = 0.25
+    _OWN_SPREAD = 0.7
+    _SHARED_SPREAD = 0.7
+    _VARIANCE_SPREAD = 1.25
 
     def __init__(self, features: Features) -> None:
         self.features, d = features, features.n_columns

@@ -14,7 +14,8 @@ from ._kernels import Gram, KernelFamily
 from ._tensors import THREADED_FROM, cholesky, tensor
 
 # The normal prior on the log of the noise variance, as a share of the outputs' variance.
-NOISE_CENTRE, NOISE_SPREAD = math.log(1e-3), 3.0
+NOISE_CENTRE = math.log(1e-3)
+NOISE_SPREAD = 3.0
 NOISE_BOUNDS = (math.log(MIN_NOISE), math.log(10.0))
 _STEP = 0.3  # the length of a fit's first step
 
@@ -59,7 +60,7 @@ class Likelihood:
         learned = (self.known == 0) * math.exp(theta[-1])
         K += self.trend
         K.flat[:: len(K) + 1] += self.known + learned
-        precision, half_log_det = _invert(K, self.family.features.device)
+        precision, half_log_det = invert(K, self.family.features.device)
 
         weights = precision @ self.residuals
         logs = self.log_jacobians - (weights * self.residuals).sum(axis=0) / 2
@@ -93,7 +94,7 @@ class Likelihood:
         return value, start + _STEP * z, info["nit"]
 
 
-def _invert(K: np.ndarray, device: torch.device) -> tuple[np.ndarray, float]:
+def invert(K: np.ndarray, device: torch.device) -> tuple[np.ndarray, float]:
     """The inverse of a covariance matrix, and half its log determinant."""
     if device.type == "cpu" and len(K) < THREADED_FROM:
         factor, failed = lapack.dpotrf(K.T, lower=True)

@@ -6,10 +6,11 @@ import numpy as np
 
 from ._features import Features
 
-CONSTANT_VARIANCE, _BOWL_VARIANCE = 0.4, 0.08
+CONSTANT_VARIANCE = 0.4
+_BOWL_VARIANCE = 0.08
 # A search gathers its trials where the outputs are good, so the rest is likely to be worse than
 # their average. And people put the bounds of a range where they expect nothing better beyond.
-_PESSIMISTIC_MEANS = (-0.25, 0.2)
+_PRIOR_MEANS = (-0.25, 0.2)
 
 
 class Trend:
@@ -28,7 +29,7 @@ class Trend:
         self._depth = curved * features.numeric * math.sqrt(180 / max(features.numeric.sum(), 1))
         bowl = (1 / 12 - (features(X) - 0.5) ** 2) @ self._depth
         self._basis = np.column_stack([np.ones(len(X)), bowl])
-        self._means = curved * np.array(_PESSIMISTIC_MEANS)
+        self._means = curved * np.array(_PRIOR_MEANS)
         self._scaled = self._basis * (CONSTANT_VARIANCE, _BOWL_VARIANCE)
         self.mean = self._basis @ self._means
 

@@ -105,7 +105,9 @@ def test_the_closed_form_gradient_is_autograds(kind, p):
 
 
 def test_one_points_improvement_is_the_textbook_formula_in_the_users_units():
-    search = unit_search(8, outputs=lambda X: 50 * wave(X), surrogate=GPRegressor(warp=False))
+    search = unit_search(
+        8, outputs=lambda X: 50 * wave(X), surrogate=GPRegressor(warp=False, trend=False)
+    )
     belief, U = belief_of(search), batches(20, 1)
     mean, std = search.predict(U[:, 0], return_std=True)
     z = (mean - search.best_value_ - 3.0) / std

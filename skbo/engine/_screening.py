@@ -1,0 +1,87 @@
+"""The trials that a model of the value should not believe: failures and freak readings."""
+
+from collections import defaultdict
+from functools import cached_property
+
+import numpy as np
+import torch
+
+from ..history._evidence import Evidence
+from ..space._encoding import row_keys
+from ..surrogates._features import Features
+from ..surrogates._success import SuccessModel
+from ..surrogates._tensors import tensor
+
+_THRESHOLD = 8.0  # in standard deviations of the replicates
+_LIKELY = 0.8  # a chance of working above which a failure counts as an accident
+
+
+class Screening:
+    """A verdict on the trials from row `since` on.
+
+    Attributes
+    ----------
+    trusted : ndarray of shape (n - since,)
+        A mask of those that are complete, and that their replicates do not refute.
+    """
+
+    def __init__(self, evidence: Evidence, since: int, features: Features) -> None:
+        self._features = features
+        self._X = evidence.X[since:]
+        self._complete = evidence.complete[since:]
+        self.trusted = self._complete.copy()
+        rows = since + np.flatnonzero(self._complete)
+        Y = evidence.Y[rows]
+        Y_std = np.full_like(Y, np.nan) if evidence.Y_std is None else evidence.Y_std[rows]
+        groups = _replicates(evidence.X[rows])
+        freaks = np.any([_freaks(groups, *each) for each in zip(Y.T, Y_std.T, strict=True)], axis=0)
+        if (evidence.inside[rows] & ~freaks).any():
+            self.trusted[self._complete] = ~freaks
+
+    @cached_property
+    def success(self) -> SuccessModel | None:
+        """The model of where trials fail, if any has."""
+        if self._complete.all():
+            return None
+        return SuccessModel(self._features, self._X, self._complete)
+
+    @torch.no_grad()
+    def bound_to_fail(self) -> np.ndarray:
+        """A mask of the failed trials that may well fail again."""
+        failed = ~self._complete
+        if self.success is not None:
+            logs = self.success.log_probability(tensor(self._X[failed], self._features.device))
+            failed[~self._complete] = logs.exp().cpu().numpy() < _LIKELY
+        return failed
+
+
+def _replicates(X: np.ndarray) -> list[np.ndarray]:
+    """The numbers of the rows, for each point that has several."""
+    by_point = defaultdict(list)
+    for row, key in enumerate(row_keys(X)):
+        by_point[key].append(row)
+    return [np.array(rows) for rows in by_point.values() if len(rows) > 1]
+
+
+def _freaks(groups: list[np.ndarray], y: np.ndarray, y_std: np.ndarray) -> np.ndarray:
+    """A mask of the readings far from their replicates, as with a slipped decimal point.
+
+    A lone reading is never a freak, however surprising, as it may be the discovery that the search
+    is for. Nor is a value that occurs twice, as the rare outcome of a yes-or-no test does.
+    """
+    freaks = np.zeros(len(y), dtype=bool)
+    if sum(len(rows) - 1 for rows in groups) < 3:  # too few to tell what the noise is
+        return freaks
+    size = np.abs(y).max() or 1.0  # squares may overflow
+    y = y / size
+    spreads = np.array([y[rows].std(ddof=1) for rows in groups])
+    negligible = np.median(np.abs(y - np.median(y))) / 4
+    for i, rows in enumerate(groups):
+        suspect = rows[np.abs(y[rows] - np.median(y[rows])).argmax()]
+        rest = y[rows[rows != suspect]]
+        if len(rest) < 2 or (y == y[suspect]).sum() > 1:
+            continue
+        usual = np.median(np.delete(spreads, i)) if len(groups) > 1 else 0.0
+        noise = np.nanmax([rest.std(ddof=1), usual, y_std[suspect] / size])
+        freaks[suspect] = abs(y[suspect] - rest.mean()) > max(_THRESHOLD * noise, negligible)
+    return freaks

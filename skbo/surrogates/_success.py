@@ -1,0 +1,149 @@
+"""Where trials fail, as opposed to where they are bad.
+
+A latent GP ``f`` is positive where the settings work. Even there a trial fails by accident, at a
+learned rate ``e``, so it succeeds with probability ``(1 - e) Phi(f(x))``. The posterior comes from
+expectation propagation (EP): Rasmussen and Williams, "Gaussian Processes for Machine Learning",
+section 3.6, with all sites updated at once.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import torch
+from scipy.special import log_ndtr
+from torch import Tensor
+
+from ._features import Features
+from ._kernels import MaternFamily
+from ._likelihood import NOISE_CENTRE, Likelihood, invert
+from ._posterior import ConstantNoise, GaussianPosterior
+from ._tensors import cholesky, inverse_root, tensor
+
+_SCALE = 30.0  # the prior deviation of f: next to Phi's width of one, a region's edge is sharp
+_PRIOR_MEAN = 0.5 * _SCALE
+_LENGTHSCALE_FACTOR = 2.0  # a failing region is simpler than a loss
+_PRIOR_ACCIDENTS = 0.3  # these two are added to the counts that give the rate
+_PRIOR_SUCCESSES = 3.0
+_MIN_PRECISION = 1e-2 / _SCALE**2  # accidents make some negative
+_N_ROUNDS = 3
+_N_SWEEPS = 10
+_N_STEPS = 4
+_DAMPING = 0.6
+_MAX_TRIALS = 200
+
+
+class SuccessModel:
+    """A classifier of trials, fitted to the latest of a long history and a sample of the rest.
+
+    Attributes
+    ----------
+    posterior : GaussianPosterior
+        That of ``f``, apart from the small uncertainty of its level.
+    accident_rate : float
+    """
+
+    def __init__(self, features: Features, X: np.ndarray, succeeded: np.ndarray) -> None:
+        rows = _subset(succeeded)
+        X = X[rows]
+        self._succeeded = succeeded[rows]
+        self.accident_rate = (1 - succeeded.mean()) / 2
+        # Each trial acts as a normal observation of f: a site.
+        self._targets = np.where(self._succeeded, _SCALE, -_SCALE)
+        self._precisions = np.full(len(X), _SCALE**-2)
+
+        family = MaternFamily(features)
+        family.start += np.append(
+            np.full(features.n_columns, math.log(_LENGTHSCALE_FACTOR)), 2 * math.log(_SCALE)
+        )
+        family.bounds[-1] = family.start[-1]
+        gram = family.gram(X)
+        level = np.full((len(X), len(X)), _SCALE**2)
+        theta = np.append(family.start, NOISE_CENTRE)
+        for round_ in range(_N_ROUNDS):
+            if round_:
+                residuals = self._targets[:, None] - _PRIOR_MEAN
+                sites = Likelihood(
+                    family, gram, residuals, np.zeros(1), level, 1 / self._precisions
+                )
+                theta = sites.maximize(theta, _N_STEPS)[1]
+            K = gram(theta[:-1])[0] + level
+            for _ in range(_N_SWEEPS):
+                self._sweep(K)
+
+        noises = 1 / self._precisions
+        weights = np.linalg.solve(K + np.diag(noises), self._targets - _PRIOR_MEAN)
+        offset = _PRIOR_MEAN + _SCALE**2 * weights.sum()
+        as_tensor = partial(tensor, device=features.device)
+        kernel = family.kernel(as_tensor(theta[:-1]))
+        anchors = kernel.embed(as_tensor(X))
+        root = inverse_root(cholesky(as_tensor(K - level + np.diag(noises))))
+        noise = ConstantNoise(as_tensor(1.0))
+        self.posterior = GaussianPosterior(
+            kernel, anchors, as_tensor(noises), as_tensor(offset), as_tensor(weights), root, noise
+        )
+        self._marginals = self.posterior.closed_form()
+
+    @property
+    def has_closed_form(self) -> bool:
+        return self._marginals is not None
+
+    def log_probability(self, X: Tensor) -> Tensor:
+        """The log of the probability ``(..., q)`` that settings ``(..., q, d)`` can work."""
+        points = self.posterior.at(X)
+        return torch.special.log_ndtr(points.mean / (1 + self.posterior.variance(points)).sqrt())
+
+    def closed_form(self, X: np.ndarray) -> tuple[np.ndarray, Callable[[], np.ndarray]]:
+        """The same at ``(b, d)`` without autograd, and a function that gives its gradient."""
+        assert self._marginals is not None
+        mean, variance, pull_back = self._marginals(X)
+        std = np.sqrt(1 + variance)
+        z = mean[0] / std
+        logs = log_ndtr(z)
+
+        def gradient() -> np.ndarray:
+            d_mean = np.exp(_log_density(z) - logs) / std
+            return pull_back(d_mean[None], -d_mean * z / (2 * std))
+
+        return logs, gradient
+
+    def _sweep(self, K: np.ndarray) -> None:
+        """Match each site's moments given the other sites, and re-estimate the accident rate."""
+        noises = 1 / self._precisions
+        precision = invert(K + np.diag(noises), torch.device("cpu"))[0]
+        # The cavities are the leave-one-out predictions, (5.12).
+        mean = self._targets - precision @ (self._targets - _PRIOR_MEAN) / precision.diagonal()
+        variance = np.maximum(1 / precision.diagonal() - noises, 1e-6)
+
+        # The likelihood is a + b Phi(sign f), where a is zero for a success. Compare (3.58).
+        sign = np.where(self._succeeded, 1.0, -1.0)
+        std = np.sqrt(1 + variance)
+        z = sign * mean / std
+        odds = self.accident_rate / (1 - self.accident_rate)
+        log_accident = np.where(self._succeeded, -np.inf, math.log(odds))
+        log_mass = np.logaddexp(log_accident, log_ndtr(z))
+        ratio = np.exp(_log_density(z) - log_mass)
+        slope = sign * ratio / std
+        curvature = ratio * (z + ratio) / (1 + variance)
+        precisions = np.maximum(curvature / (1 - variance * curvature), _MIN_PRECISION)
+        shifts = precisions * (mean + variance * slope) + slope
+
+        shifts = _DAMPING * shifts + (1 - _DAMPING) * self._precisions * self._targets
+        self._precisions = _DAMPING * precisions + (1 - _DAMPING) * self._precisions
+        self._targets = shifts / self._precisions
+        accidents = np.exp(log_accident + log_ndtr(-z) - log_mass).sum() + _PRIOR_ACCIDENTS
+        self.accident_rate = accidents / (accidents + self._succeeded.sum() + _PRIOR_SUCCESSES)
+
+
+def _log_density(z: np.ndarray) -> np.ndarray:
+    return -(z * z + math.log(2 * math.pi)) / 2
+
+
+def _subset(succeeded: np.ndarray) -> np.ndarray:
+    """The numbers of the trials to learn from. The older ones are spread over the history."""
+    n = len(succeeded)
+    if n <= _MAX_TRIALS:
+        return np.arange(n)
+    half = _MAX_TRIALS // 2
+    return np.append(np.linspace(0, n - half - 1, half, dtype=int), np.arange(n - half, n))
