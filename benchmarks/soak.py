@@ -12,6 +12,7 @@ import multiprocessing
 import os
 import resource
 import socket
+import sys
 import tempfile
 import threading
 import time
@@ -20,6 +21,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from functools import partial
 
+import cloudpickle
 import numpy as np
 import psutil
 
@@ -46,7 +48,7 @@ def announce(address, *event):
 def objective(address, script_pid, point):
     announce(address, "start", point["x"], time.time(), script_pid, os.getpid())
     if point["kind"] == CRASHES:
-        os._exit(1)
+        os._exit(3)
     time.sleep(3600 if point["kind"] == HANGS else 0.05)
     announce(address, "end", point["x"])
     return point["x"]
@@ -57,6 +59,7 @@ def script(storage, address, mode, n_trials):
     os.setpgid(0, 0)
     os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
     logging.disable()
+    cloudpickle.register_pickle_by_value(sys.modules[__name__])  # Workers have another main module.
     search = BayesSearch(SPACE, storage=storage, n_initial_points=10**9, initial_design="random")
     known = set()
 
@@ -87,7 +90,7 @@ class Soak:
         self.address = os.path.join(folder, "events")
         self.deadline = time.monotonic() + seconds
         self.starts, self.ends, self.stored = [], Counter(), set()
-        self.faults = Counter()
+        self.faults, self.endings = Counter(), Counter()
         self.restarting = threading.Lock()
         self.context = multiprocessing.get_context("forkserver")
         self.context.set_forkserver_preload(["skbo.engine._engine", "distributed", "psycopg"])
@@ -122,6 +125,7 @@ class Soak:
             process.join()
             with suppress(ProcessLookupError):  # What is left of its Dask cluster.
                 os.killpg(process.pid, 9)
+            self.endings[f"{mode} {process.exitcode}"] += 1
             if process.exitcode == 0:
                 return
 
@@ -158,6 +162,7 @@ class Soak:
         return {
             "finished": int((complete | (status == "failed")).sum()),
             "faults": dict(sorted(self.faults.items())),
+            "endings": dict(sorted(self.endings.items())),
             "lost": len(self.stored - set(told_at)),
             "repeated": int(started_again + len(x) - len(set(x))),
             "sound_failed": int((sound & (status == "failed")).sum()),

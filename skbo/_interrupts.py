@@ -13,6 +13,7 @@ from types import FrameType
 import psutil
 
 _held: list[tuple[int, FrameType | None]] = []
+_terminations: list[int] = []
 
 
 class Terminated(KeyboardInterrupt, SystemExit):
@@ -28,6 +29,11 @@ def _hold(number: int, frame: FrameType | None) -> None:
 
 def _on_main_thread() -> bool:
     return threading.current_thread() is threading.main_thread()
+
+
+def is_terminating() -> bool:
+    """Whether SIGTERM has arrived during this run. A function may have swallowed `Terminated`."""
+    return bool(_terminations)
 
 
 def is_interrupted() -> bool:
@@ -75,6 +81,7 @@ def terminating_gently() -> Iterator[None]:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)  # A second one is not kept waiting.
         if os.getpid() != home.pid:  # A forked child inherits this handler, but not the run.
             signal.raise_signal(signal.SIGTERM)
+        _terminations.append(number)
         # A terminal sends Ctrl-C to these too. Their times of birth are known to about a second.
         for child in home.children(recursive=True):
             with suppress(psutil.Error):
@@ -86,5 +93,6 @@ def terminating_gently() -> Iterator[None]:
     try:
         yield
     finally:
+        _terminations.clear()
         if signal.getsignal(signal.SIGTERM) is unwind:
             signal.signal(signal.SIGTERM, signal.SIG_DFL)

@@ -10,6 +10,8 @@ import numpy as np
 import optuna
 from scipy.stats import rankdata
 
+from skbo import BayesSearch
+
 from ..records import bootstrap, format_interval
 from .report import table
 
@@ -51,7 +53,27 @@ class _Optuna:
         self._study.tell(self._trial, loss)
 
 
+class _Skbo:
+    """The rule behind ``report``. The one parameter of its search only tells the trials apart."""
+
+    def __init__(self, n_epochs, seed):
+        options = {"n_initial_points": 10**9, "initial_design": "random", "random_state": seed}
+        self._search = BayesSearch([(0.0, 1.0)], **options)
+        self._n_epochs = n_epochs
+
+    def start(self, params):
+        self._point = self._search.ask()
+
+    def report(self, loss, epoch):
+        return self._search.report(self._point, loss, epoch)
+
+    def finish(self, loss):
+        self._search.report(self._point, loss, self._n_epochs)
+        self._search.tell(self._point, loss)
+
+
 RULES = {
+    "skbo": _Skbo,
     "none": NeverStop,
     "optuna-median": lambda n_epochs, seed: _Optuna(optuna.pruners.MedianPruner(), seed),
     "optuna-hyperband": lambda n_epochs, seed: _Optuna(

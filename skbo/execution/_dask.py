@@ -82,8 +82,13 @@ class DaskWorkers(Borrowed):
 
     def _submit(self, args: Parcel, limit: float) -> Future:
         # Were it pure, Dask would answer a repeated point of a noisy function from its cache.
-        options = self._options | {"pure": False}
-        return self._executor.submit(_call_plugin, self._name, args, limit, **options)
+        executor: Any = self._executor
+        options = executor._kwargs | self._options | {"pure": False}
+        task = self._client.submit(_call_plugin, self._name, args, limit, **options)
+        future = executor._wrap_future(task)
+        # Until a task is released, Dask computes it again if the worker with its result is lost.
+        future.add_done_callback(lambda _: task.release())
+        return future
 
     def _is_closed(self) -> bool:
         return self._client.status in ("closing", "closed")

@@ -73,8 +73,10 @@ def serve(args: bytes) -> bytes:
 def set_up(parent: int, folder: str, initializer: Callable | None, initargs: tuple) -> None:
     """Prepare a new worker, and then let the user's `initializer` do so."""
     signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is for the parent to act on.
-    if hasattr(os, "setpgid"):  # In a group of its own, it can be killed with all that it starts.
-        os.setpgid(0, 0)
+    # In a group of its own, it can be killed with all that it starts. The session must be new too,
+    # or the terminal would stop that group as a background job when any of it touched the terminal.
+    if hasattr(os, "setsid"):
+        os.setsid()
     threading.Thread(target=_exit_with, args=(parent, folder), daemon=True).start()
     if initializer is not None:
         initializer(*initargs)

@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 from math import inf
 from typing import Any, Protocol
 
-from .._interrupts import uninterrupted
+from .._interrupts import Terminated, is_terminating, uninterrupted
 from ._outcome import Allowance, Outcome
 from ._workers import Workers
 
@@ -46,11 +46,12 @@ class _Flight:
         self.key = key
         self._allowance = Allowance(limit)
         self.futures = [workers.submit(args, self._allowance) for args in tasks]
-        for future in self.futures if len(tasks) > 1 else ():
-            future.add_done_callback(self._spare_the_rest)
+        self._is_spoilt = False
+        for future in self.futures:
+            future.add_done_callback(self._take_note)
 
     def done(self) -> bool:
-        return all(future.done() for future in self.futures)
+        return not self._is_spoilt and all(future.done() for future in self.futures)
 
     def outcomes(self) -> list[Outcome]:
         is_late = self._allowance.left() <= 0
@@ -63,7 +64,9 @@ class _Flight:
         for future in self.futures:
             future.cancel()
 
-    def _spare_the_rest(self, future: Future) -> None:
+    def _take_note(self, future: Future) -> None:
+        # What ends after SIGTERM may have been cut short by it, even if it gives a value.
+        self._is_spoilt |= is_terminating()
         if not future.cancelled() and (
             future.exception() or future.result().fault or self._allowance.left() <= 0
         ):
@@ -138,6 +141,8 @@ class _Scheduler:
     def _await(self, n_oldest: int, until: Callable[..., bool]) -> list[_Flight]:
         """Wait for any of the oldest trials, or `until` there is room. Give those that are done."""
         while True:
+            if is_terminating():
+                raise Terminated
             # In this order, a task that ends in between is in both lists and not in neither.
             running = [f for flight in self.flights for f in flight.futures if not f.done()]
             done = [flight for flight in self.flights[:n_oldest] if flight.done()]

@@ -122,6 +122,8 @@ def _adds_nothing(result: Trial, earlier: Trial) -> bool:
 
 
 def _fills_gaps(result: Trial, earlier: Trial) -> bool:
+    if Cause.ERROR in (result.cause, earlier.cause):  # An infinity is a failure, and no gap.
+        return False
     if result.y is None or earlier.y is None:
         return result.y is not None
     same = _compared(result, earlier)
@@ -130,7 +132,8 @@ def _fills_gaps(result: Trial, earlier: Trial) -> bool:
 
 def _merged(result: Trial, earlier: Trial) -> Trial:
     """A result with what was measured and noted of its trial before."""
-    if earlier.attempts or (earlier.y is None and earlier.info is None):
+    is_bare = earlier.y is None and earlier.info is None
+    if earlier.attempts or is_bare or result.cause is Cause.ERROR:
         return result
     if result.y and earlier.y and len(result.y) != len(earlier.y):
         return result

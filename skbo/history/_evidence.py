@@ -27,16 +27,17 @@ class Evidence:
     Attributes
     ----------
     X : ndarray of shape (n, d)
-        The complete and failed trials, in the order in which they were told.
+        The finished trials, in the order in which they were told.
     Y : ndarray of shape (n, m)
-        Their outputs in the user's units and sign. The row of a failed trial is NaN.
+        Their outputs in the user's units and sign. The row of a failed trial is NaN, and that of
+        a stopped one an estimate.
     Y_std : ndarray of shape (n, m), or None
         The known noise, NaN where none was given.
     batch : ndarray of shape (n,)
         An integer shared by the trials of one ``ask``; -1 for a trial that nobody asked for.
     inside : ndarray of shape (n,)
-        A mask of those that lie in today's space. The others inform the model, but are never
-        incumbents, and their rows may leave the cube.
+        A mask of those that lie in today's space and were not stopped. The others inform the
+        model, but are never incumbents, and their rows may leave the cube.
     pending, cancelled : ndarray of shape (p, d) and (c, d)
         The points out for evaluation, and those given up.
     is_new : callable

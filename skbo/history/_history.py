@@ -127,8 +127,8 @@ class History:
     def modelled(self) -> np.ndarray:
         """Those of `told` that the model learns from: the rows of `evidence`."""
         told = self.told()
-        if self._stopped:
-            told = told[~np.isin(told, list(self._stopped))]
+        if silent := [number for number in self._stopped if self._trials[number].y is None]:
+            told = told[~np.isin(told, silent)]
         return told if self._has_place[: len(self)].all() else told[self._has_place[told]]
 
     def evidence(self) -> Evidence:
@@ -136,12 +136,17 @@ class History:
         if self._evidence is None:
             rows = self.modelled()
             n_partial = sum(len(self._trials[number].reports) for number in self._stopped)
+            Y = self._Y.take(rows, axis=0)
+            inside = self._inside.take(rows)
+            for row in np.flatnonzero(np.isin(rows, list(self._stopped))) if self._stopped else ():
+                Y[row] = self._trials[rows[row]].y
+                inside[row] = False
             self._evidence = Evidence(
                 X=self._U.take(rows, axis=0),
-                Y=self._Y.take(rows, axis=0),
+                Y=Y,
                 Y_std=self._Y_std.take(rows, axis=0) if self._has_noise else None,
                 batch=self._batch.take(rows),
-                inside=self._inside.take(rows),
+                inside=inside,
                 pending=self._rows_inside(self.numbers(*PENDING)),
                 cancelled=self._rows_inside(sorted(self._given_up)),
                 is_new=self.is_new,
@@ -188,6 +193,14 @@ class History:
                 matched[rows[row]] = left[position]
         return matched
 
+    def stopped_at(self, told: Placement) -> list[int | None]:
+        """The trial at each point that was told to stop, and has had no result since."""
+        numbers = [k for k in sorted(self._stopped) if self._trials[k].cause is Cause.RULE]
+        found: list[int | None] = [None] * len(told.points)
+        if numbers:
+            found = match_nearby(told.U, self.U[numbers], found)
+        return [None if position is None else numbers[position] for position in found]
+
     def apply(self, trials: Mapping[int, Trial], moved: list[int], placement: Placement) -> None:
         """Take in new and changed trials. Those that are `moved` lie as `placement` says."""
         self._make_room(max(trials, default=-1) + 1)
@@ -230,10 +243,12 @@ class History:
         self.n_finished += is_finished - was_finished
         self.next_order = max(self.next_order, trial.order + 1)
 
-        has_gaps = trial.cause is Cause.BLANK or (trial.y and trial.state is not COMPLETE)
+        has_gaps = trial.cause is Cause.BLANK or (
+            trial.y and trial.state not in (COMPLETE, STOPPED)
+        )
         if self.incomplete.pop(number, None) or (has_gaps and not is_finished):
             self.version += 1
-        if has_gaps and not trial.attempts and trial.state is not STOPPED:
+        if has_gaps and not trial.attempts:
             self.incomplete[number] = trial
 
         self.open.pop(number, None)

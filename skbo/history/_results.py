@@ -11,6 +11,7 @@ import numpy as np
 
 from ._goal import Goal
 from ._history import History
+from ._trial import STOPPED
 
 
 def tabulate(history: History, goal: Goal, numbers: Iterable[int]) -> dict[str, Any]:
@@ -30,7 +31,7 @@ def tabulate(history: History, goal: Goal, numbers: Iterable[int]) -> dict[str, 
             columns[f"param_{name}"] = _column([point[i] for point in points])
 
     width = history.n_outputs or len(goal.directions)
-    Y = _matrix([trial.y for trial in trials], width)
+    Y = _matrix([None if trial.state is STOPPED else trial.y for trial in trials], width)
     Y_std = _matrix([trial.y_std for trial in trials], width)
     columns["value"] = _values(goal, Y)
     if not goal.is_plain:
@@ -49,6 +50,8 @@ def tabulate(history: History, goal: Goal, numbers: Iterable[int]) -> dict[str, 
         columns[field] = np.array([getattr(trial, field) for trial in trials], dtype=float)
     columns["attempts"] = np.array([trial.attempts for trial in trials], dtype=int)
     columns["info"] = [trial.info and json.loads(trial.info) for trial in trials]
+    if any(report.y for trial in trials for report in trial.reports):
+        columns["reports"] = [{r.step: r.y[0] for r in trial.reports if r.y} for trial in trials]
     return columns
 
 

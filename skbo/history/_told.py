@@ -82,7 +82,7 @@ def read_results(
 
 
 def _incomplete(row: list[float], blank: Trial) -> Trial:
-    trial = FAILURE if any(map(isinf, row)) else blank
+    trial = FAILURE._replace(cause=Cause.ERROR) if any(map(isinf, row)) else blank
     if not any(map(isfinite, row)):
         return trial
     return trial._replace(y=tuple(value if isfinite(value) else nan for value in row))
@@ -143,10 +143,12 @@ def plain_note(info: Any, otherwise: Callable[[Any], Any], within: tuple[int, ..
     """A user's note in the types of JSON. What has no such form is handed to `otherwise`."""
     if isinstance(info, os.PathLike):
         return os.fsdecode(info)
-    if isinstance(info, date | time):
-        return info.isoformat()
+    if isinstance(info, np.datetime64):
+        return str(info)
     if hasattr(info, "tolist"):  # NumPy's arrays and numbers, and tensors.
         info = info.tolist()
+    if isinstance(info, date | time):
+        return info.isoformat()
     if info is None or isinstance(info, str | int | float):
         return info
     if id(info) in within or not isinstance(info, Mapping | list | tuple):

@@ -28,10 +28,10 @@ MOVES: dict[State | None, set[State]] = {
     None: {WAITING, RUNNING, COMPLETE, FAILED},
     WAITING: {COMPLETE, STOPPED, FAILED, CANCELLED},
     RUNNING: {COMPLETE, STOPPED, FAILED, CANCELLED, INTERRUPTED},
-    INTERRUPTED: {COMPLETE, FAILED, CANCELLED, RUNNING},
+    INTERRUPTED: {COMPLETE, STOPPED, FAILED, CANCELLED, RUNNING},
     STOPPED: {COMPLETE, FAILED, RUNNING},
-    CANCELLED: {COMPLETE, FAILED},  # Its run delivered a result after all.
-    FAILED: {COMPLETE, WAITING},  # Its value was supplied later, or is still to come.
+    CANCELLED: {COMPLETE, STOPPED, FAILED},  # Its run delivered a result after all.
+    FAILED: {COMPLETE, STOPPED, WAITING},  # Its value came later, or is still to come.
     COMPLETE: set(),
 }
 
@@ -41,15 +41,16 @@ FINISHED = frozenset({COMPLETE, STOPPED, FAILED})  # These count against a budge
 
 
 class Cause(StrEnum):
-    """Why a trial was interrupted, cancelled or failed. Stored studies hold these values."""
+    """Why a trial did not complete. Stored studies hold these values."""
 
     USER = "user"  # ``cancel`` was called.
     EXPIRY = "expiry"  # ``expire`` was called.
     BLANK = "blank"  # Its value was missing from a table, and may yet be told.
-    ERROR = "error"  # The function raised an exception.
+    ERROR = "error"  # The function raised an exception, or gave an infinity.
     TIMEOUT = "timeout"  # The trial ran past its own time limit.
     CRASH = "crash"  # The process that evaluated it died, perhaps because of it.
     ACCIDENT = "accident"  # The machinery failed, whatever the point.
+    RULE = "rule"  # ``report`` said to stop, and no ``tell`` has followed yet.
     SHUTDOWN = "shutdown"  # Its run ended first.
 
 
@@ -86,7 +87,7 @@ class Trial(NamedTuple):
     message: str = ""
     batch: int = -1  # The number of the first trial of the same ``ask``.
     order: int = -1  # Rises in the order in which trials finish.
-    y: tuple[float, ...] | None = None  # NaN stands for an output that was not measured.
+    y: tuple[float, ...] | None = None  # NaN if not measured. A stopped trial has an estimate.
     y_std: tuple[float, ...] | None = None
     verdict: Verdict | None = None
     reports: tuple[Report, ...] = ()

@@ -6,20 +6,26 @@ import copy
 import functools
 import hashlib
 import inspect
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from itertools import count
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from sklearn.base import clone
 
+from ..space import Space
 from ..space._categories import label
+from ..space._description import describe as describe_space
+from ..space._encoding import Encoding
 from ..storage._address import Address, open_storage, resolve
 from ..storage._patience import persist
+from ..storage._protocol import Header
 from ._sklearn import routes, scorer_parts
 
 # Settings that do not change what an estimator learns, and a value that any estimator takes.
 _IMMATERIAL = {"n_jobs": None, "verbose": 0, "memory": None}
+_OUTPUTS = ("eval_result", "evals_result")  # Arguments of callbacks, for them to write in.
 
 
 def fingerprint(value: Any) -> str:
@@ -87,14 +93,44 @@ class Contexts:
         self._given = {"X": fingerprint(X), "y": fingerprint(y)}
         self._given |= {f"the fit parameter {k!r}": fingerprint(v) for k, v in lasting.items()}
         self._names = set(metadata)
+        self._categorical = _categorical_columns(X)
         self.data = self._stored_digest(lambda: fingerprint([X, y, metadata])) or fingerprint(
             list(self._given.items())
         )
 
+    def number(self, spaces: list[Space]) -> list[int]:
+        """Give each space the number of the stored one that is most like it, or a new number.
+
+        So a list of spaces can be reordered, or gain one at its head, and each keeps its trials.
+        """
+        own = [
+            header for header in self._stored.values() if header.context.get("data") == self.data
+        ]
+        stored = {header.context["subspace"]: header.space for header in own}
+        described = [describe_space(Encoding(space)) for space in spaces]
+        pairs = sorted(
+            (-_likeness(space, stored[number]), abs(i - number), i, number)
+            for i, space in enumerate(described)
+            for number in stored
+        )
+        found: dict[int, int] = {}
+        for _, _, i, number in pairs:
+            if i not in found and number not in found.values():
+                found[i] = number
+        unused = (number for number in count() if number not in stored)
+        numbers = [found[i] if i in found else next(unused) for i in range(len(spaces))]
+        n_changes, listed = latest_listing(own)
+        self._listing = [n_changes + (listed != numbers), numbers]
+        return numbers
+
+    def earlier_values(self, address: Address) -> Collection[str]:
+        """The parameters whose earlier values a study has been given."""
+        return self._stored[address.name].earlier_values if address.name in self._stored else ()
+
     def address(
         self, tuner: Any, folds: list[tuple], outputs: list[str], subspace: int, is_clone: bool
     ) -> Address:
-        """The study of one space.
+        """The study of one space, by the number that `number` gave it.
 
         The search that the user made has a fixed name, so that other data is refused. Its clones
         are there to be fitted on other data, and have a study for each data set.
@@ -114,6 +150,7 @@ class Contexts:
         }
         parts = self._given | shared | routes(tuner, self._names)
         parts["cv"] = parts.pop("folds")
+        parts["the list of categorical columns"] = self._categorical
         context = {"data": self.data, **shared, "parts": parts}
         settings = {
             name: label(value)
@@ -124,6 +161,7 @@ class Contexts:
             "refit": tuner.refit if isinstance(tuner.refit, str) else None,
             "error_score": "raise" if tuner.error_score == "raise" else float(tuner.error_score),
             "n_folds": len(folds),
+            "spaces": self._listing,
             "settings": {"estimator": settings},
         }
         for name, header in self._stored.items():
@@ -153,27 +191,43 @@ def _without_state(value: Any) -> Any:
         return [_without_state(item) for item in value]
     if not _is_callback(value):
         return value
-    if inspect.isfunction(value):
-        name = value.__qualname__
-        captured = [cell.cell_contents for cell in value.__closure__ or ()]
-        settings = [*value.__code__.co_names, *value.__code__.co_consts, *captured]
-    else:
-        name = type(value).__qualname__
-        settings = [
-            getattr(value, k, None) for k in inspect.signature(type(value).__init__).parameters
-        ]
-    return [name, [each for each in settings if isinstance(each, str | int | float)]]
+    names = inspect.signature(type(value).__init__).parameters
+    settings = {name: getattr(value, name, None) for name in names if name not in _OUTPUTS}
+    return [type(value).__qualname__, settings]
 
 
 def _is_callback(value: Any) -> bool:
-    if isinstance(value, type | functools.partial) or hasattr(value, "get_params"):
+    """Whether this is an object that a fit calls. Functions and estimators have labels."""
+    if isinstance(value, type | functools.partial) or inspect.isroutine(value):
         return False
-    if inspect.isroutine(value):
-        return inspect.isfunction(value) and bool(value.__closure__)
-    return callable(value) or "Callback" in str([base.__name__ for base in type(value).__mro__])
+    bases = [base.__name__ for base in type(value).__mro__]
+    return not hasattr(value, "get_params") and (callable(value) or "Callback" in str(bases))
+
+
+def _categorical_columns(X: Any) -> list[str]:
+    """These hold the same values as plain columns would, but some estimators treat them apart."""
+    dtypes = getattr(X, "dtypes", None)
+    kinds = zip(getattr(X, "columns", ()), dtypes if np.ndim(dtypes) else (), strict=False)
+    return [str(name) for name, kind in kinds if str(kind).lower().startswith(("categor", "enum"))]
+
+
+def _likeness(ours: dict[str, Any], stored: dict[str, Any]) -> int:
+    """How many dimensions two described spaces have in common, less those that only one has."""
+    keys = ("name", "kind", "low", "high", "categories")
+    first, second = (
+        {repr([dimension.get(key) for key in keys]) for dimension in space["dimensions"]}
+        for space in (ours, stored)
+    )
+    return len(first & second) - len(first ^ second)
 
 
 def split_name(name: str) -> tuple[str, int]:
     """The name of the search that a study belongs to, and the number of its space."""
     search, _, subspace = name.rpartition("/")
     return (search, int(subspace)) if search and subspace.isdecimal() else (name, 0)
+
+
+def latest_listing(headers: Iterable[Header]) -> tuple[int, list[int] | None]:
+    """How often a search's list of spaces has changed, and their numbers now, if recorded."""
+    listings = [tuple(header.details["spaces"]) for header in headers if "spaces" in header.details]
+    return max(listings, default=(0, None))

@@ -16,7 +16,7 @@ from ..search._readable import core_of
 from ..storage._address import Address
 from ..storage._patience import persist
 from ._candidates import Candidates, take_rows
-from ._context import split_name
+from ._context import latest_listing, split_name
 from ._scores import score_names
 
 
@@ -45,6 +45,9 @@ class LoadedSearchCV(LoadedStudy):
         names = sorted(
             (name for name in stored if split_name(name)[0] == self.name), key=split_name
         )
+        _, listed = latest_listing(stored[name] for name in names)
+        if listed is not None:
+            names = [name for k in listed for name in names if split_name(name)[1] == k]
         for name in set(names) - set(self._parts):
             self._parts[name] = LoadedStudy(Address(self._address.path, name))
         return [self._parts[name] for name in names] or [LoadedStudy(self._address)]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from math import inf
 from numbers import Integral
@@ -22,6 +22,7 @@ from ..execution._workers import Workers
 from ..search import BayesSearch
 from ..search._loop import Loop
 from ..search._readable import core_of
+from ..space import Space
 from ..storage._address import Address
 from ._candidates import Candidates, take_rows
 from ._context import Contexts, repeatable
@@ -186,16 +187,25 @@ class Tuning:
             check_names(tuner.estimator, space)
         points = share_points(first, tuner.estimator, spaces)
         earlier = share_earlier_values(tuner.earlier_values, tuner.estimator, spaces)
-        if tuner.storage is None:  # Every fit starts afresh.
-            earlier = [{} for _ in spaces]
+        addresses = self._addresses(spaces)
         subspaces = []
         for i, (space, total) in enumerate(zip(spaces, totals, strict=True)):
             seed = tuner.random_state
             seed = int(seed) + i if isinstance(seed, Integral) else seed
-            own = {"space": space, "initial_points": points[i], "earlier_values": earlier[i]}
-            search = self.searches.add(own, self._address(i), seed)
+            own = {
+                "space": space,
+                "initial_points": points[i],
+                "earlier_values": self._earlier_values(earlier[i], addresses[i]),
+            }
+            search = self.searches.add(own, addresses[i], seed)
             history = core_of(search).study.refresh()
             missing = max(total - history.n_finished, 0)
+            if not missing and len(spaces) > 1 and not history.inside.any():
+                warnings.warn(
+                    f"n_iter={total} is used up by stored candidates outside the space of "
+                    f"{space.dimension_names}, which is not searched. Raise n_iter.",
+                    stacklevel=5,
+                )
             if (untried := count_untried(history, missing)) < missing:
                 warnings.warn(
                     f"The space of {space.dimension_names} runs out after "
@@ -207,11 +217,19 @@ class Tuning:
             subspaces.append(_Subspace(search, total, Loop(search, total, total=True)))
         return subspaces
 
-    def _address(self, subspace: int) -> Address | None:
-        if self._contexts is None:
-            return None
-        outputs = self._target.describe()
-        return self._contexts.address(self._tuner, self._folds, outputs, subspace, self._is_clone)
+    def _addresses(self, spaces: list[Space]) -> Sequence[Address | None]:
+        if (contexts := self._contexts) is None:
+            return [None] * len(spaces)
+        shared = (self._tuner, self._folds, self._target.describe())
+        return [contexts.address(*shared, k, self._is_clone) for k in contexts.number(spaces)]
+
+    def _earlier_values(self, values: dict[str, Any], address: Address | None) -> dict[str, Any]:
+        """The user's values, and the estimator's own where the study has been given none."""
+        if address is None or self._contexts is None:  # Every fit starts afresh.
+            return {}
+        given = self._tuner.earlier_values or {}
+        stored = self._contexts.earlier_values(address)
+        return {name: values[name] for name in values if name in given or name not in stored}
 
     def _search_in_turn(
         self, job: CrossValidation, workers: Workers, callbacks: list[Callable]

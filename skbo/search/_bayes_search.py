@@ -18,6 +18,7 @@ from .._interrupts import terminating_gently
 from ..execution._choice import open_workers
 from ..execution._progress import Progress
 from ..history._told import BLANK, FAILURE, PLANNED, read_results, warn_of_blanks
+from ..history._trial import WAITING
 from ..storage._passwords import WithoutPassword
 from ..storage._patience import waiting_until
 from ._calls import Calls
@@ -27,6 +28,7 @@ from ._observations import has_columns, pair_up, warn_of_near_misses
 from ._pickles import dump_core, load_core, stamped, unstamped
 from ._points import read_observations, read_points
 from ._readable import Readable
+from ._reporting import read_report
 
 _FIRST_USE = threading.RLock()
 
@@ -60,6 +62,10 @@ class BayesSearch(Readable, BaseEstimator):
     trust_region : bool, object or "auto", default="auto"
         Whether to search in a moving box around the best point. With the default surrogate,
         ``"auto"`` does so after 256 trials, and models only those nearest to that point.
+    early_stopping : "auto", False or object, default="auto"
+        The rule behind `report`. An object has a method ``should_stop(curve, finished)``. A curve
+        is a dict from steps to values, negated when maximising, and ``finished`` lists those of
+        the complete trials, best first.
     storage : str or path, optional
         An SQLite file that keeps the trials, and that several processes may share, or a URL
         ``"postgresql://..."`` for several machines.
@@ -81,6 +87,9 @@ class BayesSearch(Readable, BaseEstimator):
     """
 
     storage: Any = WithoutPassword()
+    # For subclasses whose constructors are older than these parameters.
+    earlier_values: dict[str, Any] | None = None
+    early_stopping: Any = "auto"
     _core: Core | None = None
     # A pickled core and its parameters. It waits for the first use, as the objects that it refers
     # to may not be whole until all of the pickle has been read.
@@ -100,6 +109,7 @@ class BayesSearch(Readable, BaseEstimator):
         initial_design: Any = "auto",
         initial_points: Any = None,
         trust_region: Any = "auto",
+        early_stopping: Any = "auto",
         storage: Any = None,
         earlier_values: dict[str, Any] | None = None,
         device: Any = "cpu",
@@ -116,6 +126,7 @@ class BayesSearch(Readable, BaseEstimator):
         self.initial_design = initial_design
         self.initial_points = initial_points
         self.trust_region = trust_region
+        self.early_stopping = early_stopping
         self.storage = storage
         self.earlier_values = earlier_values
         self.device = device
@@ -219,6 +230,42 @@ class BayesSearch(Readable, BaseEstimator):
             core.study.tell(told, results)
             warn_of_near_misses(core.study.history, n_trials)
 
+    def report(self, x: Any, value: float, step: float | None = None) -> bool:
+        """Record the progress of a pending point, and learn whether to stop evaluating it.
+
+        Parameters
+        ----------
+        x : point
+            What is being evaluated.
+        value : float
+            How well it does so far, in the search's direction: a validation loss, say.
+        step : float, optional
+            The epoch or round, which must rise. The default counts from 0.
+
+        Returns
+        -------
+        stop : bool
+            If true, the trial has been recorded as stopped, and a `tell` may follow or not.
+        """
+        with self._checked() as core:
+            asked = read_points(core.study, [x])
+            history = core.study.refresh()
+            (number,) = history.match(asked)
+            if number is None:
+                if history.stopped_at(asked)[0] is not None:
+                    return True
+                raise ValueError(f"x={x!r} is not pending, so it has no progress. See pending_.")
+            earlier = history[number].reports
+            reports = (*earlier, read_report(value, step, earlier[-1].step if earlier else None))
+            judge = core.judge()
+            curve = judge.curve(reports)
+            stop = history[number].state is WAITING and judge.should_stop(curve)
+            if stop:
+                core.study.stop(number, reports, judge.estimate(curve))
+            else:
+                core.study.report(number, reports)
+            return stop
+
     def cancel(self, x: Any) -> None:
         """Give up pending points. A result that comes after all can still be told.
 
@@ -268,6 +315,8 @@ class BayesSearch(Readable, BaseEstimator):
         ----------
         func : callable
             Takes one point, and returns what `tell` takes as ``y``, such as a number or a `Result`.
+            If it has a required parameter ``report``, that gets a function ``report(value,
+            step=None)``, which works as `report` does.
         n_calls : int
             The number of evaluations to add.
         n_jobs : int, optional
@@ -310,7 +359,7 @@ class BayesSearch(Readable, BaseEstimator):
         alone = n_jobs in (None, 1)  # Whatever joblib's configuration says.
         with (
             terminating_gently(),
-            open_workers(func, n_jobs, executor, alone=alone, killable=limit < inf) as workers,
+            open_workers(job.task, n_jobs, executor, alone=alone, killable=limit < inf) as workers,
             bar,
         ):
             loop.run(job, workers, deadline=time.monotonic() + seconds, trial_timeout=limit)
@@ -339,6 +388,13 @@ class BayesSearch(Readable, BaseEstimator):
             except Exception:
                 super().set_params(**before)
                 raise
+            if params.keys() & {
+                "search_space",
+                "earlier_values",
+                "objective",
+                "outcome_constraints",
+            }:
+                self._core.study.declare()
         return self
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -387,7 +443,7 @@ class BayesSearch(Readable, BaseEstimator):
 
 def params_of(search: BayesSearch) -> dict[str, Any]:
     """The parameters that a core is made from. A subclass may have others."""
-    return {name: getattr(search, name, None) for name in PARAMS}
+    return {name: getattr(search, name) for name in PARAMS}
 
 
 def dump_history(search: BayesSearch, with_models: bool = True) -> dict[str, Any] | None:

@@ -16,6 +16,7 @@ from sklearn.exceptions import NotFittedError
 from .._checks import draw_seed
 from ..engine._initial_points import InitialPoints
 from ..engine._settings import Settings, check_width
+from ..engine._stopping import Judge, check_rule
 from ..history._evidence import Evidence
 from ..history._goal import Goal
 from ..history._trial import Trial
@@ -33,7 +34,14 @@ logger = logging.getLogger("skbo")
 
 GOAL_PARAMS = ("direction", "objective", "outcome_constraints", "device")
 _STUDY_PARAMS = ("search_space", "storage", "earlier_values")
-PARAMS = (*_STUDY_PARAMS, *GOAL_PARAMS, *Settings._fields, "initial_points", "random_state")
+PARAMS = (
+    *_STUDY_PARAMS,
+    *GOAL_PARAMS,
+    *Settings._fields,
+    "initial_points",
+    "early_stopping",
+    "random_state",
+)
 
 
 class Core:
@@ -43,6 +51,7 @@ class Core:
     """
 
     pickled_models: bytes | None = None  # For the engine to start from.
+    _judge: tuple[int, Judge] | None = None  # With the version of the history that it knows.
 
     def __init__(self, params: dict[str, Any], study: Study, goal: Goal, seed: int) -> None:
         self.params = params
@@ -113,6 +122,7 @@ class Core:
     def check(self) -> None:
         """Refuse bad parameters, before anything is written or evaluated."""
         check_width(self.encoding.n_columns)
+        check_rule(self.params["early_stopping"])
         _ = self.initial_points
         if not self.settings.are_default():
             _ = self.engine
@@ -169,6 +179,13 @@ class Core:
             points += self.encoding.decode(V)
             U = np.vstack([U, V])
         return Placement.within(points, U)
+
+    def judge(self) -> Judge:
+        """The rule for stopping, with what the trials read so far have taught it."""
+        history = self.study.history
+        if self._judge is None or self._judge[0] != history.version:
+            self._judge = history.version, Judge(self.params["early_stopping"], history, self.goal)
+        return self._judge[1]
 
     def evidence(self) -> Evidence:
         """The latest history as the engine sees it, once there is something to model."""

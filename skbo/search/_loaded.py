@@ -61,7 +61,9 @@ class LoadedStudy(Readable):
         news = persist(lambda: self._storage.read(revision))
         if news is None:
             raise refusal(location, f"it no longer holds the study {self.name!r}.")
-        if revision and (news.uuid != uuid or news.revision < revision):  # It has been replaced.
+        if revision and (
+            news.uuid != uuid or news.revision < revision or news.n_trials < len(self._trials)
+        ):
             self._mark = ("", 0)
             self._trials = {}
             return self._current_core()

@@ -15,7 +15,7 @@ from ..execution._progress import Progress
 from ..execution._scheduler import schedule
 from ..execution._workers import Workers
 from ..history._told import Result, plain_note, read_results
-from ..history._trial import CANCELLED, FAILED, Cause, Report, Trial
+from ..history._trial import CANCELLED, FAILED, STOPPED, Cause, Report, Trial
 from ..storage._patience import waiting_until
 from ..storage._protocol import Unavailable
 from ..storage._runs import Run
@@ -34,6 +34,7 @@ class Evaluation(NamedTuple):
     seconds: float
     message: str = ""  # Why it failed, if that is known.
     reports: tuple[Report, ...] = ()
+    is_stopped: bool = False  # If so, `y` is an estimate, or None.
 
 
 class Job(ABC):
@@ -83,7 +84,9 @@ class Loop:
         self.left = max(n - self._study.refresh().n_finished, 0) if total else n
         core = core_of(search)
         core.check()
-        if self.left:
+        if not self.left:
+            core.study.declare()
+        else:
             _ = core.engine  # Importing torch is no part of a run's time.
 
     @property
@@ -182,10 +185,11 @@ class Loop:
 
     def _record(self, number: int, evaluation: Evaluation, cause: Cause | None) -> None:
         study = self._study
-        y, seconds, message, reports = evaluation
+        y, seconds, message, reports, is_stopped = evaluation
         try:
             (result,) = read_results(None, _storable(y), study.goal)
             result = result._replace(cause=cause, message=message, seconds=seconds, reports=reports)
+            result = result._replace(state=STOPPED) if is_stopped else result
             study.finish(number, result)
         except Exception:
             logger.error("Not stored: %r gave %r.", study.history.point(number), y)
@@ -225,6 +229,7 @@ class Loop:
                     logger.warning("Trial %d failed at %s. %s", number, point, trial.message)
                 else:
                     y = ", ".join(f"{value:.6g}" for value in trial.y or ()) or "no value"
+                    y = f"up at step {trial.reports[-1].step}," if trial.state is STOPPED else y
                     so_far = "" if best is None else f" The best so far is {best:.6g}."
                     line = "Trial %d gave %s at %s, in %.3g s.%s"
                     logger.info(line, number, y, point, trial.seconds, so_far)

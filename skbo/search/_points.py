@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._messages import shown, warn
+from ..history._matching import identities
+from ..history._trial import as_dict
 from ..space._placing import Placement, Placer, params_of, read_experiments
 from ..space._sheets import Sheet
 from ..space._tables import Table
@@ -15,23 +17,26 @@ from ..storage._study import Study
 
 
 def read_points(study: Study, points: Any) -> Placement:
-    """Read points of the space, or open trials that were asked for before it changed."""
+    """Read points of the space, or of trials from before it changed."""
     encoding = study.history.encoding
     points = list(points) if isinstance(points, Iterator) else points  # It may be read twice.
     try:
         return Placement.within(*encoding.read(points))
     except ValueError:
         history = study.refresh()
-        has_changed = study.earlier_values or not history.inside[list(history.open)].all()
-        if not (history.open and has_changed):
+        outside = np.flatnonzero(~history.inside)
+        if not (len(outside) or (study.earlier_values and history.open)):
             raise
         if isinstance(points, list | tuple) and all(isinstance(each, Mapping) for each in points):
             params = list(points)
         else:
             params = params_of(Table(encoding, points, study.earlier_values), encoding)
         placement = Placer(encoding, params, study.earlier_values).placement
-    for given, number in zip(params, history.match(placement), strict=True):
-        if number is None:
+    known = set(identities(history.placement(outside)))
+    for given, number, key in zip(
+        params, history.match(placement), identities(placement), strict=True
+    ):
+        if number is None and key not in known:
             encoding.read([given])  # Any other point must be in the space.
     return placement
 
@@ -43,7 +48,10 @@ def read_observations(study: Study, X: Any) -> Placement:
     try:
         return Placement.within(*encoding.read(X))
     except ValueError:
-        placement = read_experiments(encoding, X, study.earlier_values)
+        trials = [as_dict(trial.params) for trial in study.history.trials.values()]
+        placement = read_experiments(
+            encoding, X, study.earlier_values, lambda name: (t[name] for t in trials if name in t)
+        )
     outside = np.flatnonzero(~placement.inside)
     if len(outside):
         first = X.places[outside[0]] if isinstance(X, Sheet) else f"Row {outside[0]}"

@@ -142,6 +142,11 @@ def _describe_dimension(cube: Cube, index: int) -> dict[str, Any]:
             "ordered": dimension.ordered,
             "prior": None if dimension.prior is None else dimension.prior_.tolist(),
         }
+    elif dimension._is_converted and any(index in rule for rule in cube.conditions.rules.values()):
+        values = _levels(
+            cube, index, np.arange(cube.scales[index].n_levels)
+        )  # A parent has levels.
+        entry |= {"kind": "categorical", "categories": values, "ordered": True, "prior": None}
     elif dimension._is_converted:  # A reader lacks the user's class, so it gets the values' range.
         ends = dimension._values(np.array(dimension.bounds, dtype=float))
         entry |= {"kind": "real", "low": min(ends), "high": max(ends), "step": None}

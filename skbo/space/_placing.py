@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._messages import did_you_mean
-from ._categories import is_missing
+from ._categories import is_missing, label
 from ._cube import Cube
 from ._description import Label, from_plain
 from ._numbers import is_finite
@@ -46,7 +47,9 @@ class Placement(NamedTuple):
 class Placer:
     """Places points that are given as parameters by name. It refuses none.
 
-    `earlier_values` fills in the parameters that a point lacks.
+    `earlier_values` fills in the parameters that a point lacks. If the points are `as_tried`, one
+    that has a value for a parameter which no longer applies there is outside: the value may have
+    mattered.
 
     Attributes
     ----------
@@ -56,7 +59,11 @@ class Placer:
     """
 
     def __init__(
-        self, cube: Cube, params: Sequence[Mapping[str, Any]], earlier_values: Mapping[str, Any]
+        self,
+        cube: Cube,
+        params: Sequence[Mapping[str, Any]],
+        earlier_values: Mapping[str, Any],
+        as_tried: bool = False,
     ) -> None:
         self._cube = cube
         shape = (len(params), len(cube.names))
@@ -71,6 +78,11 @@ class Placer:
             name = cube.names[index]
             default = earlier_values.get(name, ABSENT)
             self._place_column(index, [each.get(name, default) for each in params])
+        self._surplus = np.zeros(len(params), dtype=bool)
+        for index in cube.conditions.rules if as_tried else ():
+            name = cube.names[index]
+            for row in np.flatnonzero(~self._active[:, index]).tolist():
+                self._surplus[row] |= params[row].get(name) is not None
         self.placement = self._assemble(params)
 
     def lacking(self) -> dict[str, int]:
@@ -109,12 +121,12 @@ class Placer:
 
     def _assemble(self, params: Sequence[Mapping[str, Any]]) -> Placement:
         cube = self._cube
-        inside = ~self._placeless
+        inside = ~self._placeless & ~self._surplus
         for index, rows in self.strays.items():
             inside[rows] = False
             self._active[rows, index] = True
         points = cube.points(self._values, self._active)
-        for row in np.flatnonzero(self._placeless).tolist():  # These are shown as they were tried.
+        for row in np.flatnonzero(self._placeless | self._surplus).tolist():  # Shown as tried.
             given = {name: from_plain(value) for name, value in params[row].items()}
             if cube.as_dict:
                 points[row] = {k: v for k, v in points[row].items() if v is not ABSENT} | given
@@ -169,21 +181,33 @@ def params_of(table: Table, cube: Cube) -> list[dict[str, Any]]:
     ]
 
 
-def read_experiments(cube: Cube, X: Any, earlier_values: Mapping[str, Any]) -> Placement:
-    """Read points that may be older than the space. What looks like a slip is still refused."""
+def read_experiments(
+    cube: Cube, X: Any, earlier_values: Mapping[str, Any], tried: Callable[[str], Iterable[Any]]
+) -> Placement:
+    """Read points that may be older than the space. What looks like a slip is still refused.
+
+    `tried` gives the values that a parameter has had in the study, which are no slips.
+    """
     table = Table(cube, X, optional=earlier_values)
     params = params_of(table, cube)
     placer = Placer(cube, params, earlier_values)
     for index, rows in placer.strays.items():
         name = cube.names[index]
         cells = {row: params[row].get(name, earlier_values.get(name, ABSENT)) for row in rows}
-        slips = [row for row, cell in cells.items() if _is_slip(cube, index, from_plain(cell))]
+        known = {label(from_plain(value), loose=True) for value in tried(name)}
+        counts = Counter(label(cell, loose=True) for cell in cells.values())
+        slips = [
+            row
+            for row, cell in cells.items()
+            if (text := label(cell, loose=True)) not in known
+            and _is_slip(cube, index, from_plain(cell), is_alone=counts[text] == 1)
+        ]
         if slips:
             raise ValueError(complaint(cube, table, index, np.array(slips)))
     return placer.placement
 
 
-def _is_slip(cube: Cube, index: int, cell: Any) -> bool:
+def _is_slip(cube: Cube, index: int, cell: Any, is_alone: bool) -> bool:
     """Whether a value that a dimension does not hold is likelier a mistake than an old value."""
     if cell is ABSENT or cube.dimensions[index]._is_converted:
         return True
@@ -193,4 +217,5 @@ def _is_slip(cube: Cube, index: int, cell: Any) -> bool:
     categories = cube.choices[index].categories
     if not any(isinstance(category, str) == isinstance(cell, str) for category in categories):
         return True  # Text among numbers, or a number among words.
-    return isinstance(cell, str) and bool(did_you_mean(cell, categories))
+    # "methanol" is much like "ethanol". But only an error of case is likely to recur.
+    return isinstance(cell, str) and bool(did_you_mean(cell, categories, 0.6 if is_alone else 1.0))

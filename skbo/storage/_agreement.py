@@ -26,6 +26,11 @@ def read_earlier_values(given: Any, encoding: Encoding) -> dict[str, Any]:
                 f"earlier_values has {name!r}, which is not in the space."
                 + did_you_mean(name, encoding.names)
             )
+    for index, choices in encoding.choices.items():
+        value = given.get(name := encoding.names[index])
+        is_stray = isinstance(value, str) and choices.find(value) < 0
+        if is_stray and (mend := did_you_mean(value, choices.categories, likeness=1.0)):
+            raise ValueError(f"earlier_values has {name!r}: {value!r}, which is no category.{mend}")
     return plain_params(encoding, given)
 
 

@@ -7,20 +7,29 @@ from typing import Any
 from urllib.parse import unquote
 
 _IN_QUERY = re.compile(r"(?<=[?&])((?:ssl)?password)=([^&]*)&?")
-# A password ends at the last @, so that one whose special characters were not escaped is still
-# hidden whole. A port is none, though an @ follow in the query.
-_AFTER_USER = re.compile(r"^([^:/]+://[^:/?]*):(?!\d+(?:[/,][^@]*)?\?)(.*)(@[^@]*)$", re.DOTALL)
+# As libpq reads it: the user and the password end at the first @, if that is before any /.
+_CREDENTIALS = re.compile(r"([^:/]+://[^:@/]*)(?::([^@/]*))?(@.*)", re.DOTALL)
 
 _SECRETS: dict[str, dict[str, str]] = {}  # By the URL without them. They die with this process.
 
 
 def hide_password(storage: Any) -> Any:
     """A URL without its password, which this process remembers. Anything else is left as it is."""
-    if not isinstance(storage, str) or "://" not in storage or storage.startswith("sqlite:"):
+    if not isinstance(storage, str) or storage.startswith("sqlite:"):
+        return storage
+    if "://" not in storage:
+        if re.search(r"(^|\s)password\s*=", storage):
+            raise ValueError("Give storage as a URL, as in 'postgresql://user:password@host/name'.")
         return storage
     secrets = {key: unquote(value) for key, value in _IN_QUERY.findall(storage)}
     url = _IN_QUERY.sub("", storage).rstrip("?&")
-    if found := _AFTER_USER.match(url):
+    found = _CREDENTIALS.fullmatch(url)
+    if "@" in (found[3][1:] if found else url).partition("=")[0]:
+        raise ValueError(
+            "The URL of storage has an @ that is not the end of its password. In a user's name or "
+            "a password, write @ as %40 and / as %2F."
+        )
+    if found and found[2] is not None:
         secrets["password"] = unquote(found[2])
         url = found[1] + found[3]
     if not secrets:

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from math import inf
 from typing import TypeVar
 
 from .._interrupts import is_interrupted
@@ -22,6 +23,7 @@ _SILENT_WAIT = 3.0
 
 _DEADLINE: ContextVar[float | None] = ContextVar("deadline", default=None)
 _JITTER = random.SystemRandom()  # Keeps writers out of step, and the global generator unused.
+_outage = [-inf]  # When this process last found a storage out of reach for long.
 T = TypeVar("T")
 
 
@@ -38,6 +40,10 @@ def waiting_until(deadline: float) -> Iterator[None]:
         _DEADLINE.reset(token)
 
 
+def seconds_since_outage() -> float:
+    return time.monotonic() - _outage[0]
+
+
 def persist(attempt: Callable[[], T]) -> T:
     """Call `attempt` until the storage is available, and say so if that takes a while."""
     start = time.monotonic()
@@ -52,6 +58,8 @@ def persist(attempt: Callable[[], T]) -> T:
             worth_waiting = isinstance(error, Busy) if deadline is None else now < deadline
             if waited > (LONGEST_WAIT if worth_waiting and not is_interrupted() else SHORTEST_WAIT):
                 raise
+            if waited > _SILENT_WAIT:
+                _outage[0] = now
             if waited > _SILENT_WAIT and not has_warned:
                 logger.warning("%s Trying again for up to %.0f s.", error, LONGEST_WAIT)
                 has_warned = True

@@ -31,6 +31,7 @@ _STUDY = re.compile(r"(?<=[?&])study=([^&]*)&?")
 # Unless the URL says otherwise, a server that has vanished is noticed within half a minute.
 _CONNECTION_DEFAULTS = {
     "application_name": "skbo",
+    "client_encoding": "utf8",
     "connect_timeout": "10",
     "keepalives_idle": "10",
     "keepalives_interval": "5",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
+from math import inf
 from typing import Any, NamedTuple, Protocol
 
 from ..history._trial import Trial
@@ -28,6 +29,7 @@ class News(NamedTuple):
     revision: int
     header: Header | None  # May be left out if there is nothing new.
     trials: dict[int, Trial]
+    n_trials: float = inf  # In the whole study, if they were counted.
 
 
 class Signature(NamedTuple):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import json
 import threading
 import uuid
 from collections.abc import Callable, Mapping, Sequence
@@ -112,7 +113,8 @@ class Replica:
         self.revision = 0
         self.lock = threading.RLock()
         self._space = describe(encoding)
-        self._is_declared = False
+        self._stored: Header | None = None
+        self._is_declared = False  # Whether we have written our own header.
 
     def refresh(self) -> History:
         """Bring the history up to date with the storage, and give it."""
@@ -151,18 +153,24 @@ class Replica:
                         return answer
                 change = Change(self.history)
                 answer = decide(change)
-                if not change.trials:
+                if not self._complete(change):
                     return answer
-                self._judge(change)
-                sent[:] = [(change, answer)]
+                sent[:] = [(change, answer)] if change.trials else []
                 header = None if self._is_declared else self.header()
                 revision = self.storage.write(header, change.trials)
             self._apply(change, revision)
+            self._stored = header or self._stored
             self._is_declared = True
             return answer
 
         with self.lock:
             return persist(attempt)
+
+    def declare(self) -> None:
+        """Store our space and goal now, if they differ, though no trial be added."""
+        with self.lock:
+            if self._complete(Change(self.refresh())):
+                self.commit(lambda change: None)
 
     def restore(
         self,
@@ -193,7 +201,7 @@ class Replica:
             if self.revision:
                 raise refusal(location, GONE)
             return
-        if self.revision and (news.uuid != self.uuid or news.revision < self.revision):
+        if self.revision and not self._is_continued_by(news):
             raise refusal(
                 location,
                 "it no longer holds the trials that this search read from it. Make a new search "
@@ -210,7 +218,19 @@ class Replica:
             raise damage(location, error) from error
         change = self._arrival(news.header, news.trials)
         self.uuid = news.uuid
+        self._stored = news.header
         self._apply(change, news.revision)
+
+    def _is_continued_by(self, news: News) -> bool:
+        """Whether this is the study that we read, and no other or a copy that has gone its way."""
+        history = self.history
+        if news.uuid != self.uuid or news.revision < self.revision or news.n_trials < len(history):
+            return False
+        return all(
+            repr(trial.told_at) == repr(history[number].told_at)
+            for number, trial in news.trials.items()
+            if 0 <= number < len(history) and history[number].state is State.COMPLETE
+        )
 
     def _arrival(self, header: Header, trials: Mapping[int, Trial]) -> Change:
         """The change that brings in trials which were made under this header."""
@@ -238,7 +258,7 @@ class Replica:
             if number >= len(history) or trial.params != history[number].params:
                 moved.append(number)
         params = [as_dict(change[number].params) for number in moved]
-        placer = Placer(encoding, params, self.earlier_values)
+        placer = Placer(encoding, params, self.earlier_values, as_tried=True)
         change.place(moved, placer.placement)
         return change, placer
 
@@ -246,6 +266,17 @@ class Replica:
         with uninterrupted():
             self.history.apply(change.trials, change.moved, change.placement)
             self.revision = revision
+
+    def _complete(self, change: Change) -> bool:
+        """Add the verdicts that a change needs, and say whether there is anything to write."""
+        stored = self._stored
+        # A study of format 1 is migrated for a trial, and not for a mere look at it.
+        may_differ = not self._is_declared and stored is not None and stored.functions is not None
+        if change.trials or may_differ:
+            self._judge(change)
+        return bool(change.trials) or (
+            may_differ and json.dumps(stored) != json.dumps(self.header())
+        )
 
     def _has_arrived(self, change: Change) -> bool:
         def mark(trial: Trial) -> str:  # As text, since NaN is not equal to itself.

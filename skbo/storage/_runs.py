@@ -61,7 +61,8 @@ class Run:
             assert self._storage is not None
             try:
                 with self._storage.locked():
-                    if not self._ended.is_set():
+                    # If it is no longer listed, it has ended, or the storage is another one.
+                    if self.signature in [signature for signature, _ in self._storage.runs()]:
                         self._storage.sign(self.signature)
                 pause = HEARTBEAT_SECONDS
             except (OSError, ValueError) as error:  # The run's own next write will report it.

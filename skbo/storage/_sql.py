@@ -87,7 +87,9 @@ class SQLStorage(ABC):
 
     def write(self, header: Header | None, trials: Mapping[int, Trial]) -> int:
         connection = self._writer()
-        revision = 1 + (self._head(connection) or ("", 0))[1]
+        # By the clock, so that a restored backup does not use a revision a second time.
+        now, _ = self._clock(connection)
+        revision = max(1 + (self._head(connection) or ("", 0))[1], int(now * 1e6))
         if header is None:
             update = "UPDATE studies SET revision = ? WHERE name = ?"
             connection.execute(update, (revision, self.name))
@@ -129,7 +131,10 @@ class SQLStorage(ABC):
         header = _rows.header_from_row(connection.execute(query, (self.name,)).fetchone())
         query = f"SELECT number, {_TRIAL} FROM trials WHERE study = ? AND revision > ?"
         rows = connection.execute(query, (self.name, since)).fetchall()
-        return News(uuid, revision, header, {row[0]: _rows.trial_from_row(row[1:]) for row in rows})
+        trials = {row[0]: _rows.trial_from_row(row[1:]) for row in rows}
+        query = "SELECT coalesce(max(number), -1) + 1 FROM trials WHERE study = ?"
+        (n_trials,) = connection.execute(query, (self.name,)).fetchone()
+        return News(uuid, revision, header, trials, n_trials)
 
     def _runs(self, connection: Connection) -> list[tuple[Signature, float]]:
         now, reachable_since = self._clock(connection)

@@ -11,6 +11,7 @@ import glob
 import os
 import shutil
 import sqlite3
+import sys
 import tempfile
 import threading
 import time
@@ -33,6 +34,9 @@ from ._protocol import (
 )
 from ._rows import FORMAT_VERSION
 from ._sql import SCHEMA, Connection, SQLStorage
+
+if sys.platform != "win32":
+    import fcntl
 
 _APPLICATION_ID = int.from_bytes(b"skbo")
 # SQLite's own wait is deaf to Ctrl-C, so it is kept short, and the study tries again.
@@ -60,7 +64,7 @@ class SQLiteStorage(SQLStorage):
 
     @contextmanager
     def locked(self, create: bool = False) -> Iterator[None]:
-        with _LOCK, self._explaining_errors():
+        with _LOCK, self._explaining_errors(), _guarded(self.location, write=True):
             if not create and not os.path.exists(self.location):
                 raise refusal(self.location, GONE)
             with closing(_connect(self.location, "rwc" if create else "rw")) as connection:
@@ -108,7 +112,7 @@ class SQLiteStorage(SQLStorage):
                 self._check_absence()
                 yield None
             else:
-                with self._opened_to_read() as connection:
+                with _guarded(self.location, write=False), self._opened_to_read() as connection:
                     connection.execute("BEGIN")
                     yield connection if self._inspect(connection) else None
 
@@ -227,6 +231,29 @@ class SQLiteStorage(SQLStorage):
             raise damage(self.location, error) from error
 
 
+@contextmanager
+def _guarded(path: str, write: bool) -> Iterator[None]:
+    """Hold a lock on the file's folder beside SQLite's own, where the system has such locks.
+
+    POSIX drops SQLite's when any part of the process closes the file, as a copy on another thread
+    does. This one lasts.
+    """
+    with ExitStack() as stack:
+        if sys.platform != "win32":
+            try:
+                folder = os.open(os.path.dirname(path), os.O_RDONLY)
+                stack.callback(os.close, folder)
+                fcntl.flock(folder, (fcntl.LOCK_EX if write else fcntl.LOCK_SH) | fcntl.LOCK_NB)
+                stack.callback(fcntl.flock, folder, fcntl.LOCK_UN)
+            except BlockingIOError:
+                raise Busy(
+                    f"Cannot use storage={path!r}: another program has its folder locked."
+                ) from None
+            except OSError:  # The folder cannot be locked, which leaves SQLite's own lock.
+                pass
+        yield
+
+
 def _connect(path: str, mode: str) -> sqlite3.Connection:
     address = f"{Path(path).as_uri()}?mode={mode}"
     return sqlite3.connect(address, timeout=_BUSY_SECONDS, isolation_level=None, uri=True)
@@ -249,7 +276,11 @@ def _tidy(path: str) -> None:
     # The garbage collector calls this on any thread, where a wait for the lock could be for ever.
     if os.path.exists(f"{path}-journal") and _LOCK.acquire(blocking=False):
         try:
-            with suppress(sqlite3.Error), closing(_connect(path, "rw")) as connection:
+            with (
+                suppress(sqlite3.Error, Busy),
+                _guarded(path, write=True),
+                closing(_connect(path, "rw")) as connection,
+            ):
                 for mode in ("PERSIST", "DELETE"):
                     connection.execute(f"PRAGMA journal_mode = {mode}").fetchall()
         finally:

@@ -23,6 +23,7 @@ from ..history._trial import (
     OPEN,
     PENDING,
     RUNNING,
+    STOPPED,
     WAITING,
     Cause,
     Report,
@@ -35,7 +36,7 @@ from ..space._description import plain_params
 from ..space._encoding import Encoding
 from ..space._placing import Placement
 from ._address import Address
-from ._patience import persist, waiting_until
+from ._patience import persist, seconds_since_outage, waiting_until
 from ._protocol import Signature
 from ._replica import Change, Replica
 from ._runs import Run, is_alive
@@ -114,6 +115,8 @@ class Study(Replica):
         self, change: Change, told: Placement, results: list[Trial], skip_known: bool = False
     ) -> None:
         """Record results, each with the trial at its point that waits for it, if any."""
+        if not skip_known:
+            told, results = self._without_stopped(change, told, results)
         assign = assign_table if skip_known else assign_told
         assignments = assign(self.history, told, results)
         check_outputs([each.result for each in assignments], self.history.n_outputs)
@@ -204,6 +207,14 @@ class Study(Replica):
         if change[number].state in OPEN:
             change.amend(number, reports=reports)
 
+    @_atomic
+    def stop(self, change: Change, number: int, reports: tuple[Report, ...], estimate: Any) -> None:
+        """End a waiting trial on the strength of its reports."""
+        asked, now = change[number], time.time()
+        if asked.state is WAITING:
+            times = {"told_at": now, "seconds": now - asked.asked_at}
+            change.move(number, STOPPED, cause=Cause.RULE, y=estimate, reports=reports, **times)
+
     def finish(self, number: int, result: Trial) -> None:
         """Record the result of a run's trial. If that fails, it is kept for the next chance."""
         with self.lock:
@@ -229,7 +240,8 @@ class Study(Replica):
         number, result = self.unsaved[0]
         asked = change[number]
         result = result._replace(params=asked.params)
-        if asked.state not in FINISHED:  # It may have expired meanwhile, but the result counts.
+        # It may have expired meanwhile, or been blamed when this run was silent, and not dead.
+        if asked.state not in FINISHED or asked.cause is Cause.CRASH:
             _conclude(change, number, result)
         elif asked.told_at != result.told_at:  # Somebody else has told one: ours is a replicate.
             change.place([_conclude(change, None, result)], self.history.placement([number]))
@@ -285,7 +297,9 @@ class Study(Replica):
 
     def _signed_runs(self) -> dict[str | None, tuple[Signature, float]]:
         """Each run's signature, and the seconds since its last heartbeat, by token."""
-        return {run[0].token: run for run in persist(self.storage.runs)}
+        runs = persist(self.storage.runs)
+        calm = seconds_since_outage()  # No run could beat while the storage was out of reach.
+        return {signature.token: (signature, min(silence, calm)) for signature, silence in runs}
 
     # Changing the space or the storage.
 
@@ -307,9 +321,10 @@ class Study(Replica):
         header = old.header()
         trials = dict(old.history.trials)
         before, now = old.history.encoding, self.history.encoding
-        is_renamed = len(before.names) == len(now.names) and set(before.names) != set(now.names)
-        if is_renamed and not before.as_dict:  # The entries of a list go by position.
-            names = dict(zip(before.names, now.names, strict=True))
+        names = dict(zip(before.names, now.names, strict=False))
+        is_renamed = len(before.names) == len(now.names) and before.names != now.names
+        is_shifted = any(old != new and old in now.names for old, new in names.items())
+        if is_renamed and not is_shifted and not before.as_dict:  # A list's entries go by position.
             header = header._replace(space=self._space)
             for number, trial in trials.items():
                 params = {names.get(k, k): v for k, v in as_dict(trial.params).items()}
@@ -317,6 +332,19 @@ class Study(Replica):
         arrival = self._arrival(header, trials)
         change.trials = arrival.trials
         change.place(arrival.moved, arrival.placement)
+
+    def _without_stopped(
+        self, change: Change, told: Placement, results: list[Trial]
+    ) -> tuple[Placement, list[Trial]]:
+        """Take out the results of trials that were told to stop. Only their notes are kept."""
+        numbers = self.history.stopped_at(told)
+        if numbers.count(None) == len(numbers):
+            return told, results
+        for number, result in zip(numbers, results, strict=True):
+            if number is not None:
+                change.amend(number, cause=None, info=result.info)
+        rows = [row for row, number in enumerate(numbers) if number is None]
+        return told.take(rows), [results[row] for row in rows]
 
     def _params(self, point: Any) -> Any:
         encoding = self.history.encoding

@@ -85,6 +85,13 @@ def test_a_lost_worker_costs_no_trial(client, tmp_path):
     assert statuses(search) == ["complete"] * 3 and search.results_["attempts"].max() == 2
 
 
+def test_a_finished_task_is_released_so_that_dask_never_computes_it_again(client):
+    with open_workers(lambda: 1, None, client) as workers:
+        future = workers.submit(())
+        assert Outcome.of(future).value == 1
+        wait_until(lambda: not any(client.has_what().values()))
+
+
 def test_a_client_that_closes_leaves_its_trials_for_the_next_run(client):
     search = quick_search()
     with Client(client.scheduler.address, set_as_default=False) as other:

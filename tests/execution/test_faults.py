@@ -1,5 +1,6 @@
 """A failure of the machinery teaches nothing, and its trial is tried again, but not for ever."""
 
+import contextlib
 import gc
 import multiprocessing
 import os
@@ -199,3 +200,30 @@ def test_a_run_leaves_no_process_or_thread_behind(tmp_path):
     search = quick_search(storage=tmp_path / "db").run(lambda point: os.getpid(), 2, n_jobs=2)
     assert not any(psutil.pid_exists(int(pid)) for pid in search.results_["value"])
     wait_until(lambda: set(threading.enumerate()) <= threads)
+
+
+def run_through_sigterm(path, on_threads):
+    def func(point):
+        with contextlib.suppress(KeyboardInterrupt):  # As scikit-learn's MLP does.
+            subprocess.run(["sleep", "600"], check=True)
+        return 1.0
+
+    executor = ThreadPoolExecutor(2) if on_threads else None
+    quick_search(storage=path).run(func, 2, executor=executor, on_error="record")
+
+
+@pytest.mark.parametrize("n_threads", [0, 2])
+def test_what_sigterm_cuts_short_is_neither_a_result_nor_a_failure(tmp_path, processes, n_threads):
+    path, n_running = tmp_path / "study.db", max(n_threads, 1)
+    process = processes.Process(target=run_through_sigterm, args=(path, n_threads))
+    process.start()
+    wait_until(lambda: len(psutil.Process(process.pid).children()) == n_running)
+    process.terminate()
+    process.join()
+    assert process.exitcode == 128 + signal.SIGTERM
+    assert statuses(quick_search(storage=path)) == ["cancelled"] * n_running
+
+
+def test_a_worker_has_no_terminal_that_could_stop_it():
+    search = quick_search().run(lambda point: os.getsid(0) == os.getpid(), 1, n_jobs=2)
+    assert search.best_value_ == 1

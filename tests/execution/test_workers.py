@@ -184,3 +184,13 @@ print((2, 2, 1) in seen, {each[:2] for each in seen}, limits())
 """
     output = subprocess.check_output([sys.executable, "-c", script], text=True)
     assert output == "True {(2, 2)} (2, 2)\n"
+
+
+def test_joblibs_options_for_sharing_and_for_threads_are_honoured():
+    small = np.zeros(100)
+    options = {"max_nbytes": 10, "mmap_mode": "r", "inner_max_num_threads": 5}
+    with (
+        joblib.parallel_config(backend="loky", **options),
+        open_workers(lambda: (small.flags.writeable, os.environ["OMP_NUM_THREADS"]), 2) as workers,
+    ):
+        assert Outcome.of(workers.submit(())).value == (False, "5")

@@ -7,6 +7,7 @@ import sys
 from contextlib import closing
 
 import joblib
+import lightgbm
 import numpy as np
 import pandas as pd
 import pytest
@@ -177,23 +178,26 @@ def test_a_change_of_routing_is_refused_by_name(path, wrap):
             fit(False)
 
 
-class EarlyStopping:
-    """Like LightGBM's callback, it has settings, and keeps the state of the last fit."""
-
-    def __init__(self, rounds, log):
-        self.rounds, self.log, self.best_iteration = rounds, log, None
-
-    def __call__(self, iteration):
-        self.best_iteration = iteration
-        self.log.append(iteration)
-
-
 def test_the_state_of_a_callback_is_no_part_of_the_problem_but_its_settings_are(path):
-    callback = EarlyStopping(5, [])
-    settings = {"storage": path, "cv": ShuffleSplit(2), "refit": False}
-    tune(**settings).fit(X, y, callbacks=[callback])
-    callback(17)
-    tune(**settings).fit(X, y, callbacks=[callback])
-    assert not FITS
+    def fit(callbacks):
+        model = lightgbm.LGBMRegressor(n_estimators=3, min_child_samples=1, verbose=-1, n_jobs=1)
+        search = tune(
+            model, {"learning_rate": (0.1, 1.0)}, storage=path, cv=ShuffleSplit(2, test_size=3)
+        )
+        return tried(search.fit(X, y, eval_set=[(X, y)], callbacks=callbacks), "learning_rate")
+
+    def callbacks(delta):
+        stopping = lightgbm.early_stopping(2, verbose=False, min_delta=[delta])
+        return [stopping, lightgbm.record_evaluation({})]
+
+    used = callbacks(0.0)
+    assert fit(used) == fit(used) == fit(callbacks(0.0))
     with pytest.raises(ValueError, match="the fit parameter 'callbacks' has changed"):
-        tune(**settings).fit(X, y, callbacks=[EarlyStopping(6, [])])
+        fit(callbacks(10.0))
+
+
+def test_a_column_that_becomes_categorical_is_another_problem(path):
+    frame = pd.DataFrame(X.astype(int), columns=["p", "q"])
+    tune(storage=path).fit(frame, y)
+    with pytest.raises(ValueError, match=r"categorical columns was \[\], and is \['q'\]"):
+        tune(storage=path).fit(frame.astype({"q": "category"}), y)

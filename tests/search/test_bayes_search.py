@@ -345,3 +345,10 @@ def test_threads_can_share_a_search():
         list(threads.map(step, range(100)))
     assert statuses(search) == ["complete"] * 100
     assert len(set(search.results_["param_x"])) == 100
+
+
+def test_two_failures_by_infinity_do_not_add_up_to_a_result():
+    search = quick_search(direction=["minimize"] * 2)
+    search.tell(A, [1, np.inf])
+    search.tell(A, [np.inf, 2])
+    assert statuses(search) == ["failed"] * 2

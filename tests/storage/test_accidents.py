@@ -228,3 +228,72 @@ def test_a_run_elsewhere_keeps_its_trial_for_as_long_as_its_heart_beats(place, m
     results = quick_search(storage=place).run(func, 1).results_
     assert results["attempts"].tolist() == [2, 1, 0]  # Its late result is kept as a replicate.
     assert results["status"] == ["complete"] * 3
+
+
+def tell_many(path):
+    search = quick_search(storage=path)
+    for _ in range(40):
+        search.tell(A, 1.0)
+
+
+def test_copies_on_another_thread_cost_no_result_of_two_writers(path, processes):
+    tell_once(path)
+    other = processes.Process(target=tell_many, args=(path,))
+    other.start()
+
+    def keep_closing_the_file():
+        while other.is_alive():
+            path.open("rb").close()
+            time.sleep(0.0005)
+
+    copier = threading.Thread(target=keep_closing_the_file)
+    copier.start()
+    search, n_told = quick_search(storage=path), 41
+    while copier.is_alive():
+        search.tell(A, 0.0)
+        n_told += 1
+        time.sleep(0.005)
+    assert other.exitcode == 0 and len(statuses(load_study(path))) == n_told
+
+
+@pytest.mark.parametrize("n_new", [1, 3])
+def test_a_restored_backup_that_another_search_has_added_to_is_not_overwritten(path, n_new):
+    search = quick_search(storage=path).run(value_of, 1)
+    backup = shutil.copy(path, path.with_name("backup"))
+    search.tell([A, A], [0.2, 0.2])
+    os.replace(backup, path)
+    quick_search(storage=path).tell([A] * n_new, [0.3] * n_new)
+    with pytest.raises(ValueError, match="no longer holds"):
+        search.tell(A, 0.5)
+    assert load_study(path).results_["value"].tolist()[1:] == [0.3] * n_new
+
+
+def test_a_run_that_was_locked_out_with_the_rest_is_not_taken_for_dead(path, monkeypatch):
+    monkeypatch.setattr(_runs, "SILENCE_SECONDS", 30.0)
+    monkeypatch.setattr(_patience, "_SILENT_WAIT", 0.0)
+    monkeypatch.setattr(_patience, "_outage", [-1e9])
+
+    def func(point):
+        monkeypatch.setattr(_runs, "_machine", lambda: "another machine")
+        blocker = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
+        blocker.execute("UPDATE runs SET heartbeat = heartbeat - 100")
+        blocker.execute("BEGIN EXCLUSIVE")
+        threading.Timer(0.3, blocker.close).start()
+        assert statuses(quick_search(storage=path).run(value_of, 1)) == ["pending", "complete"]
+        return 1.0
+
+    quick_search(storage=path).run(func, 1)
+
+
+def test_the_result_of_a_run_that_was_only_silent_replaces_the_blame(path, monkeypatch):
+    monkeypatch.setattr(_runs, "SILENCE_SECONDS", -1.0)
+    machines = iter(range(9))
+
+    def func(point):
+        name = str(next(machines))
+        monkeypatch.setattr(_runs, "_machine", lambda: name)
+        search = quick_search(storage=path)
+        search.run(func if search.results_["attempts"][0] < 3 else value_of, 1)
+        return 1.0
+
+    assert "failed" not in statuses(quick_search(storage=path).run(func, 1))

@@ -247,3 +247,56 @@ def test_a_new_parameter_of_an_estimator_had_the_estimators_own_value(tmp_path):
     search = tune(estimator, wider, storage=path, n_iter=5, refit=False).fit(X, y)
     assert tried(search, "b__alpha")[:4] == [1.0] * 4 and len(FITS) == 2
     assert load_study(path).cv_results_["params"] == search.cv_results_["params"]
+
+
+def test_a_value_for_a_parameter_that_no_longer_applies_puts_its_trial_outside(change):
+    begin, go_on = change
+    points = [{"kernel": "poly", "gamma": 0.5}, {"kernel": "rbf", "gamma": 0.2}]
+    search = begin({"kernel": ["poly", "rbf"], "gamma": (0.0, 1.0)}).fit(points, [0, 1])
+    search = go_on(search, {"kernel": ["poly", "rbf"], "gamma": Real(0, 1, when={"kernel": "rbf"})})
+    assert search.results_["params"] == points and search.best_params_ == points[1]
+    assert len(core_of(search).evidence().X) == 2
+
+
+@pytest.mark.filterwarnings("ignore:.*outside the search space")
+def test_a_category_that_has_gone_is_no_slip_if_the_study_knows_it_or_it_recurs(tmp_path):
+    rows, path = [{"o": "adam"}, {"o": "adamw"}], tmp_path / "study.db"
+    BayesSearch({"o": ["adam", "adamw"]}, storage=path).fit(rows, [1, 2])
+    narrow = {"o": ["adamw", "sgd"]}
+    assert BayesSearch(narrow, storage=path).fit(rows, [1, 2]).best_value_ == 2
+    assert load_study(path).best_value_ == 2  # Though that fit added no trial.
+    assert BayesSearch(narrow).fit(rows * 2, [1, 2] * 2).best_value_ == 2
+    with pytest.raises(ValueError, match="Did you mean 'adamw'"):
+        BayesSearch(narrow).fit([{"o": "AdamW"}] * 2, [1, 2])
+
+
+def test_parameters_are_added_one_after_another_and_a_cancelled_point_is_told_late(change):
+    begin, go_on = change
+    search = begin({"x": (0.0, 1.0)}, initial_points=[GRID[9]]).fit(GRID[:1], [1])
+    search.cancel(search.ask())
+    space = {"x": (0.0, 0.5), "a": ["adam", "sgd"]}
+    with pytest.raises(ValueError, match="Did you mean 'adam'"):
+        go_on(search, space, earlier_values={"a": "Adam"}, initial_points=None).ask()
+    search = go_on(search, space, earlier_values={"a": "adam"}, initial_points=None).run(bowl, 0)
+    search = go_on(search, space | {"b": (0, 9)}, earlier_values={"b": 2})
+    search.tell(GRID[9], 0.0)
+    assert search.best_params_ == {"x": 0.0, "a": "adam", "b": 2} and len(statuses(search)) == 3
+
+
+def test_each_listed_space_keeps_its_own_candidates_wherever_it_moves_in_the_list(tmp_path):
+    low, high = {"a": (0.0, 0.5), "b": ["low"]}, {"a": (0.0, 0.5), "b": ["high"]}
+    settings = {"storage": tmp_path / "study.db", "n_iter": 2, "refit": False}
+    first = tune(space=[low], **settings).fit(X, y)
+    both = tune(space=[high, low], **settings).fit(X, y)
+    assert tried(both, "b") == ["high"] * 2 + ["low"] * 2 and tried(both)[2:] == tried(first)
+    assert len(FITS) == 4
+    assert load_study(settings["storage"]).cv_results_["params"] == both.cv_results_["params"]
+    tune(space=[high], **settings).fit(X, y)
+    assert not FITS and load_study(settings["storage"]).best_params_["b"] == "high"
+
+
+def test_an_earlier_value_that_was_given_outlasts_the_estimators_own(tmp_path):
+    path, wider = tmp_path / "study.db", {"a": (0.0, 1.0), "b": (1, 9)}
+    tune(storage=path).fit(X, y)
+    tune(space=wider, storage=path, earlier_values={"b": 3}).fit(X, y)
+    assert tried(tune(space=wider, storage=path, n_iter=5).fit(X, y), "b")[:4] == [3] * 4

@@ -97,7 +97,12 @@ def test_in_another_process_a_pickle_asks_for_its_password(url):
     ("given", "hidden", "password"),
     [
         ("postgresql://me:p%40ss@host:1/db", "postgresql://me@host:1/db", "p@ss"),
-        ("postgresql://me:p@s/s?#@host/db?study=a", "postgresql://me@host/db?study=a", "p@s/s?#"),
+        ("postgresql://me:12?a#@host/db?study=a", "postgresql://me@host/db?study=a", "12?a#"),
+        (
+            "postgresql://me:pw@host/db?sslkey=me@corp",
+            "postgresql://me@host/db?sslkey=me@corp",
+            "pw",
+        ),
         ("postgresql://me:1234@host/db", "postgresql://me@host/db", "1234"),
         ("postgresql://host/db?password=x&study=a", "postgresql://host/db?study=a", "x"),
         ("postgresql://host:1/db?user=a@b", "postgresql://host:1/db?user=a@b", None),
@@ -122,3 +127,21 @@ def test_a_newer_damaged_or_dropped_study_is_refused(server, url, statement, rea
         connection.execute(statement.format(f"skbo_{url.rpartition('=')[2]}"))
     with pytest.raises(ValueError, match=reason):
         search.tell(A, 1.0)
+
+
+@pytest.mark.parametrize(
+    "storage",
+    ["postgresql://me:hun@ter@h/db", "postgresql://me:hun/ter@h/db", "host=h password=hun"],
+)
+def test_a_password_that_cannot_be_told_apart_is_refused_and_not_shown(storage):
+    with pytest.raises(ValueError, match="URL") as caught:
+        quick_search(storage=storage)
+    assert "hun" not in str(caught.value)
+
+
+def test_a_database_without_an_encoding_holds_any_text(server):
+    with psycopg.connect(server.url(), autocommit=True) as connection:
+        connection.execute("CREATE DATABASE plain ENCODING 'SQL_ASCII' TEMPLATE template0")
+    url = server.url().removesuffix("postgres") + "plain"
+    quick_search(storage=url).run(lambda point: int("é"), 2, on_error="record")
+    assert all("é" in message for message in load_study(url).results_["message"])

@@ -36,6 +36,12 @@ class Row:
     info: dict | None = None
     attempts: int = 0
     crashes: int = 0
+    reports: tuple = ()
+
+
+class StopAboveThree:
+    def should_stop(self, curve, finished):
+        return curve[max(curve)] > 3
 
 
 class Machine(RuleBasedStateMachine):
@@ -49,7 +55,8 @@ class Machine(RuleBasedStateMachine):
         self.told = []  # The rows that have a value, in the order in which they got it.
 
     def open(self):
-        return quick_search({"x": (0.0, self.high), "c": ["a", (1, 2)]}, storage=self.storage)
+        space = {"x": (0.0, self.high), "c": ["a", (1, 2)]}
+        return quick_search(space, storage=self.storage, early_stopping=StopAboveThree())
 
     def having(self, *states):
         return [row for row in self.rows if row.state in states]
@@ -94,6 +101,28 @@ class Machine(RuleBasedStateMachine):
         row = rows[data.draw(st.integers(0, len(rows) - 1))]
         self.search.tell(row.point, value, info=info)
         self.finish(row, value, info)
+
+    @precondition(lambda self: self.having("waiting"))
+    @rule(data=st.data(), value=st.integers(0, 5))
+    def report(self, data, value):
+        rows = self.having("waiting")
+        row = rows[data.draw(st.integers(0, len(rows) - 1))]
+        assert self.search.report(row.point, value) == (value > 3)
+        row.reports += (value,)
+        row.state = "stopped" if value > 3 else row.state
+
+    @rule(values=st.lists(st.integers(0, 5), max_size=2))
+    def run_with_reports(self, values):
+        def func(point, report):
+            row = self.start(point)
+            row.reports = tuple(values)
+            if any([report(value) for value in values]):  # noqa: C419 (each must be reported)
+                row.state = "stopped"
+            else:
+                self.finish(row, 1.0)
+            return 1.0
+
+        self.search.run(func, 1)
 
     @rule(value=VALUES)
     def tell_unasked(self, value):
@@ -183,6 +212,8 @@ class Machine(RuleBasedStateMachine):
             assert [v if v == v else None for v in results["value"]] == [r.value for r in self.rows]
             assert results["info"] == [row.info for row in self.rows]
             assert results["attempts"].tolist() == [row.attempts for row in self.rows]
+            curves = results.get("reports", [{}] * len(self.rows))
+            assert curves == [dict(enumerate(row.reports)) for row in self.rows]
             assert view.pending_ == [row.point for row in self.having("waiting", "orphan")]
         best = min(filter(self.is_inside, self.told), key=lambda row: row.value, default=None)
         assert getattr(self.search, "best_params_", None) == (best and best.point)
