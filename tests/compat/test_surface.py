@@ -40,7 +40,9 @@ def compare(theirs, ours, label):
     for name, parameter in wanted.items():
         default = found[name].default
         assert found[name].kind == parameter.kind, (label, name)
-        if name in BETTER_DEFAULTS and (default is None or default == "auto"):
+        if name == "search_spaces":  # It may be left out here, for a ready space.
+            assert (default, parameter.default) == ("auto", parameter.empty)
+        elif name in BETTER_DEFAULTS and (default is None or default == "auto"):
             assert parameter.default is not parameter.empty
         elif isinstance(default, float | np.ndarray):
             assert_allclose(default, parameter.default, rtol=1e-15)
