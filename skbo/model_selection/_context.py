@@ -206,8 +206,7 @@ def _is_callback(value: Any) -> bool:
 
 def _categorical_columns(X: Any) -> list[str]:
     """These hold the same values as plain columns would, but some estimators treat them apart."""
-    dtypes = getattr(X, "dtypes", None)
-    kinds = zip(getattr(X, "columns", ()), dtypes if np.ndim(dtypes) else (), strict=False)
+    kinds = zip(X.columns, getattr(X, "dtypes", ()), strict=False) if hasattr(X, "columns") else ()
     return [str(name) for name, kind in kinds if str(kind).lower().startswith(("categor", "enum"))]
 
 
