@@ -95,9 +95,13 @@ def test_a_point_that_breaks_a_process_pool_is_the_only_one_to_fail(tmp_path):
     search = quick_search(initial_points=[BAD])
 
     def func(point):
+        is_last = (tmp_path / "last").exists()
+        (tmp_path / f"worker-{os.getpid()}").touch()
         if point == BAD:
+            # A pool that breaks while it is still starting a worker never ends that worker.
+            wait_until(lambda: is_last or len(list(tmp_path.glob("worker-*"))) % 4 == 0)
             os._exit(1)
-        time.sleep(0 if (tmp_path / "last").exists() else 600)
+        time.sleep(0 if is_last else 600)
         return 1.0
 
     for run in range(3):
