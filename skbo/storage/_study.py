@@ -153,7 +153,8 @@ class Study(Replica):
         """How many trials may start before the finished and the running ones make `total`."""
         if total == inf:
             return inf
-        n_running = len(self.history.numbers(RUNNING)) - len(self._orphans())
+        # A dead run's trial keeps its place until it is taken up, so no new one starts for it.
+        n_running = len(self.history.numbers(RUNNING))
         return max(total - self.history.n_finished - n_running, 0)
 
     def has_suspect(self, run: Run) -> bool:
@@ -179,14 +180,15 @@ class Study(Replica):
     def _take_up(self, change: Change, run: Run, n: int, total: float) -> list[int]:
         history = self.history
         n_finished = 0
-        for number, signature in self._orphans(run).items():
+        orphans = self._orphans(run)
+        for number, signature in orphans.items():
             cause = Cause.CRASH if signature and signature.inline else Cause.ACCIDENT
             _set_back(change, number, cause, "Its run died.")
             n_finished += change[number].state in FINISHED
         due = [
             k for k in sorted(history.open) if change[k].state is INTERRUPTED and history.inside[k]
         ]
-        taken = due[: int(max(min(n, self.room(total) - n_finished), 0))]
+        taken = due[: int(max(min(n, self.room(total + len(orphans)) - n_finished), 0))]
         for number in taken:
             change.move(
                 number,

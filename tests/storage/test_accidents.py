@@ -16,7 +16,7 @@ from pathlib import Path
 import pytest
 
 from skbo import load_study
-from skbo.storage import _patience, _runs
+from skbo.storage import _patience, _runs, _study
 from skbo.storage._protocol import Unavailable
 from skbo.storage._sqlite import SQLiteStorage
 from tests.released import studies
@@ -228,6 +228,17 @@ def test_a_run_elsewhere_keeps_its_trial_for_as_long_as_its_heart_beats(place, m
     results = quick_search(storage=place).run(func, 1).results_
     assert results["attempts"].tolist() == [2, 1, 0]  # Its late result is kept as a replicate.
     assert results["status"] == ["complete"] * 3
+
+
+def test_a_run_that_dies_during_an_ask_makes_no_room_beyond_the_total(place, monkeypatch):
+    def func(point):
+        answers = iter([True])  # Alive at the first look, and dead from then on.
+        monkeypatch.setattr(_study, "is_alive", lambda *_: next(answers, False))
+        other = quick_search(storage=place).run(value_of, 1, total=True)
+        assert len(statuses(other)) == 1
+        return 1.0
+
+    quick_search(storage=place).run(func, 1)
 
 
 def tell_many(path):
