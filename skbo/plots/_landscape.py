@@ -11,7 +11,7 @@ from .._checks import check_count, check_option
 from .._gradients import descend
 from ..analysis._view import View
 from ..engine._effects import rested
-from ..space._dimensions import as_generator
+from ..space._base import as_generator
 from ..space._encoding import Encoding
 from ._parameters import Parameter
 

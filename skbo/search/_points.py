@@ -10,7 +10,7 @@ import numpy as np
 from .._messages import shown, warn
 from ..history._matching import identities
 from ..history._trial import as_dict
-from ..space._placing import Placement, Placer, params_of, read_experiments
+from ..space._placing import Placement, Placer, cells_by_name, read_experiments
 from ..space._sheets import Sheet
 from ..space._tables import Table
 from ..storage._study import Study
@@ -30,7 +30,7 @@ def read_points(study: Study, points: Any) -> Placement:
         if isinstance(points, list | tuple) and all(isinstance(each, Mapping) for each in points):
             params = list(points)
         else:
-            params = params_of(Table(encoding, points, study.earlier_values), encoding)
+            params = cells_by_name(Table(encoding, points, study.earlier_values), encoding)
         placement = Placer(encoding, params, study.earlier_values).placement
     known = set(identities(history.placement(outside)))
     for given, number, key in zip(

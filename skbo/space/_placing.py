@@ -166,7 +166,7 @@ def _beyond(scale: Scale, cells: list[Any]) -> np.ndarray:
     return np.where(np.abs(u - 0.5) <= 0.5 + _REACH, u, np.nan)
 
 
-def params_of(table: Table, cube: Cube) -> list[dict[str, Any]]:
+def cells_by_name(table: Table, cube: Cube) -> list[dict[str, Any]]:
     """Return the cells of each row by name, without the empty ones."""
     columns = [cells.tolist() if hasattr(cells, "tolist") else cells for cells in table.columns]
 
@@ -189,7 +189,7 @@ def read_experiments(
     `tried` gives the values that a parameter has had in the study, which are no slips.
     """
     table = Table(cube, X, optional=earlier_values)
-    params = params_of(table, cube)
+    params = cells_by_name(table, cube)
     placer = Placer(cube, params, earlier_values)
     for index, rows in placer.strays.items():
         name = cube.names[index]

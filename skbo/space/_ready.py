@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 from .._messages import shown, warn
 from ._categories import label
-from ._dimensions import Categorical, Dimension, is_number
+from ._dimensions import Categorical, Dimension
+from ._numbers import is_number
 from ._ready_data import Data
 from ._ready_ranges import Entry
 from ._ready_table import FAMILIES, TABLE, Family

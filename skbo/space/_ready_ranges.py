@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ._dimensions import Categorical, Dimension, Integer, Real, is_number
+from ._dimensions import Categorical, Dimension, Integer, Real
+from ._numbers import is_number
 
 _RUNGS_PER_DECADE = 5
 _LINEAR_RUNGS = 11

@@ -11,10 +11,11 @@ from typing import Any, Self
 import numpy as np
 
 from .._messages import shown
+from ._base import as_generator
 from ._categories import is_missing
 from ._constraints import LinearConstraint
 from ._cube import Cube
-from ._dimensions import Categorical, Dimension, Real, as_generator
+from ._dimensions import Categorical, Dimension, Real
 from ._loading import dimensions_from_frame, dimensions_from_yaml
 from ._shorthands import search_dimension, skopt_dimension
 from ._subclasses import skopt_class

@@ -1,0 +1,134 @@
+"""What every kind of parameter has."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_random_state
+
+from .._messages import shown
+from . import _transforms
+from ._scales import Scale
+from ._subclasses import converted_numbers
+from .transformers import Transformer
+
+
+def as_generator(random_state: Any) -> Any:
+    """Return a NumPy generator, of either kind, for a ``random_state`` argument."""
+    if isinstance(random_state, np.random.Generator):
+        return random_state
+    return check_random_state(random_state)
+
+
+class Dimension:
+    """Base class of `Real`, `Integer` and `Categorical`."""
+
+    prior: Any = None
+    when: dict[str, Any] | None = None
+    transform_: str
+    _name: str | None = None
+    _transform_names: tuple[str, ...] = ()
+
+    @property
+    def name(self) -> str | None:
+        """The name of the parameter, if it has one."""
+        return self._name
+
+    @name.setter
+    def name(self, value: str | None) -> None:
+        if value is not None and not isinstance(value, str):
+            raise ValueError(f"Dimension's name must be either string or None, got {shown(value)}.")
+        self._name = value
+
+    @property
+    def bounds(self) -> tuple[Any, ...]:
+        """The two ends of a range, or all the categories."""
+        raise NotImplementedError
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether the dimension holds a single value."""
+        return self._scale().n_levels == 1
+
+    def rvs(self, n_samples: int = 1, random_state: Any = None) -> Any:
+        """Draw ``n_samples`` random values, following the prior."""
+        raise NotImplementedError
+
+    def distance(self, a: Any, b: Any) -> float:
+        """Return the distance between two values of the dimension."""
+        raise NotImplementedError
+
+    def __contains__(self, point: Any) -> bool:
+        raise NotImplementedError
+
+    def set_transformer(self, transform: str = "identity") -> None:
+        """Choose, by name, what `transform` does."""
+        _transforms.check_name(transform, self._transform_names)
+        self.transform_ = transform
+
+    @property
+    def transformer(self) -> Transformer:
+        """The object that does the work of `transform`."""
+        raise NotImplementedError
+
+    def transform(self, X: Any) -> Any:
+        """Map values to the form in which a result's models take them."""
+        return self.transformer.transform(X)
+
+    def inverse_transform(self, Xt: Any) -> Any:
+        """Map transformed values back to the dimension's own."""
+        return self.transformer.inverse_transform(Xt)
+
+    @property
+    def size(self) -> int:
+        """The number of entries that the dimension takes in a point."""
+        return 1
+
+    @property
+    def transformed_size(self) -> int:
+        """The number of columns that `transform` gives."""
+        return 1
+
+    @property
+    def transformed_bounds(self) -> Any:
+        """The bounds of what `transform` gives."""
+        raise NotImplementedError
+
+    def _as_entries(self, values: Any) -> list[Any]:
+        """Return what `rvs` or `inverse_transform` gave as the entries of points."""
+        return list(values)
+
+    def _scale(self) -> Scale:
+        """Return the map to the unit interval. The number of a category is its position."""
+        raise NotImplementedError
+
+    def _values(self, x: np.ndarray) -> list[Any]:
+        """Return the entries of points that the numbers of the scale stand for."""
+        raise NotImplementedError
+
+    @property
+    def _is_converted(self) -> bool:
+        """Whether a subclass turns the numbers of the scale into other values."""
+        return False
+
+    def _numbers(self, cells: Any) -> Any:
+        """Undo `_values` for a range."""
+        return converted_numbers(self, cells) if self._is_converted else cells
+
+    def _invalid(self, problem: str) -> ValueError:
+        named = f" {self.name!r}" if self.name else ""
+        return ValueError(f"{type(self).__name__}{named}: {problem}")
+
+    def _set_when(self, when: Mapping[str, Any] | None) -> None:
+        if when is not None and not isinstance(when, Mapping):
+            raise self._invalid(
+                f"when must be a dict such as {{'kernel': 'poly'}}, got {shown(when)}."
+            )
+        self.when = dict(when) if when else None
+
+    def _repr(self, required: str, maker: str = "", **options: Any) -> str:
+        options |= {"name": self.name, "when": self.when}
+        given = [f"{key}={shown(value)}" for key, value in options.items() if value]
+        return f"{maker or type(self).__name__}({', '.join([required, *given])})"

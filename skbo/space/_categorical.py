@@ -1,0 +1,165 @@
+"""A parameter that takes one of a list of objects."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._messages import shown, shown_all
+from . import _transforms
+from ._base import Dimension, as_generator
+from ._categories import Choices, label
+from ._numbers import is_number
+from ._scales import Grid, Scale
+from .transformers import Transformer
+
+
+class Categorical(Dimension):
+    """A parameter that takes one of a list of objects.
+
+    Parameters
+    ----------
+    categories : sequence
+        Any objects: strings, numbers, None, tuples, dicts, estimators. Points hold these very
+        objects. One that is listed twice counts once, with both shares of the prior.
+    prior : sequence of float, optional
+        The probability of each category in random draws and in the initial design.
+    transform : {"onehot", "label", "normalize", "string", "identity"}, optional
+        What `transform` does. The search does not depend on it.
+    name : str, optional
+        The name of the parameter. In a dict space, the key is the name.
+    ordered : bool, default=False
+        Whether neighbours in the list are alike, as in ``["low", "medium", "high"]``.
+    when : dict, optional
+        The parameter exists only where each parameter named here has the given value, or one
+        of a list of values.
+
+    Examples
+    --------
+    >>> (8, 4) in Categorical([(8,), (8, 4), None])
+    True
+    """
+
+    ordered = False
+    _transform_names = _transforms.OF_CATEGORIES
+
+    def __init__(
+        self,
+        categories: Iterable[Any],
+        prior: Any = None,
+        transform: str | None = None,
+        name: str | None = None,
+        *,
+        ordered: bool = False,
+        when: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.name = name
+        listed = self._listed(categories, ordered)
+        first = Choices(listed).first_occurrences()
+        kept = sorted(set(first))
+        self.categories = tuple(listed[index] for index in kept)
+        self.prior_ = np.bincount(first, self._probabilities(prior, len(listed)))[kept]
+        self.prior = prior if len(kept) == len(listed) else self.prior_.tolist()
+        self.ordered = bool(ordered)
+        self._set_when(when)
+        self.set_transformer(transform or "onehot")
+
+    def _listed(self, categories: Any, ordered: bool) -> list[Any]:
+        if isinstance(categories, str | bytes) or not isinstance(categories, Iterable):
+            raise self._invalid(f"categories must be a list, such as [{shown(categories)}].")
+        if isinstance(categories, np.ndarray) and categories.ndim == 1:
+            categories = categories.tolist() if categories.dtype.kind in "biufU" else categories
+        elif isinstance(categories, set | frozenset):
+            if ordered:
+                raise self._invalid("a set has no order. Give ordered categories as a list.")
+            categories = sorted(categories, key=label)  # A set's order changes between runs.
+        listed = list(categories)
+        if not listed:
+            raise self._invalid("categories is empty. Give at least one.")
+        return listed
+
+    def _probabilities(self, prior: Any, count: int) -> np.ndarray:
+        if prior is None:
+            return np.full(count, 1 / count)
+        weights = np.array(prior if np.ndim(prior) == 1 and all(map(is_number, prior)) else [])
+        if len(weights) != count or weights.min() < 0 or not abs(weights.sum() - 1) < 1e-4:
+            raise self._invalid(
+                f"prior must hold {count} probabilities that sum to 1, got {shown(prior)}."
+            )
+        return weights / weights.sum()
+
+    @property
+    def bounds(self) -> tuple[Any, ...]:
+        """All the categories."""
+        return self.categories
+
+    def _scale(self) -> Scale:
+        return Grid(0, 1, len(self.categories))
+
+    def _values(self, x: np.ndarray) -> list[Any]:
+        return [self.categories[index] for index in x.astype(int).tolist()]
+
+    def _draw(self, u: np.ndarray) -> np.ndarray:
+        """Turn uniform numbers into positions that follow the prior."""
+        return np.searchsorted(np.cumsum(self.prior_)[:-1], u, side="right")
+
+    def rvs(self, n_samples: int | None = None, random_state: Any = None) -> Any:
+        """Draw one random category, or a list of ``n_samples``, following the prior."""
+        u = as_generator(random_state).uniform(size=1 if n_samples is None else n_samples)
+        values = self._values(self._draw(u))
+        return values[0] if n_samples is None else values
+
+    def set_transformer(self, transform: str = "onehot") -> None:
+        """Choose, by name, what `transform` does."""
+        super().set_transformer(transform)
+
+    @property
+    def transformer(self) -> Transformer:
+        """The object that does the work of `transform`."""
+        return _transforms.category_transformer(self.transform_, self.categories)
+
+    def inverse_transform(self, Xt: Any) -> np.ndarray:
+        """Map transformed values back to an array of the categories themselves."""
+        return _transforms.restore_categories(self.transform_, self.categories, Xt)
+
+    @property
+    def transformed_size(self) -> int:
+        """The number of columns that `transform` gives."""
+        count = len(self.categories)
+        return count if self.transform_ == "onehot" and count > 2 else 1
+
+    @property
+    def transformed_bounds(self) -> Any:
+        """The bounds of what `transform` gives: a list of pairs if it has several columns."""
+        if self.transform_ == "label":
+            return 0.0, len(self.categories) - 1.0
+        return (0.0, 1.0) if self.transformed_size == 1 else [(0.0, 1.0)] * self.transformed_size
+
+    def distance(self, a: Any, b: Any) -> int:
+        """Return 0 if two values are the same category, and 1 otherwise."""
+        first, second = Choices(self.categories).find_all([a, b])
+        if min(first, second) < 0:
+            raise RuntimeError(
+                "Can only compute distance for values within the space, "
+                f"not {shown(a)} and {shown(b)}."
+            )
+        return int(first != second)
+
+    def __contains__(self, point: Any) -> bool:
+        return any(point is category for category in self.categories) or bool(
+            Choices(self.categories).matches(point)
+        )
+
+    def __eq__(self, other: Any) -> bool:
+        return (
+            type(self) is type(other)
+            and label((self.categories, self.ordered, self.when))
+            == label((other.categories, other.ordered, other.when))
+            and np.allclose(self.prior_, other.prior_)
+        )
+
+    def __repr__(self) -> str:
+        listed = shown_all(self.categories) + "," * (len(self.categories) == 1)
+        return self._repr(f"categories=({listed}), prior={shown(self.prior)}", ordered=self.ordered)
