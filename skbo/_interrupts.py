@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import _signal
 import os
 import signal
 import threading
@@ -47,18 +48,19 @@ def uninterrupted() -> Iterator[None]:
     if not _on_main_thread():
         yield
         return
+    # Every ask and tell comes here. The wrappers in `signal` would take four times as long.
     handlers = {
-        int(number): handler
-        for number in (signal.SIGINT, signal.SIGTERM)
-        if callable(handler := signal.getsignal(number)) and handler is not _hold
+        number: handler
+        for number in (_signal.SIGINT, _signal.SIGTERM)
+        if callable(handler := _signal.getsignal(number)) and handler is not _hold
     }
     for number in handlers:
-        signal.signal(number, _hold)
+        _signal.signal(number, _hold)
     try:
         yield
     finally:
         for number, handler in handlers.items():
-            signal.signal(number, handler)
+            _signal.signal(number, handler)
         if handlers and _held:
             number, frame = _held[0]
             _held.clear()

@@ -60,8 +60,10 @@ def load_study(storage: Any, name: str | None = None) -> LoadedStudy:
     names = sorted({split_name(each)[0] for each in headers})
     if not names:
         raise refusal(place.location, "it holds no study yet. One is made with its first trial.")
-    if name is None and (len(names) == 1 or "default" in names):
-        name = "default" if "default" in names else names[0]
+    if name is None and "default" in names:
+        name = "default"
+    elif name is None and len(names) == 1:
+        name = names[0]
     if name not in names:
         raise refusal(
             place.location,

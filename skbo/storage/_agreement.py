@@ -27,7 +27,8 @@ def read_earlier_values(given: Any, encoding: Encoding) -> dict[str, Any]:
                 + did_you_mean(name, encoding.names)
             )
     for index, choices in encoding.choices.items():
-        value = given.get(name := encoding.names[index])
+        name = encoding.names[index]
+        value = given.get(name)
         is_stray = isinstance(value, str) and choices.find(value) < 0
         if is_stray and (mend := did_you_mean(value, choices.categories, likeness=1.0)):
             raise ValueError(f"earlier_values has {name!r}: {value!r}, which is no category.{mend}")
@@ -36,7 +37,8 @@ def read_earlier_values(given: Any, encoding: Encoding) -> dict[str, Any]:
 
 def other_problem(stored: Header, ours: Header) -> str | None:
     """Say why the stored values would mean something else in our search, if they would."""
-    then, now = dict(stored.context), dict(ours.context)
+    then = dict(stored.context)
+    now = dict(ours.context)
     if bool(then) != bool(now):
         owner = "BayesSearchCV" if then else "BayesSearch"
         return f"it is the study of a {owner}. Read it with load_study, or choose another path."

@@ -65,7 +65,7 @@ def _upgrade(record: Mapping[str, Any]) -> Trial:
         record["point"],
         state,
         cause,
-        str.__str__(record["message"]),
+        _rows.text(record["message"]),
         batch=int(record["batch"]),
         y=record["y"],
         y_std=record["y_std"],

@@ -60,7 +60,7 @@ def persist(attempt: Callable[[], T]) -> T:
                 raise
             if waited > _SILENT_WAIT:
                 _outage[0] = now
-            if waited > _SILENT_WAIT and not has_warned:
-                logger.warning("%s Trying again for up to %.0f s.", error, LONGEST_WAIT)
-                has_warned = True
+                if not has_warned:
+                    logger.warning("%s Trying again for up to %.0f s.", error, LONGEST_WAIT)
+                    has_warned = True
         time.sleep(_JITTER.uniform(0, min(0.002 + waited / 20, 0.25)))

@@ -78,7 +78,7 @@ class PostgreSQLStorage(SQLStorage):
         self._schema = f"skbo_{unquote(study[1])}" if study else "skbo"
         if not re.fullmatch(r"[\w.-]{1,63}", self._schema, re.ASCII):
             raise refusal(url, "study= takes a name of up to 58 letters, digits, '_', '.' and '-'.")
-        address = re.sub(r"^postgres(ql)?(\+\w+)?://", "postgresql://", _STUDY.sub("", url))
+        address = "postgresql://" + _STUDY.sub("", url).partition("://")[2]  # Without a driver.
         try:
             given = psycopg.conninfo.conninfo_to_dict(address.rstrip("?&"))
         except psycopg.Error as error:
@@ -86,6 +86,7 @@ class PostgreSQLStorage(SQLStorage):
         self._parameters: dict[str, Any] = _CONNECTION_DEFAULTS | given
         self._session: _Session | None = None
         self._has_connected = False
+        self._exists = False  # Whether the tables do, as seen under the lock.
 
     @contextmanager
     def locked(self, create: bool = False) -> Iterator[None]:

@@ -153,7 +153,8 @@ class Replica:
                         return answer
                 change = Change(self.history)
                 answer = decide(change)
-                if not self._complete(change):
+                self._judge(change)
+                if not self._needs_writing(change):
                     return answer
                 sent[:] = [(change, answer)] if change.trials else []
                 header = None if self._is_declared else self.header()
@@ -169,7 +170,9 @@ class Replica:
     def declare(self) -> None:
         """Store our space and goal now, if they differ, though no trial be added."""
         with self.lock:
-            if self._complete(Change(self.refresh())):
+            change = Change(self.refresh())
+            self._judge(change)
+            if self._needs_writing(change):
                 self.commit(lambda change: None)
 
     def restore(
@@ -267,16 +270,16 @@ class Replica:
             self.history.apply(change.trials, change.moved, change.placement)
             self.revision = revision
 
-    def _complete(self, change: Change) -> bool:
-        """Add the verdicts that a change needs, and say whether there is anything to write."""
-        stored = self._stored
+    def _may_differ(self) -> bool:
+        """Whether the stored header and verdicts may be those of another space or goal."""
         # A study of format 1 is migrated for a trial, and not for a mere look at it.
-        may_differ = not self._is_declared and stored is not None and stored.functions is not None
-        if change.trials or may_differ:
-            self._judge(change)
-        return bool(change.trials) or (
-            may_differ and json.dumps(stored) != json.dumps(self.header())
-        )
+        stored = self._stored
+        return not self._is_declared and stored is not None and stored.functions is not None
+
+    def _needs_writing(self, change: Change) -> bool:
+        if change.trials:
+            return True
+        return self._may_differ() and json.dumps(self._stored) != json.dumps(self.header())
 
     def _has_arrived(self, change: Change) -> bool:
         def mark(trial: Trial) -> str:  # As text, since NaN is not equal to itself.
@@ -287,7 +290,10 @@ class Replica:
 
     def _judge(self, change: Change) -> None:
         """Give the finished trials of a change their verdicts: on our first write, all others."""
-        history, goal = self.history, self.goal
+        if not change.trials and not self._may_differ():
+            return
+        history = self.history
+        goal = self.goal
         numbers = dict.fromkeys(change.trials)
         if not self._is_declared:
             numbers |= dict.fromkeys(history.told().tolist())

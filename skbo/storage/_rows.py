@@ -63,9 +63,9 @@ def header_to_row(header: Header) -> tuple:
 
 def header_from_row(row: Sequence[Any]) -> Header:
     header = Header(row[0], *map(json.loads, row[1:]))
-    names = [dimension["name"] for dimension in header.space["dimensions"]]
+    names = [text(dimension["name"]) for dimension in header.space["dimensions"]]
     mappings = (header.context, header.functions or {}, header.earlier_values, header.details)
-    if not all(isinstance(each, dict) for each in mappings) or not all(map(str.__str__, names)):
+    if not all(isinstance(each, dict) for each in mappings) or not all(names):
         raise ValueError("a study has a malformed header")
     return header
 
@@ -76,7 +76,7 @@ def trial_to_row(trial: Trial) -> tuple:
         [report.step, _nulled(report.y), _null(report.seconds), report.details]
         for report in trial.reports
     ]
-    verdict = trial.verdict and [_nulled(trial.verdict[0]), *trial.verdict[1:]]
+    verdict = trial.verdict and [_nulled(trial.verdict.values), *trial.verdict[1:]]
     return (
         json.dumps(params),
         trial.state.value,
@@ -108,7 +108,7 @@ def trial_from_row(row: Sequence[Any]) -> Trial:
             params=params_from_json(cells["point"]),
             state=State(cells["state"]),
             cause=cells["cause"] and Cause(cells["cause"]),
-            message=str.__str__(cells["message"]),
+            message=text(cells["message"]),
             batch=int(cells["batch"]),
             order=int(cells["finish_order"]),
             y=numbers(load(cells["value"])),
@@ -143,15 +143,21 @@ def checked(trial: Trial) -> Trial:
     return trial
 
 
-def params_from_json(text: str) -> dict[str, Any]:
-    params = json.loads(text)
+def params_from_json(cell: str) -> dict[str, Any]:
+    params = json.loads(cell)
     if dict not in map(type, params.values()):
         return params
     return {name: from_json(data) for name, data in params.items()}
 
 
-def load(text: str | None) -> Any:
-    return None if text is None else json.loads(text)
+def load(cell: str | None) -> Any:
+    return None if cell is None else json.loads(cell)
+
+
+def text(value: Any) -> str:
+    if not isinstance(value, str):
+        raise TypeError(f"a {type(value).__name__} stands where text belongs")
+    return value
 
 
 def number(value: Any) -> float:

@@ -35,7 +35,8 @@ def _upsert(table: str, key: list[str], columns: Iterable[str]) -> str:
     )
 
 
-_TEXT, _COUNT = "TEXT NOT NULL", "BIGINT NOT NULL"
+_TEXT = "TEXT NOT NULL"
+_COUNT = "BIGINT NOT NULL"
 SCHEMA = (
     _create("studies", {"name": _TEXT}, {"revision": _COUNT} | HEADER_COLUMNS),
     _create("trials", {"study": _TEXT, "number": _COUNT}, {"revision": _COUNT} | TRIAL_COLUMNS),
@@ -45,7 +46,8 @@ SCHEMA = (
 PUT_STUDY = _upsert("studies", ["name"], ["revision", *HEADER_COLUMNS])
 PUT_TRIAL = _upsert("trials", ["study", "number"], ["revision", *TRIAL_COLUMNS])
 _PUT_RUN = _upsert("runs", ["study", "token"], _RUN_COLUMNS)
-_HEADER, _TRIAL = ", ".join(HEADER_COLUMNS), ", ".join(TRIAL_COLUMNS)
+_HEADER = ", ".join(HEADER_COLUMNS)
+_TRIAL = ", ".join(TRIAL_COLUMNS)
 
 
 class Connection(Protocol):
@@ -87,9 +89,10 @@ class SQLStorage(ABC):
 
     def write(self, header: Header | None, trials: Mapping[int, Trial]) -> int:
         connection = self._writer()
-        # By the clock, so that a restored backup does not use a revision a second time.
+        _, latest = self._head(connection) or ("", 0)
+        # Revisions follow the clock, so that a restored backup does not use one a second time.
         now, _ = self._clock(connection)
-        revision = max(1 + (self._head(connection) or ("", 0))[1], int(now * 1e6))
+        revision = max(latest + 1, int(now * 1e6))
         if header is None:
             update = "UPDATE studies SET revision = ? WHERE name = ?"
             connection.execute(update, (revision, self.name))
