@@ -118,6 +118,12 @@ def _build_space(dimensions: list, as_dict: bool, **constraints: Any) -> Space:
     return Space({d.name: d for d in dimensions} if as_dict else dimensions, **constraints)
 
 
+def _build_grid(**fields: Any) -> Categorical:
+    dimension = Categorical(**fields)
+    dimension._is_grid = True
+    return dimension
+
+
 def _build_distribution(distribution: Any, transform: str, **naming: Any) -> Any:
     dimension = from_distribution(distribution, **naming)
     dimension.set_transformer(transform)
@@ -140,6 +146,7 @@ _BUILDERS: dict[str, Any] = {
     "real": Real,
     "integer": Integer,
     "categorical": Categorical,
+    "grid": _build_grid,
     "distribution": _build_distribution,
     "linear_constraint": LinearConstraint,
     "history": Fits,
@@ -237,7 +244,8 @@ def _describe_part(obj: Any) -> _Stored | None:
     if kind in (Real, Integer):
         name, fields = "real" if kind is Real else "integer", _read(obj, *_RANGE)
     elif kind is Categorical:
-        name, fields = "categorical", _read(obj, "categories", "prior", "name", "ordered", "when")
+        name = "grid" if obj._is_grid else "categorical"
+        fields = _read(obj, "categories", "prior", "name", "ordered", "when")
     elif kind in (ContinuousDistribution, DiscreteDistribution):
         name, fields = "distribution", _read(obj, "distribution", "name", "when")
     else:

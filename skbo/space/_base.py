@@ -100,6 +100,10 @@ class Dimension:
         """Return what `rvs` or `inverse_transform` gave as the entries of points."""
         return list(values)
 
+    def _as_searched(self) -> Dimension:
+        """Return the dimension that a search works on, which holds the same values."""
+        return self
+
     def _scale(self) -> Scale:
         """Return the map to the unit interval. The number of a category is its position."""
         raise NotImplementedError

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -43,6 +44,7 @@ class Categorical(Dimension):
     """
 
     ordered = False
+    _is_grid = False  # Whether it was written as a plain list, whose numbers a search sorts.
     _transform_names = _transforms.OF_CATEGORIES
 
     def __init__(
@@ -94,6 +96,23 @@ class Categorical(Dimension):
     def bounds(self) -> tuple[Any, ...]:
         """All the categories."""
         return self.categories
+
+    def _as_searched(self) -> Categorical:
+        """Order a grid that is mostly numbers. Words, such as "auto", come before them."""
+        ranked = [c for c in self.categories if c is None or (is_number(c) and c == c)]
+        words = [c for c in self.categories if isinstance(c, str)]
+        has_others = len(ranked + words) < len(self.categories)
+        if not self._is_grid or has_others or len(ranked) <= max(len(words), 2):
+            return self
+        # None means "no limit" to scikit-learn, and so does -1 among sizes to LightGBM.
+        are_sizes = all(c in (None, -1) or (c > 1 and c % 1 == 0) for c in ranked)
+        unlimited = (None, -1) if are_sizes else (None,)
+        categories = words + sorted(ranked, key=lambda c: math.inf if c in unlimited else c)
+        shares = dict(zip(map(id, self.categories), self.prior_, strict=True))
+        prior = None if self.prior is None else [shares[id(c)] for c in categories]
+        return Categorical(
+            categories, prior, self.transform_, self.name, ordered=True, when=self.when
+        )
 
     def _scale(self) -> Scale:
         return Grid(0, 1, len(self.categories))

@@ -22,6 +22,8 @@ class Encoding(Cube):
     ----------
     space : Space
         A copy of the search space.
+    dimensions : list of Dimension
+        Those of `space`, but with the numbers of a grid in order.
     names : list of str
         The name of every dimension, constants included.
     as_dict : bool
@@ -43,9 +45,8 @@ class Encoding(Cube):
     def __init__(self, search_space: Any) -> None:
         self.space: Space = as_space(search_space)
         space = self.space
-        super().__init__(
-            space.dimensions, space._as_dict, space.constraint, space.linear_constraints
-        )
+        dimensions = [dimension._as_searched() for dimension in space]
+        super().__init__(dimensions, space._as_dict, space.constraint, space.linear_constraints)
 
     def read(self, X: Any) -> tuple[list[Any], np.ndarray]:
         """Check a table or a list of points, and return clean points and their rows."""

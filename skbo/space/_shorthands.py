@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import math
 import numbers
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -25,7 +24,7 @@ def search_dimension(spec: Any, name: str | None = None) -> Dimension:
 
     The result is a new object. It takes ``name``, which errors then mention too.
     """
-    return _named(lambda spec: _as_searched(_read_ours, spec), spec, name)
+    return _searched(_read_ours, spec, name)
 
 
 def skopt_dimension(spec: Any, name: str | None = None) -> Dimension:
@@ -33,7 +32,7 @@ def skopt_dimension(spec: Any, name: str | None = None) -> Dimension:
 
     The result is a new object. It takes ``name``, which errors then mention too.
     """
-    return _named(lambda spec: _as_searched(check_dimension, spec), spec, name)
+    return _searched(check_dimension, spec, name)
 
 
 def check_dimension(dimension: Any, transform: str | None = None) -> Dimension:
@@ -67,9 +66,9 @@ def check_dimension(dimension: Any, transform: str | None = None) -> Dimension:
     return result
 
 
-def _named(read: Callable[[Any], Dimension], spec: Any, name: str | None) -> Dimension:
+def _searched(read: Callable[[Any], Dimension], spec: Any, name: str | None) -> Dimension:
     try:
-        dimension = copy.copy(read(spec))
+        dimension = copy.copy(_read_for_search(read, spec))
         check_overrides(dimension)
     except ValueError as error:
         if name is None:
@@ -80,8 +79,7 @@ def _named(read: Callable[[Any], Dimension], spec: Any, name: str | None) -> Dim
     return dimension
 
 
-def _as_searched(read: Callable[[Any], Dimension], spec: Any) -> Dimension:
-    """Read a shorthand, and give a list of numbers the order that a search can learn from."""
+def _read_for_search(read: Callable[[Any], Dimension], spec: Any) -> Dimension:
     if isinstance(spec, tuple | list) and _has_misspelt_prior(spec) and _is_like_a_prior(spec):
         mend = "a list" if spec[2] == "log2" else "Categorical"
         raise ValueError(f"{_misspelt_prior(spec)} For a set of choices, use {mend}.")
@@ -90,24 +88,8 @@ def _as_searched(read: Callable[[Any], Dimension], spec: Any) -> Dimension:
         return Integer(low, high, step=abs(spec.step))
     dimension = read(spec)
     if isinstance(dimension, Categorical) and not hasattr(spec, "rvs"):
-        return _in_order(dimension)
+        dimension._is_grid = True
     return dimension
-
-
-def _in_order(dimension: Categorical) -> Categorical:
-    """Order categories that are mostly numbers. Words, such as "auto", come before them."""
-    ranked = [c for c in dimension.categories if c is None or (is_number(c) and c == c)]
-    words = [c for c in dimension.categories if isinstance(c, str)]
-    if len(ranked) <= max(len(words), 2) or len(ranked + words) < len(dimension.categories):
-        return dimension
-    # None means "no limit" to scikit-learn, and so does -1 among sizes to LightGBM.
-    are_sizes = all(c in (None, -1) or (c > 1 and c % 1 == 0) for c in ranked)
-    unlimited = (None, -1) if are_sizes else (None,)
-    categories = words + sorted(ranked, key=lambda c: math.inf if c in unlimited else c)
-    shares = dimension.prior and dict(
-        zip(map(id, dimension.categories), dimension.prior, strict=True)
-    )
-    return Categorical(categories, shares and [shares[id(c)] for c in categories], ordered=True)
 
 
 def _read_ours(spec: Any) -> Dimension:

@@ -1,15 +1,18 @@
 """Spaces as they stand in programs for GridSearchCV and RandomizedSearchCV."""
 
+import io
+
 import numpy as np
 import pytest
 from scipy import stats
 
-from skbo import BayesSearch, Optimizer
+from skbo import BayesSearch, Optimizer, dump, load
 from skbo.space import Categorical, Integer, Space, check_dimension
+from skbo.space._encoding import Encoding
 
 
 def read(spec):
-    return Space({"p": spec}).dimensions[0]
+    return Encoding({"p": spec}).dimensions[0]
 
 
 @pytest.mark.parametrize(
@@ -50,6 +53,17 @@ def test_other_choices_stay_as_they_are_listed(spec):
 
 def test_an_explicit_categorical_and_check_dimension_keep_their_order():
     assert read(Categorical([3, 1, 2])) == check_dimension([3, 1, 2]) == Categorical([3, 1, 2])
+
+
+@pytest.mark.parametrize("spec", [[[64, 16, 32]], {"units": [64, 16, 32]}])
+def test_a_space_shows_a_grid_as_it_was_listed_and_only_the_search_sorts_it(spec):
+    file = io.BytesIO()
+    dump(Space(spec), file)
+    loaded = load(io.BytesIO(file.getvalue()))
+    for space in (Space(spec), loaded, Optimizer(loaded.dimensions).space):
+        assert space.dimensions == [Categorical([64, 16, 32])]
+        assert space.transform([[64]]).tolist() == [[1, 0, 0]]
+        assert Encoding(space).dimensions == [Categorical([16, 32, 64], ordered=True)]
 
 
 def test_a_number_that_is_listed_twice_keeps_both_its_shares():
