@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import re
 from collections.abc import Container, Sequence
 from decimal import Decimal
 from typing import Any
@@ -106,14 +107,17 @@ class _Numbers:
             texts = {cell for cell in cells if isinstance(cell, str)}
             self._marks[name] = set()
             self._percent[name] = set()
-            for text in texts if any(map(is_number, categories)) else ():
-                found = self._readings[text] = readings(text.strip().removesuffix("%"))
+            if not any(map(is_number, categories)):
+                continue
+            for text in texts:
+                found = self._readings[text] = readings(text)
                 if len(found) == 1:
                     self._marks[name].update(found)
                 if len(sure := set(found.values())) == 1:
                     self._largest[name] = max(abs(sure.pop()), self._largest.get(name, 0))
                 if found:
                     self._percent[name].add("%" in text)
+            _check_brackets(sheet, name, [text for text in texts if self._readings.get(text)])
         self._warned: set[str] = set()
 
     def read(self, text: str, name: str) -> Any:
@@ -151,6 +155,21 @@ class _Numbers:
                 "mark between thousands, and with other than three decimals."
             )
         return options[0]
+
+
+def _check_brackets(sheet: Sheet, name: str, numbers: list[str]) -> None:
+    """Say that numbers in brackets are negative, or refuse them if the column leaves a doubt."""
+    bracketed = min((text for text in numbers if "(" in text), default=None)
+    if bracketed is None:
+        return
+    for place, cell in zip(sheet.places, sheet.columns[name], strict=True):
+        # Beside a minus, brackets may mark a doubtful value. Beside brackets, a dash may be zero.
+        if re.fullmatch(r"-([\d.,].*)?", tidy(str(cell))):
+            raise ValueError(
+                f"{place} has {name!r} = {shown(cell)}, and its column has {shown(bracketed)} too. "
+                "Write each negative number with a minus, zero as 0, and a blank as nothing."
+            )
+    warn(f"In column {name!r}, a number in brackets is read as negative: {shown(bracketed)}.")
 
 
 def _is_experiment(

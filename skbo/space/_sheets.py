@@ -7,20 +7,22 @@ import io
 import itertools
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._messages import did_you_mean, shown, shown_all, warn
-from ._spellings import folded, tidy
+from ._spellings import folded, readings, tidy
 from ._text_files import read_text
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _MOST_TITLE_LINES = 200
 _UNIT = re.compile(r" ?(\(.*\)|\[.*\]|%| / .+)$")
 _SUMMARY = re.compile(r"(mean|average|avg|median|total|sum|std|sd|st\.?dev|min|max)[.:]?")
+
+_Row = tuple[int, list[str]]  # The number of the line on which it begins, and its cells.
 
 
 @dataclass
@@ -95,24 +97,35 @@ def sheet_of_file(
     path = source if isinstance(source, str | os.PathLike) else getattr(source, "name", "the file")
     file = os.path.basename(str(path))
     text = read_text(source, file, [*names, *words])
-    separator, header_line, headers = _find_header(text, file, names, required)
+    if not tidy(text[:10_000]):
+        raise ValueError(f"{file} is empty. Its first line should name {shown_all(required)}.")
+    lines = io.StringIO(text, newline=None).readlines()
+    separator, header_line, headers = _find_header(lines, file, names)
+    later = (row for row in _rows(lines, separator, file) if row[0] > header_line and any(row[1]))
+    # A table that is pasted below the first may have its columns in another order.
+    tables: list[list[_Row]] = [[(header_line, headers)]]
+    for line, cells in later:
+        if cells == tables[-1][0][1] or _is_header(cells, required):
+            tables.append([])
+        tables[-1].append((line, cells))
+
     rows: dict[str, dict[str, str]] = {}
     labels: dict[str, str] = {}  # The first cell of each row, unless its column is read.
-    found: dict[str, int] = {}
     present: set[str] = set()
-    later = (row for row in _rows(text, separator, file) if row[0] > header_line and any(row[1]))
-    for line, cells in itertools.chain([(header_line, headers)], later):
-        place = f"Line {line} of {file}"
-        # A table that is pasted below the first may have its columns in another order.
-        if cells == headers or _is_header(cells, required):
-            is_marked = separator == " " and cells[:1] == ["#"]  # As numpy.savetxt writes it.
-            headers = cells[1:] if is_marked else cells
-            found = _positions(headers, names, required, f"The header in line {line} of {file}")
-            present.update(found)
-            continue
-        _check_row(cells, len(headers), set(found.values()), separator, place)
-        rows[place] = {name: cells[i] for name, i in found.items() if i < len(cells)}
-        labels[place] = "" if 0 in found.values() else cells[0]
+    for (line, headers), *body in tables:
+        subject = f"The header in line {line} of {file}"
+        if separator == " " and headers[:1] == ["#"]:  # As numpy.savetxt writes it.
+            headers = headers[1:]
+        if _has_row_names(body, len(headers), lines, separator, subject):
+            headers = ["", *headers]
+        found = _positions(headers, names, required, subject)
+        present.update(found)
+        wanted = set(found.values())
+        for line, cells in body:
+            place = f"Line {line} of {file}"
+            _check_row(cells, len(headers), wanted, separator, place)
+            rows[place] = {name: cells[i] for name, i in found.items() if i < len(cells)}
+            labels[place] = "" if 0 in wanted else cells[0]
     for place in _summaries(labels):
         warn(f"{place} holds no experiment, and is passed over: {labels[place]!r}.")
         del rows[place]
@@ -127,6 +140,38 @@ def _is_header(cells: list[str], required: Sequence[str]) -> bool:
     return bool(required) and spellings >= set(map(folded, required))
 
 
+def _has_row_names(
+    body: list[_Row], width: int, lines: list[str], separator: str, subject: str
+) -> bool:
+    """Tell whether the header lacks a cell above the names of the rows, as R writes a table.
+
+    A last column without a name, or a bare decimal comma, makes every row one cell longer too.
+    """
+    body = [row for row in body if not row[1][0].startswith("#")]
+    if not body or any(len(cells) != width + 1 for _, cells in body):
+        return False
+    firsts = {cells[0] for _, cells in body}
+    start = 0 if "0" in firsts else 1
+    are_counted = firsts == set(map(str, range(start, start + len(firsts))))
+    are_quoted = all(lines[line - 1].startswith('"') for line, _ in body)
+    if are_quoted and are_counted:
+        return True
+    if "" in firsts or not any(tidy(cells[-1]) for _, cells in body):
+        return False
+    if are_quoted:
+        return True
+    if separator == "," and not any(re.fullmatch(r"-?\d+\.\d+", c) for _, r in body for c in r):
+        return False
+    # A spreadsheet gives an unnamed last column its own tab.
+    if are_counted or separator == "\t" or not any(map(readings, firsts)):
+        warn(
+            f"{subject} is one cell shorter than its rows, so their first cell is taken for the "
+            "name of the row. If it is the last column that has no name, give it one."
+        )
+        return True
+    return False
+
+
 def _summaries(labels: dict[str, str]) -> list[str]:
     """Return the rows at the foot that are labelled as a mean or the like, if no others are."""
     marked = [place for place, label in labels.items() if _SUMMARY.fullmatch(label.strip().lower())]
@@ -134,9 +179,7 @@ def _summaries(labels: dict[str, str]) -> list[str]:
     return marked if is_foot else []
 
 
-def _rows(text: str, separator: str, file: str) -> Iterator[tuple[int, list[str]]]:
-    """Yield the cells of each row, with the number of the line on which it begins."""
-    lines: Any = io.StringIO(text, newline=None)
+def _rows(lines: Iterable[str], separator: str, file: str) -> Iterator[_Row]:
     if separator == " ":
         lines = map(str.strip, lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -166,7 +209,8 @@ def _check_row(cells: list[str], width: int, wanted: set[int], separator: str, p
     if is_split or any(map(tidy, cells[width:])) or (separator == " " and len(cells) < width):
         raise ValueError(
             f"{place} has {len(cells)} cells, {shown(cells, 120)}, but the header has {width}. "
-            f"Give each column a name, and put quotes round a cell that holds {separator!r}."
+            "Give each column a name, even one that names the rows, and put quotes round a cell "
+            f"that holds {separator!r}."
         )
     for cell in cells:
         if "\n" in cell and any(
@@ -178,17 +222,13 @@ def _check_row(cells: list[str], width: int, wanted: set[int], separator: str, p
             )
 
 
-def _find_header(
-    text: str, file: str, names: Sequence[str], required: Sequence[str]
-) -> tuple[str, int, list[str]]:
+def _find_header(lines: list[str], file: str, names: Sequence[str]) -> tuple[str, int, list[str]]:
     """Return the separator, the line and the cells of the row that is most like the header."""
-    if not tidy(text[:10_000]):
-        raise ValueError(f"{file} is empty. Its first line should name {shown_all(required)}.")
-    head = "".join(itertools.islice(io.StringIO(text, newline=None), _MOST_TITLE_LINES))
+    head = "".join(lines[:_MOST_TITLE_LINES])[: csv.field_size_limit()]
     candidates = [
         (separator, line, cells)
         for separator in _SEPARATORS
-        for line, cells in _rows(head[: csv.field_size_limit()], separator, file)
+        for line, cells in _rows(io.StringIO(head), separator, file)
         if any(cells)
     ]
     wanted = set(map(folded, names))

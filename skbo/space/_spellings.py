@@ -14,7 +14,9 @@ _TRUTHS = {True: ("true", "yes", "1"), False: ("false", "no", "0")}
 # Dashes for a minus, a curly apostrophe, and marks that have no width.
 _PLAINER = str.maketrans("\u2212\u2013\u2014\u2019", "---'", "\ufeff\u200b\u200e\u200f\x1a\x00")
 _PLAIN = re.compile(r"-?[0-9]+([.,])(?:[0-9]{1,2}|[0-9]{4,})")
-_CURRENCY = re.compile(r"^([-+]?)[$€£¥] ?| ?[$€£¥]$")
+_UNIT = re.compile(r"^([-+(]?)[$€£¥] ?| ?[$€£¥%](?=\)?$)")
+# A negative number as accounts write it, and as some databases export it.
+_NEGATIVE = re.compile(r"\( ?(.*?) ?\)|(.*)-")
 # For each decimal mark, a number whose thousands may be grouped by another mark.
 _NUMBERS = {
     point: re.compile(
@@ -50,12 +52,14 @@ def is_blank(cell: object) -> bool:
 
 
 def readings(text: str) -> dict[str, int | float]:
-    """Return the number that text spells under each decimal mark that it allows."""
+    """Return the number that text spells under each decimal mark that it allows. 5% gives 5."""
     if plain_match := _PLAIN.fullmatch(text):  # Most cells, and ten times as quick.
         return {plain_match[1]: float(text.replace(",", "."))}
-    text = _CURRENCY.sub(r"\1", tidy(text))
-    if text.endswith("-"):  # As some databases export a negative number.
-        text = f"-{text[:-1]}"
+    text, n_units = _UNIT.subn(r"\1", tidy(text))
+    if n_units and text == "-":  # Zero, in a spreadsheet's accounting format.
+        text = "0"
+    elif negative := _NEGATIVE.fullmatch(text):
+        text = f"-{negative[1] or negative[2] or ''}"
     found: dict[str, int | float] = {}
     for point, pattern in _NUMBERS.items():
         if match := pattern.fullmatch(text):

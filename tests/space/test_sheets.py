@@ -20,6 +20,9 @@ POINTS = [
 ]
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 HEADER, FIRST, SECOND = CLEAN.splitlines(keepends=True)
+R_TABLE = (
+    '"heat" "dose" "solvent" "yield"\n"1" 80 2.75 "water" 61.4\n"2" 1200 -0.5 "éther" 1033.5\n'
+)
 
 
 def read(data, space=SPACE, y="yield"):
@@ -53,6 +56,12 @@ SAVED = {encoding: CLEAN.encode(encoding) for encoding in ENCODINGS} | {
     "a title that lists the columns": "Factors:,heat,dose,solvent,Response:,yield\n" + CLEAN,
     "units after a slash": "heat / °C,dose / mol/L,solvent,yield / %,\n" + FIRST + SECOND,
     "a note on two lines": CLEAN.replace("first", '"cloudy,\nthen clear"'),
+    "row names, as R writes them": R_TABLE,
+    "row names and tabs": R_TABLE.replace(" ", "\t"),
+    "row names and commas": R_TABLE.replace(" ", ","),
+    "row names and decimal commas": R_TABLE.replace(" ", ";").replace(".", ","),
+    "the row names of a subset": R_TABLE.replace('"1"', '"17"').replace('"2"', '"run b"'),
+    "row names in two tables": R_TABLE.replace('"2"', R_TABLE.splitlines()[0] + '\n"1"'),
     "short rows": CLEAN.replace("1033.5,", "1033.5"),
 }
 
@@ -69,6 +78,44 @@ def test_a_sheet_is_read_however_it_was_saved(way):
 def test_the_names_in_the_space_settle_the_code_page(encoding, word):
     data = f"k,yield\n{word},1\n".encode(encoding)
     assert read(data, {"k": [word, "oil"]}) == ([{"k": word}], [1.0])
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        *(R_TABLE.replace(" ", separator).replace('"', "") for separator in " \t,;"),
+        R_TABLE.replace('"1"', "a").replace('"2"', "b"),
+        R_TABLE.replace('"1"', "17").replace(" ", "\t"),
+        pd.DataFrame(POINTS).assign(**{"yield": [61.4, 1033.5]}).to_string(),
+    ],
+)
+def test_row_names_without_quotes_are_passed_over_with_a_word(data):
+    with pytest.warns(UserWarning, match="line 1 .* one cell shorter"):
+        assert read(data) == (POINTS, [61.4, 1033.5])
+
+
+def test_other_rows_that_are_one_cell_too_long_are_not_shifted():
+    space = {"heat": (0, 90)}
+    assert read("run;heat;yield\n1;80;61;\n2;70;55;\n", space)[1] == [61, 55]
+    assert read('"heat"\t"yield"\n"1"\t80\t\n', space)[0] == [{"heat": 80}]
+    for data in ("run,heat,yield\n1,80,61,4\n2,70,55,2\n", "heat yield\n80 61.4 3\n70 55.2 2\n"):
+        with pytest.raises(ValueError, match=r"Line 2 .* Give each column a name"):
+            read(data, space)
+
+
+@pytest.mark.parametrize(
+    "cell", ["(9.5)", "(9,50)", " ( 9.5 ) ", "($9.50)", " $ (9.50)", "(9,50 €)", "(9,5) €"]
+)
+def test_a_number_in_brackets_is_negative(cell):
+    with pytest.warns(UserWarning, match="'yield', a number in brackets is read as negative"):
+        assert read(f"x;yield\n1;{cell}\n2;4 \n3; $ -  \n", {"x": (0, 9)})[1] == [-9.5, 4, 0]
+
+
+@pytest.mark.filterwarnings("ignore:In column")
+def test_brackets_go_with_thousands_per_cent_and_categories():
+    space = {"a": (-1.0, 1.0), "b": [-2, 0, (8,)]}
+    found = read('a,b,yield\n(5%),(2),"(1,234.5)"\n(7)%,0,1\n', space)
+    assert found == ([{"a": -0.05, "b": -2}, {"a": -0.07, "b": 0}], [-1234.5, 1])
 
 
 def test_categories_are_known_by_how_they_print_and_text_stays_text():
@@ -129,6 +176,10 @@ def test_bounds_settle_a_per_cent_sign_and_a_mark_that_could_be_either():
         (CLEAN.replace("2.75", ""), "Line 2 .* 'dose'"),
         (CLEAN.replace("water", "watr"), "Line 2 .* Did you mean 'water'"),
         (CLEAN.replace("61.4", "61%"), "Line 2 .* could be 61 or 0.61"),
+        (CLEAN.replace("2.75", "(0.75)"), r"Line 3 .* '-0.5', and its column has '\(0.75\)'"),
+        (CLEAN.replace("61.4", "(6)").replace("1033.5", "-"), "Line 3 .* zero as 0"),
+        (CLEAN.replace("61.4", "(-6)"), "Line 2 .* not a number"),
+        (CLEAN.replace("61.4", "61.4(3)"), "Line 2 .* not a number"),
         (f"{CLEAN}Mean,1.1,,547,\n", "Line 4 .* 'heat' = 'Mean'"),
         (f"{CLEAN},,,547,\n", "Line 4 .* 'heat'"),
         (CLEAN.replace("2.75", "2,75"), "Line 2 of runs.csv has 6 cells"),
