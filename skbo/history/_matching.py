@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ from scipy.spatial import KDTree
 
 from ..space._categories import label
 from ..space._encoding import Encoding, row_keys
-from ..space._numbers import is_rounding
+from ..space._numbers import is_finite, is_rounding
 from ..space._placing import Placement
 
 # A point that went through a CSV file or float32 is still the point that was asked for.
@@ -48,14 +50,13 @@ def match_rounded(encoding: Encoding, told: Placement, asked: Placement) -> dict
     """Map told rows to the nearest asked ones that round to them. None is given twice."""
     found: dict[int, int] = {}
     taken = set()
-    may_round = dict(zip(encoding.names, _may_be_rounded(encoding), strict=True))
-    for row, position in _close_pairs(told.U, asked.U):
+    coarsest = dict(zip(encoding.names, _coarsest_units(encoding), strict=True))
+    for row, position in _close_pairs(told.U, asked.U) + _placeless_pairs(encoding, told, asked):
         if row in found or position in taken:
             continue
         given, exact = (_by_name(encoding, p) for p in (told.points[row], asked.points[position]))
         if given.keys() == exact.keys() and all(
-            label(value) == label(exact[name])
-            or (may_round.get(name) and is_rounding(value, exact[name]))
+            _stands_for(value, exact[name], coarsest.get(name, inf))
             for name, value in given.items()
         ):
             found[row] = position
@@ -63,9 +64,15 @@ def match_rounded(encoding: Encoding, told: Placement, asked: Placement) -> dict
     return found
 
 
+def _stands_for(given: Any, exact: Any, coarsest: float) -> bool:
+    if label(given, loose=True) == label(exact, loose=True):
+        return True
+    return coarsest > 0 and is_rounding(given, exact, coarsest)
+
+
 def near_misses(encoding: Encoding, told: Placement, asked: Placement) -> list[tuple[Any, Any]]:
     """Each told point that differs little from an asked one, and only in numbers, with that one."""
-    exact = ~np.array(_may_be_rounded(encoding), dtype=bool)[encoding.columns]
+    exact = np.array(_coarsest_units(encoding))[encoding.columns] == 0
     misses: dict[int, tuple[Any, Any]] = {}
     for row, position in _close_pairs(told.U, asked.U):
         if np.array_equal(told.U[row, exact], asked.U[position, exact]):
@@ -73,9 +80,12 @@ def near_misses(encoding: Encoding, told: Placement, asked: Placement) -> list[t
     return list(misses.values())
 
 
-def _may_be_rounded(encoding: Encoding) -> list[bool]:
+def _coarsest_units(encoding: Encoding) -> list[float]:
+    """The largest unit to which each parameter may have been rounded, or 0 if it never is."""
     return [
-        index not in encoding.choices and scale.n_levels > _FEW_LEVELS
+        0
+        if index in encoding.choices or scale.n_levels <= _FEW_LEVELS
+        else (scale.high - scale.low) / 4
         for index, scale in enumerate(encoding.scales)
     ]
 
@@ -94,3 +104,18 @@ def _close_pairs(U: np.ndarray, V: np.ndarray) -> list[tuple[int, int]]:
     )
     pairs.sort(order=["v", "i", "j"])
     return list(zip(rows[pairs["i"]].tolist(), positions[pairs["j"]].tolist(), strict=True))
+
+
+def _placeless_pairs(
+    encoding: Encoding, told: Placement, asked: Placement
+) -> list[tuple[int, int]]:
+    """The pairs of points that have no row, as when their category is gone, nearest first."""
+
+    def distance(pair: tuple[int, int]) -> float:
+        given = _by_name(encoding, told.points[pair[0]])
+        exact = _by_name(encoding, asked.points[pair[1]])
+        numbers = [name for name in given if is_finite(given[name]) and is_finite(exact.get(name))]
+        return sum(abs(given[name] - exact[name]) / (abs(exact[name]) or 1) for name in numbers)
+
+    rows, positions = (np.flatnonzero(np.isnan(p.U).any(axis=1)).tolist() for p in (told, asked))
+    return sorted(itertools.product(rows, positions), key=distance)

@@ -24,10 +24,16 @@ def is_finite(value: object) -> bool:
     return is_number(value) and math.isfinite(as_float(value))
 
 
-def is_rounding(given: Any, exact: Any) -> bool:
-    """Tell whether `exact` rounds to `given`, at the last digit of `given` that is not zero."""
+def is_rounding(given: Any, exact: Any, coarsest: float = math.inf) -> bool:
+    """Tell whether `given` is `exact` rounded to some decimals, or to two digits or more.
+
+    So 137 rounds to 140, but not to 100: round numbers are also what people try by hand. Nor is
+    a number rounded to a unit above `coarsest`.
+    """
     if not (is_finite(given) and is_finite(exact)):
         return False
     # Twelve digits drop what arithmetic leaves, as in 0.30000000000000004.
-    unit = 10.0 ** int(Decimal(f"{given:.12g}").normalize().as_tuple().exponent)
-    return given == 0 or abs(given - exact) <= unit * (0.5 + 1e-9)
+    digits = Decimal(f"{given:.12g}").normalize()
+    place = min(int(digits.as_tuple().exponent), max(digits.adjusted() - 1, 0))
+    place = min(place, Decimal(coarsest).adjusted()) if coarsest < math.inf else place
+    return abs(given - exact) <= 10.0**place * (0.5 + 1e-9)

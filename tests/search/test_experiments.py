@@ -190,6 +190,28 @@ def test_a_point_that_is_no_rounding_leaves_the_pending_one_and_warns_if_it_is_n
     assert search.pending_ == [asked]
 
 
+@pytest.mark.filterwarnings("ignore:.*still pending")
+@pytest.mark.parametrize(
+    ("bounds", "asked", "rounded", "tried_by_hand"),
+    [
+        ((0, 1000), 137, 140, 100),
+        ((0.0, 1000.0), 87.2, 87, 0),
+        ((0.0, 1000.0), 996.1, 1000, 900),
+        ((40.0, 90.0), 43.2, 43, 40),
+        ((0.0, 1.0), 0.92, 0.9, 1),
+        ((0.0, 1.0), 0.08, 0.1, 0),
+        ((1e-4, 1.0, "log-uniform"), 0.00137, 0.001, 0.002),
+    ],
+)
+def test_a_round_number_of_the_users_own_is_no_rounding(bounds, asked, rounded, tried_by_hand):
+    search = quick_search([bounds], initial_points=[[asked]])
+    search.ask()
+    search.tell([tried_by_hand], 1.0)
+    assert search.pending_ == [[asked]]
+    search.tell([rounded], 2.0)
+    assert search.pending_ == []
+
+
 def test_a_column_in_another_order_is_paired_by_its_index():
     table = sheet()
     with pytest.warns(UserWarning, match="paired by label"):

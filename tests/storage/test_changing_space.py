@@ -102,6 +102,20 @@ def test_a_model_can_be_added_with_its_own_conditional_parameter(change):
     assert any("k" in point for point in results["params"])
 
 
+def test_a_pending_point_whose_category_has_gone_can_be_told_rounded(change):
+    begin, go_on = change
+    whole = {"model": ["tree", "net"], "rate": Real(0, 1, when={"model": "net"}), "x": (0.0, 1.0)}
+    asked = [{"model": "net", "rate": 0.4321, "x": x} for x in (0.512, 0.54)]
+    search = begin(whole, initial_points=asked)
+    search.ask(2)
+    search = go_on(search, {"model": ["tree", "knn"], "x": (0.0, 1.0)}, initial_points=None)
+    told = [{"model": "net", "rate": 0.43, "x": x} for x in (0.5, 0.51)]
+    with pytest.raises(ValueError, match="'rate'"):
+        search.tell(told[0] | {"x": 0.7}, 1.0)
+    search.tell(told, [1.0, 2.0])
+    assert search.results_["params"] == told[::-1] and statuses(search) == ["complete"] * 2
+
+
 def test_a_new_parameter_needs_its_earlier_value_once(change):
     begin, go_on = change
     search = begin({"x": (0.0, 1.0)}).fit(GRID[:3], [3, 1, 2])
