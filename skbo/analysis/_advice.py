@@ -44,13 +44,14 @@ def on_progress(run: Series) -> Iterator[str]:
 def on_parameters(view: View) -> Iterator[str]:
     """Which bounds hold the search back, and which parameters do nothing."""
     shares = view.shares
+    n_complete = view.complete.sum()
     if not np.nanmax(view.y) > np.nanmin(view.y):
-        if view.complete.sum() > 1:
+        if n_complete > 1:
             yield "Every trial gave the same value. Check that the parameters reach the function."
         return
-    if view.complete.sum() < _ENOUGH_TRIALS:
+    if n_complete < _ENOUGH_TRIALS:
         yield (
-            f"With {counted(view.complete.sum(), 'complete trial')}, the importances are rough, "
+            f"With {counted(n_complete, 'complete trial')}, the importances are rough, "
             "and a parameter at 0 may well matter. Run more."
         )
     elif shares.sum() < _EXPLAINED:
@@ -62,8 +63,8 @@ def on_parameters(view: View) -> Iterator[str]:
         yield from _on_bound(view, int(column))
     # A parameter that leaves the value alone may still decide whether the constraints are met.
     is_constrained = (view.complete & ~view.feasible).any()
-    if shares.sum() >= _EXPLAINED and view.complete.sum() >= _ENOUGH_TRIALS and not is_constrained:
-        yield from _on_idle(view, shares)
+    if shares.sum() >= _EXPLAINED and n_complete >= _ENOUGH_TRIALS and not is_constrained:
+        yield from _on_idle(view)
 
 
 def _on_bound(view: View, column: int) -> Iterator[str]:
@@ -88,7 +89,7 @@ def _on_bound(view: View, column: int) -> Iterator[str]:
         )
 
 
-def _on_idle(view: View, shares: np.ndarray) -> Iterator[str]:
+def _on_idle(view: View) -> Iterator[str]:
     """A share of zero may only mean that little is known, so the band must be narrow too."""
     samples = draw_rows(view.encoding, 128)
 
@@ -97,10 +98,10 @@ def _on_idle(view: View, shares: np.ndarray) -> Iterator[str]:
 
     # Beside a blow-up, any effect would look small.
     usual = np.max(view.sign * (view.y[view.complete] - view.worst_usual))
-    strongest = min(np.ptp(curve(int(shares.argmax()))[0]), usual)
+    strongest = min(np.ptp(curve(int(view.shares.argmax()))[0]), usual)
     names = [
         printable(view.names[view.encoding.columns[column]])
-        for column in np.flatnonzero(shares < _NEGLIGIBLE / 2).tolist()
+        for column in np.flatnonzero(view.shares < _NEGLIGIBLE / 2).tolist()
         if np.ptp(curve(column)) < _NARROW * strongest
     ]
     if names:
@@ -136,7 +137,8 @@ def on_folds(run: Series) -> Iterator[str]:
         return
     gaps = best - np.array(rivals)
     errors = gaps.std(axis=1, ddof=1) * np.sqrt(1 / k + 1 / (k - 1))
-    close = gaps.mean(axis=1)[gaps.mean(axis=1) <= errors]
+    leads = gaps.mean(axis=1)
+    close = leads[leads <= errors]
     if len(close):
         yield (
             f"The best candidate leads {counted(len(close), 'other')} by no more than the folds' "

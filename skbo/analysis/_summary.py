@@ -140,4 +140,5 @@ def _name(row: Row) -> str:
 def _which(rows: list[Row]) -> str:
     if len(rows) == 1:
         return f"Trial {_name(rows[0])}"
-    return f"{len(rows):,} trials ({', '.join(map(_name, rows[:3]))}{', ...' * (len(rows) > 3)})"
+    more = ", ..." if len(rows) > 3 else ""
+    return f"{len(rows):,} trials ({', '.join(map(_name, rows[:3]))}{more})"

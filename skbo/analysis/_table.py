@@ -37,10 +37,10 @@ def rows_of(source: Readable | BayesSearchCV) -> list[Row]:
             del table["value"]  # It repeats the outputs.
         for point, cells in zip(points, zip(*table.values(), strict=True), strict=True):
             row: Row = {"space": space} if len(searches) > 1 else {}
+            # None may be a category, and then it is in the point.
+            given = {f"param_{name}" for name in point} if isinstance(point, dict) else ()
             for key, cell in zip(table, cells, strict=True):
-                # None may be a category, and then it is in the point.
-                is_set = key.startswith("param_") and isinstance(point, dict) and key[6:] in point
-                if is_set or not _is_empty(cell):
+                if key in given or not _is_empty(cell):
                     row[key] = cell.item() if isinstance(cell, np.generic) else cell
             if "info" in row:
                 row["info"] = json.dumps(row["info"], ensure_ascii=False)

@@ -4,22 +4,34 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from ..analysis._text import printable
+from ..analysis._view import Series
 
-_MOST_SHAPES = 300  # More marks than this are pixels in a vector file, which stays small.
+MOST_SHAPES = 300  # More marks than this are pixels in a vector file, which stays small.
 STAR: dict[str, Any] = {"marker": "*", "s": 160, "c": "red", "edgecolors": "white", "zorder": 4}
 CROSS: dict[str, Any] = {"marker": "x", "s": 22, "c": "tab:red", "linewidths": 1.2, "zorder": 3}
+
+
+def whole_ticks(count: int | Literal["auto"] = 5) -> MaxNLocator:
+    """Ticks for an axis that counts."""
+    return MaxNLocator(count, integer=True, steps=[1, 2, 5, 10])
 
 
 def literal(text: Any) -> str:
     """Text that matplotlib shows as it is, and does not read as a formula."""
     return "\n".join(map(printable, str(text).split("\n"))).replace("$", r"\$")
+
+
+def at_most(count: int, rows: np.ndarray) -> np.ndarray:
+    """No more than `count` of these rows, spread evenly from the first to the last."""
+    return rows[np.linspace(0, len(rows) - 1, min(count, len(rows))).round().astype(int)]
 
 
 def axes_or_new(
@@ -106,7 +118,13 @@ def mark_points(ax: Axes, x: np.ndarray, y: np.ndarray, rows: Any, **style: Any)
         return None
     if isinstance(style.get("c"), np.ndarray):
         style["c"] = style["c"][rows][present]
-    return ax.scatter(x[present], y[present], rasterized=len(x) > _MOST_SHAPES, **style)
+    return ax.scatter(x[present], y[present], rasterized=len(x) > MOST_SHAPES, **style)
+
+
+def mark_best(ax: Axes, x: np.ndarray, y: np.ndarray, run: Series) -> None:
+    """Put a star on the best trial, if there is one."""
+    if run.best is not None:
+        mark_points(ax, x, y, [run.best], **STAR)
 
 
 def mark_along_edge(ax: Axes, x: np.ndarray, rows: Any, height: float = 0.02, **style: Any) -> None:

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
-from matplotlib.ticker import MaxNLocator
 
 from .._checks import check_count
 from ..analysis._view import View, view_of
-from ._canvas import CROSS, STAR, Matrix, axes_or_new, mark_points, say
+from ._canvas import CROSS, Matrix, axes_or_new, mark_best, mark_points, say, whole_ticks
 from ._parameters import Parameter, choose_parameters, find_parameter
+from ._trials import order_norm
 
 
 def plot_evaluations(
@@ -57,7 +56,7 @@ def plot_evaluations(
         _draw_histogram(panel, view, parameter, bins)
 
     order = np.arange(1, len(view.y) + 1)
-    norm = Normalize(1, max(len(order), 2))
+    norm = order_norm(view)
     for panel, across, up in matrix.pairs():
         x, y = across.numbers(view.U), up.numbers(view.U)
         rows = view.complete & np.isfinite(x + y)
@@ -65,8 +64,8 @@ def plot_evaluations(
         if np.isnan(x + y).all():
             say(panel, "no trial\nhas both")
         mark_points(panel, x, y, ~view.complete, **CROSS)
-        mark_points(panel, x, y, [] if view.best is None else [view.best], **STAR)
-    matrix.add_colour_bar(ScalarMappable(norm, cmap), "Trial", ticks=_whole_ticks())
+        mark_best(panel, x, y, view)
+    matrix.add_colour_bar(ScalarMappable(norm, cmap), "Trial", ticks=whole_ticks())
     return matrix.ax
 
 
@@ -99,7 +98,8 @@ def plot_histogram(
     """
     _check_bins(bins)
     view = view_of(result)
-    parameter, ax = find_parameter(view, dimension_identifier), axes_or_new(ax)
+    parameter = find_parameter(view, dimension_identifier)
+    ax = axes_or_new(ax)
     parameter.lay_along(ax, "x", n_ticks=10)
     _draw_histogram(ax, view, parameter, bins)
     if rotate_labels:
@@ -128,9 +128,5 @@ def _draw_histogram(ax: Axes, view: View, parameter: Parameter, bins: Any) -> No
     edges = _edges(parameter, x, bins)
     width = 0.8 if parameter.is_categorical else None
     ax.hist(x, edges.tolist(), rwidth=width, edgecolor="white", linewidth=0.5)
-    ax.yaxis.set_major_locator(_whole_ticks())
+    ax.yaxis.set_major_locator(whole_ticks())
     ax.set_ylabel("Trials")
-
-
-def _whole_ticks() -> MaxNLocator:
-    return MaxNLocator(5, integer=True, steps=[1, 2, 5, 10])

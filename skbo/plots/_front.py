@@ -30,7 +30,8 @@ def plot_pareto_front(
     ax : Axes
     """
     run = series_of(result)
-    goal, k = run.goal, len(run.labels)
+    goal = run.goal
+    k = len(run.labels)
     if not goal.is_pareto:
         raise ValueError(
             "A Pareto front needs several objectives: a list as BayesSearch's direction, or as "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from math import ceil
 from numbers import Integral
 from typing import Any
 
@@ -81,11 +82,11 @@ class Parameter:
         ax.set(**{f"{which}lim": np.exp(ends) if scale.log else ends})
         axis.set_label_text(literal(self.name))
         if isinstance(self.dimension, Categorical):
-            labels = category_labels(self.dimension.categories)
-            stride = -(-len(labels) // _MOST_LABELS)
-            crowded = which == "x" and len(labels) * (max(map(len, labels)) + 1) > 5 * n_ticks
+            positions, labels = category_ticks(self.dimension.categories)
+            width = len(self.dimension.categories) * (max(map(len, labels)) + 1)
+            crowded = which == "x" and width > 5 * n_ticks
             slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-            axis.set_ticks(range(0, len(labels), stride), labels[::stride], **slant)
+            axis.set_ticks(positions, labels, **slant)
         elif scale.log and scale.high >= 100 * scale.low:
             axis.set_major_locator(LogLocator(numticks=max(n_ticks - 1, 3) + 1))
             axis.set_minor_formatter(NullFormatter())
@@ -119,11 +120,18 @@ def _spelling(category: Any, digits: int) -> str:
     return " ".join(str(text).split()) or shown(category, 1000)
 
 
-def category_labels(categories: Sequence[Any]) -> list[str]:
+def category_ticks(categories: Sequence[Any]) -> tuple[np.ndarray, list[str]]:
+    """The positions of as many categories as fit on an axis, and their labels."""
+    stride = ceil(len(categories) / _MOST_LABELS)
+    return np.arange(0, len(categories), stride), _labels(categories)[::stride]
+
+
+def _labels(categories: Sequence[Any]) -> list[str]:
     """A short label for each category, and no two alike."""
+    n_distinct = len({_spelling(each, 17) for each in categories})
     for digits in range(3, 18):  # The fewest that tell the floats apart.
         full = [_spelling(each, digits) for each in categories]
-        if len(set(full)) == len({_spelling(each, 17) for each in categories}):
+        if len(set(full)) == n_distinct:
             break
     short = [text if len(text) <= _WIDTH else f"{text[:13]}…{text[14 - _WIDTH :]}" for text in full]
     return [literal(t if short.count(t) == 1 else f"{t} [{i}]") for i, t in enumerate(short)]

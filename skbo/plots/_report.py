@@ -129,10 +129,11 @@ def _sections(summary: Summary) -> Iterator[str]:
 
 def _parameter_sections(view: View) -> Iterator[str]:
     every = choose_parameters(view)
-    ranked = (-view.shares).argsort(kind="stable")
-    parameters = [every[column] for column in ranked[:_MOST_PARAMETERS]]
-    some = f" These are the {len(parameters)} that matter most." * (len(every) > len(parameters))
-
+    columns = (-view.shares).argsort(kind="stable")[:_MOST_PARAMETERS]
+    parameters = [every[column] for column in columns]
+    some = ""
+    if len(every) > len(parameters):
+        some += f" These are the {len(parameters)} that matter most."
     if view.complete.sum() > MOST_TRIALS:
         some += f" Shares and curves rest on {MOST_TRIALS} trials, spread over the space."
 
@@ -153,7 +154,7 @@ def _parameter_sections(view: View) -> Iterator[str]:
         draw_slice(panel, view, parameter)
     yield "<h2>Where the trials went</h2>" + images(panels, "The trials against")
     yield _note("The first trials are dark, the last ones yellow, and the star is the best.")
-    indices = view.encoding.columns[ranked[:_MOST_PARAMETERS]].tolist()
+    indices = view.encoding.columns[columns].tolist()
     ax = plot_parallel_coordinates(view, plot_dims=indices, ax=_axes(11, 4.6))
     yield f'<div class="scroll">{_image(ax, "Each trial as a line through its parameters")}</div>'
 

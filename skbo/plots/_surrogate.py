@@ -11,7 +11,15 @@ from matplotlib.axes import Axes
 
 from .._checks import check_count, check_number
 from ..analysis._view import View, view_of
-from ._canvas import CROSS, axes_or_current, axes_or_new, literal, mark_along_edge, mark_points
+from ._canvas import (
+    CROSS,
+    at_most,
+    axes_or_current,
+    axes_or_new,
+    literal,
+    mark_along_edge,
+    mark_points,
+)
 from ._parameters import Parameter, choose_parameters
 
 _Z = 1.96  # standard deviations in half of a 95% interval
@@ -155,10 +163,11 @@ def plot_leave_one_out(result: Any, *, max_trials: int = 50, ax: Axes | None = N
     """
     check_count("max_trials", max_trials)
     view = view_of(result)
-    rows, everything = np.flatnonzero(view.complete), np.arange(len(view.y))
+    rows = np.flatnonzero(view.complete)
     if len(rows) < 3:
         raise ValueError(f"Leaving one out needs three complete trials, got {len(rows)}. Run more.")
-    rows = rows[np.linspace(0, len(rows) - 1, min(max_trials, len(rows))).round().astype(int)]
+    rows = at_most(max_trials, rows)
+    everything = np.arange(len(view.y))
     mean, std = np.hstack(
         [view.refitted(np.delete(everything, i)).moments(view.U[[i]], noisy=True) for i in rows]
     )

@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from ..analysis._view import Series, is_plottable, series_of
-from ._canvas import axes_or_current, axes_or_new, literal
+from ._canvas import axes_or_current, axes_or_new, literal, whole_ticks
 from ._trials import draw_values
 
 Group = tuple[str | None, list[Series]]
@@ -184,7 +183,7 @@ def _draw(
     if yscale is not None:
         ax.set_yscale(yscale)
     ax.set_xlabel("Trials")
-    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_locator(whole_ticks("auto"))
     ax.grid(True, alpha=0.3)
     return colours
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,24 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
-from matplotlib.ticker import MaxNLocator
 
 from .._checks import check_count
 from ..analysis._text import number_text
 from ..analysis._view import Series, View, view_of
 from ..space import Categorical
-from ._canvas import CROSS, STAR, axes_or_new, grid_in, literal, mark_along_edge, mark_points
-from ._parameters import Parameter, category_labels, choose_parameters
+from ._canvas import (
+    CROSS,
+    MOST_SHAPES,
+    at_most,
+    axes_or_new,
+    grid_in,
+    literal,
+    mark_along_edge,
+    mark_best,
+    mark_points,
+    whole_ticks,
+)
+from ._parameters import Parameter, category_ticks, choose_parameters
 
 _INACTIVE = -0.12  # the height of an inactive parameter, below its axis from 0 to 1
 
@@ -46,8 +57,8 @@ def plot_slices(
     """
     view = view_of(result)
     parameters = choose_parameters(view, plot_dims)
-    n_rows = -(-len(parameters) // 4)
-    n_columns = -(-len(parameters) // n_rows)
+    n_rows = ceil(len(parameters) / 4)
+    n_columns = ceil(len(parameters) / n_rows)
     ax = axes_or_new(ax, (2.8 * n_columns + 1.6, 3.2 * n_rows), layout="constrained")
     cells = grid_in(ax, n_rows, n_columns)
     panels: list[Axes] = []
@@ -59,8 +70,8 @@ def plot_slices(
             panel.tick_params(labelleft=False)
             panel.set_ylabel("")
         panels.append(panel)
-    order = ScalarMappable(_order_norm(view), "viridis")
-    ax.figure.colorbar(order, ax=panels, label="Trial", ticks=MaxNLocator(5, integer=True))
+    order = ScalarMappable(order_norm(view), "viridis")
+    ax.figure.colorbar(order, ax=panels, label="Trial", ticks=whole_ticks())
     return ax
 
 
@@ -70,17 +81,18 @@ def draw_slice(ax: Axes, view: View, parameter: Parameter) -> None:
     ax.set_ylabel(literal(view.label))
     x = parameter.numbers(view.U)
     order = np.arange(1, len(x) + 1)
-    draw_values(ax, x, view, c=order, cmap="viridis", norm=_order_norm(view))
-    mark_points(ax, x, view.y, [] if view.best is None else [view.best], **STAR)
+    draw_values(ax, x, view, c=order, cmap="viridis", norm=order_norm(view))
+    mark_best(ax, x, view.y, view)
 
 
-def _order_norm(run: Series) -> Normalize:
+def order_norm(run: Series) -> Normalize:
+    """The scale of colours that go from the first trial to the last."""
     return Normalize(1, max(len(run.y), 2))
 
 
 def draw_values(ax: Axes, x: np.ndarray, run: Series, **style: Any) -> None:
     """Draw a dot for each trial, a plus if it is infeasible, and a cross if it failed."""
-    style |= {"s": 18} if len(x) <= 300 else {"s": 4, "alpha": style.get("alpha", 1) / 2}
+    style |= {"s": 18} if len(x) <= MOST_SHAPES else {"s": 4, "alpha": style.get("alpha", 1) / 2}
     limit = run.worst_usual if ax.get_yscale() == "linear" else -run.sign * np.inf
     is_far = run.sign * run.y < run.sign * limit
     mark_points(ax, x, run.y, run.feasible & ~is_far, linewidths=0, **style)
@@ -116,8 +128,7 @@ def plot_parallel_coordinates(
     ranked = np.argsort(-view.sign * view.y, kind="stable")[: view.complete.sum()]
     if not len(ranked):
         raise ValueError("No trial within the space is complete, so there is nothing to plot yet.")
-    chosen = np.linspace(0, len(ranked) - 1, min(max_trials, len(ranked))).round().astype(int)
-    rows = ranked[chosen][::-1]
+    rows = at_most(max_trials, ranked)[::-1]
     low, high = sorted([view.y[ranked[0]], view.worst_usual])
     norm = Normalize(low, high, clip=True)
     heights = [
@@ -162,9 +173,7 @@ def plot_parallel_coordinates(
 def _ticks(parameter: Parameter) -> list[tuple[float, str]]:
     """A few heights on a parameter's axis, and their labels."""
     if isinstance(parameter.dimension, Categorical):
-        labels = category_labels(parameter.dimension.categories)
-        x = np.arange(0, len(labels), -(-len(labels) // 12))
-        texts = [labels[i] for i in x]
+        x, texts = category_ticks(parameter.dimension.categories)
     else:
         x = parameter.grid(3)
         texts = [number_text(value, 3) for value in parameter.dimension._values(x)]
