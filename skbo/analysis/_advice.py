@@ -46,13 +46,14 @@ def on_parameters(view: View) -> Iterator[str]:
     shares = view.shares
     n_complete = view.complete.sum()
     if not np.nanmax(view.y) > np.nanmin(view.y):
-        if n_complete > 1:
+        if n_complete > 1 and not view.stopped.any():
             yield "Every trial gave the same value. Check that the parameters reach the function."
         return
     if n_complete < _ENOUGH_TRIALS:
+        stopped = " Stopped trials have no value, and do not count." if view.stopped.any() else ""
         yield (
             f"With {counted(n_complete, 'complete trial')}, the importances are rough, "
-            "and a parameter at 0 may well matter. Run more."
+            f"and a parameter at 0 may well matter.{stopped} Run more."
         )
     elif shares.sum() < _EXPLAINED:
         yield (

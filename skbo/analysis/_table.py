@@ -76,6 +76,8 @@ def _csv_cell(key: str, cell: Any) -> Any:
         return datetime.fromtimestamp(cell, UTC).isoformat(timespec="milliseconds")
     if isinstance(cell, int | float):
         return cell
+    if key == "reports" and cell != "":
+        return json.dumps({step: None if math.isnan(y) else y for step, y in cell.items()})
     text = cell if isinstance(cell, str) else shown(cell, 10_000)
     is_formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
     return f"'{text}" if is_formula else text

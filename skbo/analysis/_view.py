@@ -16,7 +16,7 @@ from sklearn.multioutput import MultiOutputRegressor
 from .._messages import shown
 from ..engine._effects import Effects
 from ..history._goal import Goal, best_row
-from ..history._trial import Trial
+from ..history._trial import STOPPED, Trial
 from ..model_selection import BayesSearchCV
 from ..model_selection._loaded import LoadedSearchCV
 from ..search._core import Core
@@ -30,16 +30,24 @@ _N_DRAWS = 256
 class Series:
     """The finished trials' values in the user's sign, in the order in which they were told.
 
-    `values` has a column for each direction, and NaN rows for failed trials. `goal` is on those
-    columns alone. Plots of one value show the first. A result has no `trials`, only their values.
+    `values` has a column for each direction, and NaN rows for trials that failed or were stopped.
+    `goal` is on those columns alone. Plots of one value show the first. A result has no `trials`,
+    only their values.
     """
 
-    trials: Sequence[Trial] = ()
-
     def __init__(
-        self, values: np.ndarray, feasible: np.ndarray, directions: list[Any], labels: list[str]
+        self,
+        values: np.ndarray,
+        feasible: np.ndarray,
+        directions: list[Any],
+        labels: list[str],
+        trials: Sequence[Trial] = (),
     ) -> None:
+        self.trials = trials
         self.complete = np.isfinite(values).all(axis=1)
+        self.stopped = np.zeros(len(values), dtype=bool)
+        self.stopped[: len(trials)] = [trial.state is STOPPED for trial in trials]
+        self.failed = ~self.complete & ~self.stopped
         self.values = np.where(self.complete[:, None], values, np.nan)
         self.feasible = feasible & self.complete
         self.goal = Goal(directions)
@@ -51,23 +59,32 @@ class Series:
     @property
     def best_so_far(self) -> np.ndarray:
         """The best feasible value after each trial, and NaN before there is one."""
-        return self.sign * np.fmax.accumulate(np.where(self.feasible, self.sign * self.y, np.nan))
+        return self.best_along(np.arange(len(self.y)))
+
+    def best_along(self, rows: np.ndarray) -> np.ndarray:
+        """The same, with the trials in this order."""
+        gains = np.where(self.feasible, self.sign * self.y, np.nan)
+        return self.sign * np.fmax.accumulate(gains[rows])
 
     @cached_property
     def worst_usual(self) -> float:
-        """The worst value, leaving out those that would squash all the others on an axis."""
-        gains = self.sign * self.y[self.complete]
-        if not len(gains):
-            return np.nan
-        shortfalls = gains.max() - gains
-        # A long search crowds around the best, so its first trials say more of what is usual.
-        usual = max(np.quantile(shortfalls, 0.8, method="lower"), np.median(shortfalls[:15]))
-        return self.sign * gains[shortfalls <= (5 * usual or np.inf)].min()
+        return worst_usual(self.y[self.complete], self.sign)
 
     @cached_property
     def best(self) -> int | None:
         """The row of the best feasible trial."""
         return best_row(self.sign * self.y, self.feasible)
+
+
+def worst_usual(y: np.ndarray, sign: float) -> float:
+    """The worst value, leaving out those that would squash all the others on an axis."""
+    if not len(y):
+        return np.nan
+    gains = sign * y
+    shortfalls = gains.max() - gains
+    # A long search crowds around the best, so its first trials say more of what is usual.
+    usual = max(np.quantile(shortfalls, 0.8, method="lower"), np.median(shortfalls[:15]))
+    return sign * gains[shortfalls <= (5 * usual or np.inf)].min()
 
 
 class View(Series, ABC):
@@ -111,24 +128,26 @@ class View(Series, ABC):
 
 
 class SearchView(View):
-    """The trials of a study that lie within its space."""
+    """The finished trials of a study that lie within its space."""
 
     def __init__(self, core: Core, labels: list[str] | None = None, space: int = 0) -> None:
         self.space = space  # Its index in searches_.
         self._core = core
         self._goal = goal = core.goal
         with core.study.lock:
-            self._evidence = evidence = core.evidence()
-            self.numbers = core.study.history.modelled()[evidence.inside]
-            self.trials = [core.study.history[number] for number in self.numbers.tolist()]
+            self._evidence = core.evidence()
+            history = core.study.history
+            told = history.told()
+            self.numbers = told[history.inside[told]]
+            trials = [history[number] for number in self.numbers.tolist()]
+            self.U = history.U[self.numbers]
+            Y = history.Y[self.numbers]
         self.encoding = core.encoding
         self.names = core.encoding.names
-        self.U = evidence.X[evidence.inside]
         if labels is None:
             several = [f"Output {j}" for j in range(len(goal.directions))]
             labels = several if goal.is_pareto else ["Objective"]
-        Y = evidence.Y[evidence.inside]
-        super().__init__(goal.table(Y), goal.feasible(Y), goal.directions, labels)
+        super().__init__(goal.table(Y), goal.feasible(Y), goal.directions, labels, trials)
 
     def _values(self, Y: np.ndarray) -> np.ndarray:
         return self._goal.values(Y).reshape(len(Y), -1)
@@ -281,9 +300,8 @@ def joined(views: Sequence[View]) -> Series:
     """The values of these views, one after another."""
     values = np.concatenate([view.values for view in views])
     feasible = np.concatenate([view.feasible for view in views])
-    series = Series(values, feasible, views[0].goal.directions, views[0].labels)
-    series.trials = [trial for view in views for trial in view.trials]
-    return series
+    trials = [trial for view in views for trial in view.trials]
+    return Series(values, feasible, views[0].goal.directions, views[0].labels, trials)
 
 
 def views_of(source: Any) -> list[View]:

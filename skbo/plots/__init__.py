@@ -9,6 +9,7 @@ except ModuleNotFoundError as error:
         name="matplotlib",
     ) from error
 
+from ._curves import plot_curves
 from ._dependence import partial_dependence, partial_dependence_1D, partial_dependence_2D
 from ._evaluations import plot_evaluations, plot_histogram
 from ._front import plot_pareto_front
@@ -29,6 +30,7 @@ __all__ = [
     "partial_dependence_1D",
     "partial_dependence_2D",
     "plot_convergence",
+    "plot_curves",
     "plot_evaluations",
     "plot_gaussian_process",
     "plot_histogram",

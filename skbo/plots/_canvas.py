@@ -17,6 +17,7 @@ from ..analysis._view import Series
 MOST_SHAPES = 300  # More marks than this are pixels in a vector file, which stays small.
 STAR: dict[str, Any] = {"marker": "*", "s": 160, "c": "red", "edgecolors": "white", "zorder": 4}
 CROSS: dict[str, Any] = {"marker": "x", "s": 22, "c": "tab:red", "linewidths": 1.2, "zorder": 3}
+RING: dict[str, Any] = {"s": 18, "c": "white", "edgecolors": "0.45", "linewidths": 0.8, "zorder": 2}
 
 
 def whole_ticks(count: int | Literal["auto"] = 5) -> MaxNLocator:
@@ -125,6 +126,17 @@ def mark_best(ax: Axes, x: np.ndarray, y: np.ndarray, run: Series) -> None:
     """Put a star on the best trial, if there is one."""
     if run.best is not None:
         mark_points(ax, x, y, [run.best], **STAR)
+
+
+def mark_valueless(ax: Axes, x: np.ndarray, y: np.ndarray | float, run: Series) -> None:
+    """Put a ring on each stopped trial and a cross on each failed one.
+
+    One number as `y` is a height along the edge, as a share of the panel's.
+    """
+    place = {} if np.ndim(y) else {"transform": ax.get_xaxis_transform()}
+    y = np.broadcast_to(y, len(x))
+    mark_points(ax, x, y, run.stopped, **RING, **place)
+    mark_points(ax, x, y, run.failed, **CROSS, **place)
 
 
 def mark_along_edge(ax: Axes, x: np.ndarray, rows: Any, height: float = 0.02, **style: Any) -> None:

@@ -10,7 +10,7 @@ from matplotlib.cm import ScalarMappable
 
 from .._checks import check_count
 from ..analysis._view import View, view_of
-from ._canvas import CROSS, Matrix, axes_or_new, mark_best, mark_points, say, whole_ticks
+from ._canvas import Matrix, axes_or_new, mark_best, mark_valueless, say, whole_ticks
 from ._parameters import Parameter, choose_parameters, find_parameter
 from ._trials import order_norm
 
@@ -28,7 +28,7 @@ def plot_evaluations(
 ) -> Axes:
     """Plot the trials for each pair of parameters, coloured by their order, under histograms.
 
-    A star marks the best trial, and a cross each one that failed.
+    A star marks the best trial, a ring each one that was stopped, and a cross each failure.
 
     Parameters
     ----------
@@ -63,7 +63,7 @@ def plot_evaluations(
         panel.scatter(x[rows], y[rows], c=order[rows], s=22, cmap=cmap, norm=norm, linewidths=0)
         if np.isnan(x + y).all():
             say(panel, "no trial\nhas both")
-        mark_points(panel, x, y, ~view.complete, **CROSS)
+        mark_valueless(panel, x, y, view)
         mark_best(panel, x, y, view)
     matrix.add_colour_bar(ScalarMappable(norm, cmap), "Trial", ticks=whole_ticks())
     return matrix.ax

@@ -17,7 +17,16 @@ from matplotlib.ticker import MaxNLocator
 from .._checks import check_count, check_option
 from ..analysis._view import View, view_of
 from ..engine._effects import draw_rows
-from ._canvas import CROSS, STAR, Matrix, axes_or_new, literal, mark_along_edge, mark_points, say
+from ._canvas import (
+    STAR,
+    Matrix,
+    axes_or_new,
+    literal,
+    mark_along_edge,
+    mark_points,
+    mark_valueless,
+    say,
+)
 from ._landscape import dependence, find_point
 from ._parameters import Parameter, choose_parameters
 
@@ -42,9 +51,10 @@ def plot_objective(
 ) -> Axes:
     """Plot the partial dependence of the value on each parameter and on each pair of them.
 
-    All panels share one scale. Dots are trials, and crosses failed ones. A line is flat until the
-    trials show an effect, and its band holds the shapes that they do not rule out. A result with
-    a regressor other than the default, such as a forest, shows that regressor and no band.
+    All panels share one scale. Dots are trials, rings stopped ones, and crosses failed ones. A
+    line is flat until the trials show an effect, and its band holds the shapes that they do not
+    rule out. A result with a regressor other than the default, such as a forest, shows that
+    regressor and no band.
 
     Parameters
     ----------
@@ -211,7 +221,9 @@ class _Dependence:
         if isinstance(levels, Integral):
             check_count("levels", levels)
             heights = np.concatenate([each[np.isfinite(each)] for each in maps])
-            levels = self._levels(heights if len(heights) else self._view.y, int(levels))
+            if not len(heights) or np.allclose(heights, heights[0], rtol=1e-12, atol=0):
+                heights = np.append(heights, self._view.y)  # A flat map has no range of its own.
+            levels = self._levels(heights, int(levels))
         palette = matplotlib.colormaps.get_cmap(cmap)
         palette = palette.reversed() if self._view.sign > 0 else palette
         palette = palette.resampled(len(levels) - 1)
@@ -239,7 +251,7 @@ class _Dependence:
         if show_points and not parameter.is_categorical:
             tried = parameter.numbers(self._view.U)
             mark_along_edge(ax, tried, self._view.complete, marker="|", c="black", linewidths=0.6)
-            mark_along_edge(ax, tried, ~self._view.complete, **CROSS)
+            mark_valueless(ax, tried, 0.02, self._view)
         ax.set_ylabel(literal(self._view.label))
         if np.isnan(curve).all():
             say(ax, "inactive")
@@ -270,5 +282,5 @@ class _Dependence:
         if show_points:
             x, y = across.numbers(view.U), up.numbers(view.U)
             mark_points(ax, x, y, view.complete, s=14, c="black", edgecolors="white", lw=0.4)
-            mark_points(ax, x, y, ~view.complete, **CROSS)
+            mark_valueless(ax, x, y, view)
         mark_points(ax, across.numbers(self._star), up.numbers(self._star), ..., **STAR)

@@ -20,6 +20,7 @@ from ..analysis._table import Row, columns_of, write_file
 from ..analysis._text import cell_text, printable
 from ..analysis._view import View
 from ..engine._effects import MOST_TRIALS
+from ._curves import plot_curves, rows_with_curves
 from ._front import plot_pareto_front
 from ._objective import draw_effects
 from ._parameters import choose_parameters
@@ -105,9 +106,12 @@ def _sections(summary: Summary) -> Iterator[str]:
             images.append(_image(plot_progress(series, ax=_axes(5.5, 3.6)), "Progress in time"))
         yield "<h2>Progress</h2>" + _plots(images, "large")
         yield _note(
-            "The line is the best so far, and dots are trials. Crosses failed, pluses broke a "
-            "constraint, and triangles are off the scale."
+            "The line is the best so far, and dots are trials. Rings were stopped early, crosses "
+            "failed, pluses broke a constraint, and triangles are off the scale."
         )
+        if len(rows_with_curves(series)):
+            curves = _image(plot_curves(series, ax=_axes(5.5, 3.6)), "The trials' reported values")
+            yield "<h2>What the trials reported</h2>" + _plots([curves], "large")
     for heading, shares in summary.importances.items():
         bar = '<div class="bar"><i style="width: {:.1%}"></i>{:.0%}</div>'
         yield _tag("h2", heading)
@@ -134,6 +138,8 @@ def _parameter_sections(view: View) -> Iterator[str]:
     some = ""
     if len(every) > len(parameters):
         some += f" These are the {len(parameters)} that matter most."
+    if view.stopped.any():
+        some += " Stopped trials have no value, and so no part in shares and curves."
     if view.complete.sum() > MOST_TRIALS:
         some += f" Shares and curves rest on {MOST_TRIALS} trials, spread over the space."
 
@@ -159,14 +165,14 @@ def _parameter_sections(view: View) -> Iterator[str]:
     yield f'<div class="scroll">{_image(ax, "Each trial as a line through its parameters")}</div>'
 
 
-def _rank(row: Row, sign: float) -> tuple[bool, bool, float]:
+def _rank(row: Row, sign: float) -> tuple[bool, bool, bool, float]:
     value = row.get("value", row.get("output_0"))
     counts = row.get("in_space", True) and row.get("feasible", True)
-    return value is None, not counts, -sign * (value or 0.0)
+    return value is None, row["status"] != "stopped", not counts, -sign * (value or 0.0)
 
 
 def _table(rows: list[Row]) -> str:
-    hidden = {"asked_at", "told_at"}
+    hidden = {"asked_at", "told_at", "reports"}
     if all(row.get("attempts", 0) <= 1 for row in rows):
         hidden.add("attempts")
     shown = rows[:_MOST_ROWS]

@@ -13,6 +13,7 @@ from .._checks import check_count, check_number
 from ..analysis._view import View, view_of
 from ._canvas import (
     CROSS,
+    RING,
     at_most,
     axes_or_current,
     axes_or_new,
@@ -123,7 +124,8 @@ def _draw_band(ax: Axes, x: np.ndarray, mean: np.ndarray, std: Any, **style: Any
 def _draw_trials(ax: Axes, view: View, parameter: Parameter) -> None:
     x = parameter.numbers(view.U)
     mark_points(ax, x, view.y, view.complete, s=18, c="black", zorder=3, label="Trials")
-    mark_along_edge(ax, x, ~view.complete, label="Failed", **CROSS)
+    mark_along_edge(ax, x, view.stopped, label="Stopped", **RING)
+    mark_along_edge(ax, x, view.failed, label="Failed", **CROSS)
 
 
 def _acquisition(view: View, U: np.ndarray, mean: np.ndarray, std: np.ndarray) -> np.ndarray:

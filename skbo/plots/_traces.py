@@ -22,8 +22,8 @@ def plot_convergence(
 ) -> Axes:
     """Plot the best feasible value so far against the number of trials.
 
-    Dots are the trials' own values, and crosses are failed trials. A trial far worse than the rest
-    is a triangle at the edge.
+    Dots are the trials' own values. At the edge, rings are stopped trials, crosses failed ones, and
+    triangles those far worse than the rest.
 
     Parameters
     ----------
@@ -85,10 +85,9 @@ def plot_progress(*args: Any, yscale: str | None = None, ax: Axes | None = None)
         for run in runs:
             times = _elapsed(run) / _UNITS[unit]
             order = np.argsort(times, kind="stable")
-            timed = Series(run.values[order], run.feasible[order], run.goal.directions, run.labels)
-            (line,) = ax.step(times[order], timed.best_so_far, where="post", **style)
+            (line,) = ax.step(times[order], run.best_along(order), where="post", **style)
             style = {"color": line.get_color()}
-            draw_values(ax, times[order], timed, alpha=0.6, **style)
+            draw_values(ax, times, run, alpha=0.6, **style)
     ax.set(title="Progress", xlabel=unit, ylabel=literal(groups[0][1][0].label))
     ax.grid(True, alpha=0.3)
     return _with_legend(ax)
@@ -110,7 +109,8 @@ def plot_regret(
 ) -> Axes:
     """Plot the running sum of each trial's distance from the best value.
 
-    A trial that failed, or broke an outcome constraint, counts as the worst that did not.
+    A trial that failed, or broke an outcome constraint, counts as the worst that did not. One that
+    was stopped has no value, and adds nothing.
 
     Parameters
     ----------
@@ -134,7 +134,8 @@ def plot_regret(
 
     def regret(run: Series) -> np.ndarray:
         best = seen.max() if true_minimum is None else run.sign * true_minimum
-        return np.cumsum(best - np.where(run.feasible, run.sign * run.y, seen.min()))
+        distances = best - np.where(run.feasible, run.sign * run.y, seen.min())
+        return np.cumsum(np.where(run.stopped, 0.0, distances))
 
     ax = axes_or_current(ax)
     _draw(ax, groups, regret, yscale, is_marked=True)

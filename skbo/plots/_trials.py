@@ -16,7 +16,6 @@ from ..analysis._text import number_text
 from ..analysis._view import Series, View, view_of
 from ..space import Categorical
 from ._canvas import (
-    CROSS,
     MOST_SHAPES,
     at_most,
     axes_or_new,
@@ -25,6 +24,7 @@ from ._canvas import (
     mark_along_edge,
     mark_best,
     mark_points,
+    mark_valueless,
     whole_ticks,
 )
 from ._parameters import Parameter, category_ticks, choose_parameters
@@ -91,15 +91,20 @@ def order_norm(run: Series) -> Normalize:
 
 
 def draw_values(ax: Axes, x: np.ndarray, run: Series, **style: Any) -> None:
-    """Draw a dot for each trial, a plus if it is infeasible, and a cross if it failed."""
+    """Draw a dot for each trial, or a plus if infeasible. Those with no value go at the edge."""
     style |= {"s": 18} if len(x) <= MOST_SHAPES else {"s": 4, "alpha": style.get("alpha", 1) / 2}
     limit = run.worst_usual if ax.get_yscale() == "linear" else -run.sign * np.inf
     is_far = run.sign * run.y < run.sign * limit
     mark_points(ax, x, run.y, run.feasible & ~is_far, linewidths=0, **style)
     mark_points(ax, x, run.y, run.complete & ~run.feasible & ~is_far, marker="+", **style)
-    edge, arrow = (0.02, "v") if run.sign > 0 else (0.98, "^")
+    edge, arrow = worst_edge(run)
     mark_along_edge(ax, x, is_far, edge, marker=arrow, linewidths=0, **style | {"s": 30})
-    mark_along_edge(ax, x, ~run.complete, edge, **CROSS)
+    mark_valueless(ax, x, edge, run)
+
+
+def worst_edge(run: Series) -> tuple[float, str]:
+    """The height of a panel's bad end, as a share of it, and the triangle that points beyond."""
+    return (0.02, "v") if run.sign > 0 else (0.98, "^")
 
 
 def plot_parallel_coordinates(

@@ -42,6 +42,37 @@ def plane():
     return told(dict.fromkeys("abc", (0.0, 1.0)), lambda p: 3 * p["a"] + p["b"], 20)
 
 
+class StopsAbove:
+    def should_stop(self, curve, finished):
+        return len(curve) > 1 and not list(curve.values())[-1] < 0.7
+
+
+def stopped_early(**params):
+    """Trials 1 and 3 are stopped, the second on a blow-up, 2 fails, and 4 is the best."""
+    sign = -1 if params.get("direction") == "maximize" else 1
+    search = BayesSearch(
+        {"a": (0.0, 1.0), "b": (0.0, 1.0)},
+        early_stopping=StopsAbove(),
+        n_initial_points=9,
+        random_state=0,
+        **params,
+    )
+    for curve, value in [
+        ([1.0, 0.6, 0.5], 0.5),
+        ([1.0, 0.9], None),
+        ([1.0, 0.65], np.nan),
+        ([1.1, 1e9], None),
+        ([0.9, 0.4, 0.2], 0.2),
+        ([], 0.3),
+    ]:
+        point = search.ask()
+        for step, loss in enumerate(curve, 1):
+            search.report(point, sign * loss, step=10 * step)
+        if value is not None:
+            search.tell(point, sign * value)
+    return search
+
+
 def wave(x):
     return np.sin(5 * x[0]) + x[0] ** 2
 

@@ -12,11 +12,19 @@ from sklearn.datasets import load_iris
 from sklearn.exceptions import NotFittedError
 from sklearn.svm import SVC
 
-from skbo import BayesSearch, BayesSearchCV, Optimizer, dummy_minimize, gp_minimize, plots
+from skbo import (
+    BayesSearch,
+    BayesSearchCV,
+    Optimizer,
+    dummy_minimize,
+    gp_minimize,
+    load_study,
+    plots,
+)
 from skbo.acquisition import gaussian_lcb
 from skbo.space import Categorical, Integer, Real
 from skbo.utils import create_result
-from tests.plots.runs import awkward, line, plane, told, trade_off, tuned, wave
+from tests.plots.runs import awkward, line, plane, stopped_early, told, trade_off, tuned, wave
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
@@ -58,7 +66,7 @@ def upright_texts(figure):
                     yield from (tick.label1, tick.label2)
 
 
-@pytest.mark.parametrize("run", [awkward, tuned])
+@pytest.mark.parametrize("run", [awkward, tuned, stopped_early])
 @pytest.mark.parametrize("name", PLOTS)
 def test_no_text_overlaps_or_leaves_the_figure(name, run):
     figure = PLOTS[name](run()).figure
@@ -88,6 +96,39 @@ def test_convergence_has_a_mark_for_each_trial_and_a_blow_up_does_not_squash_the
     assert ax.get_ylim()[1] < 6
     ax = plots.plot_convergence(result_of(*values), yscale="log", ax=plt.subplots()[1])
     assert [6, 1e9] in ax.collections[0].get_offsets().tolist()
+
+
+@pytest.mark.parametrize(("direction", "sign"), [("minimize", 1), ("maximize", -1)])
+def test_curves_end_in_a_mark_of_how_their_trials_did(direction, sign, tmp_path):
+    search = stopped_early(direction=direction, storage=tmp_path / "study.db")
+    for run in (search, load_study(tmp_path / "study.db")):
+        ax = plots.plot_curves(run)
+        assert_allclose(
+            ax.collections[0].get_segments(),
+            [[[10, 1], [20, 0.9]], [[10, 1.1], [20, 1e9]]] * np.array([1, sign]),
+        )
+        ends = {"Stopped": [[20, 0.9]], "Failed": [[20, 0.65]], "Best": [[30, 0.2]]}
+        for label, wanted in ends.items():
+            assert_allclose(marks(ax, label) * [1, sign], wanted)
+        assert ax.collections[2].get_offsets().tolist() == [[20, 0.98 if sign > 0 else 0.02]]
+        low, high = sorted(sign * np.array(ax.get_ylim()))
+        assert 0 < low < 0.2 and 1.1 < high < 1.3
+
+
+def test_a_few_curves_include_the_best_and_a_log_scale_cuts_none_off():
+    ax = plots.plot_curves(stopped_early(), max_trials=1)
+    assert ax.get_title() == "Curves of 1 of 5 trials" and len(marks(ax, "Best")) == 1
+    assert plots.plot_curves(stopped_early(), yscale="log").get_ylim()[1] > 1e9
+
+
+def test_a_stopped_trial_keeps_its_place_with_no_value_and_is_no_failure():
+    ax = plots.plot_convergence(stopped_early())
+    dots, stopped, failed = (each.get_offsets()[:, 0].tolist() for each in ax.collections)
+    assert (dots, stopped, failed) == ([1, 5, 6], [2, 4], [3])
+    assert_array_equal(ax.lines[0].get_ydata(), [0.5, 0.5, 0.5, 0.5, 0.2, 0.2])
+    ax = plots.plot_regret(stopped_early(), ax=plt.subplots()[1])
+    assert_allclose(ax.lines[0].get_ydata(), [0.3, 0.3, 0.6, 0.6, 0.6, 0.7])
+    assert sum(bar.get_height() for bar in plots.plot_histogram(stopped_early(), "a").patches) == 6
 
 
 def test_progress_is_the_best_so_far_at_the_times_when_the_trials_ended():
@@ -317,6 +358,9 @@ def test_the_acquisition_on_show_is_the_results_own():
         (lambda: plots.plot_convergence(plane(), tuned()), ValueError, "others maximise"),
         (lambda: plots.plot_convergence(clone(tuned())), NotFittedError, "Call fit"),
         (lambda: plots.plot_convergence(clone(plane())), NotFittedError, "No trial"),
+        (lambda: plots.plot_curves(tuned()), ValueError, "folds of a BayesSearchCV"),
+        (lambda: plots.plot_curves(line()), ValueError, "no curves"),
+        (lambda: plots.plot_curves(stopped_early(), max_trials=0), ValueError, "max_trials"),
         (lambda: plots.plot_progress(line()), ValueError, "no record of when"),
         (lambda: plots.plot_parallel_coordinates(plane(), max_trials=0), ValueError, "max_trials"),
         (lambda: plots.plot_slices(tuned(), plot_dims=["c"]), ValueError, "Did you mean 'C'"),

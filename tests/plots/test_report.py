@@ -2,9 +2,12 @@
 
 import base64
 import csv
+import json
 import re
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from html import escape
 from xml.etree import ElementTree
 
@@ -17,7 +20,7 @@ from sklearn.svm import SVC
 from skbo import BayesSearch, BayesSearchCV, Result, load_study, plots
 from skbo.__main__ import main
 from skbo.analysis._summary import Summary
-from tests.plots.runs import line, plane, told, trade_off
+from tests.plots.runs import line, plane, stopped_early, told, trade_off
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
@@ -112,6 +115,38 @@ def test_a_study_with_no_complete_trial_still_says_why_its_trials_failed(tmp_pat
     main([str(tmp_path / "study.db"), "--html", str(tmp_path / "page.html")])
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert "No trial is complete yet" in page and "No value was given" in page
+
+
+def test_stopped_trials_have_their_curves_shown_and_are_not_failures(tmp_path, capsys):
+    stopped_early(storage=tmp_path / "study.db")
+    paths = [str(tmp_path / name) for name in ("study.db", "page.html", "t.csv")]
+    main([paths[0], "--html", paths[1], "--csv", paths[2]])
+    text = capsys.readouterr().out
+    assert "6 trials: 3 complete, 2 stopped, 1 failed." in text and "0.2, in trial 4" in text
+    assert re.findall(r"- (.*): No value", text) == ["Trial 2"]
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "What the trials reported" in page
+    assert re.findall(r"<tr><td>(\d)</td>", page) == list("450132")
+    with open(paths[2], encoding="utf-8-sig", newline="") as file:
+        row = list(csv.DictReader(file))[1]
+    assert (row["value"], json.loads(row["reports"])) == ("", {"10": 1.0, "20": 0.9})
+
+
+def test_a_dropped_candidate_has_no_curve_and_is_no_rival(tmp_path):
+    search = BayesSearchCV(
+        SVC(), {"cache_size": [100, 200, 300]}, n_iter=3, cv=3, storage=tmp_path / "study.db"
+    )
+    search.fit(*load_iris(return_X_y=True))
+    with closing(sqlite3.connect(tmp_path / "study.db")) as connection, connection:
+        connection.execute(
+            "UPDATE trials SET state = 'stopped', value = '[2.0]', "
+            "reports = json_remove(reports, '$[2]') WHERE number = 0"
+        )
+    study = load_study(tmp_path / "study.db")
+    plots.write_report(study, tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "2 complete, 1 stopped" in page and "in trial 1" in page and "leads 1 other by" in page
+    assert "What the trials reported" not in page and "Why trials failed" not in page
 
 
 def test_several_objectives_have_their_front_and_importances_for_each():
