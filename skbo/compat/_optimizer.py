@@ -121,12 +121,7 @@ class Optimizer:
     1.0
     """
 
-    _search: BayesSearch | None
-    _settings: Settings | None
-    # What a loaded optimiser had, until its search is made again.
-    _loaded_settings: Settings | None
-    _progress: dict[str, Any] | None
-
+    # No annotations here: a subclass's metaclass may check them against the instance.
     eta = _entry("acq_func_kwargs", "eta")
     n_points = _entry("acq_optimizer_kwargs", "n_points", N_SAMPLED)
     n_restarts_optimizer = _entry("acq_optimizer_kwargs", "n_restarts_optimizer")
@@ -271,6 +266,22 @@ class Optimizer:
             f"acq_func={self.acq_func!r}>"
         )
 
+    def _reseed(self, random_state: Any) -> None:
+        self._seed = draw_seed(random_state)
+        self.rng = self._rng = np.random.RandomState(self._seed % 2**32)
+
+    def _reset(self) -> None:
+        """Drop the search. The public attributes are enough to make it again."""
+        self._encoding, self._rng = Encoding(self.space), self.rng
+        self._watch = Watch(self.base_estimator_, self.space)
+        self._search: BayesSearch | None = None
+        self._settings: Settings | None = None
+        # What a loaded optimiser had, until its search is made again.
+        self._loaded_settings: Settings | None = None
+        self._progress: dict[str, Any] | None = None
+        self._options: dict[str, Any] = {}
+        self._n_passed = self._n_asked_at = 0  # trials told: to the search, and at the last ask
+
     def __getstate__(self) -> dict[str, Any]:
         state = {name: value for name, value in vars(self).items() if name not in _DERIVED}
         return state | {"_progress": self._dump_progress()}
@@ -313,18 +324,6 @@ class Optimizer:
             and self._current() == (self._settings or self._loaded_settings)
         )
 
-    def _reseed(self, random_state: Any) -> None:
-        self._seed = draw_seed(random_state)
-        self.rng = self._rng = np.random.RandomState(self._seed % 2**32)
-
-    def _reset(self) -> None:
-        """Drop the search. The public attributes are enough to make it again."""
-        self._encoding, self._rng = Encoding(self.space), self.rng
-        self._watch = Watch(self.base_estimator_, self.space)
-        self._search = self._settings = self._loaded_settings = self._progress = None
-        self._options: dict[str, Any] = {}
-        self._n_passed = self._n_asked_at = 0  # trials told: to the search, and at the last ask
-
     def _current(self) -> Settings:
         return Settings(
             self.base_estimator_,
@@ -366,8 +365,18 @@ class Optimizer:
 
     def _is_opening(self) -> bool:
         """Whether programs count on each ask giving another point, as in a random start."""
-        size = USUAL_OPENING if self._n_initial == "auto" else self.n_initial_points_
-        return self.base_estimator_ is None or len(self.Xi) < size
+        return self.base_estimator_ is None or self._n_initial_points > 0
+
+    @property
+    def _n_initial_points(self) -> int:
+        """How many initial points are still to be told. Programs read and set this."""
+        size = USUAL_OPENING if self._n_initial == "auto" else self._n_initial
+        return size - len(self.Xi)
+
+    @_n_initial_points.setter
+    def _n_initial_points(self, count: int) -> None:
+        self._n_initial = max(len(self.Xi) + count, 0)
+        self._ready()
 
     def _ready(self) -> BayesSearch:
         """The search, told all that we were told, and no longer waiting for earlier points."""

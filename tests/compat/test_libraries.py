@@ -146,6 +146,28 @@ def test_an_error_has_the_type_that_callers_of_scikit_optimize_catch(error, call
     assert isinstance(caught.value, ValueError)
 
 
+def test_the_count_of_initial_points_left_can_be_read_and_set():
+    assert Optimizer(LINE, "DUMMY")._n_initial_points == 10
+    for package in (skbo, skopt):
+        optimizer = package.Optimizer(LINE, n_initial_points=5)
+        optimizer.tell([[0.1], [0.5]], [1.0, 2.0])
+        assert optimizer._n_initial_points == 3 and not optimizer.models
+        optimizer._n_initial_points = 1
+        optimizer.tell([0.9], 3.0)
+        assert optimizer._n_initial_points == 0 and len(optimizer.models) == 1
+
+
+def test_a_learner_finds_its_own_annotations_behind_the_optimizer():
+    class Learner:
+        data: dict
+
+    class Both(Optimizer, Learner):
+        pass
+
+    annotated = next(base for base in Both.__mro__ if vars(base).get("__annotations__"))
+    assert annotated is Learner
+
+
 def test_the_private_helpers_of_learning_agree_with_scikit_optimize():
     X = np.random.default_rng(0).random((20, 2))
     forest = small_forest().fit(X, X.sum(axis=1))
