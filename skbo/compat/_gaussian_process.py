@@ -58,9 +58,7 @@ class GaussianProcessRegressor(gaussian_process.GaussianProcessRegressor):
         twin.kernel = self._noisy_kernel()
         gaussian_process.GaussianProcessRegressor.fit(twin, X, y)
         self.__dict__.update(vars(twin), kernel=self.kernel, noise_=None)
-        has_white, name = _param_for_white_kernel_in_Sum(self.kernel_)
-        white = self.kernel_.get_params()[name] if has_white else self.kernel_
-        if self.noise and isinstance(white, kernels.WhiteKernel):
+        if self.noise and (white := _white_term(self.kernel_)) is not None:
             self.noise_ = white.noise_level
             white.noise_level = 0.0
         self.y_train_mean_, self.y_train_std_ = self._y_train_mean, self._y_train_std
@@ -85,13 +83,16 @@ class GaussianProcessRegressor(gaussian_process.GaussianProcessRegressor):
         kernel = self.kernel
         if kernel is None:
             kernel = kernels.ConstantKernel(1.0, "fixed") * kernels.RBF(1.0, "fixed")
-        is_noisy = (
-            isinstance(kernel, kernels.WhiteKernel) or _param_for_white_kernel_in_Sum(kernel)[0]
-        )
-        if not self.noise or is_noisy:
+        if not self.noise or _white_term(kernel) is not None:
             return kernel
         learned = self.noise == "gaussian"
         return kernel + kernels.WhiteKernel(*(() if learned else (self.noise, "fixed")))
+
+
+def _white_term(kernel: Any) -> kernels.WhiteKernel | None:
+    has_white, name = _param_for_white_kernel_in_Sum(kernel)
+    term = kernel.get_params()[name] if has_white else kernel
+    return term if isinstance(term, kernels.WhiteKernel) else None
 
 
 def _param_for_white_kernel_in_Sum(kernel: Any, kernel_str: str = "") -> tuple[bool, str]:

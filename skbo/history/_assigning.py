@@ -85,9 +85,11 @@ def _match_open(history: History, told: Placement, results: list[Trial]) -> list
             if all(same) and (same or replicates[key] or not history[number].y):
                 pairs.append((-len(same), results[row].y is None, row, number))
     numbers: list[int | None] = [None] * len(results)
+    taken = set()
     for *_, row, number in sorted(pairs):  # Those with the most in common come first.
-        if numbers[row] is None and number not in numbers:
+        if numbers[row] is None and number not in taken:
             numbers[row] = number
+            taken.add(number)
     return numbers
 
 

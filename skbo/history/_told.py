@@ -14,6 +14,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from .._messages import shown, warn
+from ..space._categories import is_missing
 from ..space._reading import spells_a_number
 from ._goal import Goal
 from ._trial import COMPLETE, FAILED, WAITING, Cause, Trial
@@ -199,9 +200,7 @@ def read_table(given: Any, name: str, n: int, single: bool) -> np.ndarray:
 
     # One stray word makes a CSV reader leave the whole column as text: point at that word.
     for label, row in zip(labels, given, strict=True):
-        for cell in (
-            row if isinstance(row, list | tuple | np.ndarray) and not _is_scalar(row) else [row]
-        ):
+        for cell in [row] if _is_scalar(row) else row:
             if isinstance(cell, str) and not spells_a_number(cell):
                 _read_number(cell, f"{name} in row {label!r}")
     rows = [
@@ -228,7 +227,7 @@ def _read_row(given: Any, name: str) -> list[float]:
 
 
 def _read_number(value: Any, name: str) -> float:
-    if value is None or type(value).__name__ == "NAType":  # pandas.NA, without importing pandas.
+    if is_missing(value):
         return nan
     value = _unwrap(value)
     if isinstance(value, np.ndarray) and value.size == 1:

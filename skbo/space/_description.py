@@ -143,9 +143,8 @@ def _describe_dimension(cube: Cube, index: int) -> dict[str, Any]:
             "prior": None if dimension.prior is None else dimension.prior_.tolist(),
         }
     elif dimension._is_converted and any(index in rule for rule in cube.conditions.rules.values()):
-        values = _levels(
-            cube, index, np.arange(cube.scales[index].n_levels)
-        )  # A parent has levels.
+        # Conditions name a parent's values, so all of them are listed.
+        values = _levels(cube, index, np.arange(cube.scales[index].n_levels))
         entry |= {"kind": "categorical", "categories": values, "ordered": True, "prior": None}
     elif dimension._is_converted:  # A reader lacks the user's class, so it gets the values' range.
         ends = dimension._values(np.array(dimension.bounds, dtype=float))
