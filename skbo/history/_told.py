@@ -193,10 +193,10 @@ def read_table(given: Any, name: str, n: int, single: bool) -> np.ndarray:
         raise ValueError(f"{name} needs one entry for each of the {n} points, got {got}.")
     labels = given.index if hasattr(given, "iloc") else range(n)
     given = _unwrap(given)
-    if isinstance(given, np.ndarray) and given.dtype.kind in "fiub" and given.size:
+    if isinstance(given, np.ndarray) and given.dtype.kind in "fiub" and all(given.shape[1:]):
         if given.ndim > 2:
             raise ValueError(f"{name} must have one or two dimensions, got shape {given.shape}.")
-        return given.astype(float).reshape(n, -1)
+        return given.astype(float).reshape(n, *given.shape[1:] or [1])
 
     # One stray word makes a CSV reader leave the whole column as text: point at that word.
     for label, row in zip(labels, given, strict=True):

@@ -163,6 +163,10 @@ def test_a_later_sheet_neither_drops_a_measurement_nor_loses_its_own(tmp_path):
         np.testing.assert_equal(measured(search), [[80, 5], [75, np.nan]])
 
 
+def test_a_sheet_that_has_only_its_header_starts_a_search_of_several_outputs():
+    assert len(two_outputs().fit(sheet()[:0], OUTPUTS, y_std=0.1).suggest(2)) == 2
+
+
 def test_the_noise_may_be_a_column_too():
     search = lab().fit(sheet(), "yield", y_std="cost")
     assert search.results_["value_std"].tolist() == sheet()["cost"].tolist()
