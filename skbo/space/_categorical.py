@@ -45,6 +45,7 @@ class Categorical(Dimension):
 
     ordered = False
     _is_grid = False  # Whether it was written as a plain list, whose numbers a search sorts.
+    _unsorted: tuple[Any, ...] = ()  # A sorted grid's list, which `transform` goes on following.
     _transform_names = _transforms.OF_CATEGORIES
 
     def __init__(
@@ -110,9 +111,11 @@ class Categorical(Dimension):
         categories = words + sorted(ranked, key=lambda c: math.inf if c in unlimited else c)
         shares = dict(zip(map(id, self.categories), self.prior_, strict=True))
         prior = None if self.prior is None else [shares[id(c)] for c in categories]
-        return Categorical(
+        twin = Categorical(
             categories, prior, self.transform_, self.name, ordered=True, when=self.when
         )
+        twin._unsorted = self.categories
+        return twin
 
     def _scale(self) -> Scale:
         return Grid(0, 1, len(self.categories))
@@ -137,11 +140,13 @@ class Categorical(Dimension):
     @property
     def transformer(self) -> Transformer:
         """The object that does the work of `transform`."""
-        return _transforms.category_transformer(self.transform_, self.categories)
+        return _transforms.category_transformer(self.transform_, self._unsorted or self.categories)
 
     def inverse_transform(self, Xt: Any) -> np.ndarray:
         """Map transformed values back to an array of the categories themselves."""
-        return _transforms.restore_categories(self.transform_, self.categories, Xt)
+        return _transforms.restore_categories(
+            self.transform_, self._unsorted or self.categories, Xt
+        )
 
     @property
     def transformed_size(self) -> int:

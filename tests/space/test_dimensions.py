@@ -55,7 +55,7 @@ def test_a_bad_space_is_refused_with_its_cause(make, message):
 
 def test_a_tuple_is_a_range_and_a_list_is_choices():
     specs = [(1, 5), (1.0, 5), (1, 9, "log-uniform"), [10, 500], range(3), ("a", "b"), (3, 3)]
-    assert Encoding(specs).space.dimensions == [
+    assert Encoding(specs).dimensions == [
         Integer(1, 5),
         Real(1, 5),
         Integer(1, 9, "log-uniform"),

@@ -66,6 +66,14 @@ def test_a_space_shows_a_grid_as_it_was_listed_and_only_the_search_sorts_it(spec
         assert Encoding(space).dimensions == [Categorical([16, 32, 64], ordered=True)]
 
 
+def test_the_model_of_a_sorted_grid_takes_the_transform_of_the_space():
+    result = Optimizer([[64, 16, 32], (0.0, 1.0)], random_state=0).run(sum, 9)
+    Xt = result.space.transform([[units, 0.5] for units in (64, 16, 32)])
+    np.testing.assert_allclose(result.models[-1].predict(Xt), [64.5, 16.5, 32.5], atol=4)
+    searched = Encoding(result.space).dimensions[0]
+    np.testing.assert_array_equal(searched.transform([64, 16, 32]), Xt[:, :3])
+
+
 def test_a_number_that_is_listed_twice_keeps_both_its_shares():
     assert read([4, 1, 4, 2]) == Categorical([1, 2, 4], [0.25, 0.25, 0.5], ordered=True)
 
