@@ -16,7 +16,7 @@ from skbo.engine._effects import draw_rows
 from skbo.space import Real
 from skbo.space._encoding import Encoding
 
-SEEDS = range(10, 17)  # The model's priors were chosen on seeds 0 to 3 of the first six problems.
+SEEDS = range(10, 17)  # The model's priors and its band were chosen on seeds 0 to 3.
 NOISES = (0, 0.2)  # as shares of a function's standard deviation over its space
 SIZES = (25, 50)
 THREE_IDLE = {"idle_r": (0.0, 1.0), "idle_log": (1e-8, 1.0, "log-uniform"), "idle_c": list("pqr")}
@@ -107,7 +107,7 @@ def truth(name):
     return samples, np.array(parts) / sum(parts), curves
 
 
-def judge(name, points, y, with_bands):
+def judge(name, points, y):
     """Yield the name of a check and whether it held, for each parameter or node."""
     view = view_of(BayesSearch(PROBLEMS[name][0]).fit(points, y))
     effects = view.effects
@@ -125,22 +125,26 @@ def judge(name, points, y, with_bands):
             continue
         if shares[j] > 0.1:
             yield "real: found", view.shares[j] >= 0.02
-        if with_bands:
-            line, low, high = on_models_scale(effects.curve(j, nodes, samples))
-            true = on_models_scale(values).mean(axis=1)
-            true += line.mean() - true.mean()
-            yield from (("real: in band", each) for each in (low <= true) & (true <= high))
+        line, low, high = on_models_scale(effects.curve(j, nodes, samples))
+        true = on_models_scale(values).mean(axis=1)
+        true += line.mean() - true.mean()
+        yield from (("real: in band", each) for each in (low <= true) & (true <= high))
 
 
 def main():
     checks = defaultdict(list)
+    bands = defaultdict(list)
     for seed, name, noise in product(SEEDS, PROBLEMS, NOISES):
         points, y = search(name, noise, seed)
         for n in SIZES:
-            for check, held in judge(name, points[:n], y[:n], with_bands=seed in SEEDS[:2]):
+            for check, held in judge(name, points[:n], y[:n]):
                 checks[check, noise, n].append(held)
+                if check == "real: in band":
+                    bands[name].append(held)
     for (check, noise, n), held in sorted(checks.items()):
         print(f"{check:15} noise {noise:3}, {n} trials: {np.mean(held):6.1%} of {len(held)}")
+    for name, held in bands.items():
+        print(f"in band, {name:10} {np.mean(held):6.1%} of {len(held)}")
 
 
 if __name__ == "__main__":

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from numbers import Integral
 
 import numpy as np
-from scipy.special import ndtri
+from numpy.polynomial.legendre import legvander
+from scipy.special import stdtrit
 from sklearn.exceptions import NotFittedError
 
 from .._checks import check_count
@@ -15,13 +15,14 @@ from ..history._evidence import Evidence
 from ..history._goal import Goal
 from ..history._recorded_goal import RecordedGoal
 from ..space._encoding import Encoding
-from ._plain_gp import Fit, sample_fits
+from ._plain_gp import Fit, Kernel, sample_fits
 
 N_SAMPLES = 2048
 MOST_TRIALS = 300
 _N_DOUBT = 128  # rows in an estimate of uncertainty, whose cost is their square
+_LEVELS = (np.arange(200) + 0.5) / 200  # of the quantiles that stand for a distribution
 _LONG_TAIL = 10  # Values blow up if the worst falls short of the best by so many typical amounts.
-_EVIDENT = 0.75  # the probability that a parameter matters, from which its effect is shown
+_EVIDENT = 0.9  # the probability that a parameter matters, from which its effect is shown
 
 
 class Effects:
@@ -52,17 +53,11 @@ class Effects:
         shortfall = sign * (self._best - y[rows])
         self._reach = shortfall.max()
         if self._reach and encoding.n_columns:
-            self._knee = _knee(shortfall)
+            self._knee = _knee(shortfall, rows)
             self._z = shortfall / (self._knee + shortfall)
             self._fits = sample_fits(self._X, self._z, encoding.n_categories > 0)
             included = np.array([fit.kernel.weights > 0 for fit in self._fits])
             self._is_evident = _with_parents(encoding, included.mean(axis=0) >= _EVIDENT)
-
-    @cached_property
-    def _band_fits(self) -> list[Fit]:
-        """With fits in which every parameter matters: where no trial lies, any of them may."""
-        is_categorical = self._encoding.n_categories > 0
-        return self._fits + sample_fits(self._X, self._z, is_categorical, all_matter=True)
 
     def importances(self, n_samples: int = N_SAMPLES) -> np.ndarray:
         """Each column's share. What they lack of 1 is noise, or is not known yet.
@@ -89,7 +84,7 @@ class Effects:
                     new, old = (kernel.between(U, self._X, moved) for U in (swapped, base))
                     changes[j] += fit.mean(cross * new / old) - before
             doubt = fit.doubt(cross[:_N_DOUBT], kernel.between(few, few, self._columns))
-            unexplained += doubt.mean() + fit.variance * kernel.noise
+            unexplained += fit.variance * (doubt.mean() + kernel.noise)
         parts = np.mean((changes / len(self._fits)) ** 2, axis=1) / 2
         return self._is_evident * parts / (parts.sum() + unexplained / len(self._fits))
 
@@ -106,49 +101,44 @@ class Effects:
         The band is that of the curve's shape. It leaves out the doubt about its overall level.
         """
         line = self._line([column], nodes[:, None], samples)
-        if not self._fits:
+        if not self._fits or np.isnan(line).all():
             return np.tile(self._values(line), (3, 1))
-        question = (self._band_fits, [column], [column], nodes[:, None])
-        means, _ = self._averages(*question, samples)
-        _, doubts = self._averages(*question, samples[:_N_DOUBT], with_doubt=True)
-        shapes = means - means.mean(axis=1, keepdims=True) + line.mean()
-        normal = ndtri((np.arange(200) + 0.5) / 200)[:, None, None]
-        ends = np.quantile(shapes + normal * np.sqrt(doubts), [0.025, 0.975], axis=(0, 1))
-        values = self._values(np.vstack([line, ends]))
+        ends = np.quantile(self._shapes(column, nodes, samples), [0.025, 0.975], axis=0)
+        values = self._values(np.vstack([line, line.mean() + ends]))
         return np.array([values[0], values.min(axis=0), values.max(axis=0)])
 
     def _line(self, columns: list[int], nodes: np.ndarray, samples: np.ndarray) -> np.ndarray:
         moved = [j for j in columns if self._is_evident[j]]
-        return self._averages(self._fits, columns, moved, nodes, samples)[0].mean(axis=0)
+        averages = _Averages(self._encoding, columns, moved, nodes, samples)
+        means = [fit.mean(averages.cross(fit.kernel, self._X)) for fit in self._fits]
+        return np.where(averages.exists, np.mean(means, axis=0) if means else 0.0, np.nan)
 
-    def _averages(
-        self,
-        fits: list[Fit],
-        columns: list[int],
-        moved: list[int],
-        nodes: np.ndarray,
-        samples: np.ndarray,
-        with_doubt: bool = False,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Each fit's mean and doubt at each node. Columns that are not `moved` are averaged over.
+    def _shapes(self, column: int, nodes: np.ndarray, samples: np.ndarray) -> np.ndarray:
+        """Equally likely values at each node ``(k, m)``, less their mean over the nodes.
 
-        The kernel is a product, so that average is taken once for all the nodes.
+        The fits shrink every effect, and more so the less the trials say of it. A band must not,
+        so here the column also has a trend, which may be as large as the range of the values.
         """
-        rows, shares, setting = _backgrounds(self._encoding, columns, nodes, samples)
-        others = [j for j in self._columns if j not in moved]
-        at = np.zeros((len(nodes), len(self._columns)))
-        at[:, columns] = nodes
-        means, doubts = np.zeros((2, len(fits) or 1, len(nodes)))
-        for i, fit in enumerate(fits):
-            between = fit.kernel.between
-            cross = (shares @ between(rows, self._X, others))[setting]
-            cross *= between(at, self._X, moved)
-            means[i] = fit.mean(cross)
-            if with_doubt:
-                prior = (shares @ between(rows, rows, others) @ shares.T)[np.ix_(setting, setting)]
-                doubts[i] = fit.doubt(cross, prior * between(at, at, moved))
-        exists = shares.sum(axis=1)[setting] > 0
-        return np.where(exists, means, np.nan), np.where(exists, doubts, np.nan)
+        X = self._X
+        question = (self._encoding, [column], [column], nodes[:, None])
+        many = _Averages(*question, samples)
+        few = _Averages(*question, samples[:_N_DOUBT])
+        x = np.concatenate([X[:, column], nodes])
+        trend = np.ptp(self._z) ** 2 * _trend(x, self._encoding.n_categories[column] > 0)
+        n = len(X)
+        shapes = []
+        for fit in self._fits:
+            kernel = fit.kernel
+            variance, freedom = fit.variance_afar()
+            added = trend / variance
+            free = Fit(kernel, fit.gram + added[:n, :n], self._z)
+            mean = free.mean(many.cross(kernel, X) + added[n:, :n])
+            doubt = free.doubt(
+                few.cross(kernel, X) + added[n:, :n], few.prior(kernel) + added[n:, n:]
+            )
+            errors = stdtrit(freedom, _LEVELS)[:, None] * np.sqrt(variance * doubt)
+            shapes.append(mean - mean.mean() + errors)
+        return np.where(few.exists, np.vstack(shapes), np.nan)
 
     def _values(self, z: np.ndarray) -> np.ndarray:
         """Back to the user's units. Beyond the values that were seen, the map is linear."""
@@ -198,6 +188,40 @@ def rested(encoding: Encoding, U: np.ndarray) -> np.ndarray:
     return np.where(encoding.active(U), U, encoding.narrow(encoding.resting[None]))
 
 
+class _Averages:
+    """The kernel for averages over `samples`, with `columns` at each row of `nodes`.
+
+    Columns that are not `moved` are averaged over too. The kernel is a product, so the average is
+    taken once for all the nodes, or once for each setting of the parents among the columns.
+    """
+
+    def __init__(
+        self,
+        encoding: Encoding,
+        columns: list[int],
+        moved: list[int],
+        nodes: np.ndarray,
+        samples: np.ndarray,
+    ) -> None:
+        self._rows, self._shares, self._setting = _backgrounds(encoding, columns, nodes, samples)
+        self._moved = moved
+        self._others = [j for j in range(encoding.n_columns) if j not in moved]
+        self._at = np.zeros((len(nodes), encoding.n_columns))
+        self._at[:, columns] = nodes
+        self.exists = self._shares.sum(axis=1)[self._setting] > 0
+
+    def cross(self, kernel: Kernel, X: np.ndarray) -> np.ndarray:
+        """Between the averages and the rows of `X`."""
+        background = self._shares @ kernel.between(self._rows, X, self._others)
+        return background[self._setting] * kernel.between(self._at, X, self._moved)
+
+    def prior(self, kernel: Kernel) -> np.ndarray:
+        """Between the averages themselves."""
+        rows = kernel.between(self._rows, self._rows, self._others)
+        background = (self._shares @ rows @ self._shares.T)[np.ix_(self._setting, self._setting)]
+        return background * kernel.between(self._at, self._at, self._moved)
+
+
 def _backgrounds(
     encoding: Encoding, columns: list[int], nodes: np.ndarray, samples: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -221,6 +245,14 @@ def _backgrounds(
     return rows, counts / counts.sum(axis=1, keepdims=True).clip(min=1), setting.ravel()
 
 
+def _trend(x: np.ndarray, is_categorical: bool) -> np.ndarray:
+    """The covariance at `x` of a random parabola, or of a random level for each category."""
+    if is_categorical:
+        return np.isclose(x[:, None], x, rtol=0, atol=1e-9).astype(float)
+    terms = legvander(2 * x - 1, 2)[:, 1:]
+    return terms @ terms.T
+
+
 def _with_parents(encoding: Encoding, chosen: np.ndarray) -> np.ndarray:
     """A mask of columns, extended to those that switch them on and off."""
     indices = set(encoding.columns[chosen].tolist())
@@ -242,8 +274,12 @@ def _spread_out(U: np.ndarray, is_categorical: np.ndarray) -> np.ndarray:
     return np.array(chosen)
 
 
-def _knee(shortfall: np.ndarray) -> float:
+def _knee(shortfall: np.ndarray, rows: np.ndarray) -> float:
     """The shortfall beyond which values are compressed: far beyond all, unless they blow up."""
-    # The rows that come first are spread over the space. The rest crowd around the best.
-    typical = np.median(shortfall[shortfall > 0][: np.clip(len(shortfall) // 3, 7, 15)])
+    # Most trials crowd around the best, so only those that lie far apart show what is typical.
+    # But they may be apart in idle parameters alone, so the earliest ones are asked too.
+    worse = shortfall > 0
+    apart = shortfall[worse][: np.clip(len(shortfall) // 3, 7, 15)]
+    earliest = shortfall[worse][np.argsort(rows[worse])[:7]]
+    typical = max(np.median(apart), np.median(earliest))
     return typical * (1 if shortfall.max() > _LONG_TAIL * typical else 1e6)

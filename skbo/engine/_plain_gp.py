@@ -70,6 +70,7 @@ class Fit:
         noisy = gram.copy()
         noisy.flat[:: n + 1] += kernel.noise
         self.kernel = kernel
+        self.gram = gram
         self._root = lapack.dpotrf(noisy.T, lower=True, overwrite_a=True)[0]
         solved = lapack.dtrtrs(self._root, np.array([np.ones(n), z]).T, lower=True)[0]
         self._ones = solved[:, 0]
@@ -87,19 +88,27 @@ class Fit:
         return self._level + cross @ weights
 
     def doubt(self, cross: np.ndarray, prior: np.ndarray) -> np.ndarray:
-        """The posterior variance of each one's difference from the average of all m."""
+        """The variance of each one's difference from the average of all m, over `variance`."""
         solved = solve_triangular(self._root, (cross - cross.mean(axis=0)).T, lower=True)
         before = prior.diagonal() - 2 * prior.mean(axis=0) + prior.mean()
         learned = (solved**2).sum(axis=0) - (self._ones @ solved) ** 2 / self._precision
-        return self.variance * np.maximum(before - learned, 0.0)
+        return np.maximum(before - learned, 0.0)
+
+    def variance_afar(self) -> tuple[float, float]:
+        """The `variance` that holds away from the trials, and its degrees of freedom.
+
+        Each residual is the error in predicting a trial from those before it. Most of a search's
+        trials are close together, where the function is tame. So each counts by how uncertain its
+        prediction was, and the degrees of freedom are Satterthwaite's.
+        """
+        weights = self._root.diagonal()[1:] ** 2
+        weights /= weights.sum()
+        return weights @ self._residuals[1:] ** 2, 1 / (weights @ weights)
 
 
-def sample_fits(
-    X: np.ndarray, z: np.ndarray, is_categorical: np.ndarray, all_matter: bool = False
-) -> list[Fit]:
+def sample_fits(X: np.ndarray, z: np.ndarray, is_categorical: np.ndarray) -> list[Fit]:
     """Draw fits of the values `z` at the rows of `X`, as often as each is probable."""
-    inclusion = 1.0 if all_matter else min(0.5, _N_EXPECTED / X.shape[1])
-    chain = _Chain(X, z, is_categorical, inclusion)
+    chain = _Chain(X, z, is_categorical)
     # A sweep costs more with more trials and parameters, and then fewer must do.
     effort = (1 + (len(X) / 100) ** 2) * (X.shape[1] + 2) / 24
     stride = max(round(_STRIDE / max(effort, 1)), 1)
@@ -110,17 +119,16 @@ def sample_fits(
 class _Chain:
     """Metropolis sampling of the kernel, a parameter at a time. Its seed is fixed."""
 
-    def __init__(
-        self, X: np.ndarray, z: np.ndarray, is_categorical: np.ndarray, inclusion: float
-    ) -> None:
+    def __init__(self, X: np.ndarray, z: np.ndarray, is_categorical: np.ndarray) -> None:
         d = X.shape[1]
         self._X = X
         self._z = z
         self._rng = np.random.default_rng(0)
-        self._inclusion = inclusion  # the prior probability that a parameter matters
+        self._inclusion = min(
+            0.5, _N_EXPECTED / d
+        )  # the prior probability that a parameter matters
         kernel = Kernel(np.full(d, min(0.2, 1 / d)), np.ones(d), 1e-3, is_categorical)
-        self._gram = kernel.between(X, X, range(d))
-        self._fit = Fit(kernel, self._gram, z)
+        self._fit = Fit(kernel, kernel.between(X, X, range(d)), z)
 
     def sweep(self, count: int) -> Fit:
         for _ in range(count):
@@ -128,7 +136,8 @@ class _Chain:
                 self._move_parameter(j)
             for _ in range(2):
                 kernel = self._fit.kernel
-                self._offer(kernel._replace(noise=self._step(kernel.noise, _NOISES)), self._gram)
+                noise = self._step(kernel.noise, _NOISES)
+                self._offer(kernel._replace(noise=noise), self._fit.gram)
         return self._fit
 
     def _move_parameter(self, j: int) -> None:
@@ -144,13 +153,12 @@ class _Chain:
         if old.weights[j] or new.weights[j]:
             distance = np.abs(self._X[:, [j]] - self._X[:, j])
             ratio = new.at_distance(j, distance) / old.at_distance(j, distance)
-            self._offer(new, self._gram * ratio)
+            self._offer(new, self._fit.gram * ratio)
 
     def _offer(self, kernel: Kernel, gram: np.ndarray) -> None:
         fit = Fit(kernel, gram, self._z)
         if fit.log_evidence - self._fit.log_evidence > -self._rng.exponential():
             self._fit = fit
-            self._gram = gram
 
     def _draw(self, limits: tuple[float, float]) -> float:
         return limits[0] * (limits[1] / limits[0]) ** self._rng.random()

@@ -44,7 +44,7 @@ def test_a_fit_equals_a_gaussian_process_with_a_vague_mean():
     centre = np.eye(5) - 1 / 5
     covariance = centre @ (prior - gain @ cross.T) @ centre
     assert_allclose(fit.mean(cross), gain @ z, rtol=1e-5)
-    assert_allclose(fit.doubt(cross, prior) / fit.variance, covariance.diagonal(), rtol=1e-4)
+    assert_allclose(fit.doubt(cross, prior), covariance.diagonal(), rtol=1e-4)
 
 
 @pytest.mark.parametrize("noise", [0.0, 0.1])
@@ -76,6 +76,17 @@ def test_a_blow_up_does_not_hide_the_other_effects(worst):
     assert shares["b"] > 0.1 > shares["c"]
 
 
+def test_trials_that_differ_only_in_idle_parameters_do_not_make_the_rest_a_blow_up():
+    rng = np.random.default_rng(0)
+    X = rng.random((50, 5))
+    X[8:, 0] = rng.normal(0.5, 0.005, 42)
+    X[8:, 1:] = X[8:, 1:].round()
+    effects = Effects(Encoding([(0.0, 1.0)] * 5), X, (X[:, 0] - 0.5) ** 2, -1.0)
+    tried = NODES[1:-1]
+    line = effects.dependence([0], tried[:, None], X[:8])
+    assert_allclose(line, (tried - 0.5) ** 2, atol=0.01)
+
+
 def test_a_band_holds_the_truth_and_is_wide_where_no_trial_lies():
     x = np.linspace(0, 0.5, 12)
     effects = effects_of(BayesSearch([(0.0, 1.0)]).fit(x[:, None], np.sin(9 * x)))
@@ -84,6 +95,31 @@ def test_a_band_holds_the_truth_and_is_wide_where_no_trial_lies():
     assert_allclose(line[:6], np.sin(9 * NODES[:6]), atol=0.02)
     assert ((low < shape) & (shape < high)).mean() > 0.8
     assert (high - low)[-1] > 1.5 * (high - low)[2]
+
+
+def test_a_band_does_not_shrink_an_effect_that_the_noise_hides():
+    rng = np.random.default_rng(0)
+    held = []
+    for _ in range(8):  # The trials keep to the middle, where the bowl is flat.
+        X = rng.uniform(0.35, 0.65, (20, 2))
+        y = 4 * (X[:, 0] - 0.5) ** 2 + 0.2 * rng.standard_normal(20)
+        line, low, high = Effects(Encoding([(0.0, 1.0)] * 2), X, y, -1.0).curve(0, NODES, X)
+        shape = 4 * (NODES - 0.5) ** 2
+        shape += line.mean() - shape.mean()
+        held.append((low <= shape) & (shape <= high))
+    assert np.mean(held) > 0.9
+
+
+def test_trials_that_crowd_together_leave_the_variance_afar_as_it_is():
+    kernel = Kernel(np.array([0.9]), np.array([0.3]), 1e-8, np.zeros(1, dtype=bool))
+
+    def fit(x):
+        return Fit(kernel, kernel.between(x[:, None], x[:, None], [0]), np.sin(9 * x))
+
+    spread = np.array([0, 1, 0.5, 0.25, 0.75])
+    before, after = fit(spread), fit(np.append(spread, np.linspace(0.51, 0.53, 40)))
+    assert after.variance < before.variance / 3
+    assert_allclose(after.variance_afar(), before.variance_afar(), rtol=0.1)
 
 
 @pytest.mark.parametrize("column", [0, 1, 2])
