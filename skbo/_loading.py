@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from typing import Any
 
 from ._messages import did_you_mean, shown_all
@@ -10,9 +9,9 @@ from .model_selection._context import split_name
 from .model_selection._loaded import LoadedSearchCV
 from .search._loaded import LoadedStudy
 from .search._readable import core_of
-from .storage._address import Address, is_file, open_storage, resolve
-from .storage._patience import persist
+from .storage._address import Address, open_storage
 from .storage._protocol import refusal
+from .storage._reading import catalogue
 
 
 def load_study(storage: Any, name: str | None = None) -> LoadedStudy:
@@ -48,25 +47,15 @@ def load_study(storage: Any, name: str | None = None) -> LoadedStudy:
     """
     if storage is None:
         raise TypeError("storage must be the path of a study, such as 'study.db', got None.")
-    address = resolve(storage)
-    if is_file(address) and not os.path.exists(address.path):
-        folder, file = os.path.split(address.path)
-        others = os.listdir(folder) if os.path.isdir(folder) else ()
-        raise FileNotFoundError(
-            f"There is no study at {address.path!r}.{did_you_mean(file, others)}"
-        )
-    place = open_storage(address)
-    headers = persist(place.catalogue)
+    address, headers = catalogue(storage)
     names = sorted({split_name(each)[0] for each in headers})
-    if not names:
-        raise refusal(place.location, "it holds no study yet. One is made with its first trial.")
     if name is None and "default" in names:
         name = "default"
     elif name is None and len(names) == 1:
         name = names[0]
     if name not in names:
         raise refusal(
-            place.location,
+            open_storage(address).location,
             f"give as name one of its studies, {shown_all(names, 20)}, not {name!r}."
             + did_you_mean(name, names),
         )

@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 from ..records import load
+from . import transfer
 from .loops import LOOPS
 from .methods import METHODS
 from .recorder import STORE, record, recording
@@ -48,6 +49,11 @@ def _replay(args):
     print(compare(recordings, seeds=range(args.seeds), n_trainings=args.trainings))
 
 
+def _transfer(args):
+    out = args.store / "transfer" / f"{args.split}.jsonl"
+    print(transfer.compare(transfer.run(_selected(args, TASKS), range(args.seeds), out)))
+
+
 def main(argv=None):
     shared = argparse.ArgumentParser(add_help=False)
     shared.add_argument("--split", choices=["dev", "held"], default="dev")
@@ -75,6 +81,10 @@ def main(argv=None):
     replay.add_argument("--seeds", type=int, default=30, help="how many")
     replay.add_argument("--trainings", type=int, default=10, help="the budget, in whole trainings")
     replay.set_defaults(command=_replay)
+
+    transfers = commands.add_parser("transfer", parents=[shared], help="use an earlier study")
+    transfers.add_argument("--seeds", type=int, default=5, help="how many")
+    transfers.set_defaults(command=_transfer)
 
     args = parser.parse_args(argv)
     args.command(args)

@@ -29,3 +29,8 @@ def cpu_clocks():
             clock = lambda offset=offset: offset + cpu_seconds()  # noqa: E731
             stack.enter_context(mock.patch.object(time, name, clock))
         yield
+
+
+def use_cpu_clocks():
+    """The same for a worker process, for the rest of its life."""
+    time.time = time.monotonic = time.perf_counter = time.process_time

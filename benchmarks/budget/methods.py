@@ -1,18 +1,20 @@
 """The methods. Each takes a `Run`, and returns the estimator that it has chosen, if any."""
 
 import logging
+import time
 from contextlib import suppress
 from functools import partial
 
 import numpy as np
 import optuna
+from joblib import parallel_config
 from sklearn.base import clone
 from sklearn.experimental import enable_halving_search_cv  # noqa: F401
 from sklearn.model_selection import HalvingRandomSearchCV, RandomizedSearchCV
 
 from skbo import BayesSearchCV
 
-from .clock import cpu_clocks, cpu_seconds
+from .clock import cpu_clocks, cpu_seconds, use_cpu_clocks
 from .ranges import Range, for_flaml, for_optuna, for_skbo
 from .tasks import error_rate, log_loss, squared_error
 
@@ -44,6 +46,7 @@ class Run:
         self.best = None
         self.refitted = None
         self.n_fits = 0
+        self.n_candidates = None
         self._params = None
         self._losses = []
         self.restart()
@@ -226,17 +229,29 @@ def skbo_every_fold(run):
     _skbo(run, for_skbo(run.task.learner.space), n_iter=10**6, scoring=run.score, refit=False)
 
 
-def skbo_with_options(run, ready=False, **options):
-    """A search that keeps its own time, such as one with ``timeout=run.budget``."""
+def skbo_keeping_time(run, ready=False, **options):
+    """It ends by itself, so its trace is read from its results."""
     space = "auto" if ready else for_skbo(run.task.learner.space)
-    with cpu_clocks(), suppress(TimeoutError):
+    with cpu_clocks(), parallel_config("loky", initializer=use_cpu_clocks), suppress(TimeoutError):
+        start = time.time() - run.seconds
         search = _skbo(run, space, scoring=run.task.score, **options)
+        results = search.searches_[0].results_
+        run.n_fits = int(search.cv_results_["n_folds"].sum())
+        run.n_candidates = len(search.cv_results_["params"])
+        for row in np.argsort(results["told_at"]):
+            if -results["value"][row] < (run.trace[-1][1] if run.trace else np.inf):
+                run.trace.append((results["told_at"][row] - start, -results["value"][row]))
+        run.refitted = getattr(search, "best_estimator_", None)
         return run.task.estimator(search.best_params_)
     return None
 
 
-def skbo_ready(run):
-    return skbo_with_options(run, ready=True, n_iter=10**6, timeout=run.budget)
+def skbo_racing(run):
+    return skbo_keeping_time(run, racing=True, n_iter=10**6, timeout=run.budget, refit=False)
+
+
+def skbo_budget(run, ready=False):
+    return skbo_keeping_time(run, ready, time_budget=run.budget)
 
 
 PEERS = {
@@ -252,5 +267,7 @@ METHODS = {
     "defaults": defaults,
     **PEERS,
     "skbo-every-fold": skbo_every_fold,
-    "skbo-ready": skbo_ready,
+    "skbo-racing": skbo_racing,
+    "skbo": skbo_budget,
+    "skbo-ready": partial(skbo_budget, ready=True),
 }

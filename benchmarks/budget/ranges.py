@@ -36,6 +36,18 @@ def draw(space, rng):
     }
 
 
+def mirrored(space, point):
+    """Return the point that is as far from each range's other end, or from each list's."""
+
+    def opposite(each, value):
+        if not isinstance(each, Range):
+            return each[-1 - each.index(value)]
+        value = each.low * each.high / value if each.log else each.low + each.high - value
+        return min(max(round(value) if each.is_integer else value, each.low), each.high)
+
+    return {name: opposite(each, point[name]) for name, each in space.items()}
+
+
 def _translated(space, real, integer, choice):
     def dimension(each):
         if not isinstance(each, Range):

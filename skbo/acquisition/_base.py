@@ -46,7 +46,8 @@ class Acquisition(BaseEstimator, ABC):
     _batch = "greedy"  # what a maximiser's batch="auto" means here
     _surrogate: str | None = None  # what surrogate="auto" must mean here
     _optimises = True  # False if it learns the whole space, and must not be confined by default
-    _avoids_failure = False  # whether it heeds `Belief.success`; if not, failures are imputed
+    # A gain's logarithm can be weighed: by `Belief.success`, say. If not, failures are imputed.
+    _has_log_score = False
 
     def _check(self, setting: Setting) -> None:
         """Refuse bad parameters, and combinations that have no meaning."""

@@ -64,7 +64,7 @@ class ExpectedHypervolumeImprovement(Acquisition):
     True
     """
 
-    _avoids_failure = True
+    _has_log_score = True
 
     def __init__(
         self,

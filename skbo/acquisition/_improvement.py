@@ -40,7 +40,7 @@ class ExpectedImprovement(MonteCarloAcquisition):
         Whether to use closed forms where they exist.
     """
 
-    _avoids_failure = True
+    _has_log_score = True
 
     def __init__(
         self,

@@ -1,6 +1,6 @@
 """The parts of `BayesSearchCV` that speak of scikit-optimize's `Optimizer`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -96,18 +96,19 @@ class _Follower:
 
     search: BayesSearch
     optimizer: Optimizer
-    n_followed: int = 0
+    followed: set[int] = field(default_factory=set)
 
     def __call__(self, n_points: int) -> Optimizer:
         core = core_of(self.search)
         history = core.study.refresh()
-        fresh = history.told()[self.n_followed :]
+        told = history.told()
+        fresh = told[~np.isin(told, [*self.followed, *history.stopped()])]  # These have no score.
         numbers = fresh[history.inside[fresh]]
         losses = (-core.goal.table(history.Y[numbers])[:, 0]).tolist()
         points = [self.optimizer.space._as_list(history.point(number)) for number in numbers]
         for i in range(0, len(points), n_points):
             self.optimizer._record(points[i : i + n_points], losses[i : i + n_points])
-        self.n_followed += len(fresh)
+        self.followed.update(fresh.tolist())
         return self.optimizer
 
 

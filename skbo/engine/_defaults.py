@@ -40,9 +40,9 @@ class Method:
     n_neighbours: int  # The most trials that a proposal models, or zero for all of them.
 
     @property
-    def avoids_failure(self) -> bool:
-        """Whether the acquisition heeds a model of failure, as all the automatic ones do."""
-        return self.acquisition is None or self.acquisition._avoids_failure
+    def has_log_score(self) -> bool:
+        """Whether the acquisition can be weighed by failure and cost, as the automatic ones can."""
+        return self.acquisition is None or self.acquisition._has_log_score
 
     def surrogate_for(self, n: int) -> Any:
         """The unfitted model for `n` observations."""

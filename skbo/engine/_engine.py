@@ -1,5 +1,6 @@
 """The way from a history to the next points: model, believe, acquire, maximise."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,20 +11,26 @@ from ..acquisition._belief import Belief, find_incumbents
 from ..acquisition._failure import avoiding_failure
 from ..acquisition._objective import Objective
 from ..acquisition._recommendation import expected_value
+from ..history._earlier import Earlier
 from ..history._evidence import Evidence
 from ..history._goal import Goal
 from ..maximizers import LBFGS, Region
+from ..maximizers._tilted import Tilted
 from ..space._encoding import Encoding
 from ..surrogates._tensors import check_device, numerics, tensor
+from ._cost import Thrift
 from ._defaults import choose
+from ._haste import hasty_batch
 from ._initial_design import InitialDesign, repeats
 from ._modelling import Modeller
 from ._neighbourhood import Neighbourhood
 from ._settings import Settings, check_width
+from ._transfer import Transfer
 
 MAX_OUTSTANDING = 2_000  # pending and asked for, when a model chooses them
 MAX_DESIGN = 1_000_000
 _N_CENTRES = 5
+_N_SUBSTITUTES = 256
 
 
 class Engine:
@@ -36,7 +43,14 @@ class Engine:
         Whether a point that has been tried may be proposed while untried ones remain.
     """
 
-    def __init__(self, encoding: Encoding, goal: Goal, settings: Settings, seed: int) -> None:
+    def __init__(
+        self,
+        encoding: Encoding,
+        goal: Goal,
+        settings: Settings,
+        seed: int,
+        earlier: Sequence[Earlier] = (),
+    ) -> None:
         check_width(encoding.n_columns)
         self._encoding = encoding
         self._goal = goal
@@ -44,14 +58,22 @@ class Engine:
         self._device = check_device(settings.device)
         self.method = method = choose(settings, encoding.n_columns, goal, seed)
         self.may_repeat = False
+        self._transfer = Transfer(earlier, encoding) if earlier else None
         self._modeller = Modeller(
-            method.surrogate_for, encoding, goal, self._device, impute=not method.avoids_failure
+            method.surrogate_for,
+            encoding,
+            goal,
+            self._device,
+            impute=not method.has_log_score,
+            transfer=self._transfer,
         )
         self._neighbourhood = Neighbourhood(method.n_neighbours, encoding, goal, self._modeller)
         self._design = InitialDesign(method.design, encoding, method.n_initial, seed)
         self._check()
 
-    def propose(self, evidence: Evidence, q: int, *, commit: bool) -> np.ndarray:
+    def propose(
+        self, evidence: Evidence, q: int, *, commit: bool, thrift: Thrift | None = None
+    ) -> np.ndarray:
         """The next `q` points. Without `commit`, later proposals are as if this never ran."""
         method = self.method
         rng = evidence.generator(self._seed)
@@ -68,7 +90,7 @@ class Engine:
         is_local = 0 < method.n_neighbours < len(evidence.X) - since
         modeller = self._neighbourhood.modeller if is_local else self._modeller
         with numerics(method.n_neighbours if is_local else len(evidence.X) - since):
-            U = self._designed(evidence, region, n_designed, rng)
+            U = self._initial(evidence, region, n_designed, rng, thrift)
             if n_designed < q:
                 believe = self._believe_locally if is_local else self._believe
                 belief = believe(evidence, since, rng)
@@ -76,8 +98,7 @@ class Engine:
                     belief = self._confined(belief, side)
                 if len(U):
                     belief = belief.with_pending(U)
-                acquisition = method.acquisition_for(belief)
-                U = np.concatenate([U, acquisition._propose(belief, q - len(U), method.maximizer)])
+                U = np.concatenate([U, self._acquire(belief, q - len(U), thrift)])
                 if commit:
                     modeller.commit(belief.models, belief.warm_starts)
         return self._without_repeats(evidence, region, U, q)
@@ -177,6 +198,24 @@ class Engine:
         region = self.method.trust_region._confine(belief.region, side, lengthscales)
         return replace(belief, region=region)
 
+    def _initial(
+        self,
+        evidence: Evidence,
+        region: Region,
+        n: int,
+        rng: np.random.Generator,
+        thrift: Thrift | None,
+    ) -> np.ndarray:
+        """The first `n` points of a batch: the best of earlier studies, and then the design's."""
+        first = np.empty((0, self._encoding.n_columns))
+        if self._transfer is not None and n:
+            first = self._transfer.first[region.is_new(self._transfer.first)][:n]
+            first = _affordable(first, thrift, region, rng, is_designed=False)
+            evidence = evidence.with_pending(first)
+            region = region.without(first)
+        U = self._designed(evidence, region, n - len(first), rng)
+        return np.concatenate([first, _affordable(U, thrift, region, rng, is_designed=True)])
+
     def _designed(
         self, evidence: Evidence, region: Region, n: int, rng: np.random.Generator
     ) -> np.ndarray:
@@ -190,6 +229,18 @@ class Engine:
             self._device,
         )
         return self.method.designer._design(region, taken, n, self.method.maximizer, rng)
+
+    def _acquire(self, belief: Belief, q: int, thrift: Thrift | None) -> np.ndarray:
+        """The part of a batch that the model chooses."""
+        method = self.method
+        acquisition = method.acquisition_for(belief)
+        if thrift is None or not method.has_log_score:
+            U = acquisition._propose(belief, q, method.maximizer)
+        elif thrift.in_haste:
+            U = hasty_batch(acquisition, belief, q, thrift)
+        else:
+            U = acquisition._propose(belief, q, Tilted(method.maximizer, thrift))
+        return _affordable(U, thrift, belief.region, belief.rng, is_designed=False)
 
     def _believe_locally(self, evidence: Evidence, since: int, rng: np.random.Generator) -> Belief:
         neighbours, lower, upper = self._neighbourhood.select(evidence, since)
@@ -233,6 +284,25 @@ class Engine:
         fresh = self._design.points(region, evidence.n_trials + len(U), q - int(kept.sum()))
         chosen = np.concatenate([U[kept], fresh])
         return np.concatenate([chosen, repeats(evidence, chosen, self._encoding, q - len(chosen))])
+
+
+def _affordable(
+    U: np.ndarray,
+    thrift: Thrift | None,
+    region: Region,
+    rng: np.random.Generator,
+    is_designed: bool,
+) -> np.ndarray:
+    """Replace the points that cost too much by cheaper ones nearby."""
+    if thrift is None or not U.size:
+        return U
+    U = U.copy()
+    for i in np.flatnonzero(thrift.is_dear(U, is_designed)):
+        others = region.sample(_N_SUBSTITUTES, rng)
+        others = others[region.without(U).is_new(others)]
+        if len(others):
+            U[i] = thrift.substitute(U[i], others, is_designed)
+    return U
 
 
 def _all_rows(U: np.ndarray) -> np.ndarray:

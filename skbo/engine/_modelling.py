@@ -11,10 +11,12 @@ from sklearn.utils.validation import has_fit_parameter
 from ..history._evidence import Evidence
 from ..history._goal import Goal
 from ..space._encoding import Encoding
+from ..surrogates import GPRegressor
 from ..surrogates._base import GaussianRegressor
 from ..surrogates._features import Features, cube_categories
 from ..surrogates._foreign import ForeignSurrogate
 from ._screening import Screening
+from ._transfer import Transfer
 
 
 class Modeller:
@@ -35,11 +37,13 @@ class Modeller:
         device: torch.device,
         *,
         impute: bool,
+        transfer: Transfer | None,
     ) -> None:
         self._template = template
         self._goal = goal
         self._device = device
         self._impute = impute
+        self.transfer = transfer
         self._screenings: dict[tuple[int, int], Screening] = {}
         self._counts = encoding.n_categories
         self.bounds: tuple[Any, Any] = (0.0, 1.0)  # The box that a Gaussian model scales itself to.
@@ -49,6 +53,11 @@ class Modeller:
 
     def _check_template(self, template: Any, encoding: Encoding) -> None:
         device = self._device
+        if self.transfer is not None and not isinstance(template, GPRegressor):
+            raise ValueError(
+                f"transfer_from shapes an exact GP's prior, but the surrogate is {template!r}. "
+                "Use surrogate='gp' or 'auto', or give the earlier best as initial_points."
+            )
         if isinstance(template, GaussianRegressor) and encoding.n_columns:
             if template.device != "cpu" and torch.device(template.device).type != device.type:
                 raise ValueError(
@@ -88,7 +97,11 @@ class Modeller:
             models = []
             for i, y in enumerate(Y.T):
                 data = evidence.with_measured(i, rows, y, _known_noise(evidence, rows, i))
-                models.append(self.prepare(i, len(y)).fit(*data))
+                model = self.prepare(i, len(y))
+                doubt = None if evidence.doubt is None else evidence.doubt[rows, i]
+                model._doubt = evidence.with_measured(i, rows, y, doubt)[2]
+                model._hints = () if self.transfer is None else self.transfer.hints(i)
+                models.append(model.fit(*data))
             self._fitted = {k: old for k, old in self._fitted.items() if k[1] == evidence.version}
             self._fitted[key] = models
         return self._fitted[key]

@@ -6,7 +6,6 @@ rule of its own. The model takes that box for its whole space, so its priors hol
 
 import copy
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +28,7 @@ class Neighbourhood:
         self.size = size
         self.modeller = copy.copy(modeller)
         self.modeller.restore(([], {}))
+        self.modeller.transfer = None  # So many trials outweigh any earlier study.
         self._encoding = encoding
         self._goal = goal
 
@@ -43,17 +43,7 @@ class Neighbourhood:
         rows = np.sort(np.argpartition(distances, self.size)[: self.size])
         lower, upper = self._box(evidence.X[best], offsets[rows])
         self.modeller.bounds = (lower, upper)
-        rows += since
-        neighbours = replace(
-            evidence,
-            X=evidence.X[rows],
-            Y=evidence.Y[rows],
-            Y_std=None if evidence.Y_std is None else evidence.Y_std[rows],
-            batch=evidence.batch[rows],
-            inside=evidence.inside[rows],
-            version=hash((evidence.version, *rows.tolist())),
-        )
-        return neighbours, lower, upper
+        return evidence.take(since + rows), lower, upper
 
     def _best_row(self, evidence: Evidence, since: int) -> int:
         """The best feasible trial, or else the one that is nearest to being feasible."""

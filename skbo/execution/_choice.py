@@ -114,8 +114,8 @@ def _one_to_kill(
     except pickle.PicklingError as error:
         cause = f"the function cannot be sent to one ({error.__cause__})"
     warn(
-        f"trial_timeout needs a worker process to end an evaluation, but {cause}. "
-        "A trial that runs past it will fail, but its thread will go on."
+        f"trial_timeout and time_budget need a worker process to end an evaluation, but {cause}. "
+        "A trial that runs past its time will be given up, but its thread will go on."
     )
     return _threads(func, 1, stack)
 

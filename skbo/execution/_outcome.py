@@ -140,5 +140,4 @@ class Allowance:
 
     def overrun(self, remark: str = "") -> Outcome:
         """The outcome of a call that was ended for want of time."""
-        reason = f"It ran past trial_timeout={self.seconds:g} seconds.{remark}"
-        return Outcome(seconds=max(self.spent(), self.seconds), fault=Fault.TIMEOUT, reason=reason)
+        return Outcome(seconds=max(self.spent(), self.seconds), fault=Fault.TIMEOUT, reason=remark)

@@ -13,7 +13,7 @@ from .._checks import check_option
 class Progress:
     """A bar with the best value so far. ``"auto"`` shows it in a terminal or a notebook only."""
 
-    def __init__(self, total: int, show: bool | str = "auto") -> None:
+    def __init__(self, total: float, show: bool | str = "auto") -> None:
         check_option("progress", show, ("auto", True, False))
         self.shown = _is_watched() if show == "auto" else bool(show)
         self._total = total
@@ -32,12 +32,12 @@ class Progress:
         """Take the bar away while something else is written, and then draw it again."""
         return nullcontext() if self._bar is None else self._bar.external_write_mode(sys.stderr)
 
-    def advance(self, best: float | None = None) -> None:
-        """Count one more trial."""
+    def advance(self, best: float | None = None, is_new: bool = True) -> None:
+        """Count one more trial, unless it has been counted before."""
         if self._bar is not None:
             if best is not None:
                 self._bar.set_postfix_str(f"best={best:.6g}", refresh=False)
-            self._bar.update()
+            self._bar.update(int(is_new))
 
 
 def _is_watched() -> bool:
@@ -47,7 +47,7 @@ def _is_watched() -> bool:
     return hasattr(sys.stderr, "isatty") and sys.stderr.isatty()
 
 
-def _open_bar(total: int) -> Any:
+def _open_bar(total: float) -> Any:
     with warnings.catch_warnings():
         # A notebook without ipywidgets gets the text bar, which needs no apology.
         warnings.filterwarnings("ignore", message="IProgress not found")

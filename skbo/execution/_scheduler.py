@@ -10,7 +10,6 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
-from math import inf
 from typing import Any, Protocol
 
 from .._interrupts import Terminated, is_terminating, uninterrupted
@@ -26,8 +25,11 @@ _LONGEST_WAIT = 0.25
 class Plan(Protocol):
     """What the scheduler runs."""
 
-    def start(self, room: int) -> Sequence[tuple[Any, Sequence[tuple]]]:
-        """Give up to ``room`` new trials, each a key and the arguments of its tasks."""
+    def start(self, room: int) -> Sequence[tuple[Any, Sequence[tuple], float]]:
+        """Give up to ``room`` trials: a key, its tasks' arguments, and their seconds in all."""
+
+    def deadline(self) -> float:
+        """The monotonic time at which to give up the trials in flight."""
 
     def keep(self, key: Any, outcomes: list[Outcome]) -> None:
         """Take note of a trial that is done, but has to wait its turn."""
@@ -79,8 +81,6 @@ def schedule(
     *,
     window: Callable[[], int],
     ordered: bool = False,
-    deadline: float = inf,
-    trial_timeout: float = inf,
 ) -> None:
     """Run a plan to its end, with at most ``window()`` trials started and not yet finished.
 
@@ -88,9 +88,9 @@ def schedule(
     sees does not depend on the speed of the workers.
 
     After an error or a request to stop, the running trials are awaited, and then the error is
-    raised. On Ctrl-C or at the monotonic `deadline` only those that are already done are kept.
+    raised. On Ctrl-C or at the plan's deadline only those that are already done are kept.
     """
-    loop = _Scheduler(plan, workers, deadline, trial_timeout)
+    loop = _Scheduler(plan, workers)
     try:
         loop.run(window, ordered)
     finally:
@@ -100,18 +100,16 @@ def schedule(
 
 
 class _Scheduler:
-    def __init__(self, plan: Plan, workers: Workers, deadline: float, trial_timeout: float) -> None:
+    def __init__(self, plan: Plan, workers: Workers) -> None:
         self.plan = plan
         self.workers = workers
-        self.deadline = deadline
-        self.trial_timeout = trial_timeout
         self.flights: list[_Flight] = []
         self.early: list[_Flight] = []
         self.stopping = False
         self.error: Exception | None = None
 
     def run(self, window: Callable[[], int], ordered: bool) -> None:
-        while time.monotonic() < self.deadline:
+        while time.monotonic() < self.plan.deadline():
             width = window()
             if not self.stopping and len(self.flights) < width:
                 self._start(width - len(self.flights))
@@ -135,8 +133,8 @@ class _Scheduler:
 
     def _start(self, room: int) -> None:
         with self._deferring_errors():
-            for key, tasks in self.plan.start(room):
-                self.flights.append(_Flight(key, tasks, self.workers, self.trial_timeout))
+            for key, tasks, limit in self.plan.start(room):
+                self.flights.append(_Flight(key, tasks, self.workers, limit))
 
     def _await(self, n_oldest: int, until: Callable[..., bool]) -> list[_Flight]:
         """Wait for any of the oldest trials, or `until` there is room. Give those that are done."""
@@ -146,7 +144,7 @@ class _Scheduler:
             # In this order, a task that ends in between is in both lists and not in neither.
             running = [f for flight in self.flights for f in flight.futures if not f.done()]
             done = [flight for flight in self.flights[:n_oldest] if flight.done()]
-            left = self.deadline - time.monotonic()
+            left = self.plan.deadline() - time.monotonic()
             if done or left <= 0 or until():
                 return done
             self._show_early(self.flights[n_oldest:])

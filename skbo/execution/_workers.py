@@ -16,10 +16,11 @@ from typing import Any
 
 import cloudpickle
 
+from ._alarm import call_with_alarm
 from ._outcome import Allowance, Fault, Outcome, describe
 from ._remote import evaluate
 
-_STILL_RUNNING = " Its thread cannot be killed, so it goes on, but its worker has been freed."
+_STILL_RUNNING = "Its thread cannot be killed, so it goes on, but its worker has been freed."
 
 
 class Workers:
@@ -52,16 +53,20 @@ class Inline(Workers):
 
     def __init__(self, func: Callable) -> None:
         self._func = func
-        self._queue: deque[tuple[Future, tuple]] = deque()
+        self._queue: deque[tuple[Future, tuple, Allowance]] = deque()
 
     def submit(self, args: tuple, allowance: Allowance | None = None) -> Future:
-        self._queue.append((Future(), args))
+        self._queue.append((Future(), args, allowance or Allowance(inf)))
         return self._queue[-1][0]
 
     def wait(self, running: Collection[Future], timeout: float) -> None:
-        future, args = self._queue.popleft()
-        if not future.cancelled():
+        future, args, allowance = self._queue.popleft()
+        if future.cancelled():
+            return
+        if allowance.seconds == inf:
             future.set_result(Outcome(*evaluate(self._func, args)))
+        else:
+            future.set_result(call_with_alarm(self._func, args, allowance))
 
 
 class Parcel:

@@ -20,6 +20,14 @@ class PartialRows(NamedTuple):
     rows: np.ndarray  # Where each stands in the evidence as a failure, or -1 if it is none.
 
 
+class Estimates(NamedTuple):
+    """The outputs at which stopped trials would have ended, and their standard deviations."""
+
+    numbers: np.ndarray
+    Y: np.ndarray  # A row of NaN stands for a failure.
+    doubt: np.ndarray
+
+
 @dataclass(frozen=True)
 class Evidence:
     """All that a proposal may depend on. The arrays are shared, and are never written to.
@@ -36,8 +44,8 @@ class Evidence:
     batch : ndarray of shape (n,)
         An integer shared by the trials of one ``ask``; -1 for a trial that nobody asked for.
     inside : ndarray of shape (n,)
-        A mask of those that lie in today's space and were not stopped. The others inform the
-        model, but are never incumbents, and their rows may leave the cube.
+        A mask of those that lie in today's space, and were not stopped for good. The others
+        inform the model, but are never incumbents, and their rows may leave the cube.
     pending, cancelled : ndarray of shape (p, d) and (c, d)
         The points out for evaluation, and those given up.
     is_new : callable
@@ -49,6 +57,8 @@ class Evidence:
     version : int
         Differs whenever `X`, `Y`, `Y_std` or `partial` does, within one history.
     partial : PartialRows or None
+    doubt : ndarray of shape (n, m), or None
+        The standard deviations of the estimates in `Y`, on top of any noise. Zero in other rows.
     """
 
     X: np.ndarray
@@ -63,6 +73,7 @@ class Evidence:
     n_partial: int
     version: int
     partial: PartialRows | None = None
+    doubt: np.ndarray | None = None
 
     @property
     def complete(self) -> np.ndarray:
@@ -93,6 +104,19 @@ class Evidence:
         """The source of a proposal's randomness. It changes with each trial and partial result."""
         partial = [self.n_partial] if self.n_partial else []
         return np.random.default_rng([seed, self.n_trials, *partial])
+
+    def take(self, rows: np.ndarray) -> Evidence:
+        """The evidence of these finished trials alone."""
+        return replace(
+            self,
+            X=self.X[rows],
+            Y=self.Y[rows],
+            Y_std=None if self.Y_std is None else self.Y_std[rows],
+            doubt=None if self.doubt is None else self.doubt[rows],
+            batch=self.batch[rows],
+            inside=self.inside[rows],
+            version=hash((self.version, *rows.tolist())),
+        )
 
     def with_pending(self, U: np.ndarray) -> Evidence:
         """The evidence as it will be once these rows have been asked for."""

@@ -10,13 +10,14 @@ import numpy as np
 
 from ..space._encoding import Encoding, row_keys
 from ..space._placing import Placement
-from ._evidence import Evidence, PartialRows
+from ._evidence import Estimates, Evidence, PartialRows
 from ._matching import identities, match_nearby, match_rounded
 from ._trial import (
     COMPLETE,
     FINISHED,
     OPEN,
     PENDING,
+    RUNNING,
     STOPPED,
     WAITING,
     Cause,
@@ -114,6 +115,10 @@ class History:
         """The open trials that are in these states."""
         return sorted(number for number, trial in self.open.items() if trial.state in states)
 
+    def stopped(self) -> np.ndarray:
+        """The numbers of the stopped trials, in no order."""
+        return np.fromiter(self._stopped, int)
+
     def told(self) -> np.ndarray:
         """The numbers of the finished trials, in the order in which they finished."""
         if not self._is_sorted:
@@ -124,37 +129,25 @@ class History:
             self._is_sorted = True
         return self._told[: self.n_finished]
 
+    def placed(self) -> np.ndarray:
+        """Those of `told` that have a place on the unit cube, or near it."""
+        told = self.told()
+        return told[self._has_place[told]]
+
     def modelled(self) -> np.ndarray:
         """Those of `told` that the model learns from: the rows of `evidence`."""
-        told = self.told()
-        if silent := [number for number in self._stopped if self._trials[number].y is None]:
-            told = told[~np.isin(told, silent)]
-        return told if self._has_place[: len(self)].all() else told[self._has_place[told]]
+        return self._modelled(self._stored_estimates())
 
-    def evidence(self) -> Evidence:
-        """The history as the engine sees it."""
+    def evidence(self, estimates: Estimates | None = None) -> Evidence:
+        """The history as the engine sees it.
+
+        A race gives its latest `estimates` in place of those that the stopped trials hold. It can
+        take any of them up again, so they may be incumbents.
+        """
+        if estimates is not None:
+            return self._gather(estimates, is_race=True)
         if self._evidence is None:
-            rows = self.modelled()
-            n_partial = sum(len(self._trials[number].reports) for number in self._stopped)
-            Y = self._Y.take(rows, axis=0)
-            inside = self._inside.take(rows)
-            for row in np.flatnonzero(np.isin(rows, list(self._stopped))) if self._stopped else ():
-                Y[row] = self._trials[rows[row]].y
-                inside[row] = False
-            self._evidence = Evidence(
-                X=self._U.take(rows, axis=0),
-                Y=Y,
-                Y_std=self._Y_std.take(rows, axis=0) if self._has_noise else None,
-                batch=self._batch.take(rows),
-                inside=inside,
-                pending=self._rows_inside(self.numbers(*PENDING)),
-                cancelled=self._rows_inside(sorted(self._given_up)),
-                is_new=self.is_new,
-                n_trials=len(self),
-                n_partial=n_partial,
-                version=self.version,
-                partial=self._partial_rows(rows),
-            )
+            self._evidence = self._gather(self._stored_estimates(), is_race=False)
         return self._evidence
 
     def is_new(self, U: np.ndarray) -> np.ndarray:
@@ -268,9 +261,49 @@ class History:
             self._Y_std = self._Y.copy()
         self._Y[number] = trial.y if is_complete else nan
         self._Y_std[number] = trial.y_std if is_complete and trial.y_std else nan
-        self._has_noise |= bool(trial.y_std)
+        self._has_noise |= bool(trial.y_std) and trial.state not in (STOPPED, RUNNING)
         self._batch[number] = trial.batch
         self._order[number] = trial.order if is_finished else -1
+
+    def _stored_estimates(self) -> Estimates:
+        trials = {k: self._trials[k] for k in self._stopped if self._trials[k].y is not None}
+        Y = np.array([trial.y for trial in trials.values()])
+        doubt = np.array([trial.y_std or [0.0] * Y.shape[1] for trial in trials.values()])
+        return Estimates(np.fromiter(trials, int), Y, doubt)
+
+    def _modelled(self, estimates: Estimates) -> np.ndarray:
+        rows = self.placed()
+        if silent := self._stopped.difference(estimates.numbers.tolist()):
+            return rows[~np.isin(rows, list(silent))]
+        return rows
+
+    def _gather(self, estimates: Estimates, is_race: bool) -> Evidence:
+        rows = self._modelled(estimates)
+        Y = self.Y
+        inside = self.inside
+        doubt = None
+        if len(estimates.numbers):
+            Y = np.broadcast_to(Y, (len(Y), estimates.Y.shape[1])).copy()  # None may be complete.
+            Y[estimates.numbers] = estimates.Y
+            doubt = np.zeros_like(Y)
+            doubt[estimates.numbers] = estimates.doubt
+            inside = inside.copy()
+            inside[estimates.numbers] &= is_race
+        return Evidence(
+            X=self._U.take(rows, axis=0),
+            Y=Y.take(rows, axis=0),
+            Y_std=self._Y_std.take(rows, axis=0) if self._has_noise else None,
+            batch=self._batch.take(rows),
+            inside=inside.take(rows),
+            pending=self._rows_inside(self.numbers(*PENDING)),
+            cancelled=self._rows_inside(sorted(self._given_up)),
+            is_new=self.is_new,
+            n_trials=len(self),
+            n_partial=sum(len(self._trials[number].reports) for number in self._stopped),
+            version=hash((self.version, Y.tobytes())) if is_race else self.version,
+            partial=self._partial_rows(rows),
+            doubt=None if doubt is None else doubt.take(rows, axis=0),
+        )
 
     def _partial_rows(self, modelled: np.ndarray) -> PartialRows | None:
         numbers = [

@@ -31,8 +31,10 @@ def tabulate(history: History, goal: Goal, numbers: Iterable[int]) -> dict[str, 
             columns[f"param_{name}"] = _column([point[i] for point in points])
 
     width = history.n_outputs or len(goal.directions)
-    Y = _matrix([None if trial.state is STOPPED else trial.y for trial in trials], width)
+    Y = _matrix([trial.y for trial in trials], width)
     Y_std = _matrix([trial.y_std for trial in trials], width)
+    is_estimate = [trial.state is STOPPED for trial in trials]
+    Y[is_estimate] = Y_std[is_estimate] = nan
     columns["value"] = _values(goal, Y)
     if not goal.is_plain:
         columns.update({f"output_{j}": Y[:, j].copy() for j in range(width)})

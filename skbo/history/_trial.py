@@ -88,7 +88,7 @@ class Trial(NamedTuple):
     batch: int = -1  # The number of the first trial of the same ``ask``.
     order: int = -1  # Rises in the order in which trials finish.
     y: tuple[float, ...] | None = None  # NaN if not measured. A stopped trial has an estimate.
-    y_std: tuple[float, ...] | None = None
+    y_std: tuple[float, ...] | None = None  # The noise, or the doubt of that estimate.
     verdict: Verdict | None = None
     reports: tuple[Report, ...] = ()
     info: str | None = None  # The user's notes, as JSON.

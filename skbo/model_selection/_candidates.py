@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import sys
 import warnings
 from collections.abc import Iterable
+from contextlib import nullcontext
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,9 +14,10 @@ from scipy.stats import rankdata
 
 from ..history._goal import best_row
 from ..history._history import History
-from ..history._trial import Cause, Trial
+from ..history._trial import FAILED, STOPPED, Cause, Report, Trial
 from ._scores import Record, aligned, failure_record
 from ._sklearn import format_results
+from ._steps import GROWTH
 
 _CUT_SHORT = (Cause.CRASH, Cause.TIMEOUT)
 
@@ -29,6 +33,10 @@ class Candidates:
         Those of all their folds, one candidate after another.
     inside : ndarray of bool
         Which lie within today's spaces.
+    is_stopped : ndarray of bool
+        Which a race has dropped.
+    eligible : ndarray of bool
+        Which may be the best: those inside, unless they were dropped before another.
     """
 
     def __init__(self, histories: Iterable[History], n_folds: int) -> None:
@@ -42,36 +50,64 @@ class Candidates:
                 if not (trial.reports or trial.cause in _CUT_SHORT):
                     continue  # It was told to one of searches_, and has no folds.
                 folds = {report.step: report.details for report in trial.reports}
-                self.records += [
-                    folds.get(k) or failure_record(trial.message) for k in range(n_folds)
-                ]
+                missing = failure_record(None if trial.state is STOPPED else trial.message)
+                self.records += [folds.get(k) or missing for k in range(n_folds)]
                 self.points.append(history.point(number))
                 self.trials.append(trial)
                 inside.append(history.inside[number])
         self.inside = np.array(inside, dtype=bool)
+        self.is_stopped = np.array([trial.state is STOPPED for trial in self.trials], dtype=bool)
+        has_failed = np.array([trial.state is FAILED for trial in self.trials], dtype=bool)
+        self._met = [_met(trial) for trial in self.trials]
+        self._depth = np.array([_depth(met) for met in self._met], dtype=float)
+        deepest = self._depth.max(initial=-sys.float_info.max, where=self.inside & ~has_failed)
+        self.eligible = self.inside & (~self.is_stopped | (self._depth == deepest))
 
     def __len__(self) -> int:
         return len(self.points)
 
-    def tabulate(self, names: list[str] | None, error_score: Any, train: bool) -> dict[str, Any]:
+    def tabulate(
+        self, names: list[str] | None, error_score: Any, train: bool, is_race: bool = False
+    ) -> dict[str, Any]:
         """The columns of ``GridSearchCV``, for the scorers of these `names` if several."""
         n_folds = len(self.records) // len(self)
         records = aligned(self.records, names, error_score)
-        results = format_results(self.points, n_folds, records, train)
+        with warnings.catch_warnings() if self.is_stopped.any() else nullcontext():
+            if self.is_stopped.any():
+                warnings.filterwarnings("ignore", "One or more of the .* scores are non-finite")
+            results = format_results(self.points, n_folds, records, train)
+        if is_race or self.is_stopped.any():
+            self._mark_race(results, names)
         for name in names or ["score"]:
             if train:  # scikit-optimize ranks these too.
                 results[f"rank_train_{name}"] = self._ranks(results[f"mean_train_{name}"])
-            if not self.inside.all():
+            if not self.inside.all() or self.is_stopped.any():
                 results[f"rank_test_{name}"] = self._ranks(results[f"mean_test_{name}"])
         if not self.inside.all():
             results["in_space"] = self.inside.copy()
         return results
 
+    def _mark_race(self, results: dict[str, Any], names: list[str] | None) -> None:
+        """Say how far each came. A dropped one has mean scores only if none came further."""
+        results["status"] = [trial.status for trial in self.trials]
+        results["n_folds"] = self._depth.clip(min=0).astype(int)
+        results["row_share"] = float(GROWTH) ** self._depth.clip(max=0)
+        for row in np.flatnonzero(self.is_stopped & np.isfinite(self._depth)):
+            met = aligned([report.details or {} for report in self._met[row]], names, np.nan)
+            columns = {key: [record[key] for record in met] for key in ("fit_time", "score_time")}
+            for part, name in product(("test", "train"), names or ["score"]):
+                scores = [record[f"{part}_scores"] for record in met]
+                if self.eligible[row] and f"mean_{part}_{name}" in results:
+                    columns[f"{part}_{name}"] = [each[name] if names else each for each in scores]
+            for key, values in columns.items():
+                results[f"mean_{key}"][row] = np.mean(values)
+                results[f"std_{key}"][row] = np.std(values)
+
     def best(self, gains: np.ndarray, violation: np.ndarray) -> int | None:
         """The best row within the spaces, among those that could be fitted at all if any could."""
         fitted = np.reshape([r["fit_error"] is None for r in self.records], (len(self), -1))
         is_whole = np.array([trial.cause not in _CUT_SHORT for trial in self.trials])
-        eligible = self.inside & fitted.any(axis=1) & is_whole
+        eligible = self.eligible & fitted.any(axis=1) & (is_whole | self.is_stopped)
         best = best_row(gains, eligible if eligible.any() else self.inside, violation)
         if best is not None and not violation[best] <= 0:
             warnings.warn(
@@ -89,6 +125,19 @@ class Candidates:
         ranks[self.inside] = rankdata(losses[self.inside], method="min")
         ranks[~self.inside] = rankdata(losses[~self.inside], method="min") + self.inside.sum()
         return ranks
+
+
+def _met(trial: Trial) -> list[Report]:
+    """The folds that a candidate has met, or else the largest share of one that gave a score."""
+    folds = [report for report in trial.reports if report.step >= 0]
+    return folds or [r for r in trial.reports if r.details and not r.details["fit_error"]][-1:]
+
+
+def _depth(met: list[Report]) -> float:
+    """The number of those folds, or the share's negative step."""
+    if not met:
+        return -np.inf
+    return len(met) if met[0].step >= 0 else met[0].step
 
 
 def take_rows(results: dict[str, Any], rows: np.ndarray) -> dict[str, Any]:

@@ -7,12 +7,15 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from math import inf
 from typing import Any
 
 from sklearn import config_context, get_config
 from sklearn.base import clone
+from sklearn.svm import SVC, SVR, NuSVC, NuSVR, OneClassSVM
 
-from ..execution._outcome import Accident
+from ..execution._outcome import Accident, describe
+from ._scores import failure_record
 from ._sklearn import fit_and_score
 
 # A filter holds its class of warning, and unpickling one of these would import torch.
@@ -30,6 +33,12 @@ def draw_folds(splitter: Any, X: Any, y: Any, split_params: dict[str, Any]) -> l
     return folds
 
 
+def hears_alarms(estimator: Any) -> bool:
+    """Whether its fits return to Python now and then. libsvm's may not do so for hours."""
+    parts = [estimator, *estimator.get_params().values()]
+    return not any(isinstance(part, SVC | SVR | NuSVC | NuSVR | OneClassSVM) for part in parts)
+
+
 def is_out_of_memory(result: dict) -> bool:
     """Whether a fit that was given ``error_score`` failed for want of memory."""
     return _raised(result, r"[\w.]*MemoryError")
@@ -44,12 +53,14 @@ def _raised(result: dict, name: str) -> bool:
 class FoldFitter:
     """Holds all that the fits share, so that a worker is sent it once.
 
-    ``arguments`` are those of scikit-learn's own function for one fold: the data, the scorer and
-    the metadata.
+    `splits` are the rows of each step, as in `Steps`. `arguments` are those of scikit-learn's own
+    function for one fold: the data, the scorer and the metadata.
     """
 
-    def __init__(self, estimator: Any, folds: list[tuple], **arguments: Any) -> None:
-        self.estimator, self.folds, self._arguments = clone(estimator), folds, arguments
+    def __init__(self, estimator: Any, splits: dict[int, tuple], **arguments: Any) -> None:
+        self._estimator = clone(estimator)
+        self._splits = splits
+        self._arguments = arguments
         self._config = get_config()
         self._home = os.getpid()
         self._filters = [
@@ -58,23 +69,35 @@ class FoldFitter:
             if getattr(entry[2], "__module__", "").partition(".")[0] not in _TORCH_PACKAGES
         ]
 
-    def __call__(self, params: dict, fold: int, place: tuple[int, int], task: Any) -> dict:
-        train, test = self.folds[fold]
+    def __call__(self, params: dict, step: int, place: tuple[int, float], task: Any) -> dict:
+        if step >= 0:
+            return self._fit(params, step, place, task, self._arguments)
+        # Sound settings may need more rows than a share has. Others fail again on the whole fold.
+        try:
+            quiet = {"error_score": "raise", "verbose": 0, "return_train_score": False}
+            return self._fit(params, step, place, None, self._arguments | quiet)
+        except Accident:
+            raise
+        except Exception as error:
+            return failure_record(describe(error)) | {"step": step, "fit_time": 0, "score_time": 0}
+
+    def _fit(self, params: dict, step: int, place: tuple, task: Any, arguments: dict) -> dict:
+        train, test = self._splits[step]
         with config_context(**self._config), self._callers_filters():
             result = fit_and_score(
-                clone(self.estimator),
+                clone(self._estimator),
                 parameters=params,
                 train=train,
                 test=test,
                 return_times=True,
-                split_progress=(fold, len(self.folds)),
-                candidate_progress=place,
+                split_progress=(step, max(self._splits) + 1),
+                candidate_progress=place if place[1] < inf else None,
                 task=task,
-                **self._arguments,
+                **arguments,
             )
         if _raised(result, r"skbo\.Accident"):  # error_score is for failures of the settings.
             raise Accident(result["fit_error"].rpartition("Accident: ")[2].strip())
-        return result
+        return result | {"step": step}
 
     @contextmanager
     def _callers_filters(self) -> Iterator[None]:

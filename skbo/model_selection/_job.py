@@ -9,8 +9,9 @@ from typing import Any
 from ..execution._outcome import Outcome
 from ..execution._progress import Progress
 from ..history._trial import Report
-from ..search._loop import Evaluation, Job
-from ._scores import Record, to_record
+from ..search import BayesSearch
+from ..search._job import Evaluation, Job
+from ._scores import Record, seconds_of, to_record
 from ._sklearn import FitTasks
 
 
@@ -41,8 +42,8 @@ class CrossValidation(Job):
         self.progress = progress
         self._best: float | None = None
 
-    def turn_to(self, total: int, after_batch: Callable[[], bool]) -> None:
-        """Begin on a space that is to have `total` candidates."""
+    def turn_to(self, search: BayesSearch, total: float, after_batch: Callable[[], bool]) -> None:
+        """Begin on the search of a space that is to have `total` candidates."""
         self._total = total
         self._after_batch = after_batch
 
@@ -52,23 +53,20 @@ class CrossValidation(Job):
         return [(point, fold, (number, self._total), self._tasks.fold()) for fold in folds]
 
     def reports(self, outcomes: list[Outcome], earlier: tuple[Report, ...]) -> tuple[Report, ...]:
-        done = {report.step for report in earlier}
-        folds = [fold for fold in range(self._n_folds) if fold not in done]
-        fresh = [
-            Report(fold, details=to_record(outcome.value))
-            for fold, outcome in zip(folds, outcomes, strict=False)
-            if outcome.is_value
-        ]
+        results = [outcome.value for outcome in outcomes if outcome.is_value]
+        fresh = [Report(result["step"], details=to_record(result)) for result in results]
         return tuple(sorted([*earlier, *fresh], key=lambda report: report.step))
 
-    def evaluation(self, outcomes: list[Outcome], earlier: tuple[Report, ...]) -> Evaluation:
+    def evaluation(
+        self, number: int, outcomes: list[Outcome], earlier: tuple[Report, ...]
+    ) -> Evaluation:
         self.is_halted |= any(each.value.get("stop") for each in outcomes)
         reports = self.reports(outcomes, earlier)
-        records = [report.details or {} for report in reports]
+        records = [report.details or {} for report in reports if report.step >= 0]
         errors = [record["fit_error"] for record in records if record["fit_error"]]
         message = errors[0].strip().splitlines()[-1] if errors else ""
-        seconds = sum(record["fit_time"] + record["score_time"] for record in records)
-        return Evaluation(self._told(records), seconds, message, reports)
+        seconds = sum(seconds_of(report.details or {}) for report in reports)
+        return Evaluation(self._told(records) if records else None, seconds, message, reports)
 
     def window(self, n_workers: int) -> int:
         # One candidate more than fills the workers, for them to take while the next is chosen.

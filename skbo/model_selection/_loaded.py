@@ -95,7 +95,8 @@ class LoadedSearchCV(LoadedStudy):
         trials = found.candidates.trials
         width = max(len(trial.y or ()) for trial in trials) or len(found.goal.directions)
         Y = np.array([trial.y or (nan,) * width for trial in trials])
-        return take_rows(found.results, found.goal.pareto_indices(Y, found.candidates.inside))
+        eligible = found.candidates.inside & ~found.candidates.is_stopped
+        return take_rows(found.results, found.goal.pareto_indices(Y, eligible))
 
     @property
     def results_(self) -> dict[str, Any]:

@@ -18,8 +18,8 @@ from ..history._goal import Goal
 Record = dict[str, Any]
 
 
-def failure_record(message: str) -> Record:
-    """The record of a fold that was never fitted to its end."""
+def failure_record(message: str | None) -> Record:
+    """The record of a fold that was never fitted to its end. None means that it was left out."""
     return {"fit_time": nan, "score_time": nan, "fit_error": message, "test_scores": nan}
 
 
@@ -33,6 +33,11 @@ def to_record(result: dict[str, Any]) -> Record:
         elif scores is not None:
             record[key] = float(scores)
     return record
+
+
+def seconds_of(record: Record) -> float:
+    """The time that a fold took."""
+    return record["fit_time"] + record["score_time"]
 
 
 def score_names(records: list[Record]) -> list[str] | None:

@@ -15,14 +15,17 @@ from sklearn.utils.metadata_routing import UNUSED
 from .._checks import check_callback, check_seconds
 from .._interrupts import uninterrupted
 from ..search import BayesSearch
+from ..search._budget import Budget
 from ..search._pickles import stamped, unstamped
 from ..storage._passwords import WithoutPassword
 from ..storage._patience import waiting_until
 from ._ready import is_auto
 from ._searches import Searches
 from ._sklearn import BaseSearchCV, Interval, StrOptions, fit_context
-from ._spaces import read_budgets, refusing_grid_keywords
+from ._spaces import heeding_keywords, read_budgets
 from ._tuning import Tuning
+
+_N_ITER = 50
 
 
 class BayesSearchCV(BaseSearchCV):
@@ -45,7 +48,8 @@ class BayesSearchCV(BaseSearchCV):
         Arguments of `~skbo.Optimizer`, for programs written for scikit-optimize.
     n_iter : int, default=50
         The number of candidates in each space, those already in ``storage`` included. A space
-        that has fewer ends when each has been tried.
+        that has fewer ends when each has been tried. Under a ``time_budget`` there is no limit
+        unless you give one.
     scoring : str, callable, list or dict, optional
         One scorer or several, as in ``GridSearchCV``.
     fit_params : dict, optional
@@ -94,6 +98,15 @@ class BayesSearchCV(BaseSearchCV):
     earlier_values : dict, optional
         For a parameter that is newer than the candidates in ``storage``, the value that it had in
         those. The default is the estimator's own setting.
+    transfer_from : search, path, or list of them, optional
+        Earlier studies of a related problem, as in `~skbo.BayesSearch`.
+    time_budget : float, optional
+        Find the best model that so many seconds allow, the refit included. Candidates race, cheap
+        ones are preferred while they still teach, and on large data they begin on a share of the
+        rows. See :doc:`time_budget`.
+    racing : bool, default=False
+        Whether a candidate is dropped once its first folds show that it is unlikely to win.
+        Under a ``time_budget`` it always is.
     timeout : float, optional
         End the search after this many seconds. The refit comes on top.
     trial_timeout : float, optional
@@ -109,7 +122,8 @@ class BayesSearchCV(BaseSearchCV):
     Attributes
     ----------
     cv_results_ : dict
-        A row for each candidate, with the columns of ``GridSearchCV``.
+        A row for each candidate, with the columns of ``GridSearchCV``. A race adds ``status``,
+        ``n_folds`` and ``row_share``, and a candidate that it dropped has no mean score.
     best_estimator_ : estimator
         The best candidate, fitted on all the data if ``refit`` is set.
     best_params_ : dict
@@ -149,6 +163,8 @@ class BayesSearchCV(BaseSearchCV):
         "n_points": [Interval(Integral, 1, None, closed="left")],
         "random_state": ["random_state", np.random.Generator],
         "objective": [str, list, tuple, callable, None],
+        "time_budget": [Interval(Real, 0, np.inf, closed="right"), None],
+        "racing": ["boolean"],
         "timeout": [Interval(Real, 0, np.inf, closed="both"), None],
         "trial_timeout": [Interval(Real, 0, np.inf, closed="right"), None],
         "reproducible": ["boolean"],
@@ -157,16 +173,18 @@ class BayesSearchCV(BaseSearchCV):
     # These are named in fit, but the search itself consumes no metadata.
     __metadata_request__fit: ClassVar[dict] = {"groups": UNUSED, "callback": UNUSED}
     storage: Any = WithoutPassword()
+    transfer_from: Any = WithoutPassword()
     _is_clone = False
+    _has_n_iter = False  # Whether the user gave it.
     _searches: Searches | None = None
 
-    @refusing_grid_keywords
+    @heeding_keywords
     def __init__(
         self,
         estimator: Any,
         search_spaces: Any = "auto",
         optimizer_kwargs: dict[str, Any] | None = None,
-        n_iter: int = 50,
+        n_iter: int = _N_ITER,
         scoring: Any = None,
         fit_params: dict[str, Any] | None = None,
         n_jobs: int | None = None,
@@ -192,6 +210,9 @@ class BayesSearchCV(BaseSearchCV):
         device: Any = "cpu",
         storage: Any = None,
         earlier_values: dict[str, Any] | None = None,
+        transfer_from: Any = None,
+        time_budget: float | None = None,
+        racing: bool = False,
         timeout: float | None = None,
         trial_timeout: float | None = None,
         reproducible: bool = True,
@@ -227,6 +248,9 @@ class BayesSearchCV(BaseSearchCV):
         self.device = device
         self.storage = storage
         self.earlier_values = earlier_values
+        self.transfer_from = transfer_from
+        self.time_budget = time_budget
+        self.racing = racing
         self.timeout = timeout
         self.trial_timeout = trial_timeout
         self.reproducible = reproducible
@@ -305,8 +329,10 @@ class BayesSearchCV(BaseSearchCV):
         if groups is not None:
             metadata["groups"] = groups
         callbacks = check_callback(callback)
-        with waiting_until(time.monotonic() + check_seconds("timeout", self.timeout)):
-            tuning = Tuning(self, X, y, metadata, self._is_clone)
+        budget = Budget.of(self.time_budget)
+        seconds = min(check_seconds("timeout", self.timeout), self.time_budget or np.inf)
+        with waiting_until(time.monotonic() + seconds):
+            tuning = Tuning(self, X, y, metadata, self._is_clone, budget)
 
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, name)  # Nothing of an earlier fit may pass for part of this one.
@@ -322,6 +348,8 @@ class BayesSearchCV(BaseSearchCV):
             self.__dict__.update(tuning.attributes(candidates), _searches=tuning.searches)
             if self.refit:
                 tuning.refit(self.best_params_, publish=self.__dict__.update)
+        if budget is not None:
+            budget.explain()
         return self
 
     def importances(self, output: int = 0) -> dict[str, float]:
@@ -345,6 +373,28 @@ class BayesSearchCV(BaseSearchCV):
             )
         return first.importances(output)
 
+    def set_params(self, **params: Any) -> Self:
+        """Change parameters, for the next `fit`.
+
+        Parameters
+        ----------
+        **params : dict
+            New values, also of nested parameters such as ``estimator__C``.
+
+        Returns
+        -------
+        self : BayesSearchCV
+        """
+        super().set_params(**params)
+        if "n_iter" in params:
+            self._has_n_iter = True
+        return self
+
+    def _most_candidates(self) -> float:
+        """``n_iter``, whose default does not cap a search that has a ``time_budget``."""
+        is_default = not self._has_n_iter and self.n_iter == _N_ITER
+        return np.inf if is_default and (self.time_budget or np.inf) < np.inf else self.n_iter
+
     def _salvage(self, tuning: Tuning, error: BaseException) -> None:
         """Publish what had finished when the search broke off, without hiding why it did."""
         try:
@@ -366,6 +416,8 @@ class BayesSearchCV(BaseSearchCV):
 
     def __sklearn_clone__(self) -> Self:
         twin = super().__sklearn_clone__()
+        twin._has_n_iter = self._has_n_iter
+        twin.transfer_from = self.transfer_from  # Clones of searches would have no trials.
         twin._is_clone = True  # It shares the storage, and may well be given other data.
         return twin
 

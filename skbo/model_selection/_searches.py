@@ -19,7 +19,14 @@ from ..storage._address import Address
 from ._scores import Target
 
 # The parameters of BayesSearchCV that shape the search of every space.
-SHAPING = (*Settings._fields, "optimizer_kwargs", "objective", "outcome_constraints", "refit")
+SHAPING = (
+    *Settings._fields,
+    "transfer_from",
+    "optimizer_kwargs",
+    "objective",
+    "outcome_constraints",
+    "refit",
+)
 
 
 class SkoptSupport(Protocol):
@@ -100,6 +107,7 @@ class Searches:
             **target.settings,
             "initial_points": subspace["initial_points"],
             "earlier_values": subspace.get("earlier_values"),
+            "transfer_from": params.get("transfer_from"),
             "storage": address,
             "random_state": seed,
         }

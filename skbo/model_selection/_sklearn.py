@@ -17,6 +17,7 @@ from sklearn.model_selection._validation import _fit_and_score
 from sklearn.model_selection._validation import _warn_or_raise_about_fit_failures as report_failures
 from sklearn.utils._param_validation import Interval, StrOptions
 from sklearn.utils.validation import _check_method_params as check_method_params
+from sklearn.utils.validation import _num_samples as count_rows
 
 __all__ = [
     "BaseSearchCV",
@@ -24,6 +25,7 @@ __all__ = [
     "Interval",
     "StrOptions",
     "check_method_params",
+    "count_rows",
     "fit_and_score",
     "fit_context",
     "format_results",
@@ -137,7 +139,7 @@ class FitTasks:
             yield
 
     @contextmanager
-    def search(self, n_fits: int) -> Iterator[None]:
+    def search(self, n_fits: int | None) -> Iterator[None]:
         if self.active:
             self._search = self._root.subcontext(
                 task_name="search", max_subtasks=n_fits, sequential_subtasks=False

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import functools
+import inspect
 import math
 from collections.abc import Callable, Mapping, Sequence
+from math import inf
 from typing import Any, ParamSpec
 
 import numpy as np
@@ -37,19 +39,21 @@ class OnLists:
         return self.predicate([point.get(name) for name in self.names])
 
 
-def refusing_grid_keywords(constructor: Callable[P, None]) -> Callable[P, None]:
-    """Make a constructor say where the spaces of scikit-learn's searches go."""
+def heeding_keywords(constructor: Callable[P, None]) -> Callable[P, None]:
+    """Make a constructor say where scikit-learn's grids go, and note whether it got ``n_iter``."""
+    position = list(inspect.signature(constructor).parameters).index("n_iter")
 
     @functools.wraps(constructor)
     def construct(*args: P.args, **kwargs: P.kwargs) -> None:
         for name in kwargs.keys() & {"param_grid", "param_distributions"}:
             raise TypeError(f"BayesSearchCV has no {name}. Give the same as search_spaces=.")
         constructor(*args, **kwargs)
+        vars(args[0])["_has_n_iter"] = "n_iter" in kwargs or len(args) > position
 
     return construct
 
 
-def read_budgets(search_spaces: Any, n_iter: int) -> list[tuple[Any, int]]:
+def read_budgets(search_spaces: Any, n_iter: float) -> list[tuple[Any, Any]]:
     """Pair each subspace, as it was given, with its number of candidates."""
     is_list = isinstance(search_spaces, list | tuple) and not _is_pair(search_spaces)
     entries = search_spaces if is_list else [search_spaces]
@@ -63,7 +67,8 @@ def read_budgets(search_spaces: Any, n_iter: int) -> list[tuple[Any, int]]:
                 f"list of those or of pairs (space, n_iter), but it holds {shown(space)}. For a "
                 "ready space, leave it out or give 'auto'."
             )
-        check_count("The n_iter of each of search_spaces", n)
+        if n is not n_iter:
+            check_count("The n_iter of each of search_spaces", n)
     return budgets
 
 
@@ -235,12 +240,15 @@ def _completed(point: Mapping, estimator: Any, space: Space) -> dict:
     return Encoding(space).read([filled])[0][0]
 
 
-def count_untried(history: History, at_most: int) -> int:
+def count_untried(history: History, at_most: float) -> float:
     """How many points of the space have no finished trial, if that is below `at_most`."""
     encoding = history.encoding
     told = history.told()
     tried = set(row_keys(history.U[told[history.inside[told]]]))
     size = encoding.size
-    if size <= max(_MOST_LISTED, at_most) and (encoding.predicate or encoding.polytope):
+    if size <= max(_MOST_LISTED, at_most if at_most < inf else 0) and (
+        encoding.predicate or encoding.polytope
+    ):
         size = len(encoding.enumerate())
-    return int(max(min(size - len(tried), at_most), 0))
+    untried = max(min(size - len(tried), at_most), 0)
+    return int(untried) if untried < inf else inf

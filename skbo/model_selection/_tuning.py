@@ -15,19 +15,24 @@ from sklearn.base import is_classifier
 from sklearn.model_selection import check_cv
 from sklearn.utils import indexable
 
+from .._checks import check_seconds
 from .._interrupts import terminating_gently
+from .._messages import warn
+from ..execution._alarm import has_alarm
 from ..execution._choice import open_workers
 from ..execution._progress import Progress
 from ..execution._workers import Workers
 from ..search import BayesSearch
+from ..search._budget import Budget
 from ..search._loop import Loop
 from ..search._readable import core_of
 from ..space import Space
 from ..storage._address import Address
 from ._candidates import Candidates, take_rows
 from ._context import Contexts, repeatable
-from ._folds import FoldFitter, draw_folds, is_out_of_memory
+from ._folds import FoldFitter, draw_folds, hears_alarms, is_out_of_memory
 from ._job import CrossValidation
+from ._racing import Race
 from ._ready import is_auto, ready_search
 from ._scores import Record, Target, score_names
 from ._searches import SHAPING, Searches
@@ -35,6 +40,7 @@ from ._sklearn import (
     BaseSearchCV,
     FitTasks,
     check_method_params,
+    count_rows,
     limit_jobs,
     named_scorers,
     report_failures,
@@ -48,11 +54,13 @@ from ._spaces import (
     share_earlier_values,
     share_points,
 )
+from ._steps import Steps
+from ._timed_race import TimedRace
 
 
 class _Subspace(NamedTuple):
     search: BayesSearch
-    total: int  # Its number of candidates.
+    total: float  # Its number of candidates.
     loop: Loop
 
 
@@ -63,8 +71,18 @@ class Tuning:
     `BayesSearchCV`, whose parameters are read and never changed.
     """
 
-    def __init__(self, tuner: BaseSearchCV, X: Any, y: Any, metadata: dict, is_clone: bool) -> None:
+    def __init__(
+        self,
+        tuner: BaseSearchCV,
+        X: Any,
+        y: Any,
+        metadata: dict,
+        is_clone: bool,
+        budget: Budget | None,
+    ) -> None:
         self._tuner = tuner
+        self._budget = budget
+        self._is_race = budget is not None or tuner.racing
         self._is_clone = is_clone
         self._n_jobs = limit_jobs(tuner.n_jobs, tuner.pre_dispatch)
         self._scorer, _ = tuner._get_scorers()
@@ -84,6 +102,9 @@ class Tuning:
         if self._contexts is not None:
             splitter = repeatable(splitter, self._contexts.data)
         self._folds = draw_folds(splitter, X, y, self._routed.splitter.split)
+        self._steps = Steps(self._folds)
+        if budget is not None:
+            self._steps.add_shares(y, is_classifier(tuner.estimator))
 
         params = {name: getattr(tuner, name) for name in SHAPING}
         params["optimizer_kwargs"] = tuner.optimizer_kwargs and dict(tuner.optimizer_kwargs)
@@ -95,18 +116,22 @@ class Tuning:
         tuner = self._tuner
         n_folds = len(self._folds)
         n_left = sum(subspace.loop.left for subspace in self._subspaces)
-        if tuner.verbose:
+        if tuner.verbose and self._is_race:
+            print(f"Fitting up to {n_folds} folds for each candidate")
+        elif tuner.verbose:
             print(
                 f"Fitting {n_folds} folds for each of {n_left} candidates, "
                 f"totalling {n_folds * n_left} fits"
             )
         has_output = tuner.progress == "auto" and (tuner.verbose or self.tasks.active)
         progress = Progress(n_left, False if has_output else tuner.progress)
-        job = CrossValidation(n_folds, tuner.n_points, self._told, self.tasks, progress)
-        killable = (tuner.trial_timeout or inf) < inf
+        job = self._job(progress)
+        killable = (tuner.trial_timeout or inf) < inf or (
+            self._budget is not None and not (has_alarm() and hears_alarms(tuner.estimator))
+        )
         with (
             terminating_gently(),
-            self.tasks.search(n_folds * n_left),
+            self.tasks.search(None if self._is_race else int(n_folds * n_left)),
             open_workers(
                 self._fitter(), self._n_jobs, killable=killable, is_out_of_memory=is_out_of_memory
             ) as workers,
@@ -122,15 +147,25 @@ class Tuning:
     def check_outcome(self, candidates: Candidates) -> None:
         """Refuse a search that has nothing to choose from, and warn of the fits that failed."""
         tuner = self._tuner
-        if not len(candidates) and tuner.timeout is not None:
+        limit = min(
+            ("timeout", "time_budget"), key=lambda name: check_seconds(name, getattr(tuner, name))
+        )
+        seconds = getattr(tuner, limit)
+        if not (candidates.eligible | ~candidates.inside).any() and seconds is not None:
             raise TimeoutError(
-                f"No candidate finished within timeout={tuner.timeout} seconds. Allow more."
+                f"No candidate finished within {limit}={seconds} seconds. Allow more."
             )
         if not candidates.inside.any():
             raise ValueError(
                 f"The storage has no finished candidate within search_spaces, and n_iter is used "
                 f"up by {len(candidates)} outside them or by those that other runs are fitting. "
                 "Raise n_iter."
+            )
+        if candidates.is_stopped[candidates.eligible].any():
+            warn(
+                "The search ended before any candidate had met every fold, so the best was chosen "
+                "among those that came furthest: see n_folds and row_share in cv_results_. For a "
+                "whole cross-validation, allow more time."
             )
         score = np.nan if tuner.error_score == "raise" else tuner.error_score
         report_failures(candidates.records, score)
@@ -140,7 +175,9 @@ class Tuning:
         tuner, target = self._tuner, self._target
         self._learn_names(candidates.records)
         names = self._names
-        results = candidates.tabulate(names, tuner.error_score, tuner.return_train_score)
+        results = candidates.tabulate(
+            names, tuner.error_score, tuner.return_train_score, self._is_race
+        )
         found = {
             "n_splits_": len(self._folds),
             "scorer_": named_scorers(self._scorer) or self._scorer,
@@ -148,14 +185,14 @@ class Tuning:
             "cv_results_": results,
         }
         if target.goal.is_pareto:
-            rows = target.goal.pareto_indices(target.table(results, names), candidates.inside)
+            rows = target.goal.pareto_indices(target.table(results, names), candidates.eligible)
             found["pareto_front_"] = take_rows(results, rows)
-        if not candidates.inside.any():
+        if not candidates.eligible.any():
             return found
 
         if callable(tuner.refit):
-            rows = np.flatnonzero(candidates.inside)
-            shown = results if candidates.inside.all() else take_rows(results, rows)
+            rows = np.flatnonzero(candidates.eligible)
+            shown = results if candidates.eligible.all() else take_rows(results, rows)
             best = int(rows[tuner._select_best_index(tuner.refit, None, shown)])
         elif tuner.refit or names is None or target.is_chosen:
             best = candidates.best(*target.merits(results, names)) or 0
@@ -172,6 +209,10 @@ class Tuning:
             start = time.perf_counter()
             best.fit(*data, **self._routed.estimator.fit)
             publish({"best_estimator_": best, "refit_time_": time.perf_counter() - start})
+        if (budget := self._budget) is not None:
+            cause = "The refit took {:.2g} s. Allow more, or set refit=False."
+            seconds = time.perf_counter() - start
+            budget.blame(cause, min(seconds, -budget.left()), seconds)
         if hasattr(best, "feature_names_in_"):
             publish({"feature_names_in_": best.feature_names_in_})
 
@@ -181,7 +222,7 @@ class Tuning:
         first = tuner.initial_points
         if is_auto(wanted):
             wanted, first = ready_search(tuner, self._X, self._y, self._folds)
-        given, totals = zip(*read_budgets(wanted, tuner.n_iter), strict=True)
+        given, totals = zip(*read_budgets(wanted, tuner._most_candidates()), strict=True)
         spaces = [read_space(space) for space in given]
         for space in spaces:
             check_names(tuner.estimator, space)
@@ -207,12 +248,12 @@ class Tuning:
                     stacklevel=5,
                 )
             if (untried := count_untried(history, missing)) < missing:
-                warnings.warn(
-                    f"The space of {space.dimension_names} runs out after "
-                    f"{history.n_finished + untried} candidates, so the search ends there and not "
-                    f"at n_iter={total}.",
-                    stacklevel=5,
-                )
+                if total < inf and not is_auto(tuner.search_spaces):
+                    warn(
+                        f"The space of {space.dimension_names} runs out after "
+                        f"{history.n_finished + untried} candidates, so the search ends there and "
+                        f"not at n_iter={total}."
+                    )
                 total = history.n_finished + untried
             subspaces.append(_Subspace(search, total, Loop(search, total, total=True)))
         return subspaces
@@ -236,27 +277,48 @@ class Tuning:
     ) -> None:
         """Search one space after another. Each has its share of the time that is left."""
         tuner = self._tuner
+        budget = self._budget
         deadline = inf if tuner.timeout is None else time.monotonic() + tuner.timeout
-        for i, (_, total, loop) in enumerate(self._subspaces):
+        if budget is not None:
+            budget.begin()
+        reserve = 0.0  # For the refit of the winner of an earlier space.
+        for i, (search, total, loop) in enumerate(self._subspaces):
             if job.is_halted or not loop.left:
                 continue
             share = loop.left / sum(later.loop.left for later in self._subspaces[i:])
+            if isinstance(job, TimedRace):
+                share = 1 / sum(later.loop.left > 0 for later in self._subspaces[i:])
+                job.budget.allot(share, reserve)
             now = time.monotonic()
-            job.turn_to(total, partial(self._call_back, callbacks, i))
+            job.turn_to(search, total, partial(self._call_back, callbacks, i))
             loop.run(
                 job,
                 workers,
-                ordered=tuner.reproducible,
+                ordered=tuner.reproducible and budget is None,
                 deadline=deadline,
                 last_start=now + share * max(deadline - now, 0),
                 trial_timeout=tuner.trial_timeout or inf,
             )
+            if isinstance(job, TimedRace):
+                reserve = max(reserve, job.refit_seconds())
+
+    def _job(self, progress: Progress) -> CrossValidation:
+        tuner = self._tuner
+        shared = (tuner.n_points, self._told, self.tasks, progress)
+        if not self._is_race:
+            return CrossValidation(len(self._folds), *shared)
+        if self._budget is None:
+            return Race(self._steps, *shared)
+        job = TimedRace(self._steps, *shared)
+        job.budget = self._budget
+        job.refit_rows = count_rows(self._X) if tuner.refit else 0
+        return job
 
     def _fitter(self) -> FoldFitter:
         tuner = self._tuner
         return FoldFitter(
             tuner.estimator,
-            self._folds,
+            self._steps.splits,
             X=self._X,
             y=self._y,
             scorer=self._scorer,

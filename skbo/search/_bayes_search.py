@@ -15,13 +15,15 @@ from sklearn.base import BaseEstimator
 
 from .._checks import check_callback, check_count, check_number, check_option, check_seconds
 from .._interrupts import terminating_gently
+from ..execution._alarm import has_alarm
 from ..execution._choice import open_workers
 from ..execution._progress import Progress
 from ..history._told import BLANK, FAILURE, PLANNED, read_results, warn_of_blanks
 from ..history._trial import WAITING
 from ..storage._passwords import WithoutPassword
 from ..storage._patience import waiting_until
-from ._calls import Calls
+from ._budget import Budget
+from ._calls import Calls, TimedCalls
 from ._core import PARAMS, Core, differing
 from ._loop import Loop
 from ._observations import has_columns, pair_up, warn_of_near_misses
@@ -71,6 +73,9 @@ class BayesSearch(Readable, BaseEstimator):
         ``"postgresql://..."`` for several machines.
     earlier_values : dict, optional
         For each parameter that is newer than some trials, the value that it had in those.
+    transfer_from : search, path, or list of them, optional
+        Earlier studies of a related problem: searches, loaded studies or their storages. Their
+        best points are tried first, and their shapes count as far as they predict the new trials.
     device : str, default="cpu"
         The torch device of the surrogate.
     random_state : int, RandomState or Generator, optional
@@ -90,6 +95,7 @@ class BayesSearch(Readable, BaseEstimator):
     # For subclasses whose constructors are older than these parameters.
     earlier_values: dict[str, Any] | None = None
     early_stopping: Any = "auto"
+    transfer_from: Any = WithoutPassword()
     _core: Core | None = None
     # A pickled core and its parameters. It waits for the first use, as the objects that it refers
     # to may not be whole until all of the pickle has been read.
@@ -112,6 +118,7 @@ class BayesSearch(Readable, BaseEstimator):
         early_stopping: Any = "auto",
         storage: Any = None,
         earlier_values: dict[str, Any] | None = None,
+        transfer_from: Any = None,
         device: Any = "cpu",
         random_state: Any = None,
     ) -> None:
@@ -129,6 +136,7 @@ class BayesSearch(Readable, BaseEstimator):
         self.early_stopping = early_stopping
         self.storage = storage
         self.earlier_values = earlier_values
+        self.transfer_from = transfer_from
         self.device = device
         self.random_state = random_state
 
@@ -298,10 +306,11 @@ class BayesSearch(Readable, BaseEstimator):
     def run(
         self,
         func: Callable,
-        n_calls: int,
+        n_calls: int | None = None,
         *,
         n_jobs: int | None = None,
         executor: Executor | None = None,
+        time_budget: float | None = None,
         timeout: float | None = None,
         trial_timeout: float | None = None,
         callback: Callable | Sequence[Callable] | None = None,
@@ -317,13 +326,17 @@ class BayesSearch(Readable, BaseEstimator):
             Takes one point, and returns what `tell` takes as ``y``, such as a number or a `Result`.
             If it has a required parameter ``report``, that gets a function ``report(value,
             step=None)``, which works as `report` does.
-        n_calls : int
-            The number of evaluations to add.
+        n_calls : int, optional
+            The number of evaluations to add. It may be left out beside a limit on the time.
         n_jobs : int, optional
             The number of evaluations in flight, on worker processes if more than one. -1 means
             all cores. The default is one, or with an ``executor``, all its workers.
         executor : concurrent.futures.Executor, optional
             Where to evaluate, such as Dask's ``client.get_executor()``. It is left open.
+        time_budget : float, optional
+            Find the best point that so many seconds allow. The search prefers cheap points while
+            they still teach, starts none that could not finish, and cuts off one that runs too
+            long. See :doc:`time_budget`.
         timeout : float, optional
             Return after this many seconds. Evaluations on workers are then given up; one in the
             caller's own thread runs to its end.
@@ -346,23 +359,33 @@ class BayesSearch(Readable, BaseEstimator):
         """
         if not callable(func):
             raise TypeError(f"func must be a function of one point, got {func!r}.")
-        check_count("n_calls", n_calls, 0)
+        budget = Budget.of(time_budget)
         check_option("on_error", on_error, ("raise", "record"))
         check_option("total", total, (True, False))
         seconds = check_seconds("timeout", timeout)
+        if n_calls is not None:
+            check_count("n_calls", n_calls, 0)
+        elif budget is None and seconds == inf:
+            raise TypeError("run needs n_calls, time_budget or timeout, to know when to end.")
         limit = check_seconds("trial_timeout", trial_timeout, positive=True)
         callbacks = check_callback(callback)
-        with waiting_until(time.monotonic() + seconds):
-            loop = Loop(self, int(n_calls), total)
+        with waiting_until(min(time.monotonic() + seconds, budget.end if budget else inf)):
+            loop = Loop(self, inf if n_calls is None else int(n_calls), total)
         bar = Progress(loop.left, progress)
-        job = Calls(self, func, callbacks, bar, records_errors=on_error == "record")
+        job = (TimedCalls if budget else Calls)(self, func, callbacks, bar, on_error == "record")
+        job.budget = budget
+        killable = limit < inf or (budget is not None and not has_alarm())
         alone = n_jobs in (None, 1)  # Whatever joblib's configuration says.
         with (
             terminating_gently(),
-            open_workers(job.task, n_jobs, executor, alone=alone, killable=limit < inf) as workers,
+            open_workers(job.task, n_jobs, executor, alone=alone, killable=killable) as workers,
             bar,
         ):
+            if budget:
+                budget.begin()
             loop.run(job, workers, deadline=time.monotonic() + seconds, trial_timeout=limit)
+        if budget:
+            budget.explain()
         return self
 
     def set_params(self, **params: Any) -> Self:
@@ -396,6 +419,11 @@ class BayesSearch(Readable, BaseEstimator):
             }:
                 self._core.study.declare()
         return self
+
+    def __sklearn_clone__(self) -> Self:
+        twin = super().__sklearn_clone__()
+        twin.transfer_from = self.transfer_from  # Clones of searches would have no trials.
+        return twin
 
     def __sklearn_is_fitted__(self) -> bool:
         core = self._last_core()

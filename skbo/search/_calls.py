@@ -5,14 +5,24 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from .._returns import check_none_is_meant
+from ..engine._cost import CUT_SHORT, MOST_TRIALS, CostModel
 from ..execution._outcome import Outcome
 from ..execution._progress import Progress
 from ..history._told import Result
-from ..history._trial import Report
-from ._loop import Evaluation, Job
+from ..history._trial import COMPLETE, Cause, Report, Trial
+from ._budget import Budget
+from ._core import Advice
+from ._job import Evaluation, Job
 from ._readable import Readable, core_of
 from ._reporting import Reported, Reporting, wants_report
+
+_SAFETY = 1.3  # A call may well take so much longer than predicted.
+_PATIENCE = (
+    4  # A call that is so much slower than any before does not get all the time that is left.
+)
 
 
 class Calls(Job):
@@ -42,7 +52,9 @@ class Calls(Job):
     def tasks(self, number: int, point: Any, reports: tuple[Report, ...]) -> list[tuple]:
         return [(point, core_of(self._search).judge()) if self._is_reporting else (point,)]
 
-    def evaluation(self, outcomes: list[Outcome], earlier: tuple[Report, ...]) -> Evaluation:
+    def evaluation(
+        self, number: int, outcomes: list[Outcome], earlier: tuple[Report, ...]
+    ) -> Evaluation:
         (outcome,) = outcomes
         value, reports = outcome.value, earlier
         if isinstance(value, Reported):
@@ -60,3 +72,39 @@ class Calls(Job):
             return False
         answers = [callback(self._search) for callback in self._callbacks]  # Each gets its turn.
         return any(answers)
+
+
+class TimedCalls(Calls):
+    """The same under a ``time_budget``: it learns what calls cost, and cuts off one that drags."""
+
+    budget: Budget
+
+    def advice(self) -> Advice | None:
+        history = core_of(self._search).study.history
+        numbers = [
+            number for number in history.placed()[-MOST_TRIALS:] if _is_timed(history[number])
+        ]
+        seconds = [_seconds(history[number]) for number in numbers]
+        cost = CostModel(history.encoding, history.U[numbers], np.array(seconds))
+        most = self.budget.left() / _SAFETY
+        return Advice(thrift=self.budget.thrift(cost, most)) if cost.least() < most else None
+
+    def limit(self, number: int) -> float:
+        history = core_of(self._search).study.history
+        left = self.budget.left()
+        if history.n_outputs is None:  # One slow result is better than none.
+            return left
+        slowest = max(
+            history[k].seconds if history[k].state is COMPLETE else 0
+            for k in history.told()[-MOST_TRIALS:]
+        )
+        return min(left, max(left / 2, _PATIENCE * slowest))
+
+
+def _is_timed(trial: Trial) -> bool:
+    """Whether a trial's seconds tell what its point costs. They do not if a person told it."""
+    return trial.attempts > 0 and (trial.state is COMPLETE or trial.cause is Cause.TIMEOUT)
+
+
+def _seconds(trial: Trial) -> float:
+    return trial.seconds * (CUT_SHORT if trial.cause is Cause.TIMEOUT else 1.0)

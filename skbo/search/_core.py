@@ -4,28 +4,29 @@ from __future__ import annotations
 
 import logging
 import pickle
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from math import inf
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import cloudpickle
 import numpy as np
 from sklearn.exceptions import NotFittedError
 
 from .._checks import draw_seed
+from ..engine._cost import Thrift
 from ..engine._initial_points import InitialPoints
 from ..engine._settings import Settings, check_width
 from ..engine._stopping import Judge, check_rule
-from ..history._evidence import Evidence
+from ..history._evidence import Estimates, Evidence
 from ..history._goal import Goal
-from ..history._trial import Trial
 from ..space._encoding import Encoding
 from ..space._placing import Placement
 from ..storage._address import Address, resolve
 from ..storage._agreement import read_earlier_values
 from ..storage._runs import Run
 from ..storage._study import Study
+from ._transfer import read_earlier
 
 if TYPE_CHECKING:
     from ..engine._engine import Engine
@@ -40,8 +41,19 @@ PARAMS = (
     *Settings._fields,
     "initial_points",
     "early_stopping",
+    "transfer_from",
     "random_state",
 )
+
+
+class Advice(NamedTuple):
+    """What a run knows besides the history, for a proposal to heed."""
+
+    estimates: Estimates | None = None
+    thrift: Thrift | None = None
+
+
+_NO_ADVICE = Advice()
 
 
 class Core:
@@ -97,34 +109,20 @@ class Core:
             study.succeed(old)
         return core
 
-    @classmethod
-    def of_trials(
-        cls,
-        params: dict[str, Any],
-        encoding: Encoding,
-        goal: Goal,
-        trials: Mapping[int, Trial],
-        outside: Sequence[int] = (),
-        earlier_values: Mapping[str, Any] | None = None,
-    ) -> Core:
-        """A core in memory that holds these trials, to be read and never written to."""
-        study = Study(Address(None), encoding, goal, earlier_values or {})
-        study.restore(trials, outside)
-        return cls(params, study, goal, seed=0)
-
     def part(self, numbers: Sequence[int]) -> Core:
         """A core that has seen these trials alone, in this order."""
         history = self.study.history
         trials = {i: history[number]._replace(order=i) for i, number in enumerate(numbers)}
-        earlier_values = self.study.earlier_values
-        return Core.of_trials(self.params, self.encoding, self.goal, trials, (), earlier_values)
+        study = Study(Address(None), self.encoding, self.goal, self.study.earlier_values)
+        study.restore(trials, ())
+        return Core(self.params, study, self.goal, seed=0)
 
     def check(self) -> None:
         """Refuse bad parameters, before anything is written or evaluated."""
         check_width(self.encoding.n_columns)
         check_rule(self.params["early_stopping"])
         _ = self.initial_points
-        if not self.settings.are_default():
+        if not self.settings.are_default() or self.params["transfer_from"] is not None:
             _ = self.engine
 
     @cached_property
@@ -135,7 +133,8 @@ class Core:
     def engine(self) -> Engine:
         from ..engine._engine import Engine
 
-        engine = Engine(self.encoding, self.goal, self.settings, self.seed)
+        earlier = read_earlier(self.params.get("transfer_from"), self.encoding)
+        engine = Engine(self.encoding, self.goal, self.settings, self.seed, earlier)
         if self.pickled_models is not None:
             try:
                 engine.restore_models(pickle.loads(self.pickled_models))
@@ -153,7 +152,9 @@ class Core:
         except (pickle.PicklingError, AttributeError):  # A surrogate with a lambda in it.
             return cloudpickle.dumps(self.engine.kept_models())
 
-    def ask(self, n: int, run: Run | None = None, total: float = inf) -> list[int]:
+    def ask(
+        self, n: int, run: Run | None = None, total: float = inf, advice: Advice = _NO_ADVICE
+    ) -> list[int]:
         """Make `n` trials pending, or fewer if more would exceed `total`. Give their numbers.
 
         A `run` first gets the trials that are due again.
@@ -164,18 +165,20 @@ class Core:
             numbers = [] if run is None else study.take_up(run, n, total)
             while wanted := int(min(n - len(numbers), study.room(total))):
                 n_seen = len(history)
-                claimed = study.claim(self.propose(wanted, commit=True), n_seen, run, total)
+                proposed = self.propose(wanted, commit=True, advice=advice)
+                claimed = study.claim(proposed, n_seen, run, total)
                 if claimed is not None:
                     return numbers + claimed
             return numbers
 
-    def propose(self, n: int, commit: bool) -> Placement:
+    def propose(self, n: int, commit: bool, advice: Advice = _NO_ADVICE) -> Placement:
         """The next points given the trials read so far: the user's own first, then the engine's."""
         history = self.study.history
         points, U = self.initial_points.due(history, n)
         if len(points) < n:
-            evidence = history.evidence().with_pending(U) if points else history.evidence()
-            V = self.engine.propose(evidence, n - len(points), commit=commit)
+            evidence = history.evidence(advice.estimates)
+            evidence = evidence.with_pending(U) if points else evidence
+            V = self.engine.propose(evidence, n - len(points), commit=commit, thrift=advice.thrift)
             points += self.encoding.decode(V)
             U = np.vstack([U, V])
         return Placement.within(points, U)

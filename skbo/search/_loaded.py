@@ -6,15 +6,12 @@ from math import isfinite, nan
 from typing import Any
 
 from ..history._recorded_goal import RecordedGoal
-from ..history._trial import COMPLETE, FAILED, Trial, as_dict
+from ..history._trial import COMPLETE, FAILED, Trial
 from ..space import Space
-from ..space._description import from_json, rebuild
-from ..space._encoding import Encoding
 from ..storage._address import Address, open_storage
 from ..storage._patience import persist
-from ..storage._protocol import Header, damage, refusal
-from ..storage._replica import check_sequence
-from ..storage._rows import MALFORMED
+from ..storage._protocol import Header, refusal
+from ..storage._reading import rebuilt
 from ._core import Core
 from ._readable import Readable
 
@@ -76,15 +73,8 @@ class LoadedStudy(Readable):
         return self._core
 
     def _make_core(self, header: Header, trials: dict[int, Trial]) -> Core:
-        outside = [n for n, trial in trials.items() if trial.verdict and not trial.verdict.allowed]
-        try:
-            space = rebuild(header.space, (as_dict(trial.params) for trial in trials.values()))
-            goal = RecordedGoal(header.directions, header.functions, trials.values())
-            earlier = {name: from_json(data) for name, data in header.earlier_values.items()}
-            check_sequence(None, trials)
-            return Core.of_trials({}, Encoding(space), goal, trials, outside, earlier)
-        except MALFORMED as error:
-            raise damage(self._storage.location, error) from error
+        study = rebuilt(self._storage, header, trials)
+        return Core({}, study, study.goal, seed=0)
 
 
 def header_of(study: LoadedStudy) -> Header:

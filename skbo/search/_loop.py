@@ -5,68 +5,30 @@ from __future__ import annotations
 import logging
 import time
 import traceback
-from abc import ABC, abstractmethod
+from collections import deque
 from math import inf
-from typing import Any, NamedTuple
+from typing import Any
 
 from .._messages import shown, warn
 from ..execution._outcome import Fault, Outcome
-from ..execution._progress import Progress
 from ..execution._scheduler import schedule
 from ..execution._workers import Workers
 from ..history._told import Result, plain_note, read_results
-from ..history._trial import CANCELLED, FAILED, STOPPED, Cause, Report, Trial
+from ..history._trial import CANCELLED, FAILED, RUNNING, STOPPED, Cause, Report, Trial
 from ..storage._patience import waiting_until
 from ..storage._protocol import Unavailable
 from ..storage._runs import Run
 from ..storage._study import Study
+from ._job import Evaluation, Job
 from ._readable import Readable, core_of
 
 logger = logging.getLogger("skbo")
 
 _MOST_GIVEN_UP = 3  # Trials in a row, or one more than the workers if that is more.
-
-
-class Evaluation(NamedTuple):
-    """What came of all the tasks of a trial."""
-
-    y: Any  # Whatever ``tell`` takes.
-    seconds: float
-    message: str = ""  # Why it failed, if that is known.
-    reports: tuple[Report, ...] = ()
-    is_stopped: bool = False  # If so, `y` is an estimate, or None.
-
-
-class Job(ABC):
-    """How a trial is evaluated: as one call of a function, or as a fit on each fold."""
-
-    progress: Progress
-    batch_size = 1  # Trials start in multiples of this.
-    records_errors = False  # Whether an exception is a failed trial, or ends the loop.
-
-    @abstractmethod
-    def tasks(self, number: int, point: Any, reports: tuple[Report, ...]) -> list[tuple]:
-        """The arguments of the calls that a trial still needs, given what it has reported."""
-
-    @abstractmethod
-    def evaluation(self, outcomes: list[Outcome], earlier: tuple[Report, ...]) -> Evaluation:
-        """Put together the outcomes of those calls, and the earlier reports."""
-
-    def reports(self, outcomes: list[Outcome], earlier: tuple[Report, ...]) -> tuple[Report, ...]:
-        """What is worth storing of a trial that must wait its turn, or be tried again."""
-        return earlier
-
-    def window(self, n_workers: int) -> int:
-        """How many trials to keep in flight."""
-        return n_workers
-
-    def best_so_far(self, best: float | None) -> float | None:
-        """The best value to show, given that of the present search."""
-        return best
-
-    @abstractmethod
-    def wants_to_stop(self, batch_is_over: bool) -> bool:
-        """Whether to start no more trials."""
+_UNHEARD = (
+    "An evaluation went on for {:.2g} s after it was told to end, as compiled code does. Set "
+    "trial_timeout, to run it in a process that can be killed."
+)
 
 
 class Loop:
@@ -74,11 +36,11 @@ class Loop:
 
     Attributes
     ----------
-    left : int
+    left : int or inf
         How many trials have yet to start.
     """
 
-    def __init__(self, search: Readable, n: int, total: bool) -> None:
+    def __init__(self, search: Readable, n: float, total: bool) -> None:
         self._search = search
         self._total = n if total else inf
         self.left = max(n - self._study.refresh().n_finished, 0) if total else n
@@ -103,48 +65,86 @@ class Loop:
         last_start: float = inf,
         trial_timeout: float = inf,
     ) -> None:
-        """Start no trial after `last_start`, a monotonic time. See `schedule` for the rest."""
+        """Start no trial after `last_start`, and end at the `deadline`: both monotonic times."""
         self._job = job
         self._workers = workers
+        self._deadline = deadline
         self._last_start = last_start
+        self._trial_timeout = trial_timeout
         self._run = Run(inline=workers.in_process)
-        self._n_running = 0
+        self._in_flight: dict[int, float] = {}  # With the seconds that the budget allows each.
+        self._queue: deque[int] = deque()  # Ours, and waiting for a worker.
+        self._spent: dict[int, float] = {}  # The seconds so far, of those that have gone on.
+        self._resumed: set[int] = set()
         self._n_in_batch = 0
         self._n_given_up = 0  # Since the last result.
         self._is_isolating = False
         try:
-            with waiting_until(deadline):
-                schedule(
-                    self,
-                    workers,
-                    window=lambda: job.window(workers.size),
-                    ordered=ordered,
-                    deadline=deadline,
-                    trial_timeout=trial_timeout,
-                )
+            with waiting_until(self.deadline()):
+                schedule(self, workers, window=lambda: job.window(workers.size), ordered=ordered)
+                if job.is_race:
+                    self._end_race()
         except Unavailable as error:
-            if time.monotonic() < deadline or self._study.unsaved:
+            if time.monotonic() < self.deadline() or self._study.unsaved:
                 raise
             logger.warning("The time ran out while the run waited for its storage. %s", error)
         finally:
             self._study.end(self._run)
 
-    def start(self, room: int) -> list[tuple[int, list[tuple]]]:
-        n = self.left if self.left <= room else room - room % self._job.batch_size
-        if not n or time.monotonic() > self._last_start:
-            return []
+    def deadline(self) -> float:
+        return min(self._deadline, self._job.deadline())
+
+    def start(self, room: int) -> list[tuple[int, list[tuple], float]]:
+        while len(self._queue) < room and self._resume(is_last=False):
+            pass
+        if len(self._queue) < room and not self._ask(room - len(self._queue)):
+            self._resume(is_last=True)
+        history = self._study.history
+        started: list[tuple[int, list[tuple], float]] = []
+        while self._queue and len(started) < room:
+            number = self._queue.popleft()
+            tasks = self._job.tasks(number, history.point(number), history[number].reports)
+            self._in_flight[number] = limit = self._job.limit(number)
+            started.append((number, tasks, min(limit, self._time_allowed(number))))
+        return started
+
+    def _ask(self, room: int) -> bool:
+        """Queue new trials. False means that no more will start."""
+        job = self._job
+        if not self.left or time.monotonic() > self._last_start:
+            return False
+        n = self.left if self.left <= room else room - room % job.batch_size
+        if not n:
+            return True
         self._workers.check()
         core = core_of(self._search)
         # Before a point is blamed for crashes that it shared with others, it is run alone.
         has_suspect = self._workers.share_fate and core.study.has_suspect(self._run)
-        if self._n_running and (has_suspect or self._is_isolating):
-            return []
+        if self._in_flight and (has_suspect or self._is_isolating):
+            return True
         self._is_isolating = has_suspect
-        numbers = core.ask(1 if has_suspect else n, self._run, self._total)
+        start = time.monotonic()
+        if (advice := job.advice()) is None:
+            return False
+        if job.budget is not None:
+            n = min(max(n, job.budget.batch_size()), self.left)
+        numbers = core.ask(1 if has_suspect else int(n), self._run, self._total, advice)
+        if job.budget is not None:
+            job.budget.note_ask(time.monotonic() - start)
         self.left -= len(numbers)
-        self._n_running += len(numbers)
-        history = core.study.history
-        return [(k, self._job.tasks(k, history.point(k), history[k].reports)) for k in numbers]
+        self._queue += numbers
+        return bool(numbers)
+
+    def _resume(self, is_last: bool) -> bool:
+        number = self._job.promising(is_last)
+        if number is None or not self._study.resume(self._run, number):
+            return False
+        self._resumed.add(number)
+        self._queue.append(number)
+        return True
+
+    def _time_allowed(self, number: int) -> float:
+        return self._trial_timeout - self._spent.get(number, 0.0)
 
     def keep(self, number: int, outcomes: list[Outcome]) -> None:
         study = self._study
@@ -153,7 +153,7 @@ class Loop:
             study.report(number, reports)
 
     def finish(self, number: int, outcomes: list[Outcome]) -> None:
-        self._n_running -= 1
+        limit = self._in_flight.pop(number)
         study = self._study
         for outcome in outcomes:
             if outcome.error is not None and not self._job.records_errors:
@@ -162,12 +162,15 @@ class Loop:
         earlier = study.history[number].reports
         worst = max(outcomes, key=lambda outcome: outcome.fault or 0, default=Outcome())
         if worst.fault is None:
-            evaluation = self._job.evaluation(outcomes, earlier)
-            self._record(number, evaluation, Cause.ERROR if evaluation.message else None)
+            evaluation = self._job.evaluation(number, outcomes, earlier)
+            if evaluation.goes_on:
+                study.report(number, evaluation.reports)
+                self._spent[number] = evaluation.seconds
+                self._queue.appendleft(number)
+            else:
+                self._record(number, evaluation, Cause.ERROR if evaluation.message else None)
         elif worst.fault is Fault.TIMEOUT:
-            reports = self._job.reports(outcomes, earlier)
-            evaluation = Evaluation(None, worst.seconds, worst.message, reports)
-            self._record(number, evaluation, Cause.TIMEOUT)
+            self._time_out(number, worst, self._job.reports(outcomes, earlier), limit)
         else:
             self.keep(number, outcomes)
             self._set_back(number, worst)
@@ -177,15 +180,39 @@ class Loop:
                 outcome.error = None
 
     def stop(self) -> bool:
-        is_last = self._n_in_batch > 0 and not self._n_running
+        is_last = self._n_in_batch > 0 and not self._in_flight and not self._queue
         batch_is_over = self._n_in_batch >= self._job.batch_size or is_last
         if batch_is_over:
             self._n_in_batch = 0
         return self._job.wants_to_stop(batch_is_over)
 
+    def _time_out(
+        self, number: int, outcome: Outcome, reports: tuple[Report, ...], limit: float
+    ) -> None:
+        seconds = self._spent.get(number, 0.0) + outcome.seconds
+        if limit >= self._time_allowed(number):
+            message = (
+                f"It ran past trial_timeout={self._trial_timeout:g} seconds. {outcome.message}"
+            )
+            evaluation = Evaluation(None, seconds, message.strip(), reports)
+        else:
+            assert self._job.budget is not None
+            late = outcome.seconds - limit
+            self._job.budget.blame(_UNHEARD, late, late)
+            evaluation = self._job.cut_short(number, seconds, reports)
+        self._record(number, evaluation, Cause.TIMEOUT)
+
+    def _end_race(self) -> None:
+        """Stop the trials that are part of the way, so that what they have shown counts."""
+        for number in [*self._in_flight, *self._queue]:
+            trial = self._study.history[number]
+            if trial.reports and trial.state is RUNNING:
+                seconds = self._spent.get(number, trial.seconds)
+                self._record(number, self._job.cut_short(number, seconds, trial.reports), None)
+
     def _record(self, number: int, evaluation: Evaluation, cause: Cause | None) -> None:
         study = self._study
-        y, seconds, message, reports, is_stopped = evaluation
+        y, seconds, message, reports, is_stopped, _ = evaluation
         try:
             (result,) = read_results(None, _storable(y), study.goal)
             result = result._replace(cause=cause, message=message, seconds=seconds, reports=reports)
@@ -202,7 +229,7 @@ class Loop:
         if trial.state is FAILED:
             self._count(number, trial)
             return
-        self.left += 1
+        self.left += trial.state is not STOPPED
         is_given_up = trial.state is CANCELLED
         fate = "was given up" if is_given_up else "will be tried again"
         with self._job.progress.aside():
@@ -216,8 +243,12 @@ class Loop:
 
     def _count(self, number: int, trial: Trial) -> None:
         """Log a finished trial, and move the bar on."""
-        self._n_in_batch += 1
+        is_new = number not in self._resumed
+        self._n_in_batch += is_new
         self._n_given_up = 0
+        self._spent.pop(number, None)
+        if is_new and self._job.budget is not None:
+            self._job.budget.note_trial(trial.seconds / self._workers.size)
         progress = self._job.progress
         is_logged = logger.isEnabledFor(logging.INFO)
         best = getattr(self._search, "best_value_", None) if progress.shown or is_logged else None
@@ -229,11 +260,12 @@ class Loop:
                     logger.warning("Trial %d failed at %s. %s", number, point, trial.message)
                 else:
                     y = ", ".join(f"{value:.6g}" for value in trial.y or ()) or "no value"
-                    y = f"up at step {trial.reports[-1].step}," if trial.state is STOPPED else y
+                    if trial.state is STOPPED:
+                        y = f"up at step {trial.reports[-1].step}," if trial.reports else "up"
                     so_far = "" if best is None else f" The best so far is {best:.6g}."
                     line = "Trial %d gave %s at %s, in %.3g s.%s"
                     logger.info(line, number, y, point, trial.seconds, so_far)
-        progress.advance(best)
+        progress.advance(best, is_new)
 
 
 def _storable(y: Any) -> Any:

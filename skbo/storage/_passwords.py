@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 import re
 from typing import Any
 from urllib.parse import unquote
@@ -15,6 +16,9 @@ _SECRETS: dict[str, dict[str, str]] = {}  # By the URL without them. They die wi
 
 def hide_password(storage: Any) -> Any:
     """A URL without its password, which this process remembers. Anything else is left as it is."""
+    if isinstance(storage, list | tuple):
+        hidden = [hide_password(each) for each in storage]
+        return storage if all(map(operator.is_, hidden, storage)) else hidden
     if not isinstance(storage, str) or storage.startswith("sqlite:"):
         return storage
     if "://" not in storage:
@@ -48,6 +52,9 @@ class WithoutPassword:
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
+
+    def __get__(self, instance: Any, owner: type) -> Any:
+        return self if instance is None else instance.__dict__.get(self._name)
 
     def __set__(self, instance: Any, value: Any) -> None:
         instance.__dict__[self._name] = hide_password(value)

@@ -204,6 +204,14 @@ class Study(Replica):
         return taken
 
     @_atomic
+    def resume(self, change: Change, run: Run, number: int) -> bool:
+        """Give a run a stopped trial to go on with, unless another has been quicker."""
+        if change[number].state is not STOPPED:
+            return False
+        change.move(number, RUNNING, owner=self._enrol(run), attempts=1, crashes=0)
+        return True
+
+    @_atomic
     def report(self, change: Change, number: int, reports: tuple[Report, ...]) -> None:
         """Keep what an open trial has shown so far, for whichever run comes to finish it."""
         if change[number].state in OPEN:
@@ -375,7 +383,9 @@ def _set_back(change: Change, number: int, cause: Cause, message: str) -> None:
     """End an attempt without a result. The trial is due again, unless it has had its share."""
     trial = change[number]
     crashes = trial.crashes + (cause is Cause.CRASH)
-    if cause is Cause.ERROR:  # The function needs mending first.
+    if cause is not Cause.CRASH and not isnan(trial.told_at):  # It was stopped, and is so again.
+        change.move(number, STOPPED)
+    elif cause is Cause.ERROR:  # The function needs mending first.
         change.move(number, CANCELLED, cause=cause, message=message)
     elif trial.attempts < MAX_ATTEMPTS:
         change.move(number, INTERRUPTED, cause=cause, message=message, crashes=crashes)

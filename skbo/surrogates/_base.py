@@ -42,6 +42,7 @@ class GaussianRegressor(RegressorMixin, BaseEstimator, ABC):
     warp_: Warp
     _family: KernelFamily
     _posterior: GaussianPosterior | None
+    _doubt: np.ndarray | None = None  # of outputs that a search has estimated, on top of the noise
     _widening = 1.0  # of the latent deviations that a user sees; acquisitions see the posterior's
 
     @abstractmethod

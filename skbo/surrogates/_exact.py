@@ -11,6 +11,7 @@ from torch import Tensor
 
 from .._checks import check_count, check_option
 from ._base import GaussianRegressor
+from ._hints import Blend, Hint
 from ._likelihood import NOISE_CENTRE, Likelihood
 from ._posterior import ConstantNoise, GaussianPosterior
 from ._tensors import cholesky, inverse_root, tensor
@@ -80,6 +81,10 @@ class GPRegressor(GaussianRegressor):
     array([1.])
     """
 
+    _hints: tuple[Hint, ...] = ()  # from the earlier studies of a search
+    _blend: Blend | None = None
+    _bend = STRAIGHT[0]
+
     def __init__(
         self,
         kernel: Any = None,
@@ -119,25 +124,27 @@ class GPRegressor(GaussianRegressor):
         known = self._noise_variances(X, y_std)
         bends = BENDS if self.warp and self.direction and not known.any() else STRAIGHT
         curved = self.trend and self.direction is not None and self.warp_.reach > 0
-        trend = Trend(self._family.features, X, curved)
+        trend = Trend(self._family.features, X, curved, self._hints)
         latent, log_jacobians = self.warp_.candidates(y, bends)
+        doubt = self._doubt_variances(y)
         likelihood = Likelihood(
             self._family,
             self._family.gram(X),
             latent - trend.mean[:, None],
             log_jacobians - log_jacobians[0],
-            trend.covariance(),
+            trend.covariance() + np.diag(doubt) if doubt.any() else trend.covariance(),
             known,
         )
         self._theta: np.ndarray = self._most_probable(likelihood)
         self._widening = _WIDENING if self.direction and (self.warp or self.trend) else 1.0
         found = likelihood.evaluate(self._theta)
         chosen = int(found.shares.argmax())
-        self.warp_ = self.warp_.bent(y, *bends[chosen])
+        self._bend = bends[chosen]
+        self.warp_ = self.warp_.bent(y, *self._bend)
         self._X = X
         self._weights = found.weights[:, chosen].copy()
-        self._peak, self._curvature = trend.fitted(self._weights)
-        self._noises = np.where(known > 0, known, math.exp(self._theta[-1]))
+        self._peak, self._curvature, self._blend = trend.fitted(self._weights)
+        self._noises = np.where(known > 0, known, math.exp(self._theta[-1])) + doubt
         self._noise = float(self._noises.mean())
         self.noise_std_ = math.sqrt(self._noise) * self.warp_.scale
         self.lengthscales_ = np.exp(self._theta[:-2]) if self.kernel is None else None
@@ -152,6 +159,13 @@ class GPRegressor(GaussianRegressor):
         surface = GPRegressor(bounds=self.bounds, categories=self.categories, device=self.device)
         self._noise_surface = surface.fit(X[told], np.log(known[told]))
         return np.where(told, known, np.exp(surface.predict(X)))
+
+    def _doubt_variances(self, y: np.ndarray) -> np.ndarray:
+        """The estimates' latent variances. All bends share a matrix, so the last fit's serves."""
+        if self._doubt is None:
+            return np.zeros(len(y))
+        warp = self.warp_.bent(y, *self._bend)
+        return np.square(warp.forward(y + warp.sign * self._doubt) - warp.forward(y)).clip(max=1e6)
 
     def _most_probable(self, likelihood: Likelihood) -> np.ndarray:
         n = self._n_samples
@@ -190,7 +204,9 @@ class GPRegressor(GaussianRegressor):
         if self._noise_surface is not None:
             future = NoiseSurface(self._noise_surface)
         bowl = curvature if self._curvature.any() else None
-        return GaussianPosterior(kernel, anchors, noises, peak, weights, root, future, None, bowl)
+        return GaussianPosterior(
+            kernel, anchors, noises, peak, weights, root, future, None, bowl, self._blend
+        )
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from torch import Tensor
 
+from ._hints import Blend
 from ._kernels import Matern, matern, squared_distances
 
 MIN_VARIANCE = 1e-14
@@ -28,6 +29,7 @@ class Marginals:
         root: Tensor,
         spread: Tensor | None,
         curvature: Tensor | None,
+        blend: Blend | None,
     ) -> None:
         self._features = kernel.features
         self._stretch = kernel.stretch.numpy()
@@ -38,6 +40,7 @@ class Marginals:
         self._root = self._variance * root.numpy()
         self._spread = None if spread is None else spread.numpy()
         self._curvature = 0 * self._stretch if curvature is None else curvature.numpy()
+        self._blend = blend
 
     def __call__(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray, PullBack]:
         """The means ``(S, b)`` and variances ``(b,)`` at ``(b, d)``.
@@ -53,13 +56,16 @@ class Marginals:
             shrunk = whitened - whitened @ self._spread @ self._spread.T
         variance = self._variance - np.einsum("ij,ij->i", shrunk, whitened)
 
+        hinted, d_hinted = (0.0, 0.0) if self._blend is None else self._blend(features)
+
         def pull_back(d_mean: np.ndarray, d_variance: np.ndarray) -> np.ndarray:
             d_whitened = shrunk * (2 * d_variance * (variance > MIN_VARIANCE))[:, None]
             H = (d_mean.T @ self._weights.T - d_whitened @ self._root.T) * slope
             # The correlation with an anchor z changes by slope / 3 * (z - A).
             d_embedded = (H @ self._anchors - H.sum(1)[:, None] * A) / 3
-            d_trend = d_mean.sum(0)[:, None] * centred * (2 * self._curvature)
+            d_trend = d_mean.sum(0)[:, None] * (centred * (2 * self._curvature) + d_hinted)
             return self._features.pull_back(d_embedded * self._stretch + d_trend)
 
-        mean = self._weights.T @ correlation.T + (centred**2 @ self._curvature + self._offset)
+        trend = centred**2 @ self._curvature + self._offset + hinted
+        mean = self._weights.T @ correlation.T + trend
         return mean, np.maximum(variance, MIN_VARIANCE), pull_back

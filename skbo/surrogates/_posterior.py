@@ -11,6 +11,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ._features import Features
+from ._hints import Blend, Hint
 from ._kernels import Kernel, Matern
 from ._marginals import MIN_VARIANCE, Marginals
 from ._paths import Paths, fourier_features
@@ -93,7 +94,7 @@ class GaussianPosterior(Posterior):
 
     With anchors ``Z`` (the data, or inducing points) and ``a(x) = k(x, Z) root``::
 
-        mean(x)    = offset + (x - 1/2)^2 curvature + k(x, Z) weights
+        mean(x)    = offset + (x - 1/2)^2 curvature + blend(x) + k(x, Z) weights
         cov(x, x') = k(x, x') - a(x) (I - V V^T) a(x')^T
 
     Attributes
@@ -108,6 +109,7 @@ class GaussianPosterior(Posterior):
     spread : Tensor of shape (n, r), or None
         ``V``, a root of the whitened variational covariance. An exact GP has none.
     curvature : Tensor of shape (n_features,), or None
+    blend : Blend or None
     """
 
     kernel: Kernel
@@ -119,6 +121,7 @@ class GaussianPosterior(Posterior):
     noise: Callable[[Tensor], Tensor]
     spread: Tensor | None = None
     curvature: Tensor | None = None
+    blend: Blend | None = None
 
     @classmethod
     def without_data(
@@ -172,8 +175,16 @@ class GaussianPosterior(Posterior):
         small = self.anchors.is_cpu and len(self.anchors) < THREADED_FROM
         if not (small and isinstance(self.kernel, Matern)):
             return None
-        factors = (self.weights, self.root, self.spread)
-        return Marginals(self.kernel, self.anchors, self.offset, *factors, self.curvature)
+        factors = (self.weights, self.root, self.spread, self.curvature)
+        return Marginals(self.kernel, self.anchors, self.offset, *factors, self.blend)
+
+    def hint(self, columns: np.ndarray) -> Hint:
+        """The mean under the default kernel on the CPU, made flat outside the mask of `columns`."""
+        kept = columns[self.kernel.features.source]
+        curvature = 0.0 if self.curvature is None else self.curvature.numpy()
+        weights = self.weights * self.kernel.diagonal(self.anchors)
+        stretch = kept * self.kernel.stretch.numpy()
+        return Hint(stretch, kept * self.anchors.numpy(), weights.numpy(), kept * curvature)
 
     def at(self, X: Tensor) -> Points:
         """Prepare points for `variance` and `covariance`; the result holds their mean."""
@@ -230,9 +241,12 @@ class GaussianPosterior(Posterior):
 
     def trend(self, embedded: Tensor) -> Tensor:
         """The prior mean, broadcastable to ``embedded.shape[:-1]``."""
-        if self.curvature is None:
-            return self.offset
-        return self.offset + (embedded / self.kernel.stretch - 0.5).square() @ self.curvature
+        mean = self.offset
+        if self.curvature is not None:
+            mean = mean + (embedded / self.kernel.stretch - 0.5).square() @ self.curvature
+        if self.blend is not None:
+            mean = mean + self.blend.of_tensor(embedded / self.kernel.stretch)
+        return mean
 
     def _mean(self, embedded: Tensor, cross: Tensor) -> Tensor:
         mean = cross @ self.weights

@@ -1,6 +1,7 @@
 import threading
 import time
 from concurrent.futures import Executor, Future
+from math import inf
 
 import joblib
 import pytest
@@ -12,13 +13,17 @@ from skbo.execution._scheduler import schedule
 class Diary:
     """A plan of numbered trials with two tasks each, which notes what it is told."""
 
-    def __init__(self, n_trials):
+    def __init__(self, n_trials, seconds=inf):
         self.waiting, self.events = list(range(n_trials)), []
+        self.end = time.monotonic() + seconds
+
+    def deadline(self):
+        return self.end
 
     def start(self, room):
         keys, self.waiting = self.waiting[:room], self.waiting[room:]
         self.events += [f"start {key}" for key in keys]
-        return [(key, [(key, 0), (key, 1)]) for key in keys]
+        return [(key, [(key, 0), (key, 1)], inf) for key in keys]
 
     def keep(self, key, outcomes):
         pass
@@ -58,9 +63,9 @@ def test_a_timeout_keeps_finished_trials_that_were_waiting_their_turn():
             release.wait(120)
         return key, fold
 
-    plan = Diary(4)
+    plan = Diary(4, seconds=1)
     with joblib.parallel_config(backend="threading"), open_workers(task, 4) as workers:
-        schedule(plan, workers, window=lambda: 2, ordered=True, deadline=time.monotonic() + 1)
+        schedule(plan, workers, window=lambda: 2, ordered=True)
     release.set()
     assert plan.events == ["start 0", "start 1", "finish 1"]
 

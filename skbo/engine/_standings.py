@@ -1,0 +1,120 @@
+"""Where candidates stand in a race, from the steps that they have run. No torch is needed.
+
+All candidates meet the same steps in the same order: perhaps growing shares of the rows, and then
+the folds. A candidate's *depth* is its last step. What it shows there is off its final mean by an
+amount that the candidates share, as some folds are harder than others, and by one of its own.
+Deeper candidates tell the first amount, and the spread of the second. Each step is learned apart,
+so the folds need not be alike.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cache
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..history._goal import Goal
+
+_N_PEERS = 10  # The best deeper candidates, which show the spread.
+_N_DRAWS = 64
+
+
+class Standings:
+    """The estimates that follow from `scores` ``(n, steps, outputs)``, which are NaN if not run.
+
+    The first `n_shares` steps are on shares of the rows.
+
+    Attributes
+    ----------
+    depth : ndarray of shape (n,)
+        It is -1 for a candidate without a score.
+    frontier : int
+        The greatest depth. Estimates are of what a candidate would show there.
+    Y, doubt : ndarray of shape (n, outputs)
+        The estimates and their standard deviations. NaN if no deeper candidate has that step.
+    ranking : ndarray
+        The candidates that have an estimate, best first.
+    """
+
+    def __init__(self, scores: np.ndarray, n_shares: int, goal: Goal) -> None:
+        self._goal = goal
+        has_run = ~np.isnan(scores[..., 0])
+        self.depth = (has_run * np.arange(1, scores.shape[1] + 1)).max(axis=1) - 1
+        self.frontier = int(self.depth.max(initial=-1))
+        self.Y = np.full((len(scores), scores.shape[2]), np.nan)
+        self.doubt = self.Y.copy()
+        self.ranking = np.empty(0, dtype=int)
+        self._merits = np.zeros((len(scores), 1 + len(goal.signs)))
+
+        def shown(rows: np.ndarray, step: int) -> np.ndarray:
+            return scores[rows, min(step, n_shares) : step + 1].mean(axis=1)
+
+        for step in np.unique(self.depth[self.depth >= 0])[::-1].tolist():
+            rows = np.flatnonzero(self.depth == step)
+            peers = self.ranking[has_run[self.ranking, step]][:_N_PEERS]
+            if step == self.frontier:
+                self._enter(rows, shown(rows, step), 0.0)
+            elif len(peers):
+                errors = shown(peers, step) - self.Y[peers]
+                deepest = scores[self.leader, n_shares : self.frontier + 1]
+                guess = _unpaired_spread(deepest, step - n_shares + 1, errors[0])
+                offset, spread = _offset_and_spread(errors, self.doubt[peers], guess)
+                self._enter(rows, shown(rows, step) - offset, spread)
+
+    @property
+    def leader(self) -> int:
+        """The best of the deepest candidates."""
+        return int(self.ranking[(self.depth[self.ranking] == self.frontier).argmax()])
+
+    def chances(self, rows: np.ndarray) -> np.ndarray:
+        """The probability for each of these that none of the deepest candidates beats it."""
+        deepest = self.ranking[self.depth[self.ranking] == self.frontier]
+        if self._goal.is_pareto:
+            front = self._goal.pareto_indices(self.Y[deepest], np.ones(len(deepest), dtype=bool))
+            deepest = deepest[front] if len(front) else deepest[:1]
+        rivals = deepest if self._goal.is_pareto else deepest[:1]
+        m = self.Y.shape[1]
+        draws = self.Y[rows, None] + self.doubt[rows, None] * _normals(m)
+        ours = self._judge(draws.reshape(-1, m))[:, None]
+        theirs = self._merits[rivals]
+        is_level = (theirs[:, 0] == ours[..., 0]) & (theirs[:, 1:] >= ours[..., 1:]).all(axis=-1)
+        is_beaten = ((theirs[:, 0] > ours[..., 0]) | is_level).any(axis=1)
+        chances = 1 - is_beaten.reshape(len(rows), _N_DRAWS).mean(axis=1)
+        return np.where(np.isin(rows, rivals) | np.isnan(self.Y[rows, 0]), 1.0, chances)
+
+    def _enter(self, rows: np.ndarray, Y: np.ndarray, doubt: np.ndarray | float) -> None:
+        self.Y[rows] = Y
+        self.doubt[rows] = doubt
+        self._merits[rows] = self._judge(Y)
+        known = np.concatenate([self.ranking, rows])
+        self.ranking = known[np.lexsort(-self._merits[known].T[1::-1])]
+
+    def _judge(self, Y: np.ndarray) -> np.ndarray:
+        """Minus the violation, which counts first, and then the gain in each direction."""
+        goal = self._goal
+        merits = np.column_stack([-goal.violation(Y), goal.values(Y) * goal.signs])
+        return np.where(np.isnan(merits), -np.inf, merits)
+
+
+def _unpaired_spread(folds: np.ndarray, k: int, error: np.ndarray) -> np.ndarray:
+    """A first, wide guess at the spread after `k` folds: as if pairing gained nothing."""
+    if k < 1 or len(folds) <= k:
+        return np.abs(error) / 2
+    return folds.std(axis=0, ddof=1) * math.sqrt(1 / k - 1 / len(folds))
+
+
+def _offset_and_spread(
+    errors: np.ndarray, doubts: np.ndarray, guess: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pair with the best one. The others' differences from it, and a guess, give the spread."""
+    deviations = np.hypot(errors[1:] - errors[0], doubts[1:])
+    return errors[0], 1.48 * np.median(np.vstack([deviations, guess]), axis=0)
+
+
+@cache
+def _normals(m: int) -> np.ndarray:
+    """Evenly spaced normal quantiles, in another order for each output."""
+    quantiles = ndtri((np.arange(_N_DRAWS) + 0.5) / _N_DRAWS)
+    return np.random.default_rng(0).permuted(np.tile(quantiles[:, None], m), axis=0)

@@ -1,0 +1,47 @@
+"""What earlier studies of a related problem tell a search."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..history._earlier import Earlier
+from ..space._encoding import Encoding, distinct_rows
+from ..surrogates import GPRegressor
+from ..surrogates._features import cube_categories
+from ..surrogates._hints import Hint
+
+_MOST_TRIALS = 200  # of one study, as every proposal pays for each
+_MOST_FIRST = 3
+
+
+class Transfer:
+    """A model of each output of each study, fitted when it is first needed.
+
+    Attributes
+    ----------
+    first : ndarray of shape (k, d)
+        The points to begin with: the best of the first few studies.
+    """
+
+    def __init__(self, studies: Sequence[Earlier], encoding: Encoding) -> None:
+        self._studies = studies
+        self._categories = cube_categories(encoding.n_categories) or None
+        self._hints: dict[int, tuple[Hint, ...]] = {}
+        U = encoding.snap(np.array([study.X[study.best] for study in studies]).clip(0, 1))
+        U = U[distinct_rows(U)]
+        self.first = U[encoding.feasible(U)][:_MOST_FIRST]
+
+    def hints(self, output: int) -> tuple[Hint, ...]:
+        """What the studies that have this output expect of it."""
+        if output not in self._hints:
+            studies = [study for study in self._studies if output < study.Y.shape[1]]
+            self._hints[output] = tuple(self._hint(study, output) for study in studies)
+        return self._hints[output]
+
+    def _hint(self, study: Earlier, output: int) -> Hint:
+        spaced = np.linspace(0, len(study.X) - 1, min(len(study.X), _MOST_TRIALS)).round()
+        rows = np.union1d(spaced.astype(int), [study.best])
+        direction = study.directions[output] if output < len(study.directions) else None
+        model = GPRegressor(direction=direction, bounds=(0.0, 1.0), categories=self._categories)
+        model._doubt = None if study.doubt is None else study.doubt[rows, output]
+        return model.fit(study.X[rows], study.Y[rows, output]).posterior_.hint(study.columns)

@@ -1,0 +1,105 @@
+"""The clock of a ``time_budget``, and the pace at which the search spends it."""
+
+from __future__ import annotations
+
+import time
+from collections import deque
+from math import inf
+from statistics import fmean, median
+from typing import Any
+
+from .._checks import check_seconds
+from .._messages import warn
+from ..engine._cost import CostModel, Thrift
+
+_TOLERANCE = 0.1  # The share of the budget by which a call may overrun without a word.
+_LARGEST_BATCH = 32
+_DESIGN_SHARE = 0.01  # of the budget, for one point of the initial design
+_FIRST_POWER = 1.0
+_LAST_POWER = 0.0
+_HASTE = 1.0
+
+
+class Budget:
+    """So many seconds from now.
+
+    Attributes
+    ----------
+    start, end : float
+        Monotonic times. The start is that of the search, once it has been set up.
+    """
+
+    def __init__(self, seconds: float) -> None:
+        self.seconds = seconds
+        self.start = self._called_at = time.monotonic()
+        self.end = self._last_end = self.start + seconds
+        self._causes: dict[str, float] = {}  # Of an overrun, with the seconds that each took.
+        self._asks: deque[float] = deque(maxlen=3)
+        self._trials: deque[float] = deque(maxlen=16)
+
+    @classmethod
+    def of(cls, time_budget: Any) -> Budget | None:
+        """The budget that the argument stands for, if it sets a limit."""
+        seconds = check_seconds("time_budget", time_budget, positive=True)
+        return cls(seconds) if seconds < inf else None
+
+    def begin(self) -> None:
+        """Start the search. It gets half of the budget, however long it took to set up."""
+        self.start = time.monotonic()
+        self.end = self._last_end = max(self.end, self.start + self.seconds / 2)
+        cause = "Setting up, which loads torch the first time, took {:.2g} s. Allow more."
+        self.blame(
+            cause, self.start - self._called_at - self.seconds / 2, self.start - self._called_at
+        )
+
+    def allot(self, share: float, reserve: float) -> None:
+        """Start on a part of the search, with a `share` of what is left beyond a `reserve`."""
+        self.start = time.monotonic()
+        self.end = self.start + share * (self._last_end - reserve - self.start)
+
+    def left(self) -> float:
+        return self.end - time.monotonic()
+
+    def spent(self) -> float:
+        return time.monotonic() - self.start
+
+    def note_ask(self, seconds: float) -> None:
+        self._asks.append(seconds)
+
+    def note_trial(self, seconds: float) -> None:
+        """Count how long a trial kept the workers from needing another."""
+        self._trials.append(seconds)
+
+    def batch_size(self) -> int:
+        """How many trials to propose at once, for proposals to take less time than trials."""
+        if len(self._asks) < 3 or len(self._trials) < 3:
+            return 1
+        return int(
+            min(1 + _HASTE * median(self._asks) / max(fmean(self._trials), 1e-6), _LARGEST_BATCH)
+        )
+
+    def thrift(self, cost: CostModel, most: float, scale: float = 1.0) -> Thrift:
+        """What a proposal should heed. A new trial takes about `scale` times its `cost`."""
+        n = self.batch_size()
+        whole = max(self.end - self.start, 1e-3)
+        return Thrift(
+            cost,
+            overhead=max(median(self._asks or [0.0]) / n, 1e-3) / scale,
+            power=_LAST_POWER + (_FIRST_POWER - _LAST_POWER) * max(self.left() / whole, 0.0),
+            most=most,
+            modest=_DESIGN_SHARE * whole / scale,
+            in_haste=n > 1,
+        )
+
+    def blame(self, cause: str, excess: float, seconds: float) -> None:
+        """Note a step that took `excess` more than it was given, and `seconds` in all."""
+        self._causes[cause.format(seconds)] = excess
+
+    def explain(self) -> None:
+        """Say why the call has overrun, if it has."""
+        taken = time.monotonic() - self._called_at
+        if taken > (1 + _TOLERANCE) * self.seconds:
+            cause = max(self._causes, key=self._causes.__getitem__)
+            if self._causes[cause] < (taken - self.seconds) / 4:
+                cause = "A proposal, a callback or the storage was slow at the end."
+            warn(f"time_budget={self.seconds:g} was overrun: the call took {taken:.3g} s. {cause}")

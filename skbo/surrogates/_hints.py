@@ -1,0 +1,46 @@
+"""What the models of earlier studies expect, as a part of a new model's prior mean."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from torch import Tensor
+
+from ._kernels import matern, squared_distances
+
+
+@dataclass(frozen=True)
+class Hint:
+    """The posterior mean of a default GP, up to a constant, as a function of the features."""
+
+    stretch: np.ndarray
+    anchors: np.ndarray
+    weights: np.ndarray
+    curvature: np.ndarray
+
+    def __call__(self, F: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The values ``(n,)`` at the features ``(n, f)``, and their gradients."""
+        A = F * self.stretch
+        correlation, slope = matern(squared_distances(A, self.anchors))
+        H = slope * self.weights
+        d_embedded = (H @ self.anchors - H.sum(axis=1)[:, None] * A) / 3
+        values = correlation @ self.weights + np.square(F - 0.5) @ self.curvature
+        return values, d_embedded * self.stretch + 2 * (F - 0.5) * self.curvature
+
+
+@dataclass(frozen=True)
+class Blend:
+    """A weighted sum of hints."""
+
+    hints: tuple[Hint, ...]
+    weights: np.ndarray
+
+    def __call__(self, F: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        values, gradients = zip(*(hint(F) for hint in self.hints), strict=True)
+        return self.weights @ np.array(values), np.tensordot(self.weights, gradients, 1)
+
+    def of_tensor(self, F: Tensor) -> Tensor:
+        """The values at ``(..., f)``, which autograd can differentiate once."""
+        values, gradients = map(F.new_tensor, self(F.detach().flatten(0, -2).cpu().numpy()))
+        return values.view(F.shape[:-1]) + ((F - F.detach()) * gradients.view(F.shape)).sum(-1)
