@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import _signal
 import os
 import signal
 import threading
@@ -48,19 +47,18 @@ def uninterrupted() -> Iterator[None]:
     if not _on_main_thread():
         yield
         return
-    # Every ask and tell comes here. The wrappers in `signal` would take four times as long.
     handlers = {
-        number: handler
-        for number in (_signal.SIGINT, _signal.SIGTERM)
-        if callable(handler := _signal.getsignal(number)) and handler is not _hold
+        int(number): handler
+        for number in (signal.SIGINT, signal.SIGTERM)
+        if callable(handler := signal.getsignal(number)) and handler is not _hold
     }
     for number in handlers:
-        _signal.signal(number, _hold)
+        signal.signal(number, _hold)
     try:
         yield
     finally:
         for number, handler in handlers.items():
-            _signal.signal(number, handler)
+            signal.signal(number, handler)
         if handlers and _held:
             number, frame = _held[0]
             _held.clear()

@@ -225,7 +225,8 @@ class ResultView(View):
     def _inputs(self, U: np.ndarray) -> np.ndarray:
         """``space.transform`` of the points, working on each distinct value once."""
         blocks, W = [], self.encoding._widen(U)
-        for dimension, scale, column in zip(self._space, self.encoding.scales, W.T, strict=True):
+        dimensions = self.encoding.dimensions  # The scales count a grid's numbers in sorted order.
+        for dimension, scale, column in zip(dimensions, self.encoding.scales, W.T, strict=True):
             distinct, where = np.unique(column, return_inverse=True)
             blocks.append(transformed(dimension, scale.from_unit(distinct))[where])
         return np.hstack(blocks)

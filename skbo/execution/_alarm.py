@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import signal
 import threading
 import time
@@ -33,7 +34,6 @@ def call_with_alarm(func: Callable, args: tuple, allowance: Allowance) -> Outcom
         """Each call has its own, as the function may run a search with an alarm too."""
 
     is_over = threading.Event()
-    is_calling = False
     has_rung = False
     raised_at = -inf
 
@@ -41,8 +41,8 @@ def call_with_alarm(func: Callable, args: tuple, allowance: Allowance) -> Outcom
         nonlocal raised_at
         if callable(outer):
             outer(number, frame)
-        is_due = is_calling and has_rung and time.monotonic() > raised_at + _GRACE_SECONDS
-        if is_due and not _is_finalising(frame):
+        is_due = has_rung and time.monotonic() > raised_at + _GRACE_SECONDS
+        if is_due and _can_unwind(frame):
             raised_at = time.monotonic()
             raise TimeIsUp
 
@@ -59,13 +59,10 @@ def call_with_alarm(func: Callable, args: tuple, allowance: Allowance) -> Outcom
         signal.signal(signal.SIGURG, ring)
         watcher.start()
         try:
-            is_calling = True
             outcome = Outcome(*evaluate(func, args))
-            is_calling = False
         except TimeIsUp:
             pass
         finally:
-            is_calling = False
             is_over.set()
             watcher.join()
             signal.signal(signal.SIGURG, outer)
@@ -73,6 +70,18 @@ def call_with_alarm(func: Callable, args: tuple, allowance: Allowance) -> Outcom
     return allowance.overrun() if raised_at > -inf else outcome
 
 
-def _is_finalising(frame: FrameType | None) -> bool:
-    """Whether an exception would only be printed, and would leave an object half released."""
-    return any(each.f_code.co_name == "__del__" for each, _ in traceback.walk_stack(frame))
+def _can_unwind(innermost: FrameType | None) -> bool:
+    """Whether an exception here would reach the caller, and leave nothing half done on its way.
+
+    That is not so in a finaliser, in an import, or in a callback from a library that ctypes has
+    loaded, which would go on with a garbage result. XGBoost then crashes.
+    """
+    for frame, _ in traceback.walk_stack(innermost):
+        code = frame.f_code
+        if code is evaluate.__code__:
+            return True
+        named = (frame.f_globals.get(name) for name in code.co_names)
+        calls_c = frame is not innermost and any(isinstance(each, ctypes.CDLL) for each in named)
+        if calls_c or code.co_name == "__del__" or code.co_filename.startswith("<frozen importlib"):
+            return False
+    return False

@@ -128,3 +128,10 @@ def test_without_matplotlib_the_error_names_the_extra(monkeypatch):
     monkeypatch.delitem(sys.modules, "skbo.plots")
     with pytest.raises(ImportError, match=r"\[plot\]"):
         importlib.import_module("skbo.plots")
+
+
+def test_a_grid_that_the_search_sorts_is_shown_with_each_value_in_its_place():
+    result = skbo.forest_minimize(sum, [[64, 16, 32], (0.0, 1.0)], n_calls=12, random_state=0)
+    plots.plot_objective(result, n_points=5, n_samples=20)
+    curve = next(ax for ax in plt.gcf().axes if ax.lines).lines[0]
+    assert_allclose(curve.get_ydata(), [16.5, 32.5, 64.5], atol=3)
