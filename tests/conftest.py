@@ -40,3 +40,11 @@ def processes():
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(["skbo.engine._engine", "sklearn.svm", "pytest", "psycopg"])
     return context
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """Time that passes only in ``time.sleep``, which returns at once."""
+    from tests.clock import Clock
+
+    return Clock(monkeypatch)

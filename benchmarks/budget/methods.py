@@ -46,7 +46,6 @@ class Run:
         self.best = None
         self.refitted = None
         self.n_fits = 0
-        self.n_candidates = None
         self._params = None
         self._losses = []
         self.restart()
@@ -237,7 +236,6 @@ def skbo_keeping_time(run, ready=False, **options):
         search = _skbo(run, space, scoring=run.task.score, **options)
         results = search.searches_[0].results_
         run.n_fits = int(search.cv_results_["n_folds"].sum())
-        run.n_candidates = len(search.cv_results_["params"])
         for row in np.argsort(results["told_at"]):
             if -results["value"][row] < (run.trace[-1][1] if run.trace else np.inf):
                 run.trace.append((results["told_at"][row] - start, -results["value"][row]))

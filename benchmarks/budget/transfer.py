@@ -1,8 +1,8 @@
 """How many evaluations an earlier study saves, or costs.
 
-A task's rows are cut in two, as last month's and this month's, and last month had fewer. The
-*related* study is a search on last month's. The *misleading* one has the same losses at the mirror
-images of its points, so it is as smooth and as sure, with its optimum elsewhere.
+A task's data have grown: last month had three fifths of this month's rows, and split them in its
+own way. The *related* study is a search on last month's. The *misleading* one has the same losses
+at the mirror images of its points, so it is as smooth and as sure, with its optimum elsewhere.
 """
 
 import warnings
@@ -25,11 +25,11 @@ _MOST_ROWS = 5000
 KINDS = ("none", "related", "misleading")
 
 
-def _months(task, seed):
-    """The losses of last month and of this month, each on a split of its own rows."""
-    rows = np.random.default_rng(seed).permutation(len(task.data.y))[:_MOST_ROWS]
-    for month in np.split(rows, [2 * len(rows) // 5]):
-        split = np.split(month, [2 * len(month) // 3])
+def _months(task):
+    """The losses of last month and of this month."""
+    n_rows = min(len(task.data.y), _MOST_ROWS)
+    for n in (3 * n_rows // 5, n_rows):
+        split = np.split(np.random.default_rng(n).permutation(n), [2 * n // 3])
         yield lambda params, split=split: task.fold_loss(task.estimator(params), split)
 
 
@@ -37,7 +37,7 @@ def _measure(task, seed):
     task = TASKS[task]
     space = Space(for_skbo(task.learner.space))
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
-        last_month, this_month = _months(task, 0)
+        last_month, this_month = _months(task)
         related = BayesSearch(space, random_state=1000 + seed).run(last_month, N_EVALUATIONS)
         points = [mirrored(task.learner.space, point) for point in related.results_["params"]]
         misleading = BayesSearch(space).fit(points, related.results_["value"])

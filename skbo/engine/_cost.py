@@ -129,6 +129,10 @@ class Thrift:
         slopes = self.power * np.exp(logs - total) + 2 * _STEEPNESS * excess
         return -self.power * total - _STEEPNESS * excess**2, -slopes[:, None] * gradients
 
+    def allows_any(self) -> bool:
+        """Whether there is time for some point."""
+        return self.cost.least() < self.most
+
     def is_dear(self, U: np.ndarray, is_designed: bool) -> np.ndarray:
         """A mask of the points that cost more than they may."""
         return self.cost.seconds(U) > self._limit(is_designed)

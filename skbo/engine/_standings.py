@@ -19,6 +19,7 @@ from ..history._goal import Goal
 
 _N_PEERS = 10  # The best deeper candidates, which show the spread.
 _N_DRAWS = 64
+_MAD = 1.48  # The standard deviation of normal errors, over their median size.
 
 
 class Standings:
@@ -51,6 +52,8 @@ class Standings:
         def shown(rows: np.ndarray, step: int) -> np.ndarray:
             return scores[rows, min(step, n_shares) : step + 1].mean(axis=1)
 
+        n_folds = self.frontier + 1 - n_shares
+        folds = scores[:, n_shares : self.frontier + 1]
         for step in np.unique(self.depth[self.depth >= 0])[::-1].tolist():
             rows = np.flatnonzero(self.depth == step)
             peers = self.ranking[has_run[self.ranking, step]][:_N_PEERS]
@@ -58,10 +61,17 @@ class Standings:
                 self._enter(rows, shown(rows, step), 0.0)
             elif len(peers):
                 errors = shown(peers, step) - self.Y[peers]
-                deepest = scores[self.leader, n_shares : self.frontier + 1]
-                guess = _unpaired_spread(deepest, step - n_shares + 1, errors[0])
-                offset, spread = _offset_and_spread(errors, self.doubt[peers], guess)
-                self._enter(rows, shown(rows, step) - offset, spread)
+                guess = np.abs(errors[0]) / 2
+                if step >= n_shares:
+                    others = np.concatenate([self.ranking, rows])
+                    others = others[(self.depth[others] > n_shares) & (others != self.leader)]
+                    guess = _spread_of_a_fold(folds[others[:_N_PEERS]], folds[self.leader])
+                    guess *= math.sqrt(1 / (step + 1 - n_shares) - 1 / n_folds)
+                # The best peer sets the offset. The others' differences from it show the spread.
+                deviations = _MAD * np.abs(errors[1:] - errors[0])
+                deviations = np.hypot(deviations, self.doubt[peers[1:]])
+                spread = np.median(np.vstack([deviations, guess]), axis=0)
+                self._enter(rows, shown(rows, step) - errors[0], spread)
 
     @property
     def leader(self) -> int:
@@ -98,19 +108,14 @@ class Standings:
         return np.where(np.isnan(merits), -np.inf, merits)
 
 
-def _unpaired_spread(folds: np.ndarray, k: int, error: np.ndarray) -> np.ndarray:
-    """A first, wide guess at the spread after `k` folds: as if pairing gained nothing."""
-    if k < 1 or len(folds) <= k:
-        return np.abs(error) / 2
-    return folds.std(axis=0, ddof=1) * math.sqrt(1 / k - 1 / len(folds))
+def _spread_of_a_fold(folds: np.ndarray, leader: np.ndarray) -> np.ndarray:
+    """The typical deviation of the differences from the leader, as if all folds were alike.
 
-
-def _offset_and_spread(
-    errors: np.ndarray, doubts: np.ndarray, guess: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Pair with the best one. The others' differences from it, and a guess, give the spread."""
-    deviations = np.hypot(errors[1:] - errors[0], doubts[1:])
-    return errors[0], 1.48 * np.median(np.vstack([deviations, guess]), axis=0)
+    `folds` ``(n, k, outputs)`` are those of other candidates that have two or more. Without any,
+    the leader's own deviation is a first, wide guess.
+    """
+    differences = folds - leader if len(folds) else leader[None]
+    return np.median(np.nanstd(differences, axis=1, ddof=1), axis=0)
 
 
 @cache

@@ -8,7 +8,7 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections.abc import Callable, Iterable
 from math import inf, isfinite, sqrt
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,13 @@ from ._settings import is_auto
 
 Curve = dict[float, float]
 _N_LEADING = 5  # The best curves, whose early deficits show how late a winner can start.
+
+
+class Estimate(NamedTuple):
+    """The value at which a stopped trial would have ended, and its standard deviation."""
+
+    y: tuple[float] | None = None
+    doubt: tuple[float] | None = None
 
 
 def check_rule(rule: Any) -> None:
@@ -109,18 +116,21 @@ class Judge:
         rule: Callable = self._rule.should_stop
         return bool(rule(dict(curve), self._finished))
 
-    def estimate(self, curve: Curve) -> tuple[float] | None:
-        """The value at which a stopped trial would have ended, for the model to learn from."""
+    def estimate(self, curve: Curve) -> Estimate:
+        """What the model may learn from a stopped trial."""
         if self._default is None or not self._teaches:
-            return None
+            return Estimate()
         last = next(reversed(curve.values()))
         if not isfinite(last):
-            return (self._sign * self._losses[-1],) if len(self._losses) > 1 else None
+            return Estimate((self._sign * self._losses[-1],) if len(self._losses) > 1 else None)
         ends = [next(reversed(each.values())) for each in self._finished]
-        shortfall = max((last + self._default.hope(curve)) / 2 - ends[0], 0.0)
+        hope = self._default.hope(curve)
+        shortfall = max((last + hope) / 2 - ends[0], 0.0)
         # The reports may be of another measure than the value that is told.
         scale = np.ptp(self._losses) / np.ptp(ends) if np.ptp(ends) > 0 else 1.0
-        return (self._sign * float(self._losses[0] + scale * shortfall),)
+        # It would have ended somewhere between its last value and that hope.
+        y = self._sign * float(self._losses[0] + scale * shortfall)
+        return Estimate((y,), (float(scale * (last - hope) / 4),))
 
     def _learn(self, history: History, goal: Goal) -> None:
         numbers = np.flatnonzero(history.inside & goal.feasible(history.Y))

@@ -24,7 +24,7 @@ class Estimates(NamedTuple):
     """The outputs at which stopped trials would have ended, and their standard deviations."""
 
     numbers: np.ndarray
-    Y: np.ndarray  # A row of NaN stands for a failure.
+    Y: np.ndarray
     doubt: np.ndarray
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from math import nan
 from typing import Any
 
@@ -17,7 +17,6 @@ from ._trial import (
     FINISHED,
     OPEN,
     PENDING,
-    RUNNING,
     STOPPED,
     WAITING,
     Cause,
@@ -138,16 +137,17 @@ class History:
         """Those of `told` that the model learns from: the rows of `evidence`."""
         return self._modelled(self._stored_estimates())
 
-    def evidence(self, estimates: Estimates | None = None) -> Evidence:
+    def evidence(self, raced: Estimates | None = None, failed: Sequence[int] = ()) -> Evidence:
         """The history as the engine sees it.
 
-        A race gives its latest `estimates` in place of those that the stopped trials hold. It can
-        take any of them up again, so they may be incumbents.
+        A race gives its latest estimates in place of those that the stopped trials hold. It can
+        take any of them up again, so they may be incumbents. Stopped trials without an estimate
+        are left out, unless they are to count as `failed`.
         """
-        if estimates is not None:
-            return self._gather(estimates, is_race=True)
+        if raced is not None or failed:
+            return self._gather(raced, failed)
         if self._evidence is None:
-            self._evidence = self._gather(self._stored_estimates(), is_race=False)
+            self._evidence = self._gather(None, ())
         return self._evidence
 
     def is_new(self, U: np.ndarray) -> np.ndarray:
@@ -261,7 +261,7 @@ class History:
             self._Y_std = self._Y.copy()
         self._Y[number] = trial.y if is_complete else nan
         self._Y_std[number] = trial.y_std if is_complete and trial.y_std else nan
-        self._has_noise |= bool(trial.y_std) and trial.state not in (STOPPED, RUNNING)
+        self._has_noise |= bool(trial.y_std) and trial.state is not STOPPED
         self._batch[number] = trial.batch
         self._order[number] = trial.order if is_finished else -1
 
@@ -271,14 +271,15 @@ class History:
         doubt = np.array([trial.y_std or [0.0] * Y.shape[1] for trial in trials.values()])
         return Estimates(np.fromiter(trials, int), Y, doubt)
 
-    def _modelled(self, estimates: Estimates) -> np.ndarray:
+    def _modelled(self, estimates: Estimates, failed: Sequence[int] = ()) -> np.ndarray:
         rows = self.placed()
-        if silent := self._stopped.difference(estimates.numbers.tolist()):
+        if silent := self._stopped.difference(estimates.numbers.tolist(), failed):
             return rows[~np.isin(rows, list(silent))]
         return rows
 
-    def _gather(self, estimates: Estimates, is_race: bool) -> Evidence:
-        rows = self._modelled(estimates)
+    def _gather(self, raced: Estimates | None, failed: Sequence[int]) -> Evidence:
+        estimates = self._stored_estimates() if raced is None else raced
+        rows = self._modelled(estimates, failed)
         Y = self.Y
         inside = self.inside
         doubt = None
@@ -288,7 +289,10 @@ class History:
             doubt = np.zeros_like(Y)
             doubt[estimates.numbers] = estimates.doubt
             inside = inside.copy()
-            inside[estimates.numbers] &= is_race
+            inside[estimates.numbers] &= raced is not None
+        version = self.version
+        if raced is not None or failed:
+            version = hash((version, Y.tobytes(), *failed))
         return Evidence(
             X=self._U.take(rows, axis=0),
             Y=Y.take(rows, axis=0),
@@ -300,7 +304,7 @@ class History:
             is_new=self.is_new,
             n_trials=len(self),
             n_partial=sum(len(self._trials[number].reports) for number in self._stopped),
-            version=hash((self.version, Y.tobytes())) if is_race else self.version,
+            version=version,
             partial=self._partial_rows(rows),
             doubt=None if doubt is None else doubt.take(rows, axis=0),
         )

@@ -55,7 +55,10 @@ class CrossValidation(Job):
     def reports(self, outcomes: list[Outcome], earlier: tuple[Report, ...]) -> tuple[Report, ...]:
         results = [outcome.value for outcome in outcomes if outcome.is_value]
         fresh = [Report(result["step"], details=to_record(result)) for result in results]
-        return tuple(sorted([*earlier, *fresh], key=lambda report: report.step))
+        by_step = {
+            report.step: report for report in (*earlier, *fresh)
+        }  # Some may be kept already.
+        return tuple(by_step[step] for step in sorted(by_step))
 
     def evaluation(
         self, number: int, outcomes: list[Outcome], earlier: tuple[Report, ...]

@@ -31,7 +31,7 @@ class Race(CrossValidation):
     """Each task is one step of a candidate. A *place* is a step's index in their order."""
 
     is_race = True
-    least_chance = 0.15  # Of winning, for a candidate to go on.
+    least_chance = 0.1  # Of winning, for a candidate to go on.
 
     def __init__(
         self,
@@ -79,9 +79,7 @@ class Race(CrossValidation):
         return n_workers + (n_workers > 1) + self.batch_size - 1
 
     def advice(self) -> Advice | None:
-        standings = self.standings()
-        rows = np.intersect1d(standings.ranking, self._history.stopped())
-        return Advice(Estimates(rows, standings.Y[rows], standings.doubt[rows]))
+        return Advice(self._estimates())
 
     def promising(self, is_last: bool) -> int | None:
         # Twice the chance, so that no candidate is stopped and taken up by turns.
@@ -104,6 +102,11 @@ class Race(CrossValidation):
     @property
     def _history(self) -> History:
         return core_of(self._search).study.history
+
+    def _estimates(self) -> Estimates:
+        standings = self.standings()
+        rows = np.intersect1d(standings.ranking, self._history.stopped())
+        return Estimates(rows, standings.Y[rows], standings.doubt[rows])
 
     def _next_place(self, reports: tuple[Report, ...]) -> int:
         """Where a candidate goes on. A stored one may have met the folds in another order."""

@@ -10,13 +10,13 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from math import nan
+from statistics import fmean
 from typing import Any
 
 import numpy as np
 
 from ..engine._cost import CUT_SHORT, MOST_TRIALS, CostModel
 from ..execution._outcome import Outcome
-from ..history._evidence import Estimates
 from ..history._trial import Report
 from ..search import BayesSearch
 from ..search._budget import Budget
@@ -25,6 +25,7 @@ from ..search._job import Evaluation
 from ._racing import Race
 
 _LATER_SHARE = 0.4  # of the time, for the steps after a candidate's first
+_LEAST_LIMIT = 0.02  # of the budget. A shorter fit is not worth cutting off.
 _SAFETY = 1.15  # A step may well take so much longer than predicted.
 _N_PER_STEP = 12  # Candidates start on more rows once the time so far would buy as many there.
 
@@ -62,13 +63,12 @@ class TimedRace(Race):
 
     def cut_short(self, number: int, seconds: float, reports: tuple[Report, ...]) -> Evaluation:
         self._note(number, reports, may_win=True)
-        last = seconds - np.nansum(self._seconds[number])
-        self._too_slow[number] = CUT_SHORT * last / self._sizes[self._flying[number]]
+        if (last := seconds - np.nansum(self._seconds[number])) > 0:
+            self._too_slow[number] = CUT_SHORT * last / self._sizes[self._flying[number]]
         return super().cut_short(number, seconds, reports)
 
     def advice(self) -> Advice | None:
-        estimates = (super().advice() or Advice()).estimates
-        assert estimates is not None
+        estimates = self._estimates()
         self._measure()
         history = self._history
         numbers = history.placed()[-MOST_TRIALS:]
@@ -76,15 +76,10 @@ class TimedRace(Race):
         known = ~np.isnan(fits)
         cost = CostModel(history.encoding, history.U[numbers[known]], fits[known])
         most = self._spare() / (_SAFETY * self._to_frontier(self._start))
-        if cost.least() > most:
+        thrift = self.budget.thrift(cost, most, self._sizes[self._start])
+        if len(self.standings().ranking) and not thrift.allows_any():
             return None
-        # The model of cost is too smooth to keep away from a small region of slow fits.
-        slow = np.setdiff1d(np.fromiter(self._too_slow, int), estimates.numbers)
-        blank = np.zeros((len(slow), estimates.Y.shape[1]))
-        estimates = Estimates(
-            *map(np.concatenate, zip(estimates, (slow, blank + nan, blank), strict=True))
-        )
-        return Advice(estimates, self.budget.thrift(cost, most, self._sizes[self._start]))
+        return Advice(estimates, thrift)
 
     def promising(self, is_last: bool) -> int | None:
         for number in self._contenders(self.least_chance):
@@ -103,7 +98,8 @@ class TimedRace(Race):
         place = self._flying[number]
         if self._history[number].reports or place == len(self._places):
             return left
-        return min(left, self._spare() * self._sizes[place] / self._to_frontier(place))
+        useful = self._spare() * self._sizes[place] / self._to_frontier(place)
+        return min(left, max(useful, _LEAST_LIMIT * self.budget.seconds))
 
     def refit_seconds(self) -> float:
         """How long the refit of the leader will take."""
@@ -163,11 +159,10 @@ class TimedRace(Race):
 
     def _fit_seconds(self, number: int) -> float:
         """What a fit of a candidate takes, going by its largest steps. NaN if it has none."""
-        if number in self._too_slow:
-            return self._too_slow[number]
         fits = (self._seconds[number] / self._sizes).tolist()
         whole = [each for each in fits[self._steps.n_shares :] if each > 0]
-        return sum(whole) / len(whole) if whole else next((x for x in fits[::-1] if x > 0), nan)
+        seen = fmean(whole) if whole else next((each for each in fits[::-1] if each > 0), nan)
+        return float(np.fmax(seen, self._too_slow.get(number, nan)))
 
     def _measure(self) -> None:
         """Learn how many fits each step takes. Until it has been seen, that goes by its rows."""

@@ -81,12 +81,13 @@ class Budget:
     def thrift(self, cost: CostModel, most: float, scale: float = 1.0) -> Thrift:
         """What a proposal should heed. A new trial takes about `scale` times its `cost`."""
         n = self.batch_size()
+        ask = median(self._asks or [0.0])
         whole = max(self.end - self.start, 1e-3)
         return Thrift(
             cost,
-            overhead=max(median(self._asks or [0.0]) / n, 1e-3) / scale,
+            overhead=max(ask / n, 1e-3) / scale,
             power=_LAST_POWER + (_FIRST_POWER - _LAST_POWER) * max(self.left() / whole, 0.0),
-            most=most,
+            most=max(most - ask, 1e-6),
             modest=_DESIGN_SHARE * whole / scale,
             in_haste=n > 1,
         )

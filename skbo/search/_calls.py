@@ -60,7 +60,7 @@ class Calls(Job):
         if isinstance(value, Reported):
             value, reports, is_stopped, estimate = value
             if is_stopped:  # What it returned is not what it would have ended at.
-                y = Result(estimate, info=value.info if isinstance(value, Result) else None)
+                y = Result(*estimate, info=value.info if isinstance(value, Result) else None)
                 return Evaluation(y, outcome.seconds, "", reports, is_stopped=True)
         returned_none = value is None and not outcome.message
         if returned_none and core_of(self._search).study.history.n_outputs is None:
@@ -86,8 +86,8 @@ class TimedCalls(Calls):
         ]
         seconds = [_seconds(history[number]) for number in numbers]
         cost = CostModel(history.encoding, history.U[numbers], np.array(seconds))
-        most = self.budget.left() / _SAFETY
-        return Advice(thrift=self.budget.thrift(cost, most)) if cost.least() < most else None
+        thrift = self.budget.thrift(cost, self.budget.left() / _SAFETY)
+        return Advice(thrift=thrift) if history.n_outputs is None or thrift.allows_any() else None
 
     def limit(self, number: int) -> float:
         history = core_of(self._search).study.history

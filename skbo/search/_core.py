@@ -51,6 +51,7 @@ class Advice(NamedTuple):
 
     estimates: Estimates | None = None
     thrift: Thrift | None = None
+    too_slow: Sequence[int] = ()  # Trials that it cut off, to be avoided as failures are.
 
 
 _NO_ADVICE = Advice()
@@ -176,7 +177,7 @@ class Core:
         history = self.study.history
         points, U = self.initial_points.due(history, n)
         if len(points) < n:
-            evidence = history.evidence(advice.estimates)
+            evidence = history.evidence(advice.estimates, advice.too_slow)
             evidence = evidence.with_pending(U) if points else evidence
             V = self.engine.propose(evidence, n - len(points), commit=commit, thrift=advice.thrift)
             points += self.encoding.decode(V)

@@ -76,6 +76,7 @@ class Loop:
         self._queue: deque[int] = deque()  # Ours, and waiting for a worker.
         self._spent: dict[int, float] = {}  # The seconds so far, of those that have gone on.
         self._resumed: set[int] = set()
+        self._too_slow: list[int] = []
         self._n_in_batch = 0
         self._n_given_up = 0  # Since the last result.
         self._is_isolating = False
@@ -128,6 +129,7 @@ class Loop:
             return False
         if job.budget is not None:
             n = min(max(n, job.budget.batch_size()), self.left)
+        advice = advice._replace(too_slow=self._too_slow)
         numbers = core.ask(1 if has_suspect else int(n), self._run, self._total, advice)
         if job.budget is not None:
             job.budget.note_ask(time.monotonic() - start)
@@ -140,6 +142,7 @@ class Loop:
         if number is None or not self._study.resume(self._run, number):
             return False
         self._resumed.add(number)
+        self._spent[number] = self._study.history[number].seconds
         self._queue.append(number)
         return True
 
@@ -199,6 +202,7 @@ class Loop:
             assert self._job.budget is not None
             late = outcome.seconds - limit
             self._job.budget.blame(_UNHEARD, late, late)
+            self._too_slow.append(number)
             evaluation = self._job.cut_short(number, seconds, reports)
         self._record(number, evaluation, Cause.TIMEOUT)
 
@@ -207,7 +211,7 @@ class Loop:
         for number in [*self._in_flight, *self._queue]:
             trial = self._study.history[number]
             if trial.reports and trial.state is RUNNING:
-                seconds = self._spent.get(number, trial.seconds)
+                seconds = self._spent.get(number, 0.0)
                 self._record(number, self._job.cut_short(number, seconds, trial.reports), None)
 
     def _record(self, number: int, evaluation: Evaluation, cause: Cause | None) -> None:
@@ -229,7 +233,7 @@ class Loop:
         if trial.state is FAILED:
             self._count(number, trial)
             return
-        self.left += trial.state is not STOPPED
+        self.left += 1
         is_given_up = trial.state is CANCELLED
         fate = "was given up" if is_given_up else "will be tried again"
         with self._job.progress.aside():

@@ -11,7 +11,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from .._messages import shown
-from ..engine._stopping import Curve, Judge
+from ..engine._stopping import Curve, Estimate, Judge
 from ..history._told import read_table
 from ..history._trial import Report
 
@@ -49,7 +49,7 @@ class Reported(NamedTuple):
     value: Any
     reports: tuple[Report, ...]
     is_stopped: bool
-    estimate: tuple[float] | None
+    estimate: Estimate
 
 
 @dataclass(frozen=True)
@@ -77,4 +77,4 @@ class Reporting:
             return stop
 
         value = self.func(point, report=report)
-        return Reported(value, tuple(reports), stop, judge.estimate(curve) if stop else None)
+        return Reported(value, tuple(reports), stop, judge.estimate(curve) if stop else Estimate())

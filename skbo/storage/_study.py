@@ -208,7 +208,7 @@ class Study(Replica):
         """Give a run a stopped trial to go on with, unless another has been quicker."""
         if change[number].state is not STOPPED:
             return False
-        change.move(number, RUNNING, owner=self._enrol(run), attempts=1, crashes=0)
+        change.move(number, RUNNING, owner=self._enrol(run), attempts=1, crashes=0, y_std=None)
         return True
 
     @_atomic
@@ -218,12 +218,15 @@ class Study(Replica):
             change.amend(number, reports=reports)
 
     @_atomic
-    def stop(self, change: Change, number: int, reports: tuple[Report, ...], estimate: Any) -> None:
-        """End a waiting trial on the strength of its reports."""
+    def stop(
+        self, change: Change, number: int, reports: tuple[Report, ...], estimate: tuple
+    ) -> None:
+        """End a waiting trial on the strength of its reports, with its estimate and the doubt."""
         asked, now = change[number], time.time()
         if asked.state is WAITING:
-            times = {"told_at": now, "seconds": now - asked.asked_at}
-            change.move(number, STOPPED, cause=Cause.RULE, y=estimate, reports=reports, **times)
+            y, doubt = estimate
+            fields = {"y": y, "y_std": doubt, "told_at": now, "seconds": now - asked.asked_at}
+            change.move(number, STOPPED, cause=Cause.RULE, reports=reports, **fields)
 
     def finish(self, number: int, result: Trial) -> None:
         """Record the result of a run's trial. If that fails, it is kept for the next chance."""
@@ -383,7 +386,8 @@ def _set_back(change: Change, number: int, cause: Cause, message: str) -> None:
     """End an attempt without a result. The trial is due again, unless it has had its share."""
     trial = change[number]
     crashes = trial.crashes + (cause is Cause.CRASH)
-    if cause is not Cause.CRASH and not isnan(trial.told_at):  # It was stopped, and is so again.
+    was_stopped = not isnan(trial.told_at)
+    if was_stopped and cause in (Cause.SHUTDOWN, Cause.ERROR):
         change.move(number, STOPPED)
     elif cause is Cause.ERROR:  # The function needs mending first.
         change.move(number, CANCELLED, cause=cause, message=message)

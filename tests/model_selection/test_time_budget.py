@@ -1,0 +1,174 @@
+"""A cross-validated search that keeps to a time budget."""
+
+import pickle
+import time
+
+import numpy as np
+import pytest
+from sklearn.base import clone
+from sklearn.datasets import make_classification
+from sklearn.linear_model import LogisticRegression
+from sklearn.svm import SVC
+
+from skbo import BayesSearchCV, load_study
+from skbo.model_selection._steps import Steps
+from tests.model_selection.racers import FITS, SPACE, Racer, race, rows, truth
+
+X, y = rows()
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+def steady(a, b, n):
+    return n / 80
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_whole_call_ends_near_its_budget_with_a_winner_on_every_fold(clock, seed):
+    search = race(Racer(cost=steady), time_budget=70, random_state=seed).fit(X, y)
+    assert 60 < clock.now <= 70 and search.best_estimator_.n_rows_ == 100
+    assert search.cv_results_["n_folds"][search.best_index_] == 5
+    assert len(search.cv_results_["params"]) > 24  # Every fold would allow 13.
+    assert truth(**search.best_params_) > -0.005
+
+
+def test_n_iter_caps_only_if_it_was_given(clock):
+    quick = {"n_initial_points": 1000, "time_budget": 200}
+    unsaid = race(Racer(cost=steady), **quick)
+    said = [race(Racer(cost=steady), n_iter=50, **quick), clone(unsaid).set_params(n_iter=50)]
+    said.append(BayesSearchCV(Racer(cost=steady), SPACE, None, 50, **quick))
+    for search in [unsaid, *said]:
+        twin = pickle.loads(pickle.dumps(clone(search)))
+        n = len(twin.fit(X, y).cv_results_["params"])
+        assert n > 100 if search is unsaid else n == 50
+        assert twin.n_iter == 50 and twin.cv_results_["n_folds"][twin.best_index_] == 5
+
+
+def test_a_small_space_ends_when_it_runs_out(clock):
+    search = race(Racer(cost=steady), {"a": [0.1, 0.3, 0.9]}, time_budget=1000).fit(X, y)
+    assert search.best_params_ == {"a": 0.3} and clock.now < 20
+
+
+def test_cheap_candidates_are_preferred_where_dear_ones_are_no_better(clock):
+    def score(model, X, y):
+        return truth(model.a, 0.6)
+
+    search = race(Racer(cost=lambda a, b, n: 100**b), time_budget=400, scoring=score).fit(X, y)
+    assert np.median(search.cv_results_["param_b"].data[5:]) < 0.2
+    assert search.best_params_["a"] == pytest.approx(0.3, abs=0.02)
+
+
+def test_a_dear_optimum_is_reached_if_the_time_allows(clock):
+    search = race(Racer(cost=lambda a, b, n: 20**b), time_budget=400).fit(X, y)
+    assert truth(**search.best_params_) > -0.005 and clock.now <= 400
+
+
+@pytest.mark.parametrize("first", [0.2, 0.9])
+def test_a_candidate_that_hangs_is_cut_off_and_its_region_avoided(clock, first):
+    hanging = Racer(cost=lambda a, b, n: 1e9 if a > 0.7 else 1)
+    points = [{"a": first}, {"a": 1.1 - first}]
+    search = race(hanging, time_budget=150, initial_points=points).fit(X, y)
+    results = search.cv_results_
+    slow = results["param_a"] > 0.7
+    assert clock.now <= 150 and 1 <= slow.sum() <= 3 and not results["n_folds"][slow].any()
+    assert truth(**search.best_params_) > -0.02
+
+
+def test_large_data_are_begun_on_a_share_that_grows(clock):
+    search = race(Racer(cost=lambda a, b, n: n / 1e5), time_budget=80).fit(*rows(200_000))
+    begun_on = {}
+    for a, b, n in FITS:
+        begun_on.setdefault((a, b), n)
+    first_rows = list(begun_on.values())
+    assert first_rows[0] < 11_000 < first_rows[-1] and first_rows == sorted(first_rows)
+    assert search.cv_results_["row_share"].min() < 1
+    assert search.cv_results_["n_folds"][search.best_index_] == 5 and clock.now <= 80
+
+
+def test_where_no_cross_validation_fits_the_best_of_the_furthest_is_refitted(clock, tmp_path):
+    search = race(Racer(cost=lambda a, b, n: n / 1e4), time_budget=70, storage=tmp_path / "s.db")
+    with pytest.warns(UserWarning, match="before any candidate had met every fold"):
+        results = search.fit(*rows(200_000)).cv_results_
+    assert clock.now <= 70 and search.best_estimator_.n_rows_ == 200_000
+    for key in ("n_folds", "row_share"):
+        assert results[key][search.best_index_] == results[key].max()
+    assert results["rank_test_score"][search.best_index_] == 1 and np.isfinite(search.best_score_)
+    assert len(results["params"]) > 8 and truth(**search.best_params_) > -0.05
+    assert load_study(tmp_path / "s.db").best_params_ == search.best_params_
+
+
+def test_settings_that_need_more_rows_than_a_share_has_do_not_fail(clock):
+    def cost(a, b, n):
+        if n < 20_000:
+            raise ValueError("n_neighbors is larger than the number of rows.")
+        return 1
+
+    search = race(Racer(cost=cost), time_budget=60).fit(*rows(100_000))
+    assert "failed" not in search.cv_results_["status"] and truth(**search.best_params_) > -0.05
+
+
+def test_a_share_holds_every_class_and_none_of_the_test_rows():
+    labels = np.r_[np.zeros(99_997), 1, 1, 2]
+    steps = Steps([(np.arange(20_000, 100_000), np.arange(20_000))])
+    steps.add_shares(labels, by_class=True)
+    small, large = (steps.splits[step][0] for step in steps.order[:2])
+    assert set(labels[small]) == {0, 1, 2} and set(small) < set(large) and large.min() >= 20_000
+    assert len(large) / len(small) == pytest.approx(4, rel=0.01) and (np.diff(small) > 0).all()
+
+
+def test_several_spaces_share_the_budget(clock):
+    spaces = [{"a": (0.6, 1.0)}, {"a": (0.0, 0.5)}]
+    search = race(Racer(cost=steady), spaces, time_budget=80).fit(X, y)
+    assert 65 < clock.now <= 80 and search.best_params_["a"] == pytest.approx(0.3, abs=0.05)
+    assert min(len(each.results_["trial"]) for each in search.searches_) > 5
+
+
+def test_a_second_budget_carries_on_from_the_stored_candidates(clock, tmp_path):
+    search = race(Racer(cost=steady), time_budget=30, storage=tmp_path / "study.db", refit=False)
+    first = search.fit(X, y).cv_results_
+    second = search.fit(X, y).cv_results_
+    n = len(first["params"])
+    assert second["params"][:n] == first["params"] and len(second["params"]) > n + 5
+    assert np.nanmax(second["mean_test_score"]) >= np.nanmax(first["mean_test_score"])
+
+
+def test_an_overrun_is_explained(clock):
+    with pytest.warns(UserWarning, match="time_budget=30 was overrun.*The refit took 50 s"):
+        race(Racer(cost=lambda a, b, n: 50 if n == 100 else 1), time_budget=30).fit(X, y)
+
+
+def test_a_budget_in_which_nothing_finishes_is_an_error(clock):
+    with pytest.raises(TimeoutError, match="time_budget=5 seconds"):
+        race(Racer(cost=lambda a, b, n: 100), time_budget=5).fit(X, y)
+    assert clock.now < 5.5
+
+
+@pytest.mark.parametrize("value", [0, -1, "1 min", np.nan])
+def test_a_bad_budget_is_refused(value):
+    with pytest.raises(ValueError, match="time_budget"):
+        race(time_budget=value).fit(X, y)
+    assert not FITS
+
+
+def test_a_budget_needs_no_space():
+    data = make_classification(200, random_state=0)
+    search = BayesSearchCV(LogisticRegression(), time_budget=600, n_iter=8).fit(*data)
+    assert search.cv_results_["params"][0] == {"C": 1.0} and search.score(*data) > 0.8
+
+
+class Deaf(SVC):
+    """Stands for libsvm, which does not hear an alarm."""
+
+    def fit(self, X, y):
+        while self.C > 1:
+            try:
+                time.sleep(1)
+            except BaseException:
+                continue
+        return super().fit(X, y)
+
+
+def test_a_fit_that_no_alarm_could_end_runs_in_a_process():
+    first = [{"C": 0.5}, {"C": 2.0}]
+    search = BayesSearchCV(Deaf(), {"C": (0.1, 3.0)}, n_iter=2, cv=2, initial_points=first)
+    search.set_params(time_budget=30).fit(*make_classification(40, random_state=0))
+    assert search.cv_results_["n_folds"].tolist() == [2, 0]
