@@ -1,6 +1,7 @@
 """The way from a history to the next points: model, believe, acquire, maximise."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -85,11 +86,13 @@ class Engine:
         if evidence.eligible[since:].any() and self._encoding.n_columns:
             under_way = len(evidence.X) - since + len(evidence.pending)
             n_designed = min(max(method.n_initial - under_way, 0), q)
-        _check_batch(q, len(evidence.pending), n_designed < q or method.designer is not None)
+        is_modelled = n_designed < q or method.designer is not None
+        _check_batch(q, len(evidence.pending), is_modelled)
 
         is_local = 0 < method.n_neighbours < len(evidence.X) - since
         modeller = self._neighbourhood.modeller if is_local else self._modeller
-        with numerics(method.n_neighbours if is_local else len(evidence.X) - since):
+        size = method.n_neighbours if is_local else len(evidence.X) - since
+        with numerics(size) if is_modelled else nullcontext():
             U = self._initial(evidence, region, n_designed, rng, thrift)
             if n_designed < q:
                 believe = self._believe_locally if is_local else self._believe
@@ -178,7 +181,9 @@ class Engine:
     def _trust_state(self, evidence: Evidence) -> tuple[int, float | None]:
         """The first trial that the model sees, and the trust region's side if there is one."""
         method, goal = self.method, self._goal
-        if method.trust_region is None or len(evidence.X) < method.n_neighbours:
+        if method.trust_region is None or len(evidence.X) < max(
+            method.n_neighbours, method.n_initial
+        ):
             return 0, None
         gains = np.full(len(evidence.X), -np.inf)
         feasible = goal.feasible(evidence.Y) & evidence.inside

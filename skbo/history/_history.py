@@ -27,6 +27,8 @@ from ._trial import (
     packed,
 )
 
+_NO_ESTIMATES = Estimates(np.empty(0, dtype=int), np.empty((0, 1)), np.empty((0, 1)))
+
 
 class History:
     """Trials by number, and the same again as arrays with a row for each number.
@@ -131,7 +133,7 @@ class History:
     def placed(self) -> np.ndarray:
         """Those of `told` that have a place on the unit cube, or near it."""
         told = self.told()
-        return told[self._has_place[told]]
+        return told if self._has_place[: len(self)].all() else told[self._has_place[told]]
 
     def modelled(self) -> np.ndarray:
         """Those of `told` that the model learns from: the rows of `evidence`."""
@@ -202,12 +204,13 @@ class History:
             self._enter(number, trial)
         if not moved:
             return
-        self._U[moved] = placement.U
-        self._inside[moved] = placement.inside
-        self._has_place[moved] = ~np.isnan(placement.U).any(axis=1)
+        rows = np.array(moved)
+        self._U[rows] = placement.U
+        self._inside[rows] = placement.inside
+        self._has_place[rows] = ~np.isnan(placement.U).any(axis=1)
         for number, point in zip(moved, placement.points, strict=True):
             self._points[number] = self._compact(point, trials[number])
-        inside = np.array(moved)[placement.inside].tolist()
+        inside = rows[placement.inside].tolist()
         for key, number in zip(row_keys(placement.U[placement.inside]), inside, strict=True):
             self._latest[key] = max(number, self._latest.get(key, number))
 
@@ -267,6 +270,8 @@ class History:
 
     def _stored_estimates(self) -> Estimates:
         trials = {k: self._trials[k] for k in self._stopped if self._trials[k].y is not None}
+        if not trials:
+            return _NO_ESTIMATES
         Y = np.array([trial.y for trial in trials.values()])
         doubt = np.array([trial.y_std or [0.0] * Y.shape[1] for trial in trials.values()])
         return Estimates(np.fromiter(trials, int), Y, doubt)
@@ -335,7 +340,9 @@ class History:
             setattr(self, name, grown)
 
     def _rows_inside(self, numbers: list[int]) -> np.ndarray:
-        index = np.array(numbers, dtype=int)
+        if not numbers:
+            return self._U[:0]
+        index = np.array(numbers)
         return self._U[index[self._inside[index]]]
 
     def _compact(self, point: Any, trial: Trial) -> Any:

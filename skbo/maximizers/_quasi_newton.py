@@ -44,8 +44,9 @@ def ascend(
     gain = np.zeros(len(x))
     best = -np.inf
 
-    for _ in range(max_iter):
-        direction = _direction(gradient * free, pairs * free[:, None, None], gamma) * step[:, None]
+    for n_steps in range(max_iter):
+        known = pairs[:, :, max(_MEMORY - n_steps, 0) :] * free[:, None, None]
+        direction = _direction(gradient * free, known, gamma) * step[:, None]
         pace = np.maximum(_dot(gradient, direction), gain)
         best = max(best, value.max())
         climbing = pace > np.maximum(resolution, (best - value) / patience)
@@ -98,6 +99,8 @@ def _direction(gradient: np.ndarray, pairs: np.ndarray, gamma: np.ndarray) -> np
     The compact form of Byrd, Nocedal and Schnabel, "Representations of Quasi-Newton Matrices and
     their Use in Limited Memory Methods", takes a few products where the two loops take many.
     """
+    if not (m := pairs.shape[2]):
+        return gamma[:, None] * gradient
     S = pairs[:, 0]
     Y = pairs[:, 1]
     g = gradient[..., None]
@@ -105,7 +108,7 @@ def _direction(gradient: np.ndarray, pairs: np.ndarray, gamma: np.ndarray) -> np
     curvature = products.diagonal(axis1=1, axis2=2)[..., None]
     useful = curvature > 1e-10 * _dot(Y, Y)[..., None] + 1e-300
     both = useful & useful.swapaxes(1, 2)
-    inverse = np.linalg.inv(np.where(both, products * _UPPER, _EYE)) * both
+    inverse = np.linalg.inv(np.where(both, products * _UPPER[:m, :m], _EYE[:m, :m])) * both
     p = inverse @ (S @ g)
     r = gamma[:, None, None] * (g - Y.swapaxes(1, 2) @ p)
     return (r + S.swapaxes(1, 2) @ (inverse.swapaxes(1, 2) @ (curvature * p - Y @ r)))[..., 0]

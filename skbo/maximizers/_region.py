@@ -83,6 +83,8 @@ class Region:
 
     def without(self, U: np.ndarray) -> "Region":
         """This region once the rows of `U` count as already tried."""
+        if not len(U):
+            return self
         before = self.is_new if isinstance(self.is_new, _Untried) else _Untried(self.is_new)
         return replace(self, is_new=replace(before, keys=before.keys | set(row_keys(U))))
 

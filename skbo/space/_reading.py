@@ -73,8 +73,8 @@ def admit(cube: Cube, index: int, cells: Any) -> np.ndarray:
     except OverflowError:
         x = np.array([_number(cell) for cell in cells])
     low, high = scale.support
-    inside = (x >= low) & (x <= high) & np.isfinite(x)
-    if not inside.all():
+    least, most = (x[0], x[0]) if x.shape == (1,) else (x.min(initial=high), x.max(initial=low))
+    if not (low <= least and most <= high and math.isfinite(least) and math.isfinite(most)):
         x[np.isinf(x)] = np.nan
         nearest = np.clip(x, low, high)
         # Forgive a bound's last digits, as arithmetic or float32 leaves them.

@@ -12,7 +12,7 @@ from torch import Tensor
 from .._checks import check_count, check_option
 from ._base import GaussianRegressor
 from ._hints import Blend, Hint
-from ._likelihood import NOISE_CENTRE, Likelihood
+from ._likelihood import NOISE_CENTRE, Evaluation, Likelihood
 from ._posterior import ConstantNoise, GaussianPosterior
 from ._tensors import cholesky, inverse_root, tensor
 from ._trend import Trend
@@ -135,9 +135,9 @@ class GPRegressor(GaussianRegressor):
             trend.covariance() + np.diag(doubt) if doubt.any() else trend.covariance(),
             known,
         )
-        self._theta: np.ndarray = self._most_probable(likelihood)
+        found, self.n_iter_ = self._most_probable(likelihood)
+        self._theta: np.ndarray = found.theta
         self._widening = _WIDENING if self.direction and (self.warp or self.trend) else 1.0
-        found = likelihood.evaluate(self._theta)
         chosen = int(found.shares.argmax())
         self._bend = bends[chosen]
         self.warp_ = self.warp_.bent(y, *self._bend)
@@ -167,21 +167,20 @@ class GPRegressor(GaussianRegressor):
         warp = self.warp_.bent(y, *self._bend)
         return np.square(warp.forward(y + warp.sign * self._doubt) - warp.forward(y)).clip(max=1e6)
 
-    def _most_probable(self, likelihood: Likelihood) -> np.ndarray:
+    def _most_probable(self, likelihood: Likelihood) -> tuple[Evaluation, int]:
         n = self._n_samples
         cold = np.append(self._family.start, NOISE_CENTRE)
         warm = getattr(self, "_theta", cold[:0])
-        starts = [warm] if self.warm_start and len(warm) == len(cold) else []
+        is_warm = self.warm_start and len(warm) == len(cold)
         # A warm start stays in its basin, so the prior's gets another chance as the data grow.
-        if not starts or not self._n_cold <= n < _COLD_GROWTH * self._n_cold:
-            starts.append(cold)
+        is_cold = not is_warm or not self._n_cold <= n < _COLD_GROWTH * self._n_cold
+        if is_cold:
             self._n_cold: int = n
         if self.max_iter == 0:
-            self.n_iter_ = 0
-            return starts[0]
-        fits = [likelihood.maximize(start, self.max_iter) for start in starts]
-        _, theta, self.n_iter_ = min(fits, key=lambda fit: fit[0])
-        return theta
+            return likelihood.evaluate(warm if is_warm else cold), 0
+        fits = [likelihood.refine(warm, self.max_iter)] if is_warm else []
+        fits += [likelihood.maximize(cold, self.max_iter)] if is_cold else []
+        return min(fits, key=lambda fit: fit[0].loss)
 
     @torch.no_grad()
     def _freeze(self) -> GaussianPosterior:

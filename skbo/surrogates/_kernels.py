@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -12,9 +12,18 @@ from torch import Tensor
 from ._features import Features
 from ._tensors import Array, namespace, tensor
 
-# From a symmetric gradient in a kernel's matrix to the gradient in its hyperparameters.
-PullBack = Callable[[np.ndarray], np.ndarray]
-Gram = Callable[[np.ndarray], tuple[np.ndarray, PullBack]]
+
+class Matrix(NamedTuple):
+    """A kernel's matrix at one setting of its p hyperparameters, and its derivatives."""
+
+    K: np.ndarray
+    # From a symmetric gradient in K to the gradient (p,) in the hyperparameters.
+    pull_back: Callable[[np.ndarray], np.ndarray]
+    # From a vector (n,) to its products (n, p) with each derivative of K, if those are cheap.
+    push_forward: Callable[[np.ndarray], np.ndarray] | None = None
+
+
+Gram = Callable[[np.ndarray], Matrix]
 
 
 class Kernel(ABC):
@@ -63,11 +72,15 @@ class KernelFamily(ABC):
     def penalty(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
         """The negative log prior, and its gradient."""
 
+    def precision(self) -> np.ndarray:
+        """The penalty's Hessian. A family whose matrix has `push_forward` must give it."""
+        raise NotImplementedError
+
     def gram(self, X: np.ndarray) -> Gram:
         """The kernel's matrix at the rows of `X`, as a function of `theta`."""
         points = tensor(X, self.features.device)
 
-        def at(theta: np.ndarray) -> tuple[np.ndarray, PullBack]:
+        def at(theta: np.ndarray) -> Matrix:
             leaf = tensor(theta, points.device).requires_grad_()
             kernel = self.kernel(leaf)
             A = kernel.embed(points)
@@ -77,16 +90,17 @@ class KernelFamily(ABC):
                 total = (K * tensor(weights, K.device)).sum() + 0 * leaf.sum()
                 return torch.autograd.grad(total, leaf)[0].cpu().numpy()
 
-            return K.detach().cpu().numpy().copy(), pull_back
+            return Matrix(K.detach().cpu().numpy().copy(), pull_back)
 
         return at
 
 
 def squared_distances(A: Array, B: Array) -> Array:
     """All squared distances between the rows of `A` and of `B`, by one matrix product."""
-    return (
-        (A @ (-2 * B.swapaxes(-1, -2))) + (A * A).sum(-1)[..., None] + (B * B).sum(-1)[..., None, :]
-    )
+    squared = A @ (-2 * B.swapaxes(-1, -2))
+    squared += (A * A).sum(-1)[..., None]
+    squared += (B * B).sum(-1)[..., None, :]
+    return squared
 
 
 def matern(squared: Array) -> tuple[Array, Array]:
@@ -168,10 +182,18 @@ class MaternFamily(KernelFamily):
         gradient[-1] = z[-1] / self._VARIANCE_SPREAD**2
         return float(gradient @ z) / 2, gradient
 
+    def precision(self) -> np.ndarray:
+        shared = 1 / (len(self.start) - 1 + (self._OWN_SPREAD / self._SHARED_SPREAD) ** 2)
+        precision = (np.eye(len(self.start)) - shared) / self._OWN_SPREAD**2
+        precision[-1] = precision[:, -1] = 0.0
+        precision[-1, -1] = self._VARIANCE_SPREAD**-2
+        return precision
+
     def gram(self, X: np.ndarray) -> Gram:
         source, inputs = self.features.source, math.sqrt(5) * self.features(X)
+        firsts = np.searchsorted(source, np.arange(self.features.n_columns))
 
-        def at(theta: np.ndarray) -> tuple[np.ndarray, PullBack]:
+        def at(theta: np.ndarray) -> Matrix:
             A, variance = inputs * np.exp(-theta[source]), math.exp(theta[-1])
             correlation, slope = matern(squared_distances(A, A))
 
@@ -183,6 +205,13 @@ class MaternFamily(KernelFamily):
                 gradient[-1] = np.vdot(weights, correlation)
                 return variance * gradient
 
-            return variance * correlation, pull_back
+            def push_forward(vector: np.ndarray) -> np.ndarray:
+                scaled = A * vector[:, None]
+                squares = A * (A * (slope @ vector)[:, None] - 2 * slope @ scaled)
+                per_feature = (squares + slope @ (A * scaled)) / 3
+                per_column = np.add.reduceat(per_feature, firsts, axis=1)
+                return variance * np.column_stack([per_column, correlation @ vector])
+
+            return Matrix(variance * correlation, pull_back, push_forward)
 
         return at

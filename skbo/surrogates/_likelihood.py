@@ -1,6 +1,7 @@
 """The exact GP's marginal likelihood, and its maximisation."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,15 +19,20 @@ NOISE_CENTRE = math.log(1e-3)
 NOISE_SPREAD = 3.0
 NOISE_BOUNDS = (math.log(MIN_NOISE), math.log(10.0))
 _STEP = 0.3  # the length of a fit's first step
+_LONGEST_STEP = 1.5  # of a Newton step, in any logarithm
+_NEGLIGIBLE = 0.01  # a gain in the log posterior
+_MAX_NEWTON = 200  # hyperparameters
 
 
 class Evaluation(NamedTuple):
     """The likelihood at one `theta`."""
 
+    theta: np.ndarray
     loss: float  # the negative log marginal likelihood
     gradient: np.ndarray
     shares: np.ndarray  # (k,), the probability of each warp
     weights: np.ndarray  # (n, k), K^-1 times the residuals
+    information: Callable[[], np.ndarray] | None  # gives about the loss's Hessian
 
 
 @dataclass(frozen=True)
@@ -56,7 +62,7 @@ class Likelihood:
 
     def evaluate(self, theta: np.ndarray) -> Evaluation:
         """Rasmussen and Williams, "Gaussian Processes for Machine Learning", (5.8) and (5.9)."""
-        K, pull_back = self.gram(theta[:-1])
+        K, pull_back, push_forward = self.gram(theta[:-1])
         learned = (self.known == 0) * math.exp(theta[-1])
         K += self.trend
         K.flat[:: len(K) + 1] += self.known + learned
@@ -66,32 +72,79 @@ class Likelihood:
         logs = self.log_jacobians - (weights * self.residuals).sum(axis=0) / 2
         total = np.logaddexp.reduce(logs)
         shares = np.exp(logs - total)
-        precision -= (weights * shares) @ weights.T  # now twice the loss's gradient in K
-        gradient = np.append(pull_back(precision), precision.diagonal() @ learned) / 2
+        d_K = precision - (weights * shares) @ weights.T  # twice the loss's gradient in K
+        gradient = np.append(pull_back(d_K), d_K.diagonal() @ learned) / 2
         loss = half_log_det - total + len(K) * math.log(2 * math.pi) / 2
-        return Evaluation(loss, gradient, shares, weights)
 
-    def penalised(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
-        """The negative log posterior, and its gradient."""
-        loss, gradient, *_ = self.evaluate(theta)
+        def information() -> np.ndarray:
+            # Gilmour, Thompson and Cullis, "Average Information REML": no product of matrices.
+            assert push_forward is not None
+            likeliest = weights[:, shares.argmax()]
+            V = np.column_stack([push_forward(likeliest), learned * likeliest])
+            return V.T @ (precision @ V) / 2
+
+        return Evaluation(theta, loss, gradient, shares, weights, push_forward and information)
+
+    def penalised(self, theta: np.ndarray) -> Evaluation:
+        """The same for the negative log posterior, but for the `information`."""
+        found = self.evaluate(theta)
         penalty, d_penalty = self.family.penalty(theta[:-1])
         z = (theta[-1] - NOISE_CENTRE) / NOISE_SPREAD
-        gradient[:-1] += d_penalty
-        gradient[-1] += z / NOISE_SPREAD
-        return loss + penalty + z * z / 2, gradient
+        gradient = found.gradient + np.append(d_penalty, z / NOISE_SPREAD)
+        return found._replace(loss=found.loss + penalty + z * z / 2, gradient=gradient)
 
-    def maximize(self, start: np.ndarray, max_iter: int) -> tuple[float, np.ndarray, int]:
-        """The least loss near `start`, its `theta`, and the number of steps."""
+    def maximize(self, start: np.ndarray, max_iter: int) -> tuple[Evaluation, int]:
+        """The least loss that L-BFGS finds from `start`, and the number of steps."""
+        best: Evaluation | None = None
 
         def loss(z: np.ndarray) -> tuple[float, np.ndarray]:
-            value, gradient = self.penalised(start + _STEP * z)
-            return value, _STEP * gradient
+            nonlocal best
+            found = self.penalised(start + _STEP * z)
+            best = found if best is None or found.loss < best.loss else best
+            return found.loss, _STEP * found.gradient
 
-        bounds = (np.vstack([self.family.bounds, NOISE_BOUNDS]) - start[:, None]) / _STEP
-        z, value, info = fmin_l_bfgs_b(
+        bounds = (self._bounds - start[:, None]) / _STEP
+        *_, info = fmin_l_bfgs_b(
             loss, 0 * start, bounds=bounds.tolist(), maxiter=max_iter, pgtol=0.05, factr=1e11
         )
-        return value, start + _STEP * z, info["nit"]
+        assert best is not None
+        return best, info["nit"]
+
+    def refine(self, start: np.ndarray, max_iter: int) -> tuple[Evaluation, int]:
+        """The same from the optimum for nearly the same data, in half the evaluations.
+
+        Newton's steps begin with the information as the Hessian, and BFGS updates it.
+        """
+        found = self.penalised(start)
+        if found.information is None or len(start) > _MAX_NEWTON:
+            return self.maximize(start, max_iter)
+        hessian = found.information()
+        hessian[:-1, :-1] += self.family.precision()
+        hessian[-1, -1] += NOISE_SPREAD**-2
+        low, high = self._bounds.T
+        for n_steps in range(max_iter):
+            theta, _, gradient, *_ = found
+            free = np.where(gradient < 0, theta < high, theta > low)
+            step = np.zeros(len(theta))
+            step[free] = -np.linalg.solve(hessian[free][:, free], gradient[free])
+            if -gradient @ step / 2 < _NEGLIGIBLE:
+                return found, n_steps
+            step /= max(np.abs(step).max() / _LONGEST_STEP, 1.0)
+            tries = (self.penalised((theta + 0.3**k * step).clip(low, high)) for k in range(6))
+            better = next((each for each in tries if each.loss < found.loss), None)
+            if better is None:
+                return found, n_steps
+            s = better.theta - theta
+            y = better.gradient - gradient
+            if s @ y > 1e-8:
+                bent = hessian @ s
+                hessian += np.outer(y, y / (s @ y)) - np.outer(bent, bent / (s @ bent))
+            found = better
+        return found, max_iter
+
+    @property
+    def _bounds(self) -> np.ndarray:
+        return np.vstack([self.family.bounds, NOISE_BOUNDS])
 
 
 def invert(K: np.ndarray, device: torch.device) -> tuple[np.ndarray, float]:

@@ -67,8 +67,8 @@ class SuccessModel:
                 sites = Likelihood(
                     family, gram, residuals, np.zeros(1), level, 1 / self._precisions
                 )
-                theta = sites.maximize(theta, _N_STEPS)[1]
-            K = gram(theta[:-1])[0] + level
+                theta = sites.maximize(theta, _N_STEPS)[0].theta
+            K = gram(theta[:-1]).K + level
             for _ in range(_N_SWEEPS):
                 self._sweep(K)
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import torch
 from numpy.testing import assert_allclose
+from scipy.optimize import approx_fprime
 from scipy.stats import multivariate_normal
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
@@ -90,6 +91,13 @@ def test_with_categories_the_closed_form_gradient_is_autograds_and_the_priors_to
     closed = likelihood_of(model, inputs, Y[:, None])
     automatic = likelihood_of(model, inputs, Y[:, None], KernelFamily.gram(model._family, inputs))
     assert_allclose(closed.evaluate(theta).gradient, automatic.evaluate(theta).gradient, atol=1e-8)
+    vector = np.random.default_rng(0).normal(size=len(Y))
+    differences = approx_fprime(theta[:-1], lambda each: closed.gram(each).K @ vector)
+    assert_allclose(closed.gram(theta[:-1]).push_forward(vector), differences, atol=1e-4)
+    curvature = approx_fprime(theta[:-1], lambda each: model._family.penalty(each)[1])
+    assert_allclose(model._family.precision(), curvature, atol=1e-5)
+    near = closed.maximize(theta, 100)[0].theta + 0.2
+    assert closed.refine(near, 100)[0].loss < automatic.refine(near, 100)[0].loss + 0.05
 
     covariance = np.diag([0.49, 0.49, 0.49, 1.25**2])
     covariance[:3, :3] += 0.49
