@@ -14,7 +14,7 @@ class Clock:
         for name in ("time", "monotonic", "perf_counter"):
             monkeypatch.setattr(time, name, self)
         monkeypatch.setattr(time, "sleep", self.sleep)
-        monkeypatch.setattr(_workers, "call_with_alarm", self.call_with_alarm)
+        monkeypatch.setattr(_workers, "Alarm", lambda: self)
 
     def __call__(self):
         self.now += 1e-6
@@ -26,7 +26,10 @@ class Clock:
             self.now = self.alarm
             raise KeyboardInterrupt
 
-    def call_with_alarm(self, func, args, allowance):
+    def close(self):
+        pass
+
+    def call(self, func, args, allowance):
         self.alarm = self.now + allowance.left()
         try:
             with allowance.spending():

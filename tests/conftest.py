@@ -48,3 +48,15 @@ def clock(monkeypatch):
     from tests.clock import Clock
 
     return Clock(monkeypatch)
+
+
+@pytest.fixture
+def slow_engine(clock, monkeypatch):
+    """On that clock, a proposal takes 50 ms."""
+    from skbo.engine._engine import Engine
+
+    def slowly(*args, propose=Engine.propose, **options):
+        clock.sleep(0.05)
+        return propose(*args, **options)
+
+    monkeypatch.setattr(Engine, "propose", slowly)

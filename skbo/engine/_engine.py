@@ -16,26 +16,24 @@ from ..history._earlier import Earlier
 from ..history._evidence import Evidence
 from ..history._goal import Goal
 from ..maximizers import LBFGS, Region
-from ..maximizers._tilted import Tilted
 from ..space._encoding import Encoding
 from ..surrogates._tensors import check_device, numerics, tensor
 from ._cost import Thrift
 from ._defaults import choose
-from ._haste import hasty_batch
 from ._initial_design import InitialDesign, repeats
 from ._modelling import Modeller
 from ._neighbourhood import Neighbourhood
 from ._settings import Settings, check_width
+from ._thrifty import acquire, affordable
 from ._transfer import Transfer
 
 MAX_OUTSTANDING = 2_000  # pending and asked for, when a model chooses them
 MAX_DESIGN = 1_000_000
 _N_CENTRES = 5
-_N_SUBSTITUTES = 256
 
 
 class Engine:
-    """All the optimisation logic. A proposal depends on the seed and the history alone.
+    """All the optimisation logic. A proposal depends on the seed and on what it is given alone.
 
     Attributes
     ----------
@@ -101,7 +99,7 @@ class Engine:
                     belief = self._confined(belief, side)
                 if len(U):
                     belief = belief.with_pending(U)
-                U = np.concatenate([U, self._acquire(belief, q - len(U), thrift)])
+                U = np.concatenate([U, acquire(method, belief, q - len(U), thrift)])
                 if commit:
                     modeller.commit(belief.models, belief.warm_starts)
         return self._without_repeats(evidence, region, U, q)
@@ -215,11 +213,11 @@ class Engine:
         first = np.empty((0, self._encoding.n_columns))
         if self._transfer is not None and n:
             first = self._transfer.first[region.is_new(self._transfer.first)][:n]
-            first = _affordable(first, thrift, region, rng, is_designed=False)
+            first = affordable(first, thrift, region, rng, is_designed=False)
             evidence = evidence.with_pending(first)
             region = region.without(first)
         U = self._designed(evidence, region, n - len(first), rng)
-        return np.concatenate([first, _affordable(U, thrift, region, rng, is_designed=True)])
+        return np.concatenate([first, affordable(U, thrift, region, rng, is_designed=True)])
 
     def _designed(
         self, evidence: Evidence, region: Region, n: int, rng: np.random.Generator
@@ -234,18 +232,6 @@ class Engine:
             self._device,
         )
         return self.method.designer._design(region, taken, n, self.method.maximizer, rng)
-
-    def _acquire(self, belief: Belief, q: int, thrift: Thrift | None) -> np.ndarray:
-        """The part of a batch that the model chooses."""
-        method = self.method
-        acquisition = method.acquisition_for(belief)
-        if thrift is None or not method.has_log_score:
-            U = acquisition._propose(belief, q, method.maximizer)
-        elif thrift.in_haste:
-            U = hasty_batch(acquisition, belief, q, thrift)
-        else:
-            U = acquisition._propose(belief, q, Tilted(method.maximizer, thrift))
-        return _affordable(U, thrift, belief.region, belief.rng, is_designed=False)
 
     def _believe_locally(self, evidence: Evidence, since: int, rng: np.random.Generator) -> Belief:
         neighbours, lower, upper = self._neighbourhood.select(evidence, since)
@@ -289,25 +275,6 @@ class Engine:
         fresh = self._design.points(region, evidence.n_trials + len(U), q - int(kept.sum()))
         chosen = np.concatenate([U[kept], fresh])
         return np.concatenate([chosen, repeats(evidence, chosen, self._encoding, q - len(chosen))])
-
-
-def _affordable(
-    U: np.ndarray,
-    thrift: Thrift | None,
-    region: Region,
-    rng: np.random.Generator,
-    is_designed: bool,
-) -> np.ndarray:
-    """Replace the points that cost too much by cheaper ones nearby."""
-    if thrift is None or not U.size:
-        return U
-    U = U.copy()
-    for i in np.flatnonzero(thrift.is_dear(U, is_designed)):
-        others = region.sample(_N_SUBSTITUTES, rng)
-        others = others[region.without(U).is_new(others)]
-        if len(others):
-            U[i] = thrift.substitute(U[i], others, is_designed)
-    return U
 
 
 def _all_rows(U: np.ndarray) -> np.ndarray:

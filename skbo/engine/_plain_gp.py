@@ -124,9 +124,8 @@ class _Chain:
         self._X = X
         self._z = z
         self._rng = np.random.default_rng(0)
-        self._inclusion = min(
-            0.5, _N_EXPECTED / d
-        )  # the prior probability that a parameter matters
+        # The prior probability that a parameter matters.
+        self._inclusion = min(0.5, _N_EXPECTED / d)
         kernel = Kernel(np.full(d, min(0.2, 1 / d)), np.ones(d), 1e-3, is_categorical)
         self._fit = Fit(kernel, kernel.between(X, X, range(d)), z)
 

@@ -14,12 +14,12 @@ from types import FrameType
 from ._outcome import Allowance, Outcome
 from ._remote import evaluate
 
-_RETRY_SECONDS = 0.01
+_POLL_SECONDS = 0.01
 _GRACE_SECONDS = 0.5  # For the function to clean up. It may have swallowed the alarm, too.
 
 
 def has_alarm() -> bool:
-    """Whether `call_with_alarm` works on this thread. It uses a signal that is idle by default."""
+    """Whether an `Alarm` works on this thread. It uses a signal that is idle by default."""
     return (
         threading.current_thread() is threading.main_thread()
         and hasattr(signal, "pthread_kill")
@@ -27,47 +27,56 @@ def has_alarm() -> bool:
     )
 
 
-def call_with_alarm(func: Callable, args: tuple, allowance: Allowance) -> Outcome:
-    """Make a call within its allowance. Compiled code hears the alarm only when it returns."""
+class _TimeIsUp(BaseException):
+    """It holds its alarm, as the function may run a search that has another."""
 
-    class TimeIsUp(BaseException):
-        """Each call has its own, as the function may run a search with an alarm too."""
 
-    is_over = threading.Event()
-    has_rung = False
-    raised_at = -inf
+class Alarm:
+    """Watches over the calls that this thread makes, until it is closed."""
 
-    def ring(number: int, frame: FrameType | None) -> None:
-        nonlocal raised_at
-        if callable(outer):
-            outer(number, frame)
-        is_due = has_rung and time.monotonic() > raised_at + _GRACE_SECONDS
-        if is_due and _can_unwind(frame):
-            raised_at = time.monotonic()
-            raise TimeIsUp
+    def __init__(self) -> None:
+        self._allowance: Allowance | None = None  # Of the call under way.
+        self._overdue: Allowance | None = None
+        self._raised_at = -inf
+        self._is_closed = threading.Event()
+        self._outer = signal.signal(signal.SIGURG, self._ring)
+        self._watcher = threading.Thread(target=self._watch, args=[threading.get_ident()])
+        self._watcher.daemon = True
+        self._watcher.start()
 
-    def watch(caller: int) -> None:
-        nonlocal has_rung
-        while not is_over.wait(min(max(allowance.left(), _RETRY_SECONDS), 60)):
-            if allowance.left() <= 0:
-                has_rung = True
+    def call(self, func: Callable, args: tuple, allowance: Allowance) -> Outcome:
+        """Make a call within its allowance. Compiled code hears the alarm only when it returns."""
+        self._raised_at = -inf
+        self._allowance = allowance
+        try:
+            with allowance.spending():
+                outcome = Outcome(*evaluate(func, args))
+        except _TimeIsUp as alarm:
+            if alarm.args[0] is not self:
+                raise
+        finally:
+            self._allowance = None
+        # A function that caught the alarm may have made a value or another error of it.
+        return allowance.overrun() if self._raised_at > -inf else outcome
+
+    def close(self) -> None:
+        self._is_closed.set()
+        self._watcher.join()
+        signal.signal(signal.SIGURG, self._outer)
+
+    def _watch(self, caller: int) -> None:
+        while not self._is_closed.wait(_POLL_SECONDS):
+            if (allowance := self._allowance) and allowance.left() <= 0:
+                self._overdue = allowance
                 signal.pthread_kill(caller, signal.SIGURG)
 
-    watcher = threading.Thread(target=watch, args=[threading.get_ident()], daemon=True)
-    outer = signal.getsignal(signal.SIGURG)
-    with allowance.spending():
-        signal.signal(signal.SIGURG, ring)
-        watcher.start()
-        try:
-            outcome = Outcome(*evaluate(func, args))
-        except TimeIsUp:
-            pass
-        finally:
-            is_over.set()
-            watcher.join()
-            signal.signal(signal.SIGURG, outer)
-    # A function that caught the alarm may have made a value or another error of it.
-    return allowance.overrun() if raised_at > -inf else outcome
+    def _ring(self, number: int, frame: FrameType | None) -> None:
+        if callable(self._outer):
+            self._outer(number, frame)
+        is_due = self._allowance is not None and self._overdue is self._allowance
+        if is_due and time.monotonic() > self._raised_at + _GRACE_SECONDS and _can_unwind(frame):
+            self._raised_at = time.monotonic()
+            raise _TimeIsUp(self)
 
 
 def _can_unwind(innermost: FrameType | None) -> bool:

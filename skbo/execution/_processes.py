@@ -88,6 +88,14 @@ class Processes(Workers):
             self._relay, cloudpickle.dumps(args), allowance or Allowance(inf)
         )
 
+    def prepare(self) -> None:
+        def start() -> None:
+            self._load(self._own_process())
+
+        # Whatever goes wrong here goes wrong again in the worker's first call, which reports it.
+        starts = [self._threads.submit(start) for _ in range(self.size)]
+        futures.wait(starts, return_when=futures.FIRST_COMPLETED)
+
     def close(self) -> None:
         with self._lock:
             self._closed = True
@@ -103,9 +111,7 @@ class Processes(Workers):
         while allowance.left() > 0:
             process = self._own_process()
             try:
-                if process.pid is None:  # Starting up takes none of the trial's time.
-                    loading = self._submit(process, load_function, self._path, self._mmap_mode)
-                    process.pid = loading.result()
+                self._load(process)  # Starting up takes none of the trial's time.
                 future = self._submit(process, serve, args)
             except BrokenExecutor as error:  # It died before it saw the point.
                 self._discard(process)
@@ -122,6 +128,10 @@ class Processes(Workers):
             if not (is_full and process.n_calls > 1):  # Or earlier calls may have leaked it all.
                 return outcome
         return allowance.overrun()
+
+    def _load(self, process: _Process) -> None:
+        if process.pid is None:
+            process.pid = self._submit(process, load_function, self._path, self._mmap_mode).result()
 
     def _own_process(self) -> _Process:
         with self._lock:

@@ -16,7 +16,7 @@ from typing import Any
 
 import cloudpickle
 
-from ._alarm import call_with_alarm
+from ._alarm import Alarm
 from ._outcome import Allowance, Fault, Outcome, describe
 from ._remote import evaluate
 
@@ -38,6 +38,9 @@ class Workers:
         """Return when one of the futures is done, or the time is up."""
         futures.wait(running, timeout, return_when=futures.FIRST_COMPLETED)
 
+    def prepare(self) -> None:
+        """Start up now, and not with the first calls."""
+
     def check(self) -> None:
         """Raise the reason if no more calls can be made."""
 
@@ -54,6 +57,7 @@ class Inline(Workers):
     def __init__(self, func: Callable) -> None:
         self._func = func
         self._queue: deque[tuple[Future, tuple, Allowance]] = deque()
+        self._alarm: Alarm | None = None
 
     def submit(self, args: tuple, allowance: Allowance | None = None) -> Future:
         self._queue.append((Future(), args, allowance or Allowance(inf)))
@@ -66,7 +70,12 @@ class Inline(Workers):
         if allowance.seconds == inf:
             future.set_result(Outcome(*evaluate(self._func, args)))
         else:
-            future.set_result(call_with_alarm(self._func, args, allowance))
+            self._alarm = self._alarm or Alarm()
+            future.set_result(self._alarm.call(self._func, args, allowance))
+
+    def close(self) -> None:
+        if self._alarm is not None:
+            self._alarm.close()
 
 
 class Parcel:

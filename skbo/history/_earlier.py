@@ -30,7 +30,7 @@ class Earlier(NamedTuple):
         theirs = history.encoding.names
         columns = np.array([encoding.names[index] in theirs for index in encoding.columns], bool)
         if not columns.any():
-            raise ValueError(f"its parameters are {shown_all(theirs)}, and this space has none.")
+            raise ValueError(f"this space has none of its parameters, {shown_all(theirs)}.")
         evidence = history.evidence()
         rows = np.flatnonzero(evidence.complete)
         params = [as_dict(history[number].params) for number in history.modelled()[rows]]

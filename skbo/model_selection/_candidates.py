@@ -31,6 +31,8 @@ class Candidates:
         One of each for every row of ``cv_results_``.
     records : list
         Those of all their folds, one candidate after another.
+    fits : list
+        The same without the folds that a race has left out.
     inside : ndarray of bool
         Which lie within today's spaces.
     is_stopped : ndarray of bool
@@ -43,6 +45,7 @@ class Candidates:
         self.points: list[dict] = []
         self.trials: list[Trial] = []
         self.records: list[Record] = []
+        self.fits: list[Record] = []
         inside = []
         for history in histories:
             for number in np.sort(history.told()).tolist():
@@ -52,6 +55,10 @@ class Candidates:
                 folds = {report.step: report.details for report in trial.reports}
                 missing = failure_record(None if trial.state is STOPPED else trial.message)
                 self.records += [folds.get(k) or missing for k in range(n_folds)]
+                ran = (
+                    range(n_folds) if trial.state is FAILED and trial.cause in _CUT_SHORT else folds
+                )
+                self.fits += [folds.get(k) or missing for k in ran if k >= 0]
                 self.points.append(history.point(number))
                 self.trials.append(trial)
                 inside.append(history.inside[number])
@@ -92,12 +99,12 @@ class Candidates:
         results["status"] = [trial.status for trial in self.trials]
         results["n_folds"] = self._depth.clip(min=0).astype(int)
         results["row_share"] = float(GROWTH) ** self._depth.clip(max=0)
-        for row in np.flatnonzero(self.is_stopped & np.isfinite(self._depth)):
+        for row in np.flatnonzero(np.isfinite(self._depth) & np.isnan(results["mean_fit_time"])):
             met = aligned([report.details or {} for report in self._met[row]], names, np.nan)
             columns = {key: [record[key] for record in met] for key in ("fit_time", "score_time")}
             for part, name in product(("test", "train"), names or ["score"]):
                 scores = [record[f"{part}_scores"] for record in met]
-                if self.eligible[row] and f"mean_{part}_{name}" in results:
+                if self.is_stopped[row] and self.eligible[row] and f"mean_{part}_{name}" in results:
                     columns[f"{part}_{name}"] = [each[name] if names else each for each in scores]
             for key, values in columns.items():
                 results[f"mean_{key}"][row] = np.mean(values)

@@ -11,10 +11,11 @@ from math import inf
 from typing import Any
 
 from sklearn import config_context, get_config
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.svm import SVC, SVR, NuSVC, NuSVR, OneClassSVM
 
 from ..execution._outcome import Accident, describe
+from ..space import Space
 from ._scores import failure_record
 from ._sklearn import fit_and_score
 
@@ -33,9 +34,12 @@ def draw_folds(splitter: Any, X: Any, y: Any, split_params: dict[str, Any]) -> l
     return folds
 
 
-def hears_alarms(estimator: Any) -> bool:
+def hears_alarms(estimator: Any, spaces: list[Space]) -> bool:
     """Whether its fits return to Python now and then. libsvm's may not do so for hours."""
-    parts = [estimator, *estimator.get_params().values()]
+    dimensions = [dimension for space in spaces for dimension in space.dimensions]
+    choices = [choice for each in dimensions for choice in getattr(each, "categories", ())]
+    models = [each for each in (estimator, *choices) if isinstance(each, BaseEstimator)]
+    parts = [part for model in models for part in (model, *model.get_params().values())]
     return not any(isinstance(part, SVC | SVR | NuSVC | NuSVR | OneClassSVM) for part in parts)
 
 

@@ -8,9 +8,12 @@ from typing import Any
 
 from ..execution._outcome import Outcome
 from ..execution._progress import Progress
+from ..history._history import History
 from ..history._trial import Report
 from ..search import BayesSearch
+from ..search._core import Core
 from ..search._job import Evaluation, Job
+from ..search._readable import core_of
 from ._scores import Record, seconds_of, to_record
 from ._sklearn import FitTasks
 
@@ -41,9 +44,13 @@ class CrossValidation(Job):
         self._tasks = tasks
         self.progress = progress
         self._best: float | None = None
+        self._search: BayesSearch | None = None
 
-    def turn_to(self, search: BayesSearch, total: float, after_batch: Callable[[], bool]) -> None:
-        """Begin on the search of a space that is to have `total` candidates."""
+    def turn_to(
+        self, search: BayesSearch, total: float, after_batch: Callable[[], bool], share: float
+    ) -> None:
+        """Begin on a space that is to have `total` candidates, and a `share` of the time left."""
+        self._search = search
         self._total = total
         self._after_batch = after_batch
 
@@ -55,9 +62,8 @@ class CrossValidation(Job):
     def reports(self, outcomes: list[Outcome], earlier: tuple[Report, ...]) -> tuple[Report, ...]:
         results = [outcome.value for outcome in outcomes if outcome.is_value]
         fresh = [Report(result["step"], details=to_record(result)) for result in results]
-        by_step = {
-            report.step: report for report in (*earlier, *fresh)
-        }  # Some may be kept already.
+        # Those of a trial that waited its turn are among the earlier ones already.
+        by_step = {report.step: report for report in (*earlier, *fresh)}
         return tuple(by_step[step] for step in sorted(by_step))
 
     def evaluation(
@@ -76,6 +82,11 @@ class CrossValidation(Job):
         in_flight = 1 if n_workers == 1 else ceil(n_workers / self._n_folds) + 1
         return in_flight + self.batch_size - 1
 
+    def promising(self, is_last: bool) -> int | None:
+        """A candidate that an earlier race on the same storage left short of some folds."""
+        stopped = self._history.stopped()
+        return min(stopped[self._history.inside[stopped]].tolist(), default=None)
+
     def best_so_far(self, best: float | None) -> float | None:
         if best is not None:
             self._best = best if self._best is None else max(self._best, best)
@@ -83,3 +94,12 @@ class CrossValidation(Job):
 
     def wants_to_stop(self, batch_is_over: bool) -> bool:
         return (batch_is_over and self._after_batch()) or self.is_halted
+
+    @property
+    def _core(self) -> Core:
+        assert self._search is not None
+        return core_of(self._search)
+
+    @property
+    def _history(self) -> History:
+        return self._core.study.history

@@ -12,13 +12,11 @@ from ..engine._standings import Standings
 from ..execution._outcome import Outcome
 from ..execution._progress import Progress
 from ..history._evidence import Estimates
-from ..history._history import History
 from ..history._told import Result
 from ..history._trial import FAILED, Report
 from ..search import BayesSearch
 from ..search._core import Advice
 from ..search._job import Evaluation
-from ..search._readable import core_of
 from ._job import CrossValidation
 from ._scores import Record, seconds_of
 from ._sklearn import FitTasks
@@ -45,9 +43,10 @@ class Race(CrossValidation):
         self._steps = steps
         self._places: dict[float, int] = {step: place for place, step in enumerate(steps.order)}
 
-    def turn_to(self, search: BayesSearch, total: float, after_batch: Callable[[], bool]) -> None:
-        super().turn_to(search, total, after_batch)
-        self._search = search
+    def turn_to(
+        self, search: BayesSearch, total: float, after_batch: Callable[[], bool], share: float
+    ) -> None:
+        super().turn_to(search, total, after_batch, share)
         n_places = len(self._places)
         self._scores = np.empty((0, n_places, 1))  # By trial. NaN where a step has not been run.
         self._seconds = np.empty((0, n_places))
@@ -95,13 +94,9 @@ class Race(CrossValidation):
             self._note(number, trial.reports, trial.state is not FAILED and history.inside[number])
         self._n_read = history.next_order
         if self._standings is None:
-            goal = core_of(self._search).goal
+            goal = self._core.goal
             self._standings = Standings(self._scores, self._steps.n_shares, goal)
         return self._standings
-
-    @property
-    def _history(self) -> History:
-        return core_of(self._search).study.history
 
     def _estimates(self) -> Estimates:
         standings = self.standings()
@@ -120,15 +115,19 @@ class Race(CrossValidation):
         return 0
 
     def _goes_on(self, number: int, place: int) -> bool:
-        standings = self.standings()
-        if standings.frontier < len(self._places) - 1:  # There is nothing to beat yet.
+        if self.standings().frontier < len(self._places) - 1:  # There is nothing to beat yet.
             return True
-        return standings.chances(np.array([number]))[0] >= self.least_chance
+        return self._chance(number) >= self.least_chance
+
+    def _chance(self, number: int) -> float:
+        return self.standings().chances(np.array([number]))[0]
 
     def _contenders(self, least_chance: float) -> list[int]:
         """The stopped candidates that have such a chance, the likeliest first."""
         standings = self.standings()
-        rows = standings.ranking[np.isin(standings.ranking, self._history.stopped())]
+        is_stopped = np.zeros(max(len(self._scores), len(self._history)), dtype=bool)
+        is_stopped[self._history.stopped()] = True
+        rows = standings.ranking[is_stopped[standings.ranking]]
         if not len(rows := rows[:_N_RECONSIDERED]):
             return []
         chances = standings.chances(rows)

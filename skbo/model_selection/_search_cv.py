@@ -17,6 +17,7 @@ from .._interrupts import uninterrupted
 from ..search import BayesSearch
 from ..search._budget import Budget
 from ..search._pickles import stamped, unstamped
+from ..search._transfer import Sources
 from ..storage._passwords import WithoutPassword
 from ..storage._patience import waiting_until
 from ._ready import is_auto
@@ -173,7 +174,7 @@ class BayesSearchCV(BaseSearchCV):
     # These are named in fit, but the search itself consumes no metadata.
     __metadata_request__fit: ClassVar[dict] = {"groups": UNUSED, "callback": UNUSED}
     storage: Any = WithoutPassword()
-    transfer_from: Any = WithoutPassword()
+    transfer_from: Any = Sources()
     _is_clone = False
     _has_n_iter = False  # Whether the user gave it.
     _searches: Searches | None = None
@@ -258,7 +259,7 @@ class BayesSearchCV(BaseSearchCV):
 
     @property
     def total_iterations(self) -> int:
-        """The most candidates that all the spaces together will get."""
+        """The most candidates that all the spaces together will get, without a ``time_budget``."""
         if is_auto(self.search_spaces):
             return self.n_iter
         return sum(n for _, n in read_budgets(self.search_spaces, self.n_iter))

@@ -21,7 +21,6 @@ from ._scores import Target
 # The parameters of BayesSearchCV that shape the search of every space.
 SHAPING = (
     *Settings._fields,
-    "transfer_from",
     "optimizer_kwargs",
     "objective",
     "outcome_constraints",
@@ -107,7 +106,7 @@ class Searches:
             **target.settings,
             "initial_points": subspace["initial_points"],
             "earlier_values": subspace.get("earlier_values"),
-            "transfer_from": params.get("transfer_from"),
+            "transfer_from": subspace.get("transfer_from"),
             "storage": address,
             "random_state": seed,
         }

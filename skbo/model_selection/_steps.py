@@ -16,7 +16,7 @@ _FEWEST_ROWS = 2000  # With fewer, a fit says little about one on many.
 
 
 class Steps:
-    """The order in which a candidate meets the `folds`, after shares of them if there is a `y`.
+    """The order in which a candidate meets the `folds`, and any shares of the first.
 
     Attributes
     ----------
@@ -29,7 +29,7 @@ class Steps:
 
     def __init__(self, folds: list[tuple]) -> None:
         self.splits = dict(enumerate(folds))
-        sizes = np.array([len(train) for train, _ in folds])
+        sizes = np.array([len(_indices(train)) for train, _ in folds])
         self.order: list[int] = np.argsort(
             -np.round(20 * sizes / sizes.max()), kind="stable"
         ).tolist()
@@ -37,7 +37,7 @@ class Steps:
 
     def add_shares(self, y: Any, by_class: bool) -> None:
         """Begin on as small a share as is still large. Each class keeps its part, and some rows."""
-        train, test = map(np.asarray, self.splits[self.order[0]])
+        train, test = map(_indices, self.splits[self.order[0]])
         has_classes = by_class and type_of_target(y) in ("binary", "multiclass")
         labels = np.ravel(y) if has_classes else None
         n = len(train)
@@ -48,7 +48,13 @@ class Steps:
 
     def n_rows(self) -> np.ndarray:
         """The number of training rows at each place in the order."""
-        return np.array([len(self.splits[step][0]) for step in self.order])
+        return np.array([len(_indices(self.splits[step][0])) for step in self.order])
+
+
+def _indices(rows: Any) -> np.ndarray:
+    """A fold may be given as a mask."""
+    rows = np.asarray(rows)
+    return np.flatnonzero(rows) if rows.dtype == bool else rows
 
 
 def _some(rows: np.ndarray, n: int, labels: np.ndarray | None) -> np.ndarray:

@@ -1,8 +1,8 @@
 """The race under a ``time_budget``: what each step will cost, and when it is worth that.
 
 Completing every new leader at once would take most of the time, and most leaders are soon beaten.
-So a candidate that may win also pauses, while the later steps have had their share of the time.
-Times are reckoned in *fits*: the seconds that a candidate takes on the first whole fold.
+So a candidate that may win also waits, while the later steps have had their share of the time.
+Work is counted in *fits*: a candidate's time on the first whole fold.
 """
 
 from __future__ import annotations
@@ -19,40 +19,48 @@ from ..engine._cost import CUT_SHORT, MOST_TRIALS, CostModel
 from ..execution._outcome import Outcome
 from ..history._trial import Report
 from ..search import BayesSearch
-from ..search._budget import Budget
+from ..search._budget import PATIENCE, Budget
 from ..search._core import Advice
 from ..search._job import Evaluation
 from ._racing import Race
 
 _LATER_SHARE = 0.4  # of the time, for the steps after a candidate's first
-_LEAST_LIMIT = 0.02  # of the budget. A shorter fit is not worth cutting off.
+_TRIFLE = 0.02  # of the budget. So little time is not worth a wait, or cutting off a fit.
 _SAFETY = 1.15  # A step may well take so much longer than predicted.
-_N_PER_STEP = 12  # Candidates start on more rows once the time so far would buy as many there.
+_REFIT_POWER = 1.3  # A fit grows with its rows to a power from 1 (trees) to 2 (kernels).
+_N_PER_STEP = 12  # Candidates begin on more rows once the time so far would buy as many there.
 
 
 class TimedRace(Race):
-    """A race that ends in time for the refit.
-
-    Attributes
-    ----------
-    refit_rows : int
-        The number of rows in the refit, or 0 if there is none.
-    """
+    """A race that ends in time for a refit on `refit_rows` rows, which may be 0."""
 
     budget: Budget
-    refit_rows = 0
     least_chance = 0.2
 
-    def turn_to(self, search: BayesSearch, total: float, after_batch: Callable[[], bool]) -> None:
-        super().turn_to(search, total, after_batch)
+    def __init__(self, budget: Budget, refit_rows: int, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.budget = budget
+        self._refit_rows = refit_rows
+        # What the spaces before this one ask of it: time for their winner's refit, and its depth.
+        self._reserve = 0.0
+        self._least_depth = -1
+
+    def turn_to(
+        self, search: BayesSearch, total: float, after_batch: Callable[[], bool], share: float
+    ) -> None:
+        if self._search is not None:
+            self._reserve = max(self._reserve, self._refit_seconds())
+            self._least_depth = self._frontier()
+        super().turn_to(search, total, after_batch, share)
+        self.budget.allot(share, self._reserve)
         self._start = 0  # The place at which new candidates begin.
-        self._flying: dict[int, int] = {}  # The place that each trial is at, or was last.
+        self._at: dict[int, int] = {}  # The place that each trial is at, or was last.
         self._too_slow: dict[int, float] = {}  # What a fit of each that was cut off would take.
         self._spent = np.zeros(2)  # On first steps, and on later ones.
         self._measure()
 
     def tasks(self, number: int, point: Any, reports: tuple[Report, ...]) -> list[tuple]:
-        self._flying[number] = self._next_place(reports)
+        self._at[number] = self._next_place(reports)
         return super().tasks(number, point, reports)
 
     def evaluation(
@@ -64,7 +72,7 @@ class TimedRace(Race):
     def cut_short(self, number: int, seconds: float, reports: tuple[Report, ...]) -> Evaluation:
         self._note(number, reports, may_win=True)
         if (last := seconds - np.nansum(self._seconds[number])) > 0:
-            self._too_slow[number] = CUT_SHORT * last / self._sizes[self._flying[number]]
+            self._too_slow[number] = CUT_SHORT * last / self._sizes[self._at[number]]
         return super().cut_short(number, seconds, reports)
 
     def advice(self) -> Advice | None:
@@ -75,7 +83,7 @@ class TimedRace(Race):
         fits = np.array([self._fit_seconds(number) for number in numbers])
         known = ~np.isnan(fits)
         cost = CostModel(history.encoding, history.U[numbers[known]], fits[known])
-        most = self._spare() / (_SAFETY * self._to_frontier(self._start))
+        most = self._dearest_fit(self._start) / _SAFETY
         thrift = self.budget.thrift(cost, most, self._sizes[self._start])
         if len(self.standings().ranking) and not thrift.allows_any():
             return None
@@ -84,29 +92,22 @@ class TimedRace(Race):
     def promising(self, is_last: bool) -> int | None:
         for number in self._contenders(self.least_chance):
             place = self._next_place(self._history[number].reports)
-            if self._can_go_on(number, place):
-                return number if is_last or self._is_due(number, place) else None
+            if self._has_time(number, place):
+                return None if not is_last and self._must_wait(number, place) else number
         return None
 
     def deadline(self) -> float:
-        return self.budget.end - self.refit_seconds()
+        return self.budget.end - self._refit_seconds()
 
     def limit(self, number: int) -> float:
         left = self.deadline() - time.monotonic()
-        if not len(self.standings().ranking):  # A slower fit would leave no time for the refit.
-            return left / (1 + min(self._refit, 2.0))
-        place = self._flying[number]
-        if self._history[number].reports or place == len(self._places):
-            return left
-        useful = self._spare() * self._sizes[place] / self._to_frontier(place)
-        return min(left, max(useful, _LEAST_LIMIT * self.budget.seconds))
-
-    def refit_seconds(self) -> float:
-        """How long the refit of the leader will take."""
-        standings = self.standings()
-        if not len(standings.ranking):
-            return 0.0
-        return _SAFETY * self._refit * self._fit_seconds(standings.leader)
+        place = min(self._at[number], len(self._places) - 1)
+        if not len(self.standings().ranking):
+            # A fit that is slower than this would leave no time for the refit.
+            return self.budget.blind_limit(bool(self._too_slow)) / (1 + min(self._refit, 2.0))
+        fit = PATIENCE * self._fit_seconds(number)
+        fit = np.fmax(fit, self._dearest_fit(place))
+        return min(left, max(fit * self._sizes[place], _TRIFLE * self.budget.seconds))
 
     def _first_place(self) -> int:
         standings = self.standings()
@@ -118,61 +119,82 @@ class TimedRace(Race):
         return self._start
 
     def _goes_on(self, number: int, place: int) -> bool:
-        standings = self.standings()
-        if np.isnan(standings.Y[number, 0]):  # A share may have too few rows for these settings.
+        if np.isnan(self.standings().Y[number, 0]):  # A share may be too small for these settings.
             return True
-        chance = standings.chances(np.array([number]))[0]
-        may_win = chance >= self.least_chance and self._can_go_on(number, place)
-        return may_win and self._is_due(number, place)
+        may_win = self._chance(number) >= self.least_chance and self._has_time(number, place)
+        return may_win and not self._must_wait(number, place)
 
-    def _can_go_on(self, number: int, place: int) -> bool:
-        needed = _SAFETY * self._fit_seconds(number) * self._to_frontier(place)
+    def _has_time(self, number: int, place: int) -> bool:
+        """Whether a candidate can still come as far as the deepest, and be refitted."""
+        fit = self._fit_seconds(number)
+        fits_next = fit * self._sizes[place] < self.deadline() - time.monotonic()
         return (
-            needed < self.budget.left()
-            and self._fit_seconds(number) * self._sizes[place] < self.deadline() - time.monotonic()
+            fits_next and _SAFETY * fit * self._work(place, self._frontier()) < self.budget.left()
         )
 
-    def _is_due(self, number: int, place: int) -> bool:
-        """Whether a candidate's next step should run now, and not wait."""
+    def _must_wait(self, number: int, place: int) -> bool:
+        """Whether the later steps have had their share, and this one can be put off."""
         fit = self._fit_seconds(number)
         left = self.budget.left()
+        trifle = _TRIFLE * self.budget.seconds
         is_late = left < self.budget.spent()
-        rest = self._sizes[place:].sum() + self._refit if is_late else self._to_frontier(place)
-        if left < 2 * fit * rest:
-            return True
+        rest = fit * self._work(place, len(self._places) - 1 if is_late else self._finish_line())
+        if left < 2 * (rest + trifle):
+            return False
+        is_best = number == self.standings().ranking[0]
+        if is_best and fit * self._sizes[place:].sum() < trifle / 4:
+            return False
         later = self._spent[1] + fit * self._sizes[place]
-        return later <= _LATER_SHARE * (self._spent[0] + later)
+        return later > _LATER_SHARE * (self._spent[0] + later)
 
-    def _spare(self) -> float:
-        """The time that is left once the best candidate so far has run the steps that it lacks."""
+    def _frontier(self) -> int:
+        return max(self.standings().frontier, self._least_depth)
+
+    def _finish_line(self) -> int:
+        """The place that a winner should reach: the last, unless the data are too large for it."""
+        last = len(self._places) - 1
+        for best in self.standings().ranking[:1]:
+            if self._fit_seconds(best) * self._work(0, last) < self.budget.allotted() / 2:
+                return last
+        return self._frontier()
+
+    def _dearest_fit(self, place: int) -> float:
+        """The slowest fit that can win from a place, once the best so far has run what it lacks."""
         standings = self.standings()
+        line = self._finish_line()
         left = self.budget.left()
         for best in standings.ranking[:1]:
-            owed = self._sizes[standings.depth[best] + 1 : standings.frontier + 1].sum()
-            if (seconds := _SAFETY * owed * self._fit_seconds(best)) < left:
-                return left - seconds
-        return left
+            lacking = self._sizes[standings.depth[best] + 1 : line + 1].sum()
+            if (owed := _SAFETY * lacking * self._fit_seconds(best)) < left:
+                left -= owed
+        return left / self._work(place, line)
 
-    def _to_frontier(self, place: int) -> float:
-        """The fits that it takes to win from a place: the steps of the deepest, and the refit."""
-        return self._sizes[place : max(place, self.standings().frontier) + 1].sum() + self._refit
+    def _work(self, place: int, line: int) -> float:
+        """The fits from a place to the `line`, and in the refit."""
+        return self._sizes[place : max(place, line) + 1].sum() + self._refit
 
-    def _fit_seconds(self, number: int) -> float:
+    def _refit_seconds(self) -> float:
+        standings = self.standings()
+        if not len(standings.ranking):
+            return 0.0
+        return _SAFETY * self._refit * self._fit_seconds(standings.leader, as_seen=True)
+
+    def _fit_seconds(self, number: int, as_seen: bool = False) -> float:
         """What a fit of a candidate takes, going by its largest steps. NaN if it has none."""
-        fits = (self._seconds[number] / self._sizes).tolist()
+        fits = (self._seconds[number] / self._sizes).tolist() if number < len(self._seconds) else []
         whole = [each for each in fits[self._steps.n_shares :] if each > 0]
         seen = fmean(whole) if whole else next((each for each in fits[::-1] if each > 0), nan)
-        return float(np.fmax(seen, self._too_slow.get(number, nan)))
+        return seen if as_seen else float(np.fmax(seen, self._too_slow.get(number, nan)))
 
     def _measure(self) -> None:
         """Learn how many fits each step takes. Until it has been seen, that goes by its rows."""
         rows = self._steps.n_rows()
+        first = self._steps.n_shares
         growth = rows[1:] / rows[:-1]
-        seconds = self._seconds[-4 * MOST_TRIALS :].clip(1e-6)
+        seconds = self._seconds[-4 * MOST_TRIALS :, : first + 1].clip(1e-6)
         for place, ratios in enumerate((seconds[:, 1:] / seconds[:, :-1]).T):
-            if place < self._steps.n_shares and len(seen := ratios[~np.isnan(ratios)]):
+            if len(seen := ratios[~np.isnan(ratios)]):
                 growth[place] = max(np.median(seen), 1.0)
         sizes = np.cumprod([1.0, *growth])
-        first = self._steps.n_shares
         self._sizes = sizes / sizes[first]
-        self._refit = (self.refit_rows / rows[first]) ** 1.3
+        self._refit = (self._refit_rows / rows[first]) ** _REFIT_POWER

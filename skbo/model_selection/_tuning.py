@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import time
-import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from math import inf
-from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from sklearn.base import is_classifier
@@ -22,9 +20,7 @@ from ..execution._alarm import has_alarm
 from ..execution._choice import open_workers
 from ..execution._progress import Progress
 from ..execution._workers import Workers
-from ..search import BayesSearch
 from ..search._budget import Budget
-from ..search._loop import Loop
 from ..search._readable import core_of
 from ..space import Space
 from ..storage._address import Address
@@ -33,7 +29,6 @@ from ._context import Contexts, repeatable
 from ._folds import FoldFitter, draw_folds, hears_alarms, is_out_of_memory
 from ._job import CrossValidation
 from ._racing import Race
-from ._ready import is_auto, ready_search
 from ._scores import Record, Target, score_names
 from ._searches import SHAPING, Searches
 from ._sklearn import (
@@ -46,22 +41,11 @@ from ._sklearn import (
     report_failures,
 )
 from ._spaces import (
-    check_names,
     configured,
-    count_untried,
-    read_budgets,
-    read_space,
-    share_earlier_values,
-    share_points,
 )
 from ._steps import Steps
+from ._subspaces import Subspaces
 from ._timed_race import TimedRace
-
-
-class _Subspace(NamedTuple):
-    search: BayesSearch
-    total: float  # Its number of candidates.
-    loop: Loop
 
 
 class Tuning:
@@ -109,7 +93,8 @@ class Tuning:
         params = {name: getattr(tuner, name) for name in SHAPING}
         params["optimizer_kwargs"] = tuner.optimizer_kwargs and dict(tuner.optimizer_kwargs)
         self.searches = Searches(params, self._names, [])
-        self._subspaces = self._open_subspaces()
+        given = Subspaces(tuner, X, y, self._folds)
+        self._subspaces = given.open(self.searches, self._addresses(given.spaces), self._contexts)
 
     def search(self, callbacks: list[Callable]) -> None:
         """Fit the candidates that are missing."""
@@ -124,11 +109,11 @@ class Tuning:
                 f"totalling {n_folds * n_left} fits"
             )
         has_output = tuner.progress == "auto" and (tuner.verbose or self.tasks.active)
-        progress = Progress(n_left, False if has_output else tuner.progress)
-        job = self._job(progress)
-        killable = (tuner.trial_timeout or inf) < inf or (
-            self._budget is not None and not (has_alarm() and hears_alarms(tuner.estimator))
+        progress = Progress(
+            inf if self._budget else n_left, False if has_output else tuner.progress
         )
+        job = self._job(progress)
+        killable = self._needs_process()
         with (
             terminating_gently(),
             self.tasks.search(None if self._is_race else int(n_folds * n_left)),
@@ -147,13 +132,14 @@ class Tuning:
     def check_outcome(self, candidates: Candidates) -> None:
         """Refuse a search that has nothing to choose from, and warn of the fits that failed."""
         tuner = self._tuner
-        limit = min(
-            ("timeout", "time_budget"), key=lambda name: check_seconds(name, getattr(tuner, name))
+        seconds, limit = min(
+            (check_seconds(name, getattr(tuner, name)), name) for name in ("timeout", "time_budget")
         )
-        seconds = getattr(tuner, limit)
-        if not (candidates.eligible | ~candidates.inside).any() and seconds is not None:
+        if not (candidates.eligible | ~candidates.inside).any() and seconds < inf:
+            if self._budget is not None:
+                self._budget.explain()
             raise TimeoutError(
-                f"No candidate finished within {limit}={seconds} seconds. Allow more."
+                f"No candidate finished within {limit}={seconds:g} seconds. Allow more."
             )
         if not candidates.inside.any():
             raise ValueError(
@@ -168,7 +154,8 @@ class Tuning:
                 "whole cross-validation, allow more time."
             )
         score = np.nan if tuner.error_score == "raise" else tuner.error_score
-        report_failures(candidates.records, score)
+        if candidates.fits:
+            report_failures(candidates.fits, score)
 
     def attributes(self, candidates: Candidates) -> dict[str, Any]:
         """The fitted attributes of the tuner, but for those of the refit."""
@@ -210,53 +197,11 @@ class Tuning:
             best.fit(*data, **self._routed.estimator.fit)
             publish({"best_estimator_": best, "refit_time_": time.perf_counter() - start})
         if (budget := self._budget) is not None:
-            cause = "The refit took {:.2g} s. Allow more, or set refit=False."
             seconds = time.perf_counter() - start
-            budget.blame(cause, min(seconds, -budget.left()), seconds)
+            cause = f"The refit took {seconds:.2g} s. Allow more, or set refit=False."
+            budget.blame(cause, min(seconds, -budget.left()))
         if hasattr(best, "feature_names_in_"):
             publish({"feature_names_in_": best.feature_names_in_})
-
-    def _open_subspaces(self) -> list[_Subspace]:
-        tuner = self._tuner
-        wanted = tuner.search_spaces
-        first = tuner.initial_points
-        if is_auto(wanted):
-            wanted, first = ready_search(tuner, self._X, self._y, self._folds)
-        given, totals = zip(*read_budgets(wanted, tuner._most_candidates()), strict=True)
-        spaces = [read_space(space) for space in given]
-        for space in spaces:
-            check_names(tuner.estimator, space)
-        points = share_points(first, tuner.estimator, spaces)
-        earlier = share_earlier_values(tuner.earlier_values, tuner.estimator, spaces)
-        addresses = self._addresses(spaces)
-        subspaces = []
-        for i, (space, total) in enumerate(zip(spaces, totals, strict=True)):
-            seed = tuner.random_state
-            seed = int(seed) + i if isinstance(seed, Integral) else seed
-            own = {
-                "space": space,
-                "initial_points": points[i],
-                "earlier_values": self._earlier_values(earlier[i], addresses[i]),
-            }
-            search = self.searches.add(own, addresses[i], seed)
-            history = core_of(search).study.refresh()
-            missing = max(total - history.n_finished, 0)
-            if not missing and len(spaces) > 1 and not history.inside.any():
-                warnings.warn(
-                    f"n_iter={total} is used up by stored candidates outside the space of "
-                    f"{space.dimension_names}, which is not searched. Raise n_iter.",
-                    stacklevel=5,
-                )
-            if (untried := count_untried(history, missing)) < missing:
-                if total < inf and not is_auto(tuner.search_spaces):
-                    warn(
-                        f"The space of {space.dimension_names} runs out after "
-                        f"{history.n_finished + untried} candidates, so the search ends there and "
-                        f"not at n_iter={total}."
-                    )
-                total = history.n_finished + untried
-            subspaces.append(_Subspace(search, total, Loop(search, total, total=True)))
-        return subspaces
 
     def _addresses(self, spaces: list[Space]) -> Sequence[Address | None]:
         if (contexts := self._contexts) is None:
@@ -264,13 +209,14 @@ class Tuning:
         shared = (self._tuner, self._folds, self._target.describe())
         return [contexts.address(*shared, k, self._is_clone) for k in contexts.number(spaces)]
 
-    def _earlier_values(self, values: dict[str, Any], address: Address | None) -> dict[str, Any]:
-        """The user's values, and the estimator's own where the study has been given none."""
-        if address is None or self._contexts is None:  # Every fit starts afresh.
-            return {}
-        given = self._tuner.earlier_values or {}
-        stored = self._contexts.earlier_values(address)
-        return {name: values[name] for name in values if name in given or name not in stored}
+    def _needs_process(self) -> bool:
+        """Whether fits must run where they can be killed, also with one job."""
+        if (self._tuner.trial_timeout or inf) < inf:
+            return True
+        spaces = [each.space for each in self._subspaces]
+        return bool(self._budget) and not (
+            has_alarm() and hears_alarms(self._tuner.estimator, spaces)
+        )
 
     def _search_in_turn(
         self, job: CrossValidation, workers: Workers, callbacks: list[Callable]
@@ -278,19 +224,18 @@ class Tuning:
         """Search one space after another. Each has its share of the time that is left."""
         tuner = self._tuner
         budget = self._budget
-        deadline = inf if tuner.timeout is None else time.monotonic() + tuner.timeout
         if budget is not None:
+            workers.prepare()
             budget.begin()
-        reserve = 0.0  # For the refit of the winner of an earlier space.
-        for i, (search, total, loop) in enumerate(self._subspaces):
-            if job.is_halted or not loop.left:
+        deadline = inf if tuner.timeout is None else time.monotonic() + tuner.timeout
+        loops = [each.loop for each in self._subspaces]
+        claims = [loop.has_work * (1 if budget else max(loop.left, 1)) for loop in loops]
+        for i, (_, search, total, loop) in enumerate(self._subspaces):
+            if job.is_halted or not claims[i]:
                 continue
-            share = loop.left / sum(later.loop.left for later in self._subspaces[i:])
-            if isinstance(job, TimedRace):
-                share = 1 / sum(later.loop.left > 0 for later in self._subspaces[i:])
-                job.budget.allot(share, reserve)
+            share = claims[i] / sum(claims[i:])
             now = time.monotonic()
-            job.turn_to(search, total, partial(self._call_back, callbacks, i))
+            job.turn_to(search, total, partial(self._call_back, callbacks, i), share)
             loop.run(
                 job,
                 workers,
@@ -299,20 +244,16 @@ class Tuning:
                 last_start=now + share * max(deadline - now, 0),
                 trial_timeout=tuner.trial_timeout or inf,
             )
-            if isinstance(job, TimedRace):
-                reserve = max(reserve, job.refit_seconds())
 
     def _job(self, progress: Progress) -> CrossValidation:
         tuner = self._tuner
         shared = (tuner.n_points, self._told, self.tasks, progress)
-        if not self._is_race:
-            return CrossValidation(len(self._folds), *shared)
-        if self._budget is None:
+        if self._budget is not None:
+            refit_rows = count_rows(self._X) if tuner.refit else 0
+            return TimedRace(self._budget, refit_rows, self._steps, *shared)
+        if self._is_race:
             return Race(self._steps, *shared)
-        job = TimedRace(self._steps, *shared)
-        job.budget = self._budget
-        job.refit_rows = count_rows(self._X) if tuner.refit else 0
-        return job
+        return CrossValidation(len(self._folds), *shared)
 
     def _fitter(self) -> FoldFitter:
         tuner = self._tuner
@@ -342,6 +283,9 @@ class Tuning:
     def _call_back(self, callbacks: list[Callable], subspace: int) -> bool:
         if not callbacks:
             return False
-        result = self.searches.optimizer(subspace, self._tuner.n_points).get_result()
+        optimizer = self.searches.optimizer(subspace, self._tuner.n_points)
+        if not optimizer.Xi:  # In a race, none may have a mean score yet.
+            return False
+        result = optimizer.get_result()
         answers = [callback(result) for callback in callbacks]  # Each gets its turn.
         return any(answers)

@@ -15,6 +15,7 @@ from sklearn.base import BaseEstimator
 
 from .._checks import check_callback, check_count, check_number, check_option, check_seconds
 from .._interrupts import terminating_gently
+from .._messages import warn
 from ..execution._alarm import has_alarm
 from ..execution._choice import open_workers
 from ..execution._progress import Progress
@@ -31,6 +32,7 @@ from ._pickles import dump_core, load_core, stamped, unstamped
 from ._points import read_observations, read_points
 from ._readable import Readable
 from ._reporting import read_report
+from ._transfer import Sources
 
 _FIRST_USE = threading.RLock()
 
@@ -95,7 +97,7 @@ class BayesSearch(Readable, BaseEstimator):
     # For subclasses whose constructors are older than these parameters.
     earlier_values: dict[str, Any] | None = None
     early_stopping: Any = "auto"
-    transfer_from: Any = WithoutPassword()
+    transfer_from: Any = Sources()
     _core: Core | None = None
     # A pickled core and its parameters. It waits for the first use, as the objects that it refers
     # to may not be whole until all of the pickle has been read.
@@ -372,8 +374,8 @@ class BayesSearch(Readable, BaseEstimator):
         with waiting_until(min(time.monotonic() + seconds, budget.end if budget else inf)):
             loop = Loop(self, inf if n_calls is None else int(n_calls), total)
         bar = Progress(loop.left, progress)
-        job = (TimedCalls if budget else Calls)(self, func, callbacks, bar, on_error == "record")
-        job.budget = budget
+        arguments = (self, func, callbacks, bar, on_error == "record")
+        job = Calls(*arguments) if budget is None else TimedCalls(budget, *arguments)
         killable = limit < inf or (budget is not None and not has_alarm())
         alone = n_jobs in (None, 1)  # Whatever joblib's configuration says.
         with (
@@ -382,10 +384,13 @@ class BayesSearch(Readable, BaseEstimator):
             bar,
         ):
             if budget:
+                workers.prepare()
                 budget.begin()
             loop.run(job, workers, deadline=time.monotonic() + seconds, trial_timeout=limit)
         if budget:
             budget.explain()
+            if not self.__sklearn_is_fitted__():
+                warn(f"No trial gave a value within time_budget={time_budget}: see results_.")
         return self
 
     def set_params(self, **params: Any) -> Self:

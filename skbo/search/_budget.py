@@ -12,12 +12,13 @@ from .._checks import check_seconds
 from .._messages import warn
 from ..engine._cost import CostModel, Thrift
 
+PATIENCE = 4  # An evaluation may take so many times what was expected, before it is cut off.
 _TOLERANCE = 0.1  # The share of the budget by which a call may overrun without a word.
 _LARGEST_BATCH = 32
 _DESIGN_SHARE = 0.01  # of the budget, for one point of the initial design
 _FIRST_POWER = 1.0
 _LAST_POWER = 0.0
-_HASTE = 1.0
+_HASTE = 2.0
 
 
 class Budget:
@@ -47,10 +48,9 @@ class Budget:
         """Start the search. It gets half of the budget, however long it took to set up."""
         self.start = time.monotonic()
         self.end = self._last_end = max(self.end, self.start + self.seconds / 2)
-        cause = "Setting up, which loads torch the first time, took {:.2g} s. Allow more."
-        self.blame(
-            cause, self.start - self._called_at - self.seconds / 2, self.start - self._called_at
-        )
+        taken = self.start - self._called_at
+        cause = f"Starting any workers, and loading torch the first time, took {taken:.2g} s."
+        self.blame(f"{cause} Allow more.", taken - self.seconds / 2)
 
     def allot(self, share: float, reserve: float) -> None:
         """Start on a part of the search, with a `share` of what is left beyond a `reserve`."""
@@ -63,6 +63,13 @@ class Budget:
     def spent(self) -> float:
         return time.monotonic() - self.start
 
+    def allotted(self) -> float:
+        return max(self.end - self.start, 1e-3)
+
+    def blind_limit(self, has_cut: bool) -> float:
+        """The seconds for an evaluation while none has finished: it may hang, or all be slow."""
+        return self.left() if has_cut else self.left() / 2
+
     def note_ask(self, seconds: float) -> None:
         self._asks.append(seconds)
 
@@ -72,7 +79,7 @@ class Budget:
 
     def batch_size(self) -> int:
         """How many trials to propose at once, for proposals to take less time than trials."""
-        if len(self._asks) < 3 or len(self._trials) < 3:
+        if not (self._asks and self._trials):
             return 1
         return int(
             min(1 + _HASTE * median(self._asks) / max(fmean(self._trials), 1e-6), _LARGEST_BATCH)
@@ -82,7 +89,7 @@ class Budget:
         """What a proposal should heed. A new trial takes about `scale` times its `cost`."""
         n = self.batch_size()
         ask = median(self._asks or [0.0])
-        whole = max(self.end - self.start, 1e-3)
+        whole = self.allotted()
         return Thrift(
             cost,
             overhead=max(ask / n, 1e-3) / scale,
@@ -92,9 +99,9 @@ class Budget:
             in_haste=n > 1,
         )
 
-    def blame(self, cause: str, excess: float, seconds: float) -> None:
-        """Note a step that took `excess` more than it was given, and `seconds` in all."""
-        self._causes[cause.format(seconds)] = excess
+    def blame(self, cause: str, excess: float) -> None:
+        """Note a step that took `excess` seconds more than it was given."""
+        self._causes[cause] = excess
 
     def explain(self) -> None:
         """Say why the call has overrun, if it has."""

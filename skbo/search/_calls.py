@@ -11,18 +11,16 @@ from .._returns import check_none_is_meant
 from ..engine._cost import CUT_SHORT, MOST_TRIALS, CostModel
 from ..execution._outcome import Outcome
 from ..execution._progress import Progress
+from ..history._history import History
 from ..history._told import Result
 from ..history._trial import COMPLETE, Cause, Report, Trial
-from ._budget import Budget
+from ._budget import PATIENCE, Budget
 from ._core import Advice
 from ._job import Evaluation, Job
 from ._readable import Readable, core_of
 from ._reporting import Reported, Reporting, wants_report
 
 _SAFETY = 1.3  # A call may well take so much longer than predicted.
-_PATIENCE = (
-    4  # A call that is so much slower than any before does not get all the time that is left.
-)
 
 
 class Calls(Job):
@@ -79,32 +77,32 @@ class TimedCalls(Calls):
 
     budget: Budget
 
+    def __init__(self, budget: Budget, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.budget = budget
+
     def advice(self) -> Advice | None:
         history = core_of(self._search).study.history
-        numbers = [
-            number for number in history.placed()[-MOST_TRIALS:] if _is_timed(history[number])
-        ]
-        seconds = [_seconds(history[number]) for number in numbers]
-        cost = CostModel(history.encoding, history.U[numbers], np.array(seconds))
+        timed = _timed(history)
+        seconds = [t.seconds * (1 if t.state is COMPLETE else CUT_SHORT) for t in timed.values()]
+        cost = CostModel(history.encoding, history.U[list(timed)], np.array(seconds))
         thrift = self.budget.thrift(cost, self.budget.left() / _SAFETY)
         return Advice(thrift=thrift) if history.n_outputs is None or thrift.allows_any() else None
 
     def limit(self, number: int) -> float:
-        history = core_of(self._search).study.history
+        timed = _timed(core_of(self._search).study.history)
+        seconds = [trial.seconds for trial in timed.values() if trial.state is COMPLETE]
+        if not seconds:
+            return self.budget.blind_limit(bool(timed))
         left = self.budget.left()
-        if history.n_outputs is None:  # One slow result is better than none.
-            return left
-        slowest = max(
-            history[k].seconds if history[k].state is COMPLETE else 0
-            for k in history.told()[-MOST_TRIALS:]
-        )
-        return min(left, max(left / 2, _PATIENCE * slowest))
+        return min(left, max(left / 2, PATIENCE * max(seconds)))
 
 
-def _is_timed(trial: Trial) -> bool:
-    """Whether a trial's seconds tell what its point costs. They do not if a person told it."""
-    return trial.attempts > 0 and (trial.state is COMPLETE or trial.cause is Cause.TIMEOUT)
-
-
-def _seconds(trial: Trial) -> float:
-    return trial.seconds * (CUT_SHORT if trial.cause is Cause.TIMEOUT else 1.0)
+def _timed(history: History) -> dict[int, Trial]:
+    """The latest trials whose seconds tell what their points cost. A person's do not."""
+    trials = {number: history[number] for number in history.placed()[-MOST_TRIALS:].tolist()}
+    return {
+        number: trial
+        for number, trial in trials.items()
+        if trial.attempts and (trial.state is COMPLETE or trial.cause is Cause.TIMEOUT)
+    }

@@ -123,7 +123,7 @@ class Core:
         check_width(self.encoding.n_columns)
         check_rule(self.params["early_stopping"])
         _ = self.initial_points
-        if not self.settings.are_default() or self.params["transfer_from"] is not None:
+        if not self.settings.are_default():
             _ = self.engine
 
     @cached_property

@@ -52,6 +52,11 @@ class Loop:
             _ = core.engine  # Importing torch is no part of a run's time.
 
     @property
+    def has_work(self) -> bool:
+        """Whether any trial is left to start, or might be taken up again."""
+        return bool(self.left or len(self._study.history.stopped()))
+
+    @property
     def _study(self) -> Study:
         return core_of(self._search).study  # A callback may have changed the parameters.
 
@@ -73,7 +78,8 @@ class Loop:
         self._trial_timeout = trial_timeout
         self._run = Run(inline=workers.in_process)
         self._in_flight: dict[int, float] = {}  # With the seconds that the budget allows each.
-        self._queue: deque[int] = deque()  # Ours, and waiting for a worker.
+        self._due: deque[int] = deque()  # Those that go on, and wait for a worker.
+        self._fresh: deque[int] = deque()  # Those that have yet to start. They come second.
         self._spent: dict[int, float] = {}  # The seconds so far, of those that have gone on.
         self._resumed: set[int] = set()
         self._too_slow: list[int] = []
@@ -96,14 +102,14 @@ class Loop:
         return min(self._deadline, self._job.deadline())
 
     def start(self, room: int) -> list[tuple[int, list[tuple], float]]:
-        while len(self._queue) < room and self._resume(is_last=False):
+        while len(self._due) < room and self._resume(is_last=False):
             pass
-        if len(self._queue) < room and not self._ask(room - len(self._queue)):
+        if (n := room - len(self._due) - len(self._fresh)) > 0 and not self._ask(n):
             self._resume(is_last=True)
         history = self._study.history
         started: list[tuple[int, list[tuple], float]] = []
-        while self._queue and len(started) < room:
-            number = self._queue.popleft()
+        while (queue := self._due or self._fresh) and len(started) < room:
+            number = queue.popleft()
             tasks = self._job.tasks(number, history.point(number), history[number].reports)
             self._in_flight[number] = limit = self._job.limit(number)
             started.append((number, tasks, min(limit, self._time_allowed(number))))
@@ -134,7 +140,7 @@ class Loop:
         if job.budget is not None:
             job.budget.note_ask(time.monotonic() - start)
         self.left -= len(numbers)
-        self._queue += numbers
+        self._fresh += numbers
         return bool(numbers)
 
     def _resume(self, is_last: bool) -> bool:
@@ -143,7 +149,7 @@ class Loop:
             return False
         self._resumed.add(number)
         self._spent[number] = self._study.history[number].seconds
-        self._queue.append(number)
+        self._due.append(number)
         return True
 
     def _time_allowed(self, number: int) -> float:
@@ -169,7 +175,7 @@ class Loop:
             if evaluation.goes_on:
                 study.report(number, evaluation.reports)
                 self._spent[number] = evaluation.seconds
-                self._queue.appendleft(number)
+                self._due.appendleft(number)
             else:
                 self._record(number, evaluation, Cause.ERROR if evaluation.message else None)
         elif worst.fault is Fault.TIMEOUT:
@@ -183,7 +189,7 @@ class Loop:
                 outcome.error = None
 
     def stop(self) -> bool:
-        is_last = self._n_in_batch > 0 and not self._in_flight and not self._queue
+        is_last = self._n_in_batch > 0 and not (self._in_flight or self._due or self._fresh)
         batch_is_over = self._n_in_batch >= self._job.batch_size or is_last
         if batch_is_over:
             self._n_in_batch = 0
@@ -194,21 +200,19 @@ class Loop:
     ) -> None:
         seconds = self._spent.get(number, 0.0) + outcome.seconds
         if limit >= self._time_allowed(number):
-            message = (
-                f"It ran past trial_timeout={self._trial_timeout:g} seconds. {outcome.message}"
-            )
-            evaluation = Evaluation(None, seconds, message.strip(), reports)
+            message = f"It ran past trial_timeout={self._trial_timeout:g} seconds."
+            evaluation = Evaluation(None, seconds, f"{message} {outcome.message}".strip(), reports)
         else:
             assert self._job.budget is not None
             late = outcome.seconds - limit
-            self._job.budget.blame(_UNHEARD, late, late)
+            self._job.budget.blame(_UNHEARD.format(late), late)
             self._too_slow.append(number)
             evaluation = self._job.cut_short(number, seconds, reports)
         self._record(number, evaluation, Cause.TIMEOUT)
 
     def _end_race(self) -> None:
         """Stop the trials that are part of the way, so that what they have shown counts."""
-        for number in [*self._in_flight, *self._queue]:
+        for number in [*self._in_flight, *self._due, *self._fresh]:
             trial = self._study.history[number]
             if trial.reports and trial.state is RUNNING:
                 seconds = self._spent.get(number, 0.0)

@@ -11,17 +11,37 @@ from .._messages import shown
 from ..history._earlier import Earlier
 from ..space._encoding import Encoding
 from ..storage._address import Address, open_storage
+from ..storage._passwords import WithoutPassword
 from ..storage._patience import persist
 from ..storage._reading import catalogue, rebuilt
 from ..storage._study import Study
 
 
+class Unrelated(ValueError):
+    """An earlier study can tell nothing about a space."""
+
+
+class Sources(WithoutPassword):
+    """The attribute ``transfer_from``. A search that held itself could not list its parameters."""
+
+    def __set__(self, instance: Any, value: Any) -> None:
+        if any(entry is instance for entry in listed(value)):
+            raise ValueError(
+                "A search cannot transfer from itself, as fit starts afresh. Make a new one, as in "
+                "clone(search).set_params(transfer_from=search)."
+            )
+        super().__set__(instance, value)
+
+
+def listed(given: Any) -> list[Any]:
+    """The entries of ``transfer_from``."""
+    return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+
+
 def read_earlier(given: Any, encoding: Encoding) -> list[Earlier]:
     """Place the studies in a space. Each entry must have one that can tell something."""
     found: list[Earlier] = []
-    if given is None:
-        return found
-    for i, entry in enumerate(given if isinstance(given, list | tuple) else [given]):
+    for i, entry in enumerate(listed(given)):
         studies = []
         reason: Any = "it holds no study."
         for study in _studies(entry):
@@ -31,7 +51,7 @@ def read_earlier(given: Any, encoding: Encoding) -> list[Earlier]:
                 reason = error
         if not studies:
             name = f"transfer_from[{i}]" if entry is not given else "transfer_from"
-            raise ValueError(f"{name} cannot inform this search: {reason} Leave it out.")
+            raise Unrelated(f"{name} cannot inform this search: {reason} Leave it out.")
         found += studies
     return found
 

@@ -114,12 +114,13 @@ def test_a_candidate_that_fails_is_given_no_more_folds():
     def cost(a, b, n):
         return 1 / (a < 0.6) - 1
 
-    with pytest.warns((FitFailedWarning, UserWarning)):
+    with pytest.warns((FitFailedWarning, UserWarning)) as caught:
         search = race(Racer(cost=cost), n_iter=8, racing=True, error_score=np.nan).fit(X, y)
     results = search.cv_results_
     failed = np.array(results["status"]) == "failed"
     assert failed.any() and (failed == (results["param_a"] >= 0.6)).all()
-    assert (results["n_folds"][failed] == 1).all()
+    assert (results["n_folds"][failed] == 1).all() and np.isfinite(results["mean_fit_time"]).all()
+    assert f"{failed.sum()} fits failed out of a total of {len(FITS) - 1}" in str(caught[0].message)
 
 
 def test_an_accident_costs_a_candidate_none_of_its_folds():

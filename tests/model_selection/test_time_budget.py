@@ -8,6 +8,7 @@ import pytest
 from sklearn.base import clone
 from sklearn.datasets import make_classification
 from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import Pipeline
 from sklearn.svm import SVC
 
 from skbo import BayesSearchCV, load_study
@@ -73,6 +74,33 @@ def test_a_candidate_that_hangs_is_cut_off_and_its_region_avoided(clock, first):
     assert truth(**search.best_params_) > -0.02
 
 
+@pytest.mark.parametrize("refit", [True, False])
+@pytest.mark.parametrize("n_fits", [1, 2, 3, 4, 9])
+def test_one_fit_that_hangs_leaves_time_for_a_winner_on_every_fold(clock, refit, n_fits):
+    hanging = Racer(cost=lambda a, b, n: 1e9 if len(FITS) == n_fits else 1)
+    search = race(hanging, time_budget=100, refit=refit).fit(X, y)
+    assert search.cv_results_["n_folds"][search.best_index_] == 5 and clock.now <= 100
+    assert len(search.cv_results_["params"]) > 12
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_fits_that_are_quicker_than_a_proposal_get_a_winner_on_every_fold(clock, slow_engine, seed):
+    flat = Racer(cost=lambda a, b, n: 0.002, luck=1)
+    search = race(flat, time_budget=1, random_state=seed).fit(X, y, callback=lambda result: None)
+    assert search.cv_results_["n_folds"][search.best_index_] == 5 and clock.now < 1.1
+    assert 0.002 * len(FITS) > 0.4
+
+
+@pytest.mark.parametrize("again", [{}, {"racing": True}, {"time_budget": 1000}])
+def test_a_later_fit_gives_a_stored_candidate_the_folds_that_it_lacks(clock, tmp_path, again):
+    shared = {"storage": tmp_path / "study.db", "n_iter": 1}
+    with pytest.warns(UserWarning, match="allow more time"):
+        race(Racer(cost=steady), time_budget=5.5, **shared).fit(X, y)
+    results = race(Racer(cost=steady), **again, **shared).fit(X, y).cv_results_
+    assert results["n_folds"].tolist() == [5] if again else np.isfinite(results["mean_test_score"])
+    assert 1 < len(FITS) < 5
+
+
 def test_large_data_are_begun_on_a_share_that_grows(clock):
     search = race(Racer(cost=lambda a, b, n: n / 1e5), time_budget=80).fit(*rows(200_000))
     begun_on = {}
@@ -108,7 +136,7 @@ def test_settings_that_need_more_rows_than_a_share_has_do_not_fail(clock):
 
 def test_a_share_holds_every_class_and_none_of_the_test_rows():
     labels = np.r_[np.zeros(99_997), 1, 1, 2]
-    steps = Steps([(np.arange(20_000, 100_000), np.arange(20_000))])
+    steps = Steps([(np.arange(100_000) >= 20_000, np.arange(20_000))])
     steps.add_shares(labels, by_class=True)
     small, large = (steps.splits[step][0] for step in steps.order[:2])
     assert set(labels[small]) == {0, 1, 2} and set(small) < set(large) and large.min() >= 20_000
@@ -168,7 +196,9 @@ class Deaf(SVC):
 
 
 def test_a_fit_that_no_alarm_could_end_runs_in_a_process():
-    first = [{"C": 0.5}, {"C": 2.0}]
-    search = BayesSearchCV(Deaf(), {"C": (0.1, 3.0)}, n_iter=2, cv=2, initial_points=first)
+    first = [{"model": Deaf(), "model__C": C} for C in (0.5, 2.0)]
+    pipeline = Pipeline([("model", LogisticRegression())])
+    space = {"model": [Deaf()], "model__C": (0.1, 3.0)}
+    search = BayesSearchCV(pipeline, space, n_iter=2, cv=2, initial_points=first)
     search.set_params(time_budget=30).fit(*make_classification(40, random_state=0))
     assert search.cv_results_["n_folds"].tolist() == [2, 0]

@@ -5,20 +5,25 @@ import os
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from skbo import BayesSearch
-from skbo.engine._engine import Engine
-from skbo.execution._alarm import call_with_alarm
+from skbo.execution._alarm import Alarm
 from skbo.execution._outcome import Allowance, Fault
 from tests.search.quick import quick_search, statuses
 
 SPACE = {"x": (0.0, 1.0), "size": (0.0, 1.0)}
 LIBC = ctypes.CDLL(None)
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+def call_with_alarm(*call):
+    with closing(Alarm()) as alarm:
+        return alarm.call(*call)
 
 
 def taking(seconds):
@@ -50,19 +55,14 @@ def test_well_known_names_make_the_first_points_cheap(clock):
     assert search.results_["param_epochs"].max() < 20
 
 
-def test_a_trial_that_hangs_does_not_get_all_the_time(clock):
-    search = BayesSearch(SPACE, initial_points=[[0.1, 0.5], [0.9, 0.5]], random_state=0)
+@pytest.mark.parametrize("k", [0, 1])
+def test_a_trial_that_hangs_does_not_get_all_the_time(clock, k):
+    search = BayesSearch(SPACE, initial_points=[[0.1, 0.5]] * k + [[0.9, 0.5]], random_state=0)
     search.run(taking(lambda point: 1e9 if point["x"] > 0.8 else 1), time_budget=80)
-    assert statuses(search)[1] == "stopped" and clock.now <= 80.1 and search.best_value_ < 1e-3
+    assert statuses(search)[k] == "stopped" and clock.now <= 80.1 and search.best_value_ < 1e-3
 
 
-def test_proposals_take_less_time_than_trials_that_are_quicker_than_one(clock, monkeypatch):
-    def slowly(*args, **options):
-        time.sleep(0.05)
-        return propose(*args, **options)
-
-    propose = Engine.propose
-    monkeypatch.setattr(Engine, "propose", slowly)
+def test_proposals_take_less_time_than_trials_that_are_quicker_than_one(clock, slow_engine):
     search = BayesSearch(SPACE, random_state=0).run(taking(lambda point: 0.005), time_budget=1.5)
     results = search.results_
     assert np.nansum(results["seconds"]) > 0.4 * 1.5 and search.best_value_ < 1e-5
@@ -84,7 +84,8 @@ def test_off_the_main_thread_the_function_runs_in_a_process():
 
 @pytest.mark.filterwarnings("ignore:time_budget=0.2 was overrun")  # The machine may be busy.
 def test_the_alarm_ends_a_real_sleep_and_leaves_the_handler_as_it_was():
-    search = quick_search().run(lambda point: time.sleep(600), time_budget=0.2)
+    with pytest.warns(UserWarning, match="No trial gave a value"):
+        search = quick_search().run(lambda point: time.sleep(600), time_budget=0.2)
     assert statuses(search)[0] == "stopped" and signal.getsignal(signal.SIGURG) == signal.SIG_DFL
 
 
@@ -95,7 +96,8 @@ def test_a_function_that_does_not_heed_the_alarm_is_named_as_the_cause():
         finally:
             time.sleep(0.4)
 
-    with pytest.warns(UserWarning, match="time_budget=0.2 was overrun.*Set trial_timeout"):
+    overrun = pytest.warns(UserWarning, match="time_budget=0.2 was overrun.*Set trial_timeout")
+    with pytest.warns(UserWarning, match="No trial gave a value"), overrun:
         quick_search().run(deaf, time_budget=0.2)
 
 

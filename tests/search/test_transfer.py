@@ -102,6 +102,27 @@ def test_a_cross_validated_search_learns_from_a_race_or_its_file(tmp_path):
         assert truth(**pickle.loads(pickle.dumps(search)).best_params_) > -0.01
 
 
+def test_each_listed_space_takes_the_studies_that_share_its_parameters():
+    earlier = race(space={"a": (0.0, 1.0)}, n_iter=8).fit(*rows())
+    spaces = [{"b": (0.0, 1.0)}, {"a": (0.0, 1.0)}]
+    search = race(space=spaces, n_iter=1, transfer_from=earlier).fit(*rows())
+    assert search.cv_results_["params"][1] == pytest.approx(earlier.best_params_)
+    with pytest.raises(ValueError, match="none of its parameters"):
+        race(space=[spaces[0]] * 2, transfer_from=earlier).fit(*rows())
+    with pytest.raises(ValueError, match="cannot transfer from itself"):
+        earlier.set_params(transfer_from=earlier)
+
+
+def test_a_result_can_be_told_after_the_earlier_file_has_gone(tmp_path):
+    study(loss, n=5, storage=tmp_path / "old.db")
+    search = BayesSearch(SPACE, transfer_from=tmp_path / "old.db")
+    point = search.ask()
+    search = pickle.loads(pickle.dumps(search))
+    (tmp_path / "old.db").unlink()
+    search.tell(point, 1.0)
+    assert search.best_params_ == point
+
+
 def test_a_password_stays_out_of_the_parameters():
     search = BayesSearch(SPACE, transfer_from=["postgresql://ada:secret@127.0.0.1/old"])
     assert "secret" not in repr(clone(search)) and b"secret" not in pickle.dumps(search)

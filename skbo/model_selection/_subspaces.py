@@ -1,0 +1,123 @@
+"""From the arguments of a cross-validated search to a search and a loop for each of its spaces."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import inf
+from numbers import Integral
+from typing import Any, NamedTuple
+
+from .._messages import warn
+from ..history._history import History
+from ..search import BayesSearch
+from ..search._loop import Loop
+from ..search._readable import core_of
+from ..search._transfer import Unrelated, listed, read_earlier
+from ..space import Space
+from ..space._encoding import Encoding
+from ..storage._address import Address
+from ._context import Contexts
+from ._ready import is_auto, ready_search
+from ._searches import Searches
+from ._sklearn import BaseSearchCV
+from ._spaces import (
+    check_names,
+    count_untried,
+    read_budgets,
+    read_space,
+    share_earlier_values,
+    share_points,
+)
+
+
+class Subspace(NamedTuple):
+    space: Space
+    search: BayesSearch
+    total: float  # Its number of candidates.
+    loop: Loop
+
+
+class Subspaces:
+    """Reads and checks the spaces of a `BayesSearchCV`, and what its arguments say of each."""
+
+    def __init__(self, tuner: BaseSearchCV, X: Any, y: Any, folds: list[tuple]) -> None:
+        self._tuner = tuner
+        wanted = tuner.search_spaces
+        first = tuner.initial_points
+        if is_auto(wanted):
+            wanted, first = ready_search(tuner, X, y, folds)
+        given, self._totals = zip(*read_budgets(wanted, tuner._most_candidates()), strict=True)
+        self.spaces = spaces = [read_space(space) for space in given]
+        for space in spaces:
+            check_names(tuner.estimator, space)
+        self._points = share_points(first, tuner.estimator, spaces)
+        self._earlier_values = share_earlier_values(tuner.earlier_values, tuner.estimator, spaces)
+        self._sources = _share_sources(tuner.transfer_from, spaces)
+
+    def open(
+        self, searches: Searches, addresses: Sequence[Address | None], contexts: Contexts | None
+    ) -> list[Subspace]:
+        """Add the search of each space, on its stored study if it has an address."""
+        subspaces = []
+        for i, (space, address) in enumerate(zip(self.spaces, addresses, strict=True)):
+            seed = self._tuner.random_state
+            own = {
+                "space": space,
+                "initial_points": self._points[i],
+                "earlier_values": self._values_to_give(i, address, contexts),
+                "transfer_from": self._sources[i],
+            }
+            search = searches.add(
+                own, address, int(seed) + i if isinstance(seed, Integral) else seed
+            )
+            total = self._total(i, core_of(search).study.refresh())
+            subspaces.append(Subspace(space, search, total, Loop(search, total, total=True)))
+        return subspaces
+
+    def _values_to_give(
+        self, i: int, address: Address | None, contexts: Contexts | None
+    ) -> dict[str, Any]:
+        """The user's earlier values, and the estimator's own where the study has none."""
+        if address is None or contexts is None:  # Every fit starts afresh.
+            return {}
+        values = self._earlier_values[i]
+        given = self._tuner.earlier_values or {}
+        stored = contexts.earlier_values(address)
+        return {name: values[name] for name in values if name in given or name not in stored}
+
+    def _total(self, i: int, history: History) -> float:
+        """The number of candidates that a space is to have, as far as it has so many."""
+        total = self._totals[i]
+        names = self.spaces[i].dimension_names
+        missing = max(total - history.n_finished, 0)
+        if not missing and len(self.spaces) > 1 and not history.inside.any():
+            warn(
+                f"n_iter={total} is used up by stored candidates outside the space of {names}, "
+                "which is not searched. Raise n_iter."
+            )
+        if (untried := count_untried(history, missing)) == missing:
+            return total
+        if total < inf and not is_auto(self._tuner.search_spaces):
+            warn(
+                f"The space of {names} runs out after {history.n_finished + untried} candidates, "
+                f"so the search ends there and not at n_iter={total}."
+            )
+        return history.n_finished + untried
+
+
+def _share_sources(given: Any, spaces: list[Space]) -> list[Any]:
+    """Give each space the entries of ``transfer_from`` that can inform it. Each must inform one."""
+    if len(spaces) == 1:
+        return [given]
+    shares: list[list] = [[] for _ in spaces]
+    for entry in listed(given):
+        refusals = []
+        for share, space in zip(shares, spaces, strict=True):
+            try:
+                read_earlier(entry, Encoding(space))
+                share.append(entry)
+            except Unrelated as refusal:
+                refusals.append(refusal)
+        if len(refusals) == len(spaces):
+            raise refusals[0]
+    return shares
