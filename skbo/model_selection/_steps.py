@@ -12,7 +12,7 @@ import numpy as np
 from sklearn.utils.multiclass import type_of_target
 
 GROWTH = 4
-_FEWEST_ROWS = 2000  # With fewer, a fit says little about one on many.
+_FEWEST_ROWS = 8000  # With fewer, a fit says little about one on many.
 
 
 class Steps:

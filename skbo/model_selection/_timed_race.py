@@ -24,7 +24,7 @@ from ..search._core import Advice
 from ..search._job import Evaluation
 from ._racing import Race
 
-_LATER_SHARE = 0.4  # of the time, for the steps after a candidate's first
+_LATER_SHARE = 0.35  # of the time, for the steps after a candidate's first
 _TRIFLE = 0.02  # of the budget. So little time is not worth a wait, or cutting off a fit.
 _SAFETY = 1.15  # A step may well take so much longer than predicted.
 _REFIT_POWER = 1.3  # A fit grows with its rows to a power from 1 (trees) to 2 (kernels).
@@ -35,7 +35,7 @@ class TimedRace(Race):
     """A race that ends in time for a refit on `refit_rows` rows, which may be 0."""
 
     budget: Budget
-    least_chance = 0.2
+    least_chance = 0.25
 
     def __init__(self, budget: Budget, refit_rows: int, *arguments: Any) -> None:
         super().__init__(*arguments)

@@ -15,9 +15,9 @@ from ..engine._cost import CostModel, Thrift
 PATIENCE = 4  # An evaluation may take so many times what was expected, before it is cut off.
 _TOLERANCE = 0.1  # The share of the budget by which a call may overrun without a word.
 _LARGEST_BATCH = 32
-_DESIGN_SHARE = 0.01  # of the budget, for one point of the initial design
+_DESIGN_SHARE = 0.025  # of the budget, for one point of the initial design
 _FIRST_POWER = 1.0
-_LAST_POWER = 0.0
+_LAST_POWER = 0.5
 _HASTE = 2.0
 
 
