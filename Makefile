@@ -6,7 +6,7 @@ TORCH := $(shell grep -o 'torch==[0-9.]*' setup.cfg)
 .PHONY: demo test coverage lint doc bench-setup bench-hebo
 
 demo: $(VENV)/.base
-	$(BIN)/python examples/tune_pipeline.py
+	$(BIN)/python examples/time_budget.py
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n auto

@@ -4,9 +4,12 @@ import re
 import runpy
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
+
+import skbo
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"
@@ -34,7 +37,19 @@ def test_every_example_has_a_test_and_a_place_in_the_manual():
         assert f'"{script.stem}"' in tests and script.name in manual
 
 
-def test_the_demo_tunes_its_pipeline_well(run):
+def test_the_demo_compares_each_search_with_the_defaults(run, clock, monkeypatch):
+    # The clock stands still, so a number of candidates ends each search, on any machine.
+    monkeypatch.setattr(skbo, "BayesSearchCV", partial(skbo.BayesSearchCV, n_iter=8))
+    text = run("time_budget")
+    before, after = numbers("defaults", text), numbers("tuned", text)
+    changes = re.findall(r"change +(\S+) \+/- (\S+) .*: (.*)", text)
+    assert len(changes) == 3 and after[0] < before[0]
+    for old, new, (change, margin, verdict) in zip(before, after, changes, strict=True):
+        assert float(change) == pytest.approx(new - old, abs=0.16)
+        assert (verdict == "within the noise") == (abs(float(change)) <= float(margin))
+
+
+def test_a_pipeline_is_tuned_well(run):
     ours, _ = numbers("held-out accuracy", run("tune_pipeline"))
     assert ours > 0.96
 

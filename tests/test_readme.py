@@ -1,16 +1,26 @@
 import re
+from functools import partial
 from pathlib import Path
 
 import pytest
+from sklearn.model_selection import cross_val_score
+
+import skbo
 
 ROOT = Path(__file__).parents[1]
 README = (ROOT / "README.md").read_text()
 
 
-def test_the_first_example_finds_good_settings():
+def test_the_first_example_finds_good_settings(clock, monkeypatch):
+    # The clock stands still, so a number of candidates ends the search, on any machine.
+    monkeypatch.setattr(
+        skbo, "BayesSearchCV", partial(skbo.BayesSearchCV, n_iter=8, random_state=0)
+    )
     names = {}
     exec(re.search(r"```python\n(.*?)```", README, re.DOTALL)[1], names)
-    assert names["tuned"].best_score_ > 0.9
+    tuned = names["tuned"]
+    assert tuned.time_budget and tuned.search_spaces == "auto"
+    assert tuned.best_score_ > cross_val_score(tuned.estimator, names["X"], names["y"]).mean()
     assert names["search"].best_params_ == {"x": pytest.approx(1, abs=0.1), "depth": 3}
 
 
