@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import ctypes
 import signal
+import sys
 import threading
 import time
 import traceback
 from collections.abc import Callable
 from math import inf
 from types import FrameType
+from typing import Any
 
 from ._outcome import Allowance, Outcome
 from ._remote import evaluate
@@ -40,6 +42,8 @@ class Alarm:
         self._raised_at = -inf
         self._is_closed = threading.Event()
         self._outer = signal.signal(signal.SIGURG, self._ring)
+        self._outer_hook = sys.unraisablehook
+        sys.unraisablehook = self._hush
         self._watcher = threading.Thread(target=self._watch, args=[threading.get_ident()])
         self._watcher.daemon = True
         self._watcher.start()
@@ -63,6 +67,12 @@ class Alarm:
         self._is_closed.set()
         self._watcher.join()
         signal.signal(signal.SIGURG, self._outer)
+        sys.unraisablehook = self._outer_hook
+
+    def _hush(self, unraisable: Any) -> None:
+        """An alarm that landed in a weak reference's callback is no error. It rings again."""
+        if not isinstance(unraisable.exc_value, _TimeIsUp):
+            self._outer_hook(unraisable)
 
     def _watch(self, caller: int) -> None:
         while not self._is_closed.wait(_POLL_SECONDS):

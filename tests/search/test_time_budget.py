@@ -3,7 +3,9 @@
 import ctypes
 import os
 import signal
+import sys
 import time
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from types import SimpleNamespace
@@ -109,6 +111,15 @@ def test_what_a_function_makes_of_the_alarm_is_no_result():
             return 1e9
 
     assert call_with_alarm(swallow, (), Allowance(0.01)).fault is Fault.TIMEOUT
+
+
+def test_an_alarm_that_python_drops_rings_again_without_a_word(monkeypatch):
+    def drop():
+        weakref.finalize(set(), time.sleep, 600)
+        time.sleep(600)
+
+    monkeypatch.setattr(sys, "unraisablehook", (heard := []).append)
+    assert call_with_alarm(drop, (), Allowance(0.05)).fault is Fault.TIMEOUT and not heard
 
 
 def test_an_inner_alarm_does_not_hide_an_outer_one():
