@@ -101,7 +101,8 @@ class Race(CrossValidation):
     def _estimates(self) -> Estimates:
         standings = self.standings()
         rows = np.intersect1d(standings.ranking, self._history.stopped())
-        return Estimates(rows, standings.Y[rows], standings.doubt[rows])
+        # Neighbours have much the same luck on a fold, so only a part of the doubt acts as noise.
+        return Estimates(rows, standings.Y[rows], standings.doubt[rows] / 2)
 
     def _next_place(self, reports: tuple[Report, ...]) -> int:
         """Where a candidate goes on. A stored one may have met the folds in another order."""
