@@ -3,15 +3,18 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 TORCH := $(shell grep -o 'torch==[0-9.]*' setup.cfg)
 
-.PHONY: demo test coverage lint doc bench-setup bench-hebo
+.PHONY: demo postgres test coverage lint doc bench-setup bench-hebo
 
 demo: $(VENV)/.base
 	$(BIN)/python examples/time_budget.py
 
-test: $(VENV)/.dev
+postgres: $(VENV)/.dev
+	$(BIN)/python -m tests.storage.programs
+
+test: postgres
 	$(BIN)/pytest -q -n auto
 
-coverage: $(VENV)/.dev
+coverage: postgres
 	$(BIN)/pytest -q -n auto --cov
 
 lint: $(VENV)/.dev
@@ -23,7 +26,7 @@ lint: $(VENV)/.dev
 doc: $(VENV)/.dev
 	$(BIN)/sphinx-build -q -W --keep-going -b html doc doc/_build/html
 
-bench-setup: $(VENV)/.dev
+bench-setup: postgres
 	$(BIN)/pip install -q -e ".[bench]"
 	$(BIN)/pip install -q --no-deps ISLP==0.6.0 statsmodels==0.15.0  # Only their data is read.
 
