@@ -23,6 +23,7 @@ CUT_SHORT = 3.0  # An evaluation that was cut off is taken to need so many times
 # Prior variances of the logarithm: of its level, of each slope, of what is not linear, of noise.
 _LEVEL, _SLOPE, _BUMP, _NOISE = 100.0, 0.5, 0.2, 0.05
 _STEEPNESS = 100.0  # of the penalty on points that cannot finish
+_BLIND_LIMIT = 0.3  # of the cost of the middle point, before any trial has been timed
 
 
 class CostModel:
@@ -148,6 +149,6 @@ class Thrift:
 
     def _limit(self, is_designed: bool) -> float:
         if self.cost.is_blind:
-            return 0.3
+            return _BLIND_LIMIT
         # The penalty is smooth, so a maximum may lie a little beyond it.
         return min(self.modest, self.most) if is_designed else 1.2 * self.most

@@ -16,9 +16,9 @@ PATIENCE = 4  # An evaluation may take so many times what was expected, before i
 _TOLERANCE = 0.1  # The share of the budget by which a call may overrun without a word.
 _LARGEST_BATCH = 32
 _DESIGN_SHARE = 0.025  # of the budget, for one point of the initial design
-_FIRST_POWER = 1.0
-_LAST_POWER = 0.5
-_HASTE = 2.0
+# A point's gain is divided by its cost to a power, which falls as the time runs out.
+_FIRST_POWER, _LAST_POWER = 1.0, 0.5
+_HASTE = 2.0  # The trials of a batch should take so many times as long as its proposal.
 
 
 class Budget:
