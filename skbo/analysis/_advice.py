@@ -44,16 +44,15 @@ def on_progress(run: Series) -> Iterator[str]:
 def on_parameters(view: View) -> Iterator[str]:
     """Which bounds hold the search back, and which parameters do nothing."""
     shares = view.shares
-    n_complete = view.complete.sum()
-    if not np.nanmax(view.y) > np.nanmin(view.y):
-        if n_complete > 1 and not view.stopped.any():
+    y = view.estimates[np.isfinite(view.estimates[:, 0]), 0]
+    if not y.max() > y.min():
+        if len(y) > 1 and not view.stopped.any():
             yield "Every trial gave the same value. Check that the parameters reach the function."
         return
-    if n_complete < _ENOUGH_TRIALS:
-        stopped = " Stopped trials have no value, and do not count." if view.stopped.any() else ""
+    if len(y) < _ENOUGH_TRIALS:
         yield (
-            f"With {counted(n_complete, 'complete trial')}, the importances are rough, "
-            f"and a parameter at 0 may well matter.{stopped} Run more."
+            f"With the values of {counted(len(y), 'trial')}, the importances are rough, "
+            "and a parameter at 0 may well matter. Run more."
         )
     elif shares.sum() < _EXPLAINED:
         yield (
@@ -64,7 +63,7 @@ def on_parameters(view: View) -> Iterator[str]:
         yield from _on_bound(view, int(column))
     # A parameter that leaves the value alone may still decide whether the constraints are met.
     is_constrained = (view.complete & ~view.feasible).any()
-    if shares.sum() >= _EXPLAINED and n_complete >= _ENOUGH_TRIALS and not is_constrained:
+    if shares.sum() >= _EXPLAINED and len(y) >= _ENOUGH_TRIALS and not is_constrained:
         yield from _on_idle(view)
 
 

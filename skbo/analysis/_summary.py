@@ -117,7 +117,7 @@ class Summary:
         for output, label in enumerate(view.labels):
             shares = view.shares
             if output:
-                y = view.values[:, output]
+                y = view.estimates[:, output]
                 shares = Effects(view.encoding, view.U, y, view.goal.signs[output]).importances()
             heading = "What matters" + (f" to {printable(label)}" if view.goal.is_pareto else "")
             heading += f" in space {view.space}" if "space" in self.rows[0] else ""

@@ -31,8 +31,8 @@ class Series:
     """The finished trials' values in the user's sign, in the order in which they were told.
 
     `values` has a column for each direction, and NaN rows for trials that failed or were stopped.
-    `goal` is on those columns alone. Plots of one value show the first. A result has no `trials`,
-    only their values.
+    `estimates` also has what the stopped ones would have given. `goal` is on those columns alone.
+    Plots of one value show the first. A result has no `trials`, only their values.
     """
 
     def __init__(
@@ -49,6 +49,7 @@ class Series:
         self.stopped[: len(trials)] = [trial.state is STOPPED for trial in trials]
         self.failed = ~self.complete & ~self.stopped
         self.values = np.where(self.complete[:, None], values, np.nan)
+        self.estimates = self.values
         self.feasible = feasible & self.complete
         self.goal = Goal(directions)
         self.labels = labels
@@ -98,7 +99,7 @@ class View(Series, ABC):
     @cached_property
     def effects(self) -> Effects:
         """What the trials show of each parameter, whatever model the search had."""
-        return Effects(self.encoding, self.U, self.y, self.sign)
+        return Effects(self.encoding, self.U, self.estimates[:, 0], self.sign)
 
     @cached_property
     def shares(self) -> np.ndarray:
@@ -136,11 +137,9 @@ class SearchView(View):
         self._goal = goal = core.goal
         with core.study.lock:
             self._evidence = core.evidence()
+            self.numbers, self.U, estimated = core.findings()
             history = core.study.history
-            told = history.told()
-            self.numbers = told[history.inside[told]]
             trials = [history[number] for number in self.numbers.tolist()]
-            self.U = history.U[self.numbers]
             Y = history.Y[self.numbers]
         self.encoding = core.encoding
         self.names = core.encoding.names
@@ -148,6 +147,7 @@ class SearchView(View):
             several = [f"Output {j}" for j in range(len(goal.directions))]
             labels = several if goal.is_pareto else ["Objective"]
         super().__init__(goal.table(Y), goal.feasible(Y), goal.directions, labels, trials)
+        self.estimates = goal.table(estimated)
 
     def _values(self, Y: np.ndarray) -> np.ndarray:
         return self._goal.values(Y).reshape(len(Y), -1)

@@ -11,7 +11,6 @@ from scipy.special import stdtrit
 from sklearn.exceptions import NotFittedError
 
 from .._checks import check_count
-from ..history._evidence import Evidence
 from ..history._goal import Goal
 from ..history._recorded_goal import RecordedGoal
 from ..space._encoding import Encoding
@@ -150,7 +149,7 @@ class Effects:
 
 
 def importances(
-    encoding: Encoding, goal: Goal, evidence: Evidence, output: int
+    encoding: Encoding, goal: Goal, U: np.ndarray, Y: np.ndarray, output: int
 ) -> dict[str, float]:
     """The share of each parameter that varies, by name, the largest first."""
     if not isinstance(output, Integral) or output not in range(len(goal.signs)):
@@ -159,8 +158,7 @@ def importances(
         )
     if isinstance(goal, RecordedGoal):
         goal.check_known()
-    y = goal.table(evidence.Y[evidence.inside])[:, output]
-    shares = Effects(encoding, evidence.X[evidence.inside], y, goal.signs[output]).importances()
+    shares = Effects(encoding, U, goal.table(Y)[:, output], goal.signs[output]).importances()
     return by_name(encoding.names, encoding, shares)
 
 

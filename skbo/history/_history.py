@@ -139,6 +139,15 @@ class History:
         """Those of `told` that the model learns from: the rows of `evidence`."""
         return self._modelled(self._stored_estimates())
 
+    def estimated(self, estimates: Estimates | None = None) -> np.ndarray:
+        """`Y` with the estimates of the stopped trials: by default, those that they hold."""
+        numbers, ends, _ = self._stored_estimates() if estimates is None else estimates
+        if not len(numbers):
+            return self.Y
+        Y = np.broadcast_to(self.Y, (len(self.Y), ends.shape[1])).copy()  # None may be complete.
+        Y[numbers] = ends
+        return Y
+
     def evidence(self, raced: Estimates | None = None, failed: Sequence[int] = ()) -> Evidence:
         """The history as the engine sees it.
 
@@ -285,12 +294,10 @@ class History:
     def _gather(self, raced: Estimates | None, failed: Sequence[int]) -> Evidence:
         estimates = self._stored_estimates() if raced is None else raced
         rows = self._modelled(estimates, failed)
-        Y = self.Y
+        Y = self.estimated(estimates)
         inside = self.inside
         doubt = None
         if len(estimates.numbers):
-            Y = np.broadcast_to(Y, (len(Y), estimates.Y.shape[1])).copy()  # None may be complete.
-            Y[estimates.numbers] = estimates.Y
             doubt = np.zeros_like(Y)
             doubt[estimates.numbers] = estimates.doubt
             inside = inside.copy()

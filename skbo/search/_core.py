@@ -198,6 +198,16 @@ class Core:
             raise _nothing_complete(self.study)
         return evidence
 
+    def findings(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The finished trials within the space: their numbers, rows, and outputs or estimates."""
+        history = self.study.refresh()
+        told = history.told()
+        numbers = told[history.inside[told]]
+        Y = history.estimated()
+        if not np.isfinite(Y).all(axis=1).any():
+            raise _nothing_complete(self.study)
+        return numbers, history.U[numbers], Y[numbers]
+
     def best(self) -> int:
         """The number of the best trial."""
         if self.goal.is_pareto:

@@ -6,7 +6,7 @@ from math import isfinite, nan
 from typing import Any
 
 from ..history._recorded_goal import RecordedGoal
-from ..history._trial import COMPLETE, FAILED, Trial
+from ..history._trial import COMPLETE, FAILED, STOPPED, Trial
 from ..space import Space
 from ..storage._address import Address, open_storage
 from ..storage._patience import persist
@@ -95,6 +95,8 @@ def core_of_values(study: LoadedStudy) -> Core:
         return core
 
     def with_value(trial: Trial) -> Trial:
+        if trial.state is STOPPED:  # The objective of its estimate was not recorded.
+            return trial._replace(y=None, y_std=None)
         if trial.state is not COMPLETE:
             return trial
         values, violation, _ = trial.verdict or (None, nan, True)

@@ -109,8 +109,8 @@ class Readable(ABC):
             From the name of each parameter that varies to its share, the largest first.
         """
         with self._locked() as core:
-            evidence = core.evidence()
-        return importances(core.encoding, core.goal, evidence, output)
+            _, U, Y = core.findings()
+        return importances(core.encoding, core.goal, U, Y, output)
 
     def recommend(self, in_sample: bool = True) -> Any:
         """Give the point with the best posterior value: the one to choose under noise.

@@ -51,6 +51,18 @@ def test_a_dropped_candidate_teaches_the_model_where_it_would_have_ended():
     assert np.isnan(search.searches_[0].results_["value"]).sum() == len(points)
 
 
+def test_importances_rest_on_the_dropped_candidates_too(tmp_path):
+    space = {"a": (0.0, 1.0), "b": (0.0, 1.0), "luck": (0.001, 0.003)}
+    path = tmp_path / "study.db"
+    best_first = [{"a": 0.3, "b": 0.6, "luck": 0.002}]
+    search = race(space=space, n_iter=25, initial_points=best_first, racing=True)
+    search.set_params(storage=path).fit(X, y)
+    assert is_dropped(search.cv_results_).sum() >= 20
+    shares = search.importances()
+    assert min(shares["a"], shares["b"]) > 0.2 and shares["luck"] < 0.02
+    assert load_study(path).importances() == pytest.approx(shares, abs=0.02)
+
+
 def test_a_function_as_refit_never_sees_a_dropped_candidate():
     def worst(results):
         return int(np.argmin(results["mean_test_score"]))
