@@ -24,7 +24,8 @@ try:
     import psycopg
 except ImportError as error:
     raise ImportError(
-        "A study in PostgreSQL needs psycopg. Install skbo with its extra [postgres]."
+        "A study in PostgreSQL needs psycopg. Install skbo with its extra: in skbo's folder, run "
+        'pip install ".[postgres]".'
     ) from error
 
 _STUDY = re.compile(r"(?<=[?&])study=([^&]*)&?")
