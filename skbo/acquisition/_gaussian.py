@@ -188,7 +188,10 @@ def variance_reduction(
     check_count("n_thompson", n)
     reference = rng.permutation(reference)[:_MAX_JOINT]
     mean, covariance = model.predict(reference, return_cov=True)
-    draws = rng.multivariate_normal(mean, covariance, n, check_valid="ignore", method="eigh")
+    # The symmetric root, since rounding can flip an eigenvector and so change every draw.
+    variances, axes = np.linalg.eigh(covariance)
+    root = axes * np.sqrt(variances.clip(0)) @ axes.T
+    draws = mean + rng.standard_normal((n, len(mean))) @ root
     targets = reference[np.argmax(sign * draws, axis=1)]
     floor = 1e-8 * covariance.diagonal().max() + np.finfo(float).tiny
 

@@ -107,9 +107,13 @@ class OfPredictions(Acquisition):
         spread = belief.region.sample(_N_REFERENCE, belief.rng)
         reference = np.concatenate([belief.incumbents[:_N_INCUMBENTS].cpu().numpy(), spread])
         function = self.make(model, reference, self.n_draws, belief.rng, model.warp_.sign)
-        return Score(
-            lambda X: tensor(function(X[:, 0].detach().cpu().numpy()), X.device), belief.device
-        )
+        # A maximiser's tolerances are absolute, and PVRS has the objective's units, squared.
+        unit = np.abs(function(reference)).max() or 1.0
+
+        def score(X: Tensor) -> Tensor:
+            return tensor(function(X[:, 0].detach().cpu().numpy()) / unit, X.device)
+
+        return Score(score, belief.device)
 
 
 class BulkSampling(RandomSearch):
