@@ -113,10 +113,10 @@ def test_large_data_are_begun_on_a_share_that_grows(clock):
 
 
 def test_where_no_cross_validation_fits_the_best_of_the_furthest_is_refitted(clock, tmp_path):
-    search = race(Racer(cost=lambda a, b, n: n / 1e4), time_budget=70, storage=tmp_path / "s.db")
+    search = race(Racer(cost=lambda a, b, n: n / 4e4), time_budget=70, storage=tmp_path / "s.db")
     with pytest.warns(UserWarning, match="before any candidate had met every fold"):
-        results = search.fit(*rows(200_000)).cv_results_
-    assert clock.now <= 70 and search.best_estimator_.n_rows_ == 200_000
+        results = search.fit(*rows(800_000)).cv_results_
+    assert clock.now <= 70 and search.best_estimator_.n_rows_ == 800_000
     for key in ("n_folds", "row_share"):
         assert results[key][search.best_index_] == results[key].max()
     assert results["rank_test_score"][search.best_index_] == 1 and np.isfinite(search.best_score_)
@@ -135,8 +135,8 @@ def test_settings_that_need_more_rows_than_a_share_has_do_not_fail(clock):
 
 
 def test_a_share_holds_every_class_and_none_of_the_test_rows():
-    labels = np.r_[np.zeros(99_997), 1, 1, 2]
-    steps = Steps([(np.arange(100_000) >= 20_000, np.arange(20_000))])
+    labels = np.r_[np.zeros(199_997), 1, 1, 2]
+    steps = Steps([(np.arange(200_000) >= 20_000, np.arange(20_000))])
     steps.add_shares(labels, by_class=True)
     small, large = (steps.splits[step][0] for step in steps.order[:2])
     assert set(labels[small]) == {0, 1, 2} and set(small) < set(large) and large.min() >= 20_000

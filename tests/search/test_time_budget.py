@@ -53,7 +53,7 @@ def test_a_budget_buys_more_trials_than_a_timeout_where_costs_differ(clock):
 
 def test_well_known_names_make_the_first_points_cheap(clock):
     search = BayesSearch({"x": (0.0, 1.0), "epochs": (1, 1000, "log-uniform")}, random_state=0)
-    search.run(taking(lambda point: point["epochs"]), 4, time_budget=1000)
+    search.run(taking(lambda point: point["epochs"]), 4, time_budget=400)
     assert search.results_["param_epochs"].max() < 20
 
 
