@@ -128,5 +128,6 @@ def compare(recordings, rules=RULES, seeds=range(30), n_trainings=10):
             regrets = np.minimum((best - lowest) / (median - lowest), 1)
             row.append(format_interval(bootstrap(regrets), ".3f") + "*" * bool(left.any()))
         rows.append(row)
-    note = "* The recorded candidates ran out before the epochs did."
-    return f"{table(['', 'candidates', 'slowness', *rules], rows)}\n{note}"
+    text = table(["", "candidates", "slowness", *rules], rows)
+    note = "\n* The recorded candidates ran out before the epochs did."
+    return text + note if "*" in text else text
