@@ -143,4 +143,7 @@ LOOPS = {
     "casp-torch-warm-up": Loop(partial(_network, "casp"), _WARMED, "held"),
     "compactiv-lightgbm": Loop(partial(_boosting, "compactiv"), _BOOSTING, "held"),
     "segment-mlp": Loop(partial(_perceptron, "segment"), _PERCEPTRON, "held"),
+    "compactiv-torch-warm-up": Loop(partial(_network, "compactiv"), _WARMED, "held"),
+    "segment-torch": Loop(partial(_network, "segment"), _NETWORK, "held"),
+    "casp-lightgbm": Loop(partial(_boosting, "casp"), _BOOSTING, "held"),
 }

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterable
-from math import inf, isfinite, sqrt
+from math import cbrt, ceil, inf, isfinite
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from ._settings import is_auto
 
 Curve = dict[float, float]
 _N_LEADING = 5  # The best curves, whose early deficits show how late a winner can start.
+_GRACE = 0.06  # of the steps. So early, a trial that warms up may show no gain at all.
 
 
 class Estimate(NamedTuple):
@@ -42,17 +43,18 @@ def check_rule(rule: Any) -> None:
 class CurveRule:
     """The default rule, learned from the `finished` curves, which come best first.
 
-    A trial stops when both of these hold:
+    A trial is judged by its `level`, and stops when both of these hold:
 
     - It is behind the best curve by more than a leading one has ever been behind one that it beat.
     - It would not reach the best curve's end, even if it went on gaining in proportion to the
-      square root of the steps. Real curves flatten sooner, so this spares a slow starter.
+      cube root of the steps. Most curves flatten sooner, so this spares a slow starter.
     """
 
     def __init__(self, finished: list[Curve]) -> None:
         self._steps = steps = sorted({step for curve in finished for step in curve})
         # Steps may count from 0 or 1, and in strides. Training began one stride before the first.
         self._origin = steps[0] - (steps[1] - steps[0] if len(steps) > 1 else 1)
+        self._first_judged = max(steps[0], self._origin + _GRACE * (steps[-1] - self._origin))
         losses = np.array([_held(curve, steps) for curve in finished])
         self._best = losses[0].tolist()
         lowest_of_the_rest = np.minimum.accumulate(losses[::-1])[::-1][1 : _N_LEADING + 1]
@@ -63,20 +65,27 @@ class CurveRule:
         step, loss = next(reversed(curve.items()))
         if not isfinite(loss):
             return True
-        if len(curve) < 2 or not self._steps[0] <= step < self._steps[-1]:
+        if len(curve) < 2 or not self._first_judged <= step < self._steps[-1]:
             return False
         at = bisect_right(self._steps, step) - 1
-        return loss - self._best[at] > self._tolerance[at] and self.hope(curve) > self._best[-1]
+        is_behind = self.level(curve) - self._best[at] > self._tolerance[at]
+        return is_behind and self.hope(curve) > self._best[-1]
+
+    @staticmethod
+    def level(curve: Curve) -> float:
+        """The lowest loss of a curve's last quarter, so that one bad epoch decides nothing."""
+        return min(list(curve.values())[ceil(0.75 * len(curve)) - 1 :])
 
     def hope(self, curve: Curve) -> float:
         """The lowest loss that a curve is likely to end at, by its gain over its second half."""
         steps = list(curve)
         then, now = steps[max(len(steps) // 2 - 1, 0)], steps[-1]
-        gain = curve[then] - curve[now]
-        start, middle, end = (sqrt(max(t - self._origin, 0)) for t in (then, now, self._steps[-1]))
+        level = self.level(curve)
+        gain = curve[then] - level
+        start, middle, end = (cbrt(max(t - self._origin, 0)) for t in (then, now, self._steps[-1]))
         if not (0 < gain < inf and start < middle < end):
-            return curve[now]
-        return curve[now] - gain * (end - middle) / (middle - start)
+            return level
+        return level - gain * (end - middle) / (middle - start)
 
 
 class Judge:

@@ -25,10 +25,21 @@ def stopped_at(rule, losses):
 
 def test_the_rule_stops_what_has_levelled_off_behind_and_spares_winners_and_slow_starters():
     rule = CurveRule([curve(1.0), curve(1.2)])
-    assert stopped_at(rule, dict.fromkeys(STEPS, 3.0)) == 2
+    assert stopped_at(rule, dict.fromkeys(STEPS, 3.0)) == 3
     assert stopped_at(rule, curve(1.5)) < 20
     assert stopped_at(rule, curve(1.0) | {1: np.nan}) == 1
     assert stopped_at(rule, curve(0.9)) is stopped_at(rule, curve(0.9, 3, pace=10)) is None
+
+
+def test_one_bad_epoch_does_not_stop_a_winner():
+    rule = CurveRule([curve(1.0), curve(1.2)])
+    assert stopped_at(rule, curve(0.9) | {25: 2.0}) is None
+
+
+def test_the_rule_waits_for_a_share_of_the_steps_however_many_they_are():
+    rule = CurveRule([{t: 1 + 1 / t for t in range(1, 1001)}])
+    assert not rule(dict.fromkeys(range(1, 59), 3.0))
+    assert rule(dict.fromkeys(range(1, 62), 3.0))
 
 
 def test_the_rule_learns_how_far_behind_a_winner_can_be():
