@@ -20,6 +20,7 @@ from ._warp import BENDS, STRAIGHT
 
 MAX_EXACT_SIZE = 10_000
 _COLD_GROWTH = 1.5
+_NEWTON_FROM = 64  # observations. With fewer, its steps save little time and end at worse searches.
 # The fit ignores the uncertainty of the hyperparameters and of the trend, and a search picks the
 # points where the model errs on the good side. Wider predictions make up for both.
 _WIDENING = 1.6
@@ -178,7 +179,8 @@ class GPRegressor(GaussianRegressor):
             self._n_cold: int = n
         if self.max_iter == 0:
             return likelihood.evaluate(warm if is_warm else cold), 0
-        fits = [likelihood.refine(warm, self.max_iter)] if is_warm else []
+        refit = likelihood.refine if n >= _NEWTON_FROM else likelihood.maximize
+        fits = [refit(warm, self.max_iter)] if is_warm else []
         fits += [likelihood.maximize(cold, self.max_iter)] if is_cold else []
         return min(fits, key=lambda fit: fit[0].loss)
 
