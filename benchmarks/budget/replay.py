@@ -117,17 +117,20 @@ def slowness(recording):
 def compare(recordings, rules=RULES, seeds=range(30), n_trainings=10):
     """Return a table of each rule's regret on each loop, with intervals from resampling the seeds.
 
-    Regret is 0 for the best recorded candidate, and 1 for the median one or for none at all.
+    Regret is 0 for the best recorded candidate, and 1 for the median one or for none at all. The
+    last column pairs the first rule with the best of the others, seed by seed.
     """
     rows = []
     for name, recording in recordings.items():
         lowest, median = np.nanquantile(recording.loss[:, -1], [0, 0.5])
         row = [name, str(len(recording.loss)), f"{slowness(recording):.2f}"]
+        regrets = []
         for rule in rules.values():
             best, left = np.transpose([replay(recording, rule, s, n_trainings) for s in seeds])
-            regrets = np.minimum((best - lowest) / (median - lowest), 1)
-            row.append(format_interval(bootstrap(regrets), ".3f") + "*" * bool(left.any()))
-        rows.append(row)
-    text = table(["", "candidates", "slowness", *rules], rows)
+            regrets.append(np.minimum((best - lowest) / (median - lowest), 1))
+            row.append(format_interval(bootstrap(regrets[-1]), ".3f") + "*" * bool(left.any()))
+        difference = regrets[0] - min(regrets[1:], key=np.mean, default=regrets[0])
+        rows.append([*row, format_interval(bootstrap(difference), "+.3f")])
+    text = table(["", "candidates", "slowness", *rules, "less the best other"], rows)
     note = "\n* The recorded candidates ran out before the epochs did."
     return text + note if "*" in text else text
