@@ -23,7 +23,7 @@ from ._defaults import choose
 from ._initial_design import InitialDesign, repeats
 from ._modelling import Modeller
 from ._neighbourhood import Neighbourhood
-from ._settings import Settings, check_width
+from ._settings import Settings, check_width, is_auto
 from ._thrifty import acquire, affordable
 from ._transfer import Transfer
 
@@ -68,6 +68,10 @@ class Engine:
         )
         self._neighbourhood = Neighbourhood(method.n_neighbours, encoding, goal, self._modeller)
         self._design = InitialDesign(method.design, encoding, method.n_initial, seed)
+        is_ours = is_auto(settings.n_initial_points) and is_auto(settings.initial_design)
+        if self._transfer is not None and is_ours and method.designer is None:
+            n_initial = self._transfer.shorten_design(method.n_initial, self._design.centre)
+            self.method = replace(method, n_initial=n_initial)
         self._check()
 
     def propose(
@@ -84,6 +88,9 @@ class Engine:
         if evidence.eligible[since:].any() and self._encoding.n_columns:
             under_way = len(evidence.X) - since + len(evidence.pending)
             n_designed = min(max(method.n_initial - under_way, 0), q)
+            if self._transfer is not None and len(evidence.X) < self._design.size:
+                # The user's own first points do not displace those of earlier studies.
+                n_designed = max(n_designed, len(self._transfer.due(region)[:q]))
         is_modelled = n_designed < q or method.designer is not None
         _check_batch(q, len(evidence.pending), is_modelled)
 
@@ -212,7 +219,7 @@ class Engine:
         """The first `n` points of a batch: the best of earlier studies, and then the design's."""
         first = np.empty((0, self._encoding.n_columns))
         if self._transfer is not None and n:
-            first = self._transfer.first[region.is_new(self._transfer.first)][:n]
+            first = self._transfer.due(region)[:n]
             first = affordable(first, thrift, region, rng, is_designed=False)
             evidence = evidence.with_pending(first)
             region = region.without(first)

@@ -42,7 +42,7 @@ class InitialDesign:
 
     def __init__(self, how: Any, encoding: Encoding, size: int, seed: int) -> None:
         self._encoding = encoding
-        self._size = size
+        self.size = size
         self._seed = seed
         self._listed = np.empty((0, encoding.n_columns))
         self._is_ours = isinstance(how, CentredHypercube)
@@ -59,6 +59,11 @@ class InitialDesign:
             kind = "an object with generate(dimensions, n_samples, random_state)"
             raise unknown("initial_design", how, (*DESIGNS, "mtv"), kind)
 
+    @property
+    def centre(self) -> np.ndarray:
+        """The middle of the space as one row, or as none if it breaks a constraint."""
+        return self._distinct(CentredHypercube(1.0).rows(self._encoding, 2, self._seed)[1:])
+
     def points(self, region: Region, start: int, n: int) -> np.ndarray:
         """Up to `n` new points, where `start` trials exist. Fewer if the space has run out."""
         # Any trial uses up a row of our design, since one that was told with rounded values would
@@ -73,7 +78,7 @@ class InitialDesign:
             self._sequence,
             start=start + len(listed),
             n=n - len(listed),
-            total=self._size,
+            total=self.size,
             seed=self._seed,
             is_new=region.without(listed).is_new,
         )

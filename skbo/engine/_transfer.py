@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..history._earlier import Earlier
+from ..maximizers import Region
 from ..space._encoding import Encoding, distinct_rows
 from ..surrogates import GPRegressor
 from ..surrogates._features import cube_categories
@@ -30,6 +31,21 @@ class Transfer:
         U = encoding.snap(np.array([study.X[study.best] for study in studies]).clip(0, 1))
         U = U[distinct_rows(U)]
         self.first = U[encoding.feasible(U)][:_MOST_FIRST]
+
+    def shorten_design(self, size: int, centre: np.ndarray) -> int:
+        """Begin with the `centre` too, in case the studies mislead, and return the design's size.
+
+        Their trials stand in for the rest of it, but for the parameters that none has searched.
+        """
+        U = np.vstack([self.first, centre])
+        self.first = U[distinct_rows(U)]
+        n_unknown = np.sum(~np.any([study.columns for study in self._studies], axis=0))
+        n_trials = sum(len(study.X) for study in self._studies)
+        return int(min(max(len(self.first) + n_unknown, size - n_trials), size))
+
+    def due(self, region: Region) -> np.ndarray:
+        """Those of the first points that have not been tried."""
+        return self.first[region.is_new(self.first)]
 
     def hints(self, output: int) -> tuple[Hint, ...]:
         """What the studies that have this output expect of it."""

@@ -247,7 +247,7 @@ def _guarded(path: str, write: bool) -> Iterator[None]:
                 stack.callback(fcntl.flock, folder, fcntl.LOCK_UN)
             except BlockingIOError:
                 raise Busy(
-                    f"Cannot use storage={path!r}: another program has its folder locked."
+                    f"Cannot use storage={path!r}: another search or program has its folder locked."
                 ) from None
             except OSError:  # The folder cannot be locked, which leaves SQLite's own lock.
                 pass

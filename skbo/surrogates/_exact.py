@@ -11,7 +11,9 @@ from torch import Tensor
 
 from .._checks import check_count, check_option
 from ._base import GaussianRegressor
-from ._hints import Blend, Hint
+from ._features import Features
+from ._hints import Blend, Hint, log_lengthscales
+from ._kernels import KernelFamily
 from ._likelihood import NOISE_CENTRE, Evaluation, Likelihood
 from ._posterior import ConstantNoise, GaussianPosterior
 from ._tensors import cholesky, inverse_root, tensor
@@ -115,6 +117,13 @@ class GPRegressor(GaussianRegressor):
         super()._check_parameters()
         check_option("trend", self.trend, (True, False))
         check_count("max_iter", self.max_iter, 0)
+
+    def _make_family(self, features: Features) -> KernelFamily:
+        family = super()._make_family(features)
+        if self._hints and self.kernel is None:
+            # Which parameters matter carries over, even where the optimum has moved.
+            family.start[:-1] = log_lengthscales(self._hints, family.start[:-1])
+        return family
 
     def _fit(self, X: np.ndarray, y: np.ndarray, y_std: np.ndarray) -> None:
         if len(y) > MAX_EXACT_SIZE:

@@ -9,6 +9,9 @@ from torch import Tensor
 
 from ._kernels import matern, squared_distances
 
+# A parameter that did not matter may matter now, so its lengthscale is at most 4 times the default.
+_MOST_LOG_STRETCH = 1.4
+
 
 @dataclass(frozen=True)
 class Hint:
@@ -18,6 +21,7 @@ class Hint:
     anchors: np.ndarray
     weights: np.ndarray
     curvature: np.ndarray
+    lengthscales: np.ndarray  # Of the columns. NaN for those that its study did not search.
 
     def __call__(self, F: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The values ``(n,)`` at the features ``(n, f)``, and their gradients."""
@@ -27,6 +31,13 @@ class Hint:
         d_embedded = (H @ self.anchors - H.sum(axis=1)[:, None] * A) / 3
         values = correlation @ self.weights + np.square(F - 0.5) @ self.curvature
         return values, d_embedded * self.stretch + 2 * (F - 0.5) * self.curvature
+
+
+def log_lengthscales(hints: tuple[Hint, ...], default: np.ndarray) -> np.ndarray:
+    """The mean of the hints' logarithms, and the `default` for a column that none has."""
+    logs = np.ma.masked_invalid(np.log([hint.lengthscales for hint in hints])).mean(axis=0)
+    learned = np.where(np.ma.getmaskarray(logs), default, logs.data)
+    return np.minimum(learned, default + _MOST_LOG_STRETCH)
 
 
 @dataclass(frozen=True)

@@ -180,11 +180,13 @@ class GaussianPosterior(Posterior):
 
     def hint(self, columns: np.ndarray) -> Hint:
         """The mean under the default kernel on the CPU, made flat outside the mask of `columns`."""
+        assert isinstance(self.kernel, Matern)
         kept = columns[self.kernel.features.source]
         curvature = 0.0 if self.curvature is None else self.curvature.numpy()
         weights = self.weights * self.kernel.diagonal(self.anchors)
         stretch = kept * self.kernel.stretch.numpy()
-        return Hint(stretch, kept * self.anchors.numpy(), weights.numpy(), kept * curvature)
+        scales = np.where(columns, self.kernel.lengthscales, np.nan)
+        return Hint(stretch, kept * self.anchors.numpy(), weights.numpy(), kept * curvature, scales)
 
     def at(self, X: Tensor) -> Points:
         """Prepare points for `variance` and `covariance`; the result holds their mean."""

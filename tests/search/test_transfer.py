@@ -43,6 +43,31 @@ def test_a_misleading_study_is_overruled(seed):
     assert best(35, seed, transfer_from=misleading) < 0.02
 
 
+def test_the_earlier_best_and_the_middle_follow_the_users_points_and_end_the_design(related):
+    own = [{"a": x, "b": x, "c": x, "kind": "p"} for x in (0.1, 0.2, 0.3)]
+    search = BayesSearch(SPACE, transfer_from=related, initial_points=own, random_state=0)
+    *_, earlier, middle, chosen = search.run(loss, 6).results_["params"]
+    assert earlier == pytest.approx(related.best_params_)
+    assert [middle[name] for name in "abc"] == [0.5] * 3
+    assert loss(chosen) < loss(middle) / 2
+
+
+def test_a_design_that_the_user_has_sized_is_kept(related):
+    def points(func):
+        search = BayesSearch(SPACE, transfer_from=related, n_initial_points=6, random_state=0)
+        return search.run(func, 6).results_["params"]
+
+    assert points(loss) == points(lambda point: -loss(point))
+
+
+def test_what_mattered_earlier_is_expected_to_matter_again():
+    earlier = study(lambda point: abs(point["a"] - 0.3))
+    search = BayesSearch(SPACE, transfer_from=earlier, random_state=0).run(loss, 2)
+    a, b, *_ = search.surrogate_.lengthscales_
+    assert b > 5 * a
+    assert b < earlier.surrogate_.lengthscales_[1] / 10  # It may matter this time.
+
+
 def test_each_study_is_weighed_by_how_well_it_predicts(related):
     unrelated = study(lambda point: np.sin(9 * point["a"]) * point["b"])
     results = study(loss, n=15).results_
