@@ -13,9 +13,40 @@ import numpy as np
 import torch
 from hebo.design_space.design_space import DesignSpace
 from hebo.optimizers.hebo import HEBO
+from pymoo.core.mixed import MixedVariableDuplicateElimination
+from pymoo.util.dominator import Dominator
+from pymoo.util.nds import non_dominated_sorting
+
+
+def duplicates(_, members, others, is_duplicate):
+    """Mark the members that are among the `others`, or without those, that come again later."""
+    seen = {frozenset(each.X.items()) for each in ([] if others is None else others)}
+    for i in reversed(range(len(members))):
+        key = frozenset(members[i].X.items())
+        is_duplicate[i] = key in seen
+        if others is None:
+            seen.add(key)
+    return is_duplicate
+
+
+def fronts(F):
+    """Sort into fronts, each in the order of its members' last dominators, as pymoo's are."""
+    dominates = Dominator.calc_domination_matrix(F) == 1
+    n_above = dominates.sum(axis=0)
+    found, front = [], np.flatnonzero(n_above == 0)
+    while len(front):
+        found.append(front)
+        below = dominates[front]
+        n_above -= below.sum(axis=0)
+        freed = np.flatnonzero((n_above == 0) & below.any(axis=0))
+        front = freed[np.argsort(-below[::-1, freed].argmax(axis=0), kind="stable")]
+    return found
 
 
 def main():
+    # pymoo's own loops take nearly half of HEBO's time. These give the same proposals.
+    MixedVariableDuplicateElimination._do = duplicates
+    non_dominated_sorting.load_function = lambda _: fronts
     replies, sys.stdout = sys.stdout, sys.stderr  # HEBO prints its own warnings
     warnings.simplefilter("ignore")
     torch.set_num_threads(1)
