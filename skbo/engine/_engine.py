@@ -87,10 +87,12 @@ class Engine:
         n_designed = q
         if evidence.eligible[since:].any() and self._encoding.n_columns:
             under_way = len(evidence.X) - since + len(evidence.pending)
-            n_designed = min(max(method.n_initial - under_way, 0), q)
+            # Earlier studies shorten the first design alone: a restart is to look elsewhere.
+            n_initial = self._design.size if since else method.n_initial
+            n_designed = min(max(n_initial - under_way, 0), q)
             if self._transfer is not None and len(evidence.X) < self._design.size:
                 # The user's own first points do not displace those of earlier studies.
-                n_designed = max(n_designed, len(self._transfer.due(region)[:q]))
+                n_designed = max(n_designed, len(self._transfer.due(region, thrift)[:q]))
         is_modelled = n_designed < q or method.designer is not None
         _check_batch(q, len(evidence.pending), is_modelled)
 
@@ -199,7 +201,7 @@ class Engine:
             evidence.batch,
             d=self._encoding.n_columns,
             begin=method.n_neighbours,
-            n_initial=method.n_initial,
+            n_initial=self._design.size,
         )
 
     def _confined(self, belief: Belief, side: float) -> Belief:
@@ -219,8 +221,7 @@ class Engine:
         """The first `n` points of a batch: the best of earlier studies, and then the design's."""
         first = np.empty((0, self._encoding.n_columns))
         if self._transfer is not None and n:
-            first = self._transfer.due(region)[:n]
-            first = affordable(first, thrift, region, rng, is_designed=False)
+            first = self._transfer.due(region, thrift)[:n]
             evidence = evidence.with_pending(first)
             region = region.without(first)
         U = self._designed(evidence, region, n - len(first), rng)

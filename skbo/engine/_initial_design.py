@@ -61,7 +61,7 @@ class InitialDesign:
 
     @property
     def centre(self) -> np.ndarray:
-        """The middle of the space as one row, or as none if it breaks a constraint."""
+        """The middle of the space, moved within linear constraints. No row if it breaks another."""
         return self._distinct(CentredHypercube(1.0).rows(self._encoding, 2, self._seed)[1:])
 
     def points(self, region: Region, start: int, n: int) -> np.ndarray:

@@ -7,7 +7,8 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterable
-from math import cbrt, ceil, inf, isfinite
+from itertools import islice
+from math import cbrt, inf, isfinite
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,13 +69,15 @@ class CurveRule:
         if len(curve) < 2 or not self._first_judged <= step < self._steps[-1]:
             return False
         at = bisect_right(self._steps, step) - 1
-        is_behind = self.level(curve) - self._best[at] > self._tolerance[at]
-        return is_behind and self.hope(curve) > self._best[-1]
+        behind = self._best[at] + self._tolerance[at]
+        # The last loss is at least the level, and spares a leader the pass over its curve.
+        return loss > behind and self.level(curve) > behind and self.hope(curve) > self._best[-1]
 
     @staticmethod
     def level(curve: Curve) -> float:
-        """The lowest loss of a curve's last quarter, so that one bad epoch decides nothing."""
-        return min(list(curve.values())[ceil(0.75 * len(curve)) - 1 :])
+        """The lowest loss of a curve's last quarter, so that one bad epoch seldom decides."""
+        latest = islice(reversed(curve.values()), max(len(curve) // 4 + 1, 2))
+        return min(filter(isfinite, latest))
 
     def hope(self, curve: Curve) -> float:
         """The lowest loss that a curve is likely to end at, by its gain over its second half."""

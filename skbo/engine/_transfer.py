@@ -10,19 +10,14 @@ from ..space._encoding import Encoding, distinct_rows
 from ..surrogates import GPRegressor
 from ..surrogates._features import cube_categories
 from ..surrogates._hints import Hint
+from ._cost import Thrift
 
 _MOST_TRIALS = 200  # of one study, as every proposal pays for each
 _MOST_FIRST = 3
 
 
 class Transfer:
-    """A model of each output of each study, fitted when it is first needed.
-
-    Attributes
-    ----------
-    first : ndarray of shape (k, d)
-        The points to begin with: the best of the first few studies.
-    """
+    """Points to begin with, and a model of each output of each study, fitted when first needed."""
 
     def __init__(self, studies: Sequence[Earlier], encoding: Encoding) -> None:
         self._studies = studies
@@ -30,22 +25,29 @@ class Transfer:
         self._hints: dict[int, tuple[Hint, ...]] = {}
         U = encoding.snap(np.array([study.X[study.best] for study in studies]).clip(0, 1))
         U = U[distinct_rows(U)]
-        self.first = U[encoding.feasible(U)][:_MOST_FIRST]
+        self._best = U[encoding.feasible(U)][:_MOST_FIRST]
+        self._centre = U[:0]
 
     def shorten_design(self, size: int, centre: np.ndarray) -> int:
         """Begin with the `centre` too, in case the studies mislead, and return the design's size.
 
         Their trials stand in for the rest of it, but for the parameters that none has searched.
         """
-        U = np.vstack([self.first, centre])
-        self.first = U[distinct_rows(U)]
+        self._centre = centre
+        n_first = len(np.unique(np.vstack([self._best, centre]), axis=0))
         n_unknown = np.sum(~np.any([study.columns for study in self._studies], axis=0))
         n_trials = sum(len(study.X) for study in self._studies)
-        return int(min(max(len(self.first) + n_unknown, size - n_trials), size))
+        return int(min(max(n_first + n_unknown, size - n_trials), size))
 
-    def due(self, region: Region) -> np.ndarray:
-        """Those of the first points that have not been tried."""
-        return self.first[region.is_new(self.first)]
+    def due(self, region: Region, thrift: Thrift | None) -> np.ndarray:
+        """Those of the studies' best points, and the centre, that are untried and not too dear."""
+        best, centre = self._best, self._centre
+        if thrift is not None:
+            best = best[~thrift.is_dear(best, is_designed=False)]
+            centre = centre[~thrift.is_dear(centre, is_designed=True)]
+        U = np.vstack([best, centre])
+        U = U[distinct_rows(U)]
+        return U[region.is_new(U)]
 
     def hints(self, output: int) -> tuple[Hint, ...]:
         """What the studies that have this output expect of it."""

@@ -22,7 +22,7 @@ class Earlier(NamedTuple):
     doubt: np.ndarray | None
     best: int  # A row.
     directions: list[str]  # Of those outputs that are optimised as they are.
-    columns: np.ndarray  # A mask of those that it searched.
+    columns: np.ndarray  # A mask of those that it searched: neither lacked nor held fixed.
 
     @classmethod
     def of(cls, history: History, goal: Goal, encoding: Encoding) -> Earlier:
@@ -47,4 +47,5 @@ class Earlier(NamedTuple):
         best = best_row(gains, np.ones(len(Y), dtype=bool), goal.violation(Y)) or 0
         doubt = None if evidence.doubt is None else evidence.doubt[rows]
         directions = goal.directions if goal.objective is None else []
-        return cls(X[has_place], Y, doubt, best, directions, columns)
+        X = X[has_place]
+        return cls(X, Y, doubt, best, directions, columns & (np.ptp(X, axis=0) > 0))

@@ -58,7 +58,8 @@ class BayesSearch(Readable, BaseEstimator):
     outcome_constraints : list of callable, optional
         Functions like ``objective``, each met where it is at most zero.
     n_initial_points : int or "auto", default="auto"
-        The number of trials before the surrogate takes over. Those already given count.
+        The number of trials before the surrogate takes over. Those already given count, and
+        ``"auto"`` is fewer with `transfer_from`.
     initial_design : str or object, default="auto"
         ``"sobol"``, ``"lhs"``, ``"halton"``, ``"random"`` or ``"mtv"``.
     initial_points : list of points, optional

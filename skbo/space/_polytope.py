@@ -220,7 +220,8 @@ class Polytope:
     def scatter(self, W: np.ndarray, active: np.ndarray, round_: Callable[..., Any]) -> None:
         """Move uniform rows of ``W`` into the region, keeping them spread over it."""
         on = active[:, self.used]
-        chance = W.sum(axis=1) * 997 % 1  # As good as a further uniform column.
+        # As good as a further uniform column. At 0 the middle of the cube would go to a corner.
+        chance = (W.sum(axis=1) * 997 + 0.25) % 1
         self._tilt(W, on, chance)
         on_edge = self._is_on_edge(self._relax(W, on)[0])
         self.repair(round_(W), active)

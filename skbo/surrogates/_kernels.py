@@ -56,7 +56,7 @@ class KernelFamily(ABC):
     Attributes
     ----------
     start : ndarray of shape (n_hyperparameters,)
-        Where a cold fit starts.
+        Where a cold fit starts, and the centre of any prior.
     bounds : ndarray of shape (n_hyperparameters, 2)
     """
 

@@ -36,6 +36,13 @@ def test_one_bad_epoch_does_not_stop_a_winner():
     assert stopped_at(rule, curve(0.9) | {25: 2.0}) is None
 
 
+def test_a_level_rests_on_two_values_at_least_and_on_finite_ones():
+    assert CurveRule.level({1: 0.5, 2: 2.0, 3: 9.0}) == 2.0
+    for broken in (np.nan, np.inf, -np.inf):
+        for last in ([broken, 3.0, 4.0], [3.0, broken, 4.0]):
+            assert CurveRule.level(dict(enumerate([5.0] * 5 + last))) == 3.0
+
+
 def test_the_rule_waits_for_a_share_of_the_steps_however_many_they_are():
     rule = CurveRule([{t: 1 + 1 / t for t in range(1, 1001)}])
     assert not rule(dict.fromkeys(range(1, 59), 3.0))

@@ -8,6 +8,9 @@ import torch
 from sklearn.base import clone
 
 from skbo import BayesSearch, load_study
+from skbo.engine._cost import Thrift
+from skbo.maximizers import TrustRegion
+from skbo.search._readable import core_of
 from tests.model_selection.racers import race, rows, truth
 
 SPACE = {"a": (0.0, 1.0), "b": (0.0, 1.0), "c": (0.0, 1.0), "kind": ["p", "q", "r"]}
@@ -66,6 +69,38 @@ def test_what_mattered_earlier_is_expected_to_matter_again():
     a, b, *_ = search.surrogate_.lengthscales_
     assert b > 5 * a
     assert b < earlier.surrogate_.lengthscales_[1] / 10  # It may matter this time.
+
+
+def test_a_parameter_that_was_held_fixed_is_as_unknown_as_one_that_was_missing():
+    def designed(space):
+        earlier = study(loss, space | {"kind": SPACE["kind"]}, n=20)
+        search = BayesSearch(SPACE, transfer_from=earlier, random_state=0).run(loss, 2)
+        assert search.surrogate_.lengthscales_[1] < 1
+        return core_of(search).engine.method.n_initial
+
+    assert designed({"a": (0.0, 1.0), "b": [0.1], "c": [0.1]}) == designed({"a": (0.0, 1.0)}) == 4
+
+
+def test_a_restart_has_a_whole_design(related, monkeypatch):
+    region = TrustRegion(0.4, min_length=0.3, failure_tolerance=1)
+    search = BayesSearch(SPACE, transfer_from=related, trust_region=region, random_state=0)
+    engine = core_of(search.run(loss, 2)).engine
+    sizes, believe = [], engine._believe
+
+    def spy(evidence, since, *args):
+        sizes.extend([len(evidence.X) - since] * (since > 0))
+        return believe(evidence, since, *args)
+
+    monkeypatch.setattr(engine, "_believe", spy)
+    search.run(loss, 25)
+    assert min(sizes) == engine._design.size > 2
+
+
+def test_an_earlier_best_that_is_too_dear_does_not_hold_up_the_model(related, monkeypatch):
+    monkeypatch.setattr(Thrift, "is_dear", lambda self, U, is_designed: U[:, 0] > 0.75)
+    search = BayesSearch(SPACE, transfer_from=related, random_state=0)
+    middle, _, *chosen = search.run(loss, 4, time_budget=600).results_["params"]
+    assert middle["a"] == 0.5 and min(map(loss, chosen)) < loss(middle) / 2
 
 
 def test_each_study_is_weighed_by_how_well_it_predicts(related):

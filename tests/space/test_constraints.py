@@ -195,3 +195,10 @@ def test_the_initial_design_keeps_off_the_faces_of_order_constraints(dimension, 
     points = BayesSearch(space, n_initial_points=12, random_state=0).ask(12)
     assert all(point in space for point in points)
     assert np.mean(np.diff([list(point.values()) for point in points]) < 1e-3) < 0.03
+
+
+@pytest.mark.parametrize("n", range(3, 7))
+def test_the_middle_of_the_cube_is_spread_to_no_corner(n):
+    shares = LinearConstraint(dict.fromkeys("abc", 1), upper=1)
+    space = Space(dict.fromkeys("abcdef"[:n], (0.0, 1.0)), linear_constraints=[shares])
+    assert Encoding(space).spread(np.full((1, n), 0.5)).min() > 0.1
