@@ -9,9 +9,10 @@ import threading
 import time
 import traceback
 from collections.abc import Callable
+from functools import partial
 from math import inf
 from types import FrameType
-from typing import Any
+from typing import Any, NoReturn
 
 from ._outcome import Allowance, Outcome
 from ._remote import evaluate
@@ -39,6 +40,7 @@ class Alarm:
     def __init__(self) -> None:
         self._allowance: Allowance | None = None  # Of the call under way.
         self._overdue: Allowance | None = None
+        self._rang_at = inf  # The first time since it last raised.
         self._raised_at = -inf
         self._is_closed = threading.Event()
         self._outer = signal.signal(signal.SIGURG, self._ring)
@@ -50,6 +52,7 @@ class Alarm:
 
     def call(self, func: Callable, args: tuple, allowance: Allowance) -> Outcome:
         """Make a call within its allowance. Compiled code hears the alarm only when it returns."""
+        self._rang_at = inf
         self._raised_at = -inf
         self._allowance = allowance
         try:
@@ -57,6 +60,10 @@ class Alarm:
                 outcome = Outcome(*evaluate(func, args))
         except _TimeIsUp as alarm:
             if alarm.args[0] is not self:
+                raise
+        except KeyboardInterrupt as interrupt:
+            # CatBoost makes one of the alarm. Unlike Python's own, it has an empty message.
+            if self._raised_at == -inf or interrupt.args != ("",):
                 raise
         finally:
             self._allowance = None
@@ -84,23 +91,61 @@ class Alarm:
         if callable(self._outer):
             self._outer(number, frame)
         is_due = self._allowance is not None and self._overdue is self._allowance
-        if is_due and time.monotonic() > self._raised_at + _GRACE_SECONDS and _can_unwind(frame):
-            self._raised_at = time.monotonic()
-            raise _TimeIsUp(self)
+        if not is_due or time.monotonic() < self._raised_at + _GRACE_SECONDS:
+            return
+        frames = _frames_of_call(frame)
+        if not frames or any(map(_is_finaliser_or_import, frames)):
+            return
+        wrappers = list(filter(_wraps_c, frames))
+        self._rang_at = min(self._rang_at, time.monotonic())
+        # A function that takes so long is no thin wrapper, and may never return.
+        is_lengthy = wrappers == [frame] and time.monotonic() > self._rang_at + _GRACE_SECONDS
+        if not wrappers or is_lengthy or _is_catboost_training(frames[0]):
+            self._raise()
+        # The next signal would most likely land in a wrapper again.
+        if sys.getprofile() is None:
+            sys.setprofile(partial(self._raise_on_return, wrappers[-1]))
+
+    def _raise_on_return(self, awaited: FrameType, frame: FrameType, event: str, _: Any) -> None:
+        """A profile function. Python removes it when it raises."""
+        if frame is awaited and event == "return":
+            self._raise()
+
+    def _raise(self) -> NoReturn:
+        self._raised_at = time.monotonic()
+        self._rang_at = inf
+        raise _TimeIsUp(self)
 
 
-def _can_unwind(innermost: FrameType | None) -> bool:
-    """Whether an exception here would reach the caller, and leave nothing half done on its way.
-
-    That is not so in a finaliser, in an import, or in a callback from a library that ctypes has
-    loaded, which would go on with a garbage result. XGBoost then crashes.
-    """
+def _frames_of_call(innermost: FrameType | None) -> list[FrameType]:
+    """The frames from which an exception would reach an alarm's call, the innermost first."""
+    frames = []
     for frame, _ in traceback.walk_stack(innermost):
-        code = frame.f_code
-        if code is evaluate.__code__:
-            return True
-        named = (frame.f_globals.get(name) for name in code.co_names)
-        calls_c = frame is not innermost and any(isinstance(each, ctypes.CDLL) for each in named)
-        if calls_c or code.co_name == "__del__" or code.co_filename.startswith("<frozen importlib"):
-            return False
-    return False
+        frames.append(frame)
+        if frame.f_code is evaluate.__code__:
+            return frames
+    return []
+
+
+def _is_finaliser_or_import(frame: FrameType) -> bool:
+    code = frame.f_code
+    return code.co_name == "__del__" or code.co_filename.startswith("<frozen importlib")
+
+
+def _wraps_c(frame: FrameType) -> bool:
+    """Whether it calls compiled code that crashes when an exception leaves its work half done.
+
+    That is CatBoost, and any library that ctypes has loaded. LightGBM would free a handle twice,
+    and the others go on with the garbage result of a callback.
+    """
+    named = (frame.f_globals.get(name) for name in frame.f_code.co_names)
+    return _is_catboost(frame) or any(isinstance(each, ctypes.CDLL) for each in named)
+
+
+def _is_catboost(frame: FrameType) -> bool:
+    return frame.f_globals.get("__name__") == "catboost.core"
+
+
+def _is_catboost_training(frame: FrameType) -> bool:
+    """Its loop asks for signals between iterations, and is ready for an exception there."""
+    return _is_catboost(frame) and frame.f_code.co_name == "_train"

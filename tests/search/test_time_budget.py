@@ -12,6 +12,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from catboost import CatBoostRegressor, Pool
 
 from skbo import BayesSearch
 from skbo.execution._alarm import Alarm
@@ -144,3 +145,62 @@ def test_the_alarm_waits_for_a_callback_from_c_to_return():
         time.sleep(600)
 
     assert call_with_alarm(sort, (), Allowance(0.05)).fault is Fault.TIMEOUT and seen.has_returned
+
+
+def test_the_alarm_lets_a_wrapper_of_c_finish_and_no_more():
+    steps = []
+
+    def free():
+        LIBC.sleep(600)  # The signal ends it.
+        steps.append("forgot the handle")
+
+    def train():
+        free()
+        steps.append("went on")
+
+    assert call_with_alarm(train, (), Allowance(0.05)).fault is Fault.TIMEOUT
+    assert steps == ["forgot the handle"] and sys.getprofile() is None
+
+
+def test_catboost_does_not_make_a_ctrl_c_of_the_alarm():
+    model = CatBoostRegressor(10**6, thread_count=1, verbose=0, allow_writing_files=False)
+    X = np.random.default_rng(0).normal(size=(100, 2))
+    assert call_with_alarm(model.fit, (X, X[:, 0]), Allowance(0.5)).fault is Fault.TIMEOUT
+
+
+def test_the_alarm_spares_what_catboost_calls():
+    steps = []
+
+    class Rows(list):
+        def __len__(self):
+            if not steps:
+                steps.append("began")
+                time.sleep(0.2)
+                steps.append("ended")
+            return super().__len__()
+
+    assert call_with_alarm(Pool, (Rows([[1.0], [2.0]]),), Allowance(0.05)).fault is Fault.TIMEOUT
+    assert steps == ["began", "ended"]
+
+
+def test_a_ctrl_c_just_after_the_alarm_is_heard():
+    def interrupted():
+        try:
+            time.sleep(600)
+        finally:
+            signal.default_int_handler(signal.SIGINT, None)
+
+    with pytest.raises(KeyboardInterrupt):
+        call_with_alarm(interrupted, (), Allowance(0.05))
+
+
+def test_the_alarm_leaves_a_profiler_in_place():
+    def profiler(*_):
+        pass
+
+    sys.setprofile(profiler)
+    try:
+        outcome = call_with_alarm(lambda: (LIBC.sleep(600), time.sleep(600)), (), Allowance(0.05))
+        assert outcome.fault is Fault.TIMEOUT and sys.getprofile() is profiler
+    finally:
+        sys.setprofile(None)
