@@ -6,7 +6,7 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from types import FrameType
 
@@ -31,6 +31,15 @@ def _on_main_thread() -> bool:
     return threading.current_thread() is threading.main_thread()
 
 
+def _handlers() -> dict[int, Callable]:
+    """The program's handlers of Ctrl-C and SIGTERM, where they are written in Python."""
+    return {
+        int(number): handler
+        for number in (signal.SIGINT, signal.SIGTERM)
+        if callable(handler := signal.getsignal(number)) and handler is not _hold
+    }
+
+
 def is_terminating() -> bool:
     """Whether SIGTERM has arrived during this run. A function may have swallowed `Terminated`."""
     return bool(_terminations)
@@ -47,11 +56,7 @@ def uninterrupted() -> Iterator[None]:
     if not _on_main_thread():
         yield
         return
-    handlers = {
-        int(number): handler
-        for number in (signal.SIGINT, signal.SIGTERM)
-        if callable(handler := signal.getsignal(number)) and handler is not _hold
-    }
+    handlers = _handlers()
     for number in handlers:
         signal.signal(number, _hold)
     try:
@@ -63,6 +68,29 @@ def uninterrupted() -> Iterator[None]:
             number, frame = _held[0]
             _held.clear()
             handlers[number](number, frame)
+
+
+@contextmanager
+def noting_interrupts() -> Iterator[list[BaseException]]:
+    """List what Ctrl-C and SIGTERM raise during a block on the main thread."""
+    raised: list[BaseException] = []
+    handlers = _handlers()
+
+    def note(number: int, frame: FrameType | None) -> None:
+        try:
+            handlers[number](number, frame)
+        except BaseException as interrupt:
+            raised.append(interrupt)
+            raise
+
+    for number in handlers:
+        signal.signal(number, note)
+    try:
+        yield raised
+    finally:
+        for number, handler in handlers.items():
+            if signal.getsignal(number) is note:  # The block may have set another.
+                signal.signal(number, handler)
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from math import inf
 from types import FrameType
 from typing import Any, NoReturn
 
+from .._interrupts import noting_interrupts
 from ._outcome import Allowance, Outcome
 from ._remote import evaluate
 
@@ -56,19 +57,22 @@ class Alarm:
         self._raised_at = -inf
         self._allowance = allowance
         try:
-            with allowance.spending():
+            with noting_interrupts() as interrupts, allowance.spending():
                 outcome = Outcome(*evaluate(func, args))
         except _TimeIsUp as alarm:
             if alarm.args[0] is not self:
                 raise
-        except KeyboardInterrupt as interrupt:
-            # CatBoost makes one of the alarm. Unlike Python's own, it has an empty message.
-            if self._raised_at == -inf or interrupt.args != ("",):
+        except KeyboardInterrupt:
+            if self._raised_at == -inf:  # CatBoost makes one of the alarm.
                 raise
         finally:
             self._allowance = None
+        if self._raised_at == -inf:
+            return outcome
+        if interrupts:  # The alarm has taken the place of a real one.
+            raise interrupts[0]
         # A function that caught the alarm may have made a value or another error of it.
-        return allowance.overrun() if self._raised_at > -inf else outcome
+        return allowance.overrun()
 
     def close(self) -> None:
         self._is_closed.set()
@@ -148,4 +152,4 @@ def _is_catboost(frame: FrameType) -> bool:
 
 def _is_catboost_training(frame: FrameType) -> bool:
     """Its loop asks for signals between iterations, and is ready for an exception there."""
-    return _is_catboost(frame) and frame.f_code.co_name == "_train"
+    return _is_catboost(frame) and frame.f_code.co_name in ("_train", "_tune_hyperparams")

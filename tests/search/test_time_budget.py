@@ -188,10 +188,21 @@ def test_a_ctrl_c_just_after_the_alarm_is_heard():
         try:
             time.sleep(600)
         finally:
-            signal.default_int_handler(signal.SIGINT, None)
+            signal.raise_signal(signal.SIGINT)
 
     with pytest.raises(KeyboardInterrupt):
         call_with_alarm(interrupted, (), Allowance(0.05))
+
+
+def test_a_ctrl_c_is_heard_while_the_alarm_waits_for_a_wrapper():
+    def wrapper():
+        LIBC.sleep(600)
+        signal.raise_signal(signal.SIGINT)
+
+    handler = signal.getsignal(signal.SIGINT)
+    with pytest.raises(KeyboardInterrupt):
+        call_with_alarm(wrapper, (), Allowance(0.05))
+    assert signal.getsignal(signal.SIGINT) is handler and sys.getprofile() is None
 
 
 def test_the_alarm_leaves_a_profiler_in_place():
