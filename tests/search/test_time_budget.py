@@ -183,21 +183,29 @@ def test_the_alarm_spares_what_catboost_calls():
     assert steps == ["began", "ended"]
 
 
-def test_a_ctrl_c_just_after_the_alarm_is_heard():
+@pytest.fixture
+def ctrl_c():
+    """A shell makes its background jobs ignore the signal."""
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield lambda: signal.raise_signal(signal.SIGINT)
+    signal.signal(signal.SIGINT, handler)
+
+
+def test_a_ctrl_c_just_after_the_alarm_is_heard(ctrl_c):
     def interrupted():
         try:
             time.sleep(600)
         finally:
-            signal.raise_signal(signal.SIGINT)
+            ctrl_c()
 
     with pytest.raises(KeyboardInterrupt):
         call_with_alarm(interrupted, (), Allowance(0.05))
 
 
-def test_a_ctrl_c_is_heard_while_the_alarm_waits_for_a_wrapper():
+def test_a_ctrl_c_is_heard_while_the_alarm_waits_for_a_wrapper(ctrl_c):
     def wrapper():
         LIBC.sleep(600)
-        signal.raise_signal(signal.SIGINT)
+        ctrl_c()
 
     handler = signal.getsignal(signal.SIGINT)
     with pytest.raises(KeyboardInterrupt):
