@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import log_ndtr, ndtr
+from scipy.stats import norm
 
 from .._checks import check_count, check_option
 from .._gradients import gradient_at
@@ -43,7 +44,7 @@ def gaussian_ei(
 
     def function(X: np.ndarray) -> np.ndarray:
         gain, std, z = _improvement(X, model, y_opt - xi)
-        return gain * ndtr(z) + std * np.exp(_log_density(z))
+        return gain * ndtr(z) + std * norm.pdf(z)
 
     return _evaluate(function, X, return_grad)
 
@@ -176,7 +177,7 @@ def max_value_entropy(
         mean, std = standardised(*_moments(X, model))
         gamma = ((peaks[:, None] - mean) / std).clip(-1e3, 1e3)
         log_mass = log_ndtr(gamma)
-        return (gamma * np.exp(_log_density(gamma) - log_mass) / 2 - log_mass).mean(axis=0)
+        return (gamma * np.exp(norm.logpdf(gamma) - log_mass) / 2 - log_mass).mean(axis=0)
 
     return function
 
@@ -223,7 +224,3 @@ def _improvement(X: np.ndarray, model: Any, threshold: float) -> tuple[np.ndarra
     mean, std = _moments(X, model)
     gain = threshold - mean
     return gain, std, np.divide(gain, std, out=np.full(len(gain), -np.inf), where=std > 0)
-
-
-def _log_density(z: np.ndarray) -> np.ndarray:
-    return -(np.square(z) + np.log(2 * np.pi)) / 2

@@ -170,6 +170,6 @@ def _closed_form(
 
     def gradient() -> np.ndarray:
         d_z = slope * shares / total
-        return pull_back(d_z / std, (1 - (d_z * z).sum(axis=0)) / (2 * variance))[:, None]
+        return pull_back(d_z / std, (1 - np.vecdot(d_z.T, z.T)) / (2 * variance))[:, None]
 
     return top + np.log(total * std / len(threshold)), gradient

@@ -34,7 +34,7 @@ class Transfer:
         Their trials stand in for the rest of it, but for the parameters that none has searched.
         """
         self._centre = centre
-        n_first = len(np.unique(np.vstack([self._best, centre]), axis=0))
+        n_first = len(distinct_rows(np.vstack([self._best, centre])))
         n_unknown = np.sum(~np.any([study.columns for study in self._studies], axis=0))
         n_trials = sum(len(study.X) for study in self._studies)
         return int(min(max(n_first + n_unknown, size - n_trials), size))

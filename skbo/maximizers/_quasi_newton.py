@@ -35,19 +35,19 @@ def ascend(
     """
     ends = starts.copy()
     x = starts
-    rows = np.arange(len(starts))
+    rows: np.ndarray = np.arange(len(starts))
     value, gradient = evaluate(x, rows)
     free = _free(x, gradient, lower, upper)
     gamma = _FIRST_STEP / np.maximum(np.linalg.norm(gradient * free, axis=1), 1e-150)
-    pairs = np.zeros((len(x), 2, _MEMORY, x.shape[1]))
-    step = np.ones(len(x))
+    pairs: np.ndarray = np.zeros((len(x), 2, _MEMORY, x.shape[1]))
+    step: np.ndarray = np.ones(len(x))
     gain = np.zeros(len(x))
     best = -np.inf
 
     for n_steps in range(max_iter):
         known = pairs[:, :, max(_MEMORY - n_steps, 0) :] * free[:, None, None]
         direction = _direction(gradient * free, known, gamma) * step[:, None]
-        pace = np.maximum(_dot(gradient, direction), gain)
+        pace = np.maximum(np.vecdot(gradient, direction), gain)
         best = max(best, value.max())
         climbing = pace > np.maximum(resolution, (best - value) / patience)
         if not climbing.all():
@@ -63,7 +63,7 @@ def ascend(
         new_value, new_gradient = evaluate(trial, rows)
         s = trial - x
         gain = new_value - value
-        promised = np.abs(_dot(gradient, s))
+        promised = np.abs(np.vecdot(gradient, s))
         accepted = gain > _ARMIJO * promised
         moved = accepted[:, None]
         s = s * moved
@@ -77,8 +77,8 @@ def ascend(
         pairs[:, 0, -1] = s
         pairs[:, 1, -1] = y
         y *= free
-        sy = _dot(s, y)
-        yy = _dot(y, y)
+        sy = np.vecdot(s, y)
+        yy = np.vecdot(y, y)
         curved = sy > 1e-10 * yy
         np.divide(sy, yy, out=gamma, where=curved & (yy > 0))
         # Back off to the peak of the parabola through both ends; lengthen steps on a flat slope.
@@ -106,13 +106,9 @@ def _direction(gradient: np.ndarray, pairs: np.ndarray, gamma: np.ndarray) -> np
     g = gradient[..., None]
     products = S @ Y.swapaxes(1, 2)
     curvature = products.diagonal(axis1=1, axis2=2)[..., None]
-    useful = curvature > 1e-10 * _dot(Y, Y)[..., None] + 1e-300
+    useful = curvature > 1e-10 * np.vecdot(Y, Y)[..., None] + 1e-300
     both = useful & useful.swapaxes(1, 2)
     inverse = np.linalg.inv(np.where(both, products * _UPPER[:m, :m], _EYE[:m, :m])) * both
     p = inverse @ (S @ g)
     r = gamma[:, None, None] * (g - Y.swapaxes(1, 2) @ p)
     return (r + S.swapaxes(1, 2) @ (inverse.swapaxes(1, 2) @ (curvature * p - Y @ r)))[..., 0]
-
-
-def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    return (a * b).sum(axis=-1)

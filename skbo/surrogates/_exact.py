@@ -16,7 +16,7 @@ from ._hints import Blend, Hint, log_lengthscales
 from ._kernels import KernelFamily
 from ._likelihood import NOISE_CENTRE, Evaluation, Likelihood
 from ._posterior import ConstantNoise, GaussianPosterior
-from ._tensors import cholesky, inverse_root, tensor
+from ._tensors import tensor, whitener
 from ._trend import Trend
 from ._warp import BENDS, STRAIGHT
 
@@ -209,7 +209,8 @@ class GPRegressor(GaussianRegressor):
         )
         kernel = self._family.kernel(theta[:-1])
         anchors = kernel.embed(X)
-        root = inverse_root(cholesky(kernel.between(anchors, anchors) + noises.diag()))
+        K, *_ = self._family.gram(self._X)(self._theta[:-1])
+        root = whitener(K + np.diag(self._noises), device)
         future: Callable[[Tensor], Tensor] = ConstantNoise(tensor(self._noise, device))
         if self._noise_surface is not None:
             future = NoiseSurface(self._noise_surface)

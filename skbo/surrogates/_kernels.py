@@ -97,9 +97,10 @@ class KernelFamily(ABC):
 
 def squared_distances(A: Array, B: Array) -> Array:
     """All squared distances between the rows of `A` and of `B`, by one matrix product."""
+    dot: Any = torch.linalg.vecdot if isinstance(A, Tensor) else np.vecdot
     squared = A @ (-2 * B.swapaxes(-1, -2))
-    squared += (A * A).sum(-1)[..., None]
-    squared += (B * B).sum(-1)[..., None, :]
+    squared += dot(A, A)[..., None]
+    squared += dot(B, B)[..., None, :]
     return squared
 
 
@@ -200,7 +201,7 @@ class MaternFamily(KernelFamily):
             def pull_back(weights: np.ndarray) -> np.ndarray:
                 # dK / d(log l_j) = variance * slope / 3 * (A_ij - A_kj)^2, summed unformed.
                 H = weights * slope
-                per_feature = ((H.sum(axis=1)[:, None] * A - H @ A) * A).sum(axis=0)
+                per_feature = np.vecdot((H.sum(axis=1)[:, None] * A - H @ A).T, A.T)
                 gradient = np.bincount(source, per_feature * (2 / 3), minlength=len(theta))
                 gradient[-1] = np.vdot(weights, correlation)
                 return variance * gradient

@@ -6,13 +6,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import torch
-from scipy.linalg import lapack
 from scipy.optimize import fmin_l_bfgs_b
 
 from ._base import MIN_NOISE
 from ._kernels import Gram, KernelFamily
-from ._tensors import THREADED_FROM, cholesky, tensor
+from ._tensors import invert
 
 # The normal prior on the log of the noise variance, as a share of the outputs' variance.
 NOISE_CENTRE = math.log(1e-3)
@@ -69,7 +67,7 @@ class Likelihood:
         precision, half_log_det = invert(K, self.family.features.device)
 
         weights = precision @ self.residuals
-        logs = self.log_jacobians - (weights * self.residuals).sum(axis=0) / 2
+        logs = self.log_jacobians - np.vecdot(weights.T, self.residuals.T) / 2
         total = np.logaddexp.reduce(logs)
         shares = np.exp(logs - total)
         d_K = precision - (weights * shares) @ weights.T  # twice the loss's gradient in K
@@ -145,14 +143,3 @@ class Likelihood:
     @property
     def _bounds(self) -> np.ndarray:
         return np.vstack([self.family.bounds, NOISE_BOUNDS])
-
-
-def invert(K: np.ndarray, device: torch.device) -> tuple[np.ndarray, float]:
-    """The inverse of a covariance matrix, and half its log determinant."""
-    if device.type == "cpu" and len(K) < THREADED_FROM:
-        factor, failed = lapack.dpotrf(K.T, lower=True)
-        if not failed:
-            root = lapack.dtrtri(factor, lower=True)[0]
-            return root.T @ root, np.log(factor.diagonal()).sum()
-    lower = cholesky(tensor(K, device))
-    return torch.cholesky_inverse(lower).cpu().numpy(), lower.diagonal().log().sum().item()

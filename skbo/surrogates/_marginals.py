@@ -54,7 +54,7 @@ class Marginals:
         shrunk = whitened = correlation @ self._root
         if self._spread is not None:
             shrunk = whitened - whitened @ self._spread @ self._spread.T
-        variance = self._variance - np.einsum("ij,ij->i", shrunk, whitened)
+        variance = self._variance - np.vecdot(shrunk, whitened)
 
         hinted, d_hinted = (0.0, 0.0) if self._blend is None else self._blend(features)
 

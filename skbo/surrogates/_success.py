@@ -17,9 +17,9 @@ from torch import Tensor
 
 from ._features import Features
 from ._kernels import MaternFamily
-from ._likelihood import NOISE_CENTRE, Likelihood, invert
+from ._likelihood import NOISE_CENTRE, Likelihood
 from ._posterior import ConstantNoise, GaussianPosterior
-from ._tensors import cholesky, inverse_root, tensor
+from ._tensors import cholesky, inverse_root, invert, tensor
 
 _SCALE = 30.0  # the prior deviation of f: next to Phi's width of one, a region's edge is sharp
 _PRIOR_MEAN = 0.5 * _SCALE

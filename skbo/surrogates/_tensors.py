@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 import torch
+from scipy.linalg import lapack
 from threadpoolctl import ThreadpoolController
 from torch import Tensor
 
@@ -35,7 +36,7 @@ def namespace(array: np.ndarray | Tensor) -> Any:
 
 def tensor(values: Any, device: torch.device | str) -> Tensor:
     """A float64 copy of `values`, whatever torch's default dtype and device are."""
-    return torch.tensor(values, dtype=torch.float64, device=device)
+    return torch.from_numpy(np.array(values, dtype=np.float64, order="C")).to(device)
 
 
 def check_device(device: Any) -> torch.device:
@@ -92,3 +93,25 @@ def inverse_root(factor: Tensor) -> Tensor:
     """``L^-T`` for a lower factor ``L``, so that later solves are matrix products."""
     eye = torch.eye(factor.shape[-1], dtype=factor.dtype, device=factor.device)
     return torch.linalg.solve_triangular(factor.mT, eye, upper=True)
+
+
+def invert(K: np.ndarray, device: torch.device) -> tuple[np.ndarray, float]:
+    """The inverse of a covariance matrix, and half its log determinant."""
+    if (root := _small_inverse_root(K, device)) is not None:
+        return root @ root.T, -np.log(root.diagonal()).sum()
+    lower = cholesky(tensor(K, device))
+    return torch.cholesky_inverse(lower).cpu().numpy(), lower.diagonal().log().sum().item()
+
+
+def whitener(K: np.ndarray, device: torch.device) -> Tensor:
+    """The `inverse_root` of a covariance matrix's factor."""
+    root = _small_inverse_root(K, device)
+    return inverse_root(cholesky(tensor(K, device))) if root is None else torch.from_numpy(root)
+
+
+def _small_inverse_root(K: np.ndarray, device: torch.device) -> np.ndarray | None:
+    """``L^-T`` without torch's overhead, unless `K` needs jitter, threads or another device."""
+    if device.type != "cpu" or len(K) >= THREADED_FROM:
+        return None
+    factor, failed = lapack.dpotrf(K.T, lower=True)
+    return None if failed else lapack.dtrtri(factor, lower=True)[0].T
