@@ -36,7 +36,7 @@ def namespace(array: np.ndarray | Tensor) -> Any:
 
 def tensor(values: Any, device: torch.device | str) -> Tensor:
     """A float64 copy of `values`, whatever torch's default dtype and device are."""
-    return torch.from_numpy(np.array(values, dtype=np.float64, order="C")).to(device)
+    return torch.from_numpy(np.array(values, dtype=np.float64, order="C")).to(device=device)
 
 
 def check_device(device: Any) -> torch.device:
