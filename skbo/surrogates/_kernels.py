@@ -97,7 +97,7 @@ class KernelFamily(ABC):
 
 def squared_distances(A: Array, B: Array) -> Array:
     """All squared distances between the rows of `A` and of `B`, by one matrix product."""
-    dot: Any = torch.linalg.vecdot if isinstance(A, Tensor) else np.vecdot
+    dot = namespace(A).linalg.vecdot
     squared = A @ (-2 * B.swapaxes(-1, -2))
     squared += dot(A, A)[..., None]
     squared += dot(B, B)[..., None, :]

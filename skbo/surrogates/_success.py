@@ -19,7 +19,7 @@ from ._features import Features
 from ._kernels import MaternFamily
 from ._likelihood import NOISE_CENTRE, Likelihood
 from ._posterior import ConstantNoise, GaussianPosterior
-from ._tensors import cholesky, inverse_root, invert, tensor
+from ._tensors import invert, tensor, whitener
 
 _SCALE = 30.0  # the prior deviation of f: next to Phi's width of one, a region's edge is sharp
 _PRIOR_MEAN = 0.5 * _SCALE
@@ -78,7 +78,7 @@ class SuccessModel:
         as_tensor = partial(tensor, device=features.device)
         kernel = family.kernel(as_tensor(theta[:-1]))
         anchors = kernel.embed(as_tensor(X))
-        root = inverse_root(cholesky(as_tensor(K - level + np.diag(noises))))
+        root = whitener(K - level + np.diag(noises), features.device)
         noise = ConstantNoise(as_tensor(1.0))
         self.posterior = GaussianPosterior(
             kernel, anchors, as_tensor(noises), as_tensor(offset), as_tensor(weights), root, noise
