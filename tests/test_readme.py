@@ -6,6 +6,7 @@ import pytest
 from sklearn.model_selection import cross_val_score
 
 import skbo
+from benchmarks import headlines
 
 ROOT = Path(__file__).parents[1]
 README = (ROOT / "README.md").read_text()
@@ -22,6 +23,10 @@ def test_the_first_example_finds_good_settings(clock, monkeypatch):
     assert tuned.time_budget and tuned.search_spaces == "auto"
     assert tuned.best_score_ > cross_val_score(tuned.estimator, names["X"], names["y"]).mean()
     assert names["search"].best_params_ == {"x": pytest.approx(1, abs=0.1), "depth": 3}
+
+
+def test_the_figures_are_those_of_the_stored_results():
+    assert f"\n\n{headlines.table()}\n\n" in README
 
 
 def test_every_link_leads_to_a_file():
