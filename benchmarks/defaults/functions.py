@@ -31,6 +31,8 @@ NAMES = {
     24: "lunacek",
 }
 MULTIMODAL = {3, 4, *range(15, 25)}
+# BBOB only rotates these two, about a point that is nearly optimal and in the middle of its box.
+UNSHIFTED = {9, 19}
 PLACES = ["corner", "near_corner", "face", "anywhere"]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from . import pipelines, tuning
 from .emulators import emulated_loss
 from .fronts import combined, published
-from .functions import MULTIMODAL, NAMES, PLACES, bbob_loss
+from .functions import MULTIMODAL, NAMES, PLACES, UNSHIFTED, bbob_loss
 from .parameters import Range, decode, exists, n_columns
 
 SUITES = ["tuning", "emulated", "shifted", "placed", "pareto"]
@@ -119,7 +119,8 @@ def _bbob_task(split, instance, function, dimension, *traits, place=None):
     traits = (*traits, place) if place else traits
     name = "_".join(["held"] * (split == "held") + [NAMES[function], f"{dimension}d", *traits])
     space = {f"x{i}": Range(-5.0, 5.0) for i in range(dimension)}
-    loss = partial(bbob_loss, function, dimension, instance, place)
+    box = place or ("anywhere" if function in UNSHIFTED else None)
+    loss = partial(bbob_loss, function, dimension, instance, box)
     traits += ("multimodal",) * (function in MULTIMODAL)
     return Task(name, "placed" if place else "shifted", split, space, loss, traits)
 
