@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import torch
 
 from ..maximizers import Maximizer, Score
 from ..surrogates._features import Features
@@ -12,8 +13,11 @@ from ._base import Acquisition
 from ._belief import Belief
 from ._failure import avoiding_failure
 from ._improvement import ExpectedImprovement
+from ._objective import Objective
 
 _MIN_TIES = 5
+_NOISE_RANGE = 8.0  # in deviations: what noise alone may put between ties
+_GAP = 50.0  # a typical trial off a plateau is this many times as far from the best as any on it
 
 
 class Exploring(Acquisition):
@@ -24,8 +28,8 @@ class Exploring(Acquisition):
     is worth nothing, and the best point is the likeliest one to be clearly better (Jones, "A
     Taxonomy of Global Optimization Methods Based on Response Surfaces", on targets).
 
-    A GP cannot know that a plateau is exactly flat, and would search it for ever. So when several
-    trials tie for the best, exploring also keeps away from where such ties are likely.
+    A GP cannot know that a plateau is flat, and would search it for ever. So when several trials
+    all but tie for the best, exploring also keeps away from where such ties are likely.
 
     Parameters
     ----------
@@ -50,22 +54,38 @@ class Exploring(Acquisition):
         if q > 1 or (polishes and not n_pending):
             return best_of(self._build(belief, q))
         demanding = self.rule(xi=self.margin * belief.objective.scale)
-        if not polishes and (plateau := _plateau(belief)):
+        if not polishes and (plateau := _plateau(belief, _NOISE_RANGE * belief.noise)):
             return best_of(avoiding_failure(demanding._build(belief, q), plateau))
         gain = self._build(replace(belief, success=None), q)
         U = best_of(avoiding_failure(gain, belief.success))
         if gain.values(U[None])[0] > math.log(self.negligible):
             return U
-        return best_of(demanding._build(belief, q))
+        # With nothing left to gain on it, a slight slope is as good as flat.
+        plateau = None if polishes else _plateau(belief, math.inf)
+        return best_of(avoiding_failure(demanding._build(belief, q), plateau))
 
     def _build(self, belief: Belief, q: int) -> Score:
         return self.rule()._build(belief, q)
 
 
-def _plateau(belief: Belief) -> SuccessModel | None:
-    """A classifier for which a trial fails if it only equals the best value, if several have."""
-    differs = (belief.objective.values != belief.objective.best).cpu().numpy()
-    if (~differs).sum() < _MIN_TIES or not differs.any():
+def _plateau(belief: Belief, height: float) -> SuccessModel | None:
+    """A classifier for which a trial fails if it is on a plateau, if there is one.
+
+    A plateau is several trials within `height` of the best, and far ahead of most others.
+    """
+    shortfalls = _shortfalls(belief.objective)
+    ordered = np.sort(shortfalls)[_MIN_TIES - 1 :]
+    medians = ordered[(np.arange(len(ordered)) + len(ordered)) // 2]  # of those behind each
+    edges = ordered[(ordered <= height) & (ordered < medians / _GAP)]
+    if not len(edges):
         return None
     features = Features.of_cube(belief.region.encoding.n_categories, belief.device)
-    return SuccessModel(features, belief.X.cpu().numpy(), differs)
+    return SuccessModel(features, belief.X.cpu().numpy(), shortfalls > edges[-1])
+
+
+def _shortfalls(objective: Objective) -> np.ndarray:
+    """Each trial's distance from the best value, unwarped: a warp would close any gap."""
+    values = torch.cat([objective.values, objective.values.new_full((1,), objective.best)])
+    if objective.is_first_output:
+        values = objective.warps[0].shortfall(values)
+    return (values[:-1] - values[-1]).abs().cpu().numpy()

@@ -86,7 +86,10 @@ class ExpectedHypervolumeImprovement(Acquisition):
             return
         if not setting.is_pareto:
             raise self._refuse("a reference_point and one direction", "Leave it as None")
-        point = np.asarray(self.reference_point)
+        try:
+            point = np.asarray(self.reference_point)
+        except ValueError:  # ragged
+            point = np.empty(0)
         fits = point.shape == (setting.n_directions,) and point.dtype.kind in "iuf"
         if not (fits and np.isfinite(point).all()):
             raise ValueError(

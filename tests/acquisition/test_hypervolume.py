@@ -157,6 +157,7 @@ def test_a_surrogate_that_is_no_gp_is_sampled():
     [
         ({"acquisition": EHVI([1.0])}, "reference_point must be 2 finite numbers"),
         ({"acquisition": EHVI([1.0, np.nan])}, "reference_point must be 2 finite numbers"),
+        ({"acquisition": EHVI([[1, 2], [3]])}, "reference_point must be 2 finite numbers"),
         ({"acquisition": EHVI(["a", "b"])}, "reference_point must be 2 finite numbers"),
         ({"acquisition": EHVI([1.0]), "direction": "minimize"}, "one direction"),
         ({"acquisition": "ehvi", "maximizer": LBFGS(batch="joint")}, "batch='joint'"),

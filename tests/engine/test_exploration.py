@@ -18,6 +18,29 @@ def test_a_flat_branch_does_not_hide_a_better_one(when, seed):
     assert search.best_value_ < 0.3
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("noise", "slope"), [(1e-6, 0), (0, 1e-3)])
+def test_nor_does_one_that_is_nearly_flat(noise, slope, seed):
+    def loss(p):
+        if p["branch"] == "flat":
+            return 1 + noise * rng.normal() + slope * p["knob"]
+        return 2 * abs(p["knob"] - 7.3)
+
+    rng = np.random.default_rng(seed)
+    search = BayesSearch({"branch": ["flat", "sloped"], "knob": (0.0, 10.0)}, random_state=seed)
+    assert search.run(loss, 35).best_value_ < 0.3
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_all_that_has_not_diverged_is_no_plateau(seed):
+    def loss(x):
+        return 1e12 if x[0] > 0.7 else sum((each - 0.3) ** 2 for each in x)
+
+    search = BayesSearch([(0.0, 1.0)] * 4, random_state=seed).run(loss, 30)
+    assert search.best_value_ < 0.01
+    assert (np.array(search.results_["value"][10:]) == 1e12).sum() <= 4
+
+
 def test_a_late_batch_polishes_with_one_point_and_explores_with_the_rest():
     search = BayesSearch(SQUARE, random_state=0)
     for _ in range(5):
