@@ -89,8 +89,9 @@ def choose(settings: Settings, d: int, goal: Goal, seed: int) -> Method:
     if is_auto(trust_region):
         trust_region = False
         optimises = acquisition is None or acquisition._optimises
-        if model is None and optimises and not goal.is_pareto:
+        if model is None and optimises:
             n_neighbours = neighbourhood_size(d)
+        if n_neighbours and not goal.is_pareto:
             # A trust region with only one size does nothing but restart a search that has stalled.
             trust_region = TrustRegion(
                 1.0, min_length=1.0, max_length=1.0, failure_tolerance=PATIENCE * n_neighbours

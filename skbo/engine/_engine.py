@@ -23,6 +23,7 @@ from ._defaults import choose
 from ._initial_design import InitialDesign, repeats
 from ._modelling import Modeller
 from ._neighbourhood import Neighbourhood
+from ._screening import Screening
 from ._settings import Settings, check_width, is_auto
 from ._thrifty import acquire, affordable
 from ._transfer import Transfer
@@ -242,21 +243,29 @@ class Engine:
         return self.method.designer._design(region, taken, n, self.method.maximizer, rng)
 
     def _believe_locally(self, evidence: Evidence, since: int, rng: np.random.Generator) -> Belief:
+        modeller = self._neighbourhood.modeller
+        if self._goal.is_pareto:  # The models see a sample, but gains count against all trials.
+            models = modeller.fit(self._neighbourhood.sample(evidence, rng))
+            return self._belief(evidence, 0, rng, models, modeller.screen(evidence))
         neighbours, lower, upper = self._neighbourhood.select(evidence, since)
-        belief = self._believe(neighbours, 0, rng, self._neighbourhood.modeller)
+        belief = self._belief(
+            neighbours, 0, rng, modeller.fit(neighbours), modeller.screen(neighbours)
+        )
         return replace(belief, region=replace(belief.region, lower=lower, upper=upper))
 
-    def _believe(
+    def _believe(self, evidence: Evidence, since: int, rng: np.random.Generator) -> Belief:
+        models = self._modeller.fit(evidence, since)
+        return self._belief(evidence, since, rng, models, self._modeller.screen(evidence, since))
+
+    def _belief(
         self,
         evidence: Evidence,
         since: int,
         rng: np.random.Generator,
-        modeller: Modeller | None = None,
+        models: Sequence[Any],
+        screening: Screening,
     ) -> Belief:
         goal, device = self._goal, self._device
-        modeller = modeller or self._modeller
-        models = modeller.fit(evidence, since)
-        screening = modeller.screen(evidence, since)
         eligible = screening.trusted & evidence.inside[since:]
         X = tensor(evidence.X[since:][eligible], device)
         Y = evidence.Y[since:][eligible]

@@ -2,6 +2,8 @@
 
 The box that those trials span shrinks as they crowd and moves with the best point, so it needs no
 rule of its own. The model takes that box for its whole space, so its priors hold at every scale.
+
+Several directions have no best trial. Their models take a sample that favours the front instead.
 """
 
 import copy
@@ -44,6 +46,18 @@ class Neighbourhood:
         lower, upper = self._box(evidence.X[best], offsets[rows])
         self.modeller.bounds = (lower, upper)
         return evidence.take(since + rows), lower, upper
+
+    def sample(self, evidence: Evidence, rng: np.random.Generator) -> Evidence:
+        """Up to half from the Pareto front, a quarter from the latest trials, and any others."""
+        leading = rng.permutation(self._goal.pareto_indices(evidence.Y, evidence.eligible))
+        if not len(leading):
+            rows = np.flatnonzero(evidence.eligible)
+            leading = rows[self._goal.violation(evidence.Y[rows]).argsort()]
+        priority = rng.random(len(evidence.X))
+        priority[leading[: self.size // 2]] = -1.0
+        # A model that had not seen the last results would propose the same points again.
+        priority[-(self.size // 4) :] = -1.0
+        return evidence.take(np.sort(np.argpartition(priority, self.size)[: self.size]))
 
     def _best_row(self, evidence: Evidence, since: int) -> int:
         """The best feasible trial, or else the one that is nearest to being feasible."""

@@ -65,12 +65,50 @@ def test_a_proposal_models_the_nearest_trials_and_a_prediction_all_of_them(fitte
         {"trust_region": False},
         {"trust_region": True},
         {"acquisition": "nipv"},
-        {"direction": ["maximize", "minimize"], "outputs": lambda X: np.c_[wave(X), X[:, 0]]},
     ],
 )
 def test_other_choices_model_the_whole_history(options, fitted_sizes):
     unit_search(40, maximizer=LIGHT, **options).ask()
     assert set(fitted_sizes) == {40}
+
+
+def conflict(X):
+    X = np.atleast_2d(X)
+    return np.column_stack([X[:, 0], 1 - X[:, 0]]) + np.square(X[:, 1:] - 0.6).sum(1)[:, None]
+
+
+def test_several_directions_model_a_sample_with_the_front_and_the_latest(fitted_sizes):
+    X = np.random.default_rng(0).random((100, 4))
+    search = BayesSearch([(0.0, 1.0)] * 4, direction=["minimize"] * 2, random_state=0)
+    core = core_of(search.fit(X, conflict(X)))
+    sample = core.engine._neighbourhood.sample(core.evidence(), np.random.default_rng(0))
+    rows = [i for i, x in enumerate(core.evidence().X) if (x == sample.X).all(1).any()]
+    Y = conflict(X)
+    front = {i for i, y in enumerate(Y) if not (y > Y).all(1).any()}
+    assert len(rows) == SIZE and rows[-6:] == list(range(94, 100))
+    assert len(front & set(rows)) >= min(len(front), SIZE // 2)
+    search.ask()
+    assert fitted_sizes == [SIZE] * 2
+
+
+def test_a_sample_fills_the_gap_in_a_front_that_it_cannot_hold():
+    X = np.column_stack(
+        [np.r_[np.linspace(0, 0.3, 60), np.linspace(0.5, 1, 100)], np.full(160, 0.6)]
+    )
+    X = np.vstack([X, np.random.default_rng(0).random((40, 2)) * [1, 0.2]])
+    search = BayesSearch([(0.0, 1.0)] * 2, direction=["minimize"] * 2, random_state=0)
+    assert search.fit(X, conflict(X)).ask() == pytest.approx([0.4, 0.6], abs=0.08)
+
+
+def test_a_sample_leads_to_feasibility_from_nothing_feasible():
+    X = np.random.default_rng(0).random((80, 2)) * [1, 0.8]
+    search = BayesSearch(
+        [(0.0, 1.0)] * 2,
+        direction=["minimize"] * 2,
+        outcome_constraints=[lambda y: y[..., 2]],
+        random_state=0,
+    )
+    assert search.fit(X, np.column_stack([conflict(X), 0.85 - X[:, 1]])).ask()[1] > 0.85
 
 
 def test_it_closes_in_on_a_kink_that_a_model_of_the_whole_space_cannot_resolve():
