@@ -20,6 +20,7 @@ from ._settings import Settings, is_auto
 
 SPARSE_FROM = 2_000  # observations
 PATIENCE = 2  # neighbourhoods of trials without progress, before a restart
+FRONT_FACTOR = 1.75  # a model of a whole front needs more trials than one of a neighbourhood
 NOISY_FROM = 0.05  # the noise's standard deviation, as a share of the observations'
 NEGLIGIBLE_GAIN = 3e-5  # this and the next are such shares too
 EXPLORING_MARGIN = 0.1
@@ -90,7 +91,7 @@ def choose(settings: Settings, d: int, goal: Goal, seed: int) -> Method:
         trust_region = False
         optimises = acquisition is None or acquisition._optimises
         if model is None and optimises:
-            n_neighbours = neighbourhood_size(d)
+            n_neighbours = int(neighbourhood_size(d) * (FRONT_FACTOR if goal.is_pareto else 1))
         if n_neighbours and not goal.is_pareto:
             # A trust region with only one size does nothing but restart a search that has stalled.
             trust_region = TrustRegion(

@@ -13,7 +13,7 @@ from skbo.space import Categorical, Integer, Real
 from skbo.surrogates import GPRegressor
 from tests.histories import unit_search, wave
 
-SIZE = 24
+SIZE, FRONT_SIZE = 24, 42
 LIGHT = LBFGS(2, n_raw_samples=64, max_iter=15)
 
 
@@ -85,10 +85,10 @@ def test_several_directions_model_a_sample_with_the_front_and_the_latest(fitted_
     rows = [i for i, x in enumerate(core.evidence().X) if (x == sample.X).all(1).any()]
     Y = conflict(X)
     front = {i for i, y in enumerate(Y) if not (y > Y).all(1).any()}
-    assert len(rows) == SIZE and rows[-6:] == list(range(94, 100))
-    assert len(front & set(rows)) >= min(len(front), SIZE // 2)
+    assert len(rows) == FRONT_SIZE and rows[-10:] == list(range(90, 100))
+    assert len(front & set(rows)) >= min(len(front), FRONT_SIZE // 2)
     search.ask()
-    assert fitted_sizes == [SIZE] * 2
+    assert fitted_sizes == [FRONT_SIZE] * 2
 
 
 def test_a_sample_fills_the_gap_in_a_front_that_it_cannot_hold():
