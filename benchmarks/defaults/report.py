@@ -8,7 +8,8 @@ from .tasks import SUITES
 LEGEND = """\
 regret: geometric mean over seeds and tasks, relative to random search; with several objectives, the
 missing hypervolume. skbo / it: the ratio of regrets, on the tasks and seeds that both have run.
-covered: the share of next trials within their 95% intervals. CPU s: the method's own, per run.
+covered: the share of next trials within their 95% intervals, and its range over the middle 80% of
+tasks. CPU s: the method's own, per run. time: skbo's over it, as a geometric mean over tasks.
 Brackets: 95% bootstrap intervals over tasks."""
 
 
@@ -46,11 +47,18 @@ def _coverage(scores, method, names):
     counts = np.array([[scores.field(method, n, field).sum() for field in fields] for n in names])
     if not counts[:, 1].all():
         return ""
-    return format_interval(bootstrap(counts, lambda rows: np.divide(*rows.sum(axis=0))), ".3f")
+    pooled = format_interval(bootstrap(counts, lambda rows: np.divide(*rows.sum(axis=0))), ".3f")
+    return "{} {:.2f}-{:.2f}".format(pooled, *np.quantile(np.divide(*counts.T), [0.1, 0.9]))
 
 
 def _seconds(scores, method, names):
     return f"{np.mean([scores.field(method, name, 'seconds').mean() for name in names]):.2f}"
+
+
+def _time_ratio(scores, method, rival, tasks):
+    names = scores.shared(tasks, [method, rival])
+    pairs = [[scores.field(m, name, "seconds").mean() for m in (method, rival)] for name in names]
+    return _interval([np.log(ours / theirs) for ours, theirs in pairs if ours and theirs], ".3f")
 
 
 def _table(title, header, rows):
@@ -71,11 +79,12 @@ def _group_table(scores, title, tasks, methods):
                     _ratio(scores, "skbo", method, tasks),
                     _coverage(scores, method, names),
                     _seconds(scores, method, names),
+                    _time_ratio(scores, "skbo", method, tasks),
                     f"{len(names)}",
                     f"{n_runs}",
                 ]
             )
-    header = ["method", "regret", "skbo / it", "covered", "CPU s", "tasks", "runs"]
+    header = ["method", "regret", "skbo / it", "covered", "CPU s", "time", "tasks", "runs"]
     rows.sort(key=lambda row: float(row[1].split()[0]))
     return _table(f"{title}: {len(tasks)} tasks, {scores.budget} evaluations", header, rows)
 
@@ -91,6 +100,8 @@ def _task_table(scores, tasks, methods):
 
 def tables(scores, tasks, methods=None, per_task=False):
     """Return a table for each group. A method's row covers the tasks that it has run."""
+    if not scores.shared(tasks, []):
+        raise ValueError(f"Regret needs random search's runs of {scores.budget}. Run those first.")
     methods = methods or scores.methods
     parts = [_group_table(scores, *group, methods) for group in groups(tasks).items()]
     if per_task:
