@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from scipy.stats import qmc
 
+from skbo import BayesSearch
 from skbo.acquisition import MinimalTerminalVariance
 from skbo.acquisition._variance import VarianceReduction
 from skbo.surrogates._posterior import GaussianPosterior
@@ -53,13 +54,22 @@ METHODS = {
     "sobol": ("sobol", None),
     "shrunken": ("shrunken", None),
 }
+# What a user gets, with skbo's own model: the arguments at the start, and after the first round.
+BESIDE_THE_DEFAULTS = {
+    "defaults": ({}, {}),
+    "MTV's design": ({"initial_design": "mtv"}, {}),
+    "MTV later": ({}, {"acquisition": "mtv"}),
+    "MTV throughout": ({"acquisition": "mtv"}, {}),
+}
 GROUPS = {
     "main": METHODS,
+    "defaults": BESIDE_THE_DEFAULTS,
     "others": {f"sobol+{a}": ("sobol", a) for a in ("sr", "ucb", "gibbon", "dpp-ts", "pvrs")},
     "ablations": {
         "no p*": ("sobol", UniformTargets()),
         "no optimisation": ("sobol", Unoptimised()),
         "no starts": ("sobol", RandomStarts()),
+        "100 d steps": ("sobol", MinimalTerminalVariance(n_steps=300)),
     },
 }
 
@@ -90,6 +100,19 @@ def three_rounds(function, d, arms, seed, methods):
     return best
 
 
+def three_default_rounds(function, d, arms, seed, methods):
+    """The same, for searches that make their own first batch."""
+    best = {}
+    for name, (first, later) in methods.items():
+        search = BayesSearch([(0.0, 1.0)] * d, direction="maximize", random_state=seed, **first)
+        for _ in range(3):
+            X = np.array(search.ask(arms))
+            search.tell(X, function(X))
+            search.set_params(**later)
+        best[name] = rounded(np.maximum.accumulate(search.results_["value"])[arms - 1 :: arms], 5)
+    return best
+
+
 def draw(d, scale, rng):
     """A function from a stationary Matérn GP, whose maximum can lie anywhere."""
     prior = GaussianPosterior.without_data(np.zeros(d, int), scale * d**0.5, 0, torch.device("cpu"))
@@ -102,7 +125,8 @@ def compute(replicate, group, d, function):
     rng = np.random.default_rng([seed, d])
     drawn = function in DRAWS
     problem = draw(d, DRAWS[function], rng) if drawn else off_centre(function, rng.random(d))
-    return three_rounds(problem, d, ARMS[d], seed, GROUPS[group])
+    rounds = three_default_rounds if group == "defaults" else three_rounds
+    return rounds(problem, d, ARMS[d], seed, GROUPS[group])
 
 
 def normalised(rows, names, index=-1):
@@ -128,6 +152,7 @@ def report(rows):
     tables = {
         "after three rounds": (list(METHODS), -1),
         "after the first": (["sobol", "mtv+mtv", "shrunken"], 0),
+        "beside the defaults": (list(BESIDE_THE_DEFAULTS), -1),
         "other acquisitions": (["sobol+mtv", "sobol+nei", *GROUPS["others"]], -1),
         "ablations": (["sobol+mtv", *GROUPS["ablations"]], -1),
     }

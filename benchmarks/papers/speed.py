@@ -36,18 +36,31 @@ def botorch_batch(acquisition, n_restarts, n_raw, max_iter, chunk, **others):
     return batch.detach().numpy()
 
 
+class OpenKG(KnowledgeGradient):
+    """Shows its base samples, for which alone its starts are good."""
+
+    def _fantasies(self, *arguments):
+        fantasies = super()._fantasies(*arguments)
+        self.base = fantasies.base
+        return fantasies
+
+
 class BoTorchClimb(Maximizer):
-    """BoTorch's one-shot KG, from the four best starts that skbo's KG offers."""
+    """BoTorch's one-shot KG, with the base samples and the four best starts of skbo's."""
 
     n_raw_samples = 128
 
-    def __init__(self, model, max_iter):
+    def __init__(self, ours, model, max_iter):
+        self.ours = ours
         self.model = model
         self.max_iter = max_iter
 
     def maximize(self, score, region, q, rng, starts=None):
         best = torch.tensor(starts[np.argsort(-score.values(starts))[:4]])
-        acquisition = qKnowledgeGradient(self.model, 32)
+        sampler = SobolQMCNormalSampler(torch.Size([32]))
+        sampler.base_samples = self.ours.base[:, None, :, 0].clone()
+        sampler._construct_base_samples = lambda posterior: None
+        acquisition = qKnowledgeGradient(self.model, 32, sampler)
         return botorch_batch(acquisition, 4, None, self.max_iter, 4, batch_initial_conditions=best)
 
 
@@ -61,7 +74,8 @@ def contenders(name, belief, model):
         return lambda: botorch_batch(botorch_nei(model, belief), *effort, 512, sequential=True)
 
     def from_our_starts(max_iter):
-        return lambda: KnowledgeGradient(32)._propose(belief, Q, BoTorchClimb(model, max_iter))
+        ours = OpenKG(32)
+        return lambda: ours._propose(belief, Q, BoTorchClimb(ours, model, max_iter))
 
     if name == "nei":
         lbfgs = LBFGS(8, n_raw_samples=512, max_iter=200)
@@ -70,11 +84,12 @@ def contenders(name, belief, model):
             "BoTorch, 8 restarts": greedy(8, 512, 200),
             "BoTorch, 4 restarts": greedy(4, 256, 30),
             "BoTorch, 2 restarts": greedy(2, 128, 15),
+            "BoTorch, 1 restart": greedy(1, 64, 8),
         }
     lbfgs = LBFGS(4, n_raw_samples=128, max_iter=200)
     return {
         "skbo": lambda: KnowledgeGradient(32)._propose(belief, Q, lbfgs),
-        **{f"BoTorch, {steps} steps": from_our_starts(steps) for steps in (10, 30, 200)},
+        **{f"BoTorch, {steps} steps": from_our_starts(steps) for steps in (3, 10, 30, 200)},
         "BoTorch, own starts": lambda: botorch_batch(qKnowledgeGradient(model, 32), 4, 128, 200, 4),
     }
 

@@ -7,10 +7,10 @@ from functools import partial
 os.environ["OMP_NUM_THREADS"] = "1"  # before NumPy and torch load, here and in child processes
 
 from ..records import RESULTS, load, resume
-from . import cost, eulbo, long, regions, report, smoothing
+from . import cost, eulbo, fronts, long, regions, report, smoothing
 
-_long = partial(report.curves, stride=long.STRIDE, budgets=[1500, 3000], pairs=long.PAIRS)
-_eulbo = partial(report.curves, stride=eulbo.STRIDE, budgets=[500, 1000, 2000], pairs=eulbo.PAIRS)
+_long = partial(report.unpaired, stride=long.STRIDE, budgets=[500, 1500])
+_eulbo = partial(report.paired, stride=eulbo.STRIDE, budgets=[500, 1000], pairs=eulbo.PAIRS)
 
 # For each experiment: the jobs of one replicate, how to run one, the table, and the replicates.
 EXPERIMENTS = {
@@ -20,6 +20,7 @@ EXPERIMENTS = {
     "smoothing": (smoothing.jobs, smoothing.run, report.smoothing, 5),
     "long": (long.jobs, long.run, _long, 10),
     "regions": (regions.jobs, regions.run, report.regions, 5),
+    "fronts": (fronts.jobs, fronts.run, report.fronts, 3),
     "eulbo": (eulbo.jobs, eulbo.run, _eulbo, 24),
 }
 

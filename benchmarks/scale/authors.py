@@ -2,7 +2,8 @@
 
 It has one lengthscale, no priors, no warp and no trend. Adam trains all its parameters, the
 variational ones too, on the latest 100 observations only. The kernel is Matérn, where theirs is
-RBF, and it serves searches on a unit cube that maximise.
+RBF. Adam steps in the logarithms of its hyperparameters, where theirs are under a softplus, and the
+batch is greedy. It serves searches on a unit cube that maximise.
 """
 
 import copy

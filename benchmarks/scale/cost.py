@@ -26,7 +26,7 @@ def growth_jobs(seed):
 
 def default_jobs(seed):
     sizes = (100, 200, 300, 400, 500, 1000, 2000, 5000, 10_000, 20_000, 50_000)
-    return [{"n": n, "seed": seed} for n in sizes]
+    return [{"objectives": k, "n": n, "seed": seed} for k in (1, 2) for n in sizes]
 
 
 def peer_jobs(seed):
@@ -74,10 +74,17 @@ def run_rounds(surrogate, n, d, seed):
         return pool.apply(_rounds, (surrogate, n, d, seed))
 
 
-def run_default(n, seed):
+def run_default(objectives, n, seed):
     """Return the seconds of a first round of one point in 10 dimensions, and of ten later ones."""
-    function = off_centre("levy", np.random.default_rng(seed).uniform(0.1, 0.9, 10))
+    centres = np.random.default_rng(seed).uniform(0.1, 0.9, (objectives, 10))
+    parts = [off_centre("levy", centre) for centre in centres]
+
+    def function(X):
+        return np.transpose([part(X) for part in parts]).squeeze()
+
     search = _search(10, "auto")
+    if objectives > 1:
+        search.set_params(direction=["maximize"] * objectives)
     search.fit(*history(function, 20, 10, seed)).suggest()  # for the imports
     X = np.random.default_rng(seed).random((n, 10))
     search.fit(X, function(X))
@@ -89,7 +96,7 @@ def run_default(n, seed):
     cold, point = _timed(search.ask)
     warm = []
     for _ in range(10):
-        seconds, point = _timed(one_round, point, float(function(point)))
+        seconds, point = _timed(one_round, point, function(point).tolist())
         warm.append(seconds)
     return {"cold": round(cold, 3), "warm": rounded(warm, 3)}
 

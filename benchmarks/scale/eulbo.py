@@ -1,9 +1,9 @@
 """The EULBO against the ELBO: a trust region, 100 inducing points and batches of 20."""
 
+import itertools
 import time
 
 import numpy as np
-from sklearn.base import clone
 
 from skbo import BayesSearch
 from skbo.acquisition import EULBOImprovement
@@ -14,46 +14,67 @@ from ..records import rounded
 from .authors import AuthorsEULBO, AuthorsSVGP
 from .problems import PROBLEMS
 
-TASKS = ("rover", "lunar")
+# The lander is solved within a few hundred evaluations, and would not tell the methods apart.
+TASKS = ("rover", "ackley")
 BUDGET, N_INITIAL, BATCH, STRIDE = 2000, 100, 20, 100
-# The tolerances of the authors' code. The box then never collapses, so the model sees every trial.
-AUTHORS_REGION = TrustRegion(success_tolerance=10, failure_tolerance=32 * BATCH)
-_SPARSE = SVGPRegressor(n_inducing=100, batch_size=400)
+
+
+class ReopeningRegion(TrustRegion):
+    """Eriksson's box. As in the authors' code, a collapsed one opens again and keeps the data."""
+
+    def _replay(self, gains, batch, *, d, begin, n_initial):
+        best = np.maximum.accumulate(gains)
+        return 0, super()._replay(best, batch, d=d, begin=n_initial, n_initial=0)[1]
+
+
+def _sparse(acquisition, surrogate=None):
+    return {
+        "surrogate": surrogate or SVGPRegressor(n_inducing=100, batch_size=400),
+        "acquisition": acquisition,
+        "trust_region": ReopeningRegion(),
+    }
+
+
+# The authors' step of 0.001 is in a range of 0.1 on the rover.
+_STEP = {"query_learning_rate": 0.01}
 METHODS = {
-    "ELBO": (_SPARSE, "ei"),
-    "EULBO, weight 100": (_SPARSE, EULBOImprovement(100.0)),
-    "EULBO, weight 1": (_SPARSE, EULBOImprovement(1.0)),
-    "EULBO, refine=[]": (_SPARSE, EULBOImprovement(refine=[])),
-    "authors' ELBO": (AuthorsSVGP(n_inducing=100), "ei"),
-    "authors' EULBO": (AuthorsSVGP(n_inducing=100), AuthorsEULBO(100.0)),
+    "ELBO": _sparse("ei"),
+    "EULBO, weight 100": _sparse(EULBOImprovement(100.0, **_STEP)),
+    "EULBO, weight 1": _sparse(EULBOImprovement(1.0, **_STEP)),
+    "EULBO, refine=[]": _sparse(EULBOImprovement(refine=[], **_STEP)),
+    "neighbourhood": {},
 }
-PAIRS = [(name, "ELBO") for name in METHODS if name.startswith("EULBO")] + [
+# Their EULBO also trains an unconverged model for longer. The last control does that alone.
+ON_THE_ROVER = {
+    "authors' ELBO": _sparse("ei", AuthorsSVGP(n_inducing=100)),
+    "authors' EULBO": _sparse(AuthorsEULBO(100.0, **_STEP), AuthorsSVGP(n_inducing=100)),
+    "authors' EULBO, no weight": _sparse(AuthorsEULBO(1e-9, **_STEP), AuthorsSVGP(n_inducing=100)),
+}
+PAIRS = [(name, "ELBO") for name in METHODS if name != "ELBO"] + [
     ("EULBO, weight 100", "EULBO, refine=[]"),
     ("EULBO, weight 100", "EULBO, weight 1"),
+    ("EULBO, weight 100", "neighbourhood"),
     ("authors' EULBO", "authors' ELBO"),
+    ("authors' EULBO", "authors' EULBO, no weight"),
 ]
 
 
 def jobs(seed):
-    return [{"problem": task, "method": name, "seed": seed} for task in TASKS for name in METHODS]
+    cases = [*itertools.product(TASKS, METHODS), *(("rover", name) for name in ON_THE_ROVER)]
+    return [{"problem": task, "method": name, "seed": seed} for task, name in cases]
 
 
 def run(problem, method, seed):
     """Return the best reward after every `STRIDE` evaluations. A seed fixes the first 100."""
     function, d = PROBLEMS[problem]
-    surrogate, acquisition = METHODS[method]
-    if problem == "rover" and acquisition != "ei":  # the authors' step of 0.001, in a range of 0.1
-        acquisition = clone(acquisition).set_params(query_learning_rate=0.01)
     search = BayesSearch(
         [(0.0, 1.0)] * d,
         direction="maximize",
-        surrogate=surrogate,
-        acquisition=acquisition,
         maximizer=LBFGS(4, n_raw_samples=128, max_iter=20),
         n_initial_points=N_INITIAL,
         initial_design="random",
-        trust_region=AUTHORS_REGION,
         random_state=seed,
+        **(METHODS | ON_THE_ROVER)[method],
     )
     start = time.process_time()
     for size in [N_INITIAL] + [BATCH] * ((BUDGET - N_INITIAL) // BATCH):

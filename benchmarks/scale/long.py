@@ -29,7 +29,6 @@ def exact(function, d, budget, batch, seed):
 
 
 METHODS = {"skbo": search, "exact GP": exact} | PEERS
-PAIRS = [("skbo", name) for name in METHODS if name != "skbo"]
 
 
 def jobs(seed):

@@ -62,11 +62,10 @@ def _one_trust_region(function, d, budget, batch):
         return X.new_tensor([function(x) for x in X.numpy()])
 
     X = _sobol(max(2 * d, batch), d)
-    y, model = evaluate(X), None
+    y = evaluate(X)
     side, successes, failures = 0.8, 0, 0
     while len(y) < budget and side >= 2**-7:
-        model = _fitted(X, y, model)
-        points = _thompson_batch(model, X[y.argmax()], side, batch)
+        points = _thompson_batch(_fitted(X, y), X[y.argmax()], side, batch)
         new = evaluate(points)
         improved = new.max() > y.max() + 1e-3 * y.max().abs()
         successes, failures = (successes + 1, 0) if improved else (0, failures + 1)
@@ -85,22 +84,17 @@ def _sobol(n, d):
     return engine.draw(n, dtype=torch.float64)
 
 
-def _fitted(X, y, before):
-    """The tutorial's model. Its fit starts from the one before, as skbo's does."""
+def _fitted(X, y):
+    """The tutorial's model, fitted cold: a warm fit leaves lengthscales stuck at their limits."""
     import gpytorch
     from botorch.fit import fit_gpytorch_mll
     from botorch.models import SingleTaskGP
     from gpytorch.constraints import Interval
 
-    if before is None:
-        limits = Interval(0.005, 4.0)
-        matern = gpytorch.kernels.MaternKernel(
-            ard_num_dims=X.shape[1], lengthscale_constraint=limits
-        )
-        kernel = gpytorch.kernels.ScaleKernel(matern)
-        likelihood = gpytorch.likelihoods.GaussianLikelihood(noise_constraint=Interval(1e-8, 1e-3))
-    else:
-        kernel, likelihood = before.covar_module, before.likelihood
+    limits = Interval(0.005, 4.0)
+    matern = gpytorch.kernels.MaternKernel(ard_num_dims=X.shape[1], lengthscale_constraint=limits)
+    kernel = gpytorch.kernels.ScaleKernel(matern)
+    likelihood = gpytorch.likelihoods.GaussianLikelihood(noise_constraint=Interval(1e-8, 1e-3))
     model = SingleTaskGP(X, y[:, None], covar_module=kernel, likelihood=likelihood)
     fit_gpytorch_mll(gpytorch.mlls.ExactMarginalLogLikelihood(likelihood, model))
     return model

@@ -16,9 +16,18 @@ def _interval(values):
     return f"{values.mean():.3g} ± {half:.2g} (n={len(values)})"
 
 
+def _margin(first, second):
+    """The difference of two independent means, and its 95% interval by Welch's method."""
+    first, second = first.dropna(), second.dropna()
+    if min(len(first), len(second)) < 2:
+        return ""
+    low, high = stats.ttest_ind(first, second, equal_var=False).confidence_interval()
+    return f"{(low + high) / 2:.3g} ± {(high - low) / 2:.2g}"
+
+
 def defaults(records):
     table = pd.DataFrame(records).assign(warm=lambda rows: rows.warm.map(np.mean))
-    table = table.groupby("n")[["cold", "warm"]].median()
+    table = table.groupby(["objectives", "n"])[["cold", "warm"]].median()
     print("Seconds of the first round and of a later one", table, sep="\n")
 
 
@@ -41,26 +50,51 @@ def smoothing(records):
         print(name, pd.DataFrame([record[name] for record in records]).agg(_interval), sep="\n")
 
 
-def curves(records, stride, budgets, pairs):
-    """The best reward at some budgets, and the differences within pairs of methods, by seed."""
-    table = pd.DataFrame(records).set_index(["problem", "method", "seed"])
+def _best_rewards(records, stride, budgets):
+    """Print and return each run's best reward at some budgets, and at its own end."""
+    table = pd.DataFrame(records).set_index(["problem", "method", "seed"]).sort_index()
     best = pd.DataFrame(table.best.tolist(), table.index).rename(columns=lambda i: stride * (i + 1))
-    best = best.reindex(columns=budgets).assign(seconds=table.seconds)
+    best = best.reindex(columns=budgets).assign(end=table.best.str[-1], seconds=table.seconds)
     print("Best reward", best.groupby(["problem", "method"]).agg(_interval).to_string(), sep="\n")
+    return best
+
+
+def paired(records, stride, budgets, pairs):
+    """For methods whose seeds fix the same first points: the differences, seed by seed."""
+    best = _best_rewards(records, stride, budgets)
     for pair in pairs:
-        if set(pair) <= set(table.index.unique("method")):
+        if set(pair) <= set(best.index.unique("method")):
             first, second = (best.xs(name, level="method") for name in pair)
             margins = (first - second).groupby("problem").agg(_interval)
             print(" less ".join(pair), margins.to_string(), sep="\n")
 
 
+def unpaired(records, stride, budgets):
+    """For methods that share nothing: skbo's mean less each other's."""
+    best = _best_rewards(records, stride, budgets)
+    margins = {
+        (problem, method): {name: _margin(best[name][problem, "skbo"], runs[name]) for name in best}
+        for (problem, method), runs in best.groupby(["problem", "method"])
+        if method != "skbo" and (problem, "skbo") in best.index
+    }
+    print("skbo less", pd.DataFrame(margins).T.to_string(), sep="\n")
+
+
 def regions(records):
-    table = pd.DataFrame(records).assign(log=lambda rows: np.log10(rows.regret.str[-1].clip(1e-8)))
-    logs = table.pivot(index=["problem", "seed"], columns="method", values="log")
-    print("log10 of the final regret", logs.groupby("problem").mean().round(2), sep="\n")
-    saved = logs.sub(logs["neighbourhood"], axis=0).drop(columns="neighbourhood")
-    print("Decades that the neighbourhood saves", saved.apply(_interval), sep="\n")
-    print(
-        "Share of the runs that it wins", saved.apply(lambda s: (s.dropna() > 0).mean()), sep="\n"
-    )
+    """The regret beside the neighbourhood's, at the end of each method's own runs."""
+    table = pd.DataFrame(records).set_index(["method", "problem", "seed"]).sort_index()
+    logs = np.log10(pd.DataFrame(table.regret.tolist(), table.index).clip(lower=1e-8))
+    for method in table.index.unique("method").drop("neighbourhood"):
+        end = logs.loc[method].dropna(axis=1).columns[-1]
+        saved = (logs.loc[method][end] - logs.loc["neighbourhood"][end]).dropna()
+        print(f"Decades of regret that the neighbourhood saves on {method}: {_interval(saved)}")
+        print(f"It wins {(saved > 0).sum()} runs and loses {(saved < 0).sum()}.")
+        print(saved.groupby("problem").agg(_interval).to_string(header=False))
     print("Seconds", table.groupby("method").seconds.mean(), sep="\n")
+
+
+def fronts(records):
+    table = pd.DataFrame(records).pivot(index=["problem", "seed"], columns="method")
+    missing = table["missing"].assign(margin=lambda rows: rows["sample"] - rows["all trials"])
+    print("Missing hypervolume", missing.groupby("problem").agg(_interval).to_string(), sep="\n")
+    print("Seconds", table["seconds"].groupby("problem").mean(), sep="\n")
