@@ -49,8 +49,9 @@ def _against_the_best(measure, tasks, log_ratios):
 def regrets():
     records = stored(SPLIT)
     tasks = groups(select(None, SPLIT))
+    by_budget = {budget: Scores(records, budget) for budget in (50, 200)}
     for (budget, group), title in GROUPS.items():
-        scores = Scores(records, budget)
+        scores = by_budget[budget]
         log_ratios = {
             peer: [scores.log_ratio("skbo", peer, name) for name in names]
             for peer in NAMES.keys() - {"random"}

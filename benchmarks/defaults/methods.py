@@ -12,10 +12,10 @@ from .parameters import dimensions
 from .peers import BoTorch, Hebo, Local, Optuna, Random, Skopt
 
 
-def ask_and_tell(optimizer, task, func, budget, before_telling=None):
-    """Spend the budget in the task's batches."""
-    for spent in range(0, budget, task.batch_size):
-        points = optimizer.ask(min(task.batch_size, budget - spent))
+def ask_and_tell(optimizer, func, budget, batch_size, before_telling=None):
+    """Spend the budget in batches."""
+    for spent in range(0, budget, batch_size):
+        points = optimizer.ask(min(batch_size, budget - spent))
         values = [func(point) for point in points]
         if before_telling:
             before_telling(spent, points, values)
@@ -39,7 +39,7 @@ def skbo_method(task, func, budget, seed, **options):
     if (k := task.n_objectives) > 1:
         limits = [lambda y, i=i: y[..., k + i] for i in range(task.n_constraints)]
         options |= {"direction": ["minimize"] * k, "outcome_constraints": limits}
-        return ask_and_tell(skbo_search(task.space, seed, **options), task, func, budget)
+        return ask_and_tell(skbo_search(task.space, seed, **options), func, budget, task.batch_size)
     search = skbo_search(task.space, seed, **options)
     measured = {"covered": 0, "predicted": 0, "seconds": 0.0}
 
@@ -53,7 +53,7 @@ def skbo_method(task, func, budget, seed, **options):
         measured["predicted"] += len(points)
         measured["seconds"] -= time.process_time() - start
 
-    ask_and_tell(search, task, func, budget, check_intervals)
+    ask_and_tell(search, func, budget, task.batch_size, check_intervals)
     return measured
 
 
@@ -61,7 +61,7 @@ def _peer_method(peer, task, func, budget, seed, **options):
     if task.n_objectives > 1:
         options |= {"n_objectives": task.n_objectives, "n_constraints": task.n_constraints}
     with warnings.catch_warnings(action="ignore"):
-        ask_and_tell(peer(task.space, seed, **options), task, func, budget)
+        ask_and_tell(peer(task.space, seed, **options), func, budget, task.batch_size)
 
 
 def _botorch_method(task, func, budget, seed, tutorial=False):
@@ -72,7 +72,7 @@ def _botorch_method(task, func, budget, seed, tutorial=False):
 
 def _hebo_method(task, func, budget, seed):
     with closing(Hebo(task.space, seed)) as hebo:
-        ask_and_tell(hebo, task, func, budget)
+        ask_and_tell(hebo, func, budget, task.batch_size)
     return {"seconds": hebo.seconds}
 
 

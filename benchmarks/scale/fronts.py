@@ -3,7 +3,7 @@
 import time
 
 from ..defaults import Scores, stored
-from ..defaults.methods import skbo_search
+from ..defaults.methods import ask_and_tell, skbo_search
 from ..defaults.runner import Objective
 from ..defaults.tasks import TASKS
 
@@ -25,9 +25,7 @@ def run(problem, method, seed):
     direction = ["minimize"] * task.n_objectives
     search = skbo_search(task.space, seed, direction=direction, **METHODS[method])
     start = time.process_time()
-    for _ in range(BUDGET // BATCH):
-        points = search.ask(BATCH)
-        search.tell(points, [function(point) for point in points])
+    ask_and_tell(search, function, BUDGET, BATCH)
     seconds = round(time.process_time() - start, 1)
     missing = 1 - function.trace()["loss"][-1] / Scores(stored()).optimum[problem]
     return {"missing": round(missing, 6), "seconds": seconds}
