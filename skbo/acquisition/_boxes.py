@@ -9,6 +9,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.special import ndtr
 
+from .._pareto import is_undominated
+
 Box = tuple[list[float], list[float]]  # the lower and the upper corner
 PullBack = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
@@ -16,16 +18,6 @@ _TAIL = 1e-12  # keeps a gain positive, with a gradient, where the normal tail w
 _MAX_SLOPE = 1e12  # a loss that blew up must not overflow a product
 _N_EVEN_KNOTS = 5
 _MAX_KNOTS = {2: 256, 3: 96, 4: 48}  # by k: boxes grow as n^(k / 2)
-
-
-def is_undominated(Y: np.ndarray) -> np.ndarray:
-    """A mask of the rows ``(n, k)`` that no other dominates. Of equal rows, one is kept."""
-    left = np.lexsort(-Y.T)  # in this order no row dominates one before it
-    mask = np.zeros(len(Y), dtype=bool)
-    while len(left):
-        mask[left[0]] = True
-        left = left[(Y[left] > Y[left[0]]).any(axis=1)]
-    return mask
 
 
 def undominated_boxes(front: np.ndarray, reference: np.ndarray) -> np.ndarray:

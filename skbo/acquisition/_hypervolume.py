@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from .._checks import check_count, check_option
+from .._pareto import is_undominated
 from ..maximizers import Maximizer, Score
 from ..surrogates._marginals import Marginals
 from ..surrogates._tensors import tensor
 from ..surrogates._warp import Warp
 from ._base import Acquisition, Setting
 from ._belief import Belief
-from ._boxes import ExpectedGain, is_undominated
+from ._boxes import ExpectedGain
 from ._failure import avoiding_failure
 from ._improvement import NoisyExpectedImprovement
 from ._numerics import log_mean_exp

@@ -245,8 +245,9 @@ class Engine:
     def _believe_locally(self, evidence: Evidence, since: int, rng: np.random.Generator) -> Belief:
         modeller = self._neighbourhood.modeller
         if self._goal.is_pareto:  # The models see a sample, but gains count against all trials.
+            screening = modeller.screen(evidence)
             models = modeller.fit(self._neighbourhood.sample(evidence, rng))
-            return self._belief(evidence, 0, rng, models, modeller.screen(evidence))
+            return self._belief(evidence, 0, rng, models, screening)
         neighbours, lower, upper = self._neighbourhood.select(evidence, since)
         belief = self._belief(
             neighbours, 0, rng, modeller.fit(neighbours), modeller.screen(neighbours)

@@ -36,36 +36,48 @@ class Neighbourhood:
 
     def select(self, evidence: Evidence, since: int) -> tuple[Evidence, np.ndarray, np.ndarray]:
         """The neighbours among the rows from `since` on, and the corners of their box."""
-        best = self._best_row(evidence, since)
-        offsets = evidence.X[since:] - evidence.X[best]
-        unordered = self._encoding.n_categories > 0
-        offsets[:, unordered] = offsets[:, unordered] != 0
-        distances = np.square(offsets) @ _column_weights(self.modeller.warm, len(unordered))
-        distances[best - since] = -1.0  # it must be chosen, however many replicates it has
-        rows = np.sort(np.argpartition(distances, self.size)[: self.size])
-        lower, upper = self._box(evidence.X[best], offsets[rows])
-        self.modeller.bounds = (lower, upper)
-        return evidence.take(since + rows), lower, upper
+        candidates = since + np.flatnonzero(evidence.eligible[since:])
+        while True:
+            best = self._best_row(evidence, candidates)
+            rows, offsets = self._nearest(evidence, best, since)
+            lower, upper = self.modeller.bounds = self._box(evidence.X[best], offsets)
+            neighbours = evidence.take(rows)
+            is_freak = self.modeller.screen(neighbours).refuted[rows.searchsorted(best)]
+            if not is_freak or len(candidates) == 1:
+                return neighbours, lower, upper
+            candidates = candidates[candidates != best]
 
     def sample(self, evidence: Evidence, rng: np.random.Generator) -> Evidence:
         """Up to half from the Pareto front, a quarter from the latest trials, and any others."""
-        leading = rng.permutation(self._goal.pareto_indices(evidence.Y, evidence.eligible))
+        refuted = self.modeller.screen(evidence).refuted
+        eligible = evidence.eligible & ~refuted
+        leading = rng.permutation(self._goal.pareto_indices(evidence.Y, eligible))
         if not len(leading):
-            rows = np.flatnonzero(evidence.eligible)
+            rows = np.flatnonzero(eligible)
             leading = rows[self._goal.violation(evidence.Y[rows]).argsort()]
         priority = rng.random(len(evidence.X))
         priority[leading[: self.size // 2]] = -1.0
         # A model that had not seen the last results would propose the same points again.
         priority[-(self.size // 4) :] = -1.0
-        return evidence.take(np.sort(np.argpartition(priority, self.size)[: self.size]))
+        rows = np.sort(np.argpartition(priority, self.size)[: self.size])
+        return evidence.take(rows[~refuted[rows]])  # Without its replicates, a freak is believed.
 
-    def _best_row(self, evidence: Evidence, since: int) -> int:
-        """The best feasible trial, or else the one that is nearest to being feasible."""
-        rows = since + np.flatnonzero(evidence.eligible[since:])
+    def _best_row(self, evidence: Evidence, rows: np.ndarray) -> int:
+        """The best feasible of these trials, or else the one that is nearest to being feasible."""
         violations = self._goal.violation(evidence.Y[rows])
         rows = rows[violations == violations.min()]
         gains = self._goal.signs * self._goal.values(evidence.Y[rows])
         return int(rows[np.nan_to_num(gains, nan=-np.inf).argmax()])
+
+    def _nearest(self, evidence: Evidence, centre: int, since: int) -> tuple[np.ndarray, ...]:
+        """The rows nearest to that of the `centre`, and their offsets from it."""
+        offsets = evidence.X[since:] - evidence.X[centre]
+        unordered = self._encoding.n_categories > 0
+        offsets[:, unordered] = offsets[:, unordered] != 0
+        distances = np.square(offsets) @ _column_weights(self.modeller.warm, len(unordered))
+        distances[centre - since] = -1.0  # it must be chosen, however many replicates it has
+        rows = np.sort(np.argpartition(distances, self.size)[: self.size])
+        return since + rows, offsets[rows]
 
     def _box(self, centre: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         encoding = self._encoding

@@ -38,6 +38,11 @@ class Screening:
         if (evidence.inside[rows] & ~freaks).any():
             self.trusted[self._complete] = ~freaks
 
+    @property
+    def refuted(self) -> np.ndarray:
+        """A mask of the freak readings."""
+        return self._complete & ~self.trusted
+
     @cached_property
     def success(self) -> SuccessModel | None:
         """The model of where trials fail, if any has."""

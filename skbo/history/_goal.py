@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .._pareto import is_undominated
+
 _SIGNS = {"minimize": -1.0, "maximize": 1.0}
 
 
@@ -126,14 +128,7 @@ class Goal:
         if not len(rows):
             return rows
         gains = self.values(Y[rows]).reshape(len(rows), -1) * self.signs
-        # In descending lexical order, no trial dominates one before it.
-        left = np.lexsort(-gains.T)
-        front = []
-        while len(left):
-            head, left = left[0], left[1:]
-            front.append(head)
-            left = left[(gains[left] > gains[head]).any(1) | (gains[left] == gains[head]).all(1)]
-        return np.sort(rows[front])
+        return rows[is_undominated(gains, keep_ties=True)]
 
 
 def best_row(gains: np.ndarray, eligible: np.ndarray, violation: Any = 0.0) -> int | None:

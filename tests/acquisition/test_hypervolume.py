@@ -9,8 +9,9 @@ from numpy.testing import assert_allclose
 from sklearn.linear_model import BayesianRidge
 
 from skbo import BayesSearch
+from skbo._pareto import is_undominated
 from skbo.acquisition import ExpectedHypervolumeImprovement as EHVI
-from skbo.acquisition._boxes import ExpectedGain, is_undominated, undominated_boxes
+from skbo.acquisition._boxes import ExpectedGain, undominated_boxes
 from skbo.maximizers import LBFGS
 from tests.histories import batches, belief_of, joint_samples, unit_search
 

@@ -173,3 +173,21 @@ def test_a_finite_space_is_exhausted_without_a_repeat():
     search = BayesSearch([(0, 7), (0, 7)], maximizer=LIGHT, random_state=0)
     drive(search, lambda x: (x[0] - 2) ** 2 + x[1], 16)
     assert len(np.unique(core_of(search).evidence().X, axis=0)) == 64
+
+
+def test_a_reading_that_its_replicates_refute_is_no_centre():
+    X = np.vstack([np.random.default_rng(0).random((200, 2)), [[0.9, 0.9]] * 4])
+    y = 1 + np.square(X - 0.2).sum(axis=1)
+    y[-2] /= 10
+    points = BayesSearch([(0.0, 1.0)] * 2, random_state=0).fit(X, y).ask(2)
+    np.testing.assert_allclose(points, 0.2, atol=0.2)
+
+
+def test_a_refuted_reading_stays_out_of_the_sample_although_it_seems_to_be_the_front():
+    X = np.vstack([[[0.9, 0.9]] * 4, np.random.default_rng(0).random((400, 2))])
+    Y = 1 + np.column_stack([np.square(X - centre).sum(axis=1) for centre in (0.1, 0.3)])
+    Y[1] /= 10
+    search = BayesSearch([(0.0, 1.0)] * 2, direction=["minimize"] * 2, random_state=0).fit(X, Y)
+    search.ask()
+    first, second = core_of(search).engine._neighbourhood.modeller.warm
+    assert [first.predict(X[:1])[0], second.predict(X[:1])[0]] == pytest.approx(Y[0], rel=0.2)
