@@ -8,6 +8,7 @@ import time
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -162,10 +163,13 @@ def test_the_alarm_lets_a_wrapper_of_c_finish_and_no_more():
     assert steps == ["forgot the handle"] and sys.getprofile() is None
 
 
-def test_catboost_does_not_make_a_ctrl_c_of_the_alarm():
+@pytest.mark.parametrize("searches", [False, True])
+def test_catboost_does_not_make_a_ctrl_c_of_the_alarm(searches, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     model = CatBoostRegressor(10**6, thread_count=1, verbose=0, allow_writing_files=False)
     X = np.random.default_rng(0).normal(size=(100, 2))
-    assert call_with_alarm(model.fit, (X, X[:, 0]), Allowance(0.5)).fault is Fault.TIMEOUT
+    train = partial(model.grid_search, {"depth": [2, 3]}) if searches else model.fit
+    assert call_with_alarm(train, (X, X[:, 0]), Allowance(0.5)).fault is Fault.TIMEOUT
 
 
 def test_the_alarm_spares_what_catboost_calls():
