@@ -37,9 +37,9 @@ def run(problem, method, seed):
     loss = ioh.get_problem(number, seed + 1, d)
     budget, options = METHODS[method]
     options = options | {"maximizer": LBFGS(4, n_raw_samples=128, max_iter=20)}
-    patience = budget if method == "no restart" else _defaults.PATIENCE
+    patience = (lambda *_: budget) if method == "no restart" else _defaults.patience
     start = time.process_time()
-    with mock.patch.object(_defaults, "PATIENCE", patience):
+    with mock.patch.object(_defaults, "patience", patience):
         values = search(lambda x: -loss(10 * x - 5), d, budget, BATCH, seed, **options)
     regrets = -np.maximum.accumulate(values)[STRIDE - 1 :: STRIDE] - loss.optimum.y
     return {"regret": rounded(regrets, 4), "seconds": round(time.process_time() - start, 1)}

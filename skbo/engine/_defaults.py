@@ -19,7 +19,6 @@ from ._parts import make_acquisition, make_maximizer, make_surrogate, make_trust
 from ._settings import Settings, is_auto
 
 SPARSE_FROM = 2_000  # observations
-PATIENCE = 2  # neighbourhoods of trials without progress, before a restart
 FRONT_FACTOR = 1.75  # a model of a whole front needs more trials than one of a neighbourhood
 NOISY_FROM = 0.05  # the noise's standard deviation, as a share of the observations'
 NEGLIGIBLE_GAIN = 3e-5  # this and the next are such shares too
@@ -95,7 +94,7 @@ def choose(settings: Settings, d: int, goal: Goal, seed: int) -> Method:
         if n_neighbours and not goal.is_pareto:
             # A trust region with only one size does nothing but restart a search that has stalled.
             trust_region = TrustRegion(
-                1.0, min_length=1.0, max_length=1.0, failure_tolerance=PATIENCE * n_neighbours
+                1.0, min_length=1.0, max_length=1.0, failure_tolerance=patience(n_neighbours, d)
             )
 
     return Method(
@@ -128,3 +127,8 @@ def surrogate(n: int) -> str:
 def neighbourhood_size(d: int) -> int:
     """The most trials that a proposal models: with many parameters, enough to give a slope."""
     return min(max(256, 2 * d), SPARSE_FROM // 2)
+
+
+def patience(n_neighbours: int, d: int) -> int:
+    """The trials without progress before a restart. Many parameters make progress rarer."""
+    return n_neighbours * max(2, d // 8)

@@ -125,6 +125,14 @@ def test_a_search_that_has_stalled_starts_again(fitted_sizes):
     assert max(fitted_sizes) == SIZE and fitted_sizes[-1] < SIZE
 
 
+def test_a_search_of_many_parameters_waits_longer_to_start_again(fitted_sizes):
+    search = BayesSearch([(0.0, 1.0)] * 40, maximizer=LIGHT, random_state=0)
+    drive(search, lambda x: 1, 30)
+    assert fitted_sizes[-15:] == [SIZE] * 15
+    drive(search, lambda x: 1, 30)
+    assert min(fitted_sizes[-20:]) < SIZE
+
+
 def test_looking_and_pickling_change_nothing():
     search, twin = (unit_search(60, maximizer=LIGHT) for _ in range(2))
     for _ in range(3):
