@@ -102,7 +102,8 @@ def _sections(summary: Summary) -> Iterator[str]:
         yield f"<h2>What to do next</h2><ul>{items}</ul>"
     if series is not None and series.complete.any():
         images = [_image(plot_convergence(series, ax=_axes(5.5, 3.6)), "Progress by trial")]
-        if any(math.isfinite(trial.asked_at) for trial in series.trials):
+        # Results that were all told at once have no course in time.
+        if len({each.told_at for each in series.trials if math.isfinite(each.asked_at)}) > 1:
             images.append(_image(plot_progress(series, ax=_axes(5.5, 3.6)), "Progress in time"))
         yield "<h2>Progress</h2>" + _plots(images, "large")
         yield _note(
@@ -118,8 +119,7 @@ def _sections(summary: Summary) -> Iterator[str]:
         yield _pairs((name, bar.format(0.85 * share, share)) for name, share in shares.items())
         yield _note(
             "Each parameter's share in how the value varies over the space. It is 0 until the "
-            f"trials show an effect. The other {1 - sum(shares.values()):.0%} is noise, or is not "
-            "known yet."
+            "trials show an effect. What the shares lack of 100% is noise, or is not known yet."
         )
     if summary.view is not None and summary.view.complete.any() and summary.view.U.size:
         yield from _parameter_sections(summary.view)
@@ -153,7 +153,7 @@ def _parameter_sections(view: View) -> Iterator[str]:
     yield "<h2>How each parameter matters</h2>" + images(panels, "The effect of")
     yield _note(
         "The value, averaged over the other parameters. The band holds the shapes that the trials "
-        f"do not rule out. Ticks are trials, and the dashed line is the best.{some}"
+        f"do not rule out. Ticks are trials, crosses failed, and the dashed line is the best.{some}"
     )
     panels = [_axes(3.8, 2.8) for _ in parameters]
     for panel, parameter in zip(panels, parameters, strict=True):

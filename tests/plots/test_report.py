@@ -62,6 +62,17 @@ def test_the_page_holds_the_findings_as_text_and_loads_nothing(study, tmp_path):
     assert not plt.get_fignums()
 
 
+@pytest.mark.parametrize("n_rounds", [1, 2])
+def test_the_page_shows_progress_in_time_only_after_several_rounds(n_rounds, tmp_path):
+    search = BayesSearch({"x": (0.0, 1.0)}, random_state=0)
+    for _ in range(n_rounds):
+        points = search.ask(2)
+        search.tell(points, [p["x"] for p in points])
+    plots.write_report(search, tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert ("Progress in time" in page) == (n_rounds > 1)
+
+
 def test_the_terminal_and_the_csv_file_need_no_matplotlib_pandas_or_torch(study, tmp_path):
     program = (
         "import runpy, sys\n"
