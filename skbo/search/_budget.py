@@ -86,7 +86,10 @@ class Budget:
         )
 
     def thrift(self, cost: CostModel, most: float, scale: float = 1.0) -> Thrift:
-        """What a proposal should heed. A new trial takes about `scale` times its `cost`."""
+        """What a proposal should heed. A new trial takes about `scale` times its `cost`.
+
+        The time left allows a cost of `most`, which shrinks by the share that proposing takes.
+        """
         n = self.batch_size()
         ask = median(self._asks or [0.0])
         whole = self.allotted()
@@ -94,7 +97,7 @@ class Budget:
             cost,
             overhead=max(ask / n, 1e-3) / scale,
             power=_LAST_POWER + (_FIRST_POWER - _LAST_POWER) * max(self.left() / whole, 0.0),
-            most=max(most - ask, 1e-6),
+            most=max(most * (1 - ask / max(self.left(), ask, 1e-6)), 1e-6),
             modest=_DESIGN_SHARE * whole / scale,
             in_haste=n > 1,
         )

@@ -87,7 +87,7 @@ def test_one_fit_that_hangs_leaves_time_for_a_winner_on_every_fold(clock, refit,
 def test_fits_that_are_quicker_than_a_proposal_get_a_winner_on_every_fold(clock, slow_engine, seed):
     flat = Racer(cost=lambda a, b, n: 0.002, luck=1)
     search = race(flat, time_budget=1, random_state=seed).fit(X, y, callback=lambda result: None)
-    assert search.cv_results_["n_folds"][search.best_index_] == 5 and clock.now < 1.1
+    assert search.cv_results_["n_folds"][search.best_index_] == 5 and 0.85 < clock.now < 1.1
     assert 0.002 * len(FITS) > 0.4
 
 
