@@ -20,10 +20,11 @@ def avoiding_failure(score: Score, success: SuccessModel | None) -> Score:
     """Weigh a logarithmic score by the probability that its points can work."""
     if success is None:
         return score
+    power = _POWER * success.caution
 
     def function(X: Tensor) -> Tensor:
         compressed = _KNEE * (score.function(X) / _KNEE).asinh()
-        return compressed + _POWER * success.log_probability(X).sum(-1)
+        return compressed + power * success.log_probability(X).sum(-1)
 
     def closed_form(U: np.ndarray) -> tuple[np.ndarray, Callable[[], np.ndarray]]:
         assert score.closed_form is not None
@@ -32,9 +33,9 @@ def avoiding_failure(score: Score, success: SuccessModel | None) -> Score:
 
         def gradient() -> np.ndarray:
             stretch = np.hypot(1, values / _KNEE)[:, None, None]
-            return d_values() / stretch + _POWER * d_logs()[:, None]
+            return d_values() / stretch + power * d_logs()[:, None]
 
-        return _KNEE * np.arcsinh(values / _KNEE) + _POWER * logs, gradient
+        return _KNEE * np.arcsinh(values / _KNEE) + power * logs, gradient
 
     def redraw() -> Score:
         assert score.redraw is not None

@@ -14,6 +14,7 @@ from ..surrogates._tensors import tensor
 
 _THRESHOLD = 8.0  # in standard deviations of the replicates
 _LIKELY = 0.8  # a chance of working above which a failure counts as an accident
+_N_LATEST = 4  # trials, each of whose failures makes the next proposal more cautious
 
 
 class Screening:
@@ -48,7 +49,9 @@ class Screening:
         """The model of where trials fail, if any has."""
         if self._complete.all():
             return None
-        return SuccessModel(self._features, self._X, self._complete)
+        # Close to an edge the classifier is too hopeful, and a run of failures would go on.
+        caution = max(int((~self._complete[-_N_LATEST:]).sum()), 1)
+        return SuccessModel(self._features, self._X, self._complete, caution)
 
     @torch.no_grad()
     def bound_to_fail(self) -> np.ndarray:

@@ -42,9 +42,14 @@ class SuccessModel:
     posterior : GaussianPosterior
         That of ``f``, apart from the small uncertainty of its level.
     accident_rate : float
+    caution : float
+        How many times its usual weight a proposal should give this model.
     """
 
-    def __init__(self, features: Features, X: np.ndarray, succeeded: np.ndarray) -> None:
+    def __init__(
+        self, features: Features, X: np.ndarray, succeeded: np.ndarray, caution: float = 1.0
+    ) -> None:
+        self.caution = caution
         rows = _subset(succeeded)
         X = X[rows]
         self._succeeded = succeeded[rows]

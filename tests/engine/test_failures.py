@@ -44,7 +44,7 @@ def test_an_optimum_at_the_edge_of_a_failing_region_is_reached(seed):
     search = BayesSearch(SQUARE, random_state=seed)
     search.run(lambda x: None if x[1] > 0.4 else bowl(x), 35)
     assert search.best_value_ < 0.2**2 + 2e-3
-    assert failed_share(search) < 0.6
+    assert failed_share(search) < 0.5
     assert_allclose(search.recommend(in_sample=False), [0.3, 0.4], atol=0.03)
     assert search.predict([[0.3, 0.39]])[0] == pytest.approx(0.21**2, rel=0.05)
 
