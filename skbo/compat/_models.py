@@ -71,7 +71,7 @@ class SearchModel(RegressorMixin, BaseEstimator):
     def kernel_(self) -> Any:
         """The fitted covariance of the warped values, in the form of scikit-optimize's kernel.
 
-        It is for reading: the warp and the prior mean are no part of it.
+        It is for reading: the warp, the prior mean and the shear are no part of it.
         """
         from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 

@@ -62,4 +62,5 @@ class Transfer:
         direction = study.directions[output] if output < len(study.directions) else None
         model = GPRegressor(direction=direction, bounds=(0.0, 1.0), categories=self._categories)
         model._doubt = None if study.doubt is None else study.doubt[rows, output]
+        model._shears = False
         return model.fit(study.X[rows], study.Y[rows, output]).posterior_.hint(study.columns)

@@ -13,9 +13,10 @@ from .._checks import check_count, check_option
 from ._base import GaussianRegressor
 from ._features import Features
 from ._hints import Blend, Hint, log_lengthscales
-from ._kernels import KernelFamily
+from ._kernels import KernelFamily, MaternFamily
 from ._likelihood import NOISE_CENTRE, Evaluation, Likelihood
 from ._posterior import ConstantNoise, GaussianPosterior
+from ._shear import ShearedFamily, can_shear
 from ._tensors import tensor, whitener
 from ._trend import Trend
 from ._warp import BENDS, STRAIGHT
@@ -32,8 +33,9 @@ class GPRegressor(GaussianRegressor):
     """Exact Gaussian process regression, with hyperparameters at their posterior mode.
 
     Inputs and outputs are scaled internally, so they can be in any units. With a `direction`, and
-    `warp` or `trend`, `predict` and `sample_y` spread 1.6 times as widely as the posterior, which
-    calibrates them at the points that a search chooses.
+    `warp` or `trend`, the model is the one made for searches. Its default kernel then learns how
+    pairs of columns trade off, if 2 to 12 are numeric. `predict` and `sample_y` spread 1.6 times as
+    widely as the posterior, which calibrates them at the points that a search chooses.
 
     Parameters
     ----------
@@ -87,6 +89,7 @@ class GPRegressor(GaussianRegressor):
     _hints: tuple[Hint, ...] = ()  # from the earlier studies of a search
     _blend: Blend | None = None
     _bend = STRAIGHT[0]
+    _shears = True  # False for a model that is to give a hint
 
     def __init__(
         self,
@@ -120,10 +123,18 @@ class GPRegressor(GaussianRegressor):
 
     def _make_family(self, features: Features) -> KernelFamily:
         family = super()._make_family(features)
-        if self._hints and self.kernel is None:
+        if not isinstance(family, MaternFamily):
+            return family
+        if self._hints:
             # Which parameters matter carries over, even where the optimum has moved.
             family.start[:-1] = log_lengthscales(self._hints, family.start[:-1])
-        return family
+        shears = self._shears and not self._is_plain and can_shear(features)
+        return ShearedFamily(family) if shears else family
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether this is the textbook's GP, without anything that is made for a search."""
+        return not (self.direction and (self.warp or self.trend))
 
     def _fit(self, X: np.ndarray, y: np.ndarray, y_std: np.ndarray) -> None:
         if len(y) > MAX_EXACT_SIZE:
@@ -147,7 +158,7 @@ class GPRegressor(GaussianRegressor):
         )
         found, self.n_iter_ = self._most_probable(likelihood)
         self._theta: np.ndarray = found.theta
-        self._widening = _WIDENING if self.direction and (self.warp or self.trend) else 1.0
+        self._widening = 1.0 if self._is_plain else _WIDENING
         chosen = int(found.shares.argmax())
         self._bend = bends[chosen]
         self.warp_ = self.warp_.bent(y, *self._bend)
@@ -157,7 +168,7 @@ class GPRegressor(GaussianRegressor):
         self._noises = np.where(known > 0, known, math.exp(self._theta[-1])) + doubt
         self._noise = float(self._noises.mean())
         self.noise_std_ = math.sqrt(self._noise) * self.warp_.scale
-        self.lengthscales_ = np.exp(self._theta[:-2]) if self.kernel is None else None
+        self.lengthscales_ = np.exp(self._theta[: X.shape[1]]) if self.kernel is None else None
 
     def _noise_variances(self, X: np.ndarray, y_std: np.ndarray) -> np.ndarray:
         """The latent noise variances, zero where they are to be learned."""

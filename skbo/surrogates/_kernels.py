@@ -104,6 +104,11 @@ def squared_distances(A: Array, B: Array) -> Array:
     return squared
 
 
+def sheared(A: Array, shear: Array | None) -> Array:
+    """The rows of `A` under a symmetric matrix, if there is one. This pulls gradients back too."""
+    return A if shear is None else A @ shear
+
+
 def matern(squared: Array) -> tuple[Array, Array]:
     """The Matérn-5/2 correlation at squared distances ``s^2``, and its slope, outside autograd.
 
@@ -134,14 +139,26 @@ class _MaternCorrelation(torch.autograd.Function):
 
 
 class Matern(Kernel):
-    """Matérn-5/2 with a lengthscale for each column. The embedding absorbs the ``sqrt(5)``."""
+    """Matérn-5/2 with a lengthscale for each column. The embedding absorbs the ``sqrt(5)``.
 
-    def __init__(self, features: Features, lengthscales: Tensor, variance: Tensor) -> None:
+    A `shear`, if there is one, is a symmetric matrix that multiplies the embedded points.
+    """
+
+    shear: Tensor | None = None  # for kernels that were pickled without it
+
+    def __init__(
+        self,
+        features: Features,
+        lengthscales: Tensor,
+        variance: Tensor,
+        shear: Tensor | None = None,
+    ) -> None:
         self.features, self.variance, self._lengthscales = features, variance, lengthscales
+        self.shear = shear
         self.stretch = features.spread(math.sqrt(5) / lengthscales)
 
     def between(self, A: Tensor, B: Tensor) -> Tensor:
-        squared = squared_distances(A, B)
+        squared = squared_distances(sheared(A, self.shear), sheared(B, self.shear))
         if squared.requires_grad or self.variance.requires_grad:
             return self.variance * _MaternCorrelation.apply(squared)
         return matern(squared)[0].mul_(self.variance)

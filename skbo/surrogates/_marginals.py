@@ -10,7 +10,7 @@ import numpy as np
 from torch import Tensor
 
 from ._hints import Blend
-from ._kernels import Matern, matern, squared_distances
+from ._kernels import Matern, matern, sheared, squared_distances
 
 MIN_VARIANCE = 1e-14
 
@@ -34,7 +34,8 @@ class Marginals:
         self._features = kernel.features
         self._stretch = kernel.stretch.numpy()
         self._variance = kernel.variance.item()
-        self._anchors = anchors.numpy()
+        self._shear = None if kernel.shear is None else kernel.shear.numpy()
+        self._anchors = sheared(anchors.numpy(), self._shear)
         self._offset = offset.item()
         self._weights = self._variance * weights.numpy().reshape(len(anchors), -1)
         self._root = self._variance * root.numpy()
@@ -48,7 +49,7 @@ class Marginals:
         The third result takes a score's gradients in those two, and gives its gradient in `X`.
         """
         features = self._features(X)
-        A = features * self._stretch
+        A = sheared(features * self._stretch, self._shear)
         centred = features - 0.5
         correlation, slope = matern(squared_distances(A, self._anchors))
         shrunk = whitened = correlation @ self._root
@@ -62,7 +63,7 @@ class Marginals:
             d_whitened = shrunk * (2 * d_variance * (variance > MIN_VARIANCE))[:, None]
             H = (d_mean.T @ self._weights.T - d_whitened @ self._root.T) * slope
             # The correlation with an anchor z changes by slope / 3 * (z - A).
-            d_embedded = (H @ self._anchors - H.sum(1)[:, None] * A) / 3
+            d_embedded = sheared(H @ self._anchors - H.sum(1)[:, None] * A, self._shear) / 3
             d_trend = d_mean.sum(0)[:, None] * (centred * (2 * self._curvature) + d_hinted)
             return self._features.pull_back(d_embedded * self._stretch + d_trend)
 

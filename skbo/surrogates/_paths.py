@@ -14,7 +14,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ._kernels import Matern
+from ._kernels import Matern, sheared
 from ._tensors import tensor
 
 _N_FEATURES = 1024
@@ -32,7 +32,7 @@ def fourier_features(
     phases = tensor(rng.uniform(0, 2 * np.pi, _N_FEATURES), device)
     amplitudes = (2 * kernel.variance).sqrt() * chi / chi.norm()
     weights = amplitudes * tensor(rng.standard_normal((n_paths, _N_FEATURES)), device)
-    return frequencies, phases, weights
+    return sheared(frequencies.T, kernel.shear).T, phases, weights
 
 
 @dataclass(frozen=True)

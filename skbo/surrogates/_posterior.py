@@ -179,8 +179,8 @@ class GaussianPosterior(Posterior):
         return Marginals(self.kernel, self.anchors, self.offset, *factors, self.blend)
 
     def hint(self, columns: np.ndarray) -> Hint:
-        """The mean under the default kernel on the CPU, made flat outside the mask of `columns`."""
-        assert isinstance(self.kernel, Matern)
+        """The mean under a Matérn kernel on the CPU, made flat outside the mask of `columns`."""
+        assert isinstance(self.kernel, Matern) and self.kernel.shear is None
         kept = columns[self.kernel.features.source]
         curvature = 0.0 if self.curvature is None else self.curvature.numpy()
         weights = self.weights * self.kernel.diagonal(self.anchors)

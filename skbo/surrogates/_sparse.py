@@ -167,7 +167,7 @@ class SVGPRegressor(GaussianRegressor):
         self._bound = self._make_bound(X, y, known, pilot)
 
         if not n_before:
-            start = self._family.start if pilot is None else pilot._theta[:-1]
+            start = self._family.start if pilot is None else self._taken_from(pilot)
             self._theta = tensor(np.append(start, math.log(_START_NOISE)), device)
         m = min(self.n_inducing, n)
         if self.inducing == "allocated" or not m < n_before <= n or len(self._Z) != m:
@@ -206,6 +206,10 @@ class SVGPRegressor(GaussianRegressor):
         self._pilot = pilot.fit(X[rows], y[rows], y_std[rows])
         return self._pilot
 
+    def _taken_from(self, pilot: GPRegressor) -> np.ndarray:
+        """The pilot's hyperparameters that this kernel has too: all but any shears."""
+        return pilot._theta[: len(self._family.start)]
+
     def _make_bound(
         self, X: np.ndarray, y: np.ndarray, known: np.ndarray, pilot: GPRegressor | None
     ) -> Bound:
@@ -219,7 +223,7 @@ class SVGPRegressor(GaussianRegressor):
         # The ELBO charges for whatever the inducing points cannot explain, so left to itself it
         # stretches the lengthscales until they explain everything.
         if self.kernel is None:
-            bound = replace(bound, ceiling=tensor(pilot._theta[:-1], device))
+            bound = replace(bound, ceiling=tensor(self._taken_from(pilot), device))
         if exact.curvature is None:
             return bound
         trend = torch.cat([exact.trend(exact.kernel.embed(rows)) for rows in inputs.split(4096)])

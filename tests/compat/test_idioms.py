@@ -112,6 +112,7 @@ def test_the_default_model_shows_its_kernel_and_its_standardised_values():
     y = [x[0] + x[3] * (x[1] == "a") for x in X]
     model = optimizer.tell(X, y).models[-1]
     kernel = model.surrogate_.posterior_.kernel
+    kernel.shear = None  # scikit-learn's kernels have none, as kernel_ says.
     embedded = kernel.embed(tensor(optimizer._encoding.read(X)[1], kernel.features.device))
     assert_allclose(model.kernel_(model.X_train_), kernel.between(embedded, embedded), atol=1e-9)
     assert model.kernel_.k1.k2.length_scale.shape == (optimizer.space.transformed_n_dims,)

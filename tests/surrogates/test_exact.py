@@ -29,13 +29,17 @@ class Reference(gpytorch.models.ExactGP):
         super().__init__(torch.tensor(inputs), torch.tensor(latent), noise)
         matern = gpytorch.kernels.MaternKernel(ard_num_dims=inputs.shape[1])
         self.kernel = gpytorch.kernels.ScaleKernel(matern).double()
-        matern.lengthscale = torch.tensor(model.lengthscales_)
-        self.kernel.outputscale = torch.tensor(np.exp(model._theta[-2]))
+        matern.lengthscale = torch.ones(inputs.shape[1], dtype=torch.float64)
+        fitted = model._family.kernel(torch.tensor(model._theta[:-1]))
+        self.kernel.outputscale = fitted.variance
+        self.metric = torch.tensor(1 / model.lengthscales_).diag()
+        if fitted.shear is not None:
+            self.metric = self.metric @ fitted.shear
         self.peak, self.curvature = float(model._peak), torch.tensor(model._curvature)
 
     def forward(self, x):
         mean = self.peak + (x - 0.5).square() @ self.curvature
-        return gpytorch.distributions.MultivariateNormal(mean, self.kernel(x))
+        return gpytorch.distributions.MultivariateNormal(mean, self.kernel(x @ self.metric))
 
 
 def likelihood_of(model, inputs, residuals, gram=None, log_jacobians=(0.0,)):
