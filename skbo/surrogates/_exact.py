@@ -26,7 +26,7 @@ _COLD_GROWTH = 1.5
 _NEWTON_FROM = 64  # observations. With fewer, its steps save little time and end at worse searches.
 # The fit ignores the uncertainty of the hyperparameters and of the trend, and a search picks the
 # points where the model errs on the good side. Wider predictions make up for both.
-_WIDENING = 1.6
+_WIDENING = 1.9
 
 
 class GPRegressor(GaussianRegressor):
@@ -34,7 +34,7 @@ class GPRegressor(GaussianRegressor):
 
     Inputs and outputs are scaled internally, so they can be in any units. With a `direction`, and
     `warp` or `trend`, the model is the one made for searches. Its default kernel then learns how
-    pairs of columns trade off, if 2 to 12 are numeric. `predict` and `sample_y` spread 1.6 times as
+    pairs of columns trade off, if 2 to 12 are numeric. `predict` and `sample_y` spread 1.9 times as
     widely as the posterior, which calibrates them at the points that a search chooses.
 
     Parameters
