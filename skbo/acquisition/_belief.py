@@ -34,6 +34,8 @@ class Belief:
         The points out for evaluation, and those chosen so far for this batch.
     success : SuccessModel or None
         Where trials fail, if any did and `models` know nothing of it.
+    n_unseen : int
+        The number of trials that a neighbourhood leaves out.
     warm_starts : list
         Empty, unless the acquisition leaves models here for the next fit to start from.
     """
@@ -46,6 +48,7 @@ class Belief:
     region: Region
     rng: np.random.Generator
     success: SuccessModel | None = None
+    n_unseen: int = 0
     warm_starts: list[Any] = field(default_factory=list)
 
     @property

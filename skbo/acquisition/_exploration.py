@@ -11,7 +11,7 @@ from ..surrogates._features import Features
 from ..surrogates._success import SuccessModel
 from ._base import Acquisition
 from ._belief import Belief
-from ._failure import avoiding_failure
+from ._failure import avoiding_failure, challenge
 from ._improvement import ExpectedImprovement
 from ._objective import Objective
 
@@ -48,21 +48,23 @@ class Exploring(Acquisition):
         def best_of(score: Score) -> np.ndarray:
             return maximizer.maximize(score, belief.region, q, belief.rng)[:q]
 
+        if q == 1 and (U := challenge(belief)) is not None:
+            return U
         # Every second trial goes on polishing, so that the best value keeps gaining digits.
         n_pending = len(belief.pending)
-        polishes = (len(belief.X) + n_pending) % 2 == 0
+        polishes = (len(belief.X) + belief.n_unseen + n_pending) % 2 == 0
         if q > 1 or (polishes and not n_pending):
             return best_of(self._build(belief, q))
         demanding = self.rule(xi=self.margin * belief.objective.scale)
         if not polishes and (plateau := _plateau(belief, _NOISE_RANGE * belief.noise)):
-            return best_of(avoiding_failure(demanding._build(belief, q), plateau))
+            return best_of(avoiding_failure(demanding._build(belief, q), plateau, adapt=False))
         gain = self._build(replace(belief, success=None), q)
         U = best_of(avoiding_failure(gain, belief.success))
         if gain.values(U[None])[0] > math.log(self.negligible):
             return U
         # With nothing left to gain on it, a slight slope is as good as flat.
         plateau = None if polishes else _plateau(belief, math.inf)
-        return best_of(avoiding_failure(demanding._build(belief, q), plateau))
+        return best_of(avoiding_failure(demanding._build(belief, q), plateau, adapt=False))
 
     def _build(self, belief: Belief, q: int) -> Score:
         return self.rule()._build(belief, q)

@@ -8,19 +8,27 @@ from torch import Tensor
 
 from ..maximizers import Score
 from ..surrogates._success import SuccessModel
+from ..surrogates._tensors import tensor
+from ._belief import Belief
+from ._maxima import best_guess
 
 # The value's model learns nothing where trials fail, so its promise there stays, while elsewhere
 # it falls by hundreds of orders of magnitude. A plain probability would soon be outbid. So it is
 # raised to a power, and the score is compressed beyond a knee, which keeps its order.
 _POWER = 10.0
 _KNEE = 2.0
+# Close to an edge the classifier is too hopeful, and a run of failures would go on. But a search
+# that is always that careful only creeps. So a proposal's power follows the recent failures.
+_CALM_POWER = 3.0
+_N_RECENT = 6
+_N_CALM = 3  # trials without a failure, before a challenge risks another
 
 
-def avoiding_failure(score: Score, success: SuccessModel | None) -> Score:
+def avoiding_failure(score: Score, success: SuccessModel | None, *, adapt: bool = True) -> Score:
     """Weigh a logarithmic score by the probability that its points can work."""
     if success is None:
         return score
-    power = _POWER * success.caution
+    power = max(_POWER * success.n_failures(_N_RECENT), _CALM_POWER) if adapt else _POWER
 
     def function(X: Tensor) -> Tensor:
         compressed = _KNEE * (score.function(X) / _KNEE).asinh()
@@ -39,7 +47,7 @@ def avoiding_failure(score: Score, success: SuccessModel | None) -> Score:
 
     def redraw() -> Score:
         assert score.redraw is not None
-        return avoiding_failure(score.redraw(), success)
+        return avoiding_failure(score.redraw(), success, adapt=adapt)
 
     return replace(
         score,
@@ -48,3 +56,18 @@ def avoiding_failure(score: Score, success: SuccessModel | None) -> Score:
         resolution=score.resolution / 10,
         redraw=redraw if score.redraw else None,
     )
+
+
+def challenge(belief: Belief) -> np.ndarray | None:
+    """The best guess ``(1, d)``, if it is time to test the classifier's doubt of it.
+
+    A search that keeps to the safe side only ever fails at its frontier, so accidents there look
+    like the edge of a failing region. One trial well beyond tells them apart.
+    """
+    success = belief.success
+    if success is None or success.n_failures(_N_CALM):
+        return None
+    U = best_guess(belief)[None]
+    X = tensor(U, belief.device)
+    is_due = success.doubts(X)[0] and success.is_untested(X[0], belief.pending)
+    return U if is_due and belief.region.admits(U[None])[0] else None

@@ -137,7 +137,8 @@ class Engine:
             points = evidence.X[evidence.eligible]
             if not in_sample:
                 whole = self._whole_space(evidence, belief.region.centres, with_tried=True)
-                found = LBFGS(16).maximize(avoiding_failure(score, belief.success), whole, 1, rng)
+                safe = avoiding_failure(score, belief.success, adapt=False)
+                found = LBFGS(16).maximize(safe, whole, 1, rng)
                 points = np.concatenate([points, found])
             return points[np.argmax(score.values(points[:, None]))]
 
@@ -252,7 +253,8 @@ class Engine:
         belief = self._belief(
             neighbours, 0, rng, modeller.fit(neighbours), modeller.screen(neighbours)
         )
-        return replace(belief, region=replace(belief.region, lower=lower, upper=upper))
+        region = replace(belief.region, lower=lower, upper=upper)
+        return replace(belief, region=region, n_unseen=len(evidence.X) - len(neighbours.X))
 
     def _believe(self, evidence: Evidence, since: int, rng: np.random.Generator) -> Belief:
         models = self._modeller.fit(evidence, since)

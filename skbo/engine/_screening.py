@@ -4,7 +4,6 @@ from collections import defaultdict
 from functools import cached_property
 
 import numpy as np
-import torch
 
 from ..history._evidence import Evidence
 from ..space._encoding import row_keys
@@ -13,8 +12,6 @@ from ..surrogates._success import SuccessModel
 from ..surrogates._tensors import tensor
 
 _THRESHOLD = 8.0  # in standard deviations of the replicates
-_LIKELY = 0.8  # a chance of working above which a failure counts as an accident
-_N_LATEST = 4  # trials, each of whose failures makes the next proposal more cautious
 
 
 class Screening:
@@ -49,17 +46,14 @@ class Screening:
         """The model of where trials fail, if any has."""
         if self._complete.all():
             return None
-        # Close to an edge the classifier is too hopeful, and a run of failures would go on.
-        caution = max(int((~self._complete[-_N_LATEST:]).sum()), 1)
-        return SuccessModel(self._features, self._X, self._complete, caution)
+        return SuccessModel(self._features, self._X, self._complete)
 
-    @torch.no_grad()
     def bound_to_fail(self) -> np.ndarray:
         """A mask of the failed trials that may well fail again."""
         failed = ~self._complete
         if self.success is not None:
-            logs = self.success.log_probability(tensor(self._X[failed], self._features.device))
-            failed[~self._complete] = logs.exp().cpu().numpy() < _LIKELY
+            X = tensor(self._X[failed], self._features.device)
+            failed[~self._complete] = self.success.doubts(X)
         return failed
 
 

@@ -16,7 +16,7 @@ from scipy.special import log_ndtr
 from torch import Tensor
 
 from ._features import Features
-from ._kernels import MaternFamily
+from ._kernels import MaternFamily, squared_distances
 from ._likelihood import NOISE_CENTRE, Likelihood
 from ._posterior import ConstantNoise, GaussianPosterior
 from ._tensors import invert, tensor, whitener
@@ -32,6 +32,8 @@ _N_SWEEPS = 10
 _N_STEPS = 4
 _DAMPING = 0.6
 _MAX_TRIALS = 200
+_LIKELY = 0.8  # a chance of working above which a failure counts as an accident
+_N_WITNESSES = 2  # failures in one place, which accidents seldom explain
 
 
 class SuccessModel:
@@ -42,14 +44,9 @@ class SuccessModel:
     posterior : GaussianPosterior
         That of ``f``, apart from the small uncertainty of its level.
     accident_rate : float
-    caution : float
-        How many times its usual weight a proposal should give this model.
     """
 
-    def __init__(
-        self, features: Features, X: np.ndarray, succeeded: np.ndarray, caution: float = 1.0
-    ) -> None:
-        self.caution = caution
+    def __init__(self, features: Features, X: np.ndarray, succeeded: np.ndarray) -> None:
         rows = _subset(succeeded)
         X = X[rows]
         self._succeeded = succeeded[rows]
@@ -98,6 +95,27 @@ class SuccessModel:
         """The log of the probability ``(..., q)`` that settings ``(..., q, d)`` can work."""
         points = self.posterior.at(X)
         return torch.special.log_ndtr(points.mean / (1 + self.posterior.variance(points)).sqrt())
+
+    def n_failures(self, n_latest: int) -> int:
+        """How many of the latest trials failed."""
+        return int((~self._succeeded[-n_latest:]).sum())
+
+    @torch.no_grad()
+    def doubts(self, X: Tensor) -> np.ndarray:
+        """A mask of the settings ``(b, d)`` that may well fail."""
+        return self.log_probability(X).exp().cpu().numpy() < _LIKELY
+
+    def is_untested(self, x: Tensor, pending: Tensor) -> bool:
+        """Whether few failures, and no pending point, are clearly nearer than any success.
+
+        Only the later half of the trials counts, so a verdict is reviewed ever more rarely.
+        """
+        embed, anchors = self.posterior.kernel.embed, self.posterior.anchors
+        squared = squared_distances(embed(x[None]), torch.cat([anchors, embed(pending)]))
+        finished, waiting = np.split(squared[0].cpu().numpy(), [len(anchors)])
+        near = finished.min(where=self._succeeded, initial=np.inf) / 2
+        later = finished[len(finished) // 2 :]
+        return bool((later < near).sum() < _N_WITNESSES and not (waiting < near).any())
 
     def closed_form(self, X: np.ndarray) -> tuple[np.ndarray, Callable[[], np.ndarray]]:
         """The same at ``(b, d)`` without autograd, and a function that gives its gradient."""

@@ -8,6 +8,7 @@ from scipy.special import ndtr
 
 from skbo import BayesSearch
 from skbo.acquisition import ExpectedImprovement
+from skbo.acquisition._failure import challenge
 from skbo.surrogates._features import Features
 from skbo.surrogates._success import SuccessModel
 from tests.histories import batches, belief_of, unit_search, wave
@@ -47,6 +48,30 @@ def test_an_optimum_at_the_edge_of_a_failing_region_is_reached(seed):
     assert failed_share(search) < 0.5
     assert_allclose(search.recommend(in_sample=False), [0.3, 0.4], atol=0.03)
     assert search.predict([[0.3, 0.39]])[0] == pytest.approx(0.21**2, rel=0.05)
+
+
+def test_an_apparent_edge_is_put_to_the_test_until_two_trials_have_failed_beyond_it():
+    def search_after(*failures):
+        search = BayesSearch(SQUARE, random_state=0)
+        X = np.random.default_rng(0).random((30, 2)) * [1, 0.4]
+        search.tell(X[:25], bowl(X[:25].T))
+        for point in [[0.2, 0.42], [0.3, 0.41], [0.4, 0.42], *failures]:
+            search.tell(point, None)
+        search.tell(X[25:], bowl(X[25:].T))
+        return search
+
+    belief = belief_of(search_after())
+    assert bowl(challenge(belief)[0]) < 0.05**2
+    assert challenge(belief.with_pending(challenge(belief))) is None
+    search = search_after([0.3, 0.6], [0.31, 0.58])
+    assert challenge(belief_of(search)) is None
+    X = np.random.default_rng(1).random((30, 2)) * [1, 0.4]
+    search.tell(X, bowl(X.T))
+    assert challenge(belief_of(search)) is not None
+    search = search_after([0.3, 0.6])
+    assert bowl(search.suggest()) < 0.05**2
+    search.tell([0.25, 0.43], None)
+    assert challenge(belief_of(search)) is None
 
 
 @pytest.mark.parametrize("acquisition", ["auto", "ucb"])

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from skbo import BayesSearch
+from skbo.acquisition import ExpectedImprovement
 from skbo.engine import _defaults
 from skbo.maximizers import LBFGS
 from skbo.search._readable import core_of
@@ -117,6 +118,22 @@ def test_it_closes_in_on_a_kink_that_a_model_of_the_whole_space_cannot_resolve()
         return drive(search, lambda x: abs(np.subtract(x, 0.3)).sum(), 30).best_value_
 
     assert least() < least(trust_region=False) / 10
+
+
+def test_only_every_second_trial_polishes(monkeypatch):
+    demands, build = [], ExpectedImprovement._build
+
+    def recorded(self, *arguments):
+        demands[-1] |= self.xi > 0
+        return build(self, *arguments)
+
+    monkeypatch.setattr(ExpectedImprovement, "_build", recorded)
+    monkeypatch.setattr(_defaults, "NEGLIGIBLE_GAIN", np.inf)
+    search = unit_search(2 * SIZE)
+    for _ in range(4):
+        demands.append(False)
+        drive(search, lambda x: wave(np.array([x]))[0], 1, q=1)
+    assert demands == [False, True, False, True]
 
 
 def test_a_search_that_has_stalled_starts_again(fitted_sizes):
