@@ -8,7 +8,7 @@ import numpy as np
 from .budget.methods import PEERS as BUDGET_PEERS
 from .budget.report import Runs
 from .defaults import Scores, select, stored
-from .defaults.report import geometric_mean, groups
+from .defaults.report import geometric_interval, groups
 from .records import RESULTS, bootstrap, format_interval, load
 from .speed import ratio_of_medians
 
@@ -43,7 +43,7 @@ def _against_the_best(measure, tasks, log_ratios):
     """A row for the peer with the highest ratio, of those that have run the most tasks."""
     peer = max(log_ratios, key=lambda name: (len(log_ratios[name]), sum(log_ratios[name])))
     logs = log_ratios[peer]
-    return f"{measure}, {len(logs)} {tasks}", NAMES[peer], bootstrap(logs, geometric_mean)
+    return f"{measure}, {len(logs)} {tasks}", NAMES[peer], geometric_interval(logs)
 
 
 def regrets():

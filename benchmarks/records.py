@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+from scipy import stats
 
 RESULTS = Path(__file__).parent / "results"
 
@@ -54,17 +55,30 @@ def rounded(values, digits=6):
     return [float(f"{value:.{digits}g}") for value in values]
 
 
-def bootstrap(values, statistic=np.mean, *, level=0.95, n_resamples=2000):
-    """Return ``statistic(values)`` and its percentile interval, resampling the first axis."""
+def mean_interval(values):
+    """Return the mean over the first axis, and its 95% interval by Student's t.
+
+    Of four values, the bootstrap's interval would hold the true mean only four times in five.
+    """
+    values = np.asarray(values, dtype=float)
+    n, mean = len(values), values.mean(axis=0)
+    half = stats.t.ppf(0.975, n - 1) * stats.sem(values) if n > 1 else np.nan
+    return np.array([mean, mean - half, mean + half])
+
+
+def bootstrap(values, statistic):
+    """Return ``statistic(values)`` and its 95% percentile interval, resampling the first axis."""
     values = np.asarray(values)
-    rows = np.random.default_rng(0).integers(len(values), size=(n_resamples, len(values)))
+    rows = np.random.default_rng(0).integers(len(values), size=(2000, len(values)))
     draws = [statistic(values[row]) for row in rows]
     # No interpolation, because a statistic may be infinite.
-    low, high = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], method="nearest")
+    low, high = np.quantile(draws, [0.025, 0.975], method="nearest")
     return float(statistic(values)), float(low), float(high)
 
 
 def format_interval(interval, spec=".2f"):
-    """Return what `bootstrap` gives as ``estimate [low, high]``."""
+    """Return an estimate and its interval as ``estimate [low, high]``."""
     estimate, low, high = interval
+    if np.isnan(low):
+        return f"{estimate:{spec}}"
     return f"{estimate:{spec}} [{low:{spec}}, {high:{spec}}]"

@@ -128,9 +128,11 @@ def compare(recordings, rules=RULES, seeds=range(30), n_trainings=10):
         for rule in rules.values():
             best, left = np.transpose([replay(recording, rule, s, n_trainings) for s in seeds])
             regrets.append(np.minimum((best - lowest) / (median - lowest), 1))
-            row.append(format_interval(bootstrap(regrets[-1]), ".3f") + "*" * bool(left.any()))
+            row.append(
+                format_interval(bootstrap(regrets[-1], np.mean), ".3f") + "*" * bool(left.any())
+            )
         difference = regrets[0] - min(regrets[1:], key=np.mean, default=regrets[0])
-        rows.append([*row, format_interval(bootstrap(difference), "+.3f")])
+        rows.append([*row, format_interval(bootstrap(difference, np.mean), "+.3f")])
     text = table(["", "candidates", "slowness", *rules, "less the best other"], rows)
     note = "\n* The recorded candidates ran out before the epochs did."
     return text + note if "*" in text else text

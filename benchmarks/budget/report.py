@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from ..records import bootstrap, format_interval
+from ..records import bootstrap, format_interval, mean_interval
 from .methods import PEERS
 from .tasks import TASKS
 
@@ -71,7 +71,7 @@ def _first_at(run, target):
 def _percent(log_ratios):
     if not log_ratios:
         return "-"
-    interval = bootstrap(list(log_ratios.values()), lambda logs: 100 * np.expm1(logs.mean()))
+    interval = 100 * np.expm1(mean_interval(list(log_ratios.values())))
     return format_interval(interval, "+.1f")
 
 

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from skbo import BayesSearch
 from skbo.space import Space
 
-from ..records import bootstrap, format_interval, resume, rounded
+from ..records import format_interval, mean_interval, resume, rounded
 from .ranges import for_skbo, mirrored
 from .report import table
 from .tasks import TASKS
@@ -65,5 +65,5 @@ def compare(records):
         needed[task] = (1 + (np.array(curves) > target).sum(axis=2)).mean(axis=0)
     rows = [[task, *(f"{n:.1f}" for n in counts)] for task, counts in needed.items()]
     logs = np.log([counts / counts[0] for counts in needed.values()])
-    ratios = [bootstrap(column, lambda each: np.exp(each.mean())) for column in logs.T]
+    ratios = np.exp(mean_interval(logs)).T
     return table(["", *KINDS], [*rows, ["geometric mean ratio", *map(format_interval, ratios)]])

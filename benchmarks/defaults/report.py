@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..records import bootstrap, format_interval
+from ..records import bootstrap, format_interval, mean_interval
 from .tasks import SUITES
 
 LEGEND = """\
@@ -10,7 +10,7 @@ regret: geometric mean over seeds and tasks, relative to random search; with sev
 missing hypervolume. skbo / it: the ratio of regrets, on the tasks and seeds that both have run.
 covered: the share of next trials within their 95% intervals, and its range over the middle 80% of
 tasks. CPU s: the method's own, per run. time: skbo's over it, as a geometric mean over tasks.
-Brackets: 95% bootstrap intervals over tasks."""
+Brackets: 95% intervals over tasks."""
 
 
 def groups(tasks):
@@ -29,12 +29,12 @@ def groups(tasks):
     return {name: group for name, group in (found | {"one objective": single}).items() if group}
 
 
-def geometric_mean(logs):
-    return np.exp(np.mean(logs))
+def geometric_interval(logs):
+    return np.exp(mean_interval(logs))
 
 
 def _interval(logs, spec=".2f"):
-    return format_interval(bootstrap(logs, geometric_mean), spec) if len(logs) else ""
+    return format_interval(geometric_interval(logs), spec) if len(logs) else ""
 
 
 def _ratio(scores, method, rival, tasks):
@@ -124,23 +124,23 @@ def compare(scores, tasks, labels):
 
 
 def plot(scores, tasks, methods, path):
-    """Save the convergence in each suite, on the tasks that all the methods have run."""
+    """Save the convergence in each suite, of the methods that have run all of it."""
     from matplotlib.figure import Figure
 
     methods = methods or scores.methods
-    by_suite = {s: scores.shared([t for t in tasks if t.suite == s], methods) for s in SUITES}
-    by_suite = {suite: names for suite, names in by_suite.items() if names}
-    figure = Figure(figsize=(5 * len(by_suite), 3.8), layout="constrained")
+    by_suite = {suite: group for suite, group in groups(tasks).items() if suite in SUITES}
+    figure = Figure(figsize=(3.6 * len(by_suite), 3.8), layout="constrained")
     panels = figure.subplots(1, len(by_suite), squeeze=False)[0]
     evaluations = np.arange(1, scores.budget + 1)
-    for axes, (suite, names) in zip(panels, by_suite.items(), strict=True):
-        for method in methods:
-            logs = np.array([scores.log_regrets(method, name) for name in names])
-            bands = [bootstrap(column, geometric_mean, n_resamples=300) for column in logs.T]
-            middle, low, high = np.transpose(bands)
-            (line,) = axes.plot(evaluations, middle, label=method, lw=1.2 + (method == "skbo"))
-            axes.fill_between(evaluations, low, high, color=line.get_color(), alpha=0.1, lw=0)
-        axes.set(title=f"{len(names)} {suite} tasks", xlabel="Evaluations", yscale="log")
+    for axes, (suite, group) in zip(panels, by_suite.items(), strict=True):
+        for i, method in enumerate(methods):
+            if len(scores.shared(group, [method])) < len(group):
+                continue
+            logs = [scores.log_regrets(method, task.name) for task in group]
+            middle, low, high = geometric_interval(logs)
+            axes.plot(evaluations, middle, f"C{i}", label=method, lw=1.2 + (method == "skbo"))
+            axes.fill_between(evaluations, low, high, color=f"C{i}", alpha=0.1, lw=0)
+        axes.set(title=f"{len(group)} {suite} tasks", xlabel="Evaluations", yscale="log")
     panels[0].set_ylabel("Regret / final regret of random search")
     panels[0].legend(frameon=False)
     figure.savefig(path, dpi=110)

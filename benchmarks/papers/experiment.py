@@ -10,7 +10,7 @@ from skbo.acquisition import ExpectedImprovement
 from skbo.search import BayesSearch
 from skbo.surrogates import GPRegressor
 
-from ..records import RESULTS, bootstrap, format_interval, load, resume
+from ..records import RESULTS, format_interval, load, mean_interval, resume
 
 
 def records(name, compute, n_replicates, cases=({},)):
@@ -18,10 +18,14 @@ def records(name, compute, n_replicates, cases=({},)):
     parser = argparse.ArgumentParser(prog=f"python -m benchmarks.papers.{name}")
     parser.add_argument("--replicates", type=int, default=n_replicates)
     parser.add_argument("--out", default=RESULTS / "papers" / f"{name}.jsonl", help="is resumed")
+    parser.add_argument("--only", nargs="+", default=[], help="the cases with all these values")
     parser.add_argument("--report", action="store_true", help="only show what is stored")
     args = parser.parse_args()
     if args.report:
         return load(args.out)
+    cases = [case for case in cases if set(args.only) <= set(map(str, case.values()))]
+    if not cases:
+        parser.error(f"no case has all of {args.only}")
     torch.set_num_threads(1)
     jobs = [{"replicate": i} | case for i in range(args.replicates) for case in cases]
     with threadpool_limits(1):
@@ -58,8 +62,8 @@ def show(title, columns, spec=".2f"):
     name, first = next(iter(columns.items()))
     print(f"{title} ({len(first)} replicates, 95% intervals)")
     for other, values in columns.items():
-        line = f"  {other:24}{format_interval(bootstrap(values), spec):28}"
+        line = f"  {other:24}{format_interval(mean_interval(values), spec):28}"
         if other != name:
-            difference = bootstrap(np.subtract(values, first))
+            difference = mean_interval(np.subtract(values, first))
             line += f"less {name}: {format_interval(difference, '+' + spec)}"
         print(line)

@@ -4,16 +4,16 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from ..records import mean_interval
 from .cost import LIBRARIES
 
 
 def _interval(values):
-    """The mean and its 95% t interval, which stays honest with few seeds."""
     values = values.dropna()
     if len(values) < 2:
         return f"{values.mean():.3g} (n={len(values)})"
-    half = stats.t.ppf(0.975, len(values) - 1) * values.sem()
-    return f"{values.mean():.3g} ± {half:.2g} (n={len(values)})"
+    mean, _, high = mean_interval(values)
+    return f"{mean:.3g} ± {high - mean:.2g} (n={len(values)})"
 
 
 def _margin(first, second):
