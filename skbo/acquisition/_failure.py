@@ -19,6 +19,7 @@ _POWER = 10.0
 _KNEE = 2.0
 # Close to an edge the classifier is too hopeful, and a run of failures would go on. But a search
 # that is always that careful only creeps. So a proposal's power follows the recent failures.
+# A whole batch may then fail, but more care after its first point ends further from the optimum.
 _CALM_POWER = 3.0
 _N_RECENT = 6
 _N_CALM = 3  # trials without a failure, before a challenge risks another

@@ -39,8 +39,8 @@ class Neighbourhood:
         candidates = since + np.flatnonzero(evidence.eligible[since:])
         while True:
             best = self._best_row(evidence, candidates)
-            rows, offsets = self._nearest(evidence, best, since)
-            lower, upper = self.modeller.bounds = self._box(evidence.X[best], offsets)
+            rows, lower, upper = self._around(evidence, best, since)
+            self.modeller.bounds = lower, upper
             neighbours = evidence.take(rows)
             is_freak = self.modeller.screen(neighbours).refuted[rows.searchsorted(best)]
             if not is_freak or len(candidates) == 1:
@@ -59,7 +59,7 @@ class Neighbourhood:
         priority[leading[: self.size // 2]] = -1.0
         # A model that had not seen the last results would propose the same points again.
         priority[-(self.size // 4) :] = -1.0
-        rows = np.sort(np.argpartition(priority, self.size)[: self.size])
+        rows = self._least(priority)
         return evidence.take(rows[~refuted[rows]])  # Without its replicates, a freak is believed.
 
     def _best_row(self, evidence: Evidence, rows: np.ndarray) -> int:
@@ -69,15 +69,27 @@ class Neighbourhood:
         gains = self._goal.signs * self._goal.values(evidence.Y[rows])
         return int(rows[np.nan_to_num(gains, nan=-np.inf).argmax()])
 
-    def _nearest(self, evidence: Evidence, centre: int, since: int) -> tuple[np.ndarray, ...]:
-        """The rows nearest to that of the `centre`, and their offsets from it."""
-        offsets = evidence.X[since:] - evidence.X[centre]
+    def _around(self, evidence: Evidence, best: int, since: int) -> tuple[np.ndarray, ...]:
+        """The rows to model around row `best`, and the corners of the nearest ones' box."""
+        centre = evidence.X[best]
+        offsets = evidence.X[since:] - centre
         unordered = self._encoding.n_categories > 0
         offsets[:, unordered] = offsets[:, unordered] != 0
         distances = np.square(offsets) @ _column_weights(self.modeller.warm, len(unordered))
-        distances[centre - since] = -1.0  # it must be chosen, however many replicates it has
-        rows = np.sort(np.argpartition(distances, self.size)[: self.size])
-        return since + rows, offsets[rows]
+        distances[best - since] = -2.0  # it must be chosen, however many replicates it has
+        lower, upper = self._box(centre, offsets[self._least(distances)])
+
+        # A corner of the box is further off than any neighbour, and a model that never saw the
+        # result there would propose it again and again. The margin is for a box that has moved.
+        latest = np.arange(len(distances) - self.size // 4, len(distances))
+        halfway = centre + (evidence.X[since + latest] - centre) / 2
+        is_close = ((lower <= halfway) & (halfway <= upper)).all(axis=1)
+        distances[latest[is_close]] = distances[latest[is_close]].clip(max=-1.0)
+        return since + self._least(distances), lower, upper
+
+    def _least(self, keys: np.ndarray) -> np.ndarray:
+        """The numbers of the `size` lowest keys, in order."""
+        return np.sort(np.argpartition(keys, self.size)[: self.size])
 
     def _box(self, centre: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         encoding = self._encoding

@@ -108,7 +108,7 @@ class SuccessModel:
     def is_untested(self, x: Tensor, pending: Tensor) -> bool:
         """Whether few failures, and no pending point, are clearly nearer than any success.
 
-        Only the later half of the trials counts, so a verdict is reviewed ever more rarely.
+        Only the later half of the model's trials counts, so a verdict is reviewed now and then.
         """
         embed, anchors = self.posterior.kernel.embed, self.posterior.anchors
         squared = squared_distances(embed(x[None]), torch.cat([anchors, embed(pending)]))

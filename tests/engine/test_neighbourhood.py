@@ -52,11 +52,24 @@ def test_a_proposal_models_the_nearest_trials_and_a_prediction_all_of_them(fitte
     X = core_of(search).evidence().X
     neighbours, lower, upper = selected(search)
     nearest = np.argsort(np.linalg.norm(X - X[wave(X).argmax()], axis=1))[:SIZE]
-    np.testing.assert_array_equal(neighbours.X, X[np.sort(nearest)])
+    rows = {i for i, x in enumerate(X) if (x == neighbours.X).all(1).any()}
+    n_latest = len(rows - {*nearest})
+    assert rows >= {*nearest[: SIZE - n_latest]} and rows <= {*nearest, *range(294, 300)}
     points = np.array(search.ask(4))
     assert ((lower <= points) & (points <= upper)).all() and (upper - lower).max() < 0.6
     np.testing.assert_allclose(search.predict(X[:20]), wave(X[:20]), atol=0.01)
     assert fitted_sizes == [SIZE, 300]
+
+
+@pytest.mark.parametrize("value", [-5.0, None])
+def test_a_result_in_a_corner_of_the_box_is_seen_but_not_one_far_away(value):
+    search = unit_search(300)
+    _, lower, upper = selected(search)
+    far = np.where(lower + upper > 1, 0.0, 1.0)
+    search.tell([upper, far], [value, value])
+    seen = selected(search)[0].X
+    assert len(seen) == SIZE
+    np.testing.assert_allclose(seen[-1], upper)
 
 
 @pytest.mark.parametrize(
