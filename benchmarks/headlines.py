@@ -12,13 +12,11 @@ from .defaults.report import geometric_interval, groups
 from .records import RESULTS, bootstrap, format_interval, load
 from .speed import ratio_of_medians
 
-SPLIT = "dev"
 NAMES = {
     "skopt": "scikit-optimize",
     "optuna-gp": "Optuna's GP",
     "optuna-tpe": "Optuna's TPE",
     "botorch": "BoTorch",
-    "botorch-tutorial": "BoTorch",
     "hebo": "HEBO",
     "optuna-median": "Optuna, median pruner",
     "optuna-hyperband": "Optuna, Hyperband",
@@ -40,15 +38,17 @@ GROUPS = {
 
 
 def _against_the_best(measure, tasks, log_ratios):
-    """A row for the peer with the highest ratio, of those that have run the most tasks."""
-    peer = max(log_ratios, key=lambda name: (len(log_ratios[name]), sum(log_ratios[name])))
-    logs = log_ratios[peer]
-    return f"{measure}, {len(logs)} {tasks}", NAMES[peer], geometric_interval(logs)
+    """A row for the peer with the highest ratio."""
+    counts = {peer: len(logs) for peer, logs in log_ratios.items()}
+    if len(set(counts.values())) > 1:
+        raise ValueError(f"The peers have run different numbers of {tasks}: {counts}. Finish them.")
+    peer = max(log_ratios, key=lambda name: sum(log_ratios[name]))
+    return f"{measure}, {counts[peer]} {tasks}", NAMES[peer], geometric_interval(log_ratios[peer])
 
 
 def regrets():
-    records = stored(SPLIT)
-    tasks = groups(select(None, SPLIT))
+    records = stored("held")
+    tasks = groups(select(None, "held"))
     by_budget = {budget: Scores(records, budget) for budget in (50, 200)}
     for (budget, group), title in GROUPS.items():
         scores = by_budget[budget]
