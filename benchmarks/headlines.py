@@ -28,7 +28,7 @@ NAMES = {
 }
 GROUPS = {
     (50, "tuning"): "tuning tasks",
-    (50, "shifted"): "synthetic tasks",
+    (50, "shifted"): "shifted BBOB functions",
     (50, "at a bound"): "tasks with the optimum at a bound",
     (50, "multimodal"): "multimodal tasks",
     (50, "noisy"): "noisy tasks",

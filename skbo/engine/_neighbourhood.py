@@ -82,8 +82,9 @@ class Neighbourhood:
         # A corner of the box is further off than any neighbour, and a model that never saw the
         # result there would propose it again and again. The margin is for a box that has moved.
         latest = np.arange(len(distances) - self.size // 4, len(distances))
-        halfway = centre + (evidence.X[since + latest] - centre) / 2
-        is_close = ((lower <= halfway) & (halfway <= upper)).all(axis=1)
+        X = evidence.X[since + latest]
+        halfway = (centre + X) / 2
+        is_close = ((lower <= halfway) & (halfway <= upper) | ~self._encoding.active(X)).all(axis=1)
         distances[latest[is_close]] = distances[latest[is_close]].clip(max=-1.0)
         return since + self._least(distances), lower, upper
 

@@ -72,6 +72,14 @@ def test_a_result_in_a_corner_of_the_box_is_seen_but_not_one_far_away(value):
     np.testing.assert_allclose(seen[-1], upper)
 
 
+def test_a_result_on_another_branch_is_seen():
+    space = {"m": ["a", "b"], "x": Real(0, 1, when={"m": "a"}), "z": Real(0, 1, when={"m": "b"})}
+    points = [{"m": "a", "x": x} for x in np.linspace(0.1, 0.11, 40)]
+    search = BayesSearch(space, random_state=0).fit(points, [point["x"] for point in points])
+    search.tell({"m": "b", "z": 0.5}, 7.0)
+    assert 7.0 in selected(search)[0].Y
+
+
 @pytest.mark.parametrize(
     "options",
     [
