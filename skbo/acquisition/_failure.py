@@ -20,8 +20,7 @@ _KNEE = 2.0
 # Close to an edge the classifier is too hopeful, and a run of failures would go on. But a search
 # that is always that careful only creeps. So a proposal's power follows the recent failures.
 # A whole batch may then fail, but more care after its first point ends further from the optimum.
-_CALM_POWER = 1.5
-_GROWTH = 3.0  # times the square of their number: one alone may be chance, or a challenge
+_CALM_POWER = 3.0
 _N_RECENT = 6
 _N_CALM = 3  # trials without a failure, before a challenge risks another
 
@@ -30,7 +29,7 @@ def avoiding_failure(score: Score, success: SuccessModel | None, *, adapt: bool 
     """Weigh a logarithmic score by the probability that its points can work."""
     if success is None:
         return score
-    power = max(_GROWTH * success.n_failures(_N_RECENT) ** 2, _CALM_POWER) if adapt else _POWER
+    power = max(_POWER * success.n_failures(_N_RECENT), _CALM_POWER) if adapt else _POWER
 
     def function(X: Tensor) -> Tensor:
         compressed = _KNEE * (score.function(X) / _KNEE).asinh()
