@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from functools import partial
 
 import numpy as np
 
@@ -10,12 +11,16 @@ def random_search(function, d, budget, batch, seed):
     return [function(x) for x in np.random.default_rng(seed).random((budget, d))]
 
 
-def cma_es(function, d, budget, batch, seed):
-    """From the centre, in generations of its own default size, doubled at each restart."""
+def cma_es(function, d, budget, batch, seed, *, in_batches=False):
+    """From the centre, in generations of its own default size, doubled at each restart.
+
+    That gives it three to five times as many rounds as the others, unless it runs `in_batches`.
+    """
     import cma
 
     rng = np.random.default_rng(seed)
-    values, start, size = [], np.full(d, 0.5), 4 + int(3 * math.log(d))
+    values, start = [], np.full(d, 0.5)
+    size = batch if in_batches else 4 + int(3 * math.log(d))
     while len(values) < budget:
         options = {"bounds": [0, 1], "popsize": size, "seed": rng.integers(1, 2**31), "verbose": -9}
         strategy = cma.CMAEvolutionStrategy(start, 0.2, options)
@@ -116,4 +121,10 @@ def _thompson_batch(model, centre, side, batch):
         return MaxPosteriorSampling(model, replacement=False)(candidates, num_samples=batch)
 
 
-PEERS = {"random": random_search, "CMA-ES": cma_es, "TPE": tpe, "BoTorch TuRBO": turbo}
+PEERS = {
+    "random": random_search,
+    "CMA-ES": cma_es,
+    "CMA-ES, batches": partial(cma_es, in_batches=True),
+    "TPE": tpe,
+    "BoTorch TuRBO": turbo,
+}
