@@ -22,9 +22,10 @@ BUDGET, N_INITIAL, BATCH, STRIDE = 2000, 100, 20, 100
 class ReopeningRegion(TrustRegion):
     """Eriksson's box. As in the authors' code, a collapsed one opens again and keeps the data."""
 
-    def _replay(self, gains, batch, *, d, begin, n_initial):
+    def _replay(self, gains, batch, *, d, n_initial):
         best = np.maximum.accumulate(gains)
-        return 0, super()._replay(best, batch, d=d, begin=n_initial, n_initial=0)[1]
+        proposed = np.where(np.arange(len(batch)) < n_initial, -1, batch)
+        return 0, super()._replay(best, proposed, d=d, n_initial=0)[1]
 
 
 def _sparse(acquisition, surrogate=None):

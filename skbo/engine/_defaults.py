@@ -38,6 +38,7 @@ class Method:
     designer: Any  # An acquisition that designs the first batch from its prior, or None.
     trust_region: TrustRegion | None
     n_neighbours: int  # The most trials that a proposal models, or zero for all of them.
+    patience: int  # The trials without progress before a neighbourhood restarts, or zero for never.
 
     @property
     def has_log_score(self) -> bool:
@@ -91,11 +92,6 @@ def choose(settings: Settings, d: int, goal: Goal, seed: int) -> Method:
         optimises = acquisition is None or acquisition._optimises
         if model is None and optimises:
             n_neighbours = int(neighbourhood_size(d) * (FRONT_FACTOR if goal.is_pareto else 1))
-        if n_neighbours and not goal.is_pareto:
-            # A trust region with only one size does nothing but restart a search that has stalled.
-            trust_region = TrustRegion(
-                1.0, min_length=1.0, max_length=1.0, failure_tolerance=patience(n_neighbours, d)
-            )
 
     return Method(
         model,
@@ -106,6 +102,7 @@ def choose(settings: Settings, d: int, goal: Goal, seed: int) -> Method:
         designer,
         make_trust_region(trust_region),
         n_neighbours,
+        0 if goal.is_pareto else patience(n_neighbours, d),
     )
 
 

@@ -23,6 +23,7 @@ from ._defaults import choose
 from ._initial_design import InitialDesign, repeats
 from ._modelling import Modeller
 from ._neighbourhood import Neighbourhood
+from ._restarts import last_restart
 from ._screening import Screening
 from ._settings import Settings, check_width, is_auto
 from ._thrifty import acquire, affordable
@@ -105,7 +106,7 @@ class Engine:
             if n_designed < q:
                 believe = self._believe_locally if is_local else self._believe
                 belief = believe(evidence, since, rng)
-                if side is not None and not method.n_neighbours:
+                if side is not None:
                     belief = self._confined(belief, side)
                 if len(U):
                     belief = belief.with_pending(U)
@@ -189,22 +190,27 @@ class Engine:
 
     def _trust_state(self, evidence: Evidence) -> tuple[int, float | None]:
         """The first trial that the model sees, and the trust region's side if there is one."""
-        method, goal = self.method, self._goal
-        if method.trust_region is None or len(evidence.X) < max(
-            method.n_neighbours, method.n_initial
-        ):
-            return 0, None
+        method, n = self.method, len(evidence.X)
+        if method.trust_region is not None and n >= method.n_initial:
+            d = self._encoding.n_columns
+            gains = self._gains(evidence)
+            return method.trust_region._replay(
+                gains, evidence.batch, d=d, n_initial=self._design.size
+            )
+        if method.patience and n > method.n_neighbours:
+            n_opening = max(method.n_neighbours, self._design.size)
+            gains = self._gains(evidence)
+            return last_restart(gains, evidence.batch, n_opening, method.patience), None
+        return 0, None
+
+    def _gains(self, evidence: Evidence) -> np.ndarray:
+        """Each trial's value, signed so that more is better. Minus infinity if it is infeasible."""
+        goal = self._goal
         gains = np.full(len(evidence.X), -np.inf)
         feasible = goal.feasible(evidence.Y) & evidence.inside
         if feasible.any():
             gains[feasible] = goal.signs * goal.values(evidence.Y[feasible])
-        return method.trust_region._replay(
-            gains,
-            evidence.batch,
-            d=self._encoding.n_columns,
-            begin=method.n_neighbours,
-            n_initial=self._design.size,
-        )
+        return gains
 
     def _confined(self, belief: Belief, side: float) -> Belief:
         assert self.method.trust_region is not None

@@ -1,7 +1,7 @@
 """Long histories: model only the trials nearest to the best one, and search among them.
 
-The box that those trials span shrinks as they crowd and moves with the best point, so it needs no
-rule of its own. The model takes that box for its whole space, so its priors hold at every scale.
+The box that those trials span shrinks as they crowd and moves with the best point. The model takes
+that box for its whole space, so its priors hold at every scale.
 
 Several directions have no best trial. Their models take a sample that favours the front instead.
 """
@@ -35,16 +35,18 @@ class Neighbourhood:
         self._goal = goal
 
     def select(self, evidence: Evidence, since: int) -> tuple[Evidence, np.ndarray, np.ndarray]:
-        """The neighbours among the rows from `since` on, and the corners of their box."""
+        """The neighbours among the rows from `since` on, and the corners of the box to search."""
         candidates = since + np.flatnonzero(evidence.eligible[since:])
         while True:
-            best = self._best_row(evidence, candidates)
-            rows, lower, upper = self._around(evidence, best, since)
-            self.modeller.bounds = lower, upper
+            leaders = self._leaders(evidence, candidates)
+            best = leaders[0]
+            rows, reach = self._around(evidence, best, since)
+            self.modeller.bounds = self._box(evidence.X[best], reach)
             neighbours = evidence.take(rows)
             is_freak = self.modeller.screen(neighbours).refuted[rows.searchsorted(best)]
             if not is_freak or len(candidates) == 1:
-                return neighbours, lower, upper
+                share = self._share(evidence, leaders[-1])
+                return neighbours, *self._box(evidence.X[best], share * reach)
             candidates = candidates[candidates != best]
 
     def sample(self, evidence: Evidence, rng: np.random.Generator) -> Evidence:
@@ -62,22 +64,32 @@ class Neighbourhood:
         rows = self._least(priority)
         return evidence.take(rows[~refuted[rows]])  # Without its replicates, a freak is believed.
 
-    def _best_row(self, evidence: Evidence, rows: np.ndarray) -> int:
-        """The best feasible of these trials, or else the one that is nearest to being feasible."""
+    def _leaders(self, evidence: Evidence, rows: np.ndarray) -> np.ndarray:
+        """The best feasible of these trials, or else those that are nearest to being feasible."""
         violations = self._goal.violation(evidence.Y[rows])
         rows = rows[violations == violations.min()]
-        gains = self._goal.signs * self._goal.values(evidence.Y[rows])
-        return int(rows[np.nan_to_num(gains, nan=-np.inf).argmax()])
+        gains = np.nan_to_num(self._goal.signs * self._goal.values(evidence.Y[rows]), nan=-np.inf)
+        return rows[gains == gains.max()]
 
-    def _around(self, evidence: Evidence, best: int, since: int) -> tuple[np.ndarray, ...]:
-        """The rows to model around row `best`, and the corners of the nearest ones' box."""
+    def _share(self, evidence: Evidence, latest_leader: int) -> float:
+        """The share of the neighbours' reach to search: less, the longer none has matched the best.
+
+        Most points of a batch go to the box's corners. They never come among the nearest trials,
+        so without this they would not shrink a box in which nothing is found.
+        """
+        n_misses = np.count_nonzero(evidence.batch[latest_leader + 1 :] >= 0)
+        return min(1.0, self.size / 4 / max(int(n_misses), 1))
+
+    def _around(self, evidence: Evidence, best: int, since: int) -> tuple[np.ndarray, np.ndarray]:
+        """The rows to model around row `best`, and the nearest ones' reach in each column."""
         centre = evidence.X[best]
         offsets = evidence.X[since:] - centre
         unordered = self._encoding.n_categories > 0
         offsets[:, unordered] = offsets[:, unordered] != 0
         distances = np.square(offsets) @ _column_weights(self.modeller.warm, len(unordered))
         distances[best - since] = -2.0  # it must be chosen, however many replicates it has
-        lower, upper = self._box(centre, offsets[self._least(distances)])
+        reach = _REACH * np.sqrt(np.square(offsets[self._least(distances)]).mean(axis=0))
+        lower, upper = self._box(centre, reach)
 
         # A corner of the box is further off than any neighbour, and a model that never saw the
         # result there would propose it again and again. The margin is for a box that has moved.
@@ -86,15 +98,14 @@ class Neighbourhood:
         halfway = (centre + X) / 2
         is_close = ((lower <= halfway) & (halfway <= upper) | ~self._encoding.active(X)).all(axis=1)
         distances[latest[is_close]] = distances[latest[is_close]].clip(max=-1.0)
-        return since + self._least(distances), lower, upper
+        return since + self._least(distances), reach
 
     def _least(self, keys: np.ndarray) -> np.ndarray:
         """The numbers of the `size` lowest keys, in order."""
         return np.sort(np.argpartition(keys, self.size)[: self.size])
 
-    def _box(self, centre: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _box(self, centre: np.ndarray, reach: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         encoding = self._encoding
-        reach = _REACH * np.sqrt(np.square(offsets).mean(axis=0))
         confined = (encoding.n_categories == 0) & encoding.active(centre[None])[0]
         if confined.any():
             # A column in which all the neighbours agree must still be able to move.

@@ -1,7 +1,7 @@
 """Trust regions."""
 
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -59,13 +59,13 @@ class TrustRegion(BaseEstimator):
             check_count("failure_tolerance", self.failure_tolerance)
 
     def _replay(
-        self, gains: np.ndarray, batch: np.ndarray, *, d: int, begin: int, n_initial: int
+        self, gains: np.ndarray, batch: np.ndarray, *, d: int, n_initial: int
     ) -> tuple[int, float]:
         """The first trial since the last restart, and the side now.
 
-        Deriving the state from the history leaves nothing to store or to fall out of step. Trials
-        before `begin`, initial designs and trials not asked for (`batch` -1) can raise the best
-        value, but count as neither success nor failure. Nor do those up to the first feasible one.
+        Deriving the state from the history leaves nothing to store or to fall out of step. Initial
+        designs and trials not asked for (`batch` -1) can raise the best value, but count as neither
+        success nor failure. Nor do those up to the first feasible one.
         """
         patience = self.failure_tolerance or max(4, d)
         since = 0
@@ -73,10 +73,8 @@ class TrustRegion(BaseEstimator):
         successes = 0
         failures = 0
         best = baseline = -np.inf
-        edges = np.flatnonzero(np.diff(batch, prepend=-2, append=-2))
-        tops = np.maximum.reduceat(gains, edges[:-1]).tolist() if len(gains) else []
-        for (start, end), top in zip(pairwise(edges.tolist()), tops, strict=True):
-            if batch[start] < 0 or start < max(begin, since + n_initial) or best == -np.inf:
+        for start, end, top in batches(gains, batch):
+            if batch[start] < 0 or start < since + n_initial or best == -np.inf:
                 baseline = max(best, top)
             # A success must gain a share of the progress so far. TuRBO asks for a share of |best|,
             # which changes when a constant is added to the objective.
@@ -113,6 +111,13 @@ class TrustRegion(BaseEstimator):
             confined, np.maximum(side / 2 * shape, level_steps(encoding, centre)), 1.0
         )
         return replace(region, lower=(centre - down).clip(0, 1), upper=(centre + up).clip(0, 1))
+
+
+def batches(gains: np.ndarray, batch: np.ndarray) -> Iterator[tuple[int, int, float]]:
+    """The start, the end and the highest gain of each stretch of trials from one ``ask``."""
+    edges = np.flatnonzero(np.diff(batch, prepend=-2, append=-2))
+    tops = np.maximum.reduceat(gains, edges[:-1]).tolist() if len(gains) else []
+    return zip(edges[:-1].tolist(), edges[1:].tolist(), tops, strict=True)
 
 
 def level_steps(encoding: Encoding, centre: np.ndarray) -> np.ndarray:

@@ -72,6 +72,23 @@ def test_a_result_in_a_corner_of_the_box_is_seen_but_not_one_far_away(value):
     np.testing.assert_allclose(seen[-1], upper)
 
 
+def searched_share(search):
+    _, lower, upper = selected(search)
+    return (upper - lower) / np.diff(core_of(search).engine._neighbourhood.modeller.bounds, axis=0)[
+        0
+    ]
+
+
+@pytest.mark.parametrize(("value", "share"), [(1.0, 1 / 3), (np.nan, 1 / 3), (0.0, 1)])
+def test_the_box_shrinks_while_proposals_miss_the_best_but_not_on_a_plateau(value, share):
+    X = np.vstack([[0.5, 0.5], np.random.default_rng(0).random((300, 2))])
+    search = BayesSearch([(0.0, 1.0)] * 2, maximizer=LIGHT, random_state=0)
+    search.fit(X, np.linalg.norm(X - 0.5, axis=1))
+    assert searched_share(search) == pytest.approx([1, 1])
+    drive(search, lambda x: value, 3, q=SIZE // 4)
+    assert searched_share(search) == pytest.approx([share, share])
+
+
 def test_a_result_on_another_branch_is_seen():
     space = {"m": ["a", "b"], "x": Real(0, 1, when={"m": "a"}), "z": Real(0, 1, when={"m": "b"})}
     points = [{"m": "a", "x": x} for x in np.linspace(0.1, 0.11, 40)]

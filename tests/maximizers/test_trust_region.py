@@ -14,10 +14,10 @@ from tests.histories import unit_search
 QUICK = LBFGS(2, n_raw_samples=64, max_iter=10)
 
 
-def replay(gains, q=1, begin=0, asked=True, **options):
+def replay(gains, q=1, asked=True, **options):
     gains = np.array(gains, dtype=float)
     batch = np.arange(len(gains)) // q if asked else np.full(len(gains), -1)
-    return TrustRegion(**options)._replay(gains, batch, d=2, begin=begin, n_initial=1)
+    return TrustRegion(**options)._replay(gains, batch, d=2, n_initial=1)
 
 
 def box(space, point, side, lengthscales=None):
@@ -54,7 +54,7 @@ def test_a_batch_succeeds_by_its_best_and_fails_by_its_size():
 
 
 def test_trials_that_the_region_did_not_choose_leave_its_side():
-    assert replay(np.zeros(50), asked=False) == replay(np.zeros(50), begin=48) == (0, 0.8)
+    assert replay(np.zeros(50), asked=False) == (0, 0.8)
 
 
 def test_a_restart_forgets_the_best_value():
