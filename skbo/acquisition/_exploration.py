@@ -1,4 +1,4 @@
-"""What the default search does once expected improvement has converged."""
+"""Where the default search departs from plain expected improvement."""
 
 import math
 from dataclasses import replace
@@ -15,6 +15,7 @@ from ._failure import avoiding_failure, challenge
 from ._improvement import ExpectedImprovement
 from ._objective import Objective
 
+_SUBSPACE = 8  # columns
 _MIN_TIES = 5
 _NOISE_RANGE = 8.0  # in deviations: what noise alone may put between ties
 _GAP = 50.0  # a typical trial off a plateau is this many times as far from the best as any on it
@@ -30,6 +31,11 @@ class Exploring(Acquisition):
 
     A GP cannot know that a plateau is flat, and would search it for ever. So when several trials
     all but tie for the best, exploring also keeps away from where such ties are likely.
+
+    A neighbourhood's model is wrong in some of many columns, and a point that moves them all pays
+    for each error. So there, half of the points move only a few (Regis and Shoemaker, "Combining
+    Radial Basis Function Surrogates and Dynamic Coordinate Search in High-Dimensional Expensive
+    Black-Box Optimization").
 
     Parameters
     ----------
@@ -50,6 +56,9 @@ class Exploring(Acquisition):
 
         if q == 1 and (U := challenge(belief)) is not None:
             return U
+        is_wide = belief.X.shape[1] >= 2 * _SUBSPACE
+        if q == 1 and is_wide and belief.n_unseen and belief.rng.random() < 0.5:
+            belief = replace(belief, region=belief.region.subspace(_SUBSPACE, belief.rng))
         # Every second trial goes on polishing, so that the best value keeps gaining digits.
         n_pending = len(belief.pending)
         polishes = (len(belief.X) + belief.n_unseen + n_pending) % 2 == 0

@@ -106,7 +106,7 @@ class Neighbourhood:
 
     def _box(self, centre: np.ndarray, reach: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         encoding = self._encoding
-        confined = (encoding.n_categories == 0) & encoding.active(centre[None])[0]
+        confined = encoding.confinable(centre)
         if confined.any():
             # A column in which all the neighbours agree must still be able to move.
             reach = reach.clip(max(_MIN_SHARE * reach[confined].mean(), _MIN_REACH))

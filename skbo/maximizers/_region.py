@@ -88,6 +88,17 @@ class Region:
         before = self.is_new if isinstance(self.is_new, _Untried) else _Untried(self.is_new)
         return replace(self, is_new=replace(before, keys=before.keys | set(row_keys(U))))
 
+    def subspace(self, n: int, rng: np.random.Generator) -> "Region":
+        """The part of the box through the best point in which only `n` random columns vary.
+
+        Categories, and parameters that are inactive at that point, stay free besides.
+        """
+        centre = self.snap(self.centres[0].clip(self.lower, self.upper))
+        held = self.encoding.confinable(centre)
+        held[rng.permutation(np.flatnonzero(held))[:n]] = False
+        lower, upper = np.where(held, centre, [self.lower, self.upper])
+        return replace(self, lower=lower, upper=upper)
+
     def _feasible(self, U: np.ndarray) -> np.ndarray:
         if self.encoding.is_box:
             return U

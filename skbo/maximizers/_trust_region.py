@@ -101,7 +101,7 @@ class TrustRegion(BaseEstimator):
         """The box of this side around the region's best point."""
         encoding = region.encoding
         centre = region.centres[0]
-        confined = (encoding.n_categories == 0) & encoding.active(centre[None])[0]
+        confined = encoding.confinable(centre)
         shape = np.ones(len(centre))
         if lengthscales is not None and confined.any():
             # The volume is fixed, so uncapped long lengthscales would shrink all the other sides.

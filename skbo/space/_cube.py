@@ -152,6 +152,10 @@ class Cube:
         """Return which columns exist in each row."""
         return self.narrow(self.conditions.active(self._widen(U)))
 
+    def confinable(self, u: np.ndarray) -> np.ndarray:
+        """Return which columns a box around this row may narrow: the ordered ones that exist."""
+        return (self.n_categories == 0) & self.active(u[None])[0]
+
     def residuals(self, U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the linear constraints as ``r <= 0`` or ``r == 0``, and their Jacobian."""
         shape = (*U.shape[:-1], len(self.equalities))

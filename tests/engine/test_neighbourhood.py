@@ -10,7 +10,7 @@ from skbo.acquisition import ExpectedImprovement
 from skbo.engine import _defaults
 from skbo.maximizers import LBFGS
 from skbo.search._readable import core_of
-from skbo.space import Categorical, Integer, Real
+from skbo.space import Categorical, Integer, Real, Space
 from skbo.surrogates import GPRegressor
 from tests.histories import unit_search, wave
 
@@ -172,6 +172,17 @@ def test_only_every_second_trial_polishes(monkeypatch):
         demands.append(False)
         drive(search, lambda x: wave(np.array([x]))[0], 1, q=1)
     assert demands == [False, True, False, True]
+
+
+@pytest.mark.parametrize("dimension", [Real(0, 1), Integer(1, 1000, prior="log-uniform")])
+def test_about_half_of_the_points_move_only_a_few_of_many_parameters(dimension):
+    X = np.array(Space([dimension] * 20).rvs(60, random_state=0))
+    y = np.square(X / X.max() - 0.3).sum(axis=1)
+    search = BayesSearch([dimension] * 20, maximizer=LIGHT, random_state=0).fit(X, y)
+    moved = ~np.isclose(search.ask(30), X[y.argmin()], rtol=1e-9)
+    few = moved.sum(axis=1) <= 8
+    assert 8 <= few.sum() <= 22 and moved.any(axis=1).all()
+    assert moved[few].any(axis=0).sum() > 16
 
 
 def test_a_search_that_has_stalled_starts_again(fitted_sizes):
