@@ -102,7 +102,7 @@ def choose(settings: Settings, d: int, goal: Goal, seed: int) -> Method:
         designer,
         make_trust_region(trust_region),
         n_neighbours,
-        0 if goal.is_pareto else patience(n_neighbours, d),
+        patience(n_neighbours, d) if n_neighbours and not goal.is_pareto else 0,
     )
 
 

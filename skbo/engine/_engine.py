@@ -68,7 +68,9 @@ class Engine:
             impute=not method.has_log_score,
             transfer=self._transfer,
         )
-        self._neighbourhood = Neighbourhood(method.n_neighbours, encoding, goal, self._modeller)
+        self._neighbourhood = Neighbourhood(
+            method.n_neighbours, method.n_initial, encoding, goal, self._modeller
+        )
         self._design = InitialDesign(method.design, encoding, method.n_initial, seed)
         is_ours = is_auto(settings.n_initial_points) and is_auto(settings.initial_design)
         if self._transfer is not None and is_ours and method.designer is None:
@@ -198,7 +200,7 @@ class Engine:
                 gains, evidence.batch, d=d, n_initial=self._design.size
             )
         if method.patience and n > method.n_neighbours:
-            n_opening = max(method.n_neighbours, self._design.size)
+            n_opening = self._neighbourhood.n_opening
             gains = self._gains(evidence)
             return last_restart(gains, evidence.batch, n_opening, method.patience), None
         return 0, None

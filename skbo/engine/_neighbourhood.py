@@ -26,8 +26,11 @@ _MIN_SHARE = 0.1  # of the columns' mean reach
 class Neighbourhood:
     """Selects `size` trials, and keeps their models apart from those of the whole history."""
 
-    def __init__(self, size: int, encoding: Encoding, goal: Goal, modeller: Modeller) -> None:
+    def __init__(
+        self, size: int, n_initial: int, encoding: Encoding, goal: Goal, modeller: Modeller
+    ) -> None:
         self.size = size
+        self.n_opening = max(size, n_initial)  # The trials of a run that come before its first box.
         self.modeller = copy.copy(modeller)
         self.modeller.restore(([], {}))
         self.modeller.transfer = None  # So many trials outweigh any earlier study.
@@ -45,7 +48,7 @@ class Neighbourhood:
             neighbours = evidence.take(rows)
             is_freak = self.modeller.screen(neighbours).refuted[rows.searchsorted(best)]
             if not is_freak or len(candidates) == 1:
-                share = self._share(evidence, leaders[-1])
+                share = self._share(evidence.batch, leaders[-1], since)
                 return neighbours, *self._box(evidence.X[best], share * reach)
             candidates = candidates[candidates != best]
 
@@ -66,19 +69,22 @@ class Neighbourhood:
 
     def _leaders(self, evidence: Evidence, rows: np.ndarray) -> np.ndarray:
         """The best feasible of these trials, or else those that are nearest to being feasible."""
-        violations = self._goal.violation(evidence.Y[rows])
+        violations = np.nan_to_num(self._goal.violation(evidence.Y[rows]), nan=np.inf)
         rows = rows[violations == violations.min()]
         gains = np.nan_to_num(self._goal.signs * self._goal.values(evidence.Y[rows]), nan=-np.inf)
         return rows[gains == gains.max()]
 
-    def _share(self, evidence: Evidence, latest_leader: int) -> float:
+    def _share(self, batch: np.ndarray, leader: int, since: int) -> float:
         """The share of the neighbours' reach to search: less, the longer none has matched the best.
 
         Most points of a batch go to the box's corners. They never come among the nearest trials,
         so without this they would not shrink a box in which nothing is found.
         """
-        n_misses = np.count_nonzero(evidence.batch[latest_leader + 1 :] >= 0)
-        return min(1.0, self.size / 4 / max(int(n_misses), 1))
+        if np.isfinite(self._encoding.size):
+            return 1.0  # A smaller box would run out of new points.
+        later = batch[max(leader + 1, since + self.n_opening) :]
+        n_misses = int(np.count_nonzero(later > batch[leader]))
+        return min(1.0, self.size / 4 / max(n_misses, 1))
 
     def _around(self, evidence: Evidence, best: int, since: int) -> tuple[np.ndarray, np.ndarray]:
         """The rows to model around row `best`, and the nearest ones' reach in each column."""

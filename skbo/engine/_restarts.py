@@ -16,22 +16,19 @@ def last_restart(gains: np.ndarray, batch: np.ndarray, n_opening: int, patience:
     (`batch` -1), or those up to the first feasible one (`gains` above minus infinity).
     """
     since = waited = 0
-    best = to_beat = -np.inf
-    good = None
+    best = last_progress = -np.inf
+    good = None  # until the opening is over
     for start, end, top in batches(gains, batch):
         counts = start >= since + n_opening and batch[start] >= 0 and best > -np.inf
         if counts and good is None:
-            opening = gains[since:start]
-            good = np.quantile(opening[opening > -np.inf], _GOOD)
-            to_beat = best + _PROGRESS * (best - good)
+            earlier = gains[since:start]
+            good = np.quantile(earlier[earlier > -np.inf][:n_opening], _GOOD)
         best = max(best, top)
-        if good is None:
-            continue
-        if best > to_beat:
-            to_beat = best + _PROGRESS * (best - good)
+        if good is None or best - last_progress > _PROGRESS * (best - good):
+            last_progress = best
             waited = 0
         elif counts:
             waited += end - start
         if waited >= patience:
-            since, waited, best, good = end, 0, -np.inf, None
+            since, best, good = end, -np.inf, None
     return since

@@ -74,9 +74,8 @@ def test_a_result_in_a_corner_of_the_box_is_seen_but_not_one_far_away(value):
 
 def searched_share(search):
     _, lower, upper = selected(search)
-    return (upper - lower) / np.diff(core_of(search).engine._neighbourhood.modeller.bounds, axis=0)[
-        0
-    ]
+    low, high = core_of(search).engine._neighbourhood.modeller.bounds
+    return (upper - lower) / (high - low)
 
 
 @pytest.mark.parametrize(("value", "share"), [(1.0, 1 / 3), (np.nan, 1 / 3), (0.0, 1)])
@@ -87,6 +86,28 @@ def test_the_box_shrinks_while_proposals_miss_the_best_but_not_on_a_plateau(valu
     assert searched_share(search) == pytest.approx([1, 1])
     drive(search, lambda x: value, 3, q=SIZE // 4)
     assert searched_share(search) == pytest.approx([share, share])
+
+
+def test_neither_a_large_design_nor_the_best_trials_own_batch_shrinks_the_box():
+    search = BayesSearch([(0.0, 1.0)] * 2, n_initial_points=100, maximizer=LIGHT, random_state=0)
+    values = iter(range(100))
+    assert searched_share(drive(search, lambda x: next(values), 25)) == pytest.approx([1, 1])
+    search.tell(search.ask(20), np.arange(20.0) - 1)
+    assert searched_share(search) == pytest.approx([1, 1])
+
+
+def test_the_box_of_a_finite_space_does_not_shrink_until_it_is_full():
+    search = BayesSearch([(0, 200)] * 2, maximizer=LIGHT, random_state=0)
+    values = iter(range(100))
+    assert searched_share(drive(search, lambda x: next(values), 12)) == pytest.approx([1, 1])
+
+
+def test_a_constraint_that_is_undefined_at_a_trial_makes_it_infeasible():
+    X = np.random.default_rng(0).random((60, 2))
+    Y = np.column_stack([X[:, 0], np.where(X[:, 0] == X[:, 0].min(), -1.0, 1.0)])
+    constraints = [lambda y: y[..., 1].sqrt() - 5]
+    search = BayesSearch([(0.0, 1.0)] * 2, outcome_constraints=constraints, random_state=0)
+    assert search.fit(X, Y).ask()[0] < 0.3
 
 
 def test_a_result_on_another_branch_is_seen():
