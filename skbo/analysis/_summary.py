@@ -56,7 +56,8 @@ class Summary:
         except NotFittedError as error:
             self.rows = rows_of(source)
             is_begun = any(row["status"] == "complete" for row in self.rows)
-            self.headline = str(error) if is_begun else "No trial is complete yet."
+            waiting = f"No trial is complete yet.{_furthest(source)}"
+            self.headline = str(error) if is_begun else waiting
             return
         self.rows = rows_of(source)  # After the views, so that it holds all that they have seen.
         self.series = joined(views)
@@ -124,6 +125,16 @@ class Summary:
             self.importances[heading] = by_name(names, view.encoding, shares)
         if view is self.view and not view.goal.is_pareto:
             self.advice += _advice.on_parameters(view)
+
+
+def _furthest(source: Any) -> str:
+    """The winner of a race that ended before any candidate had met every fold, if there is one."""
+    if not hasattr(source, "best_score_") or "n_folds" not in source.cv_results_:
+        return ""
+    folds = counted(source.cv_results_["n_folds"][source.best_index_], "fold")
+    score = number_text(source.best_score_)
+    settings = ", ".join(f"{name}={cell_text(x)}" for name, x in source.best_params_.items())
+    return printable(f" Of those that came furthest, the best has {score} on {folds}: {settings}.")
 
 
 def settings_of(row: Row) -> dict[str, str]:

@@ -312,7 +312,8 @@ def views_of(source: Any) -> list[View]:
     if not is_plottable(source):
         raise TypeError(
             f"A plot takes a result, a BayesSearch, a fitted BayesSearchCV or a loaded study, "
-            f"got {shown(source)}. For an Optimizer, give it optimizer.get_result()."
+            f"got {shown(source)}. Open a stored study with skbo.load_study. For an Optimizer, "
+            "give it optimizer.get_result()."
         )
     if isinstance(source, BayesSearchCV | LoadedSearchCV):
         views: list[View] = [
@@ -320,6 +321,11 @@ def views_of(source: Any) -> list[View]:
             for space, core in enumerate(map(_core, getattr(source, "searches_", ())))
             if core.study.history.n_outputs is not None
         ]
+        if not views and hasattr(source, "searches_"):
+            raise NotFittedError(
+                "No candidate has met every fold, so none has a score to plot. Allow more time, "
+                "or see the folds that were scored in cv_results_."
+            )
         if not views:
             raise NotFittedError("The BayesSearchCV has no scores to plot. Call fit first.")
         return views

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import inspect
 import sys
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import Any
+
+from sklearn.pipeline import Pipeline
 
 from .._messages import did_you_mean, warn
 
@@ -77,6 +79,20 @@ def check_keywords(estimator: Any, names: Iterable[str]) -> None:
             )
         if guess := did_you_mean(own, known, likeness=0.85):
             warn(f"{type(owner).__name__} does not list {own!r}, and may ignore it.{guess}")
+
+
+def check_stopping_rows(estimator: Any, fit_params: Container[str]) -> None:
+    """Warn of rows for early stopping that reach a pipeline's last step untransformed."""
+    if not isinstance(estimator, Pipeline) or len(estimator) == 1:
+        return
+    last = estimator.steps[-1][0]
+    for name in ("eval_set", "eval_X", "X_val"):
+        if f"{last}__{name}" in fit_params:
+            warn(
+                f"{last}__{name} skips the pipeline's earlier steps, so early stopping watches "
+                "untransformed rows and may end each fit at once. Unless you have transformed "
+                "them, name them in its transform_input, with metadata routing."
+            )
 
 
 def _lightgbm_names() -> list[str]:

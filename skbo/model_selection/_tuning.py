@@ -28,6 +28,7 @@ from ._candidates import Candidates, take_rows
 from ._context import Contexts, repeatable
 from ._folds import FoldFitter, draw_folds, hears_alarms, is_out_of_memory
 from ._job import CrossValidation
+from ._libraries import check_stopping_rows
 from ._racing import Race
 from ._scores import Record, Target, score_names
 from ._searches import SHAPING, Searches
@@ -40,9 +41,7 @@ from ._sklearn import (
     named_scorers,
     report_failures,
 )
-from ._spaces import (
-    configured,
-)
+from ._spaces import configured
 from ._steps import Steps
 from ._subspaces import Subspaces
 from ._timed_race import TimedRace
@@ -79,6 +78,7 @@ class Tuning:
 
         self._X, self._y = X, y = indexable(X, y)
         metadata = check_method_params(X, params=metadata)
+        check_stopping_rows(tuner.estimator, metadata)
         self._routed = tuner._get_routed_params_for_fit(metadata)
         self.tasks = FitTasks(tuner, X, y, metadata.get("sample_weight"))
         splitter = check_cv(tuner.cv, y, classifier=is_classifier(tuner.estimator))

@@ -9,12 +9,14 @@ from typing import Any, Literal
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from ..analysis._text import printable
 from ..analysis._view import Series
 
 MOST_SHAPES = 300  # More marks than this are pixels in a vector file, which stays small.
+_LINE = 20  # characters that fit under a small panel
 STAR: dict[str, Any] = {"marker": "*", "s": 160, "c": "red", "edgecolors": "white", "zorder": 4}
 CROSS: dict[str, Any] = {"marker": "x", "s": 22, "c": "tab:red", "linewidths": 1.2, "zorder": 3}
 RING: dict[str, Any] = {"s": 18, "c": "white", "edgecolors": "0.45", "linewidths": 0.8, "zorder": 2}
@@ -28,6 +30,12 @@ def whole_ticks(count: int | Literal["auto"] = 5) -> MaxNLocator:
 def literal(text: Any) -> str:
     """Text that matplotlib shows as it is, and does not read as a formula."""
     return "\n".join(map(printable, str(text).split("\n"))).replace("$", r"\$")
+
+
+def wrapped(name: str) -> str:
+    """A parameter's name as a label. A long one takes a line for its steps and one for itself."""
+    steps, bars, own = name.rpartition("__")
+    return literal(f"{steps}{bars}\n{own}" if steps and len(name) > _LINE else name)
 
 
 def at_most(count: int, rows: np.ndarray) -> np.ndarray:
@@ -72,7 +80,7 @@ class Matrix:
         self._cells = grid_in(self.ax, n, n, wspace=wspace, hspace=hspace)
         self.diagonal = [self._panel(i, i) for i in range(n)]
         for panel, parameter in zip(self.diagonal, parameters, strict=True):
-            panel.set_title(literal(parameter.name), fontsize="medium")
+            panel.set_title(wrapped(parameter.name), fontsize="medium")
             panel.yaxis.tick_right()
             panel.yaxis.set_label_position("right")
             panel.yaxis.set_offset_position("right")
@@ -137,6 +145,19 @@ def mark_valueless(ax: Axes, x: np.ndarray, y: np.ndarray | float, run: Series) 
     y = np.broadcast_to(y, len(x))
     mark_points(ax, x, y, run.stopped, **RING, **place)
     mark_points(ax, x, y, run.failed, **CROSS, **place)
+
+
+def add_legend(ax: Axes, marked: Sequence[Series] = (), **style: Any) -> Axes:
+    """Name what has a label, and these runs' marks along the edge, which look like values."""
+    handles = ax.get_legend_handles_labels()[0]
+    if any(run.stopped.any() for run in marked):
+        ring = RING["edgecolors"]
+        handles.append(Line2D([], [], ls="", marker="o", ms=4, c=ring, mfc="w", label="Stopped"))
+    if any(run.failed.any() for run in marked):
+        handles.append(Line2D([], [], ls="", marker="x", ms=5, c=CROSS["c"], label="Failed"))
+    if handles:
+        ax.legend(handles=handles, **style)
+    return ax
 
 
 def mark_along_edge(ax: Axes, x: np.ndarray, rows: Any, height: float = 0.02, **style: Any) -> None:

@@ -60,7 +60,7 @@ def plot_evaluations(
     for panel, across, up in matrix.pairs():
         x, y = across.numbers(view.U), up.numbers(view.U)
         rows = view.complete & np.isfinite(x + y)
-        panel.scatter(x[rows], y[rows], c=order[rows], s=22, cmap=cmap, norm=norm, linewidths=0)
+        panel.scatter(x[rows], y[rows], c=order[rows], s=22, cmap=cmap, norm=norm, lw=0, zorder=3)
         if np.isnan(x + y).all():
             say(panel, "no trial\nhas both")
         mark_valueless(panel, x, y, view)

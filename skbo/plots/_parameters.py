@@ -15,7 +15,7 @@ from .._messages import did_you_mean, shown
 from ..analysis._text import number_text
 from ..analysis._view import View
 from ..space import Categorical, Dimension
-from ._canvas import literal
+from ._canvas import literal, wrapped
 
 _WIDTH = 22  # characters in a category's label
 _MOST_LABELS = 12
@@ -80,7 +80,7 @@ class Parameter:
         ends = ends + (0 if self.is_categorical else 0.03) * np.diff(ends) * [-1, 1]
         ax.set(**{f"{which}scale": "log" if scale.log else "linear"})
         ax.set(**{f"{which}lim": np.exp(ends) if scale.log else ends})
-        axis.set_label_text(literal(self.name))
+        axis.set_label_text(wrapped(self.name))
         if isinstance(self.dimension, Categorical):
             positions, labels = category_ticks(self.dimension.categories)
             width = len(self.dimension.categories) * (max(map(len, labels)) + 1)
@@ -93,8 +93,9 @@ class Parameter:
         else:  # Over less than two decades, a log axis has too few ticks of its own.
             whole = scale.step >= 1 and scale.step.is_integer()
             few = MaxNLocator(n_ticks, integer=whole, steps=[1, 2, 5, 10])
-            wide = scale.log and scale.high >= 10 * scale.low
-            axis.set_major_locator(LogLocator(subs=(1, 3)) if wide else few)
+            wide = scale.log and scale.high >= 5 * scale.low
+            subs = (1, 3) if scale.high >= 20 * scale.low else (1, 2, 5)
+            axis.set_major_locator(LogLocator(subs=subs) if wide else few)
             axis.set_major_formatter("{x:g}" if scale.log else _short_numbers())
             axis.set_minor_formatter(NullFormatter())
         if self.dimension._is_converted:

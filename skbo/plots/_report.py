@@ -12,6 +12,7 @@ from html import escape
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -138,8 +139,8 @@ def _parameter_sections(view: View) -> Iterator[str]:
     some = ""
     if len(every) > len(parameters):
         some += f" These are the {len(parameters)} that matter most."
-    if view.stopped.any():
-        some += " Stopped trials have no value, and so no part in shares and curves."
+    if np.isfinite(view.estimates[view.stopped]).any():
+        some += " Stopped trials count by an estimate of where they would have ended."
     if view.complete.sum() > MOST_TRIALS:
         some += f" Shares and curves rest on {MOST_TRIALS} trials, spread over the space."
 

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..analysis._view import Series, is_plottable, series_of
-from ._canvas import axes_or_current, axes_or_new, literal, whole_ticks
+from ._canvas import add_legend, axes_or_current, axes_or_new, literal, whole_ticks
 from ._trials import draw_values
 
 Group = tuple[str | None, list[Series]]
@@ -53,7 +53,7 @@ def plot_convergence(
         label = "True maximum" if first.sign > 0 else "True minimum"
         ax.axhline(true_minimum, color="tab:red", linestyle="--", linewidth=1, label=label)
     ax.set(title="Convergence", ylabel=literal(first.label))
-    return _with_legend(ax)
+    return add_legend(ax, [runs[0] for _, runs in groups if len(runs) == 1])
 
 
 def plot_progress(*args: Any, yscale: str | None = None, ax: Axes | None = None) -> Axes:
@@ -90,7 +90,7 @@ def plot_progress(*args: Any, yscale: str | None = None, ax: Axes | None = None)
             draw_values(ax, times, run, alpha=0.6, **style)
     ax.set(title="Progress", xlabel=unit, ylabel=literal(groups[0][1][0].label))
     ax.grid(True, alpha=0.3)
-    return _with_legend(ax)
+    return add_legend(ax, [run for _, runs in groups for run in runs])
 
 
 def _elapsed(run: Series) -> np.ndarray:
@@ -140,7 +140,7 @@ def plot_regret(
     ax = axes_or_current(ax)
     _draw(ax, groups, regret, yscale, is_marked=True)
     ax.set(title="Cumulative regret", ylabel="Sum of the distances from the best value")
-    return _with_legend(ax)
+    return add_legend(ax)
 
 
 def _read_groups(args: Sequence[Any]) -> list[Group]:
@@ -150,7 +150,7 @@ def _read_groups(args: Sequence[Any]) -> list[Group]:
         if isinstance(runs, tuple) and len(runs) == 2 and not is_plottable(runs[0]):
             # A legend leaves out a label that starts with an underscore.
             label, runs = re.sub("^_", " _", literal(runs[0])), runs[1]
-        several = isinstance(runs, Iterable) and not is_plottable(runs)
+        several = isinstance(runs, Iterable) and not (is_plottable(runs) or isinstance(runs, str))
         groups.append((label, [series_of(run) for run in (runs if several else [runs])]))
     if not groups or not all(runs for _, runs in groups):
         raise ValueError("There is nothing to plot. Give a result or a search, or a list of them.")
@@ -187,9 +187,3 @@ def _draw(
     ax.xaxis.set_major_locator(whole_ticks("auto"))
     ax.grid(True, alpha=0.3)
     return colours
-
-
-def _with_legend(ax: Axes) -> Axes:
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend()
-    return ax

@@ -17,6 +17,7 @@ from ..analysis._view import Series, View, view_of
 from ..space import Categorical
 from ._canvas import (
     MOST_SHAPES,
+    add_legend,
     at_most,
     axes_or_new,
     grid_in,
@@ -70,6 +71,7 @@ def plot_slices(
             panel.tick_params(labelleft=False)
             panel.set_ylabel("")
         panels.append(panel)
+    add_legend(panels[0], [view], fontsize="small")
     order = ScalarMappable(order_norm(view), "viridis")
     ax.figure.colorbar(order, ax=panels, label="Trial", ticks=whole_ticks())
     return ax

@@ -25,12 +25,12 @@ from ..storage._passwords import WithoutPassword
 from ..storage._patience import waiting_until
 from ._budget import Budget
 from ._calls import Calls, TimedCalls
-from ._core import PARAMS, Core, differing
+from ._core import PARAMS, Core, differing, logger
 from ._loop import Loop
 from ._observations import has_columns, pair_up, warn_of_near_misses
 from ._pickles import dump_core, load_core, stamped, unstamped
 from ._points import read_observations, read_points
-from ._readable import Readable
+from ._readable import Readable, core_of
 from ._reporting import read_report
 from ._transfer import Sources
 
@@ -374,6 +374,11 @@ class BayesSearch(Readable, BaseEstimator):
         callbacks = check_callback(callback)
         with waiting_until(min(time.monotonic() + seconds, budget.end if budget else inf)):
             loop = Loop(self, inf if n_calls is None else int(n_calls), total)
+        if (size := core_of(self).encoding.size) < loop.left < inf:
+            logger.warning(
+                f"The space has only {size:g} points, so {loop.left} trials will repeat some. For "
+                "a range of real numbers, give a tuple of floats such as (0.0, 1.0)."
+            )
         bar = Progress(loop.left, progress)
         arguments = (self, func, callbacks, bar, on_error == "record")
         job = Calls(*arguments) if budget is None else TimedCalls(budget, *arguments)

@@ -212,6 +212,10 @@ class SQLiteStorage(SQLStorage):
         except sqlite3.DatabaseError as error:
             code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) & 0xFF
             subject = f"Cannot use storage={self.location!r}"
+            if os.path.isdir(self.location):
+                raise PermissionError(
+                    f"{subject}: it is a folder. It must be a file, such as 'study.db' in it."
+                ) from error
             if not os.path.exists(self.location):
                 self._check_absence()
                 if self._version:

@@ -139,3 +139,9 @@ def test_a_hook_of_scikit_optimize_that_is_not_called_gives_a_warning(hook):
     subclass = type("Custom", (BayesSearchCV,), {hook: lambda self: None})
     with pytest.warns(UserWarning, match=f"Custom.{hook} is never called"):
         subclass(SVC(), GRID, n_iter=1, cv=2).fit(X, y)
+
+
+def test_stopping_rows_that_skip_a_pipelines_transformers_are_warned_of():
+    search = BayesSearchCV(Pipeline([("pca", PCA()), ("model", LGBM)]), n_iter=1, cv=2)
+    with pytest.warns(UserWarning, match="model__eval_X skips.*transform_input"):
+        search.fit(X, y, model__eval_X=X, model__eval_y=y)

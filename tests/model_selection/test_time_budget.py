@@ -7,11 +7,15 @@ import numpy as np
 import pytest
 from sklearn.base import clone
 from sklearn.datasets import make_classification
+from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline
 from sklearn.svm import SVC
 
 from skbo import BayesSearchCV, load_study
+from skbo.analysis._summary import Summary
+from skbo.analysis._text import number_text
+from skbo.analysis._view import views_of
 from skbo.model_selection._steps import Steps
 from tests.model_selection.racers import FITS, SPACE, Racer, race, rows, truth
 
@@ -122,6 +126,10 @@ def test_where_no_cross_validation_fits_the_best_of_the_furthest_is_refitted(clo
     assert results["rank_test_score"][search.best_index_] == 1 and np.isfinite(search.best_score_)
     assert len(results["params"]) > 8 and truth(**search.best_params_) > -0.05
     assert load_study(tmp_path / "s.db").best_params_ == search.best_params_
+    for source in (search, load_study(tmp_path / "s.db")):
+        assert f"the best has {number_text(search.best_score_)} on" in Summary(source).headline
+        with pytest.raises(NotFittedError, match="Allow more time"):
+            views_of(source)
 
 
 def test_settings_that_need_more_rows_than_a_share_has_do_not_fail(clock):

@@ -84,7 +84,8 @@ def test_convergence_is_the_best_feasible_value_in_the_users_sign():
     ).fit([[0], [1], [2], [3], [4]], [[5, 1], [2, 0], [np.inf] * 2, [9, 1], [3, 0]])
     ax = plots.plot_convergence(("_$mine$", search), true_minimum=4)
     assert_array_equal(ax.lines[0].get_ydata(), [np.nan, 2, 2, 2, 3])
-    assert [text.get_text() for text in ax.get_legend().texts] == [r" _\$mine\$", "True maximum"]
+    legend = [text.get_text() for text in ax.get_legend().texts]
+    assert legend == [r" _\$mine\$", "True maximum", "Failed"]
 
 
 def test_convergence_has_a_mark_for_each_trial_and_a_blow_up_does_not_squash_the_rest():
@@ -385,3 +386,23 @@ def test_what_cannot_be_plotted_is_refused_before_a_figure_opens(call, error, me
     with pytest.raises(error, match=message):
         call()
     assert not plt.get_fignums()
+
+
+@pytest.mark.parametrize("plot", [plots.plot_convergence, plots.plot_progress, plots.plot_slices])
+def test_the_marks_of_trials_without_a_value_have_a_key(plot):
+    values = iter([1.0, np.nan, 2.0])
+    search = BayesSearch({"x": (0.0, 1.0)}, random_state=0).run(lambda point: next(values), 3)
+    (legend,) = [ax.get_legend() for ax in plot(search).figure.axes if ax.get_legend()]
+    assert [text.get_text() for text in legend.texts] == ["Failed"]
+
+
+def test_a_long_name_in_a_pipeline_takes_two_lines():
+    space = {"pre__num__simpleimputer__fill_value": (0.0, 1.0), "svc__C": (0.0, 1.0)}
+    search = BayesSearch(space, random_state=0).run(lambda point: point["svc__C"], 3)
+    labels = {ax.get_xlabel() for ax in plots.plot_slices(search).figure.axes}
+    assert labels >= {"pre__num__simpleimputer__\nfill_value", "svc__C"}
+
+
+def test_a_path_is_refused_with_the_way_to_open_it():
+    with pytest.raises(TypeError, match=r"got 'study\.db'.*load_study"):
+        plots.plot_convergence("study.db")

@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from numpy.testing import assert_array_equal
 
+from skbo import BayesSearch
 from tests.search.quick import quick_search, statuses, value_of, wait_until
 
 
@@ -235,3 +236,9 @@ def test_the_users_functions_get_observations_on_the_searchs_device(monkeypatch)
     search = quick_search(objective=lambda y: y[..., 0], device="cpu:0").run(value_of, 1)
     monkeypatch.setattr(torch, "tensor", spy)
     assert search.best_value_ > 0 and devices == {"cpu:0"}
+
+
+@pytest.mark.parametrize(("bounds", "is_logged"), [((0, 1), True), ((0.0, 1.0), False)])
+def test_a_run_that_must_repeat_points_says_so(bounds, is_logged, caplog):
+    BayesSearch({"dropout": bounds}, random_state=0).run(lambda point: point["dropout"], 3)
+    assert ("only 2 points, so 3 trials will repeat" in caplog.text) == is_logged

@@ -170,6 +170,7 @@ def test_the_file_alone_holds_a_finished_run_as_plain_json(path, tmp_path, monke
         (3, TypeError, "storage must be"),
         ("mysql://me:secret@host/db", ValueError, "path of a file.*got 'mysql://me@host/db'"),
         ("nowhere/study.db", OSError, "Create the folder"),
+        (".", OSError, "it is a folder"),
     ],
 )
 def test_a_bad_path_is_refused_with_the_mend(tmp_path, monkeypatch, storage, error, message):
