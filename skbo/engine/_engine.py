@@ -91,8 +91,7 @@ class Engine:
         n_designed = q
         if evidence.eligible[since:].any() and self._encoding.n_columns:
             under_way = len(evidence.X) - since + len(evidence.pending)
-            # Earlier studies shorten the first design alone: a restart is to look elsewhere.
-            n_initial = self._design.size if since else method.n_initial
+            n_initial = self._restart_size() if since else method.n_initial
             n_designed = min(max(n_initial - under_way, 0), q)
             if self._transfer is not None and len(evidence.X) < self._design.size:
                 # The user's own first points do not displace those of earlier studies.
@@ -204,6 +203,13 @@ class Engine:
             gains = self._gains(evidence)
             return last_restart(gains, evidence.batch, n_opening, method.patience), None
         return 0, None
+
+    def _restart_size(self) -> int:
+        """The points of a restart's design. Earlier studies shorten only the first design."""
+        if self.method.trust_region is not None:
+            return self._design.size
+        # After another small design, the model would mostly find the same wide basin again.
+        return self._neighbourhood.n_opening
 
     def _gains(self, evidence: Evidence) -> np.ndarray:
         """Each trial's value, signed so that more is better. Minus infinity if it is infeasible."""

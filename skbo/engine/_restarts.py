@@ -6,6 +6,7 @@ from ..maximizers._trust_region import batches
 
 _PROGRESS = 1e-3  # of the best value's lead over a good early trial
 _GOOD = 0.9  # that trial's quantile: a typical one can be worse by orders of magnitude
+_TIE = 8  # trials that one tie counts for: at 16, a run can end before the last of several steps
 
 
 def last_restart(gains: np.ndarray, batch: np.ndarray, n_opening: int, patience: int) -> int:
@@ -13,7 +14,8 @@ def last_restart(gains: np.ndarray, batch: np.ndarray, n_opening: int, patience:
 
     Its first `n_opening` trials set the scale of progress, so that polishing the digits of a local
     optimum is none. They do not count towards `patience`. Nor do trials that were not asked for
-    (`batch` -1), or those up to the first feasible one (`gains` above minus infinity).
+    (`batch` -1), or those up to the first feasible one (`gains` above minus infinity). Ties with
+    the best count for more, since a plateau has no slope to follow.
     """
     since = waited = 0
     best = last_progress = -np.inf
@@ -23,12 +25,12 @@ def last_restart(gains: np.ndarray, batch: np.ndarray, n_opening: int, patience:
         if counts and good is None:
             earlier = gains[since:start]
             good = np.quantile(earlier[earlier > -np.inf][:n_opening], _GOOD)
-        best = max(best, top)
+        previous, best = best, max(best, top)
         if good is None or best - last_progress > _PROGRESS * (best - good):
             last_progress = best
             waited = 0
         elif counts:
-            waited += end - start
+            waited += int(np.where(gains[start:end] == previous, _TIE, 1).sum())
         if waited >= patience:
             since, best, good = end, -np.inf, None
     return since

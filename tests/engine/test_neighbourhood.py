@@ -206,18 +206,17 @@ def test_about_half_of_the_points_move_only_a_few_of_many_parameters(dimension):
     assert moved[few].any(axis=0).sum() > 16
 
 
-def test_a_search_that_has_stalled_starts_again(fitted_sizes):
-    search = drive(BayesSearch([(0.0, 1.0)] * 2, maximizer=LIGHT, random_state=0), lambda x: 1, 24)
-    assert len(search.results_["value"]) == 96
-    assert max(fitted_sizes) == SIZE and fitted_sizes[-1] < SIZE
-
-
-def test_a_search_of_many_parameters_waits_longer_to_start_again(fitted_sizes):
-    search = BayesSearch([(0.0, 1.0)] * 40, maximizer=LIGHT, random_state=0)
-    drive(search, lambda x: 1, 30)
-    assert fitted_sizes[-15:] == [SIZE] * 15
-    drive(search, lambda x: 1, 30)
-    assert min(fitted_sizes[-20:]) < SIZE
+@pytest.mark.parametrize(("d", "patience"), [(2, 2 * SIZE), (40, 5 * SIZE)])
+def test_a_stalled_search_starts_again_from_a_wide_design_and_later_with_many_parameters(
+    fitted_sizes, d, patience
+):
+    search = BayesSearch([(0.0, 1.0)] * d, maximizer=LIGHT, n_initial_points=4, random_state=0)
+    is_modelled = []
+    for start in range(0, 2 * SIZE + patience + 8, 8):
+        fitted_sizes.clear()
+        search.tell(search.ask(8), [1 + (start + i) / 100 for i in range(8)])  # ever worse
+        is_modelled += [bool(fitted_sizes)] * 8
+    assert is_modelled[SIZE:] == [True] * patience + [False] * SIZE + [True] * 8
 
 
 def test_looking_and_pickling_change_nothing():
