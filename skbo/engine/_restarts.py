@@ -30,7 +30,9 @@ def last_restart(gains: np.ndarray, batch: np.ndarray, n_opening: int, patience:
             last_progress = best
             waited = 0
         elif counts:
-            waited += int(np.where(gains[start:end] == previous, _TIE, 1).sum())
+            waited += end - start
+            if top >= previous:  # Every ask replays all the batches, and few can hold a tie.
+                waited += (_TIE - 1) * int(np.count_nonzero(gains[start:end] == previous))
         if waited >= patience:
             since, best, good = end, -np.inf, None
     return since

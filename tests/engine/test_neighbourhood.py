@@ -219,6 +219,13 @@ def test_a_stalled_search_starts_again_from_a_wide_design_and_later_with_many_pa
     assert is_modelled[SIZE:] == [True] * patience + [False] * SIZE + [True] * 8
 
 
+def test_a_constant_objective_is_searched_through_its_restarts(fitted_sizes):
+    search = drive(BayesSearch([(0.0, 1.0)] * 2, maximizer=LIGHT, random_state=0), lambda x: 1, 24)
+    assert len(search.results_["value"]) == 96
+    assert max(fitted_sizes) == SIZE
+    assert fitted_sizes.count(SIZE) == 6  # three runs, each with 8 ties after its opening
+
+
 def test_looking_and_pickling_change_nothing():
     search, twin = (unit_search(60, maximizer=LIGHT) for _ in range(2))
     for _ in range(3):
