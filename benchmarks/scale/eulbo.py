@@ -42,7 +42,7 @@ METHODS = {
     "ELBO": _sparse("ei"),
     "EULBO, weight 100": _sparse(EULBOImprovement(100.0, **_STEP)),
     "EULBO, weight 1": _sparse(EULBOImprovement(1.0, **_STEP)),
-    "EULBO, refine=[]": _sparse(EULBOImprovement(refine=[], **_STEP)),
+    "EULBO, refine=[]": _sparse(EULBOImprovement(100.0, refine=[], **_STEP)),
     "neighbourhood": {},
 }
 # Their EULBO also trains an unconverged model for longer. The last control does that alone.
@@ -52,9 +52,9 @@ ON_THE_ROVER = {
     "authors' EULBO, no weight": _sparse(AuthorsEULBO(1e-9, **_STEP), AuthorsSVGP(n_inducing=100)),
 }
 PAIRS = [(name, "ELBO") for name in METHODS if name != "ELBO"] + [
-    ("EULBO, weight 100", "EULBO, refine=[]"),
-    ("EULBO, weight 100", "EULBO, weight 1"),
-    ("EULBO, weight 100", "neighbourhood"),
+    ("EULBO, weight 1", "EULBO, refine=[]"),
+    ("EULBO, weight 1", "EULBO, weight 100"),
+    ("EULBO, weight 1", "neighbourhood"),
     ("authors' EULBO", "authors' ELBO"),
     ("authors' EULBO", "authors' EULBO, no weight"),
 ]

@@ -45,7 +45,7 @@ class _EULBO(Acquisition):
 
     def __init__(
         self,
-        utility_weight: float = 100.0,
+        utility_weight: float = 1.0,
         *,
         refine: Sequence[str] = PARTS,
         n_samples: int = 64,
@@ -147,7 +147,7 @@ class EULBOImprovement(_EULBO):
 
     Parameters
     ----------
-    utility_weight : float, default=100.0
+    utility_weight : float, default=1.0
         The weight of the expected log utility against the ELBO. One gives the paper's bound.
     refine : list of {"hyperparameters", "inducing", "variational"}, default=all three
         The parts of the model that the utility may change.
@@ -194,7 +194,7 @@ class EULBOKnowledgeGradient(_EULBO):
 
     Parameters
     ----------
-    utility_weight : float, default=100.0
+    utility_weight : float, default=1.0
         The weight of the expected log utility against the ELBO. One gives the paper's bound.
     refine : list of {"hyperparameters", "inducing", "variational"}, default=all three
         The parts of the model that the utility may change.

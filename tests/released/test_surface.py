@@ -11,6 +11,13 @@ from tests.released.surface import broken_names, broken_uses, describe, resolve
 
 SURFACE = read(DATA / "surface.json")
 
+# A better proposal is no break, so a default that only steers proposals may change on evidence.
+# It is then held to its new value. See doc/benchmarks/scale.rst for these.
+NEW_DEFAULTS = {
+    ("skbo.acquisition.EULBOImprovement", "utility_weight"): 1.0,
+    ("skbo.acquisition.EULBOKnowledgeGradient", "utility_weight"): 1.0,
+}
+
 
 @pytest.mark.parametrize("module", SURFACE["modules"])
 def test_a_module_still_has_its_names(module):
@@ -19,7 +26,12 @@ def test_a_module_still_has_its_names(module):
 
 @pytest.mark.parametrize("path", SURFACE["objects"])
 def test_a_class_or_function_still_takes_the_released_calls(path):
-    assert list(broken_uses(resolve(path), SURFACE["objects"][path])) == []
+    record = SURFACE["objects"][path]
+    parameters = [
+        [name, kind, *(NEW_DEFAULTS.get((path, name), each) for each in default)]
+        for name, kind, *default in record["parameters"]
+    ]
+    assert list(broken_uses(resolve(path), record | {"parameters": parameters})) == []
 
 
 @pytest.mark.parametrize(
