@@ -103,7 +103,7 @@ class Engine:
         modeller = self._neighbourhood.modeller if is_local else self._modeller
         size = method.n_neighbours if is_local else len(evidence.X) - since
         with numerics(size) if is_modelled else nullcontext():
-            U = self._initial(evidence, region, n_designed, rng, thrift)
+            U = self._initial(evidence, since, region, n_designed, rng, thrift)
             if n_designed < q:
                 believe = self._believe_locally if is_local else self._believe
                 belief = believe(evidence, since, rng)
@@ -229,6 +229,7 @@ class Engine:
     def _initial(
         self,
         evidence: Evidence,
+        since: int,
         region: Region,
         n: int,
         rng: np.random.Generator,
@@ -240,21 +241,19 @@ class Engine:
             first = self._transfer.due(region, thrift)[:n]
             evidence = evidence.with_pending(first)
             region = region.without(first)
-        U = self._designed(evidence, region, n - len(first), rng)
+        U = self._designed(evidence, since, region, n - len(first), rng)
         return np.concatenate([first, affordable(U, thrift, region, rng, is_designed=True)])
 
     def _designed(
-        self, evidence: Evidence, region: Region, n: int, rng: np.random.Generator
+        self, evidence: Evidence, since: int, region: Region, n: int, rng: np.random.Generator
     ) -> np.ndarray:
-        """The part of a batch that belongs to the initial design."""
+        """The part of a batch that belongs to the design of the run from row `since` on."""
         if n == 0:
             return np.empty((0, self._encoding.n_columns))
         if self.method.designer is None or not self._encoding.n_columns:
             return self._design.points(region, evidence.n_trials, n)
-        taken = tensor(
-            np.concatenate([evidence.X[evidence.inside], evidence.pending])[-MAX_OUTSTANDING:],
-            self._device,
-        )
+        tried = evidence.X[since:][evidence.inside[since:]]
+        taken = tensor(np.concatenate([tried, evidence.pending])[-MAX_OUTSTANDING:], self._device)
         return self.method.designer._design(region, taken, n, self.method.maximizer, rng)
 
     def _believe_locally(self, evidence: Evidence, since: int, rng: np.random.Generator) -> Belief:

@@ -96,11 +96,12 @@ class Modeller:
             Y = _with_failures_as_worst(evidence.Y[rows], self._goal)
             models = []
             for i, y in enumerate(Y.T):
-                data = evidence.with_measured(i, rows, y, _known_noise(evidence, rows, i))
+                data = evidence.with_measured(i, rows, y, _known_noise(evidence, rows, i), since)
                 model = self.prepare(i, len(y))
                 doubt = None if evidence.doubt is None else evidence.doubt[rows, i]
-                model._doubt = evidence.with_measured(i, rows, y, doubt)[2]
+                model._doubt = evidence.with_measured(i, rows, y, doubt, since)[2]
                 model._hints = () if self.transfer is None else self.transfer.hints(i)
+                model._in_search = True
                 models.append(model.fit(*data))
             self._fitted = {k: old for k, old in self._fitted.items() if k[1] == evidence.version}
             self._fitted[key] = models

@@ -8,6 +8,7 @@ Several directions have no best trial. Their models take a sample that favours t
 
 import copy
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,7 @@ class Neighbourhood:
             best = leaders[0]
             rows, reach = self._around(evidence, best, since)
             self.modeller.bounds = self._box(evidence.X[best], reach)
-            neighbours = evidence.take(rows)
+            neighbours = evidence.take(rows, partial(self._is_close, evidence.X[best], reach))
             is_freak = self.modeller.screen(neighbours).refuted[rows.searchsorted(best)]
             if not is_freak or len(candidates) == 1:
                 share = self._share(evidence.batch, leaders[-1], since)
@@ -95,16 +96,19 @@ class Neighbourhood:
         distances = np.square(offsets) @ _column_weights(self.modeller.warm, len(unordered))
         distances[best - since] = -2.0  # it must be chosen, however many replicates it has
         reach = _REACH * np.sqrt(np.square(offsets[self._least(distances)]).mean(axis=0))
-        lower, upper = self._box(centre, reach)
 
         # A corner of the box is further off than any neighbour, and a model that never saw the
-        # result there would propose it again and again. The margin is for a box that has moved.
+        # result there would propose it again and again.
         latest = np.arange(len(distances) - self.size // 4, len(distances))
-        X = evidence.X[since + latest]
-        halfway = (centre + X) / 2
-        is_close = ((lower <= halfway) & (halfway <= upper) | ~self._encoding.active(X)).all(axis=1)
+        is_close = self._is_close(centre, reach, evidence.X[since + latest])
         distances[latest[is_close]] = distances[latest[is_close]].clip(max=-1.0)
         return since + self._least(distances), reach
+
+    def _is_close(self, centre: np.ndarray, reach: np.ndarray, X: np.ndarray) -> np.ndarray:
+        """A mask of the points in the box, or in a margin for a box that has moved."""
+        lower, upper = self._box(centre, reach)
+        halfway = (centre + X) / 2
+        return ((lower <= halfway) & (halfway <= upper) | ~self._encoding.active(X)).all(axis=1)
 
     def _least(self, keys: np.ndarray) -> np.ndarray:
         """The numbers of the `size` lowest keys, in order."""

@@ -19,6 +19,9 @@ class PartialRows(NamedTuple):
     Y_std: np.ndarray
     rows: np.ndarray  # Where each stands in the evidence as a failure, or -1 if it is none.
 
+    def subset(self, kept: np.ndarray) -> PartialRows:
+        return PartialRows(*(each[kept] for each in self))
+
 
 class Estimates(NamedTuple):
     """The outputs at which stopped trials would have ended, and their standard deviations."""
@@ -86,13 +89,16 @@ class Evidence:
         return self.complete & self.inside
 
     def with_measured(
-        self, output: int, rows: Any, y: np.ndarray, y_std: np.ndarray | None
+        self, output: int, rows: Any, y: np.ndarray, y_std: np.ndarray | None, since: int
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-        """``X``, `y` and `y_std` of one output at `rows`, and at the partial rows that have it."""
+        """``X``, `y` and `y_std` of one output at `rows`, and at the partial rows that have it.
+
+        Of the partial rows, those that finished before row `since` are left out.
+        """
         if self.partial is None:
             return self.X[rows], y, y_std
         X, Y, Y_std, as_failures = self.partial
-        has = ~np.isnan(Y[:, output])
+        has = ~np.isnan(Y[:, output]) & ((as_failures < 0) | (as_failures >= since))
         rows = np.arange(len(self.X))[rows]
         kept = ~np.isin(rows, as_failures[has])  # A measurement replaces a stand-in.
         if y_std is not None:
@@ -105,8 +111,20 @@ class Evidence:
         partial = [self.n_partial] if self.n_partial else []
         return np.random.default_rng([seed, self.n_trials, *partial])
 
-    def take(self, rows: np.ndarray) -> Evidence:
-        """The evidence of these finished trials alone."""
+    def take(
+        self, rows: np.ndarray, is_close: Callable[[np.ndarray], np.ndarray] | None = None
+    ) -> Evidence:
+        """The evidence of these finished trials alone, whose `rows` are in order.
+
+        What has been measured of unfinished trials stays, if their points pass `is_close`.
+        """
+        partial = self.partial
+        if partial is not None:
+            stays = partial.rows < 0
+            if is_close is not None:
+                stays &= is_close(partial.X)
+            renumbered = np.where(stays, -1, rows.searchsorted(partial.rows))
+            partial = partial._replace(rows=renumbered).subset(stays | np.isin(partial.rows, rows))
         return replace(
             self,
             X=self.X[rows],
@@ -116,6 +134,7 @@ class Evidence:
             batch=self.batch[rows],
             inside=self.inside[rows],
             version=hash((self.version, *rows.tolist())),
+            partial=partial,
         )
 
     def with_pending(self, U: np.ndarray) -> Evidence:

@@ -36,8 +36,9 @@ class SVGPRegressor(GaussianRegressor):
     minibatches. The variational distribution takes its closed-form optimum: for the minibatch in
     each step, and for all the data at the end.
 
-    Given a `direction`, a `GPRegressor` is first fitted to a sample of 256 observations. The sparse
-    model takes over its warp and its trend, and may not be smoother than it is.
+    In a search, or given a `direction`, a `GPRegressor` is first fitted to a sample of 256
+    observations. The sparse model takes over its warp and its trend, and may not be smoother than
+    it is.
 
     Parameters
     ----------
@@ -100,6 +101,7 @@ class SVGPRegressor(GaussianRegressor):
 
     _Z: Tensor
     trend = True  # for models that were pickled without it
+    _in_search = False  # where a constraint's or an objective's output has no direction
 
     def __init__(
         self,
@@ -189,10 +191,10 @@ class SVGPRegressor(GaussianRegressor):
     def _fit_pilot(
         self, X: np.ndarray, y: np.ndarray, y_std: np.ndarray, seed: int
     ) -> GPRegressor | None:
-        """An exact GP of a sample of the data, for a model that has a `direction`."""
+        """An exact GP of a sample of the data, for a model that is to guide a search."""
         before = getattr(self, "_pilot", None) if self.warm_start else None
         self._pilot: GPRegressor | None = None
-        if self.direction is None:
+        if self.direction is None and not self._in_search:
             return None
         # A row keeps its priority as the data grow, so the sample changes slowly.
         priority = np.random.default_rng(seed).random(len(y))

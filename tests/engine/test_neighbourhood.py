@@ -1,13 +1,14 @@
 """What the defaults do once a history outgrows the neighbourhood, here one of 24 trials."""
 
 import pickle
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
 from skbo import BayesSearch
-from skbo.acquisition import ExpectedImprovement
-from skbo.engine import _defaults
+from skbo.acquisition import ExpectedImprovement, MinimalTerminalVariance
+from skbo.engine import _defaults, _engine
 from skbo.maximizers import LBFGS
 from skbo.search._readable import core_of
 from skbo.space import Categorical, Integer, Real, Space
@@ -292,3 +293,50 @@ def test_a_refuted_reading_stays_out_of_the_sample_although_it_seems_to_be_the_f
     search.ask()
     first, second = core_of(search).engine._neighbourhood.modeller.warm
     assert [first.predict(X[:1])[0], second.predict(X[:1])[0]] == pytest.approx(Y[0], rel=0.2)
+
+
+def partly_measured(named, **options):
+    """A search of 300 trials, half of which lack their constraint: pending if `named`."""
+    rng = np.random.default_rng(0)
+    X = rng.random((300, 2))
+    Y = np.column_stack([np.square(X - 0.3).sum(axis=1), X[:, 0] - 0.9])
+    Y[rng.random(300) < 0.5, 1] = np.nan
+    search = BayesSearch({"a": (0.0, 1.0), "b": (0.0, 1.0)}, random_state=0, **options)
+    table = dict(zip("abyc", [*X.T, *Y.T], strict=True))
+    return search.fit(table, ["y", "c"]) if named else search.fit(X, Y)
+
+
+@pytest.mark.filterwarnings("ignore:y is missing")
+@pytest.mark.parametrize("named", [True, False])
+def test_partly_measured_trials_are_modelled_only_nearby_and_displace_no_neighbour(named):
+    search = partly_measured(named, outcome_constraints=[lambda y: y[..., 1]], maximizer=LIGHT)
+    neighbours, lower, upper = selected(search)
+    search.ask()
+    value, constraint = core_of(search).engine._neighbourhood.modeller.warm
+    seen = {*map(tuple, value._X)}
+    assert seen >= {*map(tuple, neighbours.X)} and len(seen) == len(value._X)
+    assert len(constraint._X) == neighbours.complete.sum() < len(seen)
+    assert named or len(seen) == SIZE
+    centre = (lower + upper) / 2
+    assert (np.abs(value._X - centre) <= upper - lower).all()  # the box, with its margin
+
+
+@pytest.mark.filterwarnings("ignore:y is missing")
+def test_a_sample_for_several_directions_takes_only_its_own_partly_measured_trials(fitted_sizes):
+    partly_measured(False, direction=["minimize"] * 2, maximizer=LIGHT).ask()
+    assert fitted_sizes[0] == FRONT_SIZE > fitted_sizes[1]
+
+
+@pytest.mark.filterwarnings("ignore:y is missing")
+def test_a_restart_forgets_partly_measured_trials_too(fitted_sizes):
+    core = core_of(partly_measured(False, outcome_constraints=[lambda y: y[..., 1]]))
+    core.engine._modeller.fit(core.evidence(), since=280)
+    assert fitted_sizes[0] == 20
+
+
+def test_mtv_designs_a_restart_without_the_trials_before_it(monkeypatch):
+    monkeypatch.setattr(_engine, "last_restart", lambda *_: 100)
+    monkeypatch.setattr(MinimalTerminalVariance, "_design", design := Mock())
+    design.return_value = np.full((1, 2), 0.5)
+    unit_search(103, initial_design="mtv").ask()
+    assert len(design.call_args.args[1]) == 3

@@ -111,3 +111,12 @@ def test_past_the_limits_comes_a_refusal_that_names_the_way_out():
             call()
         assert counter.total < 10 * len(X)
     assert not search.pending_ and len(exact.results_["value"]) == len(X)
+
+
+def test_the_sparse_model_of_an_output_without_a_direction_is_no_smoother_than_the_exact_one():
+    options = {"outputs": lambda X: np.sin(7 * X).sum(axis=1), "objective": lambda y: y[..., 0]}
+    exact, sparse = (
+        unit_search(200, 6, surrogate=each, **options).surrogate_.lengthscales_
+        for each in ("gp", SVGPRegressor(n_inducing=12, max_iter=60))
+    )
+    assert (sparse < 1.05 * exact).all()
