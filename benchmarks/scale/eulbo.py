@@ -36,20 +36,19 @@ def _sparse(acquisition, surrogate=None):
     }
 
 
-# The authors' step of 0.001 is in a range of 0.1 on the rover.
-_STEP = {"query_learning_rate": 0.01}
 METHODS = {
     "ELBO": _sparse("ei"),
-    "EULBO, weight 100": _sparse(EULBOImprovement(100.0, **_STEP)),
-    "EULBO, weight 1": _sparse(EULBOImprovement(1.0, **_STEP)),
-    "EULBO, refine=[]": _sparse(EULBOImprovement(100.0, refine=[], **_STEP)),
+    "EULBO, weight 100": _sparse(EULBOImprovement(100.0)),
+    "EULBO, weight 1": _sparse(EULBOImprovement(1.0)),
+    "EULBO, refine=[]": _sparse(EULBOImprovement(100.0, refine=[])),
     "neighbourhood": {},
 }
 # Their EULBO also trains an unconverged model for longer. The last control does that alone.
 ON_THE_ROVER = {
     "authors' ELBO": _sparse("ei", AuthorsSVGP(n_inducing=100)),
-    "authors' EULBO": _sparse(AuthorsEULBO(100.0, **_STEP), AuthorsSVGP(n_inducing=100)),
-    "authors' EULBO, no weight": _sparse(AuthorsEULBO(1e-9, **_STEP), AuthorsSVGP(n_inducing=100)),
+    "authors' EULBO": _sparse(AuthorsEULBO(100.0), AuthorsSVGP(n_inducing=100)),
+    "authors' EULBO, weight 1": _sparse(AuthorsEULBO(1.0), AuthorsSVGP(n_inducing=100)),
+    "authors' EULBO, no weight": _sparse(AuthorsEULBO(1e-9), AuthorsSVGP(n_inducing=100)),
 }
 PAIRS = [(name, "ELBO") for name in METHODS if name != "ELBO"] + [
     ("EULBO, weight 1", "EULBO, refine=[]"),
@@ -57,6 +56,8 @@ PAIRS = [(name, "ELBO") for name in METHODS if name != "ELBO"] + [
     ("EULBO, weight 1", "neighbourhood"),
     ("authors' EULBO", "authors' ELBO"),
     ("authors' EULBO", "authors' EULBO, no weight"),
+    ("authors' EULBO, weight 1", "authors' ELBO"),
+    ("authors' EULBO, weight 1", "authors' EULBO, no weight"),
 ]
 
 

@@ -51,7 +51,7 @@ class _EULBO(Acquisition):
         n_samples: int = 64,
         max_epochs: int = 4,
         learning_rate: float = 0.01,
-        query_learning_rate: float = 0.001,
+        query_learning_rate: float = 0.01,
     ) -> None:
         self.utility_weight = utility_weight
         self.refine = refine
@@ -158,7 +158,7 @@ class EULBOImprovement(_EULBO):
         points.
     learning_rate : float, default=0.01
         The model's step.
-    query_learning_rate : float, default=0.001
+    query_learning_rate : float, default=0.01
         The batch's step, as a share of the side of the space or the trust region.
     """
 
@@ -205,7 +205,7 @@ class EULBOKnowledgeGradient(_EULBO):
         points.
     learning_rate : float, default=0.01
         The model's step.
-    query_learning_rate : float, default=0.001
+    query_learning_rate : float, default=0.01
         The points' step, as a share of the side of the space or the trust region.
     """
 

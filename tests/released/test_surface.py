@@ -16,6 +16,8 @@ SURFACE = read(DATA / "surface.json")
 NEW_DEFAULTS = {
     ("skbo.acquisition.EULBOImprovement", "utility_weight"): 1.0,
     ("skbo.acquisition.EULBOKnowledgeGradient", "utility_weight"): 1.0,
+    ("skbo.acquisition.EULBOImprovement", "query_learning_rate"): 0.01,
+    ("skbo.acquisition.EULBOKnowledgeGradient", "query_learning_rate"): 0.01,
 }
 
 
