@@ -12,6 +12,7 @@ from scipy.stats import qmc
 from skbo import BayesSearch
 from skbo.acquisition import MinimalTerminalVariance
 from skbo.acquisition._variance import VarianceReduction
+from skbo.engine._defaults import n_initial_points
 from skbo.surrogates._posterior import GaussianPosterior
 
 from ..records import rounded
@@ -55,6 +56,7 @@ METHODS = {
     "shrunken": ("shrunken", None),
 }
 # What a user gets, with skbo's own model: the arguments at the start, and after the first round.
+# The first three have designs of one size. With acquisition="mtv" alone, it is the first batch.
 BESIDE_THE_DEFAULTS = {
     "defaults": ({}, {}),
     "MTV's design": ({"initial_design": "mtv"}, {}),
@@ -108,7 +110,8 @@ def three_default_rounds(function, d, arms, seed, methods):
         for _ in range(3):
             X = np.array(search.ask(arms))
             search.tell(X, function(X))
-            search.set_params(**later)
+            if later:
+                search.set_params(n_initial_points=n_initial_points(d), **later)
         best[name] = rounded(np.maximum.accumulate(search.results_["value"])[arms - 1 :: arms], 5)
     return best
 

@@ -6,6 +6,7 @@ from scipy import stats
 
 from ..records import mean_interval
 from .cost import LIBRARIES
+from .smoothing import MODELS
 
 
 def _interval(values):
@@ -46,8 +47,12 @@ def peer(records):
 
 
 def smoothing(records):
-    for name in ("random", "gp", "svgp"):
-        print(name, pd.DataFrame([record[name] for record in records]).agg(_interval), sep="\n")
+    rows = [
+        {"history": record["history"], "model": name} | record[name]
+        for record in records
+        for name in ("random", *MODELS)
+    ]
+    print(pd.DataFrame(rows).groupby(["history", "model"]).agg(_interval).to_string())
 
 
 def _best_rewards(records, stride, budgets):
@@ -87,8 +92,10 @@ def regions(records):
     for method in table.index.unique("method").drop("neighbourhood"):
         end = logs.loc[method].dropna(axis=1).columns[-1]
         saved = (logs.loc[method][end] - logs.loc["neighbourhood"][end]).dropna()
-        print(f"Decades of regret that the neighbourhood saves on {method}: {_interval(saved)}")
+        by_task = _interval(saved.groupby("problem").mean())
+        print(f"Decades of regret that the neighbourhood saves on {method}, over tasks: {by_task}")
         print(f"It wins {(saved > 0).sum()} runs and loses {(saved < 0).sum()}.")
+        print(f"The median run saves {saved.median():.2f}.")
         print(saved.groupby("problem").agg(_interval).to_string(header=False))
     print("Seconds", table.groupby("method").seconds.mean(), sep="\n")
 
