@@ -9,6 +9,7 @@ from sklearn.model_selection import train_test_split
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from threadpoolctl import threadpool_limits
 
 from skbo import BayesSearchCV
 
@@ -57,4 +58,6 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    # On so few rows threads gain nothing, and beside a busy core they wait for each other.
+    with threadpool_limits(1):
+        main()

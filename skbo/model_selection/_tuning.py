@@ -139,7 +139,9 @@ class Tuning:
             if self._budget is not None:
                 self._budget.explain()
             raise TimeoutError(
-                f"No candidate finished within {limit}={seconds:g} seconds. Allow more."
+                f"No candidate finished within {limit}={seconds:g} seconds. Allow more. If other "
+                "programs keep some cores busy, the estimator's threads may be waiting for each "
+                "other: set OMP_NUM_THREADS=1, or the estimator's n_jobs=1."
             )
         if not candidates.inside.any():
             raise ValueError(
