@@ -1,3 +1,4 @@
+import gc
 import multiprocessing
 import os
 import uuid
@@ -9,6 +10,12 @@ from tests.storage.server import Server
 # Tests run side by side, so each keeps to one core. This must precede the import of NumPy.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+def pytest_collection_finish():
+    """Spare every later garbage collection a walk through the libraries and the list of tests."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
