@@ -173,7 +173,7 @@ def test_an_overrun_is_explained(clock):
 
 
 def test_a_budget_in_which_nothing_finishes_is_an_error(clock):
-    with pytest.raises(TimeoutError, match="time_budget=5 seconds.*OMP_NUM_THREADS"):
+    with pytest.raises(TimeoutError, match=r"time_budget=5 seconds.*OMP_NUM_THREADS"):
         race(Racer(cost=lambda a, b, n: 100), time_budget=5).fit(X, y)
     assert clock.now < 5.5
 
