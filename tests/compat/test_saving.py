@@ -21,7 +21,7 @@ from skbo.surrogates import GPRegressor
 from tests.compat.data.make import FOLDER, objective
 from tests.compat.problems import LINE, bowl, small_forest
 
-WRITERS = pytest.mark.parametrize("writer", ["skopt_0_10_2", "format_1"])
+WRITERS = pytest.mark.parametrize("writer", ["skopt_0_10_2", "format_1", "format_2"])
 
 
 @WRITERS
@@ -77,7 +77,7 @@ def test_the_files_open_where_skopt_cannot_be_imported_and_without_torch():
     )
     paths = sorted(map(str, FOLDER.glob("*.pkl*")), key=lambda path: ("optimizer" in path, path))
     output = subprocess.check_output([sys.executable, "-c", program, *paths], text=True)
-    assert output.split() == ["7"] * 8
+    assert output.split() == ["7"] * 12
 
 
 @pytest.mark.parametrize("model", ["GP", small_forest(), GPRegressor(noise=0.1), "dummy"])

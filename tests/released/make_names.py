@@ -10,6 +10,7 @@ import shutil
 import sys
 import threading
 from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
 
 from scipy import stats
@@ -105,7 +106,7 @@ class AttributeSpy(pickle.Pickler):
         return NotImplemented
 
 
-def find_all():
+def find_all(others=()):
     """The public names with their public paths, and the private ones with their attributes."""
     named = set()
     attributes = defaultdict(set)
@@ -118,13 +119,15 @@ def find_all():
     sys.addaudithook(note)
     Path(HOME).mkdir()
     try:
-        for whole in [*(thing for _, thing, _ in make_pickles.samples()), *more_objects()]:
+        samples = (thing for _, thing, _ in make_pickles.samples())
+        for whole in [*samples, *more_objects(), *others]:
             for thing in with_parts(whole):
                 file = io.BytesIO()
                 AttributeSpy(file, attributes).dump(thing)
                 watching = True
                 pickle.loads(file.getvalue())
-                dumped_twin(thing)
+                with suppress(AttributeError):  # 7083854 cannot dump a loaded study, for one.
+                    dumped_twin(thing)
                 watching = False
     finally:
         shutil.rmtree(HOME)

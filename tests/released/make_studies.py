@@ -8,7 +8,7 @@ import sqlite3
 import tempfile
 import time
 import traceback
-from contextlib import closing, suppress
+from contextlib import closing, nullcontext, suppress
 from pathlib import Path
 from unittest import mock
 
@@ -71,7 +71,7 @@ def write_statuses(sample, path):
     search.tell({"a": 0.25, "b": 0.75}, 0.2)
 
 
-def run_until_killed(path):
+def run_until_killed(path, surroundings):
     search = SEARCHES["killed.db"].open(path)
 
     def func(point):
@@ -79,16 +79,18 @@ def run_until_killed(path):
             os.kill(os.getpid(), signal.SIGKILL)
         return problems.loss(point)
 
-    search.run(func, 3)
+    with surroundings():
+        search.run(func, 3)
 
 
-def write_killed(sample, path):
-    process = multiprocessing.get_context("spawn").Process(target=run_until_killed, args=(path,))
+def write_killed(sample, path, folder=FOLDER, surroundings=nullcontext):
+    context = multiprocessing.get_context("spawn")
+    process = context.Process(target=run_until_killed, args=(path, surroundings))
     process.start()
     process.join()
     for left in path.parent.glob(f"{path.name}*"):
         if not left.name.endswith("-shm"):  # An index of the log, which SQLite makes again.
-            shutil.copyfile(left, FOLDER / left.name)
+            shutil.copyfile(left, folder / left.name)
 
 
 def write_widened(sample, path):
@@ -135,15 +137,15 @@ def write_interrupted(sample, path):
         sample.fit(path)
 
 
-def write_kept(sample, path):
+def write_kept(sample, path, folder=FOLDER, column="payload"):
     """Copy the file while the first candidate runs, and the second is done and waits its turn."""
 
     def copy_while_slow(estimator):
         if estimator.a in sample.unfitted and first.pop("turn", False):
             with closing(sqlite3.connect(path)) as file:
-                while not file.execute("SELECT count(payload) FROM trials").fetchone()[0]:
+                while not file.execute(f"SELECT count({column}) FROM trials").fetchone()[0]:
                     time.sleep(0.01)
-            backup(path, FOLDER / path.name)
+            backup(path, folder / path.name)
 
     first = {"turn": True}
     with before_each_fit(copy_while_slow), joblib.parallel_config(backend="threading"):

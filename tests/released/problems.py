@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from sklearn.base import BaseEstimator
+from sklearn.linear_model import Ridge
+from sklearn.metrics import make_scorer
 
 X = np.arange(24.0).reshape(12, 2)
 y = np.arange(12) % 2
@@ -37,6 +39,22 @@ class Bowl(BaseEstimator):
 
     def score(self, X, y):
         return 1 - (self.a - 0.3) ** 2 - self.mean_ / 100
+
+
+class OwnRidge(Ridge):
+    """Has a ready space, and none of the attributes that scikit-learn's releases differ in."""
+
+    solver, positive, fit_intercept = "auto", False, True
+
+    def __init__(self, alpha=1.0):
+        self.alpha = alpha
+
+    def fit(self, X, y):
+        self.slope_ = float(X[:, 0] @ y / (X[:, 0] @ X[:, 0] + self.alpha))
+        return self
+
+    def predict(self, X):
+        return self.slope_ * X[:, 0]
 
 
 class Neighbour(BaseEstimator):
@@ -94,3 +112,33 @@ def fit_less_size(scores):
 
 def is_small(scores):
     return scores["size"] - 3.5
+
+
+def learning_curve(point, report):
+    for epoch in range(1, 9):
+        value = loss(point) + 0.1 / epoch
+        if report(value, epoch):
+            break
+    return value
+
+
+def scaled_by(factor):
+    return lambda x: factor * x + 2
+
+
+LAMBDAS = [
+    lambda x: x + 1,
+    lambda x: x + 2,
+    lambda x: x - 2,  # Its label is that of the one before, with a number.
+    lambda x: round(x * -1.5, ndigits=3),
+    lambda x: sum([x**k for k in range(3)][1:]),
+    scaled_by(3),
+]
+LAMBDA_SCORERS = {
+    "error": lambda estimator, X, y: -abs(estimator.predict(X[:, :1]) - y).mean() / 10,
+    "size": make_scorer(lambda y, predicted: np.max(predicted**2), greater_is_better=False),
+}
+
+
+def transformed(point):
+    return point["transform"](point["a"])

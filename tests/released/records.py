@@ -25,7 +25,9 @@ def plain(value):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, float):
         return value if math.isfinite(value) else f"<{value}>"
-    if value is None or isinstance(value, str | int):
+    if isinstance(value, str):
+        return str.__str__(value)  # A loaded study gives labels as a subclass.
+    if value is None or isinstance(value, int):
         return value
     if hasattr(value, "__qualname__"):
         return f"<{value.__qualname__}>"

@@ -1,13 +1,17 @@
-"""The SQLite files of format 1 in ``data/studies``, and the arguments of the searches behind them.
+"""The stored studies in ``data/studies``, and the arguments of the searches behind them.
 
 Beside each file, JSON holds what the release reports of it. Open only copies: SQLite writes to a
-file that it recovers, and so does a search that goes on.
+file that it recovers, and so does a search that goes on. ``SEARCHES`` and ``TUNERS`` are of
+format 1, and the tables that end in ``_2`` are of format 2.
 """
 
 import shutil
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
+import numpy as np
+import psycopg
 from scipy import stats
 from sklearn.base import clone
 
@@ -24,11 +28,19 @@ def copy(file, folder):
     """Copy a sample with the files that a kill left beside it, and give its new path."""
     for path in FOLDER.glob(f"{file}*"):
         shutil.copyfile(path, folder / path.name)
-    return folder / file
+    return folder / Path(file).name
+
+
+def restore(dump, server):
+    """Put a dump's study on a PostgreSQL server, in place of any earlier copy, and give its URL."""
+    with psycopg.connect(server.url(), autocommit=True) as connection:
+        connection.execute(f'DROP SCHEMA IF EXISTS "skbo_{dump.stem}" CASCADE')
+        connection.execute(dump.read_text(encoding="utf-8"))
+    return server.url(study=dump.stem)
 
 
 def report(file):
-    """What the release reports. See ``report_search`` and ``report_tuner`` in ``make.py``."""
+    """What the release reports. See the ``report_*`` functions in ``make_studies.py``."""
     return read((FOLDER / file).with_suffix(".json"))
 
 
@@ -202,3 +214,55 @@ TUNERS = {
     "cv-interrupted.db": TunerSample(_THREE, unfitted=(0.4,)),
     "cv-kept.db": TunerSample(_THREE | {"n_iter": 2}, unfitted=(0.9,)),
 }
+
+
+def _in_format_2(samples):
+    return {f"format_2/{file}": sample for file, sample in samples.items()}
+
+
+_NOT_REPEATED = ("list-conditions.db", "noise.db", "empty.db", "cv-front.db")
+
+SEARCHES_2 = _in_format_2(
+    {file: sample for file, sample in SEARCHES.items() if file not in _NOT_REPEATED}
+    | {
+        "reports.db": SearchSample({"search_space": SQUARE}),
+        "notes.db": SearchSample({"search_space": SQUARE}),
+        "lambdas.db": SearchSample(
+            {"search_space": _LINE | {"transform": problems.LAMBDAS}}, problems.transformed
+        ),
+        "server-statuses.sql": SEARCHES["statuses.db"],
+        "server-reports.sql": SearchSample({"search_space": SQUARE}),
+    }
+)
+TUNERS_2 = _in_format_2(
+    {file: sample for file, sample in TUNERS.items() if file not in _NOT_REPEATED}
+    | {
+        "cv-lambda-scorers.db": TunerSample(
+            {"search_spaces": _LINE, "scoring": problems.LAMBDA_SCORERS, "objective": "error"}
+        ),
+        "cv-lambdas.db": TunerSample({"search_spaces": _LINE | {"kind": problems.LAMBDAS}}),
+        "server-cv-spaces.sql": TUNERS["cv-spaces.db"],
+    }
+)
+
+
+@dataclass(frozen=True)
+class RaceSample:
+    """The arguments of a `BayesSearchCV` that races, and the number of rows in its data."""
+
+    arguments: dict
+    n_rows: int = 12
+
+    def fit(self, path, **changes):
+        usual = {"storage": path, "n_iter": 8, "cv": 4, "n_initial_points": 20, "random_state": 0}
+        tuner = BayesSearchCV(Bowl(), _LINE, **usual | self.arguments | changes)
+        return tuner.fit(np.resize(X, (self.n_rows, 2)), np.resize(y, self.n_rows))
+
+
+RACES_2 = _in_format_2(
+    {
+        "cv-raced.db": RaceSample({"racing": True}),
+        # It has so many rows that candidates begin on a share of them.
+        "cv-timed.db": RaceSample({"time_budget": 600}, n_rows=48_000),
+    }
+)

@@ -24,7 +24,7 @@ def resolve(path):
 
 
 def is_ours(thing):
-    return thing.__module__.partition(".")[0] == "skbo"
+    return getattr(thing, "__module__", "").partition(".")[0] == "skbo"  # A module has none.
 
 
 def describe_package():
@@ -71,6 +71,8 @@ def _describe_member(cls, name):
 
 def parameters(function):
     """For each parameter its name, its kind, and its default if it has one."""
+    if inspect.isclass(function) and function.__init__ is Exception.__init__:
+        return []  # Python gives no signature for a plain exception.
     return [
         [_STARS.get(each.kind.name, each.name), each.kind.name]
         + ([] if each.default is each.empty else [plain(each.default)])

@@ -1,4 +1,4 @@
-"""What the release pickled opens whole and carries on."""
+"""What a release pickled opens whole and carries on."""
 
 import io
 import pickle
@@ -10,12 +10,23 @@ from sklearn.base import clone
 
 import skbo
 from tests.released import problems
-from tests.released.pickles import FOLDER, QUERIES, history, load, names, predictions, settings
+from tests.released.pickles import QUERIES, history, load, names, predictions, reports, settings
 from tests.released.problems import FITS, X, y
 from tests.released.records import DATA, changes, plain, read, summary
+from tests.storage.server import PASSWORD
 
-NAMED = read(DATA / "pickled_names.json")
-REPORTS = read(FOLDER / "reports.json")
+_NAMED = [read(path) for path in sorted(DATA.glob("pickled_names*.json"))]
+NAMED = {kind: _NAMED[0][kind] | _NAMED[1][kind] for kind in ("public", "private")}
+REPORTS = reports()
+
+
+@pytest.fixture
+def opened(name, tmp_path, request, monkeypatch):
+    """The sample, with a copy of its storage if it has one."""
+    if not name.endswith("postgresql"):
+        return load(name, tmp_path)
+    monkeypatch.setenv("PGPASSWORD", PASSWORD)
+    return load(name, tmp_path, request.getfixturevalue("server"))
 
 
 @pytest.mark.parametrize("path", [*NAMED["public"], *NAMED["private"]])
@@ -30,12 +41,12 @@ def test_a_name_that_a_pickle_can_hold_still_resolves(path):
 
 
 def test_every_recorded_sample_is_there():
-    assert {path.stem for path in FOLDER.glob("*.pkl")} == set(REPORTS)
+    assert set(names("")) == set(REPORTS)
 
 
 @pytest.mark.parametrize("name", names("search") + names("member"))
-def test_a_search_opens_with_its_parts_and_goes_on(name, tmp_path):
-    search = load(name, tmp_path)
+def test_a_search_opens_with_its_parts_and_goes_on(name, opened):
+    search = opened
     recorded = REPORTS[name]
     assert changes(recorded["results"], search.results_) == {}
     assert changes(recorded["summary"], summary(search)) == {}
@@ -48,31 +59,56 @@ def test_a_search_opens_with_its_parts_and_goes_on(name, tmp_path):
     assert twin.results_["status"][-1] == "complete"
 
 
-def test_a_search_goes_on_in_the_file_that_it_was_pickled_with(tmp_path):
-    search = load("search-stored", tmp_path)
-    search.run(problems.loss, 1)
-    reader = skbo.BayesSearch(search.search_space, storage=tmp_path / "search-stored.db")
-    assert len(reader.results_["trial"]) == len(REPORTS["search-stored"]["results"]["trial"]) + 1
+@pytest.mark.parametrize("name", names("search-stored"))
+def test_a_search_goes_on_in_the_storage_that_it_was_pickled_with(name, opened):
+    opened.run(problems.loss, 1)
+    reader = skbo.BayesSearch(opened.search_space, storage=opened.storage)
+    assert len(reader.results_["trial"]) == len(REPORTS[name]["results"]["trial"]) + 1
 
 
-@pytest.mark.parametrize("name", names("tuner"))
-def test_a_cross_validated_search_opens_with_its_searches_and_fits_again(name, tmp_path):
-    tuner = load(name, tmp_path)
+@pytest.mark.parametrize("name", names("search-transfer"))
+def test_a_search_still_begins_at_the_best_point_of_the_one_that_it_transfers_from(name, opened):
+    assert clone(opened).ask() == opened.transfer_from.best_params_
+
+
+@pytest.mark.parametrize("name", names("tuner") + names("race") + names("ready"))
+def test_a_cross_validated_search_opens_with_its_searches(name, opened):
+    tuner = opened
     recorded = REPORTS[name]
     assert changes(recorded["cv_results"], tuner.cv_results_) == {}
     assert changes(recorded["summary"], summary(tuner)) == {}
     assert changes(recorded["settings"], settings(tuner)) == {}
-    assert_allclose(tuner.predict(X), tuner.best_params_["a"] * X[:, 0])
+    refitted = clone(tuner.estimator).set_params(**tuner.best_params_).fit(X, y)
+    assert_allclose(tuner.predict(X), refitted.predict(X))
     for search, results in zip(tuner.searches_, recorded["searches"], strict=True):
         assert changes(results, search.results_) == {}
     for result, values in zip(tuner.optimizer_results_, recorded["optimizers"], strict=True):
         assert changes(values, history(result)) == {}
 
+
+@pytest.mark.parametrize("name", names("tuner"))
+def test_a_cross_validated_search_fits_again(name, opened):
+    tuner = opened
     FITS.clear()
     tuner.set_params(n_iter=tuner.n_iter + 1).fit(X, y)
     assert len(tuner.cv_results_["params"]) == tuner.total_iterations
     n_fitted = len(tuner.searches_) if tuner.storage else tuner.total_iterations
     assert len(FITS) == n_fitted * tuner.n_splits_ + 1
+
+
+@pytest.mark.filterwarnings("ignore:.*the search ends there")
+@pytest.mark.parametrize(
+    ("name", "n_candidates"),
+    [("format_2/race-timed", 52), ("format_2/race-timed-50", 50), ("format_2/race-racing", 6)],
+)
+def test_a_race_keeps_its_limit_on_candidates_or_its_lack_of_one(name, opened, n_candidates):
+    assert len(opened.fit(X, y).cv_results_["params"]) == n_candidates
+
+
+@pytest.mark.parametrize("name", names("ready"))
+def test_a_search_of_a_ready_space_fits_again_from_the_own_settings(name, opened):
+    candidates = opened.fit(X, y).cv_results_["params"]
+    assert len(candidates) == 3 and candidates[0] == {"alpha": 1.0}
 
 
 @pytest.mark.parametrize("name", names("model"))

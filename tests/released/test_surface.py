@@ -1,4 +1,4 @@
-"""Programs that were written for the release still find their names, and their calls still bind."""
+"""Programs that were written for a release still find their names, and their calls still bind."""
 
 import importlib
 from types import SimpleNamespace
@@ -9,10 +9,11 @@ import skbo
 from tests.released.records import DATA, read
 from tests.released.surface import broken_names, broken_uses, describe, resolve
 
-SURFACE = read(DATA / "surface.json")
+SURFACES = {"69177c3": read(DATA / "surface.json"), "7083854": read(DATA / "surface_2.json")}
 
 # A better proposal is no break, so a default that only steers proposals may change on evidence.
-# It is then held to its new value. See doc/benchmarks/scale.rst for these.
+# It is then held to its new value, whichever release is compared. See doc/benchmarks/scale.rst for
+# those of the EULBO.
 NEW_DEFAULTS = {
     ("skbo.acquisition.EULBOImprovement", "utility_weight"): 1.0,
     ("skbo.acquisition.EULBOKnowledgeGradient", "utility_weight"): 1.0,
@@ -21,14 +22,19 @@ NEW_DEFAULTS = {
 }
 
 
-@pytest.mark.parametrize("module", SURFACE["modules"])
-def test_a_module_still_has_its_names(module):
-    assert list(broken_names(importlib.import_module(module), SURFACE["modules"][module])) == []
+def recorded(kind):
+    return [(release, key) for release, surface in SURFACES.items() for key in surface[kind]]
 
 
-@pytest.mark.parametrize("path", SURFACE["objects"])
-def test_a_class_or_function_still_takes_the_released_calls(path):
-    record = SURFACE["objects"][path]
+@pytest.mark.parametrize(("release", "module"), recorded("modules"))
+def test_a_module_still_has_its_names(release, module):
+    names = SURFACES[release]["modules"][module]
+    assert list(broken_names(importlib.import_module(module), names)) == []
+
+
+@pytest.mark.parametrize(("release", "path"), recorded("objects"))
+def test_a_class_or_function_still_takes_the_released_calls(release, path):
+    record = SURFACES[release]["objects"][path]
     parameters = [
         [name, kind, *(NEW_DEFAULTS.get((path, name), each) for each in default)]
         for name, kind, *default in record["parameters"]

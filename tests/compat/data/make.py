@@ -21,7 +21,7 @@ def allowed(x):
 def main(name):
     library = importlib.import_module(name)
     space, saver = library.space, library.callbacks.CheckpointSaver
-    prefix = {"skopt": "skopt_0_10_2", "skbo": "format_1"}[name]
+    prefix = {"skopt": "skopt_0_10_2", "skbo": "format_2"}[name]
     dimensions = [
         space.Real(1e-3, 1.0, "log-uniform", name="rate"),
         space.Integer(1, 6, name="depth"),
