@@ -3,7 +3,7 @@
 from collections import Counter
 
 from sklearn.datasets import load_breast_cancer
-from sklearn.linear_model import LogisticRegression
+from sklearn.linear_model import RidgeClassifier
 from sklearn.model_selection import train_test_split
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import Pipeline
@@ -18,11 +18,12 @@ def main():
     X, y = load_breast_cancer(return_X_y=True)
     X_train, X_test, y_train, y_test = train_test_split(X, y, stratify=y, random_state=0)
 
-    linear, svm, neighbours = LogisticRegression(max_iter=1000), SVC(), KNeighborsClassifier()
+    linear, svm, neighbours = RidgeClassifier(), SVC(), KNeighborsClassifier()
     # A parameter exists only where its condition holds.
     space = {
         "model": [linear, svm, neighbours],
-        "model__C": Real(1e-3, 1e3, prior="log-uniform", when={"model": [linear, svm]}),
+        "model__alpha": Real(1e-3, 1e3, prior="log-uniform", when={"model": linear}),
+        "model__C": Real(1e-3, 1e3, prior="log-uniform", when={"model": svm}),
         "model__gamma": Real(1e-4, 1.0, prior="log-uniform", when={"model": svm}),
         "model__n_neighbors": Integer(1, 50, prior="log-uniform", when={"model": neighbours}),
     }

@@ -24,6 +24,9 @@ _PER_COLUMN = (
     *("transformers", "monotonic_cst", "interaction_cst", "categorical_features", "cat_features"),
     *("monotone_constraints", "interaction_constraints", "feature_types"),
 )
+_IS_EMPTY = (
+    "is empty: it leaves alone the parameters that you have set, and has no others that apply."
+)
 
 
 def space_for(estimator: Any, X: Any = None, y: Any = None) -> dict[str, Dimension]:
@@ -83,19 +86,24 @@ def ready_space(estimator: Any, data: Data) -> ReadySpace:
     if unknown and len(unknown) == len(models):
         raise ValueError(f"There is no ready space for {_name(unknown[0])}. {_example(unknown[0])}")
     space = ReadySpace({}, {})
+    untuned = []
     for part in parts:
-        if family := _family(part.estimator):
-            _add(space, part, family(part.data))
+        if (family := _family(part.estimator)) and (entries := family(part.data)):
+            n_before = len(space.dimensions)
+            _add(space, part, entries)
+            if len(space.dimensions) == n_before and hasattr(part.estimator, "predict"):
+                untuned.append(part)
     if not space.dimensions:
         raise ValueError(
-            f"The ready space of {shown(estimator)} is empty: it leaves alone the parameters that "
-            f"you have set, and has no others that apply. {_example((models or parts)[-1])}"
+            f"The ready space of {shown(estimator)} {_IS_EMPTY} {_example((models or parts)[-1])}"
         )
+    mend = (
+        "To tune it, add its parameters to the dict that skbo.space.space_for gives, and pass that."
+    )
     for part in unknown:
-        warn(
-            f"There is no ready space for {_name(part)}, which keeps its settings. To tune it, add "
-            "its parameters to the dict that skbo.space.space_for gives, and pass that."
-        )
+        warn(f"There is no ready space for {_name(part)}, which keeps its settings. {mend}")
+    for part in untuned:
+        warn(f"{_name(part)} is not tuned. Its ready space {_IS_EMPTY} {mend}")
     return space
 
 
@@ -166,7 +174,9 @@ def _add(space: ReadySpace, part: _Part, entries: dict[str, Entry]) -> None:
     """Add the entries that the user has left open and that can have an effect."""
     kind = type(part.estimator)
     # CatBoost lists only what was given, and XGBoost's defaults are in a base class.
-    settings = _defaults(kind) | part.estimator.get_params(deep=False)
+    given = _defaults(kind) | part.estimator.get_params(deep=False)
+    # A parameter that scikit-learn is about to remove counts as removed, unless the user set it.
+    settings = {name: value for name, value in given.items() if label(value) != "'deprecated'"}
     defaults = {
         name: value for base in kind.__mro__[::-1] for name, value in _defaults(base).items()
     }
@@ -200,7 +210,7 @@ def _condition(space: ReadySpace, prefix: str, entry: Entry, settings: dict) -> 
     for name, wanted in entry.when.items():
         if prefix + name in lists:
             when[prefix + name] = [value for value in lists[prefix + name] if value in wanted]
-        elif settings.get(name) not in wanted:
+        elif name in settings and settings[name] not in wanted:
             return {name: []}
     return when
 

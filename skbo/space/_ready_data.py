@@ -19,13 +19,17 @@ _COLUMNS = 20
 class Data:
     """The input of one estimator. The steps before it are fitted only if a range depends on them.
 
-    `read` gives X, or None if it is unknown. `n_rows` is the fewest that a fit will have.
+    `read` gives X, or None if it is unknown. `n_rows` is the fewest that a fit will have. If X is
+    a graph of nearest neighbours, each row has `n_neighbours` of them.
     """
 
-    def __init__(self, read: Callable[[], Any], y: Any, n_rows: int) -> None:
+    def __init__(
+        self, read: Callable[[], Any], y: Any, n_rows: int, n_neighbours: float = np.inf
+    ) -> None:
         self._read = read
         self.y = y
         self.n_rows = n_rows
+        self.n_neighbours = n_neighbours
 
     @classmethod
     def of(cls, X: Any, y: Any, n_rows: int | None = None) -> Data:
@@ -48,7 +52,8 @@ class Data:
                 )
                 raise
 
-        return Data(transformed, self.y, self.n_rows)
+        is_graph = type(step).__name__ == "KNeighborsTransformer"
+        return Data(transformed, self.y, self.n_rows, step.n_neighbors if is_graph else np.inf)
 
     def columns(self, key: Any) -> Data:
         """What a ``ColumnTransformer`` gives to one of its parts."""

@@ -16,6 +16,16 @@ _RUNGS_PER_DECADE = 5
 _LINEAR_RUNGS = 11
 
 
+class AllBut:
+    """Every value but the given ones, as a condition on a parameter."""
+
+    def __init__(self, *values: object) -> None:
+        self._values = values
+
+    def __contains__(self, value: object) -> bool:
+        return value not in self._values
+
+
 @dataclass
 class Entry:
     """How to search one parameter. Its dimension always holds the estimator's own value.
@@ -23,7 +33,8 @@ class Entry:
     Attributes
     ----------
     when : dict
-        The values of other parameters, searched or not, at which this one has an effect.
+        The values of other parameters, searched or not, at which this one has an effect. A
+        condition on a parameter that the estimator lacks always holds.
     unless : str
         Parameters, such as its aliases, that leave this one alone if the user gave any of them.
     means : optional

@@ -8,10 +8,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from math import comb, sqrt
+from math import comb, inf, sqrt
 
 from ._ready_data import Data
-from ._ready_ranges import Entry, OneOf, Span
+from ._ready_ranges import AllBut, Entry, OneOf, Span
 
 Family = Callable[[Data], dict[str, Entry]]
 
@@ -29,9 +29,17 @@ _SGD: dict[str, Entry] = {
     "l1_ratio": Span(0.05, 0.95, linear=True, when={"penalty": ["elasticnet"]}),
     "eta0": Span(1e-4, 0.05, when={"learning_rate": ["constant", "invscaling", "adaptive"]}),
 }
+_L1_SOLVERS = ["saga", "newton-cd", "newton-cd-gram"]
 _LOGISTIC: dict[str, Entry] = {
-    "C": Span(1e-4, 1e4, when={"penalty": ["deprecated", "l1", "l2", "elasticnet"]}),
-    "l1_ratio": Span(0.0, 1.0, linear=True, when={"solver": ["saga"], "penalty": ["deprecated"]}),
+    # scikit-learn 1.8 replaced penalty by l1_ratio, and 1.10 replaced C by alpha = 1 / C.
+    "C": Span(1e-4, 1e4, when={"penalty": AllBut(None)}),
+    "alpha": Span(1e-4, 1e4, unless="C"),
+    "l1_ratio": Span(
+        0.0,
+        1.0,
+        linear=True,
+        when={"solver": _L1_SOLVERS, "penalty": [], "C": AllBut(inf), "alpha": AllBut(0)},
+    ),
 }
 _MLP: dict[str, Entry] = {
     "hidden_layer_sizes": OneOf([(16,), (40,), (100,), (64, 64), (128, 128), (256, 256)], True),
@@ -87,7 +95,7 @@ def _svr(data: Data) -> dict[str, Entry]:
 def _neighbours(data: Data) -> dict[str, Entry]:
     return {
         # A meta-estimator may give each of its fits only a part of the rows.
-        "n_neighbors": Span(1, min(3 * sqrt(data.n_rows), data.n_rows // 4)),
+        "n_neighbors": Span(1, min(3 * sqrt(data.n_rows), data.n_rows // 4, data.n_neighbours)),
         "weights": OneOf(["uniform", "distance"]),
         "p": OneOf([1, 2], when={"metric": ["minkowski"]}),
     }
@@ -138,10 +146,12 @@ def _lightgbm(data: Data) -> dict[str, Entry]:
     rounds = "num_iterations num_iteration n_iter num_tree num_trees num_round num_rounds nrounds"
     leaf_size = "min_data_in_leaf min_data_per_leaf min_data min_samples_leaf"
     sampling = "boosting boost data_sample_strategy bagging_fraction sub_row bagging bagging_freq"
+    sampling += " pos_bagging_fraction neg_bagging_fraction"
     bags = {"boosting_type": ["gbdt", "dart"]}
+    boosts = dict.fromkeys(("boosting_type", "boosting", "boost"), AllBut("rf", "random_forest"))
     return {
         "n_estimators": replace(_n_trees(data), unless=f"{rounds} num_boost_round max_iter"),
-        "learning_rate": replace(_RATE, unless="eta shrinkage_rate"),
+        "learning_rate": replace(_RATE, when=boosts, unless="eta shrinkage_rate"),
         "num_leaves": replace(
             _n_leaves(data), unless="num_leaf max_leaves max_leaf max_leaf_nodes"
         ),

@@ -2,11 +2,11 @@
 
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
-from catboost import CatBoostClassifier, CatBoostRegressor
 from lightgbm import LGBMClassifier, LGBMRegressor
 from scipy import sparse
 from sklearn.base import clone, is_classifier, is_regressor
@@ -35,7 +35,7 @@ from sklearn.linear_model import (
 )
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit, cross_val_score
 from sklearn.multiclass import OneVsRestClassifier
-from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
+from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor, KNeighborsTransformer
 from sklearn.neural_network import MLPRegressor
 from sklearn.pipeline import make_pipeline, make_union
 from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardScaler
@@ -65,6 +65,15 @@ QUIET = {"verbose": 0, "allow_writing_files": False, "thread_count": 1, "border_
 ROUNDS = ("n_estimators", "max_iter", "iterations")
 SKLEARN = dict(all_estimators())
 NOTHING_TO_TUNE = ["LinearRegression", "DummyClassifier", "DummyRegressor"]
+# The names in a family's table that belong to its other classes, or to other releases.
+MAY_LACK = {
+    "LogisticRegression": {"penalty", "C", "alpha"},
+    "SVR": {"nu"},
+    "NuSVR": {"epsilon"},
+    "RBFSampler": {"kernel"},
+    "CountVectorizer": {"sublinear_tf"},
+    "TfidfTransformer": {"ngram_range", "min_df", "analyzer"},
+}
 
 
 def plain_cases():
@@ -84,15 +93,13 @@ CASES = [
     LGBMRegressor(n_jobs=1, subsample=0.6, min_data_in_leaf=3, lambda_l2=1.0),
     XGBClassifier(n_jobs=1),
     XGBRegressor(n_jobs=1, eta=0.1),
-    CatBoostClassifier(**QUIET),
-    CatBoostRegressor(n_estimators=20, reg_lambda=1, **QUIET),
-    TransformedTargetRegressor(CatBoostRegressor(iterations=20, **QUIET)),
     LogisticRegression(solver="saga"),
-    LogisticRegression(solver="liblinear"),
+    LogisticRegression(solver="newton-cg"),
     SGDClassifier(learning_rate="adaptive", penalty="elasticnet"),
     SVC(kernel="poly"),
     SVC(kernel="linear"),
     KNeighborsClassifier(metric="cosine"),
+    make_pipeline(KNeighborsTransformer(n_neighbors=8), KNeighborsClassifier(metric="precomputed")),
     MLPRegressor(solver="sgd", max_iter=20),
     RandomForestRegressor(10, bootstrap=False),
     CalibratedClassifierCV(OneVsRestClassifier(LinearSVC()), cv=2),
@@ -145,14 +152,79 @@ def test_every_point_fits_and_one_of_them_is_the_estimator_itself(estimator, cap
     untuned = fitted(estimator, {}, X, y)
     (start,), _ = Encoding(space).read([own])
     model = fitted(estimator, start, X, y)
-    method = next(m for m in ("predict_proba", "decision_function", "predict") if hasattr(model, m))
-    np.testing.assert_allclose(getattr(model, method)(X), getattr(untuned, method)(X), rtol=1e-9)
+    np.testing.assert_allclose(outputs(model, X), outputs(untuned, X), rtol=1e-9)
     complaints = library_warnings(capfd)
 
     for point in [*corners(space), *Space(space).rvs(2, random_state=0)]:
         point |= {name: 5 for name in point if name.endswith(ROUNDS)}  # Only to save time.
         assert np.isfinite(fitted(estimator, point, X, y).predict(X)).all()
     assert library_warnings(capfd) <= complaints
+
+
+def test_the_ready_spaces_of_catboost_fit_and_resume_too(capfd, tmp_path):
+    catboost = pytest.importorskip("catboost")
+    regressor = partial(catboost.CatBoostRegressor, **QUIET)
+    for estimator in (
+        catboost.CatBoostClassifier(**QUIET),
+        regressor(n_estimators=20, reg_lambda=1),
+        TransformedTargetRegressor(regressor(iterations=20)),
+    ):
+        test_every_point_fits_and_one_of_them_is_the_estimator_itself(estimator, capfd)
+    assert "depth" not in space_for(regressor(max_depth=3))
+    test_a_search_without_a_space_begins_at_the_estimator_and_resumes(
+        regressor(iterations=10), tmp_path
+    )
+
+
+@pytest.mark.parametrize("name", [name for package, name in FAMILIES if package == "sklearn"])
+def test_the_table_names_only_parameters_that_scikit_learn_still_has(name):
+    params = SKLEARN[name]().get_params()
+    live = {key for key, value in params.items() if repr(value) != "'deprecated'"}
+    entries = FAMILIES["sklearn", name](Data.of(X, TARGET))
+    named = {*entries, *(parent for entry in entries.values() for parent in entry.when)}
+    assert named - live <= MAY_LACK.get(name, set())
+
+
+@pytest.mark.parametrize("estimator", list(plain_cases()))
+def test_each_parameter_of_a_ready_space_changes_the_model(estimator):
+    X, y = data_for(estimator)
+    if "Imputer" in repr(estimator):
+        X = np.where(X < 0.1, np.nan, X)
+    # On their training rows, all full trees predict the same.
+    unseen = X if X is TEXTS else np.roll(X, 1, axis=1)
+    space, own = ready_space(estimator, Data.of(X, y))
+    own |= {name: 5 for name in own if name.endswith(ROUNDS)}  # Only to save time.
+    for name, dimension in space.items():
+        parents = {parent: values[0] for parent, values in (dimension.when or {}).items()}
+        low, high = dimension.bounds[0], dimension.bounds[-1]
+        ends = (2, 3) if name.endswith(ROUNDS) else (low, high)
+        first, second = (
+            outputs(fitted(estimator, own | parents | {name: v}, X, y), unseen) for v in ends
+        )
+        assert not np.array_equal(first, second), name
+
+
+def outputs(model, X):
+    method = next(m for m in ("predict_proba", "decision_function", "predict") if hasattr(model, m))
+    return getattr(model, method)(X)
+
+
+def test_the_strength_of_a_logistic_regression_is_searched_under_its_current_name():
+    strength = "alpha" if "alpha" in LogisticRegression().get_params() else "C"
+    assert list(space_for(LogisticRegression())) == [strength]
+    assert f"logisticregression__{strength}" in space_for(
+        make_pipeline(SimpleImputer(), LogisticRegression())
+    )
+
+
+@pytest.mark.parametrize(
+    "model",
+    [Ridge(alpha=3.0), LogisticRegression(C=3.0), XGBRegressor(booster="gblinear")],
+    ids=case_id,
+)
+def test_a_model_that_is_left_untuned_behind_a_tuned_transformer_gives_a_warning(model):
+    with pytest.warns(UserWarning, match=rf"{type(model).__name__} \(at '\w+'\) is not tuned"):
+        assert list(space_for(make_pipeline(SimpleImputer(), model))) == ["simpleimputer__strategy"]
 
 
 def library_warnings(capfd):
@@ -166,7 +238,6 @@ def test_what_the_user_has_set_is_left_alone_under_any_of_its_names():
     assert list(space_for(SVC(C=3))) == ["gamma"]
     assert "n_estimators" not in space_for(LGBMRegressor(num_iterations=7))
     assert "learning_rate" not in space_for(XGBRegressor(eta=0.1))
-    assert "depth" not in space_for(CatBoostRegressor(max_depth=3))
     assert "max_depth" not in space_for(XGBRegressor(max_depth=6))
 
 
@@ -175,6 +246,8 @@ def test_a_parameter_is_searched_only_where_it_has_an_effect():
     assert space_for(SGDClassifier(penalty="elasticnet"))["l1_ratio"].when is None
     assert "l1_ratio" not in space_for(SGDClassifier(penalty="l1"))
     assert list(space_for(SVC(kernel="linear"))) == ["C"]
+    assert "learning_rate" not in space_for(LGBMRegressor(boosting="rf"))
+    assert "learning_rate" in space_for(LGBMRegressor(boosting="dart"))
 
 
 def test_a_default_that_is_no_number_stands_where_it_belongs_among_the_numbers():
@@ -287,7 +360,6 @@ def test_a_ready_space_imports_neither_torch_nor_a_boosting_library():
         make_pipeline(PCA(), SVR()),
         DecisionTreeRegressor(random_state=0),
         XGBRegressor(n_jobs=1, n_estimators=10),
-        CatBoostRegressor(iterations=10, **QUIET),
     ],
     ids=case_id,
 )
