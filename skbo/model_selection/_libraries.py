@@ -1,15 +1,16 @@
-"""What ``get_params`` does not say about LightGBM's and XGBoost's estimators."""
+"""What ``get_params`` does not say about boosters: their defaults and their stopping rows."""
 
 from __future__ import annotations
 
-import inspect
-import sys
-from collections.abc import Container, Iterable
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 
+from sklearn import get_config
+from sklearn.compose import TransformedTargetRegressor
 from sklearn.pipeline import Pipeline
+from sklearn.utils.metadata_routing import MetadataRequest, get_routing_for_object
 
-from .._messages import did_you_mean, warn
+from ._sklearn import count_rows
 
 # What XGBoost's trees use where the estimator shows None.
 _XGBOOST_DEFAULTS = {
@@ -31,19 +32,22 @@ _XGBOOST_DEFAULTS = {
     "scale_pos_weight": 1.0,
     "subsample": 1.0,
 }
-_XGBOOST_ALIASES = {
+XGBOOST_ALIASES = {
     "gamma": "min_split_loss",
     "learning_rate": "eta",
     "reg_alpha": "alpha",
     "reg_lambda": "lambda",
 }
+# The arguments of fit that hold the rows which early stopping watches.
+_STOPPING_ROWS = ("eval_set", "eval_X", "X_val")
+_WITHOUT_ROWS = "or leave the stopping rows out and search the number of trees."
 
 
-def _is_from(library: str, estimator: Any) -> bool:
+def is_from(library: str, estimator: Any) -> bool:
     return any(base.__module__.partition(".")[0] == library for base in type(estimator).__mro__)
 
 
-def _owner(estimator: Any, params: dict[str, Any], name: str) -> tuple[Any, str]:
+def owner_of(estimator: Any, params: dict[str, Any], name: str) -> tuple[Any, str]:
     """The estimator within a pipeline that a name leads to, and the name that it has there."""
     path, _, own = name.rpartition("__")
     return (params.get(path) if path else estimator), own
@@ -53,50 +57,91 @@ def current_settings(estimator: Any) -> dict[str, Any]:
     """``get_params``, with the value in force where None only stands for a library's default."""
     params = estimator.get_params()
     for name in [name for name, value in params.items() if value is None]:
-        owner, own = _owner(estimator, params, name)
-        if _is_from("xgboost", owner) and owner.booster != "gblinear":
+        owner, own = owner_of(estimator, params, name)
+        if is_from("xgboost", owner) and owner.booster != "gblinear":
             params[name] = owner.get_params().get(
-                _XGBOOST_ALIASES.get(own), _XGBOOST_DEFAULTS.get(own)
+                XGBOOST_ALIASES.get(own), _XGBOOST_DEFAULTS.get(own)
             )
     return params
 
 
-def check_keywords(estimator: Any, names: Iterable[str]) -> None:
-    """Catch a misspelt name that ``set_params`` lets pass, as it does wherever it takes any."""
-    params = estimator.get_params()
-    for name in sorted(set(names) - params.keys()):
-        owner, own = _owner(estimator, params, name)
-        if not hasattr(owner, "get_params"):
-            continue
-        known = [*owner.get_params(deep=False), *inspect.signature(type(owner)).parameters]
-        aliases = _lightgbm_names() if _is_from("lightgbm", owner) else []
-        if own in known or own in aliases:
-            continue
-        if aliases:
-            raise ValueError(
-                f"Invalid parameter {name!r} in search_spaces: LightGBM has no such parameter, and "
-                f"would ignore it.{did_you_mean(own, known) or did_you_mean(own, aliases)}"
-            )
-        if guess := did_you_mean(own, known, likeness=0.85):
-            warn(f"{type(owner).__name__} does not list {own!r}, and may ignore it.{guess}")
+def check_stopping_rows(estimators: Iterable[Any], X: Any, metadata: Mapping[str, Any]) -> None:
+    """Refuse rows for early stopping that would not reach a booster as its training rows do.
+
+    They may be raw or already transformed, and nothing shows which.
+    """
+    for part in (part for each in estimators for part in _parts(each)) if metadata else ():
+        for argument in _STOPPING_ROWS:
+            key = _key(part, argument)
+            if key is None or (rows := metadata.get(key)) is None:
+                continue
+            for wrapper, child in part.wrappers:
+                # A pipeline renames an aliased argument only for the step that consumes it.
+                _check_wrapper(wrapper, key, argument, argument if child is part.estimator else key)
+            if hasattr(rows, "__len__") and count_rows(rows) == count_rows(X):
+                raise ValueError(
+                    f"{key} has as many rows as X, so it would be cut to each training fold, as "
+                    "sample_weight is. To stop on all of it, give it one row more or fewer."
+                )
 
 
-def check_stopping_rows(estimator: Any, fit_params: Container[str]) -> None:
-    """Warn of rows for early stopping that reach a pipeline's last step untransformed."""
-    if not isinstance(estimator, Pipeline) or len(estimator) == 1:
+class _Part(NamedTuple):
+    estimator: Any
+    prefix: str  # Of the names of its fit parameters, without metadata routing.
+    wrappers: tuple[tuple[Any, Any], ...]  # Those that change its data, each with its child.
+
+
+def _parts(estimator: Any, prefix: str = "", wrappers: tuple = ()) -> Iterator[_Part]:
+    """An estimator and all those within it."""
+    if isinstance(estimator, list | tuple):  # Such as the named members of an ensemble.
+        for member in estimator:
+            yield from _parts(member, prefix, wrappers)
+    elif isinstance(estimator, Pipeline):
+        # A user's subclass with a fit of its own may well transform the rows.
+        is_plain = type(estimator).fit.__module__.startswith(("sklearn.", "imblearn."))
+        for i, (name, step) in enumerate(estimator.steps):
+            changes = is_plain and any(_transforms(before) for _, before in estimator.steps[:i])
+            yield from _parts(step, f"{prefix}{name}__", wrappers + changes * ((estimator, step),))
+    elif hasattr(estimator, "get_params") and not isinstance(estimator, type):
+        yield _Part(estimator, prefix, wrappers)
+        changes = isinstance(estimator, TransformedTargetRegressor) and (
+            estimator.transformer is not None or estimator.func is not None
+        )
+        for child in estimator.get_params(deep=False).values():
+            yield from _parts(child, prefix, wrappers + changes * ((estimator, child),))
+
+
+def _transforms(step: Any) -> bool:
+    """Whether a step changes the columns. A sampler or ``"passthrough"`` does not."""
+    if isinstance(step, Pipeline):
+        return any(_transforms(inner) for _, inner in step.steps)
+    return hasattr(step, "transform")
+
+
+def _key(part: _Part, argument: str) -> str | None:
+    """The name under which the search's ``fit`` takes an argument for this estimator, if any."""
+    if not get_config()["enable_metadata_routing"]:
+        return part.prefix + argument
+    routing = get_routing_for_object(part.estimator)
+    request = routing.fit.requests.get(argument) if isinstance(routing, MetadataRequest) else None
+    return argument if request is True else request or None
+
+
+def _check_wrapper(wrapper: Any, key: str, argument: str, passed_as: str) -> None:
+    if isinstance(wrapper, TransformedTargetRegressor):
+        raise ValueError(
+            f"TransformedTargetRegressor does not transform the targets that go with {key}, so "
+            "early stopping may end each fit at once. Transform all the targets beforehand and "
+            f"search the regressor alone, {_WITHOUT_ROWS}"
+        )
+    if argument == "eval_set":
+        mend = "transform_input cannot transform its pairs. Use it with LightGBM's eval_X,"
+    elif passed_as in (wrapper.transform_input or ()):
         return
-    last = estimator.steps[-1][0]
-    for name in ("eval_set", "eval_X", "X_val"):
-        if f"{last}__{name}" in fit_params:
-            warn(
-                f"{last}__{name} skips the pipeline's earlier steps, so early stopping watches "
-                "untransformed rows and may end each fit at once. Unless you have transformed "
-                "them, name them in its transform_input, with metadata routing."
-            )
-
-
-def _lightgbm_names() -> list[str]:
-    """All the spellings that LightGBM reads, or none if this release keeps them elsewhere."""
-    table = getattr(sys.modules.get("lightgbm.basic"), "_ConfigAliases", None)
-    groups: dict[str, list[str]] = getattr(table, "_get_all_param_aliases", dict)()
-    return [name for group in groups.values() for name in group]
+    else:
+        name = passed_as.rpartition("__")[2]  # Routing needs no names of steps.
+        mend = f"Turn on metadata routing and give the pipeline transform_input=[{name!r}],"
+    raise ValueError(
+        f"{key} skips the pipeline's earlier steps, so early stopping may end each fit at once. "
+        f"{mend} transform all the rows beforehand and search the booster alone, {_WITHOUT_ROWS}"
+    )

@@ -4,23 +4,23 @@ from __future__ import annotations
 
 import functools
 import inspect
-import math
 from collections.abc import Callable, Mapping, Sequence
 from math import inf
+from numbers import Integral
 from typing import Any, ParamSpec
 
 import numpy as np
 from sklearn.base import clone
 
 from .._checks import TypeValueError, check_count
-from .._messages import did_you_mean, shown
+from .._messages import did_you_mean, shown, shown_all
 from ..history._history import History
 from ..space import Categorical, Dimension, Space
 from ..space._encoding import Encoding, row_keys
-from ..space._numbers import is_number
-from ..space._shorthands import search_dimension, skopt_dimension
+from ..space._shorthands import is_range, search_dimension, skopt_dimension
 from ..space._space import check_distinct, no_parameters
-from ._libraries import check_keywords, current_settings
+from ._libraries import current_settings
+from ._no_effect import check_effects
 
 # Enough draws to meet every branch of a conditional space that a search is likely to.
 _N_PROBES = 512
@@ -103,11 +103,21 @@ def read_space(given: Mapping | Space) -> Space:
 
 
 def _read_dimension(spec: Any, name: str) -> Dimension:
+    """Read a list as ``GridSearchCV`` or scikit-optimize does, and refuse it where they differ."""
     listed = isinstance(spec, list) or (isinstance(spec, np.ndarray) and spec.ndim == 1)
-    two_numbers = listed and len(spec) == 2 and all(map(is_number, spec))
-    if two_numbers and not -math.inf < spec[0] < spec[1] < math.inf:
+    if not (listed and is_range(spec)):
+        return skopt_dimension(spec, name)
+    low, high, *prior = spec
+    if prior or (isinstance(low, Integral) and isinstance(high, Integral) and high == low + 1):
+        return search_dimension(tuple(spec), name)  # The range [0, 1] holds just those two values.
+    if not -inf < low < high < inf:
         return search_dimension(spec, name)  # They bound no range, so they are choices.
-    return skopt_dimension(spec, name)
+    both = shown_all(spec)
+    raise ValueError(
+        f"Parameter {name!r}: [{both}] is two values to GridSearchCV, but a range to "
+        f"scikit-optimize. Write skbo.space.Categorical([{both}]) for the two values, or the tuple "
+        f"({both}) for the range."
+    )
 
 
 def configured(estimator: Any, params: Mapping[str, Any]) -> Any:
@@ -115,25 +125,29 @@ def configured(estimator: Any, params: Mapping[str, Any]) -> Any:
     return clone(estimator).set_params(**clone(dict(params), safe=False))
 
 
-def check_names(estimator: Any, space: Space) -> None:
-    """Refuse a space that has points which the estimator cannot be set to.
+def check_names(estimator: Any, space: Space, y: Any) -> list[Any]:
+    """Refuse a space with a parameter that the estimator lacks or ignores.
 
-    Which names exist may depend on the point, as when a pipeline step is itself searched.
+    Which names exist may depend on the point, as when a pipeline step is itself searched. The
+    result has a configured estimator for each choice of such parts.
     """
     encoding = Encoding(space)
     parts = [name for name in encoding.names if _holds_parts(name, space)]
-    shapes = {
-        (tuple(point), tuple(id(point.get(name)) for name in parts)): point
-        for point in encoding.decode(encoding.sample(_N_PROBES, np.random.default_rng(0)))
-    }
-    for point in shapes.values():
-        chosen = {name: point[name] for name in parts if name in point}
+    shapes: dict[tuple, list[dict]] = {}
+    for point in encoding.decode(encoding.sample(_N_PROBES, np.random.default_rng(0))):
+        shape = tuple(point), tuple(id(point.get(name)) for name in parts)
+        shapes.setdefault(shape, []).append(point)
+    estimators, variants = [], []
+    for points in shapes.values():
+        chosen = {name: points[0][name] for name in parts if name in points[0]}
         try:
-            configured(estimator, point)
+            estimators.append(configured(estimator, points[0]))
         except (ValueError, AttributeError) as error:
-            _refuse_unknown(estimator, point, chosen, error)
+            _refuse_unknown(estimator, points[0], chosen, error)
             raise
-        check_keywords(configured(estimator, chosen), point)
+        variants.append((configured(estimator, chosen), points))
+    check_effects(variants, y)
+    return estimators
 
 
 def _holds_parts(name: str, space: Space) -> bool:
@@ -141,7 +155,8 @@ def _holds_parts(name: str, space: Space) -> bool:
     dimension = space[name][1]
     return isinstance(dimension, Categorical) and (
         any(other.startswith(f"{name}__") for other in space.dimension_names)
-        or any(isinstance(value, list) for value in dimension.categories)  # Such as steps.
+        # A list may hold the steps of a pipeline.
+        or any(isinstance(value, list) or hasattr(value, "fit") for value in dimension.categories)
     )
 
 

@@ -48,8 +48,10 @@ class Subspaces:
             wanted, first = ready_search(tuner, X, y, folds)
         given, self._totals = zip(*read_budgets(wanted, tuner._most_candidates()), strict=True)
         self.spaces = spaces = [read_space(space) for space in given]
-        for space in spaces:
-            check_names(tuner.estimator, space)
+        # The estimator with each choice of the parts, such as pipeline steps, that are searched.
+        self.estimators = [
+            each for space in spaces for each in check_names(tuner.estimator, space, y)
+        ]
         self._points = share_points(first, tuner.estimator, spaces)
         self._earlier_values = share_earlier_values(tuner.earlier_values, tuner.estimator, spaces)
         self._sources = _share_sources(tuner.transfer_from, spaces)

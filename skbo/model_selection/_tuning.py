@@ -78,7 +78,6 @@ class Tuning:
 
         self._X, self._y = X, y = indexable(X, y)
         metadata = check_method_params(X, params=metadata)
-        check_stopping_rows(tuner.estimator, metadata)
         self._routed = tuner._get_routed_params_for_fit(metadata)
         self.tasks = FitTasks(tuner, X, y, metadata.get("sample_weight"))
         splitter = check_cv(tuner.cv, y, classifier=is_classifier(tuner.estimator))
@@ -94,6 +93,7 @@ class Tuning:
         params["optimizer_kwargs"] = tuner.optimizer_kwargs and dict(tuner.optimizer_kwargs)
         self.searches = Searches(params, self._names, [])
         given = Subspaces(tuner, X, y, self._folds)
+        check_stopping_rows(given.estimators, X, metadata)
         self._subspaces = given.open(self.searches, self._addresses(given.spaces), self._contexts)
 
     def search(self, callbacks: list[Callable]) -> None:

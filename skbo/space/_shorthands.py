@@ -53,7 +53,7 @@ def check_dimension(dimension: Any, transform: str | None = None) -> Dimension:
     """
     if isinstance(dimension, Dimension):
         return dimension
-    if isinstance(dimension, list | np.ndarray) and _is_range(dimension):
+    if isinstance(dimension, list | np.ndarray) and is_range(dimension):
         values = list(dimension.tolist() if isinstance(dimension, np.ndarray) else dimension)
         result = _listed_range(values)
     elif isinstance(dimension, tuple) and _has_misspelt_prior(dimension):
@@ -104,7 +104,7 @@ def _read_ours(spec: Any) -> Dimension:
             f"{shown(spec)} is a kind of distribution that has no rvs method. Use a frozen one of "
             "scipy.stats in lower case, such as uniform(loc, scale), norm or loguniform."
         )
-    if isinstance(spec, tuple) and _is_range(spec):
+    if isinstance(spec, tuple) and is_range(spec):
         if len(spec) == 2 and spec[0] > spec[1]:
             raise ValueError(
                 f"A tuple is a range, and the lower bound {spec[0]} has to be less than the upper "
@@ -144,7 +144,8 @@ def _names_a_prior(spec: Any) -> bool:
     return len(spec) > 2 and isinstance(spec[2], str) and all(map(is_number, spec[3:]))
 
 
-def _is_range(spec: Any) -> bool:
+def is_range(spec: Any) -> bool:
+    """Whether a sequence has the form ``low, high[, prior[, base]]``."""
     return _starts_with_bounds(spec) and (
         len(spec) == 2 or (_names_a_prior(spec) and spec[2] in PRIORS)
     )

@@ -1,5 +1,7 @@
 """Searches as they stand in tutorials of scikit-learn, XGBoost and LightGBM."""
 
+import pickle
+
 import numpy as np
 import pytest
 from lightgbm import LGBMClassifier
@@ -17,9 +19,10 @@ from sklearn.pipeline import Pipeline
 from sklearn.svm import SVC
 from xgboost import XGBClassifier
 
-from skbo import BayesSearchCV
+from skbo import BayesSearchCV, Optimizer
 from skbo.model_selection._libraries import _XGBOOST_DEFAULTS
-from skbo.space import Space
+from skbo.model_selection._spaces import read_space
+from skbo.space import Categorical, Integer, Real, Space
 from skbo.space._ready_data import Data
 from skbo.space._ready_table import FAMILIES
 
@@ -88,6 +91,53 @@ def test_only_the_allowed_and_untried_points_of_a_grid_count(tmp_path):
     assert sorted(point["C"] for point in points) == [1, 10, 100, 1000]
 
 
+@pytest.mark.parametrize(
+    ("listed", "text"),
+    [
+        ([1, 10], "1, 10"),
+        (np.array([1, 10]), "1, 10"),
+        ([1.0, 2.0], "1.0, 2.0"),
+        ([0.5, 1], "0.5, 1"),
+    ],
+)
+def test_a_list_that_is_two_values_or_a_range_is_refused_with_both_spellings(listed, text):
+    with pytest.raises(ValueError, match=rf"'C'.*Categorical\(\[{text}\]\).* tuple \({text}\)"):
+        tried(SVC(), [GRID, {"C": listed}])
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("spec", "dimension"),
+    [
+        ((1, 10), Integer(1, 10)),
+        ([1, 10, "log-uniform"], Integer(1, 10, "log-uniform")),
+        ([0.1, 1.0, "uniform"], Real(0.1, 1.0)),
+        ([0, 1], Integer(0, 1)),
+        (np.array([2, 3]), Integer(2, 3)),
+        ([10, 1], Categorical([10, 1])),
+        ([1, np.inf], Categorical([1, np.inf])),
+        ([5, None], Categorical([5, None])),
+        ([False, True], Categorical([False, True])),
+        (range(1, 11, 9), Categorical([1, 10])),
+    ],
+)
+def test_a_list_with_one_reading_gets_it_without_a_warning(spec, dimension):
+    assert read_space({"p": spec}).dimensions == [dimension]
+
+
+def test_the_functions_of_scikit_optimize_still_read_two_numbers_as_a_range():
+    with pytest.warns(UserWarning, match="is read as a range"):
+        assert Optimizer([[1, 10]]).space.bounds == [(1, 10)]
+
+
+def test_a_search_that_was_fitted_with_two_numbers_in_a_list_still_opens_and_predicts():
+    search = BayesSearchCV(SVC(), {"C": (1, 10)}, n_iter=3, cv=2).fit(X, y)
+    search.search_spaces = {"C": [1, 10]}  # As a release that accepted the list stored it.
+    loaded = pickle.loads(pickle.dumps(search))
+    np.testing.assert_array_equal(loaded.predict(X), search.predict(X))
+    assert loaded.total_iterations == len(loaded.optimizer_results_[0].x_iters) == 3
+
+
 def test_a_misspelt_prior_is_refused():
     with pytest.raises(ValueError, match=r"'C'.*Did you mean 'log-uniform'"):
         tried(SVC(), {"C": (1e-3, 1e3, "log")})
@@ -102,9 +152,16 @@ def test_the_keywords_of_scikit_learn_are_pointed_to_ours(keyword):
 def test_a_misspelt_name_is_caught_where_the_estimator_takes_any():
     with pytest.raises(ValueError, match=r"'model__num_leafs'.*Did you mean 'num_leaves'"):
         tried(Pipeline([("model", LGBM)]), {"model__num_leafs": [4, 8, 16]})
-    with pytest.warns(UserWarning) as caught:
-        tried(XGB, {"max_dept": [2, 3, 4]}, n_iter=1)
-    assert "Did you mean 'max_depth'" in str(caught[0].message)
+    with pytest.raises(ValueError, match=r"'max_dept'.*Did you mean 'max_depth'"):
+        tried(XGB, {"max_dept": [2, 3, 4]})
+
+    class Lenient(SVC):
+        def set_params(self, **params):
+            vars(self).update(params)
+            return self
+
+    with pytest.warns(UserWarning, match="may ignore it. Did you mean 'gamma'"):
+        tried(Lenient(), {"gama": [2, 3, 4]}, n_iter=1)
 
 
 def test_the_current_settings_of_xgboost_are_its_own_defaults():
@@ -139,9 +196,3 @@ def test_a_hook_of_scikit_optimize_that_is_not_called_gives_a_warning(hook):
     subclass = type("Custom", (BayesSearchCV,), {hook: lambda self: None})
     with pytest.warns(UserWarning, match=f"Custom.{hook} is never called"):
         subclass(SVC(), GRID, n_iter=1, cv=2).fit(X, y)
-
-
-def test_stopping_rows_that_skip_a_pipelines_transformers_are_warned_of():
-    search = BayesSearchCV(Pipeline([("pca", PCA()), ("model", LGBM)]), n_iter=1, cv=2)
-    with pytest.warns(UserWarning, match="model__eval_X skips.*transform_input"):
-        search.fit(X, y, model__eval_X=X, model__eval_y=y)
