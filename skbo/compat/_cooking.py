@@ -39,7 +39,7 @@ def cook_estimator(base_estimator: Any, space: Any = None, **kwargs: Any) -> Any
         model = clone(base_estimator)
     else:
         raise ValueError(f"base_estimator must be a name or a regressor, got {base_estimator!r}.")
-    if not hasattr(model, "n_jobs"):
+    if "n_jobs" not in model.get_params():
         kwargs.pop("n_jobs", None)
     return model.set_params(**kwargs)
 

@@ -1,5 +1,6 @@
 """What libraries that are built on scikit-optimize do with it."""
 
+import inspect
 import io
 import pickle
 import subprocess
@@ -149,12 +150,19 @@ def test_an_error_has_the_type_that_callers_of_scikit_optimize_catch(error, call
 def test_the_count_of_initial_points_left_can_be_read_and_set():
     assert Optimizer(LINE, "DUMMY")._n_initial_points == 10
     for package in (skbo, skopt):
-        optimizer = package.Optimizer(LINE, n_initial_points=5)
+        # scikit-optimize cannot make its default model under scikit-learn 1.10.
+        model = "GP" if package is skbo else small_forest()
+        optimizer = package.Optimizer(LINE, model, n_initial_points=5)
         optimizer.tell([[0.1], [0.5]], [1.0, 2.0])
         assert optimizer._n_initial_points == 3 and not optimizer.models
         optimizer._n_initial_points = 1
         optimizer.tell([0.9], 3.0)
         assert optimizer._n_initial_points == 0 and len(optimizer.models) == 1
+
+
+def test_n_jobs_reaches_only_the_cooked_estimators_that_take_it():
+    assert skbo.utils.cook_estimator("RF", LINE, n_jobs=2).n_jobs == 2
+    assert "n_jobs" not in skbo.utils.cook_estimator("GP", LINE, n_jobs=2).get_params()
 
 
 def test_a_learner_finds_its_own_annotations_behind_the_optimizer():
@@ -164,7 +172,7 @@ def test_a_learner_finds_its_own_annotations_behind_the_optimizer():
     class Both(Optimizer, Learner):
         pass
 
-    annotated = next(base for base in Both.__mro__ if vars(base).get("__annotations__"))
+    annotated = next(base for base in Both.__mro__ if inspect.get_annotations(base))
     assert annotated is Learner
 
 

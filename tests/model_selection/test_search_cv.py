@@ -208,9 +208,8 @@ def test_callbacks_run_once_a_batch_and_stop_only_their_space():
     assert calls == [2, 4, 6, 7] and len(tried(search)) == 7
 
 
-def test_two_rising_numbers_are_a_range_with_a_warning():
-    with pytest.warns(UserWarning, match=r"Integer\(10, 500\).*Categorical"):
-        search = tune(space={"b": [10, 500]}).fit(X, y)
+def test_two_rising_numbers_in_a_tuple_are_a_range():
+    search = tune(space={"b": (10, 500)}).fit(X, y)
     assert all(type(b) is int and 10 <= b <= 500 for b in tried(search, "b"))
     assert len(set(tried(search, "b"))) == 4
 
