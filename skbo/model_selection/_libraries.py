@@ -135,13 +135,14 @@ def _check_wrapper(wrapper: Any, key: str, argument: str, passed_as: str) -> Non
             f"search the regressor alone, {_WITHOUT_ROWS}"
         )
     if argument == "eval_set":
-        mend = "transform_input cannot transform its pairs. Use it with LightGBM's eval_X,"
+        mend = "transform_input cannot transform its pairs. With LightGBM, use it for eval_X."
     elif passed_as in (wrapper.transform_input or ()):
         return
     else:
         name = passed_as.rpartition("__")[2]  # Routing needs no names of steps.
-        mend = f"Turn on metadata routing and give the pipeline transform_input=[{name!r}],"
+        mend = f"Turn on metadata routing and give the pipeline transform_input=[{name!r}]."
     raise ValueError(
         f"{key} skips the pipeline's earlier steps, so early stopping may end each fit at once. "
-        f"{mend} transform all the rows beforehand and search the booster alone, {_WITHOUT_ROWS}"
+        f"{mend} Else transform all the rows beforehand and search the booster alone, "
+        f"{_WITHOUT_ROWS}"
     )

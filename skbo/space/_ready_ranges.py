@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ._categories import label
 from ._dimensions import Categorical, Dimension, Integer, Real
 from ._numbers import is_number
 
@@ -17,13 +18,13 @@ _LINEAR_RUNGS = 11
 
 
 class AllBut:
-    """Every value but the given ones, as a condition on a parameter."""
+    """Every value but the given ones, as a condition on a parameter. 1 and 1.0 differ here."""
 
     def __init__(self, *values: object) -> None:
-        self._values = values
+        self._labels = set(map(label, values))
 
     def __contains__(self, value: object) -> bool:
-        return value not in self._values
+        return label(value) not in self._labels
 
 
 @dataclass

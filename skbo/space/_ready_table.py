@@ -6,7 +6,7 @@ for: its loss, its kernel, its solver and the weights of its classes stay the us
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import replace
 from math import comb, inf, sqrt
 
@@ -38,7 +38,7 @@ _LOGISTIC: dict[str, Entry] = {
         0.0,
         1.0,
         linear=True,
-        when={"solver": _L1_SOLVERS, "penalty": [], "C": AllBut(inf), "alpha": AllBut(0)},
+        when={"solver": _L1_SOLVERS, "penalty": [], "C": AllBut(inf), "alpha": AllBut(0, 0.0)},
     ),
 }
 _MLP: dict[str, Entry] = {
@@ -147,7 +147,7 @@ def _lightgbm(data: Data) -> dict[str, Entry]:
     leaf_size = "min_data_in_leaf min_data_per_leaf min_data min_samples_leaf"
     sampling = "boosting boost data_sample_strategy bagging_fraction sub_row bagging bagging_freq"
     sampling += " pos_bagging_fraction neg_bagging_fraction"
-    bags = {"boosting_type": ["gbdt", "dart"]}
+    bags: dict[str, Container] = {"boosting_type": ["gbdt", "dart"]}
     boosts = dict.fromkeys(("boosting_type", "boosting", "boost"), AllBut("rf", "random_forest"))
     return {
         "n_estimators": replace(_n_trees(data), unless=f"{rounds} num_boost_round max_iter"),
@@ -159,7 +159,8 @@ def _lightgbm(data: Data) -> dict[str, Entry]:
         "colsample_bytree": replace(_COLUMNS, unless="feature_fraction sub_feature"),
         "reg_alpha": Span(1e-3, 10.0, unless="lambda_l1 l1_regularization"),
         "reg_lambda": replace(_PENALTY, unless="lambda_l2 lambda l2_regularization"),
-        "subsample_freq": OneOf([0, 1], when=bags, unless=sampling),
+        # subsample=1 is the user's own setting, and rules out bagging. The default is 1.0.
+        "subsample_freq": OneOf([0, 1], when=bags | {"subsample": AllBut(1)}, unless=sampling),
         "subsample": replace(
             _ROWS, when=bags | {"subsample_freq": range(1, 1000)}, unless=sampling
         ),

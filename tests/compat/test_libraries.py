@@ -151,8 +151,8 @@ def test_the_count_of_initial_points_left_can_be_read_and_set():
     assert Optimizer(LINE, "DUMMY")._n_initial_points == 10
     for package in (skbo, skopt):
         # scikit-optimize cannot make its default model under scikit-learn 1.10.
-        model = "GP" if package is skbo else small_forest()
-        optimizer = package.Optimizer(LINE, model, n_initial_points=5)
+        model = {"base_estimator": small_forest(), "acq_optimizer": "sampling"}
+        optimizer = package.Optimizer(LINE, n_initial_points=5, **model if package is skopt else {})
         optimizer.tell([[0.1], [0.5]], [1.0, 2.0])
         assert optimizer._n_initial_points == 3 and not optimizer.models
         optimizer._n_initial_points = 1

@@ -212,6 +212,7 @@ def test_the_own_argument_of_a_subclass_is_accepted():
         {"boosting_type": "rf", "colsample_bytree": 0.5},
         {"data_sample_strategy": "goss"},
         {"subsample": 0.5},
+        {"subsample": 1},
         {"subsample_freq": 2},
     ],
     ids=str,

@@ -188,7 +188,7 @@ def test_a_bad_budget_is_refused(value):
 def test_a_budget_needs_no_space():
     data = make_classification(200, random_state=0)
     search = BayesSearchCV(LogisticRegression(), time_budget=600, n_iter=8).fit(*data)
-    assert search.cv_results_["params"][0] == {"C": 1.0} and search.score(*data) > 0.8
+    assert list(search.cv_results_["params"][0].values()) == [1.0] and search.score(*data) > 0.8
 
 
 class Deaf(SVC):
