@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._messages import ADDRESS
+from ._bytecode import tables_of_3_11
 
 _LONGEST_LABEL = 200
 
@@ -26,7 +27,7 @@ def is_missing(value: Any) -> bool:
 
 
 def label(value: Any, loose: bool = False, _within: tuple[int, ...] = ()) -> str:
-    """Return text that equal copies of an object share, in any process.
+    """Return text that equal copies of an object share, in any process and on any Python.
 
     Stored studies hold these labels, so their form must not change. A ``loose`` label ignores
     what tables and JSON lose: the type of a number, of a sequence and of an empty cell.
@@ -93,10 +94,8 @@ def _name(value: Any) -> str:
 
 def _ingredients(function: Any) -> tuple[Any, ...]:
     """Return what tells one lambda or closure from another, short of its bytecode."""
-    code = function.__code__
-    constants = [constant for constant in code.co_consts if not inspect.iscode(constant)]
     captured = [cell.cell_contents for cell in function.__closure__ or ()]
-    return code.co_names, constants, captured, function.__defaults__
+    return *tables_of_3_11(function.__code__), captured, function.__defaults__
 
 
 def _changed_parameters(estimator: Any, within: tuple[int, ...]) -> dict[str, Any]:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import ast
+import hashlib
+import inspect
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,7 +13,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from ._categories import label
+from ._bytecode import PYTHON, operations
+from ._categories import Choices, label
 from ._constraints import LinearConstraint
 from ._cube import Cube
 from ._dimensions import Categorical, Dimension, Integer, Real
@@ -142,6 +145,8 @@ def _describe_dimension(cube: Cube, index: int) -> dict[str, Any]:
             "ordered": dimension.ordered,
             "prior": None if dimension.prior is None else dimension.prior_.tolist(),
         }
+        if code := _lambda_digests(cube.choices[index]):
+            entry["code"] = {PYTHON: code}
     elif dimension._is_converted and any(index in rule for rule in cube.conditions.rules.values()):
         # Conditions name a parent's values, so all of them are listed.
         values = _levels(cube, index, np.arange(cube.scales[index].n_levels))
@@ -165,6 +170,16 @@ def _describe_dimension(cube: Cube, index: int) -> dict[str, Any]:
     if rule := cube.conditions.rules.get(index):
         entry["when"] = {cube.names[i]: _levels(cube, i, levels) for i, levels in rule.items()}
     return entry
+
+
+def _lambda_digests(choices: Choices) -> dict[str, str]:
+    """Which lambda or closure each label stands for, as ``x + 1`` and ``x - 1`` have one label."""
+    bodies = {
+        text: label([operations(each.__code__), each.__kwdefaults__])
+        for text, each in zip(choices.labels, choices.categories, strict=True)
+        if inspect.isfunction(each) and "<" in each.__qualname__
+    }
+    return {text: hashlib.sha256(body.encode()).hexdigest()[:16] for text, body in bodies.items()}
 
 
 def _describe_distribution(frozen: Any) -> dict[str, Any] | None:

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .._messages import did_you_mean, shown, shown_all
+from ..space._bytecode import PYTHON
 from ..space._description import plain_params
 from ..space._encoding import Encoding
 from ._protocol import Header
@@ -54,6 +55,7 @@ def other_problem(stored: Header, ours: Header) -> str | None:
         if then.get(key) != now.get(key)
         for difference in _differences(key, then, now, stored.details, ours.details)
     ]
+    differences += _other_lambdas(stored, ours)
     if not differences:
         return None
     listed = "; ".join(differences[:5])
@@ -71,6 +73,23 @@ def _differences(key: str, then: dict, now: dict, *details: dict) -> list[str]:
     if re.search(r"[0-9a-f]{16}$", f"{then[key]}"):  # Two digests would tell nothing.
         return [f"{key} has changed"]
     return [f"{key} was {then[key]}, and is {now[key]}"]
+
+
+def _other_lambdas(*headers: Header) -> list[str]:
+    """Word each category whose label has passed to another lambda, as in a reordered list."""
+    before, after = (
+        {
+            (dimension["name"], text): digest
+            for dimension in header.space["dimensions"]
+            for text, digest in dimension.get("code", {}).get(PYTHON, {}).items()
+        }
+        for header in headers
+    )
+    return [
+        f"the category {text} of {name!r} has been edited, or has changed places with a like one"
+        for (name, text), digest in after.items()
+        if before.get((name, text), digest) != digest
+    ]
 
 
 def lost_parameters(stored: Header, encoding: Encoding) -> str | None:
