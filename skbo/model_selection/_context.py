@@ -14,14 +14,17 @@ import numpy as np
 from scipy import sparse
 from sklearn.base import clone
 
+from ..history._trial import FINISHED
 from ..space import Space
+from ..space._bytecode import PYTHON
 from ..space._categories import label
 from ..space._description import describe as describe_space
 from ..space._encoding import Encoding
 from ..storage._address import Address, open_storage, resolve
 from ..storage._patience import persist
-from ..storage._protocol import Header
+from ..storage._protocol import Header, refusal
 from ._sklearn import routes, scorer_parts
+from ._user_code import user_code
 
 # Settings that do not change what an estimator learns, and a value that any estimator takes.
 _IMMATERIAL = {"n_jobs": None, "verbose": 0, "memory": None}
@@ -92,7 +95,7 @@ class Contexts:
         lasting = {name: _without_state(value) for name, value in metadata.items()}
         self._given = {"X": fingerprint(X), "y": fingerprint(y)}
         self._given |= {f"the fit parameter {k!r}": fingerprint(v) for k, v in lasting.items()}
-        self._names = set(metadata)
+        self._metadata = metadata
         self._categorical = _categorical_columns(X)
         self.data = self._stored_digest(lambda: fingerprint([X, y, metadata])) or fingerprint(
             list(self._given.items())
@@ -107,7 +110,8 @@ class Contexts:
             header for header in self._stored.values() if header.context.get("data") == self.data
         ]
         stored = {header.context["subspace"]: header.space for header in own}
-        described = [describe_space(Encoding(space)) for space in spaces]
+        encodings = [Encoding(space) for space in spaces]
+        described = [describe_space(encoding) for encoding in encodings]
         pairs = sorted(
             (-_likeness(space, stored[number]), abs(i - number), i, number)
             for i, space in enumerate(described)
@@ -121,6 +125,7 @@ class Contexts:
         numbers = [found[i] if i in found else next(unused) for i in range(len(spaces))]
         n_changes, listed = latest_listing(own)
         self._listing = [n_changes + (listed != numbers), numbers]
+        self._encodings = dict(zip(numbers, encodings, strict=True))
         return numbers
 
     def earlier_values(self, address: Address) -> Collection[str]:
@@ -148,7 +153,7 @@ class Contexts:
             "objective": outputs,
             "subspace": subspace,
         }
-        parts = self._given | shared | routes(tuner, self._names)
+        parts = self._given | shared | routes(tuner, set(self._metadata))
         parts["cv"] = parts.pop("folds")
         parts["the list of categorical columns"] = self._categorical
         context = {"data": self.data, **shared, "parts": parts}
@@ -157,21 +162,53 @@ class Contexts:
             for name, value in estimator.get_params().items()
             if not hasattr(value, "get_params") and name.rpartition("__")[2] != "steps"
         }
-        details = {
+        code = self._code(tuner, self._encodings[subspace])
+        details: dict[str, Any] = {
             "refit": tuner.refit if isinstance(tuner.refit, str) else None,
             "error_score": "raise" if tuner.error_score == "raise" else float(tuner.error_score),
             "n_folds": len(folds),
             "spaces": self._listing,
             "settings": {"estimator": settings},
+            "code": {PYTHON: code},
         }
         for name, header in self._stored.items():
             if (header.context.get("data"), header.context.get("subspace")) == (
                 self.data,
                 subspace,
             ):
+                # Where the labels differ, the study itself refuses, and can say more.
+                if all(header.context.get(key) == shared[key] for key in ("estimator", "scorer")):
+                    details["code"] = self._agreed_code(name, code)
                 return Address(self._storage, name, context, details)
         name = f"data-{self.data}" if is_clone else "default"
         return Address(self._storage, f"{name}/{subspace}" if subspace else name, context, details)
+
+    def _code(self, tuner: Any, encoding: Encoding) -> dict[str, str]:
+        """A digest of each of the user's functions and constants that the scores depend on."""
+        roots = {"estimator": tuner.estimator}
+        roots |= {f"the fit parameter {name!r}": value for name, value in self._metadata.items()}
+        for index, choices in encoding.choices.items():
+            for text, category in zip(choices.labels, choices.categories, strict=True):
+                roots[f"the category {text} of {encoding.names[index]!r}"] = category
+        found = user_code(tuner.scoring, roots)
+        return {path: fingerprint(value) for path, value in found.items()}
+
+    def _agreed_code(self, name: str, code: dict[str, str]) -> dict[str, dict[str, str]]:
+        """A study's digests with ours added. Refuse it if its scores came from other code."""
+        stored = self._stored[name].details.get("code", {})
+        before = stored.get(PYTHON, {})
+        changed = [path for path in code if before.get(path, code[path]) != code[path]]
+        if not changed:
+            return stored | {PYTHON: before | code}
+        storage = open_storage(resolve(Address(self._storage, name)))
+        found = persist(lambda: storage.read(0))
+        if found and any(each.state in FINISHED or each.reports for each in found.trials.values()):
+            raise refusal(
+                storage.location,
+                f"its scores came from other code: {changed[0]} has changed. Put that back, or "
+                "choose another storage, and give this one as transfer_from= to keep its lessons.",
+            )
+        return {PYTHON: code}  # Nothing has been scored, as after a bug that ended the first fit.
 
     def _stored_digest(self, as_in_format_1: Callable[[], str]) -> str | None:
         """The digest under which the storage knows this data, if it does."""

@@ -1,0 +1,222 @@
+"""Find the user's own code and constants that a score depends on.
+
+A label gives a function's name, and says nothing of its body. So a stored study also holds digests
+of what is found here. Installed libraries are left out, as an upgrade must not lock a study. So is
+state, such as a list that a scorer appends to, which differs each time that it is looked at.
+"""
+
+from __future__ import annotations
+
+import dis
+import functools
+import inspect
+import re
+import sys
+from argparse import Namespace
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from enum import Enum
+from numbers import Number
+from types import CodeType, FunctionType, SimpleNamespace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..space._bytecode import operations
+from ..space._categories import label
+from ._sklearn import scorer_parts
+
+_PLAIN = (Number, str, bytes, np.generic, Enum, range, type(None))
+_CONTAINERS = (list, tuple, set, frozenset, dict)
+_WRITES = re.compile("(STORE|DELETE)_(SUBSCR|SLICE|ATTR)")
+_WRITING_METHODS = re.compile("append|extend|insert|add|update|setdefault|pop|remove|clear|sort")
+
+# Containers that were empty when first found, by id. If one fills up, it is state that the code
+# writes to under another name. Each is held, so that no other object can get its id.
+_FOUND_EMPTY: dict[int, object] = {}
+
+
+def user_code(scoring: object, settings: Mapping[str, object]) -> dict[str, object]:
+    """The operations of each function and the value of each constant that these objects lead to.
+
+    Of the `settings` themselves only the code is taken, as their labels hold their values. A key of
+    the result says where something was found, as in ``"COST in penalty in scoring"``.
+    """
+    walk = _Walk()
+    while True:  # Code that is found late can name an attribute that was passed over before.
+        n_names = walk.count()
+        found = dict(walk.explore("scoring", scoring, with_values=True))
+        for name, setting in settings.items():
+            found.update(walk.explore(name, setting, with_values=False))
+        if n_names == walk.count():
+            return found
+
+
+class _Walk:
+    """Follows references, and notes the names that the user's code uses and writes to."""
+
+    def __init__(self) -> None:
+        self.words: set[str] = set()
+        self.strings: set[str] = set()  # Those of the words that are constants.
+        self.written: set[str] = set()
+
+    def count(self) -> int:
+        return len(self.words) + len(self.strings) + len(self.written)
+
+    def explore(self, name: str, root: object, with_values: bool) -> Iterator[tuple[str, object]]:
+        queue = deque([(name, root, with_values)])
+        seen = {}
+        while queue:
+            path, value, with_values = queue.popleft()
+            if with_values and isinstance(value, list | set | dict) and not value:
+                _FOUND_EMPTY[id(value)] = value
+            if id(value) in _FOUND_EMPTY:
+                yield path, "empty"
+                continue
+            if _is_data(value) and not self._is_read_by_key(value):
+                if with_values:
+                    yield path, value
+                continue
+            if isinstance(value, FunctionType) and _is_users(value):
+                yield path, label(operations(value.__code__))
+                with_values = True
+            elif isinstance(value, type) and _is_users(value):
+                yield path, list(_methods(value))
+                with_values = True
+            elif with_values and callable(value):  # A library's function counts by its name.
+                yield path, getattr(value, "__name__", None)
+            if id(value) not in seen:
+                seen[id(value)] = value
+                queue += [
+                    (f"{key} in {path}", member, with_values and not _is_estimator(value))
+                    for key, member in self._members(value)
+                    if key not in self.written or callable(member) or inspect.ismodule(member)
+                ]
+
+    def _is_read_by_key(self, value: object) -> bool:
+        """Whether the code names entries of a dict. Its other entries are then free to change."""
+        return isinstance(value, dict) and not self.strings.isdisjoint(value)
+
+    def _members(self, value: Any) -> Iterator[tuple[str, object]]:
+        if isinstance(value, FunctionType) and _is_users(value):
+            yield from self._variables(value)
+        elif inspect.ismethod(value):
+            yield from [(value.__name__, value.__func__), ("__self__", value.__self__)]
+        elif isinstance(value, functools.partial):
+            yield from [("func", value.func), ("args", value.args), *value.keywords.items()]
+        elif isinstance(value, property | functools.cached_property):
+            yield "getter", value.fget if isinstance(value, property) else value.func
+        elif isinstance(value, staticmethod | classmethod):
+            yield "func", value.__func__
+        elif isinstance(value, dict):
+            is_partly_read = self._is_read_by_key(value)
+            for key, item in value.items():
+                if not is_partly_read or key in self.strings or callable(item):
+                    yield label(key), item
+        elif isinstance(value, list | tuple):
+            yield from ((f"item {i}", item) for i, item in enumerate(value))
+        elif (parts := scorer_parts(value)) is not value:
+            yield from [("score_func", parts[0]), ("sign", parts[1]), *parts[2].items()]
+        elif inspect.isclass(value) or inspect.ismodule(value):
+            if _is_users(value):
+                yield from self._attributes(value)
+        else:
+            if _is_users(type(value)):
+                yield type(value).__name__, type(value)
+            if _is_estimator(value):
+                yield from value.get_params().items()
+            elif _is_users(type(value)) or isinstance(value, Namespace | SimpleNamespace):
+                yield from self._attributes(value)
+            elif "__wrapped__" in getattr(value, "__dict__", ()):  # A library's decorator.
+                yield "__wrapped__", value.__wrapped__
+
+    def _attributes(self, holder: Any) -> Iterable[tuple[str, object]]:
+        """The attributes that the code names, and all the methods of a class."""
+        found: dict[str, object] = {}
+        for each in _own_bases(holder) if inspect.isclass(holder) else [holder]:
+            items = getattr(each, "__dict__", {}).items()
+            found |= {key: item for key, item in items if key in self.words and key[:2] != "__"}
+        return (found | _methods(holder) if inspect.isclass(holder) else found).items()
+
+    def _variables(self, function: FunctionType) -> Iterator[tuple[str, object]]:
+        """The globals, the captured variables and the defaults of a function."""
+        code = function.__code__
+        for name in dict.fromkeys(self._read(code)):
+            if name in function.__globals__ and not name.startswith("__"):
+                yield name, function.__globals__[name]
+        for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+            with suppress(ValueError):  # The variable may have no value yet.
+                yield name, cell.cell_contents
+        arguments = code.co_varnames[: code.co_argcount]
+        yield from zip(arguments[::-1], (function.__defaults__ or ())[::-1], strict=False)
+        yield from (function.__kwdefaults__ or {}).items()
+
+    def _read(self, code: CodeType) -> Iterator[str]:
+        """Yield the names of the globals that some code loads, and note its other names."""
+        # The names in the expression that begins at each line and column, as in LOG["a"].append.
+        begun: dict[object, list[str]] = {}
+        loaded = []
+        for step in dis.get_instructions(code):
+            name, value = step.opname, step.argval
+            if inspect.iscode(value):
+                yield from self._read(value)
+            elif name == "LOAD_GLOBAL":
+                loaded.append(value)
+            elif name == "LOAD_CONST" and isinstance(value, str):
+                self.strings.add(value)
+            parts = begun.setdefault(step.positions and step.positions[::2], [])
+            if isinstance(value, str):
+                self.words.add(value)
+                parts.append(value)
+            if name == "STORE_GLOBAL" or (name == "STORE_DEREF" and value in code.co_freevars):
+                self.written.add(value)
+            is_method = name in ("LOAD_ATTR", "LOAD_METHOD") and _WRITING_METHODS.fullmatch(value)
+            # What a constructor stores in its own instance is a setting, and not state.
+            is_setting = code.co_name.endswith("init__") and set(parts).isdisjoint(loaded)
+            if (is_method or _WRITES.fullmatch(name)) and not is_setting:
+                self.written.update(parts)
+        yield from loaded
+
+
+def _is_users(thing: Any) -> bool:
+    """Whether a function, a class or a module is from outside Python and the installed packages."""
+    if isinstance(thing, FunctionType):  # A decorator may have copied another's __module__.
+        module = thing.__globals__.get("__name__", "__main__")
+    else:
+        module = thing.__name__ if inspect.ismodule(thing) else thing.__module__
+    package = str(module).partition(".")[0]
+    if package in (*sys.stdlib_module_names, "skbo"):
+        return False
+    loaded = getattr(sys.modules.get(package), "__dict__", {})
+    place = f"{loaded.get('__file__')} {loaded.get('__path__')}"
+    return package == "__main__" or not re.search("(site|dist)-packages", place)
+
+
+def _own_bases(cls: type) -> list[type]:
+    return [base for base in reversed(cls.__mro__) if _is_users(base)]
+
+
+def _methods(cls: type) -> dict[str, object]:
+    kinds = (FunctionType, property, functools.cached_property, staticmethod, classmethod)
+    found = {key: item for base in _own_bases(cls) for key, item in vars(base).items()}
+    return {
+        key: found[key]
+        for key in sorted(found)
+        if isinstance(found[key], kinds) and (key[:2] != "__" or key in ("__init__", "__call__"))
+    }
+
+
+def _is_data(value: Any, depth: int = 8) -> bool:
+    """Whether this holds numbers and text alone. The depth ends a list that holds itself."""
+    if isinstance(value, _CONTAINERS):
+        items = value.values() if isinstance(value, dict) else value
+        return depth > 0 and all(_is_data(item, depth - 1) for item in items)
+    is_table = hasattr(type(value), "iloc") or sparse.issparse(value)
+    return is_table or isinstance(value, (*_PLAIN, np.ndarray))
+
+
+def _is_estimator(value: object) -> bool:
+    method = getattr(type(value), "get_params", None)
+    return callable(method) and "deep" in inspect.signature(method).parameters
