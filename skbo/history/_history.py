@@ -27,7 +27,7 @@ from ._trial import (
     packed,
 )
 
-_NO_ESTIMATES = Estimates(np.empty(0, dtype=int), np.empty((0, 1)), np.empty((0, 1)))
+NO_ESTIMATES = Estimates(np.empty(0, dtype=int), np.empty((0, 1)), np.empty((0, 1)))
 
 
 class History:
@@ -280,7 +280,7 @@ class History:
     def _stored_estimates(self) -> Estimates:
         trials = {k: self._trials[k] for k in self._stopped if self._trials[k].y is not None}
         if not trials:
-            return _NO_ESTIMATES
+            return NO_ESTIMATES
         Y = np.array([trial.y for trial in trials.values()])
         doubt = np.array([trial.y_std or [0.0] * Y.shape[1] for trial in trials.values()])
         return Estimates(np.fromiter(trials, int), Y, doubt)

@@ -14,12 +14,15 @@ import numpy as np
 from sklearn.exceptions import NotFittedError
 
 from .._checks import draw_seed
+from .._messages import warn
 from ..engine._cost import Thrift
+from ..engine._curves import FinishedCurves
 from ..engine._initial_points import InitialPoints
 from ..engine._settings import Settings, check_width
 from ..engine._stopping import Judge, check_rule
 from ..history._evidence import Estimates, Evidence
 from ..history._goal import Goal
+from ..history._history import NO_ESTIMATES
 from ..space._encoding import Encoding
 from ..space._placing import Placement
 from ..storage._address import Address, resolve
@@ -64,7 +67,10 @@ class Core:
     """
 
     pickled_models: bytes | None = None  # For the engine to start from.
-    _judge: tuple[int, Judge] | None = None  # With the version of the history that it knows.
+    # These two are kept with the version of the history that they know.
+    _curves: tuple[int, FinishedCurves] | None = None
+    _judge: tuple[int, Judge] | None = None
+    _has_warned_of_reports = False
 
     def __init__(self, params: dict[str, Any], study: Study, goal: Goal, seed: int) -> None:
         self.params = params
@@ -177,7 +183,7 @@ class Core:
         history = self.study.history
         points, U = self.initial_points.due(history, n)
         if len(points) < n:
-            evidence = history.evidence(advice.estimates, advice.too_slow)
+            evidence = history.evidence(advice.estimates or self._estimates(), advice.too_slow)
             evidence = evidence.with_pending(U) if points else evidence
             V = self.engine.propose(evidence, n - len(points), commit=commit, thrift=advice.thrift)
             points += self.encoding.decode(V)
@@ -186,14 +192,46 @@ class Core:
 
     def judge(self) -> Judge:
         """The rule for stopping, with what the trials read so far have taught it."""
-        history = self.study.history
-        if self._judge is None or self._judge[0] != history.version:
-            self._judge = history.version, Judge(self.params["early_stopping"], history, self.goal)
+        rule, version = self.params["early_stopping"], self.study.history.version
+        if self.goal.is_pareto and rule is not False:
+            raise ValueError(
+                "report judges one value, and several directions have none. Set "
+                "early_stopping=False, or combine the outputs with objective."
+            )
+        if self._judge is None or self._judge[0] != version:
+            finished = None if rule is False else self._finished_curves()
+            if finished is not None and finished.run_against:
+                self._warn_of_reports()
+                finished = None
+            self._judge = version, Judge(rule, finished, self.goal)
         return self._judge[1]
+
+    def _finished_curves(self) -> FinishedCurves:
+        history = self.study.history
+        if self._curves is None or self._curves[0] != history.version:
+            self._curves = history.version, FinishedCurves(history, self.goal)
+        return self._curves[1]
+
+    def _warn_of_reports(self) -> None:
+        if self._has_warned_of_reports:
+            return
+        self._has_warned_of_reports = True
+        (direction,) = self.goal.directions
+        better = "larger" if direction == "maximize" else "smaller"
+        warn(
+            f"The reports run against the told values: the better a trial's result, the worse its "
+            f"reports look under direction={direction!r}. So no trial is stopped early. Report a "
+            f"value for which {better} is better, such as the present one with a minus sign."
+        )
+
+    def _estimates(self) -> Estimates | None:
+        """None for the stopped trials' own estimates, unless the reports behind those mislead."""
+        has_any = self.goal.is_plain and len(self.study.history.stopped())
+        return NO_ESTIMATES if has_any and self._finished_curves().run_against else None
 
     def evidence(self) -> Evidence:
         """The latest history as the engine sees it, once there is something to model."""
-        evidence = self.study.refresh().evidence()
+        evidence = self.study.refresh().evidence(self._estimates())
         if not evidence.complete.any():
             raise _nothing_complete(self.study)
         return evidence
@@ -203,7 +241,7 @@ class Core:
         history = self.study.refresh()
         told = history.told()
         numbers = told[history.inside[told]]
-        Y = history.estimated()
+        Y = history.estimated(self._estimates())
         if not np.isfinite(Y).all(axis=1).any():
             raise _nothing_complete(self.study)
         return numbers, history.U[numbers], Y[numbers]

@@ -19,20 +19,31 @@ def curve(end, gap=1.0, pace=4.0):
     return {t: end + gap * (np.exp(-t / pace) - np.exp(-STEPS[-1] / pace)) for t in STEPS}
 
 
+def rule_of(finished):
+    return CurveRule(finished, one_length=True, may_stop_themselves=False)
+
+
 def stopped_at(rule, losses):
     return next((t for t in STEPS if rule({s: losses[s] for s in STEPS[:t]})), None)
 
 
 def test_the_rule_stops_what_has_levelled_off_behind_and_spares_winners_and_slow_starters():
-    rule = CurveRule([curve(1.0), curve(1.2)])
+    rule = rule_of([curve(1.0), curve(1.2)])
     assert stopped_at(rule, dict.fromkeys(STEPS, 3.0)) == 3
     assert stopped_at(rule, curve(1.5)) < 20
-    assert stopped_at(rule, curve(1.0) | {1: np.nan}) == 1
     assert stopped_at(rule, curve(0.9)) is stopped_at(rule, curve(0.9, 3, pace=10)) is None
 
 
+def test_a_report_of_nan_stops_a_trial_once_another_is_complete():
+    search = quick_search()
+    first, second = search.ask(2)
+    assert not search.report(first, np.nan) and not search.report(first, 1.0)
+    search.tell(first, 7.0)
+    assert search.report(second, np.nan)
+
+
 def test_one_bad_epoch_does_not_stop_a_winner():
-    rule = CurveRule([curve(1.0), curve(1.2)])
+    rule = rule_of([curve(1.0), curve(1.2)])
     assert stopped_at(rule, curve(0.9) | {25: 2.0}) is None
 
 
@@ -44,7 +55,7 @@ def test_a_level_rests_on_two_values_at_least_and_on_finite_ones():
 
 
 def test_the_rule_waits_for_a_share_of_the_steps_however_many_they_are():
-    rule = CurveRule([{t: 1 + 1 / t for t in range(1, 1001)}])
+    rule = rule_of([{t: 1 + 1 / t for t in range(1, 1001)}])
     assert not rule(dict.fromkeys(range(1, 59), 3.0))
     assert rule(dict.fromkeys(range(1, 62), 3.0))
 
@@ -53,8 +64,8 @@ def test_the_rule_learns_how_far_behind_a_winner_can_be():
     def late(start, end):
         return {t: start if t < 20 else end for t in STEPS}
 
-    assert stopped_at(CurveRule([curve(1.0)]), late(2.3, 0.5)) < 20
-    assert stopped_at(CurveRule([curve(1.0), late(2.5, 1.05), curve(1.1)]), late(2.3, 0.5)) is None
+    assert stopped_at(rule_of([curve(1.0)]), late(2.3, 0.5)) < 20
+    assert stopped_at(rule_of([curve(1.0), late(2.5, 1.05), curve(1.1)]), late(2.3, 0.5)) is None
 
 
 def train(point, report, sign=1):
