@@ -6,6 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import torch
+from sklearn.exceptions import NotFittedError
 
 from ..acquisition._base import Setting
 from ..acquisition._belief import Belief, find_incumbents
@@ -20,7 +22,7 @@ from ..space._encoding import Encoding
 from ..surrogates._tensors import check_device, numerics, tensor
 from ._cost import Thrift
 from ._defaults import choose
-from ._initial_design import InitialDesign, repeats
+from ._initial_design import MAX_DESIGN, InitialDesign, repeats
 from ._modelling import Modeller
 from ._neighbourhood import Neighbourhood
 from ._restarts import last_restart
@@ -30,8 +32,8 @@ from ._thrifty import acquire, affordable
 from ._transfer import Transfer
 
 MAX_OUTSTANDING = 2_000  # pending and asked for, when a model chooses them
-MAX_DESIGN = 1_000_000
 _N_CENTRES = 5
+_N_STAND_INS = 8
 
 
 class Engine:
@@ -89,7 +91,7 @@ class Engine:
         region = self._whole_space(evidence)
         since, side = self._trust_state(evidence)
         n_designed = q
-        if evidence.eligible[since:].any() and self._encoding.n_columns:
+        if self._informative(evidence)[since:].any() and self._encoding.n_columns:
             under_way = len(evidence.X) - since + len(evidence.pending)
             n_initial = self._restart_size() if since else method.n_initial
             n_designed = min(max(n_initial - under_way, 0), q)
@@ -99,7 +101,8 @@ class Engine:
         is_modelled = n_designed < q or method.designer is not None
         _check_batch(q, len(evidence.pending), is_modelled)
 
-        is_local = 0 < method.n_neighbours < len(evidence.X) - since
+        is_long = 0 < method.n_neighbours < len(evidence.X) - since
+        is_local = is_long and evidence.eligible[since:].any()  # A neighbourhood needs a centre.
         modeller = self._neighbourhood.modeller if is_local else self._modeller
         size = method.n_neighbours if is_local else len(evidence.X) - since
         with numerics(size) if is_modelled else nullcontext():
@@ -127,8 +130,11 @@ class Engine:
         """The point with the best expected value: of those tried, or of all."""
         if self._goal.is_pareto:
             raise ValueError("Several directions have no single best point: see pareto_front_.")
-        if not evidence.eligible.any():
-            raise ValueError("No complete trial lies within the space yet: tell one first.")
+        if in_sample and not evidence.eligible.any():
+            raise NotFittedError(
+                "No complete trial lies within the space. Tell one, or choose among untried "
+                "points too with recommend(in_sample=False)."
+            )
         if not self._encoding.n_columns:
             return np.empty(0)
         rng = np.random.default_rng([self._seed, len(evidence.X), 1])
@@ -146,8 +152,11 @@ class Engine:
 
     def surrogates(self, evidence: Evidence) -> list[Any]:
         """One fitted model for each output, of the whole history."""
-        if not evidence.complete.any():
-            raise ValueError("There is no model before the first complete trial: tell one first.")
+        if not self._informative(evidence).any():
+            raise NotFittedError(
+                "No complete trial lies within the space, and only a Gaussian process learns from "
+                "those outside it. Tell one, or use surrogate='auto'."
+            )
         if not self._encoding.n_columns:
             raise ValueError("There is nothing to model: every parameter is a constant.")
         with numerics(len(evidence.X)):
@@ -180,6 +189,10 @@ class Engine:
                 n_directions=len(goal.signs),
             )
             self.method.acquisition._check(setting)
+
+    def _informative(self, evidence: Evidence) -> np.ndarray:
+        """A mask of the trials that the model can learn a value from."""
+        return evidence.complete & self._modeller.usable(evidence)
 
     def _whole_space(
         self, evidence: Evidence, centres: np.ndarray | None = None, with_tried: bool = False
@@ -283,13 +296,19 @@ class Engine:
     ) -> Belief:
         goal, device = self._goal, self._device
         eligible = screening.trusted & evidence.inside[since:]
-        X = tensor(evidence.X[since:][eligible], device)
-        Y = evidence.Y[since:][eligible]
         warps = [model.warp_ for model in models]
-        latent = np.column_stack([warp.forward(y) for warp, y in zip(warps, Y.T, strict=True)])
-        objective = Objective(
-            warps, tensor(latent, device), goal.signs, goal.objective, goal.constraints
-        ).redrawn(rng)
+        if eligible.any():
+            X = tensor(evidence.X[since:][eligible], device)
+            Y = evidence.Y[since:][eligible]
+            columns = [warp.forward(y) for warp, y in zip(warps, Y.T, strict=True)]
+            latent = tensor(np.column_stack(columns), device)
+        else:
+            # An acquisition needs values to improve on, and those of trials outside the space may
+            # be out of reach. So the model's predictions at a few points inside stand in for them.
+            X = tensor(self._whole_space(evidence).sample(_N_STAND_INS, rng), device)
+            latent = torch.stack([model.posterior_.mean(X).detach() for model in models], dim=-1)
+        objective = Objective(warps, latent, goal.signs, goal.objective, goal.constraints)
+        objective = objective.redrawn(rng)
         incumbents = find_incumbents(models, objective, X)
         region = self._whole_space(evidence, incumbents[:_N_CENTRES].cpu().numpy())
         pending = tensor(evidence.pending, device)

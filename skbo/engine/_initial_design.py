@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,12 @@ from scipy.stats import qmc
 from ..history._evidence import Evidence
 from ..maximizers import Region
 from ..space import Space
-from ..space._designs import DESIGNS, design
+from ..space._designs import DESIGNS, design, largest_hypercube
 from ..space._encoding import Encoding, distinct_rows, row_keys
 from ._parts import unknown
+from ._settings import NO_MODEL
+
+MAX_DESIGN = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -44,20 +48,32 @@ class InitialDesign:
         self._encoding = encoding
         self.size = size
         self._seed = seed
-        self._listed = np.empty((0, encoding.n_columns))
+        self._how = how
+        self._generated = np.empty((0, encoding.n_columns))
         self._is_ours = isinstance(how, CentredHypercube)
         if self._is_ours:
-            self._listed = self._distinct(how.rows(encoding, size, seed))
             self._sequence = "sobol"
         elif hasattr(how, "generate") and not isinstance(how, type):
+            if MAX_DESIGN < size != NO_MODEL:
+                raise ValueError(
+                    f"A generator makes its design whole, so n_initial_points is at most "
+                    f"{MAX_DESIGN:,}, got {size:,}. Use fewer, or initial_design='sobol'."
+                )
             points = how.generate(encoding.space.dimensions, size, seed % 2**32) if size else []
-            self._listed = self._distinct(self._encode(points))
+            self._generated = self._distinct(self._encode(points))
             self._sequence = "random"
         elif isinstance(how, str) and how in DESIGNS:
             self._sequence = how
         else:
             kind = "an object with generate(dimensions, n_samples, random_state)"
             raise unknown("initial_design", how, (*DESIGNS, "mtv"), kind)
+
+    @cached_property
+    def _listed(self) -> np.ndarray:
+        """The rows before the sequence. A design too large for a hypercube is all sequence."""
+        if self._is_ours and self.size <= largest_hypercube(self._encoding.n_columns):
+            return self._distinct(self._how.rows(self._encoding, self.size, self._seed))
+        return self._generated
 
     @property
     def centre(self) -> np.ndarray:
@@ -72,6 +88,8 @@ class InitialDesign:
         if self._is_ours and start == 1 and region.is_new(self._listed[:1]).all():
             # The one trial is not ours. Searches that share it must not all ask for the centre.
             listed = listed[:0]
+        # A trial rules out two rows at most, as asked and as told, so the rest need no look.
+        listed = listed[: 2 * start + n]
         listed = listed[region.is_new(listed)][:n] if len(listed) else listed
         rest = design(
             self._encoding,
@@ -89,7 +107,7 @@ class InitialDesign:
         dimensions = [copy.copy(each) for each in self._encoding.space.dimensions]
         for dimension in dimensions:
             dimension.when = None
-        return Encoding(Space(dimensions)).read(points)[1] if len(points) else self._listed
+        return Encoding(Space(dimensions)).read(points)[1] if len(points) else self._generated
 
     def _distinct(self, U: np.ndarray) -> np.ndarray:
         U = self._encoding.snap(U)

@@ -67,6 +67,10 @@ class Modeller:
             # A kernel of the wrong size is refused now.
             template._make_family(Features.of_cube(self._counts, self._device))
 
+    def usable(self, evidence: Evidence) -> np.ndarray:
+        """A mask of the trials that the surrogate can place. A foreign one needs the unit cube."""
+        return evidence.inside | isinstance(self._template(0), GaussianRegressor)
+
     def check(self, evidence: Evidence) -> None:
         """Refuse results that the surrogate cannot use, before more are gathered."""
         if not evidence.complete.any():
@@ -90,9 +94,7 @@ class Modeller:
             used = screening.trusted
             if self._impute:
                 used = used | screening.bound_to_fail()
-            if not evidence.inside.all() and not isinstance(self._template(0), GaussianRegressor):
-                used = used & evidence.inside[since:]  # It expects the unit cube.
-            rows = since + np.flatnonzero(used)
+            rows = since + np.flatnonzero(used & self.usable(evidence)[since:])
             Y = _with_failures_as_worst(evidence.Y[rows], self._goal)
             models = []
             for i, y in enumerate(Y.T):

@@ -1,8 +1,13 @@
 """The engine's parameters as the user gave them. Unlike the engine, these need no torch."""
 
+import sys
 from typing import Any, NamedTuple
 
+from ..space._encoding import Encoding
+
 MAX_COLUMNS = 2_000
+MAX_CATEGORIES = 10_000  # The model has a feature for each, at every point that it scores.
+NO_MODEL = sys.maxsize  # As ``n_initial_points``, for a search that only follows its design.
 
 
 class Settings(NamedTuple):
@@ -31,4 +36,16 @@ def check_width(d: int) -> None:
         raise ValueError(
             f"A search takes at most {MAX_COLUMNS:,} parameters that vary, got {d:,}. Fix some "
             "as constants, or search a projection of them."
+        )
+
+
+def check_categories(encoding: Encoding, settings: Settings) -> None:
+    """Refuse a space with more unordered categories than a model takes."""
+    counts = encoding.n_categories
+    if counts.sum() > MAX_CATEGORIES and settings.n_initial_points != NO_MODEL:
+        name = encoding.names[encoding.columns[counts.argmax()]]
+        raise ValueError(
+            f"A search takes at most {MAX_CATEGORIES:,} unordered categories in all, got "
+            f"{counts.sum():,}, of which {name!r} has {counts.max():,}. Keep a shortlist, describe "
+            "them by several parameters, or sort them and use Categorical(..., ordered=True)."
         )

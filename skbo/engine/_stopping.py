@@ -118,7 +118,7 @@ class Judge:
 
     def __init__(self, rule: Any, finished: FinishedCurves | None, goal: Goal) -> None:
         """With `finished` None, no trial is stopped."""
-        self._rule = False if finished is None else rule
+        self._rule: Any = False if finished is None else rule
         self._is_default = is_auto(rule) or rule is True
         self._sign = -float(goal.signs[0])
         self._teaches = goal.is_plain

@@ -18,7 +18,7 @@ from .._messages import warn
 from ..engine._cost import Thrift
 from ..engine._curves import FinishedCurves
 from ..engine._initial_points import InitialPoints
-from ..engine._settings import Settings, check_width
+from ..engine._settings import Settings, check_categories, check_width
 from ..engine._stopping import Judge, check_rule
 from ..history._evidence import Estimates, Evidence
 from ..history._goal import Goal
@@ -180,6 +180,8 @@ class Core:
 
     def propose(self, n: int, commit: bool, advice: Advice = _NO_ADVICE) -> Placement:
         """The next points given the trials read so far: the user's own first, then the engine's."""
+        # Not in `check`, so that a study past this limit can still be read and told its results.
+        check_categories(self.encoding, self.settings)
         history = self.study.history
         points, U = self.initial_points.due(history, n)
         if len(points) < n:
@@ -219,7 +221,7 @@ class Core:
         (direction,) = self.goal.directions
         better = "larger" if direction == "maximize" else "smaller"
         warn(
-            f"The reports run against the told values: the better a trial's result, the worse its "
+            "The reports run against the told values: the better a trial's result, the worse its "
             f"reports look under direction={direction!r}. So no trial is stopped early. Report a "
             f"value for which {better} is better, such as the present one with a minus sign."
         )
@@ -251,7 +253,7 @@ class Core:
         if self.goal.is_pareto:
             raise NotFittedError("Several directions have no best trial: see pareto_front_.")
         history = self.study.refresh()
-        if history.n_outputs is None:
+        if not np.isfinite(history.Y[history.inside]).all(axis=1).any():
             raise _nothing_complete(self.study)
         told = history.told()
         row = self.goal.best_index(history.Y[told], history.inside[told])
@@ -262,6 +264,12 @@ class Core:
 
 
 def _nothing_complete(study: Study) -> NotFittedError:
+    """The error for a study without a complete trial, or with none that is of use in its space."""
+    if n := int(np.isfinite(study.history.Y).all(axis=1).sum()):
+        return NotFittedError(
+            f"No trial within the space is complete yet: the {n} with a value lie outside it, as "
+            "results_['in_space'] shows. Run or tell a trial within the space, or widen it."
+        )
     if n := study.history.n_finished:
         return NotFittedError(
             f"No trial is complete yet: all {n} ended without a value. See results_."

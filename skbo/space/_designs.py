@@ -12,6 +12,12 @@ from ._cube import LISTABLE
 from ._encoding import Encoding, row_keys
 
 DESIGNS = ("sobol", "lhs", "halton", "random")
+_MOST_NUMBERS = 10_000_000  # in one Latin hypercube: 80 MB
+
+
+def largest_hypercube(d: int) -> int:
+    """The most points of a Latin hypercube, which must be made whole, in `d` dimensions."""
+    return _MOST_NUMBERS // max(d, 10)
 
 
 def design(
@@ -66,7 +72,7 @@ def _uniform(name: str, d: int, start: int, n: int, total: int, seed: int) -> np
         bits.advance(int(start * d))
         return np.random.Generator(bits).random((n, d))
     if name == "lhs":  # One Latin hypercube after another.
-        size = max(total, 1)
+        size = min(max(total, 1), largest_hypercube(d))
         first, skip = divmod(start, size)
         blocks = range(first, (start + n - 1) // size + 1)
         return np.concatenate([_block(name, d, size, seed, b) for b in blocks])[skip : skip + n]

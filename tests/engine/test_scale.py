@@ -9,7 +9,8 @@ from torch.overrides import TorchFunctionMode
 
 from skbo import BayesSearch
 from skbo.engine import _defaults
-from skbo.engine._engine import MAX_DESIGN, MAX_OUTSTANDING
+from skbo.engine._engine import MAX_OUTSTANDING
+from skbo.engine._initial_design import MAX_DESIGN
 from skbo.engine._parts import ACQUISITIONS
 from skbo.engine._settings import MAX_COLUMNS
 from skbo.maximizers import LBFGS

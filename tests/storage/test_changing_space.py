@@ -65,7 +65,7 @@ def test_trials_outside_inform_the_model(change, prior):
 
 
 @pytest.mark.parametrize("surrogate", ["auto", "svgp", GaussianProcessRegressor(optimizer=None)])
-def test_a_space_that_holds_no_earlier_trial_begins_with_its_design(change, surrogate):
+def test_a_space_that_holds_no_earlier_trial_has_no_best_until_one_is_run(change, surrogate):
     begin, go_on = change
     search = begin({"x": (0.0, 1.0)}, surrogate=surrogate).fit(GRID, list(map(bowl, GRID)))
     search = go_on(search, {"x": (1.05, 2.0)})
