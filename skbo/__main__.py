@@ -25,7 +25,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--name", help="which study to read, if the storage holds several")
     parser.add_argument("--html", metavar="PATH", help="write a page with plots (needs matplotlib)")
     parser.add_argument("--csv", metavar="PATH", help="write a table of all the trials")
-    options = parser.parse_args(arguments)
+    options, others = parser.parse_known_args(arguments)
+    if others:  # argparse would repeat them, and one may hold a password.
+        names = [each.partition("=")[0] if each.startswith("-") else "..." for each in others]
+        parser.error(f"unrecognized arguments: {' '.join(names)}")
     try:
         if options.html is not None:
             from .plots._report import write_page

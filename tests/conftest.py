@@ -5,7 +5,7 @@ import uuid
 
 import pytest
 
-from tests.storage.server import Server
+from tests.storage.server import PASSWORD, Server
 
 # Tests run side by side, so each keeps to one core. This must precede the import of NumPy.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -18,11 +18,29 @@ def pytest_collection_finish():
     gc.freeze()
 
 
+@pytest.fixture(scope="session", autouse=True)
+def state_home(tmp_path_factory):
+    """Results that a server could not take are kept here, and not in the user's home."""
+    os.environ["XDG_STATE_HOME"] = str(tmp_path_factory.mktemp("state"))
+
+
+@pytest.fixture(autouse=True)
+def no_earlier_outage(monkeypatch):
+    """After an outage, silent runs count as alive for a minute. Later tests must not see that."""
+    monkeypatch.setattr("skbo.storage._patience._outage", [float("-inf")])
+
+
 @pytest.fixture(scope="session")
 def server():
     """A PostgreSQL server of this test process's own."""
     with Server() as running:
         yield running
+
+
+@pytest.fixture
+def pgpassword(monkeypatch):
+    """That server's password in the environment, since a pickle holds none."""
+    monkeypatch.setenv("PGPASSWORD", PASSWORD)
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])

@@ -57,7 +57,7 @@ def read_earlier(given: Any, encoding: Encoding) -> list[Earlier]:
 
 
 def _studies(entry: Any) -> Iterator[Study]:
-    if isinstance(entry, str | os.PathLike):
+    if isinstance(entry, str | bytes | os.PathLike):
         address, headers = catalogue(entry)
         for name in headers:
             storage = open_storage(Address(address.path, name))

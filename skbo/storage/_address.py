@@ -3,17 +3,13 @@
 from __future__ import annotations
 
 import os
-import re
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ._memory import MemoryStorage
-from ._passwords import hide_password
+from ._passwords import POSTGRESQL, SQLITE, hide_password
 from ._protocol import Storage
 from ._sqlite import SQLiteStorage
-
-_SQLITE = "sqlite:///"
-_POSTGRESQL = re.compile(r"postgres(ql)?(\+\w+)?://")  # SQLAlchemy's URLs name a driver.
 
 
 @dataclass(frozen=True)
@@ -35,13 +31,14 @@ def resolve(storage: Any) -> Address:
     address = storage if isinstance(storage, Address) else Address(storage)
     if address.path is None:
         return address
-    if not isinstance(address.path, str | os.PathLike):
-        raise TypeError(f"storage must be None or a path such as 'study.db', got {storage!r}.")
-    text = hide_password(os.fsdecode(address.path))
-    if _POSTGRESQL.match(text):
+    given = hide_password(address.path)
+    if not isinstance(given, str | bytes | os.PathLike):
+        raise TypeError(f"storage must be None or a path such as 'study.db', got {given!r}.")
+    text = os.fsdecode(given)
+    if POSTGRESQL.match(text):
         return replace(address, path=text)
-    path = text.removeprefix(_SQLITE)
-    if path in ("", ":memory:") or "://" in path:
+    path = text.removeprefix(SQLITE)
+    if path in ("", ":memory:"):
         raise ValueError(
             "storage must be the path of a file, such as 'study.db', a URL 'postgresql://...', "
             f"or None to keep the trials in memory, got {text!r}."
@@ -51,7 +48,7 @@ def resolve(storage: Any) -> Address:
 
 def is_file(address: Address) -> bool:
     """Whether a resolved address is that of a file."""
-    return address.path is not None and not _POSTGRESQL.match(address.path)
+    return address.path is not None and not POSTGRESQL.match(address.path)
 
 
 def open_storage(address: Address) -> Storage:

@@ -19,7 +19,7 @@ from ..history._trial import (
 )
 from . import _rows
 from ._protocol import Header, News
-from ._sql import PUT_STUDY, PUT_TRIAL, SCHEMA, Connection
+from ._sql import PUT_STUDY, PUT_TRIAL, SCHEMA, Connection, check_no_trials
 
 _COLUMNS = (
     "number, revision, point, status, batch, value, value_std, message, asked_at, told_at, "
@@ -80,6 +80,7 @@ def _upgrade(record: Mapping[str, Any]) -> Trial:
 
 def catalogue(connection: Connection) -> dict[str, Header]:
     """The header of every study in a file."""
+    check_no_trials(connection, "study NOT IN (SELECT id FROM studies)")
     query = "SELECT name, uuid, space, direction, context FROM studies ORDER BY name"
     return {
         row[0]: _rows.header_from_row([*row[1:], "null", "{}", "{}"])
@@ -111,7 +112,7 @@ def migrate(connection: Connection) -> None:
         connection.execute(PUT_STUDY, (name, latest, *_rows.header_to_row(header)))
         connection.executemany(
             PUT_TRIAL,
-            ((name, n, revisions[n], *_rows.trial_to_row(trial)) for n, trial in trials.items()),
+            [(name, n, revisions[n], *_rows.trial_to_row(trial)) for n, trial in trials.items()],
         )
 
 

@@ -15,6 +15,7 @@ class MemoryStorage:
     """A `Storage` in this process. It shares the trials with the history, and copies none."""
 
     location = None
+    spool = None
 
     def __init__(self) -> None:
         self._header: Header | None = None

@@ -1,50 +1,92 @@
-"""Keep a database's password out of a search's parameters, and so out of logs and pickles."""
+"""Keep a database's password out of a search's parameters, and so out of logs and pickles.
+
+Text that is meant as an address may hold a password anywhere, so no error here repeats it.
+"""
 
 from __future__ import annotations
 
 import operator
+import os
 import re
-from typing import Any
-from urllib.parse import unquote
+from typing import Any, Self
 
-_IN_QUERY = re.compile(r"(?<=[?&])((?:ssl)?password)=([^&]*)&?")
-# As libpq reads it: the user and the password end at the first @, if that is before any /.
-_CREDENTIALS = re.compile(r"([^:/]+://[^:@/]*)(?::([^@/]*))?(@.*)", re.DOTALL)
+POSTGRESQL = re.compile(r"postgres(ql)?(\+\w+)?://")  # SQLAlchemy's URLs name a driver.
+SQLITE = "sqlite:///"
 
-_SECRETS: dict[str, dict[str, str]] = {}  # By the URL without them. They die with this process.
+_KEYWORDS = "host|hostaddr|port|dbname|user|service|passfile|ssl\\w+|options|connect_timeout"
+_NO_FILE_NAME = re.compile(
+    rf"""
+    ^\s*(\w+\s*=.*[\s;])?({_KEYWORDS})\s*= | password\s*=  # host=... dbname=...
+    | [a-z]\w+:[/\\]                                       # mysql://..., or a URL in a Path
+    | ^\s*(file|sqlite|postgres(ql)?)(\+\w+)?:             # file:study.db
+    | ^[^/\\:]{{2,}}:.*@                                   # user:password@host
+    | \?\w+=                                               # study.db?timeout=30
+    """,
+    re.VERBOSE | re.IGNORECASE | re.DOTALL,
+)
+# How an object of any other type shows that it holds an address. Some print *** for a password.
+_HOLDS_ADDRESS = re.compile(r"://|@|password|\*\*\*", re.IGNORECASE)
+
+
+class MaskedURL(str):
+    """A URL whose text lacks its passwords. Copies keep them, and a pickle holds the text alone."""
+
+    secrets: dict[str, str]
+
+    def __eq__(self, other: object) -> bool:
+        # A search must notice when it is assigned the same URL with a corrected password.
+        return str(self) == other and self.secrets == getattr(other, "secrets", self.secrets)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __hash__ = str.__hash__
+
+    def __deepcopy__(self, memo: object = None) -> Self:
+        return self
+
+    __copy__ = __deepcopy__
+
+    def __reduce__(self) -> tuple:
+        return str, (str(self),)
 
 
 def hide_password(storage: Any) -> Any:
-    """A URL without its password, which this process remembers. Anything else is left as it is."""
-    if isinstance(storage, list | tuple):
+    """Mask the passwords of PostgreSQL's URLs, and refuse any other address that is not a file's.
+
+    What needs no change is returned itself, as scikit-learn's ``clone`` requires.
+    """
+    if type(storage) in (list, tuple):
         hidden = [hide_password(each) for each in storage]
-        return storage if all(map(operator.is_, hidden, storage)) else hidden
-    if not isinstance(storage, str) or storage.startswith("sqlite:"):
+        return storage if all(map(operator.is_, hidden, storage)) else type(storage)(hidden)
+    # A masked URL, a search or a loaded study has had its password hidden already.
+    if type(storage).__module__.startswith("skbo.") or hasattr(storage, "get_params"):
         return storage
-    if "://" not in storage:
-        if re.search(r"(^|\s)password\s*=", storage):
-            raise ValueError("Give storage as a URL, as in 'postgresql://user:password@host/name'.")
+    if not isinstance(storage, str | bytes | os.PathLike):
+        if _HOLDS_ADDRESS.search(f"{storage} {storage!r}"):
+            raise TypeError(
+                "Give a storage's address as a string, such as "
+                f"'postgresql://user:password@host/database', not as a {type(storage).__name__}."
+            )
         return storage
-    secrets = {key: unquote(value) for key, value in _IN_QUERY.findall(storage)}
-    url = _IN_QUERY.sub("", storage).rstrip("?&")
-    found = _CREDENTIALS.fullmatch(url)
-    if "@" in (found[3][1:] if found else url).partition("=")[0]:
+    text = os.fsdecode(storage)
+    if POSTGRESQL.match(text):
+        from ._url import split_secrets  # psycopg is optional.
+
+        public, secrets = split_secrets(text)
+        if public == text:
+            return storage
+        masked = MaskedURL(public)
+        masked.secrets = secrets
+        return masked
+    if _NO_FILE_NAME.search(text.removeprefix(SQLITE)):
         raise ValueError(
-            "The URL of storage has an @ that is not the end of its password. In a user's name or "
-            "a password, write @ as %40 and / as %2F."
+            "This storage looks like a database's address, but is not one that skbo takes. For "
+            "PostgreSQL, give a URL as a string: 'postgresql://user:password@host/database'. For "
+            "SQLite, give the path of a file with no options: 'study.db'. If a file really has "
+            "such a name, rename it."
         )
-    if found and found[2] is not None:
-        secrets["password"] = unquote(found[2])
-        url = found[1] + found[3]
-    if not secrets:
-        return storage
-    _SECRETS[url] = secrets
-    return url
-
-
-def secrets_of(url: str) -> dict[str, str]:
-    """The connection's parameters that were taken out of this URL."""
-    return _SECRETS.get(url, {})
+    return storage
 
 
 class WithoutPassword:

@@ -8,27 +8,19 @@ from __future__ import annotations
 import os
 import re
 import threading
-import weakref
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
 from typing import Any
-from urllib.parse import unquote
 
-from ._passwords import secrets_of
-from ._protocol import GONE, Busy, Unavailable, damage, newer_format, refusal
+from ..history._trial import Trial
+from ._connections import Session, session_for
+from ._protocol import GONE, Busy, Header, Locked, Unavailable, damage, newer_format, refusal
 from ._rows import FORMAT_VERSION
 from ._sql import SCHEMA, Connection, SQLStorage
+from ._url import parse, psycopg
 
-try:
-    import psycopg
-except ImportError as error:
-    raise ImportError(
-        "A study in PostgreSQL needs psycopg. Install skbo with its extra: in skbo's folder, run "
-        'pip install ".[postgres]".'
-    ) from error
-
-_STUDY = re.compile(r"(?<=[?&])study=([^&]*)&?")
 # Unless the URL says otherwise, a server that has vanished is noticed within half a minute.
 _CONNECTION_DEFAULTS = {
     "application_name": "skbo",
@@ -41,91 +33,84 @@ _CONNECTION_DEFAULTS = {
 }
 # These hold for one transaction, so they pass through a connection pooler. A wait for the lock is
 # short, as the study tries again. A client that freezes while it holds the lock is cut off.
-_SETTINGS = (
-    "SELECT set_config('search_path', ?, true), set_config('lock_timeout', '1s', true), "
-    "set_config('idle_in_transaction_session_timeout', '60s', true)"
+_BEGIN = (
+    'BEGIN ISOLATION LEVEL {isolation}; SET LOCAL search_path = "{schema}"; '
+    "SET LOCAL lock_timeout = '1s'; SET LOCAL idle_in_transaction_session_timeout = '60s'; {first}"
 )
 _LOCK_CLASS = int.from_bytes(b"skbo")
+_TABLES = {"skbo_format", "studies", "trials", "runs"}
+# The SQLSTATEs of a missing table or column, a column of another type, and corrupt data or indexes.
+_DAMAGE = {"42P01", "42703", "42804", "XX001", "XX002"}
+# libpq gives no SQLSTATE for a connection that is refused.
+_NO_ENTRY = re.compile(
+    "authentication failed|no password supplied|permission denied|not permitted|pg_hba.conf"
+)
 
 
-class _Session:
-    """A connection of one process, as the `Connection` of the shared queries."""
+class _Writing(threading.local):
+    """A thread's transaction that holds the lock. A run's heartbeat writes from another thread."""
 
-    def __init__(self) -> None:
-        self.pid = os.getpid()
-        self.lock = threading.RLock()
-        self.raw: Any = None
-        self.is_locked = False
-
-    def execute(self, statement: str, parameters: Sequence[Any] = (), /) -> Any:
-        return self.raw.execute(statement.replace("?", "%s"), parameters or None)
-
-    def executemany(self, statement: str, rows: Iterable[Sequence[Any]], /) -> Any:
-        return self.raw.cursor().executemany(statement.replace("?", "%s"), rows)
-
-    def close(self) -> None:
-        raw, self.raw = self.raw, None
-        if raw is not None and self.pid == os.getpid():  # A forked child shares the socket.
-            raw.close()
+    session: Session | None = None
+    has_tables = False
 
 
 class PostgreSQLStorage(SQLStorage):
     """A `Storage` on a server. The first write creates its schema."""
 
     def __init__(self, url: str, name: str = "default") -> None:
-        self.location = url
+        self.location = str(url)
+        state = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")
+        self.spool = os.path.join(state, "skbo", "unsaved")
         self.name = name
-        study = _STUDY.search(url)
-        self._schema = f"skbo_{unquote(study[1])}" if study else "skbo"
-        if not re.fullmatch(r"[\w.-]{1,63}", self._schema, re.ASCII):
-            raise refusal(url, "study= takes a name of up to 58 letters, digits, '_', '.' and '-'.")
-        address = "postgresql://" + _STUDY.sub("", url).partition("://")[2]  # Without a driver.
-        try:
-            given = psycopg.conninfo.conninfo_to_dict(address.rstrip("?&"))
-        except psycopg.Error as error:
-            raise refusal(url, f"{str(error).strip()}. Correct the URL.") from None
+        given, self._schema = parse(url)
         self._parameters: dict[str, Any] = _CONNECTION_DEFAULTS | given
-        self._session: _Session | None = None
+        self._parameters |= getattr(url, "secrets", {})
+        # libpq takes what a URL leaves out from these variables.
+        self._environment = {key: value for key, value in os.environ.items() if key[:2] == "PG"}
+        self._writing = _Writing()
         self._has_connected = False
-        self._exists = False  # Whether the tables do, as seen under the lock.
 
     @contextmanager
     def locked(self, create: bool = False) -> Iterator[None]:
+        key = zlib.crc32(self._schema.encode()) >> 1
+        lock = f"SELECT pg_advisory_xact_lock({_LOCK_CLASS}, {key})"
         # Each statement must see what was committed while this one waited for the lock.
-        with self._transaction("READ COMMITTED") as session:
-            key = zlib.crc32(self._schema.encode()) >> 1
-            session.execute("SELECT pg_advisory_xact_lock(?::int, ?::int)", (_LOCK_CLASS, key))
-            self._exists = self._inspect(session)
-            if not (self._exists or create):
+        with self._transaction("READ COMMITTED", lock) as (session, has_tables):
+            self._writing.has_tables = has_tables
+            if not (has_tables or create):
                 raise refusal(self.location, GONE)
-            session.is_locked = True
             try:
+                self._writing.session = session
                 yield
             finally:
-                session.is_locked = False
+                self._writing.session = None
 
-    def _writer(self) -> Connection:
-        session = self._current_session()
-        if not self._exists:
+    def write(self, header: Header | None, trials: Mapping[int, Trial]) -> int:
+        session = self._writer()
+        return session.call(partial(self._write, session, header, trials))
+
+    def _writer(self) -> Session:
+        session = self._writing.session
+        assert session is not None
+        if not self._writing.has_tables:
             # Even IF NOT EXISTS needs the right to create schemas, which a user may lack.
             query = "SELECT 1 FROM pg_namespace WHERE nspname = ?"
             if not session.execute(query, (self._schema,)).fetchone():
                 session.execute(f'CREATE SCHEMA "{self._schema}"')
-            for statement in (*SCHEMA, "CREATE TABLE skbo_format (version BIGINT NOT NULL)"):
+            session.execute(f'CREATE TABLE "{self._schema}".skbo_format (version BIGINT NOT NULL)')
+            session.execute(f'INSERT INTO "{self._schema}".skbo_format VALUES ({FORMAT_VERSION})')
+            for statement in SCHEMA:
                 session.execute(statement)
-            session.execute("INSERT INTO skbo_format VALUES (?)", (FORMAT_VERSION,))
-            self._exists = True
+            self._writing.has_tables = True
         return session
 
     @contextmanager
     def _reading(self) -> Iterator[Connection | None]:
-        session = self._current_session()
-        with session.lock:
-            if session.is_locked:
-                yield session if self._exists else None
-                return
-            with self._transaction("REPEATABLE READ READ ONLY"):
-                yield session if self._inspect(session) else None
+        if self._writing.session is not None:
+            yield self._writing.session if self._writing.has_tables else None
+            return
+        with self._transaction("REPEATABLE READ READ ONLY") as (session, has_tables):
+            yield session if has_tables else None
 
     def _clock(self, connection: Connection) -> tuple[float, float]:
         # No run could beat while the server was down, so silence counts from its start.
@@ -134,61 +119,69 @@ class PostgreSQLStorage(SQLStorage):
             "extract(epoch FROM pg_postmaster_start_time())::float8"
         ).fetchone()
 
-    def _inspect(self, session: _Session) -> bool:
-        """Whether the tables exist. Those of a newer format are refused."""
-        query = "SELECT 1 FROM pg_tables WHERE schemaname = ? AND tablename = 'skbo_format'"
-        if not session.execute(query, (self._schema,)).fetchone():
+    def _inspect(self, session: Session) -> bool:
+        """Whether the tables exist. A newer format is refused, and so is a missing table."""
+        query = "SELECT tablename FROM pg_tables WHERE schemaname = ?"
+        tables = {name for (name,) in session.execute(query, (self._schema,))}
+        if not tables & _TABLES:
             return False
-        (version,) = session.execute("SELECT coalesce(max(version), 0) FROM skbo_format").fetchone()
+        # The search path skips a schema that the user may not use. Naming it gives the true error.
+        query = f'SELECT max(version) FROM "{self._schema}".skbo_format'
+        (version,) = session.execute(query).fetchone()
+        if version is None:
+            raise damage(self.location, "the table skbo_format is empty")
         if version > FORMAT_VERSION:
             raise newer_format(self.location, version, FORMAT_VERSION)
+        if missing := _TABLES - tables:
+            raise damage(self.location, f"the table {min(missing)} is missing")
         return True
 
-    def _current_session(self) -> _Session:
-        if self._session is None or self._session.pid != os.getpid():
-            self._session = _Session()
-            weakref.finalize(self, self._session.close)
-        return self._session
-
     @contextmanager
-    def _transaction(self, isolation: str) -> Iterator[_Session]:
-        session = self._current_session()
-        with session.lock, self._explaining_errors():
-            if session.raw is None:
-                parameters: Any = self._parameters | secrets_of(self.location)
-                session.raw = psycopg.connect(autocommit=True, prepare_threshold=None, **parameters)
-                self._has_connected = True
+    def _transaction(self, isolation: str, first: str = "") -> Iterator[tuple[Session, bool]]:
+        """A transaction that begins with the statement `first`, and whether the tables exist."""
+
+        def begin() -> bool:
+            session.execute(_BEGIN.format(isolation=isolation, schema=self._schema, first=first))
+            return self._inspect(session)
+
+        with session_for((self._parameters, self._environment), self.location) as session:
             try:
-                session.execute(f"BEGIN ISOLATION LEVEL {isolation}")
-                session.execute(_SETTINGS, (f'"{self._schema}"',))
-                yield session
+                if session.raw is None:
+                    connect = partial(psycopg.connect, autocommit=True, prepare_threshold=None)
+                    session.open(partial(connect, **self._parameters))
+                status = session.raw.info.parameter_status
+                encodings = {status("server_encoding"), status("client_encoding")}
+                self._ascii_only = encodings != {"UTF8"}
+                has_tables = session.call(begin)
+                self._has_connected = True
+                yield session, has_tables
                 session.execute("COMMIT")
-            except BaseException:
-                # Whatever state the connection is in, the server rolls back one that closes.
-                with suppress(psycopg.Error):
-                    session.close()
-                raise
+            except psycopg.Error as error:
+                raise self._explained(error, is_open=session.raw is not None) from None
 
-    @contextmanager
-    def _explaining_errors(self) -> Iterator[None]:
+    def _explained(self, error: psycopg.Error, is_open: bool) -> Exception:
         errors = psycopg.errors
-        try:
-            yield
-        except psycopg.Error as error:
-            cause = " ".join(str(error).split())
-            message = f"Cannot use storage={self.location!r}: {cause}."
-            if isinstance(error, errors.LockNotAvailable):
-                raise Busy(f"{message} Another program has it locked.") from None
-            if isinstance(error, errors.InsufficientPrivilege | errors.ReadOnlySqlTransaction):
-                raise PermissionError(
-                    f"{message} The user must be allowed to create the schema {self._schema!r}, "
-                    "or to write in it."
-                ) from None
-            if isinstance(error, psycopg.ProgrammingError | psycopg.DataError):
-                raise damage(self.location, cause) from None
-            if self._has_connected:
-                raise Busy(f"{message} The server may be restarting.") from None
-            raise Unavailable(
-                f"{message} Check the URL and the server. A pickle holds no password: give the "
+        cause = " ".join(str(error).split())
+        message = f"Cannot use storage={self.location!r}: {cause}."
+        if isinstance(error, errors.LockNotAvailable):
+            return Locked(f"{message} Another program has it locked.")
+        if isinstance(error, errors.InsufficientPrivilege | errors.ReadOnlySqlTransaction):
+            return PermissionError(
+                f"{message} The user must be allowed to create the schema {self._schema!r}, or to "
+                "use it and its tables."
+            )
+        if not is_open and _NO_ENTRY.search(cause):
+            return PermissionError(
+                f"{message} Check the user and the password. A pickle holds no password: give the "
                 "whole URL to set_params again, or set PGPASSWORD."
-            ) from None
+            )
+        if error.sqlstate in _DAMAGE:
+            return damage(self.location, cause)
+        is_absent = not is_open and "does not exist" in cause  # The database, or the role.
+        if is_absent or isinstance(error, psycopg.ProgrammingError | psycopg.DataError):
+            return ValueError(message)
+        if isinstance(error, errors.DiskFull):
+            return Unavailable(message)
+        if is_open or self._has_connected:
+            return Busy(f"{message} The server may be restarting.")
+        return Unavailable(f"{message} Check the URL and the server.")

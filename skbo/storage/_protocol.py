@@ -52,6 +52,10 @@ class Storage(Protocol):
     def location(self) -> str | None:
         """Where the study is, fit to be shown. None if no other process can reach it."""
 
+    @property
+    def spool(self) -> str | None:
+        """The folder for results that could not be written. None if a write cannot fail."""
+
     def catalogue(self) -> dict[str, Header]:
         """The header of every study in the same place, by name."""
 
@@ -85,7 +89,11 @@ class Unavailable(OSError):
 
 
 class Busy(Unavailable):
-    """The storage is locked by another program, or its server is restarting."""
+    """The storage is likely to be back soon: its server is restarting, say."""
+
+
+class Locked(Busy):
+    """Another program has the storage locked."""
 
 
 def refusal(location: str | None, reason: str) -> ValueError:

@@ -53,6 +53,10 @@ TRIAL_COLUMNS = {
     "seconds": "DOUBLE PRECISION",
 }
 
+# Marks a message that is stored as a JSON string, for a database whose encoding is not UTF-8.
+# Every other text is JSON, which is written in ASCII.
+_ESCAPED = "skbo-json:"
+
 # What reading a damaged row can raise.
 MALFORMED = (ValueError, TypeError, LookupError, AttributeError)
 
@@ -70,7 +74,11 @@ def header_from_row(row: Sequence[Any]) -> Header:
     return header
 
 
-def trial_to_row(trial: Trial) -> tuple:
+def trial_to_row(trial: Trial, ascii_only: bool = False) -> tuple:
+    # Databases want valid UTF-8, and PostgreSQL no NUL.
+    message = trial.message.encode(errors="backslashreplace").decode().replace("\0", "\\0")
+    if (ascii_only and not message.isascii()) or message.startswith(_ESCAPED):
+        message = _ESCAPED + json.dumps(message)
     params = {name: to_json(value) for name, value in as_dict(trial.params).items()}
     reports = [
         [report.step, _nulled(report.y), _null(report.seconds), report.details]
@@ -81,8 +89,7 @@ def trial_to_row(trial: Trial) -> tuple:
         json.dumps(params),
         trial.state.value,
         trial.cause and trial.cause.value,
-        # Databases want valid UTF-8, and PostgreSQL no NUL.
-        trial.message.encode(errors="backslashreplace").decode().replace("\0", "\\0"),
+        message,
         trial.batch,
         trial.order,
         _dump(_nulled(trial.y)),
@@ -102,13 +109,16 @@ def trial_to_row(trial: Trial) -> tuple:
 def trial_from_row(row: Sequence[Any]) -> Trial:
     cells = dict(zip(TRIAL_COLUMNS, row, strict=True))
     verdict = load(cells["verdict"])
+    message = text(cells["message"])
+    if message.startswith(_ESCAPED):
+        message = text(json.loads(message.removeprefix(_ESCAPED)))
     load(cells["info"])  # It stays text, but must be JSON.
     return checked(
         Trial(
             params=params_from_json(cells["point"]),
             state=State(cells["state"]),
             cause=cells["cause"] and Cause(cells["cause"]),
-            message=text(cells["message"]),
+            message=message,
             batch=int(cells["batch"]),
             order=int(cells["finish_order"]),
             y=numbers(load(cells["value"])),

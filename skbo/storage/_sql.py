@@ -55,7 +55,14 @@ class Connection(Protocol):
 
     def execute(self, statement: str, parameters: Sequence[Any] = (), /) -> Any: ...
 
-    def executemany(self, statement: str, rows: Iterable[Sequence[Any]], /) -> Any: ...
+    def executemany(self, statement: str, rows: Sequence[Sequence[Any]], /) -> Any: ...
+
+
+def check_no_trials(connection: Connection, condition: str, *parameters: str) -> None:
+    """Refuse trials that have no row in ``studies``, as a new study would overwrite them."""
+    query = f"SELECT study FROM trials WHERE {condition} LIMIT 1"
+    if row := connection.execute(query, parameters).fetchone():
+        raise ValueError(f"the study {row[0]!r} has trials, but no row in the table studies")
 
 
 class SQLStorage(ABC):
@@ -63,6 +70,7 @@ class SQLStorage(ABC):
 
     location: str
     name: str
+    _ascii_only = False  # Whether the database's encoding may lack other characters.
 
     @abstractmethod
     def locked(self, create: bool = False) -> AbstractContextManager[Any]: ...
@@ -88,8 +96,12 @@ class SQLStorage(ABC):
             return None if connection is None else self._read(connection, since)
 
     def write(self, header: Header | None, trials: Mapping[int, Trial]) -> int:
-        connection = self._writer()
-        _, latest = self._head(connection) or ("", 0)
+        return self._write(self._writer(), header, trials)
+
+    def _write(
+        self, connection: Connection, header: Header | None, trials: Mapping[int, Trial]
+    ) -> int:
+        _, latest, _ = self._head(connection) or ("", 0, 0)
         # Revisions follow the clock, so that a restored backup does not use one a second time.
         now, _ = self._clock(connection)
         revision = max(latest + 1, int(now * 1e6))
@@ -98,10 +110,11 @@ class SQLStorage(ABC):
             connection.execute(update, (revision, self.name))
         else:
             connection.execute(PUT_STUDY, (self.name, revision, *_rows.header_to_row(header)))
-        connection.executemany(
-            PUT_TRIAL,
-            ((self.name, n, revision, *_rows.trial_to_row(trial)) for n, trial in trials.items()),
-        )
+        rows = [
+            (self.name, number, revision, *_rows.trial_to_row(trial, self._ascii_only))
+            for number, trial in trials.items()
+        ]
+        connection.executemany(PUT_TRIAL, rows)
         return revision
 
     def sign(self, signature: Signature) -> None:
@@ -117,26 +130,30 @@ class SQLStorage(ABC):
             return [] if connection is None else self._runs(connection)
 
     def _catalogue(self, connection: Connection) -> dict[str, Header]:
+        check_no_trials(connection, "study NOT IN (SELECT name FROM studies)")
         rows = connection.execute(f"SELECT name, {_HEADER} FROM studies ORDER BY name").fetchall()
         return {row[0]: _rows.header_from_row(row[1:]) for row in rows}
 
-    def _head(self, connection: Connection) -> tuple[str, int] | None:
-        query = "SELECT uuid, revision FROM studies WHERE name = ?"
-        return connection.execute(query, (self.name,)).fetchone()
+    def _head(self, connection: Connection) -> tuple[str, int, int] | None:
+        """The study's uuid, its revision and its number of trials."""
+        count = "SELECT coalesce(max(number), -1) + 1 FROM trials WHERE study = ?"
+        query = f"SELECT uuid, revision, ({count}) FROM studies WHERE name = ?"
+        return connection.execute(query, (self.name, self.name)).fetchone()
 
     def _read(self, connection: Connection, since: int) -> News | None:
         if (head := self._head(connection)) is None:
+            check_no_trials(connection, "study = ?", self.name)
             return None
-        uuid, revision = head
+        uuid, revision, n_trials = head
+        if revision and not n_trials:  # A study is made with its first trial.
+            raise ValueError("all its trials are missing")
         if revision == since:
-            return News(uuid, revision, None, {})
+            return News(uuid, revision, None, {}, n_trials)
         query = f"SELECT {_HEADER} FROM studies WHERE name = ?"
         header = _rows.header_from_row(connection.execute(query, (self.name,)).fetchone())
         query = f"SELECT number, {_TRIAL} FROM trials WHERE study = ? AND revision > ?"
         rows = connection.execute(query, (self.name, since)).fetchall()
         trials = {row[0]: _rows.trial_from_row(row[1:]) for row in rows}
-        query = "SELECT coalesce(max(number), -1) + 1 FROM trials WHERE study = ?"
-        (n_trials,) = connection.execute(query, (self.name,)).fetchone()
         return News(uuid, revision, header, trials, n_trials)
 
     def _runs(self, connection: Connection) -> list[tuple[Signature, float]]:

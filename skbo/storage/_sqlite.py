@@ -19,12 +19,15 @@ import weakref
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
+from urllib.parse import quote
 
 from . import _format_1
+from ._mounts import network_file_system
 from ._protocol import (
     GONE,
     Busy,
     Header,
+    Locked,
     News,
     Signature,
     Unavailable,
@@ -56,18 +59,22 @@ class SQLiteStorage(SQLStorage):
 
     def __init__(self, path: str, name: str = "default") -> None:
         self.location = path
+        self.spool = f"{path}-unsaved"
         self.name = name
         self._connection: sqlite3.Connection | None = None  # The one that holds the lock.
         self._version = 0  # The file's format when it was last opened; 0 for a blank file.
         self._is_checked = False
+        self._is_local = False
         self._tidy: weakref.finalize | None = None
 
     @contextmanager
     def locked(self, create: bool = False) -> Iterator[None]:
+        self._check_local()
         with _LOCK, self._explaining_errors(), _guarded(self.location, write=True):
             if not create and not os.path.exists(self.location):
                 raise refusal(self.location, GONE)
             with closing(_connect(self.location, "rwc" if create else "rw")) as connection:
+                connection.execute("PRAGMA fullfsync = ON")  # On macOS, fsync flushes no drive.
                 if self._inspect(connection) == 1:
                     self._leave_wal(connection)
                 # Reusing the journal's file, and not deleting it, makes a commit much cheaper.
@@ -198,6 +205,16 @@ class SQLiteStorage(SQLStorage):
                 f"{FORMAT_VERSION}, but another program has it open. Close that program."
             ) from error
 
+    def _check_local(self) -> None:
+        if not self._is_local and (kind := network_file_system(self.location)):
+            raise refusal(
+                self.location,
+                f"it is on a network file system ({kind}), where SQLite's locks may not hold and "
+                "writing can damage it. Keep the study on a local disk, and copy it here "
+                "afterwards to be read. To share it between machines, use 'postgresql://...'.",
+            )
+        self._is_local = True
+
     def _check_absence(self) -> None:
         folder = os.path.dirname(self.location)
         if not self._version and not os.path.isdir(folder):
@@ -221,7 +238,7 @@ class SQLiteStorage(SQLStorage):
                 if self._version:
                     raise refusal(self.location, GONE) from error
             if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
-                raise Busy(
+                raise Locked(
                     f"{subject}: another program has it locked. Close that program, or let it "
                     "finish its transaction or query."
                 ) from error
@@ -250,7 +267,7 @@ def _guarded(path: str, write: bool) -> Iterator[None]:
                 fcntl.flock(folder, (fcntl.LOCK_EX if write else fcntl.LOCK_SH) | fcntl.LOCK_NB)
                 stack.callback(fcntl.flock, folder, fcntl.LOCK_UN)
             except BlockingIOError:
-                raise Busy(
+                raise Locked(
                     f"Cannot use storage={path!r}: another search or program has its folder locked."
                 ) from None
             except OSError:  # The folder cannot be locked, which leaves SQLite's own lock.
@@ -259,7 +276,8 @@ def _guarded(path: str, write: bool) -> Iterator[None]:
 
 
 def _connect(path: str, mode: str) -> sqlite3.Connection:
-    address = f"{Path(path).as_uri()}?mode={mode}"
+    # With its separators escaped, the server in a Windows UNC path is not taken for a URI's host.
+    address = f"file:{quote(os.fsencode(path), safe='')}?mode={mode}"
     return sqlite3.connect(address, timeout=_BUSY_SECONDS, isolation_level=None, uri=True)
 
 

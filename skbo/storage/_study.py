@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import time
 from collections.abc import Callable, Mapping
-from functools import wraps
+from functools import partial, wraps
 from math import inf, isnan
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
@@ -36,10 +36,11 @@ from ..space._description import plain_params
 from ..space._encoding import Encoding
 from ..space._placing import Placement
 from ._address import Address
-from ._patience import persist, seconds_since_outage, waiting_until
+from ._patience import before_waiting, persist, seconds_since_outage, waiting_until
 from ._protocol import Signature
 from ._replica import Change, Replica
 from ._runs import Run, is_alive
+from ._spool import Spool
 
 logger = logging.getLogger("skbo")
 
@@ -59,7 +60,7 @@ def _atomic(
     @wraps(method)
     def committed(study: Study, /, *args: P.args, **kwargs: P.kwargs) -> T:
         with study.lock:
-            study.save()
+            study.recover()
             return study.commit(lambda change: method(study, change, *args, **kwargs))
 
     return committed
@@ -82,11 +83,22 @@ class Study(Replica):
         super().__init__(address, encoding, goal, earlier_values)
         self.runs: set[Run] = set()
         self.unsaved: list[tuple[int, Trial]] = []
+        self._spool = Spool(self.storage.spool)
 
     def refresh(self) -> History:
         with self.lock:
             self.save()
-            return super().refresh()
+            is_opening = not self.revision
+            super().refresh()
+            if is_opening:
+                try:
+                    with waiting_until(time.monotonic()):
+                        self.recover()
+                except OSError as error:  # A study that is locked or read-only can still be read.
+                    logger.warning(
+                        "The results in %r wait for a write. %s", self._spool.folder, error
+                    )
+            return self.history
 
     # Asking and telling.
 
@@ -171,6 +183,7 @@ class Study(Replica):
     def take_up(self, run: Run, n: int, total: float = inf) -> list[int]:
         """Give a run up to `n` of the trials that were interrupted, or whose run has died."""
         with self.lock:
+            self.recover()  # A dead run may have finished its trial.
             inside = self.history.inside
             if any(inside[self.history.numbers(INTERRUPTED)]) or self._orphans(run):
                 return self._take_up(run, n, total)
@@ -236,28 +249,61 @@ class Study(Replica):
             self.save()
 
     def save(self) -> None:
-        """Write the results that are still in memory only."""
+        """Write the results that the storage has not taken yet. If that fails, spool them."""
         while self.unsaved:
+            number, result = self.unsaved[0]
             try:
-                self.commit(self._save_oldest)
-            except (OSError, ValueError) as error:
+                with before_waiting(self._spool_unsaved):
+                    self.commit(partial(self._save_one, number, result))
+            except BaseException as error:
+                self._spool_unsaved()
                 error.add_note(
                     f"The search holds {len(self.unsaved)} finished results that are not stored "
                     "yet. It writes them when it is next used, and set_params(storage=...) takes "
-                    "them along."
+                    f"them along. {self._spool.whereabouts(self.uuid, self.unsaved)}".strip()
                 )
                 raise
+            self._spool.remove(self.uuid, number, result)
             del self.unsaved[0]
 
-    def _save_oldest(self, change: Change) -> None:
-        number, result = self.unsaved[0]
-        asked = change[number]
-        result = result._replace(params=asked.params)
-        # It may have expired meanwhile, or been blamed when this run was silent, and not dead.
-        if asked.state not in FINISHED or asked.cause is Cause.CRASH:
-            _conclude(change, number, result)
-        elif asked.told_at != result.told_at:  # Somebody else has told one: ours is a replicate.
-            change.place([_conclude(change, None, result)], self.history.placement([number]))
+    def recover(self) -> None:
+        """Write our own unsaved results, and then those that other runs have left in the spool."""
+        self.save()
+        for number, result in self._spool.unseen(self.uuid):
+            try:
+                self.commit(partial(self._save_one, number, result))
+            except ValueError as error:  # One result that does not fit must not block the study.
+                self._spool.skip(self.uuid, number, result, error)
+            else:
+                self._spool.remove(self.uuid, number, result)
+
+    def _spool_unsaved(self) -> None:
+        for number, result in self.unsaved:
+            self._spool.put(self.uuid, number, result._replace(params=self.history[number].params))
+
+    def _save_one(self, number: int, result: Trial, change: Change) -> None:
+        """Record a run's result, unless the study has it: several processes may try at once."""
+        history = self.history
+        asked = history[number] if number < len(history) else None
+        if asked is not None and not result.params:  # Only a spooled result names its point.
+            result = result._replace(params=asked.params)
+
+        def is_at_point(trial: Trial) -> bool:
+            return as_dict(trial.params) == as_dict(result.params)
+
+        check_outputs([result], history.n_outputs)
+        if asked is not None and is_at_point(asked):  # A restored backup may lack the trial.
+            if asked.told_at == result.told_at:
+                return
+            # It may have expired meanwhile, or been blamed when its run was silent, and not dead.
+            if asked.state not in FINISHED or asked.cause is Cause.CRASH:
+                _conclude(change, number, result._replace(params=asked.params))
+                return
+        # Somebody else has told a result, so this one is a replicate. An estimate adds nothing.
+        same_time = (trial for trial in history.trials.values() if trial.told_at == result.told_at)
+        if result.state is not STOPPED and not any(map(is_at_point, same_time)):
+            arrival, _ = self._placed({len(history): result}, history.encoding)
+            change.place([change.add(arrival[len(history)])], arrival.placement)
 
     @_atomic
     def set_back(self, change: Change, run: Run, number: int, cause: Cause, message: str) -> Trial:

@@ -15,6 +15,7 @@ from tests.search.quick import quick_search, statuses
 A, B = {"x": 0.1, "k": 1}, {"x": 0.2, "k": 2}
 
 
+@pytest.mark.usefixtures("pgpassword")
 def test_notes_are_kept_as_json_holds_them_in_any_storage_and_in_a_pickle(any_place):
     note = {"path": Path("a/b"), "curve": np.arange(2), 3: (np.float32(0.5), None, True)}
     note["day"] = datetime.date(2020, 1, 2)

@@ -101,6 +101,7 @@ def test_reports_come_back_from_processes_and_threads_and_are_stored(place):
     assert load_study(place).results_["reports"] == search.results_["reports"]
 
 
+@pytest.mark.usefixtures("pgpassword")
 def test_with_ask_and_tell_a_stop_is_recorded_at_once_and_a_tell_is_harmless(any_place):
     search = quick_search(storage=any_place)
     good, bad = search.ask(2)

@@ -129,6 +129,7 @@ def test_the_closed_form_of_the_prior_mean_equals_autograd_and_differences(relat
     np.testing.assert_allclose(rise[0] / 2e-6, X.grad[:, 0], atol=1e-5)
 
 
+@pytest.mark.usefixtures("pgpassword")
 def test_a_search_its_file_and_its_loaded_study_say_the_same_through_clones_and_pickles(place):
     earlier = study(loss, n=12, storage=place)
     runs = []

@@ -5,8 +5,11 @@ import shutil
 import socket
 import subprocess
 import tempfile
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import quote
+
+import psutil
 
 from tests.storage import programs
 
@@ -53,6 +56,22 @@ class Server:
     def stop(self):
         """Stop as a crash would: connections are cut, and the next start has to recover."""
         self._run("pg_ctl", "stop", "-w", "-m", "immediate")
+
+    @contextmanager
+    def frozen(self):
+        """Suspend its processes for a block. The system still accepts connections for them."""
+        main = psutil.Process(int((self._folder / "data/postmaster.pid").read_text().split()[0]))
+        main.suspend()
+        processes = [*main.children(), main]
+        try:
+            for process in processes:
+                with suppress(psutil.NoSuchProcess):
+                    process.suspend()
+            yield
+        finally:
+            for process in processes:
+                with suppress(psutil.NoSuchProcess):
+                    process.resume()
 
     def _run(self, program, *arguments):
         command = [self._programs / program, "-D", "data", *arguments]

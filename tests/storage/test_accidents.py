@@ -10,6 +10,7 @@ import sqlite3
 import tempfile
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -282,7 +283,6 @@ def test_a_restored_backup_that_another_search_has_added_to_is_not_overwritten(p
 def test_a_run_that_was_locked_out_with_the_rest_is_not_taken_for_dead(path, monkeypatch):
     monkeypatch.setattr(_runs, "SILENCE_SECONDS", 30.0)
     monkeypatch.setattr(_patience, "_SILENT_WAIT", 0.0)
-    monkeypatch.setattr(_patience, "_outage", [-1e9])
 
     def func(point):
         monkeypatch.setattr(_runs, "_machine", lambda: "another machine")
@@ -308,3 +308,24 @@ def test_the_result_of_a_run_that_was_only_silent_replaces_the_blame(path, monke
         return 1.0
 
     assert "failed" not in statuses(quick_search(storage=path).run(func, 1))
+
+
+def test_ctrl_c_does_not_start_another_wait_for_each_result_at_hand(path, other, monkeypatch):
+    monkeypatch.setattr(_patience, "SHORTEST_WAIT", 0.1)
+    both = threading.Barrier(2)
+
+    def func(point):
+        if both.wait() == 0:
+            other.execute("BEGIN EXCLUSIVE")
+            threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+        both.wait()
+        return -1.0
+
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with ThreadPoolExecutor(2) as executor, pytest.raises(KeyboardInterrupt):
+            quick_search(storage=path).run(func, 2, executor=executor)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    other.rollback()
+    assert quick_search(storage=path).results_["value"].tolist() == [1, 1, -1, -1]

@@ -36,6 +36,7 @@ def path(tmp_path):
     return tmp_path / "study.db"
 
 
+@pytest.mark.usefixtures("pgpassword")
 def test_a_loaded_study_shows_and_predicts_what_its_search_does(place):
     space = {
         "rate": Real(1e-4, 1, "log-uniform"),

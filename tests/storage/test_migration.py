@@ -35,11 +35,11 @@ def test_a_migration_that_breaks_off_leaves_format_1_whole(tmp_path, monkeypatch
     search = SAMPLE.open(path)
     before, to_row, rows = search.results_, _rows.trial_to_row, []
 
-    def interrupt_the_second(trial):
+    def interrupt_the_second(trial, *options):
         rows.append(trial)
         if len(rows) == 2:
             raise KeyboardInterrupt
-        return to_row(trial)
+        return to_row(trial, *options)
 
     monkeypatch.setattr(_rows, "trial_to_row", interrupt_the_second)
     with pytest.raises(KeyboardInterrupt):

@@ -187,6 +187,7 @@ def test_a_forked_child_and_its_parent_both_go_on_writing(place):
 
 
 @pytest.mark.parametrize("copier", [clone, copy.deepcopy, lambda s: pickle.loads(pickle.dumps(s))])
+@pytest.mark.usefixtures("pgpassword")
 def test_a_copy_of_a_stored_search_works_on_the_same_study(place, copier):
     search = quick_search(storage=place).run(value_of, 2)
     twin = copier(search)

@@ -6,14 +6,19 @@ import shutil
 import sqlite3
 from contextlib import closing
 from pathlib import Path
+from types import SimpleNamespace
+from urllib.parse import unquote, urlsplit
 
 import numpy as np
+import psutil
 import pytest
 from numpy.testing import assert_array_equal, assert_equal
 
 from skbo import load_study
 from skbo.storage._address import Address
-from skbo.storage._sqlite import SQLiteStorage
+from skbo.storage._mounts import network_file_system
+from skbo.storage._sqlite import SQLiteStorage, _connect
+from tests.released import studies
 from tests.search.quick import SPACE, quick_search, statuses, value_of
 
 A, B = {"x": 0.1, "k": 1}, {"x": 0.2, "k": 2}
@@ -66,6 +71,9 @@ def overwrite(path, start, length):
         (lambda path: os.truncate(path, 5000), "damaged"),
         (lambda path: overwrite(path, 3 * 4096, 4096), "damaged"),
         (lambda path: execute(path, "DROP TABLE trials"), "damaged"),
+        (lambda path: execute(path, "DROP TABLE studies"), "damaged"),
+        (lambda path: execute(path, "DELETE FROM studies"), "damaged.*no row in the table studies"),
+        (lambda path: execute(path, "DELETE FROM trials"), "missing"),
         (lambda path: execute(path, "DELETE FROM trials WHERE number = 1"), "missing"),
         (lambda path: execute(path, "UPDATE trials SET point = '{'"), "damaged"),
         (lambda path: execute(path, "UPDATE trials SET value = NULL"), "damaged"),
@@ -168,7 +176,7 @@ def test_the_file_alone_holds_a_finished_run_as_plain_json(path, tmp_path, monke
     ("storage", "error", "message"),
     [
         (3, TypeError, "storage must be"),
-        ("mysql://me:secret@host/db", ValueError, "path of a file.*got 'mysql://me@host/db'"),
+        (":memory:", ValueError, "None to keep the trials in memory"),
         ("nowhere/study.db", OSError, "Create the folder"),
         (".", OSError, "it is a folder"),
     ],
@@ -177,3 +185,66 @@ def test_a_bad_path_is_refused_with_the_mend(tmp_path, monkeypatch, storage, err
     monkeypatch.chdir(tmp_path)
     with pytest.raises(error, match=message):
         quick_search(storage=storage).ask()
+
+
+def test_a_search_does_not_write_past_last_trials_that_were_deleted(path):
+    search = quick_search(storage=path).run(value_of, 3)
+    execute(path, "DELETE FROM trials WHERE number = 2")
+    with pytest.raises(ValueError, match="no longer holds"):
+        search.tell(A, 1.0)
+    assert len(statuses(load_study(path))) == 2
+
+
+def test_a_file_of_format_1_that_lost_its_study_is_not_migrated_without_the_trials(tmp_path):
+    path = studies.copy("killed.db", tmp_path)
+    execute(path, "DELETE FROM studies")
+    before = execute(path, "SELECT * FROM trials")
+    with pytest.raises(ValueError, match="damaged"):
+        studies.SEARCHES["killed.db"].open(path).ask()
+    assert before and execute(path, "SELECT * FROM trials") == before
+
+
+def test_every_write_is_flushed_as_macos_needs(path):
+    storage = SQLiteStorage(str(path))
+    with storage.locked(create=True):
+        assert storage._writer().execute("PRAGMA fullfsync").fetchone() == (1,)
+
+
+@pytest.mark.parametrize("name", [r"\\server\share\a b.db", "//server/share/a.db", r"C:\50%#?.db"])
+def test_the_uri_of_a_path_has_no_host(name, monkeypatch):
+    monkeypatch.setattr(sqlite3, "connect", lambda address, **options: urlsplit(address))
+    uri = _connect(name, "rw")
+    assert (uri.netloc, unquote(uri.path), uri.query) == ("", name, "mode=rw")
+
+
+def mount(monkeypatch, *mounts):
+    listed = [SimpleNamespace(mountpoint=str(point), fstype=kind) for point, kind in mounts]
+    monkeypatch.setattr(psutil, "disk_partitions", lambda all: listed)
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [
+        ("/home/me/study.db", "nfs4"),
+        ("/home/me/scratch/study.db", None),
+        ("/homework/study.db", None),
+        ("/mnt/study.db", "fuse.sshfs"),
+        (r"\\server\share\study.db", "a Windows share"),
+        (r"\\?\UNC\server\share\study.db", "a Windows share"),
+        (r"\\?\C:\study.db", None),
+    ],
+)
+def test_the_nearest_mount_says_whether_a_file_is_on_the_network(monkeypatch, name, kind):
+    home = [("/home", "autofs"), ("/home", "nfs4"), ("/home/me/scratch", "xfs")]
+    mount(monkeypatch, ("/", "ext4"), *home, ("/mnt", "fuse.sshfs"))
+    assert network_file_system(name) == kind
+
+
+def test_a_study_on_a_network_mount_is_read_but_not_written(stored, monkeypatch):
+    mount(monkeypatch, ("/", "ext4"), (stored.parent, "cifs"))
+    before, calls = stored.read_bytes(), []
+    for path in (stored, stored.with_name("new.db")):
+        with pytest.raises(ValueError, match=r"network file system \(cifs\).*local disk"):
+            quick_search(storage=path).run(calls.append, 1)
+    assert len(statuses(load_study(stored))) == len(statuses(quick_search(storage=stored))) == 5
+    assert not calls and stored.read_bytes() == before and os.listdir(stored.parent) == ["study.db"]

@@ -219,6 +219,7 @@ class Machine(RuleBasedStateMachine):
         assert getattr(self.search, "best_params_", None) == (best and best.point)
 
 
+@pytest.mark.usefixtures("pgpassword")
 def test_each_storage_equals_the_reference_model(any_place):
     numbers = itertools.count()
     quick = settings(

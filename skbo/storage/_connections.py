@@ -1,0 +1,122 @@
+"""Connections to a server, which a process's searches share and can stop waiting for.
+
+A call into the driver cannot be ended while the server is frozen. So each connection has a thread
+that makes its calls, and the caller waits for that thread only as long as `Wait` allows.
+"""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from ._patience import Wait
+from ._protocol import Busy
+
+IDLE_SECONDS = 30.0  # Longer than between two heartbeats, so that a run keeps its connection.
+_MOST_IDLE = 4
+_POLL_SECONDS = 0.1
+
+# Whoever removes a session from this list owns it. That needs no lock, which a fork could copy.
+_IDLE: list[Session] = []
+
+
+class Session:
+    """One connection, as the `Connection` of the shared queries.
+
+    Attributes
+    ----------
+    key : object
+        Equal for the sessions that can stand in for each other.
+    location : str
+        The storage that is using it, for messages.
+    raw : psycopg.Connection or None
+    """
+
+    def __init__(self, key: object) -> None:
+        self.key = key
+        self.location = ""
+        self.raw: Any = None
+        self._calls: SimpleQueue[Callable[[], Any] | None] = SimpleQueue()
+        self._answers: SimpleQueue[tuple[Any, Exception | None]] = SimpleQueue()
+        self._thread = threading.Thread(target=self._serve, name="skbo-connection", daemon=True)
+        self._thread.start()
+
+    def open(self, connect: Callable[[], Any]) -> None:
+        # Connecting has a time limit of its own, after which the study logs that it tries again.
+        self.call(lambda: setattr(self, "raw", connect()), quiet=True)
+
+    def execute(self, statement: str, parameters: Sequence[Any] = (), /) -> Any:
+        return self.call(lambda: self.raw.execute(statement.replace("?", "%s"), parameters or None))
+
+    def executemany(self, statement: str, rows: Sequence[Sequence[Any]], /) -> Any:
+        if len(rows) == 1:  # The usual case, for which psycopg's pipeline takes more round trips.
+            return self.execute(statement, rows[0])
+        return self.call(lambda: self.raw.cursor().executemany(statement.replace("?", "%s"), rows))
+
+    def close(self) -> None:
+        """Have the connection closed once its call has ended. The server then rolls back."""
+        self._calls.put(None)
+
+    def call(self, function: Callable[[], Any], quiet: bool = False) -> Any:
+        """Run a function on the connection's thread.
+
+        A change of thread takes about as long as a statement, so one call may make several.
+        """
+        if threading.current_thread() is self._thread:
+            return function()
+        self._calls.put(function)
+        wait = Wait()
+        while True:
+            with suppress(Empty):
+                answer, error = self._answers.get(timeout=_POLL_SECONDS)
+                break
+            silence = Busy(f"Cannot use storage={self.location!r}: the server does not answer.")
+            wait.check(silence, quiet)
+        if error is not None:
+            raise error
+        return answer
+
+    def _serve(self) -> None:
+        while (function := self._next_call()) is not None:
+            try:
+                self._answers.put((function(), None))
+            except Exception as error:
+                self._answers.put((None, error))
+        if self.raw is not None:
+            self.raw.close()
+
+    def _next_call(self) -> Callable[[], Any] | None:
+        while True:
+            with suppress(Empty):
+                return self._calls.get(timeout=IDLE_SECONDS)
+            if _take(self):
+                return None
+
+
+@contextmanager
+def session_for(key: object, location: str) -> Iterator[Session]:
+    """An idle session with this key, or a new one that is yet to be opened, for one transaction."""
+    key = os.getpid(), key  # A forked child has its parent's sockets, but not their threads.
+    idle = (each for each in _IDLE[::-1] if each.key == key and _take(each))
+    session = next(idle, None) or Session(key)
+    session.location = location
+    try:
+        yield session
+    except BaseException:
+        session.close()
+        raise
+    _IDLE.append(session)
+    for oldest in filter(_take, _IDLE[:-_MOST_IDLE]):
+        oldest.close()
+
+
+def _take(session: Session) -> bool:
+    try:
+        _IDLE.remove(session)
+    except ValueError:
+        return False
+    return True
