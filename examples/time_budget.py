@@ -9,7 +9,6 @@ from sklearn.model_selection import train_test_split
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from threadpoolctl import threadpool_limits
 
 from skbo import BayesSearchCV
 
@@ -58,6 +57,4 @@ def main():
 
 
 if __name__ == "__main__":
-    # On so few rows threads gain nothing, and beside a busy core they wait for each other.
-    with threadpool_limits(1):
-        main()
+    main()

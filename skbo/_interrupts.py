@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import ctypes
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache, partial
 from types import FrameType
 
 import psutil
@@ -63,7 +66,7 @@ def uninterrupted() -> Iterator[None]:
         yield
     finally:
         for number, handler in handlers.items():
-            signal.signal(number, handler)
+            _install(number, handler)
         if handlers and _held:
             number, frame = _held[0]
             _held.clear()
@@ -71,56 +74,67 @@ def uninterrupted() -> Iterator[None]:
 
 
 @contextmanager
-def noting_interrupts() -> Iterator[list[BaseException]]:
-    """List what Ctrl-C and SIGTERM raise during a block on the main thread."""
-    raised: list[BaseException] = []
-    handlers = _handlers()
-
-    def note(number: int, frame: FrameType | None) -> None:
-        try:
-            handlers[number](number, frame)
-        except BaseException as interrupt:
-            raised.append(interrupt)
-            raise
-
-    for number in handlers:
-        signal.signal(number, note)
-    try:
-        yield raised
-    finally:
-        for number, handler in handlers.items():
-            if signal.getsignal(number) is note:  # The block may have set another.
-                signal.signal(number, handler)
-
-
-@contextmanager
 def terminating_gently() -> Iterator[None]:
     """Let SIGTERM unwind the block as Ctrl-C would, and pass it on to what the block has started.
 
-    A handler that the program has installed itself is left in charge.
+    A second SIGTERM ends the process. A handler that the program has installed is left in charge.
     """
     if not _on_main_thread() or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
         yield
         return
-    home = psutil.Process()
-    start = time.time()
-
-    def unwind(number: int, frame: FrameType | None) -> None:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)  # A second one is not kept waiting.
-        if os.getpid() != home.pid:  # A forked child inherits this handler, but not the run.
-            signal.raise_signal(signal.SIGTERM)
-        _terminations.append(number)
-        # A terminal sends Ctrl-C to these too. Their times of birth are known to about a second.
-        for child in home.children(recursive=True):
-            with suppress(psutil.Error):
-                if child.create_time() > start - 1:
-                    child.terminate()
-        raise Terminated
-
-    signal.signal(signal.SIGTERM, unwind)
+    unwind = _Unwind()
+    _install(signal.SIGTERM, unwind)
     try:
         yield
     finally:
         _terminations.clear()
         if signal.getsignal(signal.SIGTERM) is unwind:
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+class _Unwind:
+    """The handler of the first SIGTERM in a run that starts now."""
+
+    def __init__(self) -> None:
+        self._home = psutil.Process()
+        self._start = time.time()
+
+    def __call__(self, number: int, frame: FrameType | None) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        if os.getpid() != self._home.pid:  # A forked child inherits this handler, but not the run.
+            signal.raise_signal(signal.SIGTERM)
+        _terminations.append(number)
+        # A terminal sends Ctrl-C to these too. Their times of birth are known to about a second.
+        for child in self._home.children(recursive=True):
+            with suppress(psutil.Error):
+                if child.create_time() > self._start - 1:
+                    child.terminate()
+        sys.excepthook = partial(_exit_if_terminated, sys.excepthook)
+        raise Terminated
+
+
+def _exit_if_terminated(hook: Callable, kind: type, error: BaseException, trace: object) -> None:
+    """From 3.14 on, Python prints the traceback of an uncaught `Terminated`, as after Ctrl-C."""
+    if isinstance(error, Terminated):
+        sys.exit(error.code)
+    hook(kind, error, trace)
+
+
+def _install(number: int, handler: Callable) -> None:
+    """Set a signal's handler. For `_Unwind`, have the system itself reset it after one signal.
+
+    Python runs a handler only between bytecodes, so never while compiled code hangs.
+    """
+    signal.signal(number, handler)
+    if isinstance(handler, _Unwind) and (libc := _glibc()):
+        libc.sysv_signal(number, ctypes.c_void_p(libc.PyOS_getsig(number)))
+
+
+@cache
+def _glibc() -> ctypes.CDLL | None:
+    """The C functions of this process, if they have System V's signals, which are heard once."""
+    libc = ctypes.CDLL(None) if os.name == "posix" else None
+    if libc is None or not (hasattr(libc, "sysv_signal") and hasattr(libc, "PyOS_getsig")):
+        return None
+    libc.PyOS_getsig.restype = ctypes.c_void_p
+    return libc

@@ -56,12 +56,13 @@ class Summary:
         except NotFittedError as error:
             self.rows = rows_of(source)
             is_begun = any(row["status"] == "complete" for row in self.rows)
-            waiting = f"No trial is complete yet.{_furthest(source)}"
+            waiting = f"No trial is complete yet.{_early_winner(source)}"
             self.headline = str(error) if is_begun else waiting
             return
         self.rows = rows_of(source)  # After the views, so that it holds all that they have seen.
         self.series = joined(views)
         self._find_best(views, self.series)
+        self.headline += _early_winner(source)
         for view in views:
             if view.complete.any() and view.encoding.n_columns:
                 self._explain(view)
@@ -127,14 +128,17 @@ class Summary:
             self.advice += _advice.on_parameters(view)
 
 
-def _furthest(source: Any) -> str:
-    """The winner of a race that ended before any candidate had met every fold, if there is one."""
-    if not hasattr(source, "best_score_") or "n_folds" not in source.cv_results_:
+def _early_winner(source: Any) -> str:
+    """A sentence on the winner of a race, if it had no time for every fold."""
+    statuses = source.cv_results_.get("status") if hasattr(source, "best_score_") else None
+    if not statuses or statuses[source.best_index_] != "stopped":
         return ""
     folds = counted(source.cv_results_["n_folds"][source.best_index_], "fold")
     score = number_text(source.best_score_)
     settings = ", ".join(f"{name}={cell_text(x)}" for name, x in source.best_params_.items())
-    return printable(f" Of those that came furthest, the best has {score} on {folds}: {settings}.")
+    return printable(
+        f" Counting those that ran out of time, the best has {score} on {folds}: {settings}."
+    )
 
 
 def settings_of(row: Row) -> dict[str, str]:

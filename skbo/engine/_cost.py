@@ -32,9 +32,13 @@ class CostModel:
     Guinet, Perrone and Archambeau, "Pareto-efficient Acquisition Functions for Cost-Aware Bayesian
     Optimization", found that such plain models predict training times well. Without a trial, it
     knows only which points are cheaper than others.
+
+    `slope_variance` is the prior variance of the change in the logarithm across a parameter's range.
     """
 
-    def __init__(self, encoding: Encoding, U: np.ndarray, seconds: np.ndarray) -> None:
+    def __init__(
+        self, encoding: Encoding, U: np.ndarray, seconds: np.ndarray, slope_variance: float = _SLOPE
+    ) -> None:
         self._counts = encoding.n_categories
         self._is_ordered = encoding.n_categories == 0
         self._width = max(encoding.n_columns, 1) / 8  # twice the squared lengthscale
@@ -43,10 +47,10 @@ class CostModel:
         self._anchors = F = self._features(U)
         prior = _prior_slopes(encoding)
         residuals = np.log(seconds[-MOST_TRIALS:].clip(1e-6)) - (U - 0.5) @ prior
-        K = _LEVEL + _SLOPE * F @ F.T + self._bumps(F) + _NOISE * np.eye(len(F))
+        K = _LEVEL + slope_variance * F @ F.T + self._bumps(F) + _NOISE * np.eye(len(F))
         self._weights = solve(K, residuals, assume_a="pos") if len(F) else residuals
         self._level = _LEVEL * self._weights.sum()
-        self._slopes = _SLOPE * self._weights @ F
+        self._slopes = slope_variance * self._weights @ F
         self._slopes[: self._is_ordered.sum()] += prior[self._is_ordered]
 
     def __call__(self, U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -74,7 +78,7 @@ class CostModel:
         if self._is_ordered.all():
             return U - 0.5
         hot = [
-            np.eye(k)[(U[:, j] * k).astype(int).clip(0, k - 1)]
+            (U[:, [j]] * k).astype(int).clip(0, k - 1) == np.arange(k)
             for j, k in enumerate(self._counts.tolist())
             if k
         ]

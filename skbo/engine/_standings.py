@@ -20,6 +20,7 @@ from ..history._goal import Goal
 _N_PEERS = 10  # The best deeper candidates, which show the spread.
 _N_DRAWS = 64
 _MAD = 1.48  # The standard deviation of normal errors, over their median size.
+_CLEAR_LEAD = 3.0  # In standard deviations. Among many candidates, some are two ahead by luck.
 
 
 class Standings:
@@ -41,6 +42,7 @@ class Standings:
 
     def __init__(self, scores: np.ndarray, n_shares: int, goal: Goal) -> None:
         self._goal = goal
+        self._n_shares = n_shares
         has_run = ~np.isnan(scores[..., 0])
         self.depth = (has_run * np.arange(1, scores.shape[1] + 1)).max(axis=1) - 1
         self.frontier = int(self.depth.max(initial=-1))
@@ -77,6 +79,19 @@ class Standings:
     def leader(self) -> int:
         """The best of the deepest candidates."""
         return int(self.ranking[(self.depth[self.ranking] == self.frontier).argmax()])
+
+    @property
+    def winner(self) -> int:
+        """The leader, unless a candidate with fewer folds is clearly ahead on those that it has."""
+        leader = self.leader
+        rows = self.ranking[: self.ranking.tolist().index(leader)]
+        rows = rows[self.depth[rows] >= self._n_shares]
+        if self._goal.is_pareto or not len(rows):
+            return leader
+        draws = self.Y[rows, None] + self.doubt[rows, None] * _large_errors(self.Y.shape[1])
+        ours = self._judge(draws.reshape(-1, self.Y.shape[1])).reshape(len(rows), -1, 2)
+        is_ahead = (ours[..., 0] == 0) & (ours[..., 1] > self._merits[leader, 1])
+        return int(next(iter(rows[is_ahead.all(axis=1)]), leader))
 
     def chances(self, rows: np.ndarray) -> np.ndarray:
         """The probability for each of these that none of the deepest candidates beats it."""
@@ -116,6 +131,11 @@ def _spread_of_a_fold(folds: np.ndarray, leader: np.ndarray) -> np.ndarray:
     """
     differences = folds - leader if len(folds) else leader[None]
     return np.median(np.nanstd(differences, axis=1, ddof=1), axis=0)
+
+
+def _large_errors(m: int) -> np.ndarray:
+    """For each output in turn, the errors that a clear lead must survive."""
+    return _CLEAR_LEAD * np.vstack([np.eye(m), -np.eye(m)])
 
 
 @cache

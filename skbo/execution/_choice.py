@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import multiprocessing
 import pickle
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -20,7 +22,10 @@ from joblib.parallel import (
 
 from .._messages import warn
 from .._threads import evaluating_on_threads
-from ._processes import Processes
+from ._cores import OnFreeCores
+from ._outcome import describe
+from ._pool import pool
+from ._processes import Processes, executor_options
 from ._workers import Borrowed, Inline, Workers
 
 
@@ -32,31 +37,65 @@ def open_workers(
     *,
     alone: bool = False,
     killable: bool = False,
+    timed: bool = False,
     is_out_of_memory: Callable[[Any], bool] = lambda value: False,
 ) -> Iterator[Workers]:
     """Give workers for `func`: the executor's, or those of joblib's active backend.
 
     If `alone`, there is one local worker, whatever the backend. One local worker is the caller's
     own thread, unless its calls must be `killable`. See `Processes` for `is_out_of_memory`.
+
+    `timed` is for fits under a time budget. They run on the processes of `start_workers`, also with
+    one job, and keep to the free cores. One job that cannot go to a process runs in place.
     """
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise ValueError(f"n_jobs must be None or an integer other than 0, got {n_jobs!r}.")
     backend, _ = get_active_backend()
+    remote = OnFreeCores(func) if timed else func
+    processes = partial(
+        Processes, remote, is_out_of_memory=is_out_of_memory, pool=pool() if timed else None
+    )
     with ExitStack() as stack:
         if executor is not None:
             workers = _from_executor(func, n_jobs, executor)
-        elif not alone and hasattr(getattr(backend, "client", None), "scatter"):
+        elif not alone and _is_dask(backend):
             workers = _from_dask_backend(func, n_jobs, backend, stack)
         elif not alone and (size := joblib.effective_n_jobs(n_jobs)) > 1:
-            workers = _from_local_backend(func, size, backend, is_out_of_memory, stack)
-        elif killable:
-            workers = _one_to_kill(func, backend, is_out_of_memory, stack)
+            workers = _from_local_backend(func, size, backend, processes, stack)
+        elif killable or timed:
+            try:
+                workers = _one_process(backend, processes)
+            except _NoProcess as cause:
+                workers = _without_process(remote, killable, str(cause), stack)
         else:
             workers = Inline(func)
         stack.enter_context(closing(workers))
         if workers.in_process and not isinstance(workers, Inline):
             stack.enter_context(evaluating_on_threads())
         yield workers
+
+
+def start_workers(n_jobs: int | None, modules: Sequence[str]) -> None:
+    """Let the processes of a timed `open_workers` import `modules`, while this one does its own."""
+    backend, _ = get_active_backend()
+    if _is_dask(backend) or n_jobs == 0:
+        return
+    size = joblib.effective_n_jobs(n_jobs)
+    backend = _as_loky(backend) if size == 1 else backend
+    if isinstance(backend, LokyBackend | MultiprocessingBackend) and _may_have_children():
+        pool().fill(size, executor_options(backend, size), modules)
+
+
+def _is_dask(backend: Any) -> bool:
+    return hasattr(getattr(backend, "client", None), "scatter")
+
+
+def _as_loky(backend: Any) -> LokyBackend:
+    return backend if isinstance(backend, LokyBackend) else LokyBackend()
+
+
+def _may_have_children() -> bool:
+    return not multiprocessing.current_process().daemon
 
 
 def _from_executor(func: Callable, n_jobs: int | None, executor: Executor) -> Workers:
@@ -91,32 +130,42 @@ def _from_dask_backend(
 
 
 def _from_local_backend(
-    func: Callable, size: int, backend: Any, is_out_of_memory: Callable, stack: ExitStack
+    func: Callable, size: int, backend: Any, processes: Callable[..., Processes], stack: ExitStack
 ) -> Workers:
     if isinstance(backend, ThreadingBackend):
         return _threads(_Nested(func, backend), size, stack)
     if isinstance(backend, LokyBackend | MultiprocessingBackend):
-        return Processes(func, size, backend, is_out_of_memory)
+        return processes(size, backend)
     raise ValueError(
         f"The joblib backend {type(backend).__name__} is not supported. Use 'loky', 'threading' "
         "or 'dask', or give BayesSearch.run an executor."
     )
 
 
-def _one_to_kill(
-    func: Callable, backend: Any, is_out_of_memory: Callable, stack: ExitStack
-) -> Workers:
-    backend = backend if isinstance(backend, LokyBackend) else LokyBackend()
+class _NoProcess(Exception):
+    """Says why a function cannot run in a worker process."""
+
+
+def _one_process(backend: Any, processes: Callable[..., Processes]) -> Processes:
+    if not _may_have_children():
+        raise _NoProcess("this process is a daemon, which may not start one")
     try:
-        if backend.effective_n_jobs(2) > 1:  # Not so within a daemon, which may have no children.
-            return Processes(func, 1, backend, is_out_of_memory)
-        cause = "this process cannot start another"
+        workers = processes(1, _as_loky(backend))
     except pickle.PicklingError as error:
-        cause = f"the function cannot be sent to one ({error.__cause__})"
-    warn(
-        f"trial_timeout and time_budget need a worker process to end an evaluation, but {cause}. "
-        "A trial that runs past its time will be given up, but its thread will go on."
-    )
+        raise _NoProcess(f"it cannot be sent to one ({error.__cause__})") from None
+    with ExitStack() as on_failure:
+        on_failure.callback(workers.close)
+        if (failure := workers.prepare()) is not None:
+            raise _NoProcess(f"one could not load it ({describe(failure)})")
+        on_failure.pop_all()
+    return workers
+
+
+def _without_process(func: Callable, killable: bool, cause: str, stack: ExitStack) -> Workers:
+    problem = f"It takes a worker process to end an evaluation, but {cause}."
+    if not killable:
+        return Inline(func, problem)
+    warn(f"{problem} A trial that runs past trial_timeout is given up, but its thread will go on.")
     return _threads(func, 1, stack)
 
 

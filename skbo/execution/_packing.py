@@ -60,7 +60,7 @@ def write_function(func: Any, path: str, map_from_bytes: float) -> None:
     pickler = _Pickler(file, map_from_bytes)
     try:
         pickler.dump(func)
-    except (TypeError, pickle.PicklingError) as error:
+    except Exception as error:  # Each library raises its own kind.
         raise pickle.PicklingError(
             f"The function cannot be sent to worker processes ({error}). Use n_jobs=1, or threads."
         ) from error

@@ -3,71 +3,50 @@
 from __future__ import annotations
 
 import os
-import signal
 import tempfile
 import threading
 from collections.abc import Callable
 from concurrent import futures
 from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
-from contextlib import suppress
 from math import inf
 from typing import Any
 
 import cloudpickle
 import joblib
 from joblib.disk import memstr_to_bytes
-from joblib.externals.loky import ProcessPoolExecutor
 
 from .._messages import warn
 from ._outcome import Allowance, Fault, Outcome, unpack_outcome
 from ._packing import write_function
+from ._pool import Pool, Process
 from ._remote import load_function, serve, set_up
 from ._workers import Workers
 
 _POLL_SECONDS = 0.05  # How often a call looks at what its trial's other calls have spent.
-
-
-class _Process:
-    """One worker. A loky executor fails all its tasks when a worker dies, so each has its own."""
-
-    def __init__(self, options: dict[str, Any]) -> None:
-        self.executor = ProcessPoolExecutor(1, **options)
-        self.pid: int | None = None  # Known once it has loaded the function.
-        self.latest: Future | None = None
-        self.n_calls = 0
-
-    def submit(self, *call: Any) -> Future:
-        self.latest = self.executor.submit(*call)
-        return self.latest
-
-    def kill(self) -> None:
-        """End the worker, and whatever it has started."""
-        self.executor.shutdown(kill_workers=True)  # This finds the children of a living worker.
-        if self.pid is not None and hasattr(os, "killpg"):
-            with suppress(ProcessLookupError, PermissionError):
-                os.killpg(self.pid, signal.SIGKILL)
-
-    def close(self) -> None:
-        """Kill a busy worker. An idle one exits in good order, and flushes its output."""
-        if self.latest is not None and not self.latest.done():
-            self.kill()
-        else:
-            self.executor.shutdown()
+_HEEDED = {"initializer", "initargs", "idle_worker_timeout"}  # No worker idles for long.
 
 
 class Processes(Workers):
     """Workers of our own, set up as joblib's `backend` and ``parallel_config`` ask.
 
     Each is fed by a thread. joblib's shared executor is not touched. `is_out_of_memory` says
-    whether a value tells of a ``MemoryError`` that the function has caught.
+    whether a value tells of a ``MemoryError`` that the function has caught. With a `pool`, the
+    workers come from there, and go back there at the end.
     """
 
     share_fate = False
+    can_kill = True
 
     def __init__(
-        self, func: Callable, size: int, backend: Any, is_out_of_memory: Callable[[Any], bool]
+        self,
+        func: Callable,
+        size: int,
+        backend: Any,
+        is_out_of_memory: Callable[[Any], bool],
+        pool: Pool | None = None,
     ) -> None:
         self.size = size
+        self._pool = pool
         self._is_out_of_memory = is_out_of_memory
         parent, map_from_bytes, self._mmap_mode = _sharing_options()
         self._folder = tempfile.TemporaryDirectory("", "skbo-", parent, ignore_cleanup_errors=True)
@@ -77,9 +56,12 @@ class Processes(Workers):
         except BaseException:
             self._folder.cleanup()
             raise
-        self._options = _executor_options(backend, size, self._folder.name)
+        for name in sorted(backend.backend_kwargs.keys() - _HEEDED):
+            value = backend.backend_kwargs[name]
+            warn(f"parallel_config({name}={value!r}) has no effect on skbo's workers.")
+        self._options = executor_options(backend, size)
         self._threads = ThreadPoolExecutor(size, thread_name_prefix="skbo")
-        self._processes: dict[int, _Process] = {}  # By the thread that feeds each.
+        self._processes: dict[int, Process] = {}  # By the thread that feeds each.
         self._lock = threading.Lock()
         self._closed = False
 
@@ -88,13 +70,12 @@ class Processes(Workers):
             self._relay, cloudpickle.dumps(args), allowance or Allowance(inf)
         )
 
-    def prepare(self) -> None:
-        def start() -> None:
-            self._load(self._own_process())
-
+    def prepare(self, timeout: float = inf) -> BaseException | None:
         # Whatever goes wrong here goes wrong again in the worker's first call, which reports it.
-        starts = [self._threads.submit(start) for _ in range(self.size)]
-        futures.wait(starts, return_when=futures.FIRST_COMPLETED)
+        starts = [self._threads.submit(self._start) for _ in range(self.size)]
+        seconds = None if timeout == inf else max(timeout, 0.0)
+        done = futures.wait(starts, seconds, futures.FIRST_COMPLETED).done
+        return next((future.exception() for future in done), None)
 
     def close(self) -> None:
         with self._lock:
@@ -103,7 +84,7 @@ class Processes(Workers):
         self._threads.shutdown(wait=False, cancel_futures=True)
         with ThreadPoolExecutor(len(processes) + 1) as closers:
             for process in processes:
-                closers.submit(process.close)
+                closers.submit(self._pool.give_back if self._pool else Process.close, process)
         self._threads.shutdown()
         self._folder.cleanup()
 
@@ -129,26 +110,35 @@ class Processes(Workers):
                 return outcome
         return allowance.overrun()
 
-    def _load(self, process: _Process) -> None:
+    def _start(self) -> None:
+        process = self._own_process()
+        try:
+            self._load(process)
+        except BrokenExecutor:  # It may have died while it was idle.
+            self._discard(process)
+            self._load(self._own_process())
+
+    def _load(self, process: Process) -> None:
         if process.pid is None:
             process.pid = self._submit(process, load_function, self._path, self._mmap_mode).result()
 
-    def _own_process(self) -> _Process:
+    def _own_process(self) -> Process:
         with self._lock:
             if self._closed:
                 raise CancelledError
             slot = threading.get_ident()
             if slot not in self._processes:
-                self._processes[slot] = _Process(self._options)
+                start = self._pool.take if self._pool else Process
+                self._processes[slot] = start(self._options)
             return self._processes[slot]
 
-    def _submit(self, process: _Process, *call: Any) -> Future:
+    def _submit(self, process: Process, *call: Any) -> Future:
         with self._lock:
             if self._closed:
                 raise CancelledError
             return process.submit(*call)
 
-    def _discard(self, process: _Process) -> None:
+    def _discard(self, process: Process) -> None:
         with self._lock:
             if self._closed:
                 return  # `close` has it in hand.
@@ -181,17 +171,14 @@ def _sharing_options() -> tuple[str | None, float, str]:
     return folder, inf if size is None or mode is None else size, mode or "c"
 
 
-def _executor_options(backend: Any, size: int, folder: str) -> dict[str, Any]:
-    given = dict(backend.backend_kwargs)
-    initializer = (given.pop("initializer", None), given.pop("initargs", ()))
-    given.pop("idle_worker_timeout", None)  # No worker outlives the call.
-    for name, value in given.items():
-        warn(f"parallel_config({name}={value!r}) has no effect on skbo's workers.")
+def executor_options(backend: Any, size: int) -> dict[str, Any]:
+    """The arguments of the executor of each of `size` workers."""
+    given = backend.backend_kwargs
     share = max(joblib.cpu_count() // size, 1)
     limit = backend.inner_max_num_threads
-    names = backend.MAX_NUM_THREADS_VARS
+    names = backend.MAX_NUM_THREADS_VARS if limit or size > 1 else ()
     return {
         "initializer": set_up,
-        "initargs": (os.getpid(), folder, *initializer),
+        "initargs": (os.getpid(), given.get("initializer"), given.get("initargs", ())),
         "env": {name: str(limit or os.environ.get(name, share)) for name in names},
     }

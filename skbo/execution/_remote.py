@@ -7,6 +7,7 @@ of the time, unless its function needs scikit-learn anyway.
 from __future__ import annotations
 
 import contextlib
+import importlib
 import multiprocessing
 import os
 import pickle
@@ -16,13 +17,14 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import cloudpickle
 import joblib
 import numpy as np
 import psutil
+from joblib.externals.loky import process_executor
 
 cloudpickle.register_pickle_by_value(sys.modules[__name__])
 
@@ -49,12 +51,28 @@ def pack_result(value: Any, error: BaseException | None, *rest: Any) -> bytes:
     return cloudpickle.dumps((value, twin, *rest))
 
 
+def _state() -> dict[str, Any]:
+    """What lasts between calls. Code that came by value has new globals for each."""
+    return vars(multiprocessing.current_process())
+
+
+def import_modules(names: Sequence[str]) -> None:
+    """Import what a function will need, before it is known."""
+    for name in names:
+        importlib.import_module(name)
+
+
 def load_function(path: str, mmap_mode: str) -> int:
     """Load the function that this process is to serve, and give the process's id."""
+    _state()["skbo_folder"] = os.path.dirname(path)
     packed, large = joblib.load(path, mmap_mode=mmap_mode)
-    # Kept on the process, because code that came by value has new globals for each call.
-    vars(multiprocessing.current_process())["skbo_function"] = pickle.loads(packed, buffers=large)
+    _state()["skbo_function"] = pickle.loads(packed, buffers=large)
     return os.getpid()
+
+
+def unload_function() -> None:
+    """Free the function and its data."""
+    _state().pop("skbo_function", None)
 
 
 def map_array(place: tuple, shape: tuple, dtype: Any, start: int, strides: tuple) -> np.ndarray:
@@ -65,30 +83,35 @@ def map_array(place: tuple, shape: tuple, dtype: Any, start: int, strides: tuple
 
 def serve(args: bytes) -> bytes:
     """Call the function that was loaded."""
-    function = vars(multiprocessing.current_process())["skbo_function"]
     with joblib.parallel_config(backend="threading"):  # As joblib does: no pools within pools.
-        return pack_result(*evaluate(function, pickle.loads(args)))
+        result = evaluate(_state()["skbo_function"], pickle.loads(args))
+    if sys.stdout is not None:
+        sys.stdout.flush()  # The worker may be killed later, or be kept for minutes.
+    return pack_result(*result)
 
 
-def set_up(parent: int, folder: str, initializer: Callable | None, initargs: tuple) -> None:
+def set_up(parent: int, initializer: Callable | None, initargs: tuple) -> None:
     """Prepare a new worker, and then let the user's `initializer` do so."""
     signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is for the parent to act on.
     # In a group of its own, it can be killed with all that it starts. The session must be new too,
     # or the terminal would stop that group as a background job when any of it touched the terminal.
     if hasattr(os, "setsid"):
         os.setsid()
-    threading.Thread(target=_exit_with, args=(parent, folder), daemon=True).start()
+    # loky would replace a worker whose memory has grown by 300 MB with one that lacks the function.
+    process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
+    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
     if initializer is not None:
         initializer(*initargs)
 
 
-def _exit_with(parent: int, folder: str) -> None:
+def _exit_with(parent: int) -> None:
     """Do not outlive a parent that was killed, as nobody would take the result."""
     with contextlib.suppress(psutil.NoSuchProcess):
         process = psutil.Process(parent)
         while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
             time.sleep(0.5)
-    shutil.rmtree(folder, ignore_errors=True)
+    if folder := _state().get("skbo_folder"):
+        shutil.rmtree(folder, ignore_errors=True)
     for child in psutil.Process().children(recursive=True):
         with contextlib.suppress(psutil.Error):
             child.kill()

@@ -16,11 +16,11 @@ from typing import Any
 
 import cloudpickle
 
-from ._alarm import Alarm
 from ._outcome import Allowance, Fault, Outcome, describe
 from ._remote import evaluate
 
 _STILL_RUNNING = "Its thread cannot be killed, so it goes on, but its worker has been freed."
+_USE_A_TIMEOUT = "Let it stop when report returns true, or set trial_timeout so that it is killed."
 
 
 class Workers:
@@ -29,6 +29,7 @@ class Workers:
     size: int
     in_process = False  # Whether the calls run in this process, which one of them may kill.
     share_fate = True  # Whether a call that kills its worker may take other calls along.
+    can_kill = False  # Whether a call can be ended, with all that it has started.
 
     def submit(self, args: tuple, allowance: Allowance | None = None) -> Future:
         """Start a call, which draws on the time of its trial."""
@@ -38,8 +39,9 @@ class Workers:
         """Return when one of the futures is done, or the time is up."""
         futures.wait(running, timeout, return_when=futures.FIRST_COMPLETED)
 
-    def prepare(self) -> None:
-        """Start up now, and not with the first calls."""
+    def prepare(self, timeout: float = inf) -> BaseException | None:
+        """Wait until a worker is ready for a call. Give the error if one could not get ready."""
+        return None
 
     def check(self) -> None:
         """Raise the reason if no more calls can be made."""
@@ -49,33 +51,27 @@ class Workers:
 
 
 class Inline(Workers):
-    """The caller's own thread. It works while it is waited for, one call at a time."""
+    """The caller's own thread. It works while it is waited for, and each call runs to its end.
+
+    `advice` tells the user how a call that took too long could have been ended.
+    """
 
     size = 1
     in_process = True
 
-    def __init__(self, func: Callable) -> None:
+    def __init__(self, func: Callable, advice: str = _USE_A_TIMEOUT) -> None:
+        self.advice = advice
         self._func = func
-        self._queue: deque[tuple[Future, tuple, Allowance]] = deque()
-        self._alarm: Alarm | None = None
+        self._queue: deque[tuple[Future, tuple]] = deque()
 
     def submit(self, args: tuple, allowance: Allowance | None = None) -> Future:
-        self._queue.append((Future(), args, allowance or Allowance(inf)))
+        self._queue.append((Future(), args))
         return self._queue[-1][0]
 
     def wait(self, running: Collection[Future], timeout: float) -> None:
-        future, args, allowance = self._queue.popleft()
-        if future.cancelled():
-            return
-        if allowance.seconds == inf:
+        future, args = self._queue.popleft()
+        if not future.cancelled():
             future.set_result(Outcome(*evaluate(self._func, args)))
-        else:
-            self._alarm = self._alarm or Alarm()
-            future.set_result(self._alarm.call(self._func, args, allowance))
-
-    def close(self) -> None:
-        if self._alarm is not None:
-            self._alarm.close()
 
 
 class Parcel:

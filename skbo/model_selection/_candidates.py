@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import nullcontext
 from itertools import product
 from typing import Any
@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 from scipy.stats import rankdata
 
-from ..history._goal import best_row
+from ..engine._standings import Standings
+from ..history._goal import Goal, best_row
 from ..history._history import History
 from ..history._trial import FAILED, STOPPED, Cause, Report, Trial
 from ._scores import Record, aligned, failure_record
@@ -20,6 +21,9 @@ from ._sklearn import format_results
 from ._steps import GROWTH
 
 _CUT_SHORT = (Cause.CRASH, Cause.TIMEOUT)
+_FEWEST_ALIKE = 3  # Two candidates may well have the same accuracy.
+# From the columns of mean test scores to each row's gain, and its violation of the constraints.
+Merits = Callable[[dict[str, np.ndarray]], tuple[np.ndarray, np.ndarray]]
 
 
 class Candidates:
@@ -38,7 +42,8 @@ class Candidates:
     is_stopped : ndarray of bool
         Which a race has dropped.
     eligible : ndarray of bool
-        Which may be the best: those inside, unless they were dropped before another.
+        Which may be the best: those inside, unless they were dropped before another. See also
+        `compare_on_shared_folds`.
     """
 
     def __init__(self, histories: Iterable[History], n_folds: int) -> None:
@@ -69,9 +74,42 @@ class Candidates:
         self._depth = np.array([_depth(met) for met in self._met], dtype=float)
         deepest = self._depth.max(initial=-sys.float_info.max, where=self.inside & ~has_failed)
         self.eligible = self.inside & (~self.is_stopped | (self._depth == deepest))
+        self._early_winner: int | None = None
 
     def __len__(self) -> int:
         return len(self.points)
+
+    def compare_on_shared_folds(self, names: list[str] | None, merits: Merits) -> None:
+        """Let a candidate that ran out of time win, if it clearly leads on the folds it met."""
+        if not (self.is_stopped & self.inside & ~self.eligible).any():
+            return
+        folds = self.fold_scores(names)
+        has_met = ~np.isnan(folds).all(axis=0)
+        n_met = has_met.sum(axis=1).clip(1)
+        columns = [f"mean_test_{name}" for name in names or ["score"]]
+        _, violation = merits(dict(zip(columns, np.nansum(folds, axis=2) / n_met, strict=True)))
+        gains, _ = merits(dict(zip(columns, folds.reshape(len(folds), -1), strict=True)))
+        has_failed = np.array([trial.state is FAILED for trial in self.trials])
+        may_win = self.inside & ~has_failed & (violation <= 0)
+        gains = np.where(has_met & may_win[:, None], gains.reshape(has_met.shape), np.nan)
+        order = np.argsort(-has_met.sum(axis=0), kind="stable")  # That of the race.
+        standings = Standings(gains[:, order, None], 0, Goal("maximize"))
+        if len(standings.ranking) and (winner := standings.winner) != standings.leader:
+            self.eligible[winner] = True
+            self._early_winner = winner
+
+    def fold_scores(self, names: list[str] | None) -> np.ndarray:
+        """The test scores ``(scorers, candidates, folds)``, which are NaN where there is none."""
+        scores = [record["test_scores"] for record in aligned(self.records, names, np.nan)]
+        table = [[each[name] for each in scores] for name in names] if names else [scores]
+        return np.reshape(table, (len(table), len(self), -1))
+
+    def are_alike(self, names: list[str] | None) -> bool:
+        """Whether several candidates were scored, and on each fold all had the same scores."""
+        folds = self.fold_scores(names)
+        n_scored = np.isfinite(folds).any(axis=0).sum(axis=0).max()
+        spread = np.fmax.reduce(folds, axis=1) > np.fmin.reduce(folds, axis=1)
+        return bool(n_scored >= _FEWEST_ALIKE and not spread.any())
 
     def tabulate(
         self, names: list[str] | None, error_score: Any, train: bool, is_race: bool = False
@@ -89,13 +127,13 @@ class Candidates:
             if train:  # scikit-optimize ranks these too.
                 results[f"rank_train_{name}"] = self._ranks(results[f"mean_train_{name}"])
             if not self.inside.all() or self.is_stopped.any():
-                results[f"rank_test_{name}"] = self._ranks(results[f"mean_test_{name}"])
+                results[f"rank_test_{name}"] = self._ranks(self._comparable(results, name))
         if not self.inside.all():
             results["in_space"] = self.inside.copy()
         return results
 
     def _mark_race(self, results: dict[str, Any], names: list[str] | None) -> None:
-        """Say how far each came. A dropped one has mean scores only if none came further."""
+        """Say how far each came. A dropped one has mean scores only if it may be the best."""
         results["status"] = [trial.status for trial in self.trials]
         results["n_folds"] = self._depth.clip(min=0).astype(int)
         results["row_share"] = float(GROWTH) ** self._depth.clip(max=0)
@@ -112,6 +150,8 @@ class Candidates:
 
     def best(self, gains: np.ndarray, violation: np.ndarray) -> int | None:
         """The best row within the spaces, among those that could be fitted at all if any could."""
+        if self._early_winner is not None:
+            return self._early_winner
         fitted = np.reshape([r["fit_error"] is None for r in self.records], (len(self), -1))
         is_whole = np.array([trial.cause not in _CUT_SHORT for trial in self.trials])
         eligible = self.eligible & fitted.any(axis=1) & (is_whole | self.is_stopped)
@@ -124,6 +164,16 @@ class Candidates:
                 stacklevel=2,
             )
         return best
+
+    def _comparable(self, results: dict[str, Any], name: str) -> np.ndarray:
+        """The mean test scores, with that of a winner on fewer folds put on the others' scale."""
+        means = results[f"mean_test_{name}"].copy()
+        if (winner := self._early_winner) is not None:
+            others = np.where(self.eligible & (self._depth > self._depth[winner]), means, -np.inf)
+            rival = np.nanargmax(others)
+            splits = [results[f"split{each.step}_test_{name}"] for each in self._met[winner]]
+            means[winner] = means[rival] + np.mean([each[winner] - each[rival] for each in splits])
+        return means
 
     def _ranks(self, scores: np.ndarray) -> np.ndarray:
         """Rank 1 is the best score. Candidates outside the spaces come after all the others."""

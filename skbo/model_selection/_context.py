@@ -23,6 +23,7 @@ from ..space._encoding import Encoding
 from ..storage._address import Address, open_storage, resolve
 from ..storage._patience import persist
 from ..storage._protocol import Header, refusal
+from ._ready import error_score_of
 from ._sklearn import routes, scorer_parts
 from ._user_code import user_code
 
@@ -165,7 +166,7 @@ class Contexts:
         code = self._code(tuner, self._encodings[subspace])
         details: dict[str, Any] = {
             "refit": tuner.refit if isinstance(tuner.refit, str) else None,
-            "error_score": "raise" if tuner.error_score == "raise" else float(tuner.error_score),
+            "error_score": error_score_of(tuner),
             "n_folds": len(folds),
             "spaces": self._listing,
             "settings": {"estimator": settings},

@@ -11,11 +11,9 @@ from math import inf
 from typing import Any
 
 from sklearn import config_context, get_config
-from sklearn.base import BaseEstimator, clone
-from sklearn.svm import SVC, SVR, NuSVC, NuSVR, OneClassSVM
+from sklearn.base import clone
 
 from ..execution._outcome import Accident, describe
-from ..space import Space
 from ._scores import failure_record
 from ._sklearn import fit_and_score
 
@@ -34,15 +32,6 @@ def draw_folds(splitter: Any, X: Any, y: Any, split_params: dict[str, Any]) -> l
     return folds
 
 
-def hears_alarms(estimator: Any, spaces: list[Space]) -> bool:
-    """Whether its fits return to Python now and then. libsvm's may not do so for hours."""
-    dimensions = [dimension for space in spaces for dimension in space.dimensions]
-    choices = [choice for each in dimensions for choice in getattr(each, "categories", ())]
-    models = [each for each in (estimator, *choices) if isinstance(each, BaseEstimator)]
-    parts = [part for model in models for part in (model, *model.get_params().values())]
-    return not any(isinstance(part, SVC | SVR | NuSVC | NuSVR | OneClassSVM) for part in parts)
-
-
 def is_out_of_memory(result: dict) -> bool:
     """Whether a fit that was given ``error_score`` failed for want of memory."""
     return _raised(result, r"[\w.]*MemoryError")
@@ -58,10 +47,21 @@ class FoldFitter:
     """Holds all that the fits share, so that a worker is sent it once.
 
     `splits` are the rows of each step, as in `Steps`. `arguments` are those of scikit-learn's own
-    function for one fold: the data, the scorer and the metadata.
+    function for one fold: the data, the scorer and the metadata. The candidates in `must_fit` raise
+    their errors, whatever ``error_score`` is. `choices` are the categories of the spaces. They are
+    sent along so that a worker which cannot load them is found out before the search begins.
     """
 
-    def __init__(self, estimator: Any, splits: dict[int, tuple], **arguments: Any) -> None:
+    def __init__(
+        self,
+        estimator: Any,
+        splits: dict[int, tuple],
+        must_fit: list[dict],
+        choices: list[tuple],
+        **arguments: Any,
+    ) -> None:
+        self._must_fit = must_fit
+        self._choices = choices
         self._estimator = clone(estimator)
         self._splits = splits
         self._arguments = arguments
@@ -75,7 +75,8 @@ class FoldFitter:
 
     def __call__(self, params: dict, step: int, place: tuple[int, float], task: Any) -> dict:
         if step >= 0:
-            return self._fit(params, step, place, task, self._arguments)
+            strict = {"error_score": "raise"} if params in self._must_fit else {}
+            return self._fit(params, step, place, task, self._arguments | strict)
         # Sound settings may need more rows than a share has. Others fail again on the whole fold.
         try:
             quiet = {"error_score": "raise", "verbose": 0, "return_train_score": False}

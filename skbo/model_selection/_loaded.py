@@ -138,11 +138,16 @@ class LoadedSearchCV(LoadedStudy):
             raise NotFittedError("No candidate has finished yet: see results_.")
         names = score_names(candidates.records)
         train = any("train_scores" in record for record in candidates.records)
-        results = candidates.tabulate(names, header.details.get("error_score", nan), train)
         listed = names or ["score"]
         preferred = [header.details.get("refit"), header.context["objective"][0], listed[0]]
         metric = next(name for name in preferred if name in listed)
         goal = RecordedGoal(header.directions, header.functions, candidates.trials)
+        if not (goal.is_pareto or goal.objective or goal.constraints):
+            column = f"mean_test_{metric}"
+            candidates.compare_on_shared_folds(
+                names, lambda means: (means[column], np.zeros(len(means[column])))
+            )
+        results = candidates.tabulate(names, header.details.get("error_score", nan), train)
         return _Found(candidates, results, metric, goal)
 
 

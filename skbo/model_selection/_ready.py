@@ -1,7 +1,8 @@
-"""What ``search_spaces="auto"`` stands for."""
+"""What ``"auto"`` stands for as ``search_spaces`` and as ``error_score``."""
 
 from __future__ import annotations
 
+from math import nan
 from typing import Any
 
 from ..space._ready import ready_space
@@ -10,8 +11,15 @@ from ._sklearn import BaseSearchCV
 from ._spaces import _listed_points
 
 
-def is_auto(search_spaces: Any) -> bool:
-    return isinstance(search_spaces, str) and search_spaces == "auto"
+def is_auto(value: Any) -> bool:
+    return isinstance(value, str) and value == "auto"
+
+
+def error_score_of(tuner: BaseSearchCV) -> float | str:
+    """What ``error_score`` stands for. A failure in a ready space is not the user's mistake."""
+    if not is_auto(tuner.error_score):
+        return tuner.error_score if tuner.error_score == "raise" else float(tuner.error_score)
+    return nan if is_auto(tuner.search_spaces) else "raise"
 
 
 def ready_search(

@@ -41,16 +41,16 @@ class BayesSearchCV(BaseSearchCV):
     search_spaces : "auto", dict, Space, or list of spaces or ``(space, n_iter)``, default="auto"
         Parameter names and their dimensions: `~skbo.space.Real`, `~skbo.space.Integer`,
         `~skbo.space.Categorical`, a frozen ``scipy.stats`` distribution, a tuple
-        ``(low, high[, prior])`` or a list of choices. As in scikit-optimize, a list of two rising
-        numbers is a range, with a warning. Each space of a list has a search of its own.
+        ``(low, high[, prior])`` or a list of choices. A list of two rising numbers is refused,
+        since it could mean either. Each space of a list has a search of its own.
         ``"auto"`` takes the space of `~skbo.space.space_for`, and tries the estimator's own
         settings first. If it has fewer than ``n_iter`` candidates, each is fitted once.
     optimizer_kwargs : dict, optional
         Arguments of `~skbo.Optimizer`, for programs written for scikit-optimize.
-    n_iter : int, default=50
+    n_iter : int or "auto", default="auto"
         The number of candidates in each space, those already in ``storage`` included. A space
-        that has fewer ends when each has been tried. Under a ``time_budget`` there is no limit
-        unless you give one.
+        that has fewer ends when each has been tried. ``"auto"`` is 50, or no limit under a
+        ``time_budget``.
     scoring : str, callable, list or dict, optional
         One scorer or several, as in ``GridSearchCV``.
     fit_params : dict, optional
@@ -72,8 +72,9 @@ class BayesSearchCV(BaseSearchCV):
         The most fits that may hold a copy of their fold at a time.
     random_state : int, RandomState or Generator, optional
         The seed of the search. The estimator and ``cv`` have their own.
-    error_score : "raise" or float, default="raise"
-        The score of a fit that fails. The search then goes on, and avoids that region.
+    error_score : "auto", "raise" or float, default="auto"
+        The score of a fit that fails. The search then goes on, and avoids that region. ``"auto"``
+        is NaN for a candidate that was chosen from a ready space, and raises for any other.
     return_train_score : bool, default=False
         Whether ``cv_results_`` holds scores on the training folds too.
     surrogate, acquisition, maximizer : str or object, default="auto"
@@ -104,7 +105,7 @@ class BayesSearchCV(BaseSearchCV):
     time_budget : float, optional
         Find the best model that so many seconds allow, the refit included. Candidates race, cheap
         ones are preferred while they still teach, and on large data they begin on a share of the
-        rows. See :doc:`time_budget`.
+        rows. The folds are fitted in a worker process. See :doc:`time_budget`.
     racing : bool, default=False
         Whether a candidate is dropped once its first folds show that it is unlikely to win.
         Under a ``time_budget`` it always is.
@@ -158,7 +159,8 @@ class BayesSearchCV(BaseSearchCV):
     _parameter_constraints: ClassVar[dict] = {
         **BaseSearchCV._parameter_constraints,
         "optimizer_kwargs": [dict, None],
-        "n_iter": [Interval(Integral, 1, None, closed="left")],
+        "n_iter": [Interval(Integral, 1, None, closed="left"), StrOptions({"auto"})],
+        "error_score": [StrOptions({"auto", "raise"}), Real],
         "fit_params": [dict, None],
         "earlier_values": [dict, None],
         "n_points": [Interval(Integral, 1, None, closed="left")],
@@ -176,7 +178,6 @@ class BayesSearchCV(BaseSearchCV):
     storage: Any = WithoutPassword()
     transfer_from: Any = Sources()
     _is_clone = False
-    _has_n_iter = False  # Whether the user gave it.
     _searches: Searches | None = None
 
     @heeding_keywords
@@ -185,7 +186,7 @@ class BayesSearchCV(BaseSearchCV):
         estimator: Any,
         search_spaces: Any = "auto",
         optimizer_kwargs: dict[str, Any] | None = None,
-        n_iter: int = _N_ITER,
+        n_iter: int | str = "auto",
         scoring: Any = None,
         fit_params: dict[str, Any] | None = None,
         n_jobs: int | None = None,
@@ -196,7 +197,7 @@ class BayesSearchCV(BaseSearchCV):
         verbose: int = 0,
         pre_dispatch: int | str = "2*n_jobs",
         random_state: Any = None,
-        error_score: float | str = "raise",
+        error_score: float | str = "auto",
         return_train_score: bool = False,
         *,
         surrogate: Any = "auto",
@@ -260,9 +261,10 @@ class BayesSearchCV(BaseSearchCV):
     @property
     def total_iterations(self) -> int:
         """The most candidates that all the spaces together will get, without a ``time_budget``."""
+        n_iter = _N_ITER if is_auto(self.n_iter) else int(self.n_iter)
         if is_auto(self.search_spaces):
-            return self.n_iter
-        return sum(n for _, n in read_budgets(self.search_spaces, self.n_iter))
+            return n_iter
+        return sum(n for _, n in read_budgets(self.search_spaces, n_iter))
 
     @property
     def searches_(self) -> list[BayesSearch]:
@@ -374,27 +376,11 @@ class BayesSearchCV(BaseSearchCV):
             )
         return first.importances(output)
 
-    def set_params(self, **params: Any) -> Self:
-        """Change parameters, for the next `fit`.
-
-        Parameters
-        ----------
-        **params : dict
-            New values, also of nested parameters such as ``estimator__C``.
-
-        Returns
-        -------
-        self : BayesSearchCV
-        """
-        super().set_params(**params)
-        if "n_iter" in params:
-            self._has_n_iter = True
-        return self
-
     def _most_candidates(self) -> float:
-        """``n_iter``, whose default does not cap a search that has a ``time_budget``."""
-        is_default = not self._has_n_iter and self.n_iter == _N_ITER
-        return np.inf if is_default and (self.time_budget or np.inf) < np.inf else self.n_iter
+        """What ``n_iter`` stands for."""
+        if not is_auto(self.n_iter):
+            return int(self.n_iter)
+        return np.inf if (self.time_budget or np.inf) < np.inf else _N_ITER
 
     def _salvage(self, tuning: Tuning, error: BaseException) -> None:
         """Publish what had finished when the search broke off, without hiding why it did."""
@@ -411,13 +397,16 @@ class BayesSearchCV(BaseSearchCV):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         attributes = unstamped(state, BayesSearchCV)
+        # Format 2 told the default of 50, which set no limit beside a budget, by this attribute.
+        is_default = not attributes.pop("_has_n_iter", True) and attributes["n_iter"] == _N_ITER
+        if is_default and attributes["time_budget"] is not None:
+            attributes["n_iter"] = "auto"
         if (searches := attributes.pop("_searches")) is not None:
             attributes["_searches"] = Searches(**searches)
         super().__setstate__(attributes)
 
     def __sklearn_clone__(self) -> Self:
         twin = super().__sklearn_clone__()
-        twin._has_n_iter = self._has_n_iter
         twin.transfer_from = self.transfer_from  # Clones of searches would have no trials.
         twin._is_clone = True  # It shares the storage, and may well be given other data.
         return twin

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import inspect
 from collections.abc import Callable, Mapping, Sequence
 from math import inf
 from numbers import Integral
@@ -40,15 +39,13 @@ class OnLists:
 
 
 def heeding_keywords(constructor: Callable[P, None]) -> Callable[P, None]:
-    """Make a constructor say where scikit-learn's grids go, and note whether it got ``n_iter``."""
-    position = list(inspect.signature(constructor).parameters).index("n_iter")
+    """Make a constructor say where scikit-learn's grids go."""
 
     @functools.wraps(constructor)
     def construct(*args: P.args, **kwargs: P.kwargs) -> None:
         for name in kwargs.keys() & {"param_grid", "param_distributions"}:
             raise TypeError(f"BayesSearchCV has no {name}. Give the same as search_spaces=.")
         constructor(*args, **kwargs)
-        vars(args[0])["_has_n_iter"] = "n_iter" in kwargs or len(args) > position
 
     return construct
 

@@ -26,6 +26,7 @@ from ._racing import Race
 
 _LATER_SHARE = 0.35  # of the time, for the steps after a candidate's first
 _TRIFLE = 0.02  # of the budget. So little time is not worth a wait, or cutting off a fit.
+_RESTART_SECONDS = 2.0  # About what a new worker takes, so a shorter fit is not worth killing.
 _SAFETY = 1.15  # A step may well take so much longer than predicted.
 _REFIT_POWER = 1.3  # A fit grows with its rows to a power from 1 (trees) to 2 (kernels).
 _N_PER_STEP = 12  # Candidates begin on more rows once the time so far would buy as many there.
@@ -56,6 +57,7 @@ class TimedRace(Race):
         self._start = 0  # The place at which new candidates begin.
         self._at: dict[int, int] = {}  # The place that each trial is at, or was last.
         self._too_slow: dict[int, float] = {}  # What a fit of each that was cut off would take.
+        self._unhurried: set[int] = set()  # Those that were taken up with time to spare.
         self._spent = np.zeros(2)  # On first steps, and on later ones.
         self._measure()
 
@@ -67,6 +69,7 @@ class TimedRace(Race):
         self, number: int, outcomes: list[Outcome], earlier: tuple[Report, ...]
     ) -> Evaluation:
         self._spent[int(bool(earlier))] += sum(outcome.seconds for outcome in outcomes)
+        self._too_slow.pop(number, None)  # Its time is now known.
         return super().evaluation(number, outcomes, earlier)
 
     def cut_short(self, number: int, seconds: float, reports: tuple[Report, ...]) -> Evaluation:
@@ -94,7 +97,29 @@ class TimedRace(Race):
             place = self._next_place(self._history[number].reports)
             if self._has_time(number, place):
                 return None if not is_last and self._must_wait(number, place) else number
+        return self._use_spare_time() if is_last else None
+
+    def _use_spare_time(self) -> int | None:
+        """A candidate that cannot meet every fold, but has time for one more and for its refit.
+
+        It may still win on the folds that it shares with the others. One that was cut off is worth
+        another try if it can now have twice as long.
+        """
+        stopped = set(self._history.stopped().tolist())
+        unscored = stopped.intersection(self._too_slow).difference(self.standings().ranking)
+        for number in [*self._contenders(self.least_chance), *sorted(unscored)]:
+            place = self._next_place(self._history[number].reports)
+            seen = _SAFETY * self._fit_seconds(number, as_seen=True)
+            needed = np.fmax(seen, 2 * self._too_slow.get(number, nan) / CUT_SHORT)
+            if needed < self._slowest_with_refit(place):
+                self._unhurried.add(number)
+                return number
         return None
+
+    def _slowest_with_refit(self, place: int) -> float:
+        """The longest fit time that allows one step at a place, and then a refit."""
+        before_deadline = (self.deadline() - time.monotonic()) / self._sizes[place]
+        return min(before_deadline, self.budget.left() / (self._sizes[place] + self._refit))
 
     def deadline(self) -> float:
         return self.budget.end - self._refit_seconds()
@@ -105,9 +130,12 @@ class TimedRace(Race):
         if not len(self.standings().ranking):
             # A fit that is slower than this would leave no time for the refit.
             return self.budget.blind_limit(bool(self._too_slow)) / (1 + min(self._refit, 2.0))
-        fit = PATIENCE * self._fit_seconds(number)
-        fit = np.fmax(fit, self._dearest_fit(place))
-        return min(left, max(fit * self._sizes[place], _TRIFLE * self.budget.seconds))
+        longest = self._slowest_with_refit(place) * self._sizes[place]
+        if number in self._unhurried:
+            return longest
+        least = max(_TRIFLE * self.budget.seconds, min(_RESTART_SECONDS, longest))
+        fit = np.fmax(PATIENCE * self._fit_seconds(number), self._dearest_fit(place))
+        return min(left, max(fit * self._sizes[place], least))
 
     def _first_place(self) -> int:
         standings = self.standings()
@@ -177,7 +205,7 @@ class TimedRace(Race):
         standings = self.standings()
         if not len(standings.ranking):
             return 0.0
-        return _SAFETY * self._refit * self._fit_seconds(standings.leader, as_seen=True)
+        return _SAFETY * self._refit * self._fit_seconds(standings.winner, as_seen=True)
 
     def _fit_seconds(self, number: int, as_seen: bool = False) -> float:
         """What a fit of a candidate takes, going by its largest steps. NaN if it has none."""

@@ -16,20 +16,21 @@ from sklearn.utils import indexable
 from .._checks import check_seconds
 from .._interrupts import terminating_gently
 from .._messages import warn
-from ..execution._alarm import has_alarm
-from ..execution._choice import open_workers
+from ..execution._choice import open_workers, start_workers
+from ..execution._cores import OnFreeCores
 from ..execution._progress import Progress
 from ..execution._workers import Workers
 from ..search._budget import Budget
 from ..search._readable import core_of
-from ..space import Space
+from ..space import Categorical, Space
 from ..storage._address import Address
 from ._candidates import Candidates, take_rows
 from ._context import Contexts, repeatable
-from ._folds import FoldFitter, draw_folds, hears_alarms, is_out_of_memory
+from ._folds import FoldFitter, draw_folds, is_out_of_memory
 from ._job import CrossValidation
 from ._libraries import check_stopping_rows
 from ._racing import Race
+from ._ready import error_score_of, is_auto
 from ._scores import Record, Target, score_names
 from ._searches import SHAPING, Searches
 from ._sklearn import (
@@ -68,6 +69,9 @@ class Tuning:
         self._is_race = budget is not None or tuner.racing
         self._is_clone = is_clone
         self._n_jobs = limit_jobs(tuner.n_jobs, tuner.pre_dispatch)
+        if budget is not None:
+            start_workers(self._n_jobs, _modules_for(tuner.estimator))
+        self._error_score = error_score_of(tuner)
         self._scorer, _ = tuner._get_scorers()
         self._names = list(named_scorers(self._scorer) or ()) or None
         self._target = Target(
@@ -113,12 +117,15 @@ class Tuning:
             inf if self._budget else n_left, False if has_output else tuner.progress
         )
         job = self._job(progress)
-        killable = self._needs_process()
         with (
             terminating_gently(),
             self.tasks.search(None if self._is_race else int(n_folds * n_left)),
             open_workers(
-                self._fitter(), self._n_jobs, killable=killable, is_out_of_memory=is_out_of_memory
+                self._fitter(),
+                self._n_jobs,
+                killable=(tuner.trial_timeout or inf) < inf,
+                timed=self._budget is not None,
+                is_out_of_memory=is_out_of_memory,
             ) as workers,
             progress,
         ):
@@ -127,7 +134,12 @@ class Tuning:
     def candidates(self) -> Candidates:
         """Every finished candidate."""
         histories = [core_of(each.search).study.refresh() for each in self._subspaces]
-        return Candidates(histories, len(self._folds))
+        candidates = Candidates(histories, len(self._folds))
+        self._learn_names(candidates.records)
+        if not self._target.goal.is_pareto:
+            merits = partial(self._target.merits, names=self._names)
+            candidates.compare_on_shared_folds(self._names, merits)
+        return candidates
 
     def check_outcome(self, candidates: Candidates) -> None:
         """Refuse a search that has nothing to choose from, and warn of the fits that failed."""
@@ -139,9 +151,7 @@ class Tuning:
             if self._budget is not None:
                 self._budget.explain()
             raise TimeoutError(
-                f"No candidate finished within {limit}={seconds:g} seconds. Allow more. If other "
-                "programs keep some cores busy, the estimator's threads may be waiting for each "
-                "other: set OMP_NUM_THREADS=1, or the estimator's n_jobs=1."
+                f"No candidate finished within {limit}={seconds:g} seconds. Allow more."
             )
         if not candidates.inside.any():
             raise ValueError(
@@ -149,23 +159,34 @@ class Tuning:
                 f"up by {len(candidates)} outside them or by those that other runs are fitting. "
                 "Raise n_iter."
             )
-        if candidates.is_stopped[candidates.eligible].any():
+        is_stopped = candidates.is_stopped[candidates.eligible]
+        if is_stopped.any() and not is_stopped.all():
+            warn(
+                "The best candidate had no time for every fold. It clearly led on those that it "
+                "met, and best_score_ is its mean over them: see n_folds in cv_results_."
+            )
+        elif is_stopped.any():
             warn(
                 "The search ended before any candidate had met every fold, so the best was chosen "
-                "among those that came furthest: see n_folds and row_share in cv_results_. For a "
+                "on the folds that they share: see n_folds and row_share in cv_results_. For a "
                 "whole cross-validation, allow more time."
             )
-        score = np.nan if tuner.error_score == "raise" else tuner.error_score
+        if candidates.are_alike(self._names):
+            warn(
+                "Every candidate had the same scores on every fold, so best_params_ is arbitrary. "
+                "The searched parameters may have no effect with the estimator's other settings, "
+                "or the scorer cannot tell the candidates apart."
+            )
+        score = np.nan if self._error_score == "raise" else self._error_score
         if candidates.fits:
             report_failures(candidates.fits, score)
 
     def attributes(self, candidates: Candidates) -> dict[str, Any]:
         """The fitted attributes of the tuner, but for those of the refit."""
         tuner, target = self._tuner, self._target
-        self._learn_names(candidates.records)
         names = self._names
         results = candidates.tabulate(
-            names, tuner.error_score, tuner.return_train_score, self._is_race
+            names, self._error_score, tuner.return_train_score, self._is_race
         )
         found = {
             "n_splits_": len(self._folds),
@@ -194,9 +215,10 @@ class Tuning:
         """Fit a candidate on all the data. It is published before the callbacks hear of it."""
         best = configured(self._tuner.estimator, params)
         data = (self._X,) if self._y is None else (self._X, self._y)
+        fit = best.fit if self._budget is None else OnFreeCores(best.fit)
         with self.tasks.refit(best):
             start = time.perf_counter()
-            best.fit(*data, **self._routed.estimator.fit)
+            fit(*data, **self._routed.estimator.fit)
             publish({"best_estimator_": best, "refit_time_": time.perf_counter() - start})
         if (budget := self._budget) is not None:
             seconds = time.perf_counter() - start
@@ -210,15 +232,6 @@ class Tuning:
             return [None] * len(spaces)
         shared = (self._tuner, self._folds, self._target.describe())
         return [contexts.address(*shared, k, self._is_clone) for k in contexts.number(spaces)]
-
-    def _needs_process(self) -> bool:
-        """Whether fits must run where they can be killed, also with one job."""
-        if (self._tuner.trial_timeout or inf) < inf:
-            return True
-        spaces = [each.space for each in self._subspaces]
-        return bool(self._budget) and not (
-            has_alarm() and hears_alarms(self._tuner.estimator, spaces)
-        )
 
     def _search_in_turn(
         self, job: CrossValidation, workers: Workers, callbacks: list[Callable]
@@ -259,16 +272,22 @@ class Tuning:
 
     def _fitter(self) -> FoldFitter:
         tuner = self._tuner
+        is_lenient = is_auto(tuner.error_score) and self._error_score != "raise"
+        # A ready space's first points are the estimator's own settings, and those the user gave.
+        must_fit = self._subspaces[0].search.initial_points if is_lenient else []
+        dimensions = [dimension for each in self._subspaces for dimension in each.space]
         return FoldFitter(
             tuner.estimator,
             self._steps.splits,
+            must_fit,
+            [each.categories for each in dimensions if isinstance(each, Categorical)],
             X=self._X,
             y=self._y,
             scorer=self._scorer,
             fit_params=self._routed.estimator.fit,
             score_params=self._routed.scorer.score,
             return_train_score=tuner.return_train_score,
-            error_score=tuner.error_score,
+            error_score=self._error_score,
             verbose=tuner.verbose,
             caller=self.tasks.caller,
         )
@@ -291,3 +310,10 @@ class Tuning:
         result = optimizer.get_result()
         answers = [callback(result) for callback in callbacks]  # Each gets its turn.
         return any(answers)
+
+
+def _modules_for(estimator: Any) -> list[str]:
+    """The slow imports of a worker that is to fit this estimator."""
+    parts = [estimator, *estimator.get_params().values()]
+    modules = {type(part).__module__ for part in parts if hasattr(part, "fit")}
+    return [FoldFitter.__module__, *sorted(modules)]

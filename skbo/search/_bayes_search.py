@@ -16,7 +16,6 @@ from sklearn.base import BaseEstimator
 from .._checks import check_callback, check_count, check_number, check_option, check_seconds
 from .._interrupts import terminating_gently
 from .._messages import warn
-from ..execution._alarm import has_alarm
 from ..execution._choice import open_workers
 from ..execution._progress import Progress
 from ..history._told import BLANK, FAILURE, PLANNED, read_results, warn_of_blanks
@@ -327,7 +326,7 @@ class BayesSearch(Readable, BaseEstimator):
         ----------
         func : callable
             Takes one point, and returns what `tell` takes as ``y``, such as a number or a `Result`.
-            If it has a required parameter ``report``, that gets a function ``report(value,
+            If it has a parameter ``report``, that gets a function ``report(value,
             step=None)``, which works as `report` does.
         n_calls : int, optional
             The number of evaluations to add. It may be left out beside a limit on the time.
@@ -338,8 +337,8 @@ class BayesSearch(Readable, BaseEstimator):
             Where to evaluate, such as Dask's ``client.get_executor()``. It is left open.
         time_budget : float, optional
             Find the best point that so many seconds allow. The search prefers cheap points while
-            they still teach, starts none that could not finish, and cuts off one that runs too
-            long. See :doc:`time_budget`.
+            they still teach, and starts none that is not expected to finish. One that runs too
+            long is killed if it is in a worker process. See :doc:`time_budget`.
         timeout : float, optional
             Return after this many seconds. Evaluations on workers are then given up; one in the
             caller's own thread runs to its end.
@@ -382,7 +381,7 @@ class BayesSearch(Readable, BaseEstimator):
         bar = Progress(loop.left, progress)
         arguments = (self, func, callbacks, bar, on_error == "record")
         job = Calls(*arguments) if budget is None else TimedCalls(budget, *arguments)
-        killable = limit < inf or (budget is not None and not has_alarm())
+        killable = limit < inf
         alone = n_jobs in (None, 1)  # Whatever joblib's configuration says.
         with (
             terminating_gently(),

@@ -34,7 +34,7 @@ class Budget:
         self.seconds = seconds
         self.start = self._called_at = time.monotonic()
         self.end = self._last_end = self.start + seconds
-        self._causes: dict[str, float] = {}  # Of an overrun, with the seconds that each took.
+        self._cause = -inf, ""  # The step that overran by the most seconds.
         self._asks: deque[float] = deque(maxlen=3)
         self._trials: deque[float] = deque(maxlen=16)
 
@@ -104,13 +104,14 @@ class Budget:
 
     def blame(self, cause: str, excess: float) -> None:
         """Note a step that took `excess` seconds more than it was given."""
-        self._causes[cause] = excess
+        if excess > self._cause[0]:
+            self._cause = excess, cause
 
     def explain(self) -> None:
         """Say why the call has overrun, if it has."""
         taken = time.monotonic() - self._called_at
         if taken > (1 + _TOLERANCE) * self.seconds:
-            cause = max(self._causes, key=self._causes.__getitem__)
-            if self._causes[cause] < (taken - self.seconds) / 4:
+            excess, cause = self._cause
+            if excess < (taken - self.seconds) / 4:
                 cause = "A proposal, a callback or the storage was slow at the end."
             warn(f"time_budget={self.seconds:g} was overrun: the call took {taken:.3g} s. {cause}")

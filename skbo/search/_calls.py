@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -21,6 +22,9 @@ from ._readable import Readable, core_of
 from ._reporting import Reported, Reporting, wants_report
 
 _SAFETY = 1.3  # A call may well take so much longer than predicted.
+# The time of a user's function may change a hundredfold across a range. A call in the caller's
+# process cannot be cut off, so the model of cost must not underrate such a slope.
+_SLOPE_VARIANCE = 9.0
 
 
 class Calls(Job):
@@ -48,7 +52,9 @@ class Calls(Job):
             core_of(search).judge()  # A search that cannot judge reports is refused now.
 
     def tasks(self, number: int, point: Any, reports: tuple[Report, ...]) -> list[tuple]:
-        return [(point, core_of(self._search).judge()) if self._is_reporting else (point,)]
+        if not self._is_reporting:
+            return [(point,)]
+        return [(point, core_of(self._search).judge(), self.deadline() - time.monotonic())]
 
     def evaluation(
         self, number: int, outcomes: list[Outcome], earlier: tuple[Report, ...]
@@ -73,7 +79,7 @@ class Calls(Job):
 
 
 class TimedCalls(Calls):
-    """The same under a ``time_budget``: it learns what calls cost, and cuts off one that drags."""
+    """The same under a ``time_budget``: it learns what calls cost, and sets a limit for each."""
 
     budget: Budget
 
@@ -85,7 +91,9 @@ class TimedCalls(Calls):
         history = core_of(self._search).study.history
         timed = _timed(history)
         seconds = [t.seconds * (1 if t.state is COMPLETE else CUT_SHORT) for t in timed.values()]
-        cost = CostModel(history.encoding, history.U[list(timed)], np.array(seconds))
+        cost = CostModel(
+            history.encoding, history.U[list(timed)], np.array(seconds), _SLOPE_VARIANCE
+        )
         thrift = self.budget.thrift(cost, self.budget.left() / _SAFETY)
         return Advice(thrift=thrift) if history.n_outputs is None or thrift.allows_any() else None
 

@@ -72,7 +72,7 @@ class Job(ABC):
         return inf if self.budget is None else self.budget.end
 
     def limit(self, number: int) -> float:
-        """The seconds that the budget allows a trial's next tasks."""
+        """The seconds after which the budget needs a trial's next tasks to be killed."""
         return inf
 
     def cut_short(self, number: int, seconds: float, reports: tuple[Report, ...]) -> Evaluation:

@@ -12,7 +12,7 @@ from typing import Any
 from .._messages import shown, warn
 from ..execution._outcome import Fault, Outcome
 from ..execution._scheduler import schedule
-from ..execution._workers import Workers
+from ..execution._workers import Inline, Workers
 from ..history._told import Result, plain_note, read_results
 from ..history._trial import CANCELLED, FAILED, RUNNING, STOPPED, Cause, Report, Trial
 from ..storage._patience import waiting_until
@@ -25,10 +25,7 @@ from ._readable import Readable, core_of
 logger = logging.getLogger("skbo")
 
 _MOST_GIVEN_UP = 3  # Trials in a row, or one more than the workers if that is more.
-_UNHEARD = (
-    "An evaluation went on for {:.2g} s after it was told to end, as compiled code does. Set "
-    "trial_timeout, to run it in a process that can be killed."
-)
+_N_FAILED_TO_WARN = 5  # Trials, in a study that has no value yet.
 
 
 class Loop:
@@ -86,6 +83,8 @@ class Loop:
         self._n_in_batch = 0
         self._n_given_up = 0  # Since the last result.
         self._is_isolating = False
+        self._has_warned = False
+        self._has_killed = False  # Whether a worker is being replaced.
         try:
             with waiting_until(self.deadline()):
                 schedule(self, workers, window=lambda: job.window(workers.size), ordered=ordered)
@@ -102,6 +101,9 @@ class Loop:
         return min(self._deadline, self._job.deadline())
 
     def start(self, room: int) -> list[tuple[int, list[tuple], float]]:
+        if self._has_killed and self._job.budget is not None:  # The plan needs the time then left.
+            self._workers.prepare(self.deadline() - time.monotonic())
+            self._has_killed = False
         while len(self._due) < room and self._resume(is_last=False):
             pass
         if (n := room - len(self._due) - len(self._fresh)) > 0 and not self._ask(n):
@@ -111,7 +113,9 @@ class Loop:
         while (queue := self._due or self._fresh) and len(started) < room:
             number = queue.popleft()
             tasks = self._job.tasks(number, history.point(number), history[number].reports)
-            self._in_flight[number] = limit = self._job.limit(number)
+            # A call that was given up but not killed would run beside the next, and might spoil it.
+            limit = self._job.limit(number) if self._workers.can_kill else inf
+            self._in_flight[number] = limit
             started.append((number, tasks, min(limit, self._time_allowed(number))))
         return started
 
@@ -164,6 +168,11 @@ class Loop:
     def finish(self, number: int, outcomes: list[Outcome]) -> None:
         limit = self._in_flight.pop(number)
         study = self._study
+        if self._job.budget is not None and isinstance(self._workers, Inline):
+            seconds = sum(outcome.seconds for outcome in outcomes)
+            cause = f"The last evaluation ran to its end, in {seconds:.2g} s. "
+            late = min(seconds, time.monotonic() - self._job.deadline())
+            self._job.budget.blame(cause + self._workers.advice, late)
         for outcome in outcomes:
             if outcome.error is not None and not self._job.records_errors:
                 study.set_back(self._run, number, Cause.ERROR, outcome.message)
@@ -199,13 +208,11 @@ class Loop:
         self, number: int, outcome: Outcome, reports: tuple[Report, ...], limit: float
     ) -> None:
         seconds = self._spent.get(number, 0.0) + outcome.seconds
+        self._has_killed = True
         if limit >= self._time_allowed(number):
             message = f"It ran past trial_timeout={self._trial_timeout:g} seconds."
             evaluation = Evaluation(None, seconds, f"{message} {outcome.message}".strip(), reports)
         else:
-            assert self._job.budget is not None
-            late = outcome.seconds - limit
-            self._job.budget.blame(_UNHEARD.format(late), late)
             self._too_slow.append(number)
             evaluation = self._job.cut_short(number, seconds, reports)
         self._record(number, evaluation, Cause.TIMEOUT)
@@ -274,6 +281,22 @@ class Loop:
                     line = "Trial %d gave %s at %s, in %.3g s.%s"
                     logger.info(line, number, y, point, trial.seconds, so_far)
         progress.advance(best, is_new)
+        if trial.state is FAILED and not trial.message:
+            self._warn_if_all_fail()
+
+    def _warn_if_all_fail(self) -> None:
+        """Speak up once if the first trials all end without a value, and with no error to show."""
+        history = self._study.history
+        is_last = not (self.left or self._in_flight or self._due or self._fresh)
+        n_failed = history.n_finished - len(history.stopped())
+        if self._has_warned or history.n_outputs is not None:
+            return
+        if n_failed >= _N_FAILED_TO_WARN or (is_last and n_failed > 1):
+            self._has_warned = True
+            warn(
+                f"{n_failed} trials have failed, and none has a value yet. NaN, None and infinite "
+                "values count as failures. Check that the objective or the scorer gives a number."
+            )
 
 
 def _storable(y: Any) -> Any:

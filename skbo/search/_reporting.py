@@ -34,13 +34,13 @@ def read_report(value: Any, step: Any, last_step: float | None, seconds: float =
 
 
 def wants_report(func: Callable) -> bool:
-    """Whether a function has a required parameter ``report``, besides its point."""
+    """Whether a function has a parameter ``report``, besides its point."""
     try:
         parameters = list(inspect.signature(func).parameters.values())[1:]
     except (TypeError, ValueError):  # Some built-in functions have no signature.
         return False
     named = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
-    return any(p.name == "report" and p.default is p.empty and p.kind in named for p in parameters)
+    return any(p.name == "report" and p.kind in named for p in parameters)
 
 
 class Reported(NamedTuple):
@@ -57,12 +57,13 @@ class Reporting:
     """Calls a function with a ``report`` that is judged where it runs.
 
     So a report costs no round trip and no write, and works on any worker. The price is that a
-    trial knows only the curves that had finished when it started.
+    trial knows only the curves that had finished when it started. It is also told to stop once it
+    has run for the `seconds` that are left of a time budget.
     """
 
     func: Callable
 
-    def __call__(self, point: Any, judge: Judge) -> Reported:
+    def __call__(self, point: Any, judge: Judge, seconds: float) -> Reported:
         reports: list[Report] = []
         curve: Curve = {}
         start = time.perf_counter()
@@ -73,7 +74,7 @@ class Reporting:
             last_step = reports[-1].step if reports else None
             reports.append(read_report(value, step, last_step, time.perf_counter() - start))
             curve.update(judge.curve(reports[-1:]))
-            stop = stop or judge.should_stop(curve)
+            stop = stop or judge.should_stop(curve) or reports[-1].seconds >= seconds
             return stop
 
         value = self.func(point, report=report)

@@ -231,3 +231,41 @@ def test_what_sigterm_cuts_short_is_neither_a_result_nor_a_failure(tmp_path, pro
 def test_a_worker_has_no_terminal_that_could_stop_it():
     search = quick_search().run(lambda point: os.getsid(0) == os.getpid(), 1, n_jobs=2)
     assert search.best_value_ == 1
+
+
+def test_a_worker_whose_memory_grows_keeps_its_function():
+    def func(point):
+        vars(sys).setdefault("kept", []).append(b"1" * 10**8 * 2)
+        time.sleep(0.6)  # loky looks at the memory once a second.
+        return os.getpid()
+
+    assert len(set(quick_search().run(func, 5, trial_timeout=600).results_["value"])) == 1
+
+
+def start_a_run(body):
+    script = f"import ctypes, time, skbo\ndef func(point):\n    {body}\n"
+    script += "skbo.BayesSearch([(0.0, 1.0)], initial_points=[[0.0], [1.0]]).run(func, 2)"
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    child = subprocess.Popen([sys.executable, "-u", "-c", script], **pipes)
+    assert child.stdout.readline() == b"waiting\n"
+    return child
+
+
+def test_sigterm_ends_a_program_without_a_traceback():
+    with start_a_run("print('waiting'); time.sleep(600)") as child:
+        child.terminate()
+        assert child.communicate()[1] == b"" and child.returncode == 128 + signal.SIGTERM
+
+
+def test_a_second_sigterm_ends_a_function_that_hangs_in_compiled_code():
+    # PyDLL keeps the interpreter's lock. The first trial ends, so its result has been recorded.
+    body = """if point == [0.0]: return 1.0
+    libc, mutex = ctypes.PyDLL(None), ctypes.create_string_buffer(64)
+    libc.pthread_mutex_lock(mutex); print('waiting'); libc.pthread_mutex_lock(mutex)"""
+    with start_a_run(body) as child:
+        try:
+            wait_until(lambda: psutil.Process(child.pid).status() == psutil.STATUS_SLEEPING)
+            wait_until(lambda: child.terminate() or child.poll() is not None)
+        finally:
+            child.kill()
+    assert child.returncode == -signal.SIGTERM

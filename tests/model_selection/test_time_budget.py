@@ -1,7 +1,7 @@
 """A cross-validated search that keeps to a time budget."""
 
 import pickle
-import time
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -9,15 +9,14 @@ from sklearn.base import clone
 from sklearn.datasets import make_classification
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LogisticRegression
-from sklearn.pipeline import Pipeline
-from sklearn.svm import SVC
 
 from skbo import BayesSearchCV, load_study
 from skbo.analysis._summary import Summary
 from skbo.analysis._text import number_text
 from skbo.analysis._view import views_of
 from skbo.model_selection._steps import Steps
-from tests.model_selection.racers import FITS, SPACE, Racer, race, rows, truth
+from skbo.space import Categorical
+from tests.model_selection.racers import FITS, Racer, race, rows, splits, truth
 
 X, y = rows()
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -36,16 +35,15 @@ def test_the_whole_call_ends_near_its_budget_with_a_winner_on_every_fold(clock, 
     assert truth(**search.best_params_) > -0.005
 
 
-def test_n_iter_caps_only_if_it_was_given(clock):
+def test_n_iter_caps_by_its_value_alone(clock):
     quick = {"n_initial_points": 1000, "time_budget": 200}
-    unsaid = race(Racer(cost=steady), **quick)
-    said = [race(Racer(cost=steady), n_iter=50, **quick), clone(unsaid).set_params(n_iter=50)]
-    said.append(BayesSearchCV(Racer(cost=steady), SPACE, None, 50, **quick))
-    for search in [unsaid, *said]:
-        twin = pickle.loads(pickle.dumps(clone(search)))
-        n = len(twin.fit(X, y).cv_results_["params"])
-        assert n > 100 if search is unsaid else n == 50
-        assert twin.n_iter == 50 and twin.cv_results_["n_folds"][twin.best_index_] == 5
+    for given in ({}, {"n_iter": 50}):
+        search = race(Racer(cost=steady), **given, **quick)
+        rebuilt = BayesSearchCV(**search.get_params(deep=False))
+        for twin in (rebuilt, pickle.loads(pickle.dumps(clone(search)))):
+            n = len(twin.fit(X, y).cv_results_["params"])
+            assert n == 50 if given else n > 100
+            assert twin.cv_results_["n_folds"][twin.best_index_] == 5
 
 
 def test_a_small_space_ends_when_it_runs_out(clock):
@@ -173,7 +171,7 @@ def test_an_overrun_is_explained(clock):
 
 
 def test_a_budget_in_which_nothing_finishes_is_an_error(clock):
-    with pytest.raises(TimeoutError, match=r"time_budget=5 seconds.*OMP_NUM_THREADS"):
+    with pytest.raises(TimeoutError, match=r"time_budget=5 seconds. Allow more"):
         race(Racer(cost=lambda a, b, n: 100), time_budget=5).fit(X, y)
     assert clock.now < 5.5
 
@@ -191,22 +189,46 @@ def test_a_budget_needs_no_space():
     assert list(search.cv_results_["params"][0].values()) == [1.0] and search.score(*data) > 0.8
 
 
-class Deaf(SVC):
-    """Stands for libsvm, which does not hear an alarm."""
+def slow_and_good(budget, seconds, lead=0.4, **params):
+    def score(model, X, y):
+        return lead * model.a + np.sin(X[0, 0]) / 50 + model.a * np.cos(X[0, 0]) / 100
 
-    def fit(self, X, y):
-        while self.C > 1:
-            try:
-                time.sleep(1)
-            except BaseException:
-                continue
-        return super().fit(X, y)
+    model = Racer(cost=lambda a, b, n: (seconds if a else 0.01) * n / 80)
+    first = [{"a": 0}, {"a": 1}]
+    options = {"time_budget": budget, "initial_points": first, "scoring": score} | params
+    return race(model, {"a": Categorical([0, 1])}, **options)
 
 
-def test_a_fit_that_no_alarm_could_end_runs_in_a_process():
-    first = [{"model": Deaf(), "model__C": C} for C in (0.5, 2.0)]
-    pipeline = Pipeline([("model", LogisticRegression())])
-    space = {"model": [Deaf()], "model__C": (0.1, 3.0)}
-    search = BayesSearchCV(pipeline, space, n_iter=2, cv=2, initial_points=first)
-    search.set_params(time_budget=30).fit(*make_classification(40, random_state=0))
-    assert search.cv_results_["n_folds"].tolist() == [2, 0]
+@pytest.mark.parametrize("seconds", [20, 30, 40])
+def test_a_far_better_candidate_wins_without_time_for_every_fold(clock, tmp_path, seconds):
+    search = slow_and_good(110, seconds, storage=tmp_path / "s.db")
+    with pytest.warns(UserWarning, match="The best candidate had no time for every fold"):
+        results = search.fit(X, y).cv_results_
+    assert search.best_params_ == {"a": 1} and search.best_estimator_.n_rows_ == 100
+    assert 110 - 1.6 * seconds < clock.now <= 110
+    assert results["status"] == ["complete", "stopped"]
+    assert results["rank_test_score"].tolist() == [2, 1]
+    assert search.best_score_ == pytest.approx(np.nanmean(splits(results)[1]))
+    for source in (search, load_study(tmp_path / "s.db")):
+        assert source.best_params_ == {"a": 1}
+        assert f"the best has {number_text(search.best_score_)} on" in Summary(source).headline
+
+
+def test_a_lead_within_the_noise_of_the_folds_does_not_beat_a_whole_cross_validation(clock):
+    search = slow_and_good(110, 40, lead=0.002).fit(X, y)
+    folds = splits(search.cv_results_)
+    assert folds[1, 0] > folds[0, 0] and search.best_params_ == {"a": 0}
+
+
+@pytest.mark.parametrize(("limit", "best"), [(0.5, 0), (1.5, 1)])
+def test_a_winner_on_fewer_folds_must_meet_the_constraints(clock, limit, best):
+    search = slow_and_good(110, 20)
+    scoring = {"fit": search.scoring, "size": lambda model, X, y: model.a}
+    constraints = [lambda scores: scores["size"] - limit]
+    search.set_params(scoring=scoring, refit="fit", outcome_constraints=constraints)
+    with pytest.warns(UserWarning, match="no time for every fold") if best else nullcontext():
+        assert search.fit(X, y).best_params_ == {"a": best}
+
+
+def test_a_candidate_that_could_not_be_refitted_in_time_does_not_overrun(clock):
+    assert slow_and_good(110, 60).fit(X, y).best_params_ == {"a": 0} and clock.now <= 110

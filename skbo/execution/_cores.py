@@ -1,0 +1,99 @@
+"""Keep the threads of a fit off the cores that other programs are using.
+
+OpenMP's threads spin while they wait for each other. If one of them has to share its core, a small
+fit takes up to a hundred times as long as it would on a single thread.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import psutil
+from threadpoolctl import ThreadpoolController, threadpool_info
+
+_FIRST_SAMPLE_SECONDS = 0.05
+_SAMPLE_SECONDS = 0.25
+
+
+class _Usage(NamedTuple):
+    """Running totals, in seconds."""
+
+    n_cores: int  # Those that this process may run on.
+    elapsed: float
+    by_others: float  # The CPU time of other processes on these cores.
+
+
+def _usage() -> _Usage:
+    cores = psutil.cpu_times(percpu=True)
+    if hasattr(process := psutil.Process(), "cpu_affinity"):
+        allowed = process.cpu_affinity()
+        cores = [times for index, times in enumerate(cores) if index in allowed] or cores
+    busy = sum(times.user + times.system + getattr(times, "nice", 0.0) for times in cores)
+    elapsed = sum(map(sum, cores)) / len(cores)
+    return _Usage(len(cores), elapsed, busy - time.process_time())
+
+
+class OnFreeCores:
+    """Calls a function with no more threads than there are free cores.
+
+    On a worker, it also keeps to the limits that ``threadpoolctl`` had set where it was made.
+    """
+
+    def __init__(self, func: Callable) -> None:
+        self._func = func
+        self._callers_limits = {
+            library["filepath"]: library["num_threads"] for library in threadpool_info()
+        }
+        self._last: _Usage | None = None
+        self._n_free = 1
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        n_free = self._count_free_cores()
+        with ExitStack() as stack:
+            for library in self._libraries:
+                before = library.num_threads
+                limit = min(n_free, self._callers_limits.get(library.filepath, n_free))
+                if limit < before:
+                    stack.callback(library.set_num_threads, before)
+                    library.set_num_threads(limit)
+            stack.enter_context(_limit_lightgbm(n_free))
+            return self._func(*args, **kwargs)
+
+    @cached_property
+    def _libraries(self) -> list[Any]:
+        return ThreadpoolController().lib_controllers  # Finding them takes milliseconds.
+
+    def _count_free_cores(self) -> int:
+        is_first = self._last is None
+        last = self._last = self._last or _usage()
+        if is_first:
+            time.sleep(_FIRST_SAMPLE_SECONDS)
+        now = _usage()
+        elapsed = now.elapsed - last.elapsed
+        if is_first or elapsed >= _SAMPLE_SECONDS:
+            n_busy = round((now.by_others - last.by_others) / max(elapsed, _FIRST_SAMPLE_SECONDS))
+            self._n_free = max(now.n_cores - max(n_busy, 0), 1)
+            self._last = now
+        return self._n_free
+
+
+@contextmanager
+def _limit_lightgbm(n_threads: int) -> Iterator[None]:
+    """LightGBM overrides OpenMP's limit, and since 4.2 has one of its own."""
+    library: Any = getattr(sys.modules.get("lightgbm.basic"), "_LIB", None)
+    if not hasattr(library, "LGBM_SetMaxThreads"):
+        yield
+        return
+    before = ctypes.c_int()
+    library.LGBM_GetMaxThreads(ctypes.byref(before))
+    library.LGBM_SetMaxThreads(n_threads)
+    try:
+        yield
+    finally:
+        library.LGBM_SetMaxThreads(before)
