@@ -6,8 +6,6 @@ import time
 from contextlib import ExitStack, contextmanager, suppress
 from unittest import mock
 
-import psutil
-
 
 def cpu_seconds():
     """The CPU time of this process and of its workers, living or dead."""
@@ -15,8 +13,8 @@ def cpu_seconds():
     times = os.times()
     seconds = time.process_time() + times.children_user + times.children_system
     for worker in workers:
-        with suppress(psutil.NoSuchProcess):  # It ended just now, and counts from the next call.
-            seconds += sum(psutil.Process(worker.pid).cpu_times()[:2])
+        with suppress(OSError):  # It ended just now, and counts from the next call.
+            seconds += time.clock_gettime(~worker.pid << 3 | 2)  # Linux's clock_getcpuclockid.
     return seconds
 
 

@@ -4,6 +4,7 @@ import warnings
 from functools import cache, partial
 
 import numpy as np
+from joblib import parallel_config
 from sklearn.base import clone
 from sklearn.linear_model import Ridge
 from threadpoolctl import threadpool_limits
@@ -11,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from skbo import BayesSearchCV
 
 from ..records import resume, rounded
+from .clock import use_cpu_clocks
 from .methods import METHODS, Run
 from .tasks import TASKS
 
@@ -25,6 +27,14 @@ def _load_libraries(method):
         BayesSearchCV(Ridge(), n_iter=12, cv=2, progress=False).fit(X, X[:, 0])
 
 
+def _start_worker(method, task):
+    """Nor are those of the worker of a time budget. One that replaces a killed worker is charged."""
+    if method in ("skbo", "skbo-ready"):
+        search = BayesSearchCV(task.estimator(), [{}], scoring=task.score, cv=2, time_budget=600)
+        with parallel_config("loky", initializer=use_cpu_clocks):
+            search.set_params(refit=False).fit(task.data.X[:200], task.data.y[:200])
+
+
 def _measure(choose, method, task, seed, share):
     task = TASKS[task]
     X, X_unseen, y, y_unseen = task.data
@@ -32,6 +42,7 @@ def _measure(choose, method, task, seed, share):
     default = task.estimator()
     # A library that is loaded after the limit was set is not bound by it.
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+        _start_worker(method, task)
         run = Run(task, seed, share * task.seconds)
         chosen = choose(run)
         seconds = run.seconds
