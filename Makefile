@@ -38,10 +38,10 @@ bench-hebo:
 		pymoo==0.6.0 gpytorch==1.11 disjoint-set
 	.venv-hebo/bin/pip install -q --no-deps hebo==0.3.6
 
-# The pinned torch goes in first, or pip would pick the newest build for the package's range.
+# The oldest Python gets the oldest torch. It goes in first, or pip would pick the newest.
 $(VENV)/.base: setup.cfg
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install -q $(TORCH)
+	$(BIN)/pip install -q '$(TORCH); python_version == "3.11"'
 	$(BIN)/pip install -q -e .
 	touch $@
 
