@@ -28,7 +28,7 @@ def _load_libraries(method):
 
 
 def _start_worker(method, task):
-    """Nor are those of the worker of a time budget. One that replaces a killed worker is charged."""
+    """The first worker of a time budget is free, as imports are. Its replacements are charged."""
     if method in ("skbo", "skbo-ready"):
         search = BayesSearchCV(task.estimator(), [{}], scoring=task.score, cv=2, time_budget=600)
         with parallel_config("loky", initializer=use_cpu_clocks):

@@ -33,7 +33,7 @@ class CostModel:
     Optimization", found that such plain models predict training times well. Without a trial, it
     knows only which points are cheaper than others.
 
-    `slope_variance` is the prior variance of the change in the logarithm across a parameter's range.
+    `slope_variance` is the prior variance of the logarithm's change across a parameter's range.
     """
 
     def __init__(

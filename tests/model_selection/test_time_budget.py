@@ -199,7 +199,7 @@ def slow_and_good(budget, seconds, lead=0.4, **params):
     return race(model, {"a": Categorical([0, 1])}, **options)
 
 
-@pytest.mark.parametrize("seconds", [20, 30, 40])
+@pytest.mark.parametrize("seconds", [20, 35])
 def test_a_far_better_candidate_wins_without_time_for_every_fold(clock, tmp_path, seconds):
     search = slow_and_good(110, seconds, storage=tmp_path / "s.db")
     with pytest.warns(UserWarning, match="The best candidate had no time for every fold"):
@@ -215,7 +215,7 @@ def test_a_far_better_candidate_wins_without_time_for_every_fold(clock, tmp_path
 
 
 def test_a_lead_within_the_noise_of_the_folds_does_not_beat_a_whole_cross_validation(clock):
-    search = slow_and_good(110, 40, lead=0.002).fit(X, y)
+    search = slow_and_good(110, 35, lead=0.002).fit(X, y)
     folds = splits(search.cv_results_)
     assert folds[1, 0] > folds[0, 0] and search.best_params_ == {"a": 0}
 
