@@ -12,6 +12,16 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 
+def pytest_configure():
+    """Let gpytorch and BoTorch, which the tests compare with, be imported beside torch 2.16.
+
+    That has no ``jit.script``, with which their linear_operator 0.6.1 compiles two functions.
+    """
+    import torch
+
+    vars(torch.jit).setdefault("script", lambda function: function)
+
+
 def pytest_collection_finish():
     """Spare every later garbage collection a walk through the libraries and the list of tests."""
     gc.collect()
