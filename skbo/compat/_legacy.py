@@ -6,6 +6,7 @@ import io
 import lzma
 import zlib
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from joblib.numpy_pickle import NumpyUnpickler
@@ -34,11 +35,28 @@ def decompress(data: bytes) -> bytes:
 def read_skopt(data: bytes, ensure_native_byte_order: Any = "auto") -> Any:
     """Unpickle without importing scikit-optimize, or the script that wrote the file."""
     native = bool(ensure_native_byte_order)
-    return _Unpickler("", io.BytesIO(data), ensure_native_byte_order=native).load()
+    unpickler = _Unpickler("", io.BytesIO(data), ensure_native_byte_order=native)
+    found = unpickler.load()
+    if unpickler.has_lost_trees and hasattr(found, "models"):
+        missing = Missing("the model's trees are those of another release of scikit-learn")
+        found.models[:] = [missing] * len(found.models)
+    return found
 
 
 class _Unpickler(NumpyUnpickler):
+    has_lost_trees = False
+
+    def _make_tree(self, kind: type, *arguments: Any) -> Any:
+        """scikit-learn 1.10 cannot make the trees of earlier releases. The history must open."""
+        try:
+            return kind(*arguments)
+        except TypeError:
+            self.has_lost_trees = True
+            return _Inert()
+
     def find_class(self, module: str, name: str) -> Any:
+        if (module, name) == ("sklearn.tree._tree", "Tree"):
+            return partial(self._make_tree, super().find_class(module, name))
         if module.startswith("scipy.stats") and "distn" in module:
             return _Distribution
         if module.partition(".")[0] != "skopt":

@@ -41,8 +41,8 @@ class BayesSearchCV(BaseSearchCV):
     search_spaces : "auto", dict, Space, or list of spaces or ``(space, n_iter)``, default="auto"
         Parameter names and their dimensions: `~skbo.space.Real`, `~skbo.space.Integer`,
         `~skbo.space.Categorical`, a frozen ``scipy.stats`` distribution, a tuple
-        ``(low, high[, prior])`` or a list of choices. A list of two rising numbers is refused,
-        since it could mean either. Each space of a list has a search of its own.
+        ``(low, high[, prior])`` or a list of choices. A list of two rising numbers is refused:
+        see :ref:`two-numbers`. Each space of a list has a search of its own.
         ``"auto"`` takes the space of `~skbo.space.space_for`, and tries the estimator's own
         settings first. If it has fewer than ``n_iter`` candidates, each is fitted once.
     optimizer_kwargs : dict, optional

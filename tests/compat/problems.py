@@ -1,7 +1,11 @@
 import numpy as np
+import sklearn
+from sklearn.utils.fixes import parse_version
 
 from skbo.learning import ExtraTreesRegressor
 
+# The stored forest of scikit-optimize holds trees of scikit-learn 1.9, which 1.10 cannot read.
+READS_OLD_TREES = parse_version(sklearn.__version__) < parse_version("1.10")
 LINE = [(0.0, 1.0)]
 BRANIN = [(-5.0, 10.0), (0.0, 15.0)]
 DESIGNS = ["auto", "random", "sobol", "halton", "hammersly", "lhs", "grid"]

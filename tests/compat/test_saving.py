@@ -19,7 +19,7 @@ from skbo.sampler import Lhs
 from skbo.space import Categorical, Integer, LinearConstraint, Real, from_distribution
 from skbo.surrogates import GPRegressor
 from tests.compat.data.make import FOLDER, objective
-from tests.compat.problems import LINE, bowl, small_forest
+from tests.compat.problems import LINE, READS_OLD_TREES, bowl, small_forest
 
 WRITERS = pytest.mark.parametrize("writer", ["skopt_0_10_2", "format_1", "format_2"])
 
@@ -33,8 +33,13 @@ def test_a_stored_result_is_read_and_resumed(writer, name):
     assert result.space.dimensions[0] == Real(1e-3, 1.0, "log-uniform")
     assert_allclose(result.func_vals, [objective(x) for x in result.x_iters])
     assert result.fun == objective(result.x) and len(result.models) == 3
-    mean, std = result.models[-1].predict(result.space.transform(result.x_iters), return_std=True)
-    assert np.corrcoef(mean, result.func_vals)[0, 1] > 0.8 and (std >= 0).all()
+    X = result.space.transform(result.x_iters)
+    if (writer, name) == ("skopt_0_10_2", "forest.pkl.xz") and not READS_OLD_TREES:
+        with pytest.raises(RuntimeError, match="another release of scikit-learn"):
+            result.models[-1].predict(X)
+    else:
+        mean, std = result.models[-1].predict(X, return_std=True)
+        assert np.corrcoef(mean, result.func_vals)[0, 1] > 0.8 and (std >= 0).all()
     resumed = gp_minimize(
         objective, result.space.dimensions, n_calls=1, **CheckpointSaver(path).load()
     )

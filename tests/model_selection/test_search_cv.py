@@ -1,6 +1,7 @@
 """BayesSearchCV as users of GridSearchCV and of scikit-optimize know it."""
 
 import pickle
+import sys
 import warnings
 
 import numpy as np
@@ -331,7 +332,8 @@ def test_the_global_generator_is_neither_read_nor_advanced():
     assert tried(tune().fit(X, y)) == first
 
 
-class Recorder:
+# From scikit-learn 1.10 on, a callback must derive from this class.
+class Recorder(getattr(sys.modules.get("sklearn.callback"), "FitCallback", object)):
     def __init__(self, stop_after=None):
         self.events, self.stop_after = [], stop_after
 

@@ -147,7 +147,8 @@ def test_a_dropped_candidate_has_no_curve_and_is_no_rival(tmp_path):
     search = BayesSearchCV(
         SVC(), {"cache_size": [100, 200, 300]}, n_iter=3, cv=3, storage=tmp_path / "study.db"
     )
-    search.fit(*load_iris(return_X_y=True))
+    with pytest.warns(UserWarning, match="Every candidate had the same scores"):
+        search.fit(*load_iris(return_X_y=True))
     with closing(sqlite3.connect(tmp_path / "study.db")) as connection, connection:
         connection.execute(
             "UPDATE trials SET state = 'stopped', value = '[2.0]', "

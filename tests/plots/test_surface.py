@@ -16,6 +16,7 @@ import skbo
 from skbo import plots
 from skbo.learning import GaussianProcessRegressor
 from skbo.space import Integer, Real
+from tests.compat.problems import READS_OLD_TREES
 from tests.plots.runs import line, wave
 
 pytestmark = pytest.mark.filterwarnings("ignore:::skopt", "ignore:::sklearn")
@@ -71,6 +72,10 @@ def test_a_stored_result_plots_with_its_own_model_unless_that_is_the_default(wri
     assert len(plots.plot_importance(result, n_samples=16).patches) == 3
     assert "of 2 trials" in plots.plot_leave_one_out(result, max_trials=2).get_title()
 
+    if (writer, name) == ("skopt_0_10_2", "forest.pkl.xz") and not READS_OLD_TREES:
+        with pytest.raises(RuntimeError, match="another release of scikit-learn"):
+            plots.plot_objective(result)
+        return
     ax = plots.plot_objective(result, sample_source="result", plot_dims=["depth"])
     depths, curve = ax.lines[0].get_data()
     points = [[result.x[0], int(depth), result.x[2]] for depth in depths]
