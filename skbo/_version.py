@@ -1,3 +1,3 @@
 """The release. Pickled models are reused only by the release that fitted them."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"

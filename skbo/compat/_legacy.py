@@ -11,6 +11,7 @@ from typing import Any
 
 from joblib.numpy_pickle import NumpyUnpickler
 
+from .._messages import warn
 from ..space import Categorical, Integer, Real, Space
 from ._optimizer import Optimizer
 from ._stored import Missing, find_public, public
@@ -38,8 +39,8 @@ def read_skopt(data: bytes, ensure_native_byte_order: Any = "auto") -> Any:
     unpickler = _Unpickler("", io.BytesIO(data), ensure_native_byte_order=native)
     found = unpickler.load()
     if unpickler.has_lost_trees and hasattr(found, "models"):
-        missing = Missing("the model's trees are those of another release of scikit-learn")
-        found.models[:] = [missing] * len(found.models)
+        found.models.clear()
+        warn("The file's models are left out: this release of scikit-learn cannot read its trees.")
     return found
 
 

@@ -105,7 +105,10 @@ def build(kind: str, fields: dict[str, Any]) -> Any:
 
 def find_public(name: str, modules: tuple[str, ...] = _PUBLIC_MODULES) -> str | None:
     """The public module that exports this name."""
-    return next((each for each in modules if name in public(each, "__all__")), None)
+    for module in modules:
+        if name in getattr(importlib.import_module(module), "__all__", ()):
+            return module
+    return None
 
 
 def _build_optimizer(**fields: Any) -> Optimizer:

@@ -147,9 +147,11 @@ class Contexts:
             if (last := name.rpartition("__")[2]) in _IMMATERIAL
         }
         estimator = clone(tuner.estimator).set_params(**plain)
+        labelled = {"estimator": estimator, "scorer": scorer_parts(tuner.scoring)}
+        raw = {key: label(value, raw=True) for key, value in labelled.items()}
+        is_raw = any(raw.items() <= header.context.items() for header in self._stored.values())
         shared = {
-            "estimator": label(estimator),
-            "scorer": label(scorer_parts(tuner.scoring)),
+            **{key: label(value, raw=is_raw) for key, value in labelled.items()},
             "folds": fingerprint([[np.asarray(part) for part in fold] for fold in folds]),
             "objective": outputs,
             "subspace": subspace,

@@ -35,15 +35,20 @@ def operations(code: CodeType) -> list[object]:
     return [arguments, *((name, places[arg] if jumps else arg) for name, arg, jumps in steps)]
 
 
+def own_tables(code: CodeType) -> tuple[tuple[str, ...], list[object]]:
+    """A function's ``co_names`` and ``co_consts``, less nested code."""
+    return code.co_names, [each for each in code.co_consts if not inspect.iscode(each)]
+
+
 def tables_of_3_11(code: CodeType) -> tuple[tuple[str, ...], list[object]]:
-    """A function's ``co_names`` and ``co_consts``, less nested code, as Python 3.11 has them.
+    """What `own_tables` would give on Python 3.11.
 
     That version lists the docstring or None, and then each constant in the order of its first
     use. Later versions keep small integers in the instructions and compile comprehensions inline,
     so there the tables are rebuilt from the instructions.
     """
     if sys.version_info < (3, 12):
-        return code.co_names, [each for each in code.co_consts if not inspect.iscode(each)]
+        return own_tables(code)
     steps = _as_written(_with_keys_joined(list(dis.get_instructions(code))))
     names = dict.fromkeys(each.argval for each in steps if each.opcode in dis.hasname)
     constants = [_docstring(code), *(value for each in steps for value in _constants(each))]

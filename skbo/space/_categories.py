@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._messages import ADDRESS
-from ._bytecode import tables_of_3_11
+from ._bytecode import own_tables, tables_of_3_11
 
 _LONGEST_LABEL = 200
 
@@ -26,11 +26,12 @@ def is_missing(value: Any) -> bool:
     return value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant")
 
 
-def label(value: Any, loose: bool = False, _within: tuple[int, ...] = ()) -> str:
+def label(value: Any, loose: bool = False, _within: tuple[int, ...] = (), raw: bool = False) -> str:
     """Return text that equal copies of an object share, in any process and on any Python.
 
     Stored studies hold these labels, so their form must not change. A ``loose`` label ignores
-    what tables and JSON lose: the type of a number, of a sequence and of an empty cell.
+    what tables and JSON lose: the type of a number, of a sequence and of an empty cell. A ``raw``
+    label is the one that skbo 0.2 stored on this Python, which differs for some lambdas.
     """
     if isinstance(value, Enum):
         return f"{_name(type(value))}.{value.name}"
@@ -46,15 +47,15 @@ def label(value: Any, loose: bool = False, _within: tuple[int, ...] = ()) -> str
         return repr(value)
     if id(value) in _within:
         return "..."
-    text = _spell(value, loose, (*_within, id(value)))
+    text = _spell(value, loose, (*_within, id(value)), raw)
     if len(text) > _LONGEST_LABEL:
         digest = hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
         return f"{text[: _LONGEST_LABEL - 20]}...{digest}"
     return text
 
 
-def _spell(value: Any, loose: bool, within: tuple[int, ...]) -> str:
-    part = functools.partial(label, loose=loose, _within=within)
+def _spell(value: Any, loose: bool, within: tuple[int, ...], raw: bool) -> str:
+    part = functools.partial(label, loose=loose, _within=within, raw=raw)
     if isinstance(value, np.ndarray):
         return part(value.tolist()) if loose else f"array({part(value.tolist())})"
     if isinstance(value, list | tuple):
@@ -67,7 +68,7 @@ def _spell(value: Any, loose: bool, within: tuple[int, ...]) -> str:
     if isinstance(value, functools.partial):
         return f"partial{part((value.func, value.args, value.keywords))}"
     if inspect.isfunction(value) and "<" in value.__qualname__:
-        return _name(value) + part(_ingredients(value))
+        return _name(value) + part(_ingredients(value, raw))
     if inspect.ismethod(value):
         return f"{part(value.__self__)}.{value.__name__}"
     if inspect.isclass(value) or inspect.isroutine(value):
@@ -81,7 +82,9 @@ def _spell(value: Any, loose: bool, within: tuple[int, ...]) -> str:
     else:
         return ADDRESS.sub("", repr(value))
     # Settings are never loose: max_features=1 and max_features=1.0 are different models.
-    items = ", ".join(f"{key}={label(settings[key], False, within)}" for key in sorted(settings))
+    items = ", ".join(
+        f"{key}={label(settings[key], False, within, raw)}" for key in sorted(settings)
+    )
     return f"{_name(type(value))}({items})"
 
 
@@ -92,10 +95,11 @@ def _name(value: Any) -> str:
     return name if package in ("builtins", "__main__", "__mp_main__") else f"{package}.{name}"
 
 
-def _ingredients(function: Any) -> tuple[Any, ...]:
+def _ingredients(function: Any, raw: bool) -> tuple[Any, ...]:
     """Return what tells one lambda or closure from another, short of its bytecode."""
     captured = [cell.cell_contents for cell in function.__closure__ or ()]
-    return *tables_of_3_11(function.__code__), captured, function.__defaults__
+    tables = own_tables if raw else tables_of_3_11
+    return *tables(function.__code__), captured, function.__defaults__
 
 
 def _changed_parameters(estimator: Any, within: tuple[int, ...]) -> dict[str, Any]:
@@ -121,6 +125,16 @@ def _equal(a: Any, b: Any) -> bool:
         return False
 
 
+def _numbered(groups: dict[str, list[int]]) -> list[str]:
+    """A unique label for each position. Categories that look alike are numbered in order."""
+    labels = {
+        index: f"{text} #{rank + 1}" if rank else text
+        for text, alike in groups.items()
+        for rank, index in enumerate(alike)
+    }
+    return [labels[index] for index in range(len(labels))]
+
+
 class Choices:
     """Finds the position of a value among categories."""
 
@@ -136,16 +150,17 @@ class Choices:
             and category.is_integer()
             and repr(int(category)) in self._exact
         ]
-        # Unique labels: categories that look alike are numbered in order.
-        self.labels = [""] * len(categories)
-        for text, alike in self._exact.items():
-            for rank, index in enumerate(alike):
-                self.labels[index] = f"{text} #{rank + 1}" if rank else text
+        self.labels = _numbered(self._exact)
 
-    def _group(self, loose: bool) -> dict[str, list[int]]:
+    @functools.cached_property
+    def raw_labels(self) -> list[str]:
+        """The labels in a study that skbo 0.2 wrote on this Python."""
+        return _numbered(self._group(loose=False, raw=True))
+
+    def _group(self, loose: bool, raw: bool = False) -> dict[str, list[int]]:
         groups: dict[str, list[int]] = {}
         for index, category in enumerate(self.categories):
-            groups.setdefault(label(category, loose), []).append(index)
+            groups.setdefault(label(category, loose, raw=raw), []).append(index)
         return groups
 
     def first_occurrences(self) -> list[int]:

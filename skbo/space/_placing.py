@@ -149,6 +149,8 @@ def _positions(cube: Cube, index: int, cells: list[Any]) -> np.ndarray:
     for row, cell in enumerate(cells):
         if isinstance(cell, Label) and (found[row] < 0 or "object" not in vars(cell)):
             found[row] = by_label.get(cell, -1)
+            if found[row] < 0 and cell in choices.raw_labels:
+                found[row] = choices.raw_labels.index(cell)
     return np.where(np.array(found) < 0, np.nan, found)
 
 

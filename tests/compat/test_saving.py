@@ -11,6 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+import skbo
 from skbo import Optimizer, Space, dummy_minimize, dump, gp_minimize, load
 from skbo.benchmarks import bench1, bench1_with_time
 from skbo.callbacks import CheckpointSaver, TimerCallback
@@ -32,12 +33,13 @@ def test_a_stored_result_is_read_and_resumed(writer, name):
     assert type(result.space) is Space and result.space.dimension_names == ["rate", "depth", "kind"]
     assert result.space.dimensions[0] == Real(1e-3, 1.0, "log-uniform")
     assert_allclose(result.func_vals, [objective(x) for x in result.x_iters])
-    assert result.fun == objective(result.x) and len(result.models) == 3
+    assert result.fun == objective(result.x)
     X = result.space.transform(result.x_iters)
     if (writer, name) == ("skopt_0_10_2", "forest.pkl.xz") and not READS_OLD_TREES:
-        with pytest.raises(RuntimeError, match="another release of scikit-learn"):
-            result.models[-1].predict(X)
+        with pytest.warns(UserWarning, match="cannot read its trees"):
+            assert load(path).models == []
     else:
+        assert len(result.models) == 3
         mean, std = result.models[-1].predict(X, return_std=True)
         assert np.corrcoef(mean, result.func_vals)[0, 1] > 0.8 and (std >= 0).all()
     resumed = gp_minimize(
@@ -172,3 +174,9 @@ def test_a_timed_run_resumes_from_its_checkpoint_and_leaves_one_file(tmp_path):
         result = gp_minimize(bench1_with_time, LINE, **options)
     assert_allclose(result.log_time, [np.log(2.22)] * 12)
     assert list(tmp_path.iterdir()) == [saver.checkpoint_path]
+
+
+def test_a_loaded_study_can_be_dumped(tmp_path):
+    skbo.BayesSearch({"x": (0.0, 1.0)}, storage=tmp_path / "s.db").tell({"x": 0.5}, 2.0)
+    dump(skbo.load_study(tmp_path / "s.db"), tmp_path / "file")
+    assert load(tmp_path / "file").best_value_ == 2

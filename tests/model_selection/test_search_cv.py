@@ -39,7 +39,8 @@ ignore_non_finite = pytest.mark.filterwarnings("ignore:One or more of the")
 def grid_of(search):
     """GridSearchCV on the very candidates that a search tried."""
     grid = [{k: [v] for k, v in point.items()} for point in search.cv_results_["params"]]
-    shared = ("scoring", "refit", "cv", "error_score", "return_train_score")
+    shared = ("scoring", "refit", "cv", "return_train_score")
+    shared += () if search.error_score == "auto" else ("error_score",)
     return GridSearchCV(search.estimator, grid, **{key: getattr(search, key) for key in shared})
 
 
@@ -220,7 +221,7 @@ def test_two_rising_numbers_in_a_tuple_are_a_range():
     "choices", [[None, 5], [64, 32], [1, np.inf], [(8,), (8, 4)], [{0: 1}, {0: 2}], [1, 2, 3]]
 )
 def test_other_lists_are_choices_that_arrive_intact(choices):
-    tune(space={"b": choices}, n_iter=len(choices)).fit(X, y)
+    tune(space={"b": choices}, n_iter=len(choices), scoring=lambda *_: len(FITS)).fit(X, y)
     assert {repr(estimator.b) for estimator, _, _ in FITS} == set(map(repr, choices))
 
 

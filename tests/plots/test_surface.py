@@ -69,21 +69,22 @@ def test_a_stored_result_plots_with_its_own_model_unless_that_is_the_default(wri
     result = skbo.load(STORED / f"{writer}_{name}")
     assert plots.plot_convergence(result).lines[0].get_ydata()[-1] == result.fun
     assert sum(bar.get_height() for bar in plots.plot_histogram(result, "kind").patches) == 7
+    if (writer, name) == ("skopt_0_10_2", "forest.pkl.xz") and not READS_OLD_TREES:
+        with pytest.raises(ValueError, match="has no model"):
+            plots.plot_objective(result)
+        return
     assert len(plots.plot_importance(result, n_samples=16).patches) == 3
     assert "of 2 trials" in plots.plot_leave_one_out(result, max_trials=2).get_title()
 
-    if (writer, name) == ("skopt_0_10_2", "forest.pkl.xz") and not READS_OLD_TREES:
-        with pytest.raises(RuntimeError, match="another release of scikit-learn"):
-            plots.plot_objective(result)
-        return
     ax = plots.plot_objective(result, sample_source="result", plot_dims=["depth"])
     depths, curve = ax.lines[0].get_data()
     points = [[result.x[0], int(depth), result.x[2]] for depth in depths]
-    wanted = result.models[-1].predict(result.space.transform(points))
     if (writer, name) == ("format_1", "result.pkl.gz"):
         twin = skbo.BayesSearch(result.space.dimensions).fit(result.x_iters, result.func_vals)
         ax = plots.plot_objective(twin, sample_source="result", plot_dims=["depth"])
         wanted = ax.lines[0].get_ydata()
+    else:
+        wanted = result.models[-1].predict(result.space.transform(points))
     assert_allclose(curve, wanted)
 
 

@@ -13,8 +13,10 @@ SURFACES = {"69177c3": read(DATA / "surface.json"), "7083854": read(DATA / "surf
 
 # A better proposal is no break, so a default that only steers proposals may change on evidence.
 # It is then held to its new value, whichever release is compared. See doc/benchmarks/scale.rst for
-# those of the EULBO.
+# those of the EULBO, and CHANGELOG.md for the two that change more than proposals.
 NEW_DEFAULTS = {
+    ("skbo.BayesSearchCV", "n_iter"): "auto",
+    ("skbo.BayesSearchCV", "error_score"): "auto",
     ("skbo.acquisition.EULBOImprovement", "utility_weight"): 1.0,
     ("skbo.acquisition.EULBOKnowledgeGradient", "utility_weight"): 1.0,
     ("skbo.acquisition.EULBOImprovement", "query_learning_rate"): 0.01,
