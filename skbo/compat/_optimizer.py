@@ -416,6 +416,9 @@ class Optimizer:
         seen = [y for y in self.yi if np.isfinite(y).all()] if lying else []
         if not seen:
             return search.ask(n)
+        from ..engine._engine import check_batch  # This imports torch.
+
+        check_batch(n, 0, is_modelled=True)
         points = search.ask(min(max(self.n_initial_points_ - len(self.Xi), 1), n))
         lie = _LIES[strategy](seen, axis=0)
         liar = self._new_search(acquisition=copy.deepcopy(self._options["acquisition"]))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import inspect
 import math
-import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,6 +15,7 @@ from sklearn.multioutput import MultiOutputRegressor
 
 from .._checks import TypeValueError, check_count, check_number, check_option
 from .._messages import warn
+from ..engine._settings import NO_MODEL
 from ..history._told import read_table
 from ..space import Space
 from ..space._encoding import Encoding
@@ -199,7 +199,7 @@ class Settings:
             raise ValueError("acq_optimizer='lbfgs' needs a model. Use 'sampling' or 'auto'.")
         design, size = self._design(), self.n_initial_points
         return {
-            "n_initial_points": sys.maxsize,
+            "n_initial_points": NO_MODEL,
             "initial_design": (
                 "random"
                 if isinstance(design, str)

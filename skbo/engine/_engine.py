@@ -99,7 +99,7 @@ class Engine:
                 # The user's own first points do not displace those of earlier studies.
                 n_designed = max(n_designed, len(self._transfer.due(region, thrift)[:q]))
         is_modelled = n_designed < q or method.designer is not None
-        _check_batch(q, len(evidence.pending), is_modelled)
+        check_batch(q, len(evidence.pending), is_modelled)
 
         is_long = 0 < method.n_neighbours < len(evidence.X) - since
         is_local = is_long and evidence.eligible[since:].any()  # A neighbourhood needs a centre.
@@ -333,7 +333,7 @@ def _all_rows(U: np.ndarray) -> np.ndarray:
     return np.ones(len(U), dtype=bool)
 
 
-def _check_batch(q: int, n_pending: int, modelled: bool) -> None:
+def check_batch(q: int, n_pending: int, modelled: bool) -> None:
     if modelled and q + n_pending > MAX_OUTSTANDING:
         raise ValueError(
             f"A model chooses at most {MAX_OUTSTANDING:,} outstanding points, but {q:,} were asked "

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from math import inf
 from typing import Any
@@ -24,6 +25,8 @@ from ..search._budget import Budget
 from ..search._readable import core_of
 from ..space import Categorical, Space
 from ..storage._address import Address
+from ..storage._patience import waiting_until
+from ..storage._protocol import Unavailable
 from ._candidates import Candidates, take_rows
 from ._context import Contexts, repeatable
 from ._folds import FoldFitter, draw_folds, is_out_of_memory
@@ -133,8 +136,12 @@ class Tuning:
 
     def candidates(self) -> Candidates:
         """Every finished candidate."""
-        histories = [core_of(each.search).study.refresh() for each in self._subspaces]
-        candidates = Candidates(histories, len(self._folds))
+        studies = [core_of(each.search).study for each in self._subspaces]
+        # What other runs have added meanwhile is not worth a wait for the storage.
+        with waiting_until(time.monotonic()), suppress(Unavailable):
+            for study in studies:
+                study.refresh()
+        candidates = Candidates([study.history for study in studies], len(self._folds))
         self._learn_names(candidates.records)
         if not self._target.goal.is_pareto:
             merits = partial(self._target.merits, names=self._names)

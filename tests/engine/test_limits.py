@@ -75,3 +75,10 @@ def test_a_study_past_the_limit_on_categories_can_be_read_and_told(tmp_path, mon
     search.tell(second, 1.0)
     for each in (search, load_study(tmp_path / "study.db")):
         assert each.best_params_ == each.recommend() == second
+
+
+def test_a_batch_of_constant_lies_is_limited_too():
+    optimizer = Optimizer([(0.0, 1.0)], n_initial_points=1)
+    optimizer.tell([0.5], 1.0)
+    with pytest.raises(ValueError, match="2,000"):
+        optimizer.ask(10**8, strategy="cl_min")

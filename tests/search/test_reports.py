@@ -128,8 +128,9 @@ def test_the_rule_can_be_switched_off_or_replaced(rule, lengths):
     assert list(map(len, results["reports"])) == lengths and min(results["reports"][1]) == 0
 
 
-def test_a_report_that_has_a_default_is_the_users_own():
-    assert quick_search().run(lambda point, report=7: report, 1).best_value_ == 7
+def test_a_report_that_has_a_default_is_given_too():
+    search = quick_search().run(lambda point, report=None: report(0.5) or 7, 1)
+    assert search.results_["reports"] == [{0: 0.5}] and search.best_value_ == 7
 
 
 def test_bad_reports_and_rules_are_refused():

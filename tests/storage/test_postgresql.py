@@ -218,6 +218,13 @@ def test_connecting_to_a_frozen_server_heeds_the_timeout_and_ctrl_c(url, freeze)
     assert statuses(quick_search(storage=url).run(value_of, 1)) == ["complete"]
 
 
+def test_a_cross_validated_search_does_not_wait_again_to_publish_its_results(url, freeze, caplog):
+    search = tune(storage=url, timeout=3, n_iter=10**4)
+    search.fit(X, y, callback=lambda result: len(result.x_iters) == 1 and freeze() and False)
+    assert len(search.cv_results_["params"]) == 1
+    assert "ran out while the run waited" in caplog.text
+
+
 def test_a_run_goes_on_when_the_server_thaws(url, freeze):
     def func(point):
         freeze()
