@@ -12,8 +12,7 @@ from sklearn.base import clone
 from sklearn.multioutput import MultiOutputRegressor
 
 from .._checks import TypeValueError, check_count, check_option, draw_seed
-from .._returns import check_none_is_meant
-from ..history._told import read_results
+from ..history._told import read_results, warn_of_none
 from ..search import BayesSearch
 from ..search._bayes_search import dump_history, load_history
 from ..search._readable import core_of
@@ -418,7 +417,7 @@ class Optimizer:
             return search.ask(n)
         from ..engine._engine import check_batch  # This imports torch.
 
-        check_batch(n, 0, is_modelled=True)
+        check_batch(n, 0, modelled=True)
         points = search.ask(min(max(self.n_initial_points_ - len(self.Xi), 1), n))
         lie = _LIES[strategy](seen, axis=0)
         liar = self._new_search(acquisition=copy.deepcopy(self._options["acquisition"]))
@@ -442,7 +441,7 @@ class Optimizer:
     def _call(self, func: Callable, x: list) -> Any:
         y = func(list(x))
         if y is None and not np.isfinite(self.yi).any():
-            check_none_is_meant(func)
+            warn_of_none(func)
         return y
 
     def _minimize(self, func: Callable, n_calls: int, callbacks: Sequence[Callable]) -> None:

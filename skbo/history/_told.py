@@ -89,6 +89,14 @@ def _incomplete(row: list[float], blank: Trial) -> Trial:
     return trial._replace(y=tuple(value if isfinite(value) else nan for value in row))
 
 
+def warn_of_none(func: object) -> None:
+    """Warn of an objective that has returned None before any trial has had a value."""
+    warn(
+        f"{getattr(func, '__name__', 'The objective')} returned None, which counts as a failed "
+        "trial, and no trial has had a value yet. Does it lack a return?"
+    )
+
+
 def warn_of_blanks(results: list[Trial]) -> None:
     """Say that missing values were taken for failures, which mislead the model if they are none."""
     if rows := [row for row, result in enumerate(results) if result.cause is Cause.BLANK]:

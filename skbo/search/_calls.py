@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._returns import check_none_is_meant
 from ..engine._cost import CUT_SHORT, MOST_TRIALS, CostModel
 from ..execution._outcome import Outcome
 from ..execution._progress import Progress
 from ..history._history import History
-from ..history._told import Result
+from ..history._told import Result, warn_of_none
 from ..history._trial import COMPLETE, Cause, Report, Trial
 from ._budget import PATIENCE, Budget
 from ._core import Advice
@@ -68,7 +67,7 @@ class Calls(Job):
                 return Evaluation(y, outcome.seconds, "", reports, is_stopped=True)
         returned_none = value is None and not outcome.message
         if returned_none and core_of(self._search).study.history.n_outputs is None:
-            check_none_is_meant(self._func)
+            warn_of_none(self._func)
         return Evaluation(value, outcome.seconds, outcome.message, reports)
 
     def wants_to_stop(self, batch_is_over: bool) -> bool:

@@ -28,6 +28,7 @@ PATHS = [
 BETTER_DEFAULTS = {
     *("n_initial_points", "initial_point_generator", "acq_func", "acq_optimizer", "strategy"),
     *("n_points", "n_restarts_optimizer", "xi", "kappa", "n_jobs"),
+    *("n_iter", "error_score"),  # "auto" is their default, but for a time budget or a ready space.
 }
 INTERNAL = {"Sobol.init", "gradient_x", "set_fit_request"}
 

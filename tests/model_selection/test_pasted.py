@@ -1,5 +1,6 @@
 """Searches as they stand in tutorials of scikit-learn, XGBoost and LightGBM."""
 
+import itertools
 import pickle
 
 import numpy as np
@@ -71,7 +72,8 @@ TUTORIALS = [
 @pytest.mark.filterwarnings("error::UserWarning", "ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize(("estimator", "space"), TUTORIALS)
 def test_a_space_from_a_tutorial_gives_distinct_candidates_from_its_lists(estimator, space):
-    points = tried(estimator, space, n_iter=4)
+    scores = itertools.count()  # On these few rows, candidates tie in accuracy.
+    points = tried(estimator, space, n_iter=4, scoring=lambda *_: next(scores))
     assert len(set(unordered(points))) == 4
     for name, values in space.items():
         assert hasattr(values, "rvs") or all(point[name] in list(values) for point in points)

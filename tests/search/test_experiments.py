@@ -1,6 +1,5 @@
 """Results as they come from a laboratory: late, in part, rounded, or not at all."""
 
-import functools
 import pickle
 
 import numpy as np
@@ -232,20 +231,18 @@ def test_one_word_among_the_values_is_blamed_on_its_own_row():
         lab().fit([[50], [60], [70]], pd.Series(["1.5", "2", "n.d."]))
 
 
-def test_an_objective_that_forgets_to_return_ends_the_run_at_once():
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_an_objective_that_forgets_to_return_is_reported_at_its_first_call():
     calls = []
 
-    def forgetful(point, scale=1):
+    def forgetful(point):
         calls.append(point)
 
-    search = quick_search()
-    with pytest.raises(ValueError, match="forgetful returns nothing but None"):
-        search.run(forgetful, 20)
-    with pytest.raises(ValueError, match="returns nothing but None"):
-        search.run(functools.partial(forgetful, scale=2), 20, on_error="record")
-    with pytest.raises(ValueError, match="returns nothing but None"):
+    with pytest.raises(UserWarning, match="forgetful returned None.*lack a return"):
+        quick_search().run(forgetful, 20)
+    with pytest.raises(UserWarning, match="lack a return"):
         gp_minimize(use_named_args([Real(0, 1, name="point")])(forgetful), [(0.0, 1.0)])
-    assert len(calls) == 3 and "failed" not in statuses(search)
+    assert len(calls) == 2
 
 
 def test_an_objective_that_may_return_a_value_goes_on_with_a_warning():

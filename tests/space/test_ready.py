@@ -302,6 +302,7 @@ def test_the_parts_of_a_column_transformer_follow_their_own_columns():
     search = BayesSearchCV(make_pipeline(columns, SVC()), n_iter=4, cv=2, random_state=0)
     space = space_for(search.estimator, table, CLASSES)
     assert space["columntransformer__numbers__selectkbest__k"].high == 11
+    search.set_params(scoring=lambda model, X, y: model.decision_function(X).std())
     assert search.fit(table, CLASSES).best_params_.keys() == space.keys()
 
 
