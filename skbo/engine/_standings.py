@@ -10,7 +10,7 @@ so the folds need not be alike.
 from __future__ import annotations
 
 import math
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.special import ndtri
@@ -43,6 +43,7 @@ class Standings:
     def __init__(self, scores: np.ndarray, n_shares: int, goal: Goal) -> None:
         self._goal = goal
         self._n_shares = n_shares
+        self._scores = scores
         has_run = ~np.isnan(scores[..., 0])
         self.depth = (has_run * np.arange(1, scores.shape[1] + 1)).max(axis=1) - 1
         self.frontier = int(self.depth.max(initial=-1))
@@ -80,16 +81,25 @@ class Standings:
         """The best of the deepest candidates."""
         return int(self.ranking[(self.depth[self.ranking] == self.frontier).argmax()])
 
-    @property
+    @cached_property
     def winner(self) -> int:
-        """The leader, unless a candidate with fewer folds is clearly ahead on those that it has."""
+        """The leader, unless a candidate with fewer folds is clearly ahead on those that it has.
+
+        A lead below the standard error of the leader's own mean is not worth the missing folds.
+        """
         leader = self.leader
         rows = self.ranking[: self.ranking.tolist().index(leader)]
         rows = rows[self.depth[rows] >= self._n_shares]
         if self._goal.is_pareto or not len(rows):
             return leader
-        draws = self.Y[rows, None] + self.doubt[rows, None] * _large_errors(self.Y.shape[1])
-        ours = self._judge(draws.reshape(-1, self.Y.shape[1])).reshape(len(rows), -1, 2)
+        folds = self._scores[leader, self._n_shares : self.frontier + 1]
+        margins = np.maximum(
+            _CLEAR_LEAD * self.doubt[rows], folds.std(axis=0, ddof=1) / len(folds) ** 0.5
+        )
+        m = self.Y.shape[1]
+        # Each output in turn is moved up and down by its margin.
+        moved = self.Y[rows, None] + margins[:, None] * np.vstack([np.eye(m), -np.eye(m)])
+        ours = self._judge(moved.reshape(-1, m)).reshape(len(rows), -1, 2)
         is_ahead = (ours[..., 0] == 0) & (ours[..., 1] > self._merits[leader, 1])
         return int(next(iter(rows[is_ahead.all(axis=1)]), leader))
 
@@ -131,11 +141,6 @@ def _spread_of_a_fold(folds: np.ndarray, leader: np.ndarray) -> np.ndarray:
     """
     differences = folds - leader if len(folds) else leader[None]
     return np.median(np.nanstd(differences, axis=1, ddof=1), axis=0)
-
-
-def _large_errors(m: int) -> np.ndarray:
-    """For each output in turn, the errors that a clear lead must survive."""
-    return _CLEAR_LEAD * np.vstack([np.eye(m), -np.eye(m)])
 
 
 @cache

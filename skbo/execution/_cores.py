@@ -51,6 +51,7 @@ class OnFreeCores:
             library["filepath"]: library["num_threads"] for library in threadpool_info()
         }
         self._last: _Usage | None = None
+        self._next_sample = 0.0
         self._n_free = 1
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
@@ -70,16 +71,16 @@ class OnFreeCores:
         return ThreadpoolController().lib_controllers  # Finding them takes milliseconds.
 
     def _count_free_cores(self) -> int:
-        is_first = self._last is None
-        last = self._last = self._last or _usage()
-        if is_first:
+        if self._last is None:
+            self._last = _usage()
             time.sleep(_FIRST_SAMPLE_SECONDS)
-        now = _usage()
-        elapsed = now.elapsed - last.elapsed
-        if is_first or elapsed >= _SAMPLE_SECONDS:
-            n_busy = round((now.by_others - last.by_others) / max(elapsed, _FIRST_SAMPLE_SECONDS))
-            self._n_free = max(now.n_cores - max(n_busy, 0), 1)
-            self._last = now
+        elif time.monotonic() < self._next_sample:
+            return self._n_free
+        last, self._last = self._last, (now := _usage())
+        elapsed = max(now.elapsed - last.elapsed, _FIRST_SAMPLE_SECONDS)
+        n_busy = round((now.by_others - last.by_others) / elapsed)
+        self._n_free = max(now.n_cores - max(n_busy, 0), 1)
+        self._next_sample = time.monotonic() + _SAMPLE_SECONDS
         return self._n_free
 
 

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import contextlib
 import importlib
-import multiprocessing
 import os
 import pickle
 import shutil
@@ -18,6 +17,8 @@ import threading
 import time
 import traceback
 from collections.abc import Callable, Sequence
+from functools import partial
+from multiprocessing import current_process
 from typing import Any
 
 import cloudpickle
@@ -53,7 +54,7 @@ def pack_result(value: Any, error: BaseException | None, *rest: Any) -> bytes:
 
 def _state() -> dict[str, Any]:
     """What lasts between calls. Code that came by value has new globals for each."""
-    return vars(multiprocessing.current_process())
+    return vars(current_process())
 
 
 def import_modules(names: Sequence[str]) -> None:
@@ -66,13 +67,13 @@ def load_function(path: str, mmap_mode: str) -> int:
     """Load the function that this process is to serve, and give the process's id."""
     _state()["skbo_folder"] = os.path.dirname(path)
     packed, large = joblib.load(path, mmap_mode=mmap_mode)
-    _state()["skbo_function"] = pickle.loads(packed, buffers=large)
+    _state()["skbo_server"] = partial(_serve, pickle.loads(packed, buffers=large))
     return os.getpid()
 
 
 def unload_function() -> None:
     """Free the function and its data."""
-    _state().pop("skbo_function", None)
+    _state().pop("skbo_server", None)
 
 
 def map_array(place: tuple, shape: tuple, dtype: Any, start: int, strides: tuple) -> np.ndarray:
@@ -82,9 +83,17 @@ def map_array(place: tuple, shape: tuple, dtype: Any, start: int, strides: tuple
 
 
 def serve(args: bytes) -> bytes:
-    """Call the function that was loaded."""
+    """Call the function that was loaded.
+
+    This code is pickled for every call. So it is short, and names no package, for whose submodules
+    cloudpickle would search all the imported ones.
+    """
+    return _state()["skbo_server"](args)
+
+
+def _serve(function: Callable, args: bytes) -> bytes:
     with joblib.parallel_config(backend="threading"):  # As joblib does: no pools within pools.
-        result = evaluate(_state()["skbo_function"], pickle.loads(args))
+        result = evaluate(function, pickle.loads(args))
     if sys.stdout is not None:
         sys.stdout.flush()  # The worker may be killed later, or be kept for minutes.
     return pack_result(*result)

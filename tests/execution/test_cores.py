@@ -34,6 +34,7 @@ def machine(monkeypatch):
         return _cores._Usage(4, state.elapsed, state.by_others)
 
     monkeypatch.setattr(_cores, "_usage", usage)
+    monkeypatch.setattr(_cores, "_SAMPLE_SECONDS", 0.0)
     return state
 
 

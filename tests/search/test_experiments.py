@@ -238,7 +238,7 @@ def test_an_objective_that_forgets_to_return_is_reported_at_its_first_call():
     def forgetful(point):
         calls.append(point)
 
-    with pytest.raises(UserWarning, match="forgetful returned None.*lack a return"):
+    with pytest.raises(UserWarning, match=r"forgetful returned None.*lack a return"):
         quick_search().run(forgetful, 20)
     with pytest.raises(UserWarning, match="lack a return"):
         gp_minimize(use_named_args([Real(0, 1, name="point")])(forgetful), [(0.0, 1.0)])
