@@ -12,7 +12,7 @@ import numpy as np
 from skbo import BayesSearch, Space
 from skbo.analysis._view import view_of
 from skbo.benchmarks import branin, hart6
-from skbo.engine._effects import draw_rows
+from skbo.effects._effects import draw_rows
 from skbo.space import Real
 from skbo.space._encoding import Encoding
 

@@ -18,7 +18,7 @@ import numpy as np
 from benchmarks.records import RESULTS, discard, resume
 from skbo.search import BayesSearch
 from skbo.search._core import Core
-from skbo.storage._replica import Replica
+from skbo.study._replica import Replica
 from tests.storage.server import Server
 
 PATH = RESULTS / "parallel.jsonl"

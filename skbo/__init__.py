@@ -6,6 +6,7 @@ import platform
 from importlib.metadata import version
 from types import ModuleType
 
+from . import _moved  # noqa: F401
 from ._loading import load_study
 from ._version import __version__
 from .compat._alias import alias_skopt

@@ -11,7 +11,7 @@ from .search._loaded import LoadedStudy
 from .search._readable import core_of
 from .storage._address import Address, open_storage
 from .storage._protocol import refusal
-from .storage._reading import catalogue
+from .study._rebuilding import catalogue
 
 
 def load_study(storage: Any, name: str | None = None) -> LoadedStudy:

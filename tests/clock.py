@@ -46,19 +46,19 @@ class Worker(Workers):
     def __init__(self, func, clock):
         self._func, self._clock, self._queue = func, clock, deque()
 
-    def submit(self, args, allowance):
-        self._queue.append((Future(), args, allowance))
+    def submit(self, args, time_limit):
+        self._queue.append((Future(), args, time_limit))
         return self._queue[-1][0]
 
     def wait(self, running, timeout):
-        future, args, allowance = self._queue.popleft()
+        future, args, time_limit = self._queue.popleft()
         if future.cancelled():
             return
-        self._clock.kill_at = self._clock.now + allowance.left()
+        self._clock.kill_at = self._clock.now + time_limit.left()
         try:
-            with allowance.spending():
+            with time_limit.spending():
                 future.set_result(Outcome(*evaluate(self._func, args)))
         except Killed:
-            future.set_result(allowance.overrun())
+            future.set_result(time_limit.overrun())
         finally:
             self._clock.kill_at = inf

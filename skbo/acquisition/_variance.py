@@ -12,6 +12,8 @@ from ..maximizers import Maximizer, Score
 from ..space._encoding import Encoding
 from ..surrogates._posterior import GaussianPosterior
 from ..surrogates._tensors import tensor
+from ..tables._checking import check_points
+from ..tables._columns import is_single
 from ._base import Setting
 from ._belief import Belief
 from ._lookahead import Lookahead, gains, given_pending, moments, nodes, starts_among
@@ -83,7 +85,9 @@ class IntegratedVariance(VarianceReduction):
 
     def _read(self, encoding: Encoding) -> np.ndarray:
         try:
-            U = encoding.read([self.points] if encoding.is_single(self.points) else self.points)[1]
+            U = check_points(
+                encoding, [self.points] if is_single(encoding, self.points) else self.points
+            )[1]
         except (TypeError, ValueError) as error:
             raise ValueError(
                 f"IntegratedVariance's points must be in the space: {error}"

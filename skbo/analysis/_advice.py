@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..engine._effects import draw_rows
+from ..effects._effects import draw_rows
 from ..history._trial import Trial
 from ..space import Categorical
 from ._text import cell_text, counted, number_text, printable

@@ -9,7 +9,7 @@ import numpy as np
 from sklearn.exceptions import NotFittedError
 
 from .._messages import shown
-from ..engine._effects import Effects, by_name
+from ..effects._effects import Effects, by_name
 from ..model_selection import BayesSearchCV
 from ..search._readable import Readable
 from . import _advice

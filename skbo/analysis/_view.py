@@ -14,7 +14,7 @@ from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.multioutput import MultiOutputRegressor
 
 from .._messages import shown
-from ..engine._effects import Effects
+from ..effects._effects import Effects
 from ..history._goal import Goal, best_row
 from ..history._trial import STOPPED, Trial
 from ..model_selection import BayesSearchCV
@@ -23,6 +23,7 @@ from ..search._core import Core
 from ..search._loaded import LoadedStudy, core_of_values, header_of
 from ..search._readable import Readable, core_of
 from ..space._encoding import Encoding
+from ..tables._checking import check_points
 
 _N_DRAWS = 256
 
@@ -208,7 +209,7 @@ class ResultView(View):
     @cached_property
     def U(self) -> np.ndarray:  # type: ignore[override]
         # Without the constraints: those of a loaded result may be stand-ins.
-        return Encoding(self.encoding.dimensions).read(self._points)[1]
+        return check_points(Encoding(self.encoding.dimensions), self._points)[1]
 
     @cached_property
     def _model(self) -> Any:

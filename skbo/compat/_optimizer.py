@@ -18,7 +18,9 @@ from ..search._bayes_search import dump_history, load_history
 from ..search._readable import core_of
 from ..space import Space
 from ..space._encoding import Encoding
-from ..space._placing import Placement
+from ..tables._checking import check_points
+from ..tables._columns import is_single
+from ..tables._placing import Placement
 from ._models import Fits, LazyModel, SearchModel
 from ._objects import Watch
 from ._points import copy_space
@@ -224,8 +226,8 @@ class Optimizer:
             See `skbo.gp_minimize`.
         """
         self._notice_changes()
-        single = self._encoding.is_single(x)
-        points, _ = self._encoding.read([x] if single else x)
+        single = is_single(self._encoding, x)
+        points, _ = check_points(self._encoding, [x] if single else x)
         self._record(points, self._current().read_values(y, len(points), single), fit)
         return self.get_result()
 
@@ -343,7 +345,7 @@ class Optimizer:
             self._search, self.cache_ = None, {}
         altered = self._watch.sees_change(self.base_estimator_, self.space)
         if altered or not self._fits.holds(self.Xi, self.yi):
-            X = Encoding(self.space).read(self.Xi)[0] if len(self.Xi) else []
+            X = check_points(Encoding(self.space), self.Xi)[0] if len(self.Xi) else []
             if altered and isinstance(model := single_output(self.base_estimator_), SearchModel):
                 model.space = Space(self.space.dimensions)
             self._fits = self._new_fits(X, list(self.yi))
@@ -386,7 +388,7 @@ class Optimizer:
         if search is not None and n > self._n_passed:
             # Not by tell, which would warn of pending points: here nothing is ever pending.
             core = core_of(search)
-            told = Placement.within(*core.encoding.read(self.Xi[self._n_passed :]))
+            told = Placement.within(*check_points(core.encoding, self.Xi[self._n_passed :]))
             core.study.tell(
                 told, read_results(len(told.points), self.yi[self._n_passed :], core.goal)
             )

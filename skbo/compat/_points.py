@@ -9,6 +9,8 @@ from typing import Any
 from ..space import Categorical, Dimension, Space, check_dimension
 from ..space._encoding import Encoding
 from ..space._subclasses import skopt_class
+from ..tables._checking import check_points
+from ..tables._columns import is_single
 
 
 def use_named_args(dimensions: Iterable[Dimension]) -> Callable[[Callable], Callable]:
@@ -62,7 +64,7 @@ def copy_space(space: Space) -> Space:
 def read_points(x: Any, space: Space) -> list[list]:
     """Give a point, or several, as a list of clean points of the space."""
     encoding = Encoding(space)
-    return encoding.read([x] if encoding.is_single(x) else x)[0]
+    return check_points(encoding, [x] if is_single(encoding, x) else x)[0]
 
 
 def dimensions_aslist(search_space: Mapping[str, Any]) -> list:

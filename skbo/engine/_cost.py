@@ -100,7 +100,7 @@ def _prior_slopes(encoding: Encoding) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Thrift:
+class CostWeighting:
     """What the time that is left asks of a proposal. All times are in the seconds of `cost`.
 
     The gain of a point is divided by its cost to a `power` that falls as the time runs out. Lee
@@ -123,8 +123,8 @@ class Thrift:
     overhead: float
     power: float
     most: float
-    modest: float
-    in_haste: bool
+    design_limit: float
+    in_fast_batches: bool
 
     def __call__(self, U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The logarithm of each point's weight, and its gradient."""
@@ -138,7 +138,7 @@ class Thrift:
         """Whether there is time for some point."""
         return self.cost.least() < self.most
 
-    def is_dear(self, U: np.ndarray, is_designed: bool) -> np.ndarray:
+    def is_expensive(self, U: np.ndarray, is_designed: bool) -> np.ndarray:
         """A mask of the points that cost more than they may."""
         return self.cost.seconds(U) > self._limit(is_designed)
 
@@ -155,4 +155,4 @@ class Thrift:
         if self.cost.is_blind:
             return _BLIND_LIMIT
         # The penalty is smooth, so a maximum may lie a little beyond it.
-        return min(self.modest, self.most) if is_designed else 1.2 * self.most
+        return min(self.design_limit, self.most) if is_designed else 1.2 * self.most

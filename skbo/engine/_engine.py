@@ -18,17 +18,18 @@ from ..history._earlier import Earlier
 from ..history._evidence import Evidence
 from ..history._goal import Goal
 from ..maximizers import LBFGS, Region
+from ..maximizers._weighted import WeightedMaximizer
 from ..space._encoding import Encoding
 from ..surrogates._tensors import check_device, numerics, tensor
-from ._cost import Thrift
-from ._defaults import choose
+from ._affordable import affordable, fast_batch
+from ._cost import CostWeighting
+from ._defaults import Method, choose
 from ._initial_design import MAX_DESIGN, InitialDesign, repeats
 from ._modelling import Modeller
 from ._neighbourhood import Neighbourhood
 from ._restarts import last_restart
 from ._screening import Screening
 from ._settings import Settings, check_width, is_auto
-from ._thrifty import acquire, affordable
 from ._transfer import Transfer
 
 MAX_OUTSTANDING = 2_000  # pending and asked for, when a model chooses them
@@ -81,7 +82,7 @@ class Engine:
         self._check()
 
     def propose(
-        self, evidence: Evidence, q: int, *, commit: bool, thrift: Thrift | None = None
+        self, evidence: Evidence, q: int, *, commit: bool, weighting: CostWeighting | None = None
     ) -> np.ndarray:
         """The next `q` points. Without `commit`, later proposals are as if this never ran."""
         method = self.method
@@ -97,7 +98,7 @@ class Engine:
             n_designed = min(max(n_initial - under_way, 0), q)
             if self._transfer is not None and len(evidence.X) < self._design.size:
                 # The user's own first points do not displace those of earlier studies.
-                n_designed = max(n_designed, len(self._transfer.due(region, thrift)[:q]))
+                n_designed = max(n_designed, len(self._transfer.due(region, weighting)[:q]))
         is_modelled = n_designed < q or method.designer is not None
         check_batch(q, len(evidence.pending), is_modelled)
 
@@ -106,7 +107,7 @@ class Engine:
         modeller = self._neighbourhood.modeller if is_local else self._modeller
         size = method.n_neighbours if is_local else len(evidence.X) - since
         with numerics(size) if is_modelled else nullcontext():
-            U = self._initial(evidence, since, region, n_designed, rng, thrift)
+            U = self._initial(evidence, since, region, n_designed, rng, weighting)
             if n_designed < q:
                 believe = self._believe_locally if is_local else self._believe
                 belief = believe(evidence, since, rng)
@@ -114,7 +115,7 @@ class Engine:
                     belief = self._confined(belief, side)
                 if len(U):
                     belief = belief.with_pending(U)
-                U = np.concatenate([U, acquire(method, belief, q - len(U), thrift)])
+                U = np.concatenate([U, acquire(method, belief, q - len(U), weighting)])
                 if commit:
                     modeller.commit(belief.models, belief.warm_starts)
         return self._without_repeats(evidence, region, U, q)
@@ -212,9 +213,9 @@ class Engine:
                 gains, evidence.batch, d=d, n_initial=self._design.size
             )
         if method.patience and n > method.n_neighbours:
-            n_opening = self._neighbourhood.n_opening
+            n_restart_points = self._neighbourhood.n_restart_points
             gains = self._gains(evidence)
-            return last_restart(gains, evidence.batch, n_opening, method.patience), None
+            return last_restart(gains, evidence.batch, n_restart_points, method.patience), None
         return 0, None
 
     def _restart_size(self) -> int:
@@ -222,7 +223,7 @@ class Engine:
         if self.method.trust_region is not None:
             return self._design.size
         # After another small design, the model would mostly find the same wide basin again.
-        return self._neighbourhood.n_opening
+        return self._neighbourhood.n_restart_points
 
     def _gains(self, evidence: Evidence) -> np.ndarray:
         """Each trial's value, signed so that more is better. Minus infinity if it is infeasible."""
@@ -246,16 +247,16 @@ class Engine:
         region: Region,
         n: int,
         rng: np.random.Generator,
-        thrift: Thrift | None,
+        weighting: CostWeighting | None,
     ) -> np.ndarray:
         """The first `n` points of a batch: the best of earlier studies, and then the design's."""
         first = np.empty((0, self._encoding.n_columns))
         if self._transfer is not None and n:
-            first = self._transfer.due(region, thrift)[:n]
+            first = self._transfer.due(region, weighting)[:n]
             evidence = evidence.with_pending(first)
             region = region.without(first)
         U = self._designed(evidence, since, region, n - len(first), rng)
-        return np.concatenate([first, affordable(U, thrift, region, rng, is_designed=True)])
+        return np.concatenate([first, affordable(U, weighting, region, rng, is_designed=True)])
 
     def _designed(
         self, evidence: Evidence, since: int, region: Region, n: int, rng: np.random.Generator
@@ -327,6 +328,18 @@ class Engine:
         fresh = self._design.points(region, evidence.n_trials + len(U), q - int(kept.sum()))
         chosen = np.concatenate([U[kept], fresh])
         return np.concatenate([chosen, repeats(evidence, chosen, self._encoding, q - len(chosen))])
+
+
+def acquire(method: Method, belief: Belief, q: int, weighting: CostWeighting | None) -> np.ndarray:
+    """Up to `q` points that the model chooses."""
+    acquisition = method.acquisition_for(belief)
+    if weighting is None or not method.has_log_score:
+        U = acquisition._propose(belief, q, method.maximizer)
+    elif weighting.in_fast_batches:
+        U = fast_batch(acquisition, belief, q, weighting)
+    else:
+        U = acquisition._propose(belief, q, WeightedMaximizer(method.maximizer, weighting))
+    return affordable(U, weighting, belief.region, belief.rng, is_designed=False)
 
 
 def _all_rows(U: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ from ..maximizers import Region
 from ..space import Space
 from ..space._designs import DESIGNS, design, largest_hypercube
 from ..space._encoding import Encoding, distinct_rows, row_keys
+from ..tables._checking import check_points
 from ._parts import unknown
 from ._settings import NO_MODEL
 
@@ -107,7 +108,9 @@ class InitialDesign:
         dimensions = [copy.copy(each) for each in self._encoding.space.dimensions]
         for dimension in dimensions:
             dimension.when = None
-        return Encoding(Space(dimensions)).read(points)[1] if len(points) else self._generated
+        return (
+            check_points(Encoding(Space(dimensions)), points)[1] if len(points) else self._generated
+        )
 
     def _distinct(self, U: np.ndarray) -> np.ndarray:
         U = self._encoding.snap(U)

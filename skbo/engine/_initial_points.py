@@ -7,7 +7,9 @@ import numpy as np
 from ..history._history import History
 from ..history._trial import CANCELLED, Cause
 from ..space._encoding import Encoding, distinct_rows
-from ..space._placing import Placement
+from ..tables._checking import check_points
+from ..tables._columns import is_single
+from ..tables._placing import Placement
 
 
 class InitialPoints:
@@ -18,7 +20,7 @@ class InitialPoints:
         if given is None or (isinstance(given, list | tuple) and not given):
             return
         try:
-            points, U = encoding.read([given] if encoding.is_single(given) else given)
+            points, U = check_points(encoding, [given] if is_single(encoding, given) else given)
         except (ValueError, TypeError) as error:
             raise ValueError(f"initial_points must lie in the search space. {error}") from error
         self._given = Placement.within(points, U).take(distinct_rows(U))

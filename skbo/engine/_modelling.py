@@ -100,8 +100,8 @@ class Modeller:
             for i, y in enumerate(Y.T):
                 data = evidence.with_measured(i, rows, y, _known_noise(evidence, rows, i), since)
                 model = self.prepare(i, len(y))
-                doubt = None if evidence.doubt is None else evidence.doubt[rows, i]
-                model._doubt = evidence.with_measured(i, rows, y, doubt, since)[2]
+                std_error = None if evidence.std_error is None else evidence.std_error[rows, i]
+                model._doubt = evidence.with_measured(i, rows, y, std_error, since)[2]
                 model._hints = () if self.transfer is None else self.transfer.hints(i)
                 model._in_search = True
                 models.append(model.fit(*data))

@@ -31,7 +31,9 @@ class Neighbourhood:
         self, size: int, n_initial: int, encoding: Encoding, goal: Goal, modeller: Modeller
     ) -> None:
         self.size = size
-        self.n_opening = max(size, n_initial)  # The trials of a run that come before its first box.
+        self.n_restart_points = max(
+            size, n_initial
+        )  # The trials of a run that come before its first box.
         self.modeller = copy.copy(modeller)
         self.modeller.restore(([], {}))
         self.modeller.transfer = None  # So many trials outweigh any earlier study.
@@ -42,14 +44,14 @@ class Neighbourhood:
         """The neighbours among the rows from `since` on, and the corners of the box to search."""
         candidates = since + np.flatnonzero(evidence.eligible[since:])
         while True:
-            leaders = self._leaders(evidence, candidates)
-            best = leaders[0]
+            incumbents = self._incumbents(evidence, candidates)
+            best = incumbents[0]
             rows, reach = self._around(evidence, best, since)
             self.modeller.bounds = self._box(evidence.X[best], reach)
             neighbours = evidence.take(rows, partial(self._is_close, evidence.X[best], reach))
-            is_freak = self.modeller.screen(neighbours).refuted[rows.searchsorted(best)]
-            if not is_freak or len(candidates) == 1:
-                share = self._share(evidence.batch, leaders[-1], since)
+            is_outlier = self.modeller.screen(neighbours).refuted[rows.searchsorted(best)]
+            if not is_outlier or len(candidates) == 1:
+                share = self._share(evidence.batch, incumbents[-1], since)
                 return neighbours, *self._box(evidence.X[best], share * reach)
             candidates = candidates[candidates != best]
 
@@ -68,7 +70,7 @@ class Neighbourhood:
         rows = self._least(priority)
         return evidence.take(rows[~refuted[rows]])  # Without its replicates, a freak is believed.
 
-    def _leaders(self, evidence: Evidence, rows: np.ndarray) -> np.ndarray:
+    def _incumbents(self, evidence: Evidence, rows: np.ndarray) -> np.ndarray:
         """The best feasible of these trials, or else those that are nearest to being feasible."""
         violations = np.nan_to_num(self._goal.violation(evidence.Y[rows]), nan=np.inf)
         rows = rows[violations == violations.min()]
@@ -83,7 +85,7 @@ class Neighbourhood:
         """
         if np.isfinite(self._encoding.size):
             return 1.0  # A smaller box would run out of new points.
-        later = batch[max(leader + 1, since + self.n_opening) :]
+        later = batch[max(leader + 1, since + self.n_restart_points) :]
         n_misses = int(np.count_nonzero(later > batch[leader]))
         return min(1.0, self.size / 4 / max(n_misses, 1))
 

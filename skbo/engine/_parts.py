@@ -44,8 +44,8 @@ def make_surrogate(value: Any, seed: int = 0) -> Any:
     """An unfitted surrogate that is ours to change, and draws from no global generator."""
     if isinstance(value, str) and value in SURROGATES:
         return SURROGATES[value]()
-    has_doubt = hasattr(value, "rsample") or _predicts_std(value)
-    if isinstance(value, type) or not (hasattr(value, "fit") and has_doubt):
+    has_std = hasattr(value, "rsample") or _predicts_std(value)
+    if isinstance(value, type) or not (hasattr(value, "fit") and has_std):
         kind = "an object with fit and either rsample or predict(X, return_std=True)"
         raise unknown("surrogate", value, SURROGATES, kind)
     if isinstance(value, GaussianRegressor):

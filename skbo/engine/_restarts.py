@@ -9,22 +9,22 @@ _GOOD = 0.9  # that trial's quantile: a typical one can be worse by orders of ma
 _TIE = 8  # trials that one tie counts for: at 16, a run can end before the last of several steps
 
 
-def last_restart(gains: np.ndarray, batch: np.ndarray, n_opening: int, patience: int) -> int:
+def last_restart(gains: np.ndarray, batch: np.ndarray, n_restart_points: int, patience: int) -> int:
     """The first trial of the current run. A run ends after `patience` trials without progress.
 
-    Its first `n_opening` trials set the scale of progress, so that polishing the digits of a local
-    optimum is none. They do not count towards `patience`. Nor do trials that were not asked for
-    (`batch` -1), or those up to the first feasible one (`gains` above minus infinity). Ties with
-    the best count for more, since a plateau has no slope to follow.
+    Its first `n_restart_points` trials set the scale of progress, so that polishing the digits of
+    a local optimum is none. They do not count towards `patience`. Nor do trials that were not asked
+    for (`batch` -1), or those up to the first feasible one (`gains` above minus infinity). Ties
+    with the best count for more, since a plateau has no slope to follow.
     """
     since = waited = 0
     best = last_progress = -np.inf
     good = None  # until the opening is over
     for start, end, top in batches(gains, batch):
-        counts = start >= since + n_opening and batch[start] >= 0 and best > -np.inf
+        counts = start >= since + n_restart_points and batch[start] >= 0 and best > -np.inf
         if counts and good is None:
             earlier = gains[since:start]
-            good = np.quantile(earlier[earlier > -np.inf][:n_opening], _GOOD)
+            good = np.quantile(earlier[earlier > -np.inf][:n_restart_points], _GOOD)
         previous, best = best, max(best, top)
         if good is None or best - last_progress > _PROGRESS * (best - good):
             last_progress = best

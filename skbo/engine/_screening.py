@@ -32,9 +32,11 @@ class Screening:
         Y = evidence.Y[rows]
         Y_std = np.full_like(Y, np.nan) if evidence.Y_std is None else evidence.Y_std[rows]
         groups = _replicates(evidence.X[rows])
-        freaks = np.any([_freaks(groups, *each) for each in zip(Y.T, Y_std.T, strict=True)], axis=0)
-        if (evidence.inside[rows] & ~freaks).any():
-            self.trusted[self._complete] = ~freaks
+        outliers = np.any(
+            [_outliers(groups, *each) for each in zip(Y.T, Y_std.T, strict=True)], axis=0
+        )
+        if (evidence.inside[rows] & ~outliers).any():
+            self.trusted[self._complete] = ~outliers
 
     @property
     def refuted(self) -> np.ndarray:
@@ -65,15 +67,15 @@ def _replicates(X: np.ndarray) -> list[np.ndarray]:
     return [np.array(rows) for rows in by_point.values() if len(rows) > 1]
 
 
-def _freaks(groups: list[np.ndarray], y: np.ndarray, y_std: np.ndarray) -> np.ndarray:
+def _outliers(groups: list[np.ndarray], y: np.ndarray, y_std: np.ndarray) -> np.ndarray:
     """A mask of the readings far from their replicates, as with a slipped decimal point.
 
     A lone reading is never a freak, however surprising, as it may be the discovery that the search
     is for. Nor is a value that occurs twice, as the rare outcome of a yes-or-no test does.
     """
-    freaks = np.zeros(len(y), dtype=bool)
+    outliers = np.zeros(len(y), dtype=bool)
     if sum(len(rows) - 1 for rows in groups) < 3:  # too few to tell what the noise is
-        return freaks
+        return outliers
     size = np.abs(y).max() or 1.0  # squares may overflow
     y = y / size
     spreads = np.array([y[rows].std(ddof=1) for rows in groups])
@@ -85,5 +87,5 @@ def _freaks(groups: list[np.ndarray], y: np.ndarray, y_std: np.ndarray) -> np.nd
             continue
         usual = np.median(np.delete(spreads, i)) if len(groups) > 1 else 0.0
         noise = np.nanmax([rest.std(ddof=1), usual, y_std[suspect] / size])
-        freaks[suspect] = abs(y[suspect] - rest.mean()) > max(_THRESHOLD * noise, negligible)
-    return freaks
+        outliers[suspect] = abs(y[suspect] - rest.mean()) > max(_THRESHOLD * noise, negligible)
+    return outliers

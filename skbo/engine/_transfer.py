@@ -10,7 +10,7 @@ from ..space._encoding import Encoding, distinct_rows
 from ..surrogates import GPRegressor
 from ..surrogates._features import cube_categories
 from ..surrogates._hints import Hint
-from ._cost import Thrift
+from ._cost import CostWeighting
 
 _MOST_TRIALS = 200  # of one study, as every proposal pays for each
 _MOST_FIRST = 3
@@ -39,12 +39,12 @@ class Transfer:
         n_trials = sum(len(study.X) for study in self._studies)
         return int(min(max(n_first + n_unknown, size - n_trials), size))
 
-    def due(self, region: Region, thrift: Thrift | None) -> np.ndarray:
+    def due(self, region: Region, weighting: CostWeighting | None) -> np.ndarray:
         """Those of the studies' best points, and the centre, that are untried and not too dear."""
         best, centre = self._best, self._centre
-        if thrift is not None:
-            best = best[~thrift.is_dear(best, is_designed=False)]
-            centre = centre[~thrift.is_dear(centre, is_designed=True)]
+        if weighting is not None:
+            best = best[~weighting.is_expensive(best, is_designed=False)]
+            centre = centre[~weighting.is_expensive(centre, is_designed=True)]
         U = np.vstack([best, centre])
         U = U[distinct_rows(U)]
         return U[region.is_new(U)]
@@ -61,6 +61,6 @@ class Transfer:
         rows = np.union1d(spaced.astype(int), [study.best])
         direction = study.directions[output] if output < len(study.directions) else None
         model = GPRegressor(direction=direction, bounds=(0.0, 1.0), categories=self._categories)
-        model._doubt = None if study.doubt is None else study.doubt[rows, output]
+        model._doubt = None if study.std_error is None else study.std_error[rows, output]
         model._shears = False
         return model.fit(study.X[rows], study.Y[rows, output]).posterior_.hint(study.columns)

@@ -26,7 +26,7 @@ from ._cores import OnFreeCores
 from ._outcome import describe
 from ._pool import pool
 from ._processes import Processes, executor_options
-from ._workers import Borrowed, Inline, Workers
+from ._workers import ExecutorWorkers, Inline, Workers
 
 
 @contextmanager
@@ -115,7 +115,7 @@ def _from_executor(func: Callable, n_jobs: int | None, executor: Executor) -> Wo
                 "evaluations to keep in flight."
             )
         n_jobs = max(width + 1 + (n_jobs or -1), 1)
-    return Borrowed(func, n_jobs, executor)
+    return ExecutorWorkers(func, n_jobs, executor)
 
 
 def _from_dask_backend(
@@ -172,7 +172,7 @@ def _without_process(func: Callable, killable: bool, cause: str, stack: ExitStac
 def _threads(func: Callable, size: int, stack: ExitStack) -> Workers:
     threads = ThreadPoolExecutor(size)
     stack.callback(threads.shutdown, wait=False, cancel_futures=True)
-    return Borrowed(func, size, threads)
+    return ExecutorWorkers(func, size, threads)
 
 
 @dataclass(frozen=True)

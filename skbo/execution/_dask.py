@@ -12,7 +12,7 @@ from typing import Any
 from distributed import WorkerPlugin, get_worker
 
 from ._outcome import Outcome
-from ._workers import Borrowed, Parcel, call
+from ._workers import ExecutorWorkers, Payload, call
 
 logger = logging.getLogger("skbo")
 
@@ -26,16 +26,16 @@ class _Function(WorkerPlugin):
     lost with its worker, and scattering waits for a worker that an adaptive cluster never starts.
     """
 
-    def __init__(self, func: Parcel) -> None:
+    def __init__(self, func: Payload) -> None:
         self.func = func
 
 
-def _call_plugin(name: str, args: Parcel, limit: float) -> Outcome:
+def _call_plugin(name: str, args: Payload, limit: float) -> Outcome:
     plugin: Any = get_worker().plugins[name]
     return call(plugin.func, args, limit)
 
 
-class DaskWorkers(Borrowed):
+class DaskWorkers(ExecutorWorkers):
     """The threads of a cluster, however many it has now, unless `n_jobs` is a fixed number.
 
     `options` are those of ``Client.submit``.
@@ -80,7 +80,7 @@ class DaskWorkers(Borrowed):
             except Exception as error:  # It must not hide how the run ended.
                 logger.warning("The Dask workers may still hold the function. %r", error)
 
-    def _submit(self, args: Parcel, limit: float) -> Future:
+    def _submit(self, args: Payload, limit: float) -> Future:
         # Were it pure, Dask would answer a repeated point of a noisy function from its cache.
         executor: Any = self._executor
         options = executor._kwargs | self._options | {"pure": False}

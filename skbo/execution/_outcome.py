@@ -104,7 +104,7 @@ def describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}"
 
 
-class Allowance:
+class TimeLimit:
     """The seconds that the calls of one trial may take in all. Waiting for a worker is free."""
 
     def __init__(self, seconds: float) -> None:

@@ -16,7 +16,7 @@ import joblib
 from joblib.disk import memstr_to_bytes
 
 from .._messages import warn
-from ._outcome import Allowance, Fault, Outcome, unpack_outcome
+from ._outcome import Fault, Outcome, TimeLimit, unpack_outcome
 from ._packing import write_function
 from ._pool import Pool, Process
 from ._remote import load_function, serve, set_up
@@ -65,9 +65,9 @@ class Processes(Workers):
         self._lock = threading.Lock()
         self._closed = False
 
-    def submit(self, args: tuple, allowance: Allowance | None = None) -> Future:
+    def submit(self, args: tuple, time_limit: TimeLimit | None = None) -> Future:
         return self._threads.submit(
-            self._relay, cloudpickle.dumps(args), allowance or Allowance(inf)
+            self._relay, cloudpickle.dumps(args), time_limit or TimeLimit(inf)
         )
 
     def prepare(self, timeout: float = inf) -> BaseException | None:
@@ -88,8 +88,8 @@ class Processes(Workers):
         self._threads.shutdown()
         self._folder.cleanup()
 
-    def _relay(self, args: bytes, allowance: Allowance) -> Outcome:
-        while allowance.left() > 0:
+    def _relay(self, args: bytes, time_limit: TimeLimit) -> Outcome:
+        while time_limit.left() > 0:
             process = self._own_process()
             try:
                 self._load(process)  # Starting up takes none of the trial's time.
@@ -99,7 +99,7 @@ class Processes(Workers):
                 if process.n_calls:
                     continue
                 return Outcome(fault=Fault.ACCIDENT, reason=Outcome.of_death(error).reason)
-            outcome = _await(future, allowance)
+            outcome = _await(future, time_limit)
             process.n_calls += 1
             is_full = isinstance(outcome.error, MemoryError) or (
                 outcome.is_value and self._is_out_of_memory(outcome.value)
@@ -108,7 +108,7 @@ class Processes(Workers):
                 self._discard(process)
             if not (is_full and process.n_calls > 1):  # Or earlier calls may have leaked it all.
                 return outcome
-        return allowance.overrun()
+        return time_limit.overrun()
 
     def _start(self) -> None:
         process = self._own_process()
@@ -146,11 +146,11 @@ class Processes(Workers):
         process.kill()
 
 
-def _await(future: Future, allowance: Allowance) -> Outcome:
-    with allowance.spending():
-        while not futures.wait([future], None if allowance.seconds == inf else _POLL_SECONDS).done:
-            if allowance.left() <= 0:
-                return allowance.overrun()
+def _await(future: Future, time_limit: TimeLimit) -> Outcome:
+    with time_limit.spending():
+        while not futures.wait([future], None if time_limit.seconds == inf else _POLL_SECONDS).done:
+            if time_limit.left() <= 0:
+                return time_limit.overrun()
     try:
         return unpack_outcome(future.result())
     except BrokenExecutor as error:

@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, Protocol
 
 from .._interrupts import Terminated, is_terminating, uninterrupted
-from ._outcome import Allowance, Outcome
+from ._outcome import Outcome, TimeLimit
 from ._workers import Workers
 
 logger = logging.getLogger("skbo")
@@ -46,8 +46,8 @@ class _Flight:
 
     def __init__(self, key: Any, tasks: Sequence[tuple], workers: Workers, limit: float) -> None:
         self.key = key
-        self._allowance = Allowance(limit)
-        self.futures = [workers.submit(args, self._allowance) for args in tasks]
+        self._time_limit = TimeLimit(limit)
+        self.futures = [workers.submit(args, self._time_limit) for args in tasks]
         self._is_spoilt = False
         for future in self.futures:
             future.add_done_callback(self._take_note)
@@ -56,9 +56,9 @@ class _Flight:
         return not self._is_spoilt and all(future.done() for future in self.futures)
 
     def outcomes(self) -> list[Outcome]:
-        is_late = self._allowance.left() <= 0
+        is_late = self._time_limit.left() <= 0
         return [
-            self._allowance.overrun() if is_late and future.cancelled() else Outcome.of(future)
+            self._time_limit.overrun() if is_late and future.cancelled() else Outcome.of(future)
             for future in self.futures
         ]
 
@@ -70,7 +70,7 @@ class _Flight:
         # What ends after SIGTERM may have been cut short by it, even if it gives a value.
         self._is_spoilt |= is_terminating()
         if not future.cancelled() and (
-            future.exception() or future.result().fault or self._allowance.left() <= 0
+            future.exception() or future.result().fault or self._time_limit.left() <= 0
         ):
             self.cancel()
 

@@ -16,7 +16,7 @@ from typing import Any
 
 import cloudpickle
 
-from ._outcome import Allowance, Fault, Outcome, describe
+from ._outcome import Fault, Outcome, TimeLimit, describe
 from ._remote import evaluate
 
 _STILL_RUNNING = "Its thread cannot be killed, so it goes on, but its worker has been freed."
@@ -31,7 +31,7 @@ class Workers:
     share_fate = True  # Whether a call that kills its worker may take other calls along.
     can_kill = False  # Whether a call can be ended, with all that it has started.
 
-    def submit(self, args: tuple, allowance: Allowance | None = None) -> Future:
+    def submit(self, args: tuple, time_limit: TimeLimit | None = None) -> Future:
         """Start a call, which draws on the time of its trial."""
         raise NotImplementedError
 
@@ -64,7 +64,7 @@ class Inline(Workers):
         self._func = func
         self._queue: deque[tuple[Future, tuple]] = deque()
 
-    def submit(self, args: tuple, allowance: Allowance | None = None) -> Future:
+    def submit(self, args: tuple, time_limit: TimeLimit | None = None) -> Future:
         self._queue.append((Future(), args))
         return self._queue[-1][0]
 
@@ -74,7 +74,7 @@ class Inline(Workers):
             future.set_result(Outcome(*evaluate(self._func, args)))
 
 
-class Parcel:
+class Payload:
     """An object that travels by cloudpickle, so that any executor can carry a lambda."""
 
     def __init__(self, content: Any = None, packed: bytes | None = None) -> None:
@@ -84,7 +84,7 @@ class Parcel:
     def __reduce__(self) -> tuple:
         if self._packed is None:
             self._packed = cloudpickle.dumps(self._content)
-        return Parcel, (None, self._packed)
+        return Payload, (None, self._packed)
 
     def open(self) -> Any:
         # Unpacked inside the task, where a failure is reported and does not kill the worker.
@@ -93,7 +93,7 @@ class Parcel:
         return self._content
 
 
-def call(func: Parcel, args: Parcel, limit: float) -> Outcome:
+def call(func: Payload, args: Payload, limit: float) -> Outcome:
     """Make a call on a worker that we cannot kill. Past the `limit`, leave it to run on alone."""
     function, arguments = func.open(), args.open()
     if limit == inf:
@@ -114,10 +114,10 @@ def call(func: Parcel, args: Parcel, limit: float) -> Outcome:
     threading.Thread(target=context.run, args=(work,), name="skbo-trial", daemon=True).start()
     if futures.wait([result], min(limit, threading.TIMEOUT_MAX)).done:
         return result.result()
-    return Allowance(limit).overrun(_STILL_RUNNING)
+    return TimeLimit(limit).overrun(_STILL_RUNNING)
 
 
-def _call_in_foreign_process(func: Parcel, args: Parcel, limit: float) -> Outcome:
+def _call_in_foreign_process(func: Payload, args: Payload, limit: float) -> Outcome:
     outcome = call(func, args, limit)
     if isinstance(outcome.error, MemoryError):
         # Earlier calls may have leaked it all, and we cannot get a fresh worker to find out.
@@ -125,20 +125,20 @@ def _call_in_foreign_process(func: Parcel, args: Parcel, limit: float) -> Outcom
     return outcome
 
 
-class Borrowed(Workers):
+class ExecutorWorkers(Workers):
     """An executor that belongs to someone else, and stays open."""
 
     def __init__(self, func: Callable, size: int, executor: Executor) -> None:
         self.size = size
         self.in_process = isinstance(executor, futures.ThreadPoolExecutor)
         self._executor = executor
-        self._func = Parcel(func)
+        self._func = Payload(func)
         self._breakage: BaseException | None = None
 
-    def submit(self, args: tuple, allowance: Allowance | None = None) -> Future:
-        allowance = allowance or Allowance(inf)
-        future = self._submit(Parcel(args), allowance.seconds)
-        future.add_done_callback(partial(self._take_note, allowance))
+    def submit(self, args: tuple, time_limit: TimeLimit | None = None) -> Future:
+        time_limit = time_limit or TimeLimit(inf)
+        future = self._submit(Payload(args), time_limit.seconds)
+        future.add_done_callback(partial(self._take_note, time_limit))
         return future
 
     def check(self) -> None:
@@ -148,14 +148,14 @@ class Borrowed(Workers):
             )
             raise self._breakage
 
-    def _submit(self, args: Parcel, limit: float) -> Future:
+    def _submit(self, args: Payload, limit: float) -> Future:
         task = call if self.in_process else _call_in_foreign_process
         return self._executor.submit(task, self._func, args, limit)
 
-    def _take_note(self, allowance: Allowance, future: Future) -> None:
+    def _take_note(self, time_limit: TimeLimit, future: Future) -> None:
         if future.cancelled():
             return
         if isinstance(error := future.exception(), BrokenExecutor):
             self._breakage = error
         elif error is None and not isnan(seconds := future.result().seconds):
-            allowance.charge(seconds)
+            time_limit.charge(seconds)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._messages import shown_all
 from ..space._encoding import Encoding
-from ..space._placing import Placer
+from ..tables._placing import Placer
 from ._goal import Goal, best_row
 from ._history import History
 from ._trial import as_dict
@@ -19,7 +19,7 @@ class Earlier(NamedTuple):
 
     X: np.ndarray
     Y: np.ndarray
-    doubt: np.ndarray | None
+    std_error: np.ndarray | None
     best: int  # A row.
     directions: list[str]  # Of those outputs that are optimised as they are.
     columns: np.ndarray  # A mask of those that it searched: neither lacked nor held fixed.
@@ -45,7 +45,7 @@ class Earlier(NamedTuple):
         Y = evidence.Y[rows]
         gains = np.where(evidence.inside[rows], goal.signs[0] * goal.table(Y)[:, 0], np.nan)
         best = best_row(gains, np.ones(len(Y), dtype=bool), goal.violation(Y)) or 0
-        doubt = None if evidence.doubt is None else evidence.doubt[rows]
+        std_error = None if evidence.std_error is None else evidence.std_error[rows]
         directions = goal.directions if goal.objective is None else []
         X = X[has_place]
-        return cls(X, Y, doubt, best, directions, columns & (np.ptp(X, axis=0) > 0))
+        return cls(X, Y, std_error, best, directions, columns & (np.ptp(X, axis=0) > 0))

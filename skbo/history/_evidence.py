@@ -28,7 +28,7 @@ class Estimates(NamedTuple):
 
     numbers: np.ndarray
     Y: np.ndarray
-    doubt: np.ndarray
+    std_error: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class Evidence:
     n_partial: int
     version: int
     partial: PartialRows | None = None
-    doubt: np.ndarray | None = None
+    std_error: np.ndarray | None = None
 
     @property
     def complete(self) -> np.ndarray:
@@ -130,7 +130,7 @@ class Evidence:
             X=self.X[rows],
             Y=self.Y[rows],
             Y_std=None if self.Y_std is None else self.Y_std[rows],
-            doubt=None if self.doubt is None else self.doubt[rows],
+            std_error=None if self.std_error is None else self.std_error[rows],
             batch=self.batch[rows],
             inside=self.inside[rows],
             version=hash((self.version, *rows.tolist())),

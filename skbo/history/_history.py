@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..space._encoding import Encoding, row_keys
-from ..space._placing import Placement
+from ..tables._placing import Placement
 from ._evidence import Estimates, Evidence, PartialRows
 from ._matching import identities, match_nearby, match_rounded
 from ._trial import (
@@ -282,8 +282,8 @@ class History:
         if not trials:
             return NO_ESTIMATES
         Y = np.array([trial.y for trial in trials.values()])
-        doubt = np.array([trial.y_std or [0.0] * Y.shape[1] for trial in trials.values()])
-        return Estimates(np.fromiter(trials, int), Y, doubt)
+        std_error = np.array([trial.y_std or [0.0] * Y.shape[1] for trial in trials.values()])
+        return Estimates(np.fromiter(trials, int), Y, std_error)
 
     def _modelled(self, estimates: Estimates, failed: Sequence[int] = ()) -> np.ndarray:
         rows = self.placed()
@@ -296,10 +296,10 @@ class History:
         rows = self._modelled(estimates, failed)
         Y = self.estimated(estimates)
         inside = self.inside
-        doubt = None
+        std_error = None
         if len(estimates.numbers):
-            doubt = np.zeros_like(Y)
-            doubt[estimates.numbers] = estimates.doubt
+            std_error = np.zeros_like(Y)
+            std_error[estimates.numbers] = estimates.std_error
             inside = inside.copy()
             inside[estimates.numbers] &= raced is not None
         version = self.version
@@ -318,7 +318,7 @@ class History:
             n_partial=sum(len(self._trials[number].reports) for number in self._stopped),
             version=version,
             partial=self._partial_rows(rows),
-            doubt=None if doubt is None else doubt.take(rows, axis=0),
+            std_error=None if std_error is None else std_error.take(rows, axis=0),
         )
 
     def _partial_rows(self, modelled: np.ndarray) -> PartialRows | None:

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from ..space._categories import label
 from ..space._encoding import Encoding, row_keys
 from ..space._numbers import is_finite, is_rounding
-from ..space._placing import Placement
+from ..tables._placing import Placement
 
 # A point that went through a CSV file or float32 is still the point that was asked for.
 _SAME_POINT = 2e-6

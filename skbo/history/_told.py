@@ -15,7 +15,7 @@ import numpy as np
 
 from .._messages import shown, warn
 from ..space._categories import is_missing
-from ..space._reading import spells_a_number
+from ..tables._checking import spells_a_number
 from ._goal import Goal
 from ._trial import COMPLETE, FAILED, WAITING, Cause, Trial
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._adam import AdamMoments
 from .._checks import check_number
+from .._moments import AdamMoments
 from ._base import MultiStart
 from ._region import Region
 from ._score import Score

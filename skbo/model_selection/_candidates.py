@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from scipy.stats import rankdata
 
-from ..engine._standings import Standings
 from ..history._goal import Goal, best_row
 from ..history._history import History
 from ..history._trial import FAILED, STOPPED, Cause, Report, Trial
+from ..stopping._ranking import Ranking
 from ._scores import Record, aligned, failure_record
 from ._sklearn import format_results
 from ._steps import GROWTH
@@ -93,8 +93,8 @@ class Candidates:
         may_win = self.inside & ~has_failed & (violation <= 0)
         gains = np.where(has_met & may_win[:, None], gains.reshape(has_met.shape), np.nan)
         order = np.argsort(-has_met.sum(axis=0), kind="stable")  # That of the race.
-        standings = Standings(gains[:, order, None], 0, Goal("maximize"))
-        if len(standings.ranking) and (winner := standings.winner) != standings.leader:
+        ranking = Ranking(gains[:, order, None], 0, Goal("maximize"))
+        if len(ranking.order) and (winner := ranking.winner) != ranking.leader:
             self.eligible[winner] = True
             self._early_winner = winner
 

@@ -23,7 +23,7 @@ from ..space._encoding import Encoding
 from ..storage._address import Address, open_storage, resolve
 from ..storage._patience import persist
 from ..storage._protocol import Header, refusal
-from ._ready import error_score_of
+from ._auto import error_score_of
 from ._sklearn import routes, scorer_parts
 from ._user_code import user_code
 

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ..engine._standings import Standings
 from ..execution._outcome import Outcome
 from ..execution._progress import Progress
 from ..history._evidence import Estimates
 from ..history._told import Result
 from ..history._trial import FAILED, Report
 from ..search import BayesSearch
-from ..search._core import Advice
+from ..search._core import RunState
 from ..search._job import Evaluation
-from ._job import CrossValidation
+from ..stopping._ranking import Ranking
+from ._cross_validation import CrossValidation
 from ._scores import Record, seconds_of
 from ._sklearn import FitTasks
 from ._steps import Steps
@@ -51,7 +51,7 @@ class Race(CrossValidation):
         self._scores = np.empty((0, n_places, 1))  # By trial. NaN where a step has not been run.
         self._seconds = np.empty((0, n_places))
         self._n_read = 0  # The order of the first finished trial that has not been read.
-        self._standings: Standings | None = None
+        self._ranking: Ranking | None = None
 
     def tasks(self, number: int, point: Any, reports: tuple[Report, ...]) -> list[tuple]:
         steps = self._steps.order[self._next_place(reports) :][:1]
@@ -77,14 +77,14 @@ class Race(CrossValidation):
         # One more than the workers, for them to take while the next is chosen.
         return n_workers + (n_workers > 1) + self.batch_size - 1
 
-    def advice(self) -> Advice | None:
-        return Advice(self._estimates())
+    def run_state(self) -> RunState | None:
+        return RunState(self._estimates())
 
     def promising(self, is_last: bool) -> int | None:
         # Twice the chance, so that no candidate is stopped and taken up by turns.
         return next(iter(self._contenders(2 * self.least_chance)), None)
 
-    def standings(self) -> Standings:
+    def ranking(self) -> Ranking:
         """The standings of the trials so far, those of other runs included."""
         history = self._history
         for number in history.told()[::-1]:
@@ -93,16 +93,16 @@ class Race(CrossValidation):
                 break
             self._note(number, trial.reports, trial.state is not FAILED and history.inside[number])
         self._n_read = history.next_order
-        if self._standings is None:
+        if self._ranking is None:
             goal = self._core.goal
-            self._standings = Standings(self._scores, self._steps.n_shares, goal)
-        return self._standings
+            self._ranking = Ranking(self._scores, self._steps.n_shares, goal)
+        return self._ranking
 
     def _estimates(self) -> Estimates:
-        standings = self.standings()
-        rows = np.intersect1d(standings.ranking, self._history.stopped())
+        ranking = self.ranking()
+        rows = np.intersect1d(ranking.order, self._history.stopped())
         # Neighbours have much the same luck on a fold, so only a part of the doubt acts as noise.
-        return Estimates(rows, standings.Y[rows], standings.doubt[rows] / 2)
+        return Estimates(rows, ranking.Y[rows], ranking.std_error[rows] / 2)
 
     def _next_place(self, reports: tuple[Report, ...]) -> int:
         """Where a candidate goes on. A stored one may have met the folds in another order."""
@@ -116,30 +116,30 @@ class Race(CrossValidation):
         return 0
 
     def _goes_on(self, number: int, place: int) -> bool:
-        if self.standings().frontier < len(self._places) - 1:  # There is nothing to beat yet.
+        if self.ranking().deepest_step < len(self._places) - 1:  # There is nothing to beat yet.
             return True
         return self._chance(number) >= self.least_chance
 
     def _chance(self, number: int) -> float:
-        return self.standings().chances(np.array([number]))[0]
+        return self.ranking().chances(np.array([number]))[0]
 
     def _contenders(self, least_chance: float) -> list[int]:
         """The stopped candidates that have such a chance, the likeliest first."""
-        standings = self.standings()
+        ranking = self.ranking()
         is_stopped = np.zeros(max(len(self._scores), len(self._history)), dtype=bool)
         is_stopped[self._history.stopped()] = True
-        rows = standings.ranking[is_stopped[standings.ranking]]
+        rows = ranking.order[is_stopped[ranking.order]]
         if not len(rows := rows[:_N_RECONSIDERED]):
             return []
-        chances = standings.chances(rows)
+        chances = ranking.chances(rows)
         order = np.argsort(-chances, kind="stable")
         return rows[order[chances[order] >= least_chance]].tolist()
 
     def _stopped(self, number: int, seconds: float, reports: tuple[Report, ...]) -> Evaluation:
-        standings = self.standings()
+        ranking = self.ranking()
         y = None
-        if standings.frontier == len(self._places) - 1 and number in standings.ranking:
-            y = Result(standings.Y[number].tolist(), standings.doubt[number].tolist())
+        if ranking.deepest_step == len(self._places) - 1 and number in ranking.order:
+            y = Result(ranking.Y[number].tolist(), ranking.std_error[number].tolist())
         return Evaluation(y, seconds, "", reports, is_stopped=True)
 
     def _note(self, number: int, reports: tuple[Report, ...], may_win: bool) -> None:
@@ -147,7 +147,7 @@ class Race(CrossValidation):
             room = max(number + 1 - len(self._scores), 16)
             self._scores = _padded(self._scores, room)
             self._seconds = _padded(self._seconds, room)
-            self._standings = None
+            self._ranking = None
         before = self._scores[number].copy()
         self._scores[number] = nan
         records = {report.step: report.details or {} for report in reports}
@@ -162,7 +162,7 @@ class Race(CrossValidation):
             if may_win:
                 self._scores[number, place] = y
         if not np.array_equal(before, self._scores[number], equal_nan=True):
-            self._standings = None
+            self._ranking = None
 
 
 def _is_finite(y: list[float] | None) -> bool:

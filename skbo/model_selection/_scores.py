@@ -68,7 +68,7 @@ class _ByName:
         return self.function({name: Y[..., i] for i, name in enumerate(self.names)})
 
 
-class Target:
+class ScoreOutputs:
     """Which mean test scores the search is told, and what it wants of them.
 
     ``names`` are those of the scorers if ``scoring`` lists them, and otherwise None.

@@ -17,10 +17,10 @@ from .._interrupts import uninterrupted
 from ..search import BayesSearch
 from ..search._budget import Budget
 from ..search._pickles import stamped, unstamped
-from ..search._transfer import Sources
+from ..search._sources import Sources
 from ..storage._passwords import WithoutPassword
 from ..storage._patience import waiting_until
-from ._ready import is_auto
+from ._auto import is_auto
 from ._searches import Searches
 from ._sklearn import BaseSearchCV, Interval, StrOptions, fit_context
 from ._spaces import heeding_keywords, read_budgets

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable
-from typing import Any, ClassVar, Protocol
+from typing import Any
 
 from sklearn.base import clone
 
@@ -14,9 +14,9 @@ from ..engine._settings import Settings
 from ..search import BayesSearch
 from ..search._bayes_search import dump_history, load_history, params_of
 from ..search._core import differing
-from ..space import Space
 from ..storage._address import Address
-from ._scores import Target
+from ._scores import ScoreOutputs
+from ._skopt import follow, translate
 
 # The parameters of BayesSearchCV that shape the search of every space.
 SHAPING = (
@@ -28,26 +28,12 @@ SHAPING = (
 )
 
 
-class SkoptSupport(Protocol):
-    """What speaks of scikit-optimize's ``Optimizer``. The folder ``compat`` supplies it."""
-
-    def translate(
-        self, optimizer_kwargs: dict[str, Any], space: Space, settings: dict[str, Any]
-    ) -> tuple[Space, dict[str, Any]]:
-        """The space and the settings of a search, once ``optimizer_kwargs`` have had their say."""
-
-    def follow(self, search: BayesSearch, params: dict[str, Any]) -> Callable[[int], Any]:
-        """A function of the batch size that gives an optimiser with all the search's trials."""
-
-
 class Searches:
     """The searches of one fit.
 
     Their parameters are private objects, some of which need torch. So a pickle holds the user's
     own arguments and the histories, and the searches are made again when they are asked for.
     """
-
-    skopt: ClassVar[SkoptSupport]
 
     def __init__(
         self, params: dict[str, Any], scorers: list[str] | None, subspaces: list[dict[str, Any]]
@@ -78,7 +64,7 @@ class Searches:
         """The ``Optimizer`` that follows one search. It is made when it is first asked for."""
         if index not in self._followers:
             with _repeating_no_warning():
-                self._followers[index] = self.skopt.follow(self.get()[index], self._params)
+                self._followers[index] = follow(self.get()[index], self._params)
         return self._followers[index](n_points)
 
     def dump(self) -> dict[str, Any]:
@@ -92,7 +78,7 @@ class Searches:
 
     def _make(self, subspace: dict[str, Any], address: Address | None, seed: Any) -> BayesSearch:
         params = self._params
-        target = Target(
+        target = ScoreOutputs(
             self._scorers,
             params["objective"],
             params["outcome_constraints"],
@@ -115,7 +101,7 @@ class Searches:
             settings["n_initial_points"] = math.ceil(n_initial)
         space = subspace["space"]
         if params["optimizer_kwargs"]:
-            space, settings = self.skopt.translate(params["optimizer_kwargs"], space, settings)
+            space, settings = translate(params["optimizer_kwargs"], space, settings)
         return BayesSearch(space, **settings)
 
     def _remake(self, subspace: dict[str, Any]) -> tuple[BayesSearch, dict[str, Any]]:

@@ -13,13 +13,14 @@ from sklearn.base import clone
 
 from .._checks import TypeValueError, check_count
 from .._messages import did_you_mean, shown, shown_all
+from ..estimators._libraries import current_settings
+from ..estimators._no_effect import check_effects
 from ..history._history import History
 from ..space import Categorical, Dimension, Space
 from ..space._encoding import Encoding, row_keys
 from ..space._shorthands import is_range, search_dimension, skopt_dimension
 from ..space._space import check_distinct, no_parameters
-from ._libraries import current_settings
-from ._no_effect import check_effects
+from ..tables._checking import check_points
 
 # Enough draws to meet every branch of a conditional space that a search is likely to.
 _N_PROBES = 512
@@ -249,7 +250,7 @@ def _completed(point: Mapping, estimator: Any, space: Space) -> dict:
                 f"{name!r} is None or not set, which {shown(dimension)} does not hold. "
                 f"Give it a value, as in initial_points={{{name!r}: ...}}."
             )
-    return Encoding(space).read([filled])[0][0]
+    return check_points(Encoding(space), [filled])[0][0]
 
 
 def count_untried(history: History, at_most: float) -> float:

@@ -12,12 +12,12 @@ from ..history._history import History
 from ..search import BayesSearch
 from ..search._loop import Loop
 from ..search._readable import core_of
-from ..search._transfer import Unrelated, listed, read_earlier
+from ..search._sources import Unrelated, listed, read_earlier
 from ..space import Space
 from ..space._encoding import Encoding
 from ..storage._address import Address
+from ._auto import is_auto, ready_search
 from ._context import Contexts
-from ._ready import is_auto, ready_search
 from ._searches import Searches
 from ._sklearn import BaseSearchCV
 from ._spaces import (

@@ -20,12 +20,12 @@ from ..execution._outcome import Outcome
 from ..history._trial import Report
 from ..search import BayesSearch
 from ..search._budget import PATIENCE, Budget
-from ..search._core import Advice
+from ..search._core import RunState
 from ..search._job import Evaluation
 from ._racing import Race
 
 _LATER_SHARE = 0.35  # of the time, for the steps after a candidate's first
-_TRIFLE = 0.02  # of the budget. So little time is not worth a wait, or cutting off a fit.
+_NEGLIGIBLE = 0.02  # of the budget. So little time is not worth a wait, or cutting off a fit.
 _RESTART_SECONDS = 2.0  # About what a new worker takes, so a shorter fit is not worth killing.
 _SAFETY = 1.15  # A step may well take so much longer than predicted.
 _REFIT_POWER = 1.3  # A fit grows with its rows to a power from 1 (trees) to 2 (kernels).
@@ -51,7 +51,7 @@ class TimedRace(Race):
     ) -> None:
         if self._search is not None:
             self._reserve = max(self._reserve, self._refit_seconds())
-            self._least_depth = self._frontier()
+            self._least_depth = self._deepest_step()
         super().turn_to(search, total, after_batch, share)
         self.budget.allot(share, self._reserve)
         self._start = 0  # The place at which new candidates begin.
@@ -78,7 +78,7 @@ class TimedRace(Race):
             self._too_slow[number] = CUT_SHORT * last / self._sizes[self._at[number]]
         return super().cut_short(number, seconds, reports)
 
-    def advice(self) -> Advice | None:
+    def run_state(self) -> RunState | None:
         estimates = self._estimates()
         self._measure()
         history = self._history
@@ -86,11 +86,11 @@ class TimedRace(Race):
         fits = np.array([self._fit_seconds(number) for number in numbers])
         known = ~np.isnan(fits)
         cost = CostModel(history.encoding, history.U[numbers[known]], fits[known])
-        most = self._dearest_fit(self._start) / _SAFETY
-        thrift = self.budget.thrift(cost, most, self._sizes[self._start])
-        if len(self.standings().ranking) and not thrift.allows_any():
+        most = self._longest_fit(self._start) / _SAFETY
+        weighting = self.budget.weighting(cost, most, self._sizes[self._start])
+        if len(self.ranking().order) and not weighting.allows_any():
             return None
-        return Advice(estimates, thrift)
+        return RunState(estimates, weighting)
 
     def promising(self, is_last: bool) -> int | None:
         for number in self._contenders(self.least_chance):
@@ -106,7 +106,7 @@ class TimedRace(Race):
         another try if it can now have twice as long.
         """
         stopped = set(self._history.stopped().tolist())
-        unscored = stopped.intersection(self._too_slow).difference(self.standings().ranking)
+        unscored = stopped.intersection(self._too_slow).difference(self.ranking().order)
         for number in [*self._contenders(self.least_chance), *sorted(unscored)]:
             place = self._next_place(self._history[number].reports)
             seen = _SAFETY * self._fit_seconds(number, as_seen=True)
@@ -127,27 +127,27 @@ class TimedRace(Race):
     def limit(self, number: int) -> float:
         left = self.deadline() - time.monotonic()
         place = min(self._at[number], len(self._places) - 1)
-        if not len(self.standings().ranking):
+        if not len(self.ranking().order):
             # A fit that is slower than this would leave no time for the refit.
             return self.budget.blind_limit(bool(self._too_slow)) / (1 + min(self._refit, 2.0))
         longest = self._slowest_with_refit(place) * self._sizes[place]
         if number in self._unhurried:
             return longest
-        least = max(_TRIFLE * self.budget.seconds, min(_RESTART_SECONDS, longest))
-        fit = np.fmax(PATIENCE * self._fit_seconds(number), self._dearest_fit(place))
+        least = max(_NEGLIGIBLE * self.budget.seconds, min(_RESTART_SECONDS, longest))
+        fit = np.fmax(PATIENCE * self._fit_seconds(number), self._longest_fit(place))
         return min(left, max(fit * self._sizes[place], least))
 
     def _first_place(self) -> int:
-        standings = self.standings()
-        while self._start < min(self._steps.n_shares, standings.frontier):
-            step = self._fit_seconds(standings.leader) * self._sizes[self._start + 1]
+        ranking = self.ranking()
+        while self._start < min(self._steps.n_shares, ranking.deepest_step):
+            step = self._fit_seconds(ranking.leader) * self._sizes[self._start + 1]
             if self.budget.spent() < _N_PER_STEP * step:
                 break
             self._start += 1
         return self._start
 
     def _goes_on(self, number: int, place: int) -> bool:
-        if np.isnan(self.standings().Y[number, 0]):  # A share may be too small for these settings.
+        if np.isnan(self.ranking().Y[number, 0]):  # A share may be too small for these settings.
             return True
         may_win = self._chance(number) >= self.least_chance and self._has_time(number, place)
         return may_win and not self._must_wait(number, place)
@@ -157,42 +157,43 @@ class TimedRace(Race):
         fit = self._fit_seconds(number)
         fits_next = fit * self._sizes[place] < self.deadline() - time.monotonic()
         return (
-            fits_next and _SAFETY * fit * self._work(place, self._frontier()) < self.budget.left()
+            fits_next
+            and _SAFETY * fit * self._work(place, self._deepest_step()) < self.budget.left()
         )
 
     def _must_wait(self, number: int, place: int) -> bool:
         """Whether the later steps have had their share, and this one can be put off."""
         fit = self._fit_seconds(number)
         left = self.budget.left()
-        trifle = _TRIFLE * self.budget.seconds
+        negligible = _NEGLIGIBLE * self.budget.seconds
         is_late = left < self.budget.spent()
         rest = fit * self._work(place, len(self._places) - 1 if is_late else self._finish_line())
-        if left < 2 * (rest + trifle):
+        if left < 2 * (rest + negligible):
             return False
-        is_best = number == self.standings().ranking[0]
-        if is_best and fit * self._sizes[place:].sum() < trifle / 4:
+        is_best = number == self.ranking().order[0]
+        if is_best and fit * self._sizes[place:].sum() < negligible / 4:
             return False
         later = self._spent[1] + fit * self._sizes[place]
         return later > _LATER_SHARE * (self._spent[0] + later)
 
-    def _frontier(self) -> int:
-        return max(self.standings().frontier, self._least_depth)
+    def _deepest_step(self) -> int:
+        return max(self.ranking().deepest_step, self._least_depth)
 
     def _finish_line(self) -> int:
         """The place that a winner should reach: the last, unless the data are too large for it."""
         last = len(self._places) - 1
-        for best in self.standings().ranking[:1]:
+        for best in self.ranking().order[:1]:
             if self._fit_seconds(best) * self._work(0, last) < self.budget.allotted() / 2:
                 return last
-        return self._frontier()
+        return self._deepest_step()
 
-    def _dearest_fit(self, place: int) -> float:
+    def _longest_fit(self, place: int) -> float:
         """The slowest fit that can win from a place, once the best so far has run what it lacks."""
-        standings = self.standings()
+        ranking = self.ranking()
         line = self._finish_line()
         left = self.budget.left()
-        for best in standings.ranking[:1]:
-            lacking = self._sizes[standings.depth[best] + 1 : line + 1].sum()
+        for best in ranking.order[:1]:
+            lacking = self._sizes[ranking.depth[best] + 1 : line + 1].sum()
             if (owed := _SAFETY * lacking * self._fit_seconds(best)) < left:
                 left -= owed
         return left / self._work(place, line)
@@ -202,10 +203,10 @@ class TimedRace(Race):
         return self._sizes[place : max(place, line) + 1].sum() + self._refit
 
     def _refit_seconds(self) -> float:
-        standings = self.standings()
-        if not len(standings.ranking):
+        ranking = self.ranking()
+        if not len(ranking.order):
             return 0.0
-        return _SAFETY * self._refit * self._fit_seconds(standings.winner, as_seen=True)
+        return _SAFETY * self._refit * self._fit_seconds(ranking.winner, as_seen=True)
 
     def _fit_seconds(self, number: int, as_seen: bool = False) -> float:
         """What a fit of a candidate takes, going by its largest steps. NaN if it has none."""

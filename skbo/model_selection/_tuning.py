@@ -17,6 +17,7 @@ from sklearn.utils import indexable
 from .._checks import check_seconds
 from .._interrupts import terminating_gently
 from .._messages import warn
+from ..estimators._libraries import check_stopping_rows
 from ..execution._choice import open_workers, start_workers
 from ..execution._cores import OnFreeCores
 from ..execution._progress import Progress
@@ -27,14 +28,13 @@ from ..space import Categorical, Space
 from ..storage._address import Address
 from ..storage._patience import waiting_until
 from ..storage._protocol import Unavailable
+from ._auto import error_score_of, is_auto
 from ._candidates import Candidates, take_rows
 from ._context import Contexts, repeatable
+from ._cross_validation import CrossValidation
 from ._folds import FoldFitter, draw_folds, is_out_of_memory
-from ._job import CrossValidation
-from ._libraries import check_stopping_rows
 from ._racing import Race
-from ._ready import error_score_of, is_auto
-from ._scores import Record, Target, score_names
+from ._scores import Record, ScoreOutputs, score_names
 from ._searches import SHAPING, Searches
 from ._sklearn import (
     BaseSearchCV,
@@ -77,7 +77,7 @@ class Tuning:
         self._error_score = error_score_of(tuner)
         self._scorer, _ = tuner._get_scorers()
         self._names = list(named_scorers(self._scorer) or ()) or None
-        self._target = Target(
+        self._target = ScoreOutputs(
             self._names, tuner.objective, tuner.outcome_constraints, tuner.refit, tuner.device
         )
         if not self._names and not callable(tuner.scoring):

@@ -10,7 +10,7 @@ from matplotlib.ticker import PercentFormatter
 
 from .._checks import check_count
 from ..analysis._view import view_of
-from ..engine._effects import N_SAMPLES
+from ..effects._effects import N_SAMPLES
 from ._canvas import axes_or_new, literal
 from ._parameters import choose_parameters
 

@@ -10,9 +10,10 @@ import numpy as np
 from .._checks import check_count, check_option
 from .._gradients import descend
 from ..analysis._view import View
-from ..engine._effects import rested
+from ..effects._effects import rested
 from ..space._base import as_generator
 from ..space._encoding import Encoding
+from ..tables._checking import check_points
 from ._parameters import Parameter
 
 _CHUNK = 50_000  # rows in one prediction
@@ -58,7 +59,7 @@ def find_point(
     """The row that `source` stands for, as a table of one, or of none if no trial is the best."""
     if not isinstance(source, str):
         point = source if isinstance(source, dict) else list(source)
-        return Encoding(view.encoding.dimensions).read([point])[1]
+        return check_points(Encoding(view.encoding.dimensions), [point])[1]
     check_option(argument, source, _POINTS + ("random",) * (argument == "sample_source"))
     best = view.U[[] if view.best is None else [view.best]]
     if source == "result":

@@ -16,7 +16,7 @@ from matplotlib.ticker import MaxNLocator
 
 from .._checks import check_count, check_option
 from ..analysis._view import View, view_of
-from ..engine._effects import draw_rows
+from ..effects._effects import draw_rows
 from ._canvas import (
     STAR,
     Matrix,

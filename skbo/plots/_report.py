@@ -20,7 +20,7 @@ from ..analysis._summary import Summary, settings_of
 from ..analysis._table import Row, columns_of, write_file
 from ..analysis._text import cell_text, printable
 from ..analysis._view import View
-from ..engine._effects import MOST_TRIALS
+from ..effects._effects import MOST_TRIALS
 from ._curves import plot_curves, rows_with_curves
 from ._front import plot_pareto_front
 from ._objective import draw_effects

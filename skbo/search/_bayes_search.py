@@ -20,18 +20,19 @@ from ..execution._choice import open_workers
 from ..execution._progress import Progress
 from ..history._told import BLANK, FAILURE, PLANNED, read_results, warn_of_blanks
 from ..history._trial import WAITING
+from ..stopping._reporting import read_report
 from ..storage._passwords import WithoutPassword
 from ..storage._patience import waiting_until
+from ..study._observations import has_columns, pair_up, warn_of_near_misses
+from ..study._told_points import read_observations, read_points
+from ..tables._columns import is_single
 from ._budget import Budget
 from ._calls import Calls, TimedCalls
 from ._core import PARAMS, Core, differing, logger
 from ._loop import Loop
-from ._observations import has_columns, pair_up, warn_of_near_misses
 from ._pickles import dump_core, load_core, stamped, unstamped
-from ._points import read_observations, read_points
 from ._readable import Readable, core_of
-from ._reporting import read_report
-from ._transfer import Sources
+from ._sources import Sources
 
 _FIRST_USE = threading.RLock()
 
@@ -227,7 +228,7 @@ class BayesSearch(Readable, BaseEstimator):
             Your own notes, as in `Result`.
         """
         with self._checked() as core:
-            single = core.encoding.is_single(x) and not has_columns(x, y)
+            single = is_single(core.encoding, x) and not has_columns(x, y)
             blank = BLANK if not single and hasattr(y, "to_numpy") else FAILURE
             if not single:
                 x, y, y_std, by_name = pair_up(core.study, x, y, y_std)
@@ -285,7 +286,7 @@ class BayesSearch(Readable, BaseEstimator):
             What to give up.
         """
         with self._checked() as core:
-            core.study.cancel(read_points(core.study, [x] if core.encoding.is_single(x) else x))
+            core.study.cancel(read_points(core.study, [x] if is_single(core.encoding, x) else x))
 
     def expire(self, older_than: float | timedelta) -> list:
         """Cancel the points that have been pending for too long. None ever expires by itself.

@@ -10,7 +10,7 @@ from typing import Any
 
 from .._checks import check_seconds
 from .._messages import warn
-from ..engine._cost import CostModel, Thrift
+from ..engine._cost import CostModel, CostWeighting
 
 PATIENCE = 4  # An evaluation may take so many times what was expected, before it is cut off.
 _TOLERANCE = 0.1  # The share of the budget by which a call may overrun without a word.
@@ -18,7 +18,7 @@ _LARGEST_BATCH = 32
 _DESIGN_SHARE = 0.025  # of the budget, for one point of the initial design
 # A point's gain is divided by its cost to a power, which falls as the time runs out.
 _FIRST_POWER, _LAST_POWER = 1.0, 0.5
-_HASTE = 2.0  # The trials of a batch should take so many times as long as its proposal.
+_BATCH_TIME_RATIO = 2.0  # The trials of a batch should take so many times as long as its proposal.
 
 
 class Budget:
@@ -82,10 +82,13 @@ class Budget:
         if not (self._asks and self._trials):
             return 1
         return int(
-            min(1 + _HASTE * median(self._asks) / max(fmean(self._trials), 1e-6), _LARGEST_BATCH)
+            min(
+                1 + _BATCH_TIME_RATIO * median(self._asks) / max(fmean(self._trials), 1e-6),
+                _LARGEST_BATCH,
+            )
         )
 
-    def thrift(self, cost: CostModel, most: float, scale: float = 1.0) -> Thrift:
+    def weighting(self, cost: CostModel, most: float, scale: float = 1.0) -> CostWeighting:
         """What a proposal should heed. A new trial takes about `scale` times its `cost`.
 
         The time left allows a cost of `most`, which shrinks by the share that proposing takes.
@@ -93,13 +96,13 @@ class Budget:
         n = self.batch_size()
         ask = median(self._asks or [0.0])
         whole = self.allotted()
-        return Thrift(
+        return CostWeighting(
             cost,
             overhead=max(ask / n, 1e-3) / scale,
             power=_LAST_POWER + (_FIRST_POWER - _LAST_POWER) * max(self.left() / whole, 0.0),
             most=max(most * (1 - ask / max(self.left(), ask, 1e-6)), 1e-6),
-            modest=_DESIGN_SHARE * whole / scale,
-            in_haste=n > 1,
+            design_limit=_DESIGN_SHARE * whole / scale,
+            in_fast_batches=n > 1,
         )
 
     def blame(self, cause: str, excess: float) -> None:

@@ -14,11 +14,11 @@ from ..execution._progress import Progress
 from ..history._history import History
 from ..history._told import Result, warn_of_none
 from ..history._trial import COMPLETE, Cause, Report, Trial
+from ..stopping._reporting import Reported, Reporting, wants_report
 from ._budget import PATIENCE, Budget
-from ._core import Advice
+from ._core import RunState
 from ._job import Evaluation, Job
 from ._readable import Readable, core_of
-from ._reporting import Reported, Reporting, wants_report
 
 _SAFETY = 1.3  # A call may well take so much longer than predicted.
 # The time of a user's function may change a hundredfold across a range. A call in the caller's
@@ -86,15 +86,19 @@ class TimedCalls(Calls):
         super().__init__(*arguments)
         self.budget = budget
 
-    def advice(self) -> Advice | None:
+    def run_state(self) -> RunState | None:
         history = core_of(self._search).study.history
         timed = _timed(history)
         seconds = [t.seconds * (1 if t.state is COMPLETE else CUT_SHORT) for t in timed.values()]
         cost = CostModel(
             history.encoding, history.U[list(timed)], np.array(seconds), _SLOPE_VARIANCE
         )
-        thrift = self.budget.thrift(cost, self.budget.left() / _SAFETY)
-        return Advice(thrift=thrift) if history.n_outputs is None or thrift.allows_any() else None
+        weighting = self.budget.weighting(cost, self.budget.left() / _SAFETY)
+        return (
+            RunState(weighting=weighting)
+            if history.n_outputs is None or weighting.allows_any()
+            else None
+        )
 
     def limit(self, number: int) -> float:
         timed = _timed(core_of(self._search).study.history)

@@ -15,21 +15,21 @@ from sklearn.exceptions import NotFittedError
 
 from .._checks import draw_seed
 from .._messages import warn
-from ..engine._cost import Thrift
-from ..engine._curves import FinishedCurves
+from ..engine._cost import CostWeighting
 from ..engine._initial_points import InitialPoints
 from ..engine._settings import Settings, check_categories, check_width
-from ..engine._stopping import Judge, check_rule
 from ..history._evidence import Estimates, Evidence
 from ..history._goal import Goal
 from ..history._history import NO_ESTIMATES
 from ..space._encoding import Encoding
-from ..space._placing import Placement
+from ..stopping._finished_curves import FinishedCurves
+from ..stopping._rule import Judge, check_rule
 from ..storage._address import Address, resolve
-from ..storage._agreement import read_earlier_values
-from ..storage._runs import Run
-from ..storage._study import Study
-from ._transfer import read_earlier
+from ..study._agreement import read_earlier_values
+from ..study._runs import Run
+from ..study._study import Study
+from ..tables._placing import Placement
+from ._sources import read_earlier
 
 if TYPE_CHECKING:
     from ..engine._engine import Engine
@@ -49,15 +49,15 @@ PARAMS = (
 )
 
 
-class Advice(NamedTuple):
+class RunState(NamedTuple):
     """What a run knows besides the history, for a proposal to heed."""
 
     estimates: Estimates | None = None
-    thrift: Thrift | None = None
+    weighting: CostWeighting | None = None
     too_slow: Sequence[int] = ()  # Trials that it cut off, to be avoided as failures are.
 
 
-_NO_ADVICE = Advice()
+_NO_RUN = RunState()
 
 
 class Core:
@@ -160,7 +160,7 @@ class Core:
             return cloudpickle.dumps(self.engine.kept_models())
 
     def ask(
-        self, n: int, run: Run | None = None, total: float = inf, advice: Advice = _NO_ADVICE
+        self, n: int, run: Run | None = None, total: float = inf, run_state: RunState = _NO_RUN
     ) -> list[int]:
         """Make `n` trials pending, or fewer if more would exceed `total`. Give their numbers.
 
@@ -172,22 +172,26 @@ class Core:
             numbers = [] if run is None else study.take_up(run, n, total)
             while wanted := int(min(n - len(numbers), study.room(total))):
                 n_seen = len(history)
-                proposed = self.propose(wanted, commit=True, advice=advice)
+                proposed = self.propose(wanted, commit=True, run_state=run_state)
                 claimed = study.claim(proposed, n_seen, run, total)
                 if claimed is not None:
                     return numbers + claimed
             return numbers
 
-    def propose(self, n: int, commit: bool, advice: Advice = _NO_ADVICE) -> Placement:
+    def propose(self, n: int, commit: bool, run_state: RunState = _NO_RUN) -> Placement:
         """The next points given the trials read so far: the user's own first, then the engine's."""
         # Not in `check`, so that a study past this limit can still be read and told its results.
         check_categories(self.encoding, self.settings)
         history = self.study.history
         points, U = self.initial_points.due(history, n)
         if len(points) < n:
-            evidence = history.evidence(advice.estimates or self._estimates(), advice.too_slow)
+            evidence = history.evidence(
+                run_state.estimates or self._estimates(), run_state.too_slow
+            )
             evidence = evidence.with_pending(U) if points else evidence
-            V = self.engine.propose(evidence, n - len(points), commit=commit, thrift=advice.thrift)
+            V = self.engine.propose(
+                evidence, n - len(points), commit=commit, weighting=run_state.weighting
+            )
             points += self.encoding.decode(V)
             U = np.vstack([U, V])
         return Placement.within(points, U)

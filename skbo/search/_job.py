@@ -10,7 +10,7 @@ from ..execution._outcome import Outcome
 from ..execution._progress import Progress
 from ..history._trial import Report
 from ._budget import Budget
-from ._core import Advice
+from ._core import RunState
 
 
 class Evaluation(NamedTuple):
@@ -59,9 +59,9 @@ class Job(ABC):
         """The best value to show, given that of the present search."""
         return best
 
-    def advice(self) -> Advice | None:
+    def run_state(self) -> RunState | None:
         """What the next proposal should heed, or None if no new trial could finish."""
-        return Advice()
+        return RunState()
 
     def promising(self, is_last: bool) -> int | None:
         """A stopped trial to take up again. If `is_last`, no new one can start instead."""

@@ -11,7 +11,7 @@ from ..space import Space
 from ..storage._address import Address, open_storage
 from ..storage._patience import persist
 from ..storage._protocol import Header, refusal
-from ..storage._reading import rebuilt
+from ..study._rebuilding import rebuilt
 from ._core import Core
 from ._readable import Readable
 
@@ -55,21 +55,23 @@ class LoadedStudy(Readable):
     def _current_core(self) -> Core:
         location = self._storage.location
         uuid, revision = self._mark
-        news = persist(lambda: self._storage.read(revision))
-        if news is None:
+        updates = persist(lambda: self._storage.read(revision))
+        if updates is None:
             raise refusal(location, f"it no longer holds the study {self.name!r}.")
         if revision and (
-            news.uuid != uuid or news.revision < revision or news.n_trials < len(self._trials)
+            updates.uuid != uuid
+            or updates.revision < revision
+            or updates.n_trials < len(self._trials)
         ):
             self._mark = ("", 0)
             self._trials = {}
             return self._current_core()
-        if news.header is not None and news.revision != revision:
-            trials = dict(sorted((self._trials | news.trials).items()))
-            self._core = self._make_core(news.header, trials)
-            self._header = news.header
+        if updates.header is not None and updates.revision != revision:
+            trials = dict(sorted((self._trials | updates.trials).items()))
+            self._core = self._make_core(updates.header, trials)
+            self._header = updates.header
             self._trials = trials
-            self._mark = (news.uuid, news.revision)
+            self._mark = (updates.uuid, updates.revision)
         return self._core
 
     def _make_core(self, header: Header, trials: dict[int, Trial]) -> Core:

@@ -17,8 +17,8 @@ from ..history._told import Result, plain_note, read_results
 from ..history._trial import CANCELLED, FAILED, RUNNING, STOPPED, Cause, Report, Trial
 from ..storage._patience import waiting_until
 from ..storage._protocol import Unavailable
-from ..storage._runs import Run
-from ..storage._study import Study
+from ..study._runs import Run
+from ..study._study import Study
 from ._job import Evaluation, Job
 from ._readable import Readable, core_of
 
@@ -135,12 +135,12 @@ class Loop:
             return True
         self._is_isolating = has_suspect
         start = time.monotonic()
-        if (advice := job.advice()) is None:
+        if (run_state := job.run_state()) is None:
             return False
         if job.budget is not None:
             n = min(max(n, job.budget.batch_size()), self.left)
-        advice = advice._replace(too_slow=self._too_slow)
-        numbers = core.ask(1 if has_suspect else int(n), self._run, self._total, advice)
+        run_state = run_state._replace(too_slow=self._too_slow)
+        numbers = core.ask(1 if has_suspect else int(n), self._run, self._total, run_state)
         if job.budget is not None:
             job.budget.note_ask(time.monotonic() - start)
         self.left -= len(numbers)

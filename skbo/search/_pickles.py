@@ -19,7 +19,7 @@ from ..space._description import Label, plain_params
 from ..space._encoding import Encoding
 from ..storage import _format_1
 from ..storage._address import Address
-from ..storage._study import Study
+from ..study._study import Study
 from ._core import GOAL_PARAMS, Core, differing
 
 FORMAT_VERSION = 2

@@ -7,9 +7,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ..engine._effects import importances
+from ..effects._effects import importances
 from ..history._results import tabulate
 from ..history._trial import PENDING
+from ..tables._checking import check_points
+from ..tables._columns import is_single
 from ._core import Core
 
 
@@ -85,7 +87,7 @@ class Readable(ABC):
             Only if ``return_std``.
         """
         with self._locked() as core:
-            _, U = core.encoding.read([X] if core.encoding.is_single(X) else X)
+            _, U = check_points(core.encoding, [X] if is_single(core.encoding, X) else X)
             evidence = core.evidence()
             mean, std = core.engine.predict(evidence, U)
         if mean.shape[1] == 1:

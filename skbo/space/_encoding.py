@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from . import _reading, _tables
 from ._cube import Cube
 from ._space import Space, as_space
 
 
 class Encoding(Cube):
-    """A search space as the unit cube, with the ways in and out for users' points.
+    """A search space as the unit cube.
 
     There is one column for each dimension that is not constant. Level ``i`` of ``k`` lies at
     ``(i + 0.5) / k``; integers on a log scale span ``[low - 0.5, high + 0.5]``. The column of an
@@ -47,14 +46,6 @@ class Encoding(Cube):
         space = self.space
         dimensions = [dimension._as_searched() for dimension in space]
         super().__init__(dimensions, space._as_dict, space.constraint, space.linear_constraints)
-
-    def read(self, X: Any) -> tuple[list[Any], np.ndarray]:
-        """Check a table or a list of points, and return clean points and their rows."""
-        return _reading.read(self, X)
-
-    def is_single(self, x: Any) -> bool:
-        """Tell one point from a batch."""
-        return _tables.is_single(self, x)
 
 
 def row_keys(U: np.ndarray) -> list[bytes]:

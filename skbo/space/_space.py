@@ -16,10 +16,10 @@ from ._categories import is_missing
 from ._constraints import LinearConstraint
 from ._cube import Cube
 from ._dimensions import Categorical, Dimension, Real
-from ._loading import dimensions_from_frame, dimensions_from_yaml
 from ._shorthands import search_dimension, skopt_dimension
 from ._subclasses import skopt_class
 from ._transforms import restore_rows, transform_rows
+from ._yaml_and_frames import dimensions_from_frame, dimensions_from_yaml
 
 _EMPTY = "The space is empty. Give it at least one dimension."
 

@@ -1,1 +1,1 @@
-"""Where a study is kept, and every change to it."""
+"""Where a study is kept: one protocol, three backends, and the formats."""

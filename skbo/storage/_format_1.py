@@ -18,7 +18,7 @@ from ..history._trial import (
     Trial,
 )
 from . import _rows
-from ._protocol import Header, News
+from ._protocol import Header, Updates
 from ._sql import PUT_STUDY, PUT_TRIAL, SCHEMA, Connection, check_no_trials
 
 _COLUMNS = (
@@ -88,13 +88,13 @@ def catalogue(connection: Connection) -> dict[str, Header]:
     }
 
 
-def read(connection: Connection, name: str, since: int) -> News | None:
+def read(connection: Connection, name: str, since: int) -> Updates | None:
     """What was written to a study after a revision."""
     if (header := catalogue(connection).get(name)) is None:
         return None
     trials, revisions = _trials(connection, name)
     fresh = {number: trial for number, trial in trials.items() if revisions[number] > since}
-    return News(header.uuid, max(revisions.values(), default=0), header, fresh)
+    return Updates(header.uuid, max(revisions.values(), default=0), header, fresh)
 
 
 def migrate(connection: Connection) -> None:

@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 from ..history._trial import Trial
-from ._protocol import Header, News, Signature
+from ._protocol import Header, Signature, Updates
 
 
 class MemoryStorage:
@@ -27,14 +27,14 @@ class MemoryStorage:
     def catalogue(self) -> dict[str, Header]:
         return {} if self._header is None else {"default": self._header}
 
-    def read(self, since: int) -> News | None:
+    def read(self, since: int) -> Updates | None:
         with self._lock:
             if self._header is None:
                 return None
             trials = {}
             if since < self._revision:
                 trials = {n: trial for n, (at, trial) in self._trials.items() if at > since}
-            return News(self._header.uuid, self._revision, self._header, trials)
+            return Updates(self._header.uuid, self._revision, self._header, trials)
 
     def locked(self, create: bool = False) -> AbstractContextManager[Any]:
         return self._lock

@@ -22,7 +22,7 @@ class Header(NamedTuple):
     details: dict[str, Any]  # What helps to show the study, and may change.
 
 
-class News(NamedTuple):
+class Updates(NamedTuple):
     """What has been written since some revision. Each write raises the revision."""
 
     uuid: str
@@ -59,7 +59,7 @@ class Storage(Protocol):
     def catalogue(self) -> dict[str, Header]:
         """The header of every study in the same place, by name."""
 
-    def read(self, since: int) -> News | None:
+    def read(self, since: int) -> Updates | None:
         """What was written after this revision, or None if there is no such study."""
 
     def locked(self, create: bool = False) -> AbstractContextManager[Any]:

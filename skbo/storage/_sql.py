@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 from ..history._trial import Trial
 from . import _rows
-from ._protocol import Header, News, Signature, damage
+from ._protocol import Header, Signature, Updates, damage
 from ._rows import HEADER_COLUMNS, TRIAL_COLUMNS
 
 _RUN_COLUMNS = {
@@ -91,7 +91,7 @@ class SQLStorage(ABC):
         with self._reading() as connection, self._parsing():
             return {} if connection is None else self._catalogue(connection)
 
-    def read(self, since: int) -> News | None:
+    def read(self, since: int) -> Updates | None:
         with self._reading() as connection, self._parsing():
             return None if connection is None else self._read(connection, since)
 
@@ -140,7 +140,7 @@ class SQLStorage(ABC):
         query = f"SELECT uuid, revision, ({count}) FROM studies WHERE name = ?"
         return connection.execute(query, (self.name, self.name)).fetchone()
 
-    def _read(self, connection: Connection, since: int) -> News | None:
+    def _read(self, connection: Connection, since: int) -> Updates | None:
         if (head := self._head(connection)) is None:
             check_no_trials(connection, "study = ?", self.name)
             return None
@@ -148,13 +148,13 @@ class SQLStorage(ABC):
         if revision and not n_trials:  # A study is made with its first trial.
             raise ValueError("all its trials are missing")
         if revision == since:
-            return News(uuid, revision, None, {}, n_trials)
+            return Updates(uuid, revision, None, {}, n_trials)
         query = f"SELECT {_HEADER} FROM studies WHERE name = ?"
         header = _rows.header_from_row(connection.execute(query, (self.name,)).fetchone())
         query = f"SELECT number, {_TRIAL} FROM trials WHERE study = ? AND revision > ?"
         rows = connection.execute(query, (self.name, since)).fetchall()
         trials = {row[0]: _rows.trial_from_row(row[1:]) for row in rows}
-        return News(uuid, revision, header, trials, n_trials)
+        return Updates(uuid, revision, header, trials, n_trials)
 
     def _runs(self, connection: Connection) -> list[tuple[Signature, float]]:
         now, reachable_since = self._clock(connection)

@@ -28,9 +28,9 @@ from ._protocol import (
     Busy,
     Header,
     Locked,
-    News,
     Signature,
     Unavailable,
+    Updates,
     damage,
     newer_format,
     refusal,
@@ -161,7 +161,7 @@ class SQLiteStorage(SQLStorage):
             return _format_1.catalogue(connection)
         return super()._catalogue(connection)
 
-    def _read(self, connection: Connection, since: int) -> News | None:
+    def _read(self, connection: Connection, since: int) -> Updates | None:
         if self._version == 1:
             return _format_1.read(connection, self.name, since)
         return super()._read(connection, since)

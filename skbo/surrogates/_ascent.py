@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from .._adam import AdamMoments
+from .._moments import AdamMoments
 
 _CLIP = 2.0
 

@@ -13,6 +13,7 @@ from skbo.learning import GaussianProcessRegressor
 from skbo.learning.gaussian_process.kernels import Matern
 from skbo.space import Integer
 from skbo.surrogates._tensors import tensor
+from skbo.tables._checking import check_points
 from skbo.utils import normalize_dimensions
 from tests.compat.problems import LINE, Recorder, bowl, small_forest, wave
 
@@ -113,7 +114,7 @@ def test_the_default_model_shows_its_kernel_and_its_standardised_values():
     model = optimizer.tell(X, y).models[-1]
     kernel = model.surrogate_.posterior_.kernel
     kernel.shear = None  # scikit-learn's kernels have none, as kernel_ says.
-    embedded = kernel.embed(tensor(optimizer._encoding.read(X)[1], kernel.features.device))
+    embedded = kernel.embed(tensor(check_points(optimizer._encoding, X)[1], kernel.features.device))
     assert_allclose(model.kernel_(model.X_train_), kernel.between(embedded, embedded), atol=1e-9)
     assert model.kernel_.k1.k2.length_scale.shape == (optimizer.space.transformed_n_dims,)
     assert_allclose(model.y_train_, zscore(y))

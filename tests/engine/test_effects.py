@@ -9,10 +9,11 @@ from sklearn.svm import SVC
 
 import skbo
 from skbo import BayesSearch, BayesSearchCV, Space
-from skbo.engine._effects import Effects, draw_rows, rested
-from skbo.engine._plain_gp import Fit, Kernel
+from skbo.effects._effects import Effects, draw_rows, rested
+from skbo.effects._plain_gp import Fit, Kernel
 from skbo.space import Real
 from skbo.space._encoding import Encoding
+from skbo.tables._checking import check_points
 
 CUBE = dict.fromkeys("abc", (0.0, 1.0))
 NESTED = {"kind": ["flat", "bent"], "bend": Real(0, 1, when={"kind": "bent"}), "a": (0.0, 1.0)}
@@ -27,7 +28,7 @@ def told(space, func, n, **params):
 def effects_of(search):
     encoding = Encoding(search.search_space)
     results = search.results_
-    return Effects(encoding, encoding.read(results["params"])[1], results["value"], -1.0)
+    return Effects(encoding, check_points(encoding, results["params"])[1], results["value"], -1.0)
 
 
 def nested(p):

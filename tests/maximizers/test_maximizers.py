@@ -6,6 +6,7 @@ from skbo.maximizers import LBFGS, Adam, RandomSearch, Region, Score
 from skbo.maximizers._starts import boltzmann
 from skbo.space import Integer, LinearConstraint, Real, Space
 from skbo.space._encoding import Encoding
+from skbo.tables._checking import check_points
 
 CPU = torch.device("cpu")
 
@@ -58,7 +59,7 @@ def test_integers_are_judged_at_their_levels_and_not_by_rounding(maximizer):
 def test_discrete_moves_solve_a_space_too_large_to_list():
     region = whole([list("abcdef")] * 6 + [Integer(1, 1000)] * 3)
     point = [*"fadecb", 17, 500, 999]
-    score = peak_at(region.encoding.read([point])[1])
+    score = peak_at(check_points(region.encoding, [point])[1])
     score = Score(score.function, CPU, resolution=1e-9)
     assert region.encoding.decode(best(LBFGS(), score, region)) == [point]
 
@@ -66,7 +67,7 @@ def test_discrete_moves_solve_a_space_too_large_to_list():
 @pytest.mark.parametrize("high", [20, 5000])
 def test_spent_points_give_way_to_the_next_best(high):
     region = whole([Integer(1, high)])
-    U = region.encoding.read([[10], [11], [9]])[1]
+    U = check_points(region.encoding, [[10], [11], [9]])[1]
     score = Score(peak_at(U[0] + 0.1 / high).function, CPU, resolution=1e-12)
     assert region.encoding.decode(best(LBFGS(), score, region.without(U[:2]))) == [[9]]
 

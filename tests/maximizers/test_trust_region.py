@@ -9,6 +9,7 @@ from skbo.maximizers import LBFGS, Region, TrustRegion
 from skbo.space import Categorical, Integer, Real
 from skbo.space._encoding import Encoding
 from skbo.surrogates import SVGPRegressor
+from skbo.tables._checking import check_points
 from tests.histories import unit_search
 
 QUICK = LBFGS(2, n_raw_samples=64, max_iter=10)
@@ -22,7 +23,7 @@ def replay(gains, q=1, asked=True, **options):
 
 def box(space, point, side, lengthscales=None):
     encoding = Encoding(space)
-    centre, d = encoding.read([point])[1], encoding.n_columns
+    centre, d = check_points(encoding, [point])[1], encoding.n_columns
     whole = Region(encoding, np.zeros(d), np.ones(d), centre, None)
     return TrustRegion()._confine(whole, side, lengthscales)
 

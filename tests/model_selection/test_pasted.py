@@ -21,11 +21,11 @@ from sklearn.svm import SVC
 from xgboost import XGBClassifier
 
 from skbo import BayesSearchCV, Optimizer
-from skbo.model_selection._libraries import _XGBOOST_DEFAULTS
+from skbo.estimators._data import Data
+from skbo.estimators._libraries import _XGBOOST_DEFAULTS
+from skbo.estimators._table import FAMILIES
 from skbo.model_selection._spaces import read_space
 from skbo.space import Categorical, Integer, Real, Space
-from skbo.space._ready_data import Data
-from skbo.space._ready_table import FAMILIES
 
 X, y = make_classification(60, 8, flip_y=0.2, random_state=0)
 LGBM = LGBMClassifier(n_estimators=3, verbose=-1, n_jobs=1)

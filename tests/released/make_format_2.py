@@ -13,9 +13,10 @@ from functools import partial
 from pathlib import Path
 from unittest import mock
 
+from skbo.storage._reading import catalogue
+
 import skbo
 from skbo.storage import _runs
-from skbo.storage._reading import catalogue
 from tests.released import make_names, make_pickles, make_studies, pickles, problems, studies
 from tests.released.make_pickles import fitted_tuner, report_search, report_tuner, used_search
 from tests.released.make_studies import backup

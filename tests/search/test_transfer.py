@@ -8,7 +8,7 @@ import torch
 from sklearn.base import clone
 
 from skbo import BayesSearch, load_study
-from skbo.engine._cost import Thrift
+from skbo.engine._cost import CostWeighting
 from skbo.maximizers import TrustRegion
 from skbo.search._readable import core_of
 from tests.model_selection.racers import race, rows, truth
@@ -97,7 +97,7 @@ def test_a_restart_has_a_whole_design(related, monkeypatch):
 
 
 def test_an_earlier_best_that_is_too_dear_does_not_hold_up_the_model(related, monkeypatch):
-    monkeypatch.setattr(Thrift, "is_dear", lambda self, U, is_designed: U[:, 0] > 0.75)
+    monkeypatch.setattr(CostWeighting, "is_dear", lambda self, U, is_designed: U[:, 0] > 0.75)
     search = BayesSearch(SPACE, transfer_from=related, random_state=0)
     middle, _, *chosen = search.run(loss, 4, time_budget=600).results_["params"]
     assert middle["a"] == 0.5 and min(map(loss, chosen)) < loss(middle) / 2

@@ -11,7 +11,7 @@ from sklearn.svm import SVR
 
 from skbo.space import Categorical, Integer, LinearConstraint, Real, Space
 from skbo.space._description import from_json, plain_params, to_json
-from skbo.space._placing import Placer
+from skbo.tables._placing import Placer
 
 
 class Unhashable:

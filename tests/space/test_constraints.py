@@ -8,6 +8,7 @@ from scipy import optimize, stats
 from skbo import BayesSearch
 from skbo.space import Integer, LinearConstraint, Real, Space
 from skbo.space._encoding import Encoding, row_keys
+from skbo.tables._checking import check_points
 from tests.space.spaces import mixture, values
 
 
@@ -67,7 +68,7 @@ def test_random_constraints_on_mixed_scales_are_met(seed):
     np.testing.assert_allclose(sums[:, 0], b[0], atol=1e-7)
     assert (abs(sums[:, 1] - b[1]) <= 1 + 1e-7).all()
     assert (sums[:, 2] <= upper[2] + 1e-7).all()
-    assert encoding.read(points)[0] == points
+    assert check_points(encoding, points)[0] == points
 
 
 def test_whole_numbers_meet_an_equality_and_trade_in_pairs():
@@ -78,7 +79,7 @@ def test_whole_numbers_meet_an_equality_and_trade_in_pairs():
     encoding = Encoding(space)
     assert set(map(tuple, values(encoding.decode(encoding.enumerate())))) == expected
     assert set(map(tuple, draw(space, 500))) == expected
-    moves = encoding.neighbours(encoding.read([[9, 2, 0]])[1])[0]
+    moves = encoding.neighbours(check_points(encoding, [[9, 2, 0]])[1])[0]
     assert {"a": 4, "b": 5, "c": 0} in encoding.decode(moves)
 
 
@@ -107,7 +108,7 @@ def test_residuals_have_the_right_sign_and_jacobian():
     for j, step in enumerate(1e-6 * np.eye(4)):
         slope = (encoding.residuals(U + step)[0] - encoding.residuals(U - step)[0]) / 2e-6
         np.testing.assert_allclose(J[..., j], slope, atol=1e-6)
-    r = encoding.residuals(encoding.read([[4, 3, 0, 0.0, "p"]])[1])[0][0]
+    r = encoding.residuals(check_points(encoding, [[4, 3, 0, 0.0, "p"]])[1])[0][0]
     assert r[encoding.equalities] == pytest.approx([0])
     assert (r[~encoding.equalities] < 0).all()
     assert Encoding([(0.0, 1.0)]).residuals(np.zeros((5, 1)))[1].shape == (5, 0, 1)
@@ -115,11 +116,11 @@ def test_residuals_have_the_right_sign_and_jacobian():
 
 def test_rounded_lab_values_are_accepted_as_told_and_real_breaches_refused():
     encoding = Encoding(mixture("abc"))
-    assert encoding.read([[0.33] * 3])[0] == [dict.fromkeys("abc", 0.33)]
+    assert check_points(encoding, [[0.33] * 3])[0] == [dict.fromkeys("abc", 0.33)]
     with pytest.raises(ValueError, match=r"Row 1.*the sum is 0\.9\."):
-        encoding.read([[0.33] * 3, [0.3] * 3])
+        check_points(encoding, [[0.33] * 3, [0.3] * 3])
     with pytest.raises(ValueError, match="the sum is 99"):
-        Encoding(mixture("abc", lambda: Integer(0, 100), 100)).read([[33] * 3])
+        check_points(Encoding(mixture("abc", lambda: Integer(0, 100), 100)), [[33] * 3])
 
 
 def below_diagonal(point):
@@ -135,7 +136,7 @@ def test_a_predicate_holds_for_draws_and_moves_and_refuses_told_points():
     assert len(encoding.enumerate()) == 45
     assert {"a": 2, "b": 1} not in space
     with pytest.raises(ValueError, match=r"\{'a': 2, 'b': 1\}, breaks the space's constraint"):
-        encoding.read([{"a": 2, "b": 1}])
+        check_points(encoding, [{"a": 2, "b": 1}])
 
 
 def test_wrapping_a_space_keeps_its_constraints():

@@ -5,6 +5,7 @@ from scipy.stats import qmc
 from skbo.space import Space
 from skbo.space._designs import DESIGNS, design
 from skbo.space._encoding import Encoding, row_keys
+from skbo.tables._checking import check_points
 from tests.space.spaces import kernels, mixture
 
 BOX = Encoding([(0.0, 1.0)] * 3)
@@ -41,7 +42,7 @@ def test_quasi_random_designs_are_more_even_than_chance(name):
 @each_design
 def test_the_last_untried_integers_are_found(name):
     encoding = Encoding([(0, 999)])
-    seen = set(row_keys(encoding.read([[x] for x in range(997)])[1]))
+    seen = set(row_keys(check_points(encoding, [[x] for x in range(997)])[1]))
     assert sorted(encoding.decode(rows(encoding, name, 5, seen=seen))) == [[997], [998], [999]]
 
 

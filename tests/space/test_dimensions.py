@@ -10,6 +10,7 @@ from skbo import BayesSearch
 from skbo.space import Categorical, Integer, LinearConstraint, Real, Space, from_distribution
 from skbo.space._categories import Choices, label
 from skbo.space._encoding import Encoding
+from skbo.tables._checking import check_points
 from tests.space.spaces import awkward_categories, through_storage
 
 
@@ -69,7 +70,7 @@ def test_a_tuple_is_a_range_and_a_list_is_choices():
 def test_every_awkward_category_comes_back_as_the_very_object():
     categories = awkward_categories()
     encoding = Encoding({"c": categories})
-    points, U = encoding.read([{"c": category} for category in categories])
+    points, U = check_points(encoding, [{"c": category} for category in categories])
     np.testing.assert_array_equal(U, encoding.enumerate())
     for point, decoded, category in zip(points, encoding.decode(U), categories, strict=True):
         assert point["c"] is decoded["c"] is category
@@ -104,7 +105,7 @@ def test_lookalike_categories_are_kept_apart_and_their_copies_are_not_guessed():
     encoding = Encoding({"model": [first, second]})
     assert through_storage(encoding, [{"model": second}])[0]["model"] is second
     with pytest.raises(ValueError, match="could be any of"):
-        encoding.read([{"model": clone(second)}])
+        check_points(encoding, [{"model": clone(second)}])
 
 
 def test_an_object_that_holds_itself_has_a_label():
@@ -167,8 +168,10 @@ def test_a_dict_space_prints_as_a_dict_with_every_name():
 @pytest.mark.parametrize(
     "use",
     [
-        lambda huge: Encoding({"n": (1, 5)}).read([{"n": huge}]),
-        lambda huge: Encoding({"x": (0.0, 1.0)}).read(np.array([[0.5], [-huge]], dtype=object)),
+        lambda huge: check_points(Encoding({"n": (1, 5)}), [{"n": huge}]),
+        lambda huge: check_points(
+            Encoding({"x": (0.0, 1.0)}), np.array([[0.5], [-huge]], dtype=object)
+        ),
         lambda huge: Integer(0, huge),
         lambda huge: Integer(-(10**308), 10**308),
         lambda huge: Real(0, 1, step=huge),

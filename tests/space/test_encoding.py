@@ -10,6 +10,8 @@ from sklearn.svm import SVR
 
 from skbo.space import Categorical, Integer, Real, Space
 from skbo.space._encoding import Encoding, row_keys
+from skbo.tables._checking import check_points
+from skbo.tables._columns import is_single
 from tests.space.spaces import kernels, random_dimension, through_storage
 
 
@@ -26,9 +28,9 @@ def test_points_survive_the_round_trip_through_the_cube_and_json(seed):
 
     np.testing.assert_array_equal(encoding.snap(U), U)
     assert encoding.decode(raw) == points
-    assert all(point in encoding.space and encoding.is_single(point) for point in points)
-    assert not encoding.is_single(points)
-    clean, V = encoding.read(points)
+    assert all(point in encoding.space and is_single(encoding, point) for point in points)
+    assert not is_single(encoding, points)
+    clean, V = check_points(encoding, points)
     assert clean == points
     assert row_keys(V) == row_keys(U)
     assert through_storage(encoding, points) == points
@@ -39,7 +41,7 @@ def test_the_corners_of_the_cube_are_the_bounds_in_plain_python():
     corners = encoding.decode(np.array([[0.0] * 3, [1.0] * 3]))
     assert corners == [[0.1, 1e-5, 0], [0.7, 0.3, 2**63 - 1]]
     assert list(map(type, corners[1])) == [float, float, int]
-    assert encoding.read([[0.1, 0.1, 2**62 + 1]])[0][0][2] == 2**62 + 1
+    assert check_points(encoding, [[0.1, 0.1, 2**62 + 1]])[0][0][2] == 2**62 + 1
 
 
 def test_a_row_with_nan_is_never_decoded():
@@ -82,7 +84,7 @@ def test_row_keys_ignore_the_last_digits_and_nothing_more():
 
 def test_neighbours_are_other_categories_and_doubling_strides():
     encoding = Encoding([(0, 20), ["a", "b", "c"], (0.0, 1.0)])
-    V, owner = encoding.neighbours(encoding.read([[5, "b", 0.5], [0, "a", 0.1]])[1])
+    V, owner = encoding.neighbours(check_points(encoding, [[5, "b", 0.5], [0, "a", 0.1]])[1])
     assert sorted(encoding.decode(V[owner == 0])) == sorted(
         [[x, "b", 0.5] for x in (1, 3, 4, 6, 7, 9, 13)] + [[5, "a", 0.5], [5, "c", 0.5]]
     )
@@ -116,9 +118,9 @@ def test_a_distribution_is_told_anywhere_in_its_support_but_never_asked_at_its_e
     encoding = Encoding({"C": stats.uniform(0, 4), "g": stats.expon(), "n": stats.poisson(2)})
     assert 0 < encoding.decode(np.zeros((1, 3)))[0]["C"] < 1e-4
     told = [{"C": 0.0, "g": 500.0, "n": 80}]
-    assert encoding.read(told)[0] == told
+    assert check_points(encoding, told)[0] == told
     with pytest.raises(ValueError, match=r"'g' = -1.*\[0.0, inf\]"):
-        encoding.read([{"C": 0.0, "g": -1, "n": 80}])
+        check_points(encoding, [{"C": 0.0, "g": -1, "n": 80}])
 
 
 def test_a_conditional_space_lists_each_point_once_without_its_inactive_parameters():
@@ -137,16 +139,18 @@ def test_a_conditional_space_lists_each_point_once_without_its_inactive_paramete
     assert all(point in listed and point in encoding.space for point in expected)
 
     drawn = encoding.sample(2000, np.random.default_rng(0))
-    assert set(row_keys(drawn)) == set(row_keys(encoding.read(expected)[1]))
+    assert set(row_keys(drawn)) == set(row_keys(check_points(encoding, expected)[1]))
     assert set(row_keys(encoding.neighbours(drawn[:50])[0])) <= set(row_keys(drawn))
-    assert encoding.active(encoding.read(expected[:1])[1]).tolist() == [[False, True, False, False]]
+    assert encoding.active(check_points(encoding, expected[:1])[1]).tolist() == [
+        [False, True, False, False]
+    ]
 
 
 def test_an_inactive_parameter_is_dropped_and_an_active_one_required():
     encoding = Encoding(kernels())
-    assert encoding.read([{"kernel": "linear", "degree": 77}])[0] == [{"kernel": "linear"}]
+    assert check_points(encoding, [{"kernel": "linear", "degree": 77}])[0] == [{"kernel": "linear"}]
     with pytest.raises(ValueError, match="missing 'gamma'"):
-        encoding.read([{"kernel": "rbf"}])
+        check_points(encoding, [{"kernel": "rbf"}])
 
 
 def test_in_a_list_an_inactive_parameter_is_none():

@@ -17,9 +17,10 @@ from pathlib import Path
 import pytest
 
 from skbo import load_study
-from skbo.storage import _patience, _runs, _study
+from skbo.storage import _patience
 from skbo.storage._protocol import Unavailable
 from skbo.storage._sqlite import SQLiteStorage
+from skbo.study import _runs, _study
 from tests.released import studies
 from tests.search.quick import quick_search, statuses, value_of, wait_until
 

@@ -71,9 +71,9 @@ def test_a_storage_that_was_never_written_to_has_nothing(storage):
 def test_every_field_of_a_header_and_a_trial_comes_back(storage):
     trials = {0: FULL, 1: Trial({}, RUNNING, owner="token"), 2: Trial({"x": 0}, FAILED, order=1)}
     revision = write(storage, HEADER, trials)
-    news = storage.read(0)
-    assert (news.uuid, news.revision, news.header) == ("abc", revision, HEADER)
-    assert repr(sorted(news.trials.items())) == repr(sorted(trials.items()))
+    updates = storage.read(0)
+    assert (updates.uuid, updates.revision, updates.header) == ("abc", revision, HEADER)
+    assert repr(sorted(updates.trials.items())) == repr(sorted(trials.items()))
     assert storage.catalogue() == {"default": HEADER}
 
 
@@ -82,8 +82,12 @@ def test_a_reader_gets_only_what_is_new_to_it(storage):
     first = write(storage, HEADER, {0: waiting, 1: waiting})
     second = write(storage, None, {0: FULL})
     assert first < second and storage.read(second).trials == {}
-    news = storage.read(first)
-    assert (list(news.trials), news.trials[0].state, news.header) == ([0], COMPLETE, HEADER)
+    updates = storage.read(first)
+    assert (list(updates.trials), updates.trials[0].state, updates.header) == (
+        [0],
+        COMPLETE,
+        HEADER,
+    )
     assert sorted(storage.read(0).trials) == [0, 1]
 
 

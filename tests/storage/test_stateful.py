@@ -18,7 +18,7 @@ from hypothesis.stateful import (
 )
 
 from skbo import Accident, Result, load_study
-from skbo.storage._study import Study
+from skbo.study._study import Study
 from tests.search.quick import quick_search
 
 VALUES = st.none() | st.integers(-5, 5).map(float)

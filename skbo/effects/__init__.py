@@ -1,0 +1,1 @@
+"""Importances and partial dependence, from a model of their own."""

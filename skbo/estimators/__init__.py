@@ -1,0 +1,1 @@
+"""All that skbo knows about particular estimators."""

@@ -1,0 +1,236 @@
+"""Put together the ready space of an estimator, and of those within it."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Iterator
+from numbers import Integral
+from typing import Any, NamedTuple
+
+from .._messages import shown, warn
+from ..space._categories import label
+from ..space._dimensions import Categorical, Dimension
+from ..space._numbers import is_number
+from ._data import Data
+from ._ranges import Entry
+from ._table import FAMILIES, TABLE, Family
+
+# The parameters in which a meta-estimator holds one model, and those in which it lists its parts.
+_WRAPPED = ("estimator", "base_estimator", "classifier", "regressor", "final_estimator")
+_LISTED = ("estimators", "transformer_list", "transformers")
+# The parameters that count or name an estimator's columns.
+_COUNTS = ("k", "percentile", "n_components", "max_features", "n_features_to_select")
+_PER_COLUMN = (
+    *("transformers", "monotonic_cst", "interaction_cst", "categorical_features", "cat_features"),
+    *("monotone_constraints", "interaction_constraints", "feature_types"),
+)
+_IS_EMPTY = (
+    "is empty: it leaves alone the parameters that you have set, and has no others that apply."
+)
+
+
+def space_for(estimator: Any, X: Any = None, y: Any = None) -> dict[str, Dimension]:
+    """Return a ready search space for a well-known estimator, as a dict to read and edit.
+
+    It covers the common estimators of scikit-learn, LightGBM, XGBoost and CatBoost, also within
+    pipelines and other meta-estimators. A parameter that differs from its default is left alone,
+    and the space holds the estimator's own settings. See :ref:`ready-spaces`.
+
+    Parameters
+    ----------
+    estimator : estimator
+        What to tune. It is not changed.
+    X : array-like, DataFrame or sparse matrix, optional
+        The training data, whose size and scale some ranges follow. To learn what reaches a step
+        of a pipeline, clones of the steps before it may be fitted. The default is to assume
+        1,000 rows of 20 standardised columns.
+    y : array-like, optional
+        The target.
+
+    Returns
+    -------
+    space : dict
+        The dimension of each parameter, by the name that ``set_params`` takes.
+
+    Examples
+    --------
+    >>> from sklearn.svm import SVC
+    >>> from skbo.space import space_for
+    >>> list(space_for(SVC()))
+    ['C', 'gamma']
+    >>> list(space_for(SVC(kernel="poly", C=10)))
+    ['degree', 'coef0']
+    """
+    return ready_space(estimator, Data.of(X, y)).dimensions
+
+
+class ReadySpace(NamedTuple):
+    dimensions: dict[str, Dimension]
+    own: dict[str, Any]  # The point that fits the same model as the estimator's own settings.
+
+
+class _Part(NamedTuple):
+    prefix: str
+    estimator: Any
+    data: Data
+    keeps_columns: bool  # Whether a later step relies on the number of columns that it gives.
+
+
+def ready_space(estimator: Any, data: Data) -> ReadySpace:
+    """The space of `space_for`, and the estimator's place in it."""
+    if not _is_estimator(estimator):
+        raise TypeError(f"estimator must be an estimator, such as SVC(), got {shown(estimator)}.")
+    parts = list(_leaves_and_families(_Part("", estimator, data, False)))
+    models = [part for part in parts if hasattr(part.estimator, "predict") or not part.prefix]
+    unknown = [part for part in models if _family(part.estimator) is None]
+    if unknown and len(unknown) == len(models):
+        raise ValueError(f"There is no ready space for {_name(unknown[0])}. {_example(unknown[0])}")
+    space = ReadySpace({}, {})
+    untuned = []
+    for part in parts:
+        if (family := _family(part.estimator)) and (entries := family(part.data)):
+            n_before = len(space.dimensions)
+            _add(space, part, entries)
+            if len(space.dimensions) == n_before and hasattr(part.estimator, "predict"):
+                untuned.append(part)
+    if not space.dimensions:
+        raise ValueError(
+            f"The ready space of {shown(estimator)} {_IS_EMPTY} {_example((models or parts)[-1])}"
+        )
+    mend = (
+        "To tune it, add its parameters to the dict that skbo.space.space_for gives, and pass that."
+    )
+    for part in unknown:
+        warn(f"There is no ready space for {_name(part)}, which keeps its settings. {mend}")
+    for part in untuned:
+        warn(f"{_name(part)} is not tuned. Its ready space {_IS_EMPTY} {mend}")
+    return space
+
+
+def _is_estimator(value: Any) -> bool:
+    return hasattr(value, "get_params") and hasattr(value, "fit") and not inspect.isclass(value)
+
+
+def _family(estimator: Any) -> Family | None:
+    """A user's subclass is of its parent's family. A library's own may mean something else."""
+    for kind in type(estimator).__mro__:
+        package = kind.__module__.partition(".")[0]
+        if package in TABLE:
+            return FAMILIES.get((package, kind.__name__))
+    return None
+
+
+def _leaves_and_families(part: _Part) -> Iterator[_Part]:
+    """Every estimator within this one, itself included, but for those that only hold others."""
+    children = [child for child in _children(part) if _is_estimator(child.estimator)]
+    if not children or _family(part.estimator):
+        yield part
+    for child in children:
+        yield from _leaves_and_families(child)
+
+
+def _children(part: _Part) -> Iterator[_Part]:
+    prefix, estimator, data, keeps_columns = part
+    params = estimator.get_params(deep=False)
+    is_fixed = (
+        type(estimator).__name__ == "FrozenEstimator" or label(params.get("cv")) == "'prefit'"
+    )
+    if is_fixed or params.keys() & {"param_grid", "param_distributions", "search_spaces"}:
+        return
+    steps = params["steps"] if isinstance(params.get("steps"), list | tuple) else []
+    for i, (name, step) in enumerate(steps):
+        is_counted = any(_counts_columns(later) for _, later in steps[i + 1 :])
+        yield _Part(f"{prefix}{name}__", step, data, keeps_columns or is_counted)
+        data = data.after(step)
+    for key in _LISTED:
+        named = [each for each in params.get(key) or () if isinstance(each, list | tuple)]
+        for name, member, *columns in named:
+            given = data.columns(columns[0]) if columns else data
+            yield _Part(f"{prefix}{name}__", member, given, keeps_columns)
+    if not hasattr(estimator, "predict"):  # A selector's model, if tuned, might select nothing.
+        return
+    if params.get("transformer") is not None or params.get("func") is not None:
+        data = data.without_target()  # The target is transformed, so its scale says nothing.
+    for key in _WRAPPED:
+        given = Data.of(None, data.y, data.n_rows) if key == "final_estimator" else data
+        yield _Part(f"{prefix}{key}__", params.get(key), given, keeps_columns)
+
+
+def _counts_columns(step: Any) -> bool:
+    params = step.get_params() if _is_estimator(step) else {}
+    return any(
+        (name in _COUNTS and isinstance(value, Integral))
+        or (name in _PER_COLUMN and value is not None and label(value) != "'from_dtype'")
+        for name, value in ((key.rpartition("__")[2], value) for key, value in params.items())
+    )
+
+
+def _defaults(kind: type) -> dict[str, Any]:
+    parameters = inspect.signature(kind.__init__).parameters.values()  # type: ignore[misc]
+    return {each.name: each.default for each in parameters if each.default is not each.empty}
+
+
+def _add(space: ReadySpace, part: _Part, entries: dict[str, Entry]) -> None:
+    """Add the entries that the user has left open and that can have an effect."""
+    kind = type(part.estimator)
+    # CatBoost lists only what was given, and XGBoost's defaults are in a base class.
+    given = _defaults(kind) | part.estimator.get_params(deep=False)
+    # A parameter that scikit-learn is about to remove counts as removed, unless the user set it.
+    settings = {name: value for name, value in given.items() if label(value) != "'deprecated'"}
+    defaults = {
+        name: value for base in kind.__mro__[::-1] for name, value in _defaults(base).items()
+    }
+    for name, entry in entries.items():
+        is_open = name in settings and label(settings[name]) == label(defaults.get(name))
+        has_alias = any(settings.get(alias) is not None for alias in entry.unless.split())
+        if not is_open or has_alias or (entry.narrows and part.keeps_columns):
+            continue
+        when = _condition(space, part.prefix, entry, settings)
+        if not all(when.values()):
+            continue
+        own = entry.means if settings[name] is None else settings[name]
+        dimension = entry.dimension(own, when or None)
+        if len(set(map(label, dimension.bounds))) > 1:
+            space.dimensions[part.prefix + name] = dimension
+            if not entry.omitted:
+                space.own[part.prefix + name] = own
+
+
+def _condition(space: ReadySpace, prefix: str, entry: Entry, settings: dict) -> dict[str, list]:
+    """The values of searched parameters at which an entry exists. An empty list means never."""
+    lists = {
+        name: dimension.categories
+        for name, dimension in space.dimensions.items()
+        if name.startswith(prefix) and isinstance(dimension, Categorical)
+    }
+    if entry.omitted:  # It is left out wherever the first listed parameter has its own value.
+        parent = next(iter(lists), "")
+        return {parent: [value for value in lists.get(parent, ()) if value != space.own[parent]]}
+    when = {}
+    for name, wanted in entry.when.items():
+        if prefix + name in lists:
+            when[prefix + name] = [value for value in lists[prefix + name] if value in wanted]
+        elif name in settings and settings[name] not in wanted:
+            return {name: []}
+    return when
+
+
+def _name(part: _Part) -> str:
+    name = type(part.estimator).__name__
+    return f"{name} (at {part.prefix[:-2]!r})" if part.prefix else name
+
+
+def _example(part: _Part) -> str:
+    """Show how to write a space, with one of the estimator's own parameters if any is a number."""
+    params = part.estimator.get_params(deep=False)
+    numbers = (
+        (name, value)
+        for name, value in params.items()
+        if is_number(value) and 0 < value < 1e9 and name not in ("random_state", "n_jobs")
+    )
+    name, value = next(numbers, ("parameter", 1.0))
+    bounds = (1, 4 * int(value)) if isinstance(value, Integral) else (value / 10, float(value))
+    return (
+        f"Give a space of your own, as in search_spaces={{{part.prefix + name!r}: {bounds}}}. A "
+        "tuple is a range, a list holds choices, and estimator.get_params() has the names."
+    )

@@ -1,0 +1,60 @@
+"""A maximiser that favours some points for reasons of its own, such as their cost."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from torch import Tensor
+
+from ._base import Maximizer
+from ._region import Region
+from ._score import Score
+
+# From points (n, d) to the logarithms of their weights (n,), and those logarithms' gradients.
+Tilt = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+class WeightedMaximizer(Maximizer):
+    """Hands each logarithmic score to another maximiser, with a `tilt` added."""
+
+    def __init__(self, maximizer: Maximizer, tilt: Tilt) -> None:
+        self.maximizer = maximizer
+        self.tilt = tilt
+        self.batch = maximizer.batch
+
+    def maximize(
+        self,
+        score: Score,
+        region: Region,
+        q: int,
+        rng: np.random.Generator,
+        starts: np.ndarray | None = None,
+    ) -> np.ndarray:
+        return self.maximizer.maximize(weighted(score, self.tilt), region, q, rng, starts)
+
+
+def weighted(score: Score, tilt: Tilt) -> Score:
+    """A logarithmic score plus the mean tilt of a batch's points."""
+
+    def of_batches(U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        logs, slopes = tilt(U.reshape(-1, U.shape[-1]))
+        return logs.reshape(U.shape[:2]).mean(axis=1), slopes.reshape(U.shape) / U.shape[1]
+
+    def function(X: Tensor) -> Tensor:
+        logs, slopes = map(X.new_tensor, of_batches(X.detach().cpu().numpy()))
+        # The last term is zero, and gives autograd the slopes.
+        return score.function(X) + logs + ((X - X.detach()) * slopes).sum((1, 2))
+
+    def closed_form(U: np.ndarray) -> tuple[np.ndarray, Callable[[], np.ndarray]]:
+        assert score.closed_form is not None
+        values, gradient = score.closed_form(U)
+        logs, slopes = of_batches(U)
+        return values + logs, lambda: gradient() + slopes
+
+    redraw = score.redraw
+    return replace(
+        score,
+        function=function,
+        closed_form=score.closed_form and closed_form,
+        redraw=redraw and (lambda: weighted(redraw(), tilt)),
+    )

@@ -1,0 +1,74 @@
+"""From the argument ``transfer_from`` to the trials of the studies that it names."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from .._messages import shown
+from ..history._earlier import Earlier
+from ..space._encoding import Encoding
+from ..storage._address import Address, open_storage
+from ..storage._passwords import WithoutPassword
+from ..storage._patience import persist
+from ..study._rebuilding import catalogue, rebuilt
+from ..study._study import Study
+
+
+class Unrelated(ValueError):
+    """An earlier study can tell nothing about a space."""
+
+
+class Sources(WithoutPassword):
+    """The attribute ``transfer_from``. A search that held itself could not list its parameters."""
+
+    def __set__(self, instance: Any, value: Any) -> None:
+        if any(entry is instance for entry in listed(value)):
+            raise ValueError(
+                "A search cannot transfer from itself, as fit starts afresh. Make a new one, as in "
+                "clone(search).set_params(transfer_from=search)."
+            )
+        super().__set__(instance, value)
+
+
+def listed(given: Any) -> list[Any]:
+    """The entries of ``transfer_from``."""
+    return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+
+
+def read_earlier(given: Any, encoding: Encoding) -> list[Earlier]:
+    """Place the studies in a space. Each entry must have one that can tell something."""
+    found: list[Earlier] = []
+    for i, entry in enumerate(listed(given)):
+        studies = []
+        reason: Any = "it holds no study."
+        for study in _studies(entry):
+            try:
+                studies.append(Earlier.of(study.refresh(), study.goal, encoding))
+            except ValueError as error:
+                reason = error
+        if not studies:
+            name = f"transfer_from[{i}]" if entry is not given else "transfer_from"
+            raise Unrelated(f"{name} cannot inform this search: {reason} Leave it out.")
+        found += studies
+    return found
+
+
+def _studies(entry: Any) -> Iterator[Study]:
+    if isinstance(entry, str | bytes | os.PathLike):
+        address, headers = catalogue(entry)
+        for name in headers:
+            storage = open_storage(Address(address.path, name))
+            if (updates := persist(partial(storage.read, 0))) and updates.header:
+                yield rebuilt(storage, updates.header, dict(sorted(updates.trials.items())))
+    elif hasattr(type(entry), "searches_"):
+        yield from (search._current_core().study for search in entry.searches_)
+    elif hasattr(entry, "_current_core"):
+        yield entry._current_core().study
+    else:
+        raise TypeError(
+            "transfer_from takes a BayesSearch, a fitted BayesSearchCV, a loaded study, the path "
+            f"of a storage, or a list of those, got {shown(entry)}."
+        )

@@ -1,0 +1,1 @@
+"""The rules of a study: ask, claim, tell, and runs with their heartbeats."""

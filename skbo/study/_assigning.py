@@ -1,0 +1,156 @@
+"""Decide which trial each told result belongs to."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from math import isclose, isnan
+from typing import NamedTuple
+
+from ..history._history import History
+from ..history._matching import identities
+from ..history._trial import COMPLETE, FAILED, WAITING, Cause, Trial
+from ..tables._placing import Placement
+
+
+class Assignment(NamedTuple):
+    """The result in a row of what was told, and its trial's number, or None for a new trial."""
+
+    row: int
+    number: int | None
+    result: Trial
+
+
+def assign_told(history: History, told: Placement, results: list[Trial]) -> list[Assignment]:
+    """Give each result to the open trial at its point, or to a failed one whose gaps it fills."""
+    numbers = _match_open(history, told, results)
+    gapped = [number for number, trial in history.incomplete.items() if trial.state is FAILED]
+    if gapped and None in numbers:
+        waiting = _by_point(history, gapped)
+        for row, key in enumerate(identities(told)):
+            fitting = (k for k in waiting[key] if _fills_gaps(results[row], history[k]))
+            if numbers[row] is None and (number := next(fitting, None)) is not None:
+                waiting[key].remove(number)
+                numbers[row] = number
+    return [
+        Assignment(row, number, result if number is None else _merged(result, history[number]))
+        for row, (number, result) in enumerate(zip(numbers, results, strict=True))
+        if number is None or not _adds_nothing(result, history[number])
+    ]
+
+
+def assign_table(history: History, told: Placement, results: list[Trial]) -> list[Assignment]:
+    """Assign a table that may have been given before. Its rows that are known are left out."""
+    if not len(history):
+        return [Assignment(row, None, result) for row, result in enumerate(results)]
+    keys = identities(told)
+    finished = _by_point(history, history.told().tolist())
+    by_value = defaultdict(list)  # Each trial accounts for one row, so replicates count.
+    for key, numbers in finished.items():
+        for k in numbers:
+            by_value[key, repr(history[k].y)].append(k)
+    rows = []
+    for row, result in enumerate(results):
+        if result.state is not WAITING and (same := by_value[keys[row], repr(result.y)]):
+            finished[keys[row]].remove(same.pop(0))
+        else:
+            rows.append(row)
+
+    assignments = []
+    matched = _match_open(history, told.take(rows), [results[row] for row in rows])
+    for row, number in zip(rows, matched, strict=True):
+        result = results[row]
+        if number is None:
+            earlier = finished[keys[row]]
+            number = next((k for k in earlier if _is_same_experiment(result, history[k])), None)
+            if number is not None:
+                earlier.remove(number)
+        elif result.state is not FAILED:
+            result = _merged(result, history[number])
+        if number is None or not _adds_nothing(result, history[number]):
+            assignments.append(Assignment(row, number, result))
+    return assignments
+
+
+def _match_open(history: History, told: Placement, results: list[Trial]) -> list[int | None]:
+    """`History.match`, but what was measured of an open trial must fit its result too."""
+    nearest = history.match(told)
+    if not any(trial.y for trial in history.open.values()):
+        return nearest
+    replicates = _by_point(history, sorted(history.open))
+    pairs = []
+    for row, (key, near) in enumerate(zip(identities(told), nearest, strict=True)):
+        for number in replicates[key] or ([] if near is None else [near]):
+            same = _compared(results[row], history[number])
+            # A point that is only near inherits a measurement only if it repeats one.
+            if all(same) and (same or replicates[key] or not history[number].y):
+                pairs.append((-len(same), results[row].y is None, row, number))
+    numbers: list[int | None] = [None] * len(results)
+    taken = set()
+    for *_, row, number in sorted(pairs):  # Those with the most in common come first.
+        if numbers[row] is None and number not in taken:
+            numbers[row] = number
+            taken.add(number)
+    return numbers
+
+
+def _compared(result: Trial, earlier: Trial) -> list[bool]:
+    """For each output that both have, whether it is the same but for the digits a file loses."""
+    pairs = zip(result.y or (), earlier.y or (), strict=False)
+    return [isclose(new, old, rel_tol=1e-6) for new, old in pairs if not isnan(new + old)]
+
+
+def _by_point(history: History, numbers: list[int]) -> dict[bytes | str, list[int]]:
+    grouped = defaultdict(list)
+    for key, number in zip(identities(history.placement(numbers)), numbers, strict=True):
+        grouped[key].append(number)
+    return grouped
+
+
+def _is_same_experiment(result: Trial, earlier: Trial) -> bool:
+    """Whether a row and a finished trial at one point differ only in how much was known."""
+    if not all(_compared(result, earlier)):
+        return False
+    if earlier.state is COMPLETE:
+        return result.state is WAITING or result.cause is Cause.BLANK
+    return earlier.state is FAILED and not earlier.attempts  # A run's failure is no blank.
+
+
+def _adds_nothing(result: Trial, earlier: Trial) -> bool:
+    if earlier.state is COMPLETE:
+        return True
+    if result.state is not WAITING or earlier.state is FAILED:
+        return False
+    return earlier.state is not WAITING or result.y is None or repr(result.y) == repr(earlier.y)
+
+
+def _fills_gaps(result: Trial, earlier: Trial) -> bool:
+    if Cause.ERROR in (result.cause, earlier.cause):  # An infinity is a failure, and no gap.
+        return False
+    if result.y is None or earlier.y is None:
+        return result.y is not None
+    same = _compared(result, earlier)
+    return all(same) and len(same) < sum(not isnan(value) for value in result.y)
+
+
+def _merged(result: Trial, earlier: Trial) -> Trial:
+    """A result with what was measured and noted of its trial before."""
+    is_bare = earlier.y is None and earlier.info is None
+    if earlier.attempts or is_bare or result.cause is Cause.ERROR:
+        return result
+    if result.y and earlier.y and len(result.y) != len(earlier.y):
+        return result
+    y = _overlaid(result.y, earlier.y)
+    result = result._replace(
+        y=y, y_std=_overlaid(result.y_std, earlier.y_std), info=result.info or earlier.info
+    )
+    if y is None or any(map(isnan, y)):
+        return result
+    return result._replace(state=COMPLETE, cause=None, message="")
+
+
+def _overlaid(
+    new: tuple[float, ...] | None, old: tuple[float, ...] | None
+) -> tuple[float, ...] | None:
+    if new is None or old is None:
+        return new or old
+    return tuple(b if isnan(a) else a for a, b in zip(new, old, strict=True))

@@ -1,0 +1,93 @@
+"""Pair the points that `fit` and `tell` get with their results: by column, label or position."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._messages import shown, warn
+from ..history._history import History
+from ..history._matching import near_misses
+from ..history._trial import WAITING
+from ..tables._checking import spells_a_number
+from ..tables._columns import is_single
+from ..tables._experiments import read_sheet
+from ..tables._text_files import is_file
+from ._study import Study
+
+
+class Observations(NamedTuple):
+    """Points, with values and noise in the same order. `by_name` if the values were columns."""
+
+    X: Any
+    y: Any
+    y_std: Any
+    by_name: bool = False
+
+
+def has_columns(x: Any, y: Any) -> bool:
+    """Whether what looks like one point is a file, or a row that holds the columns `y` names."""
+    if not _names_columns(y):
+        return False
+    return is_file(x) or (isinstance(x, Mapping) and x.keys() >= set(_listed(y)))
+
+
+def _names_columns(y: Any) -> bool:
+    """Whether ``y`` is the name of a column, or a list of names."""
+    names = y if isinstance(y, list | tuple) and y else [y]
+    return all(isinstance(name, str) and not spells_a_number(name) for name in names)
+
+
+def pair_up(study: Study, X: Any, y: Any, y_std: Any) -> Observations:
+    """Take the columns that `y` and `y_std` name from a table or a file, or else line them up."""
+    by_name = _names_columns(y)
+    if not by_name and not is_file(X):
+        return Observations(X, _aligned(X, y, "y"), _aligned(X, y_std, "y_std"))
+    outputs = _listed(y) if by_name else []
+    noises = _listed(y_std) if _names_columns(y_std) else []
+    encoding = study.history.encoding
+    if isinstance(X, Mapping) and is_single(encoding, X):
+        X = [X]
+    dimensions = dict(zip(encoding.names, encoding.dimensions, strict=True))
+    sheet, Y = read_sheet(X, dimensions, outputs + noises, study.earlier_values)
+    values, stds = np.hsplit(Y, [len(outputs)])
+    y_std = stds if noises else _aligned(X, y_std, "y_std")
+    return Observations(sheet, values if by_name else y, y_std, by_name)
+
+
+def _listed(names: Any) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
+
+
+def _aligned(X: Any, values: Any, name: str) -> Any:
+    """Put pandas values in the order of the points, if their index has it otherwise."""
+    if not (hasattr(X, "iloc") and hasattr(values, "iloc")) or X.index.equals(values.index):
+        return values
+    if len(X) != len(values) or set(X.index) != set(values.index):
+        return values  # The labels are unrelated, and only the positions can be meant.
+    problem = f"{name} has the index of the points, but in another order."
+    is_column = values.ndim > 1 or values.name is not None  # And not a list, wrapped.
+    if not (is_column and X.index.is_unique):
+        raise ValueError(
+            f"{problem} To pair them by label, sort both alike. To pair them by position, give "
+            f"{name}.to_numpy()."
+        )
+    warn(f"{problem} They are paired by label. To pair them by position, give {name}.to_numpy().")
+    return values.loc[X.index]
+
+
+def warn_of_near_misses(history: History, first_new: int) -> None:
+    """Speak up if a point was recorded as a new trial, though a pending one is much like it."""
+    if len(history) == first_new or not history.open:
+        return
+    new = history.placement(k for k in range(first_new, len(history)) if k not in history.open)
+    waiting = history.placement(k for k in history.numbers(WAITING) if k < first_new)
+    if misses := near_misses(history.encoding, new, waiting):
+        told, asked = misses[0]
+        warn(
+            f"{shown(told, 200)} is recorded as a new trial, and {shown(asked, 200)} is still "
+            f"pending. If the one stands for the other, cancel the pending one. ({len(misses)} "
+            "of the told points are that near to a pending one.)"
+        )

@@ -1,0 +1,48 @@
+"""Open what a storage holds, to read it without the program that wrote it."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+from .._messages import did_you_mean
+from ..history._recorded_goal import RecordedGoal
+from ..history._trial import Trial, as_dict
+from ..space._description import from_json, rebuild
+from ..space._encoding import Encoding
+from ..storage._address import Address, is_file, open_storage, resolve
+from ..storage._patience import persist
+from ..storage._protocol import Header, Storage, damage, refusal
+from ..storage._rows import MALFORMED
+from ._replica import check_sequence
+from ._study import Study
+
+
+def catalogue(storage: Any) -> tuple[Address, dict[str, Header]]:
+    """Where a storage is, and its studies by name. It must exist, and have one."""
+    address = resolve(storage)
+    if is_file(address) and not os.path.exists(address.path):
+        folder, file = os.path.split(address.path)
+        others = os.listdir(folder) if os.path.isdir(folder) else ()
+        raise FileNotFoundError(
+            f"There is no study at {address.path!r}.{did_you_mean(file, others)}"
+        )
+    place = open_storage(address)
+    if not (headers := persist(place.catalogue)):
+        raise refusal(place.location, "it holds no study yet. One is made with its first trial.")
+    return address, headers
+
+
+def rebuilt(storage: Storage, header: Header, trials: dict[int, Trial]) -> Study:
+    """A study in memory with what has been read of a stored one."""
+    outside = [n for n, trial in trials.items() if trial.verdict and not trial.verdict.allowed]
+    try:
+        space = rebuild(header.space, (as_dict(trial.params) for trial in trials.values()))
+        goal = RecordedGoal(header.directions, header.functions, trials.values())
+        earlier = {name: from_json(data) for name, data in header.earlier_values.items()}
+        check_sequence(None, trials)
+        study = Study(Address(None), Encoding(space), goal, earlier)
+        study.restore(trials, outside)
+    except MALFORMED as error:
+        raise damage(storage.location, error) from error
+    return study

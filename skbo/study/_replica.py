@@ -1,0 +1,332 @@
+"""A history in memory, kept equal to a study in its storage."""
+
+from __future__ import annotations
+
+import copy
+import json
+import threading
+import uuid
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._interrupts import uninterrupted
+from ..history._goal import Goal
+from ..history._history import History
+from ..history._trial import (
+    FINISHED,
+    State,
+    Trial,
+    Verdict,
+    as_dict,
+    check_move,
+    check_outputs,
+    packed,
+)
+from ..space._description import describe, from_json, to_json
+from ..space._encoding import Encoding
+from ..storage._address import Address, open_storage
+from ..storage._patience import persist
+from ..storage._protocol import GONE, Header, Updates, damage, refusal
+from ..tables._placing import Placement, Placer
+from ._agreement import lacking_values, lost_parameters, other_problem
+
+T = TypeVar("T")
+
+
+class Change:
+    """New and altered trials, on their way into a history.
+
+    Attributes
+    ----------
+    trials : dict
+        By number.
+    moved, placement
+        The numbers of those that are new or have another point, and where they lie.
+    """
+
+    def __init__(self, history: History) -> None:
+        self._history = history
+        self._next_number = len(history)
+        self._next_order = history.next_order
+        self.trials: dict[int, Trial] = {}
+        self.moved: list[int] = []
+        self.placement = Placement([], history.U[:0], history.inside[:0])
+
+    def __getitem__(self, number: int) -> Trial:
+        return self.trials.get(number) or self._history[number]
+
+    def add(self, trial: Trial) -> int:
+        """Add a trial, and give its number. `place` must say where it lies."""
+        number = self._next_number
+        self._next_number += 1
+        self._put(number, None, trial)
+        return number
+
+    def move(self, number: int, state: State, **fields: Any) -> None:
+        """Take a trial to a state. The owner and the cause that it had do not go along."""
+        before = self[number]
+        fields = {"owner": None, "cause": None} | fields
+        self._put(number, before.state, before._replace(state=state, **fields))
+
+    def amend(self, number: int, **fields: Any) -> None:
+        """Alter a trial where it is."""
+        self.trials[number] = self[number]._replace(**fields)
+
+    def place(self, numbers: list[int], placement: Placement) -> None:
+        """Say where these trials lie."""
+        self.moved = numbers
+        self.placement = placement
+
+    def _put(self, number: int, before: State | None, trial: Trial) -> None:
+        check_move(before, trial.state)
+        if trial.state not in FINISHED:
+            trial = trial._replace(order=-1)
+        elif before not in FINISHED:
+            trial = trial._replace(order=self._next_order)
+            self._next_order += 1
+        self.trials[number] = trial
+
+
+class Replica:
+    """Reads what others have written to a study, and writes changes to it, all or nothing.
+
+    Attributes
+    ----------
+    history : History
+    revision : int
+        How far the storage has been read. It is 0 until the study exists.
+    lock : RLock
+        For the threads of this process. It is no lock on the storage.
+    """
+
+    def __init__(
+        self, address: Address, encoding: Encoding, goal: Goal, earlier_values: Mapping[str, Any]
+    ) -> None:
+        self.address = address
+        self.storage = open_storage(address)
+        self.history = History(encoding)
+        self.goal = goal
+        self.earlier_values = dict(earlier_values)
+        self.uuid = uuid.uuid4().hex  # Ours, until the storage says otherwise.
+        self.revision = 0
+        self.lock = threading.RLock()
+        self._space = describe(encoding)
+        self._stored: Header | None = None
+        self._is_declared = False  # Whether we have written our own header.
+
+    def refresh(self) -> History:
+        """Bring the history up to date with the storage, and give it."""
+        with self.lock:
+            self._take(persist(lambda: self.storage.read(self.revision)))
+            return self.history
+
+    def set_goal(self, goal: Goal) -> None:
+        """Judge the trials by another goal from now on."""
+        with self.lock:
+            self.goal = goal
+            self._is_declared = False
+
+    def header(self) -> Header:
+        """The study as this search sees it."""
+        goal = self.goal
+        return Header(
+            self.uuid,
+            self._space,
+            [str(direction) for direction in goal.directions],
+            self.address.context,
+            {"objective": goal.objective is not None, "constraints": bool(goal.constraints)},
+            {name: to_json(value) for name, value in self.earlier_values.items()},
+            self.address.details or {},
+        )
+
+    def commit(self, decide: Callable[[Change], T]) -> T:
+        """Lock the storage, catch up, and write the change that `decide` makes. Give its answer."""
+        sent: list[tuple[Change, T]] = []
+
+        def attempt() -> T:
+            with self.storage.locked(create=not self.revision):
+                self._take(self.storage.read(self.revision))
+                for change, answer in sent:  # A commit can succeed and still report an error.
+                    if self._has_arrived(change):
+                        return answer
+                change = Change(self.history)
+                answer = decide(change)
+                self._judge(change)
+                if not self._needs_writing(change):
+                    return answer
+                sent[:] = [(change, answer)] if change.trials else []
+                header = None if self._is_declared else self.header()
+                revision = self.storage.write(header, change.trials)
+            self._apply(change, revision)
+            self._stored = header or self._stored
+            self._is_declared = True
+            return answer
+
+        with self.lock:
+            return persist(attempt)
+
+    def declare(self) -> None:
+        """Store our space and goal now, if they differ, though no trial be added."""
+        with self.lock:
+            change = Change(self.refresh())
+            self._judge(change)
+            if self._needs_writing(change):
+                self.commit(lambda change: None)
+
+    def restore(
+        self,
+        trials: Mapping[int, Trial],
+        outside: Sequence[int],
+        bookmark: tuple[str, int] | None = None,
+    ) -> None:
+        """Begin with trials that were read before: from a storage, up to a uuid and a revision.
+
+        Those that were `outside` the space then still are. The predicate is not asked, as it may
+        not have survived a pickle, and that must not cost the history.
+        """
+        encoding = copy.copy(self.history.encoding)
+        encoding.predicate = None
+        change, _ = self._placed(trials, encoding)
+        change.placement.inside[list(outside)] = False
+        revision = 0
+        if bookmark is not None:
+            self.uuid, revision = bookmark
+        elif trials:
+            with self.storage.locked():
+                revision = self.storage.write(self.header(), change.trials)
+        self._apply(change, revision)
+
+    def _take(self, updates: Updates | None) -> None:
+        location = self.storage.location
+        if updates is None:
+            if self.revision:
+                raise refusal(location, GONE)
+            return
+        if self.revision and not self._is_continued_by(updates):
+            raise refusal(
+                location,
+                "it no longer holds the trials that this search read from it. Make a new search "
+                "to use it as it is, or keep those trials with set_params(storage=...), at "
+                "another path or with None in memory.",
+            )
+        if updates.header is None or updates.revision == self.revision:
+            return
+        if reason := other_problem(updates.header, self.header()):
+            raise refusal(location, reason)
+        try:
+            check_sequence(self.history, updates.trials)
+        except ValueError as error:
+            raise damage(location, error) from error
+        change = self._arrival(updates.header, updates.trials)
+        self.uuid = updates.uuid
+        self._stored = updates.header
+        self._apply(change, updates.revision)
+
+    def _is_continued_by(self, updates: Updates) -> bool:
+        """Whether this is the study that we read, and no other or a copy that has gone its way."""
+        history = self.history
+        if (
+            updates.uuid != self.uuid
+            or updates.revision < self.revision
+            or updates.n_trials < len(history)
+        ):
+            return False
+        return all(
+            repr(trial.told_at) == repr(history[number].told_at)
+            for number, trial in updates.trials.items()
+            if 0 <= number < len(history) and history[number].state is State.COMPLETE
+        )
+
+    def _arrival(self, header: Header, trials: Mapping[int, Trial]) -> Change:
+        """The change that brings in trials which were made under this header."""
+        history = self.history
+        stored = {name: from_json(data) for name, data in header.earlier_values.items()}
+        self.earlier_values = stored | self.earlier_values
+        change, placer = self._placed(trials, history.encoding)
+        # Later, other searches may change the space under us, which must not end our run.
+        if not self.revision:
+            reason = lost_parameters(header, history.encoding) or lacking_values(placer.lacking())
+            if reason and self.storage.location is None:
+                raise ValueError(f"Cannot use this search_space: {reason}")
+            if reason:
+                raise refusal(self.storage.location, reason)
+        return change
+
+    def _placed(self, trials: Mapping[int, Trial], encoding: Encoding) -> tuple[Change, Placer]:
+        history = self.history
+        change = Change(history)
+        moved = []
+        for number, trial in sorted(trials.items()):
+            if isinstance(trial.params, dict):
+                trial = trial._replace(params=packed(trial.params, encoding.names))
+            change.trials[number] = trial
+            if number >= len(history) or trial.params != history[number].params:
+                moved.append(number)
+        params = [as_dict(change[number].params) for number in moved]
+        placer = Placer(encoding, params, self.earlier_values, as_tried=True)
+        change.place(moved, placer.placement)
+        return change, placer
+
+    def _apply(self, change: Change, revision: int) -> None:
+        with uninterrupted():
+            self.history.apply(change.trials, change.moved, change.placement)
+            self.revision = revision
+
+    def _may_differ(self) -> bool:
+        """Whether the stored header and verdicts may be those of another space or goal."""
+        # A study of format 1 is migrated for a trial, and not for a mere look at it.
+        stored = self._stored
+        return not self._is_declared and stored is not None and stored.functions is not None
+
+    def _needs_writing(self, change: Change) -> bool:
+        if change.trials:
+            return True
+        return self._may_differ() and json.dumps(self._stored) != json.dumps(self.header())
+
+    def _has_arrived(self, change: Change) -> bool:
+        def mark(trial: Trial) -> str:  # As text, since NaN is not equal to itself.
+            return repr((trial.state, trial.owner, trial.asked_at, trial.told_at, trial.reports))
+
+        number, trial = next(iter(change.trials.items()))
+        return number < len(self.history) and mark(self.history[number]) == mark(trial)
+
+    def _judge(self, change: Change) -> None:
+        """Give the finished trials of a change their verdicts: on our first write, all others."""
+        if not change.trials and not self._may_differ():
+            return
+        history = self.history
+        goal = self.goal
+        numbers = dict.fromkeys(change.trials)
+        if not self._is_declared:
+            numbers |= dict.fromkeys(history.told().tolist())
+        finished = [number for number in numbers if change[number].state in FINISHED]
+        verdicts: list[Verdict | None] = [None] * len(finished)
+        if finished and (goal.has_functions or history.encoding.predicate is not None):
+            placed = dict(zip(change.moved, change.placement.inside.tolist(), strict=True))
+            inside = [placed[n] if n in placed else bool(history.inside[n]) for n in finished]
+            verdicts = _verdicts(goal, [change[number] for number in finished], inside)
+        for number, verdict in zip(finished, verdicts, strict=True):
+            if repr(verdict) != repr(change[number].verdict):
+                change.amend(number, verdict=verdict)
+
+
+def check_sequence(history: History | None, trials: Mapping[int, Trial]) -> None:
+    """Refuse trials that cannot follow on from a history, or if that is None, begin one."""
+    n = 0 if history is None else len(history)
+    added = sorted(number for number in trials if not 0 <= number < n)
+    if added != list(range(n, n + len(added))):
+        raise ValueError("trials are missing")
+    check_outputs(trials.values(), None if history is None else history.n_outputs)
+
+
+def _verdicts(goal: Goal, trials: list[Trial], inside: list[bool]) -> list[Verdict | None]:
+    verdicts: list[Verdict | None] = [Verdict(None, 0.0, allowed) for allowed in inside]
+    rows = [row for row, trial in enumerate(trials) if trial.state is State.COMPLETE]
+    if rows and goal.has_functions:
+        Y = np.array([trials[row].y for row in rows])
+        judged = zip(rows, goal.table(Y).tolist(), goal.violation(Y).tolist(), strict=True)
+        for row, values, violation in judged:
+            verdicts[row] = Verdict(tuple(values), violation, inside[row])
+    return verdicts

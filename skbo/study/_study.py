@@ -1,0 +1,455 @@
+"""A study: everything that can happen to its trials."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Callable, Mapping
+from functools import partial, wraps
+from math import inf, isnan
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..history._goal import Goal
+from ..history._history import History
+from ..history._trial import (
+    CANCELLED,
+    FAILED,
+    FINISHED,
+    INTERRUPTED,
+    OPEN,
+    PENDING,
+    RUNNING,
+    STOPPED,
+    WAITING,
+    Cause,
+    Report,
+    Trial,
+    as_dict,
+    check_outputs,
+    packed,
+)
+from ..space._description import plain_params
+from ..space._encoding import Encoding
+from ..storage._address import Address
+from ..storage._patience import before_waiting, persist, seconds_since_outage, waiting_until
+from ..storage._protocol import Signature
+from ..storage._spool import Spool
+from ..tables._placing import Placement
+from ._assigning import assign_table, assign_told
+from ._replica import Change, Replica
+from ._runs import Run, is_alive
+
+logger = logging.getLogger("skbo")
+
+MAX_ATTEMPTS = 3
+# Two processes that maximise one acquisition at one time end within about this of each other.
+_CLASH = 1e-3
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def _atomic(
+    method: Callable[Concatenate[Study, Change, P], T],
+) -> Callable[Concatenate[Study, P], T]:
+    """Run a method on the latest history, and commit what it puts in its `Change`."""
+
+    @wraps(method)
+    def committed(study: Study, /, *args: P.args, **kwargs: P.kwargs) -> T:
+        with study.lock:
+            study.recover()
+            return study.commit(lambda change: method(study, change, *args, **kwargs))
+
+    return committed
+
+
+class Study(Replica):
+    """The trials of one problem, which several searches and processes may share.
+
+    Attributes
+    ----------
+    runs : set of Run
+        The runs that have started trials through this object, and have not ended.
+    unsaved : list of (int, Trial)
+        Results of runs that the storage has not taken yet, with the numbers of their trials.
+    """
+
+    def __init__(
+        self, address: Address, encoding: Encoding, goal: Goal, earlier_values: Mapping[str, Any]
+    ) -> None:
+        super().__init__(address, encoding, goal, earlier_values)
+        self.runs: set[Run] = set()
+        self.unsaved: list[tuple[int, Trial]] = []
+        self._spool = Spool(self.storage.spool)
+
+    def refresh(self) -> History:
+        with self.lock:
+            self.save()
+            is_opening = not self.revision
+            super().refresh()
+            if is_opening:
+                try:
+                    with waiting_until(time.monotonic()):
+                        self.recover()
+                except OSError as error:  # A study that is locked or read-only can still be read.
+                    logger.warning(
+                        "The results in %r wait for a write. %s", self._spool.folder, error
+                    )
+            return self.history
+
+    # Asking and telling.
+
+    @_atomic
+    def claim(
+        self, change: Change, proposed: Placement, n_seen: int, run: Run | None, total: float = inf
+    ) -> list[int] | None:
+        """Make the points pending, or give None if they must be proposed again.
+
+        That is so if another process has taken one of them, or used up the `total`, since they
+        were proposed from the first `n_seen` trials.
+        """
+        history = self.history
+        others = history.U[n_seen:][history.inside[n_seen:]]
+        if _clash(proposed.U, others) or len(proposed.points) > self.room(total):
+            return None
+        pending = Trial({}, WAITING, batch=len(history), asked_at=time.time())
+        if run is not None:
+            pending = pending._replace(state=RUNNING, owner=self._enrol(run), attempts=1)
+        numbers = [change.add(pending._replace(params=self._params(p))) for p in proposed.points]
+        change.place(numbers, proposed)
+        return numbers
+
+    @_atomic
+    def tell(
+        self, change: Change, told: Placement, results: list[Trial], skip_known: bool = False
+    ) -> None:
+        """Record results, each with the trial at its point that waits for it, if any."""
+        if not skip_known:
+            told, results = self._without_stopped(change, told, results)
+        assign = assign_table if skip_known else assign_told
+        assignments = assign(self.history, told, results)
+        check_outputs([each.result for each in assignments], self.history.n_outputs)
+        now = time.time()
+        numbers = []
+        for row, number, result in assignments:
+            stamp = "asked_at" if result.state is WAITING else "told_at"
+            fields: dict[str, Any] = {"params": self._params(told.points[row]), stamp: now}
+            numbers.append(_conclude(change, number, result._replace(**fields)))
+        is_all = len(numbers) == len(results)
+        change.place(numbers, told if is_all else told.take([each.row for each in assignments]))
+
+    @_atomic
+    def cancel(self, change: Change, given: Placement) -> None:
+        """Give up the open trials at these points."""
+        for point, number in zip(given.points, self.history.match(given), strict=True):
+            if number is None:
+                raise ValueError(
+                    f"x={point!r} is not pending, so it cannot be cancelled. See pending_."
+                )
+            change.move(number, CANCELLED, cause=Cause.USER)
+
+    @_atomic
+    def expire(self, change: Change, seconds: float) -> list[int]:
+        """Give up the trials that have been pending for this long."""
+        for number in self.history.numbers(*PENDING):
+            if time.time() - change[number].asked_at >= seconds:
+                change.move(number, CANCELLED, cause=Cause.EXPIRY, message="Expired.")
+        return list(change.trials)
+
+    # Runs.
+
+    def room(self, total: float) -> float:
+        """How many trials may start before the finished and the running ones make `total`."""
+        if total == inf:
+            return inf
+        # A dead run's trial keeps its place until it is taken up, so no new one starts for it.
+        n_running = len(self.history.numbers(RUNNING))
+        return max(total - self.history.n_finished - n_running, 0)
+
+    def has_suspect(self, run: Run) -> bool:
+        """Whether a trial is due for its last attempt, and has crashed in all the others."""
+        with self.lock:
+            history = self.history
+            return any(
+                trial.crashes + (trial.state is RUNNING) == trial.attempts == MAX_ATTEMPTS - 1
+                and history.inside[number]
+                and (trial.state is INTERRUPTED or number in self._orphans(run))
+                for number, trial in history.open.items()
+            )
+
+    def take_up(self, run: Run, n: int, total: float = inf) -> list[int]:
+        """Give a run up to `n` of the trials that were interrupted, or whose run has died."""
+        with self.lock:
+            self.recover()  # A dead run may have finished its trial.
+            inside = self.history.inside
+            if any(inside[self.history.numbers(INTERRUPTED)]) or self._orphans(run):
+                return self._take_up(run, n, total)
+            return []
+
+    @_atomic
+    def _take_up(self, change: Change, run: Run, n: int, total: float) -> list[int]:
+        history = self.history
+        n_finished = 0
+        orphans = self._orphans(run)
+        for number, signature in orphans.items():
+            cause = Cause.CRASH if signature and signature.inline else Cause.ACCIDENT
+            _set_back(change, number, cause, "Its run died.")
+            n_finished += change[number].state in FINISHED
+        due = [
+            k for k in sorted(history.open) if change[k].state is INTERRUPTED and history.inside[k]
+        ]
+        taken = due[: int(max(min(n, self.room(total + len(orphans)) - n_finished), 0))]
+        for number in taken:
+            change.move(
+                number,
+                RUNNING,
+                message="",
+                owner=self._enrol(run),
+                attempts=change[number].attempts + 1,
+                asked_at=time.time(),
+            )
+        for signature, silence in self.storage.runs():
+            if change.trials and not is_alive(signature, silence):
+                self.storage.sign_off(signature.token)
+        return taken
+
+    @_atomic
+    def resume(self, change: Change, run: Run, number: int) -> bool:
+        """Give a run a stopped trial to go on with, unless another has been quicker."""
+        if change[number].state is not STOPPED:
+            return False
+        change.move(number, RUNNING, owner=self._enrol(run), attempts=1, crashes=0, y_std=None)
+        return True
+
+    @_atomic
+    def report(self, change: Change, number: int, reports: tuple[Report, ...]) -> None:
+        """Keep what an open trial has shown so far, for whichever run comes to finish it."""
+        if change[number].state in OPEN:
+            change.amend(number, reports=reports)
+
+    @_atomic
+    def stop(
+        self, change: Change, number: int, reports: tuple[Report, ...], estimate: tuple
+    ) -> None:
+        """End a waiting trial on the strength of its reports, with its estimate and the doubt."""
+        asked, now = change[number], time.time()
+        if asked.state is WAITING:
+            y, std_error = estimate
+            fields = {"y": y, "y_std": std_error, "told_at": now, "seconds": now - asked.asked_at}
+            change.move(number, STOPPED, cause=Cause.RULE, reports=reports, **fields)
+
+    def finish(self, number: int, result: Trial) -> None:
+        """Record the result of a run's trial. If that fails, it is kept for the next chance."""
+        with self.lock:
+            check_outputs([result], self.history.n_outputs)
+            self.unsaved.append((number, result._replace(told_at=time.time())))
+            self.save()
+
+    def save(self) -> None:
+        """Write the results that the storage has not taken yet. If that fails, spool them."""
+        while self.unsaved:
+            number, result = self.unsaved[0]
+            try:
+                with before_waiting(self._spool_unsaved):
+                    self.commit(partial(self._save_one, number, result))
+            except BaseException as error:
+                self._spool_unsaved()
+                error.add_note(
+                    f"The search holds {len(self.unsaved)} finished results that are not stored "
+                    "yet. It writes them when it is next used, and set_params(storage=...) takes "
+                    f"them along. {self._spool.whereabouts(self.uuid, self.unsaved)}".strip()
+                )
+                raise
+            self._spool.remove(self.uuid, number, result)
+            del self.unsaved[0]
+
+    def recover(self) -> None:
+        """Write our own unsaved results, and then those that other runs have left in the spool."""
+        self.save()
+        for number, result in self._spool.unseen(self.uuid):
+            try:
+                self.commit(partial(self._save_one, number, result))
+            except ValueError as error:  # One result that does not fit must not block the study.
+                self._spool.skip(self.uuid, number, result, error)
+            else:
+                self._spool.remove(self.uuid, number, result)
+
+    def _spool_unsaved(self) -> None:
+        for number, result in self.unsaved:
+            self._spool.put(self.uuid, number, result._replace(params=self.history[number].params))
+
+    def _save_one(self, number: int, result: Trial, change: Change) -> None:
+        """Record a run's result, unless the study has it: several processes may try at once."""
+        history = self.history
+        asked = history[number] if number < len(history) else None
+        if asked is not None and not result.params:  # Only a spooled result names its point.
+            result = result._replace(params=asked.params)
+
+        def is_at_point(trial: Trial) -> bool:
+            return as_dict(trial.params) == as_dict(result.params)
+
+        check_outputs([result], history.n_outputs)
+        if asked is not None and is_at_point(asked):  # A restored backup may lack the trial.
+            if asked.told_at == result.told_at:
+                return
+            # It may have expired meanwhile, or been blamed when its run was silent, and not dead.
+            if asked.state not in FINISHED or asked.cause is Cause.CRASH:
+                _conclude(change, number, result._replace(params=asked.params))
+                return
+        # Somebody else has told a result, so this one is a replicate. An estimate adds nothing.
+        same_time = (trial for trial in history.trials.values() if trial.told_at == result.told_at)
+        if result.state is not STOPPED and not any(map(is_at_point, same_time)):
+            arrival, _ = self._placed({len(history): result}, history.encoding)
+            change.place([change.add(arrival[len(history)])], arrival.placement)
+
+    @_atomic
+    def set_back(self, change: Change, run: Run, number: int, cause: Cause, message: str) -> Trial:
+        """End a run's attempt at a trial without a result, and give the trial as it then is."""
+        if change[number].owner == run.token:
+            _set_back(change, number, cause, message)
+        return change[number]
+
+    def end(self, run: Run) -> None:
+        """End a run. Its unfinished trials are interrupted, for the next one to take up."""
+        try:
+            if run in self.runs:
+                with waiting_until(time.monotonic()):
+                    self._sign_off(run)
+        except (OSError, ValueError) as error:  # The next run will find that this one is dead.
+            logger.warning("The end of the run could not be stored. %s", error)
+        finally:
+            self.runs.discard(run)
+            run.end()
+
+    @_atomic
+    def _sign_off(self, change: Change, run: Run) -> None:
+        for number in self.history.numbers(RUNNING):
+            if change[number].owner == run.token:
+                _set_back(change, number, Cause.SHUTDOWN, "The run ended first.")
+        self.storage.sign_off(run.token)
+
+    def has_trials_in_flight(self) -> bool:
+        """Whether a run is evaluating trials for this object."""
+        tokens = {run.token for run in self.runs}
+        return any(trial.owner in tokens for trial in self.history.open.values())
+
+    def _enrol(self, run: Run) -> str:
+        run.sign(self.storage)
+        self.runs.add(run)
+        return run.token
+
+    def _orphans(self, ours: Run | None = None) -> dict[int, Signature | None]:
+        """The running trials whose run is dead, with its signature if that is known."""
+        history = self.history
+        owners = {number: history[number].owner for number in history.numbers(RUNNING)}
+        if not set(owners.values()) - {ours and ours.token}:
+            return {}
+        runs = self._signed_runs()
+        return {
+            number: runs[token][0] if token in runs else None
+            for number, token in owners.items()
+            if token not in runs or not is_alive(*runs[token])
+        }
+
+    def _signed_runs(self) -> dict[str | None, tuple[Signature, float]]:
+        """Each run's signature, and the seconds since its last heartbeat, by token."""
+        runs = persist(self.storage.runs)
+        calm = seconds_since_outage()  # No run could beat while the storage was out of reach.
+        return {signature.token: (signature, min(silence, calm)) for signature, silence in runs}
+
+    # Changing the space or the storage.
+
+    def succeed(self, old: Study) -> None:
+        """Go on from a search's earlier study, whose space or storage was different."""
+        with old.lock:
+            self.earlier_values = old.earlier_values | self.earlier_values
+            if len(old.history) and old.uuid != self.uuid:
+                self._copy(old)
+            self.unsaved = old.unsaved
+
+    @_atomic
+    def _copy(self, change: Change, old: Study) -> None:
+        if len(self.history):
+            raise ValueError(
+                "The new storage already holds other trials, which would mix with those of "
+                "this search. Choose another path, or open it with a new search."
+            )
+        header = old.header()
+        trials = dict(old.history.trials)
+        before, now = old.history.encoding, self.history.encoding
+        names = dict(zip(before.names, now.names, strict=False))
+        is_renamed = len(before.names) == len(now.names) and before.names != now.names
+        is_shifted = any(old != new and old in now.names for old, new in names.items())
+        if is_renamed and not is_shifted and not before.as_dict:  # A list's entries go by position.
+            header = header._replace(space=self._space)
+            for number, trial in trials.items():
+                params = {names.get(k, k): v for k, v in as_dict(trial.params).items()}
+                trials[number] = trial._replace(params=params)
+        arrival = self._arrival(header, trials)
+        change.trials = arrival.trials
+        change.place(arrival.moved, arrival.placement)
+
+    def _without_stopped(
+        self, change: Change, told: Placement, results: list[Trial]
+    ) -> tuple[Placement, list[Trial]]:
+        """Take out the results of trials that were told to stop. Only their notes are kept."""
+        numbers = self.history.stopped_at(told)
+        if numbers.count(None) == len(numbers):
+            return told, results
+        for number, result in zip(numbers, results, strict=True):
+            if number is not None:
+                change.amend(number, cause=None, info=result.info)
+        rows = [row for row, number in enumerate(numbers) if number is None]
+        return told.take(rows), [results[row] for row in rows]
+
+    def _params(self, point: Any) -> Any:
+        encoding = self.history.encoding
+        return packed(plain_params(encoding, point), encoding.names)
+
+
+def _conclude(change: Change, number: int | None, result: Trial) -> int:
+    """Finish the trial of this number with a result, or if None, add the result as a new one."""
+    if number is None:
+        return change.add(result)
+    asked = change[number]
+    if result.state is WAITING and isnan(asked.asked_at):  # It was taken for a failure.
+        change.amend(number, asked_at=result.asked_at)
+    fields = ("params", "cause", "message", "y", "y_std", "info", "told_at")
+    change.move(
+        number,
+        result.state,
+        **{field: getattr(result, field) for field in fields},
+        reports=result.reports or asked.reports,
+        seconds=result.told_at - asked.asked_at if isnan(result.seconds) else result.seconds,
+    )
+    return number
+
+
+def _set_back(change: Change, number: int, cause: Cause, message: str) -> None:
+    """End an attempt without a result. The trial is due again, unless it has had its share."""
+    trial = change[number]
+    crashes = trial.crashes + (cause is Cause.CRASH)
+    was_stopped = not isnan(trial.told_at)
+    if was_stopped and cause in (Cause.SHUTDOWN, Cause.ERROR):
+        change.move(number, STOPPED)
+    elif cause is Cause.ERROR:  # The function needs mending first.
+        change.move(number, CANCELLED, cause=cause, message=message)
+    elif trial.attempts < MAX_ATTEMPTS:
+        change.move(number, INTERRUPTED, cause=cause, message=message, crashes=crashes)
+    else:
+        message = f"{message} Given up after {trial.attempts} attempts."
+        # Only a point that killed its process every time is to blame, and teaches the model.
+        if crashes == trial.attempts:
+            fields = {"crashes": crashes, "told_at": time.time()}
+            change.move(number, FAILED, cause=cause, message=message, **fields)
+        else:
+            change.move(number, CANCELLED, cause=cause, message=message, crashes=crashes)
+
+
+def _clash(U: np.ndarray, V: np.ndarray) -> bool:
+    if not len(V):
+        return False
+    return U.shape[1] == 0 or bool((cdist(U, V, "chebyshev") <= _CLASH).any())

@@ -1,0 +1,1 @@
+"""Users' points and results on their way in: lists, frames and CSV files."""

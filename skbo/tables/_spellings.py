@@ -1,0 +1,88 @@
+"""What the text in a cell may stand for: a number, a category, or nothing."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+from ..space._categories import is_missing
+
+_BLANKS = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n", "-"}
+_TRUTHS = {True: ("true", "yes", "1"), False: ("false", "no", "0")}
+# Dashes for a minus, a curly apostrophe, and marks that have no width.
+_PLAINER = str.maketrans("\u2212\u2013\u2014\u2019", "---'", "\ufeff\u200b\u200e\u200f\x1a\x00")
+_PLAIN = re.compile(r"-?[0-9]+([.,])(?:[0-9]{1,2}|[0-9]{4,})")
+_UNIT = re.compile(r"^([-+(]?)[$€£¥] ?| ?[$€£¥%](?=\)?$)")
+# A negative number as accounts write it, and as some databases export it.
+_NEGATIVE = re.compile(r"\( ?(.*?) ?\)|(.*)-")
+# For each decimal mark, a number whose thousands may be grouped by another mark.
+_NUMBERS = {
+    point: re.compile(
+        rf"[-+]?(?=[{point}]?\d)"
+        rf"(?:\d*|[1-9]\d{{0,2}}(?P<mark>[{other} '])(?:\d{{2,3}}(?P=mark))*\d{{3}})"
+        rf"(?:[{point}]\d*)?(?:[eE][-+]?\d+)?"
+    )
+    for point, other in (".,", ",.")
+}
+
+
+def tidy(text: str) -> str:
+    """Return text without stray spaces, or the quoting that keeps a spreadsheet from reading it."""
+    if not text.isascii():
+        # NFKC would turn 10³ into 103.
+        text = "".join(
+            char if unicodedata.category(char) == "No" else unicodedata.normalize("NFKC", char)
+            for char in unicodedata.normalize("NFC", text)
+        )
+    text = " ".join(text.translate(_PLAINER).split())
+    quoted = re.fullmatch(r"""=?"(.*)"|'(.*?)'?""", text)
+    return (quoted[1] or quoted[2] or "").strip() if quoted else text
+
+
+def folded(text: object) -> str:
+    """Return what the spellings of one name have in common."""
+    return re.sub(r"(?<=\w)[ _-]+(?=\w)", " ", tidy(str(text)).casefold())
+
+
+def is_blank(cell: object) -> bool:
+    """Tell whether a cell is empty, or holds what programs write for an empty one."""
+    return tidy(cell).casefold() in _BLANKS if isinstance(cell, str) else is_missing(cell)
+
+
+def readings(text: str) -> dict[str, int | float]:
+    """Return the number that text spells under each decimal mark that it allows. 5% gives 5."""
+    if plain_match := _PLAIN.fullmatch(text):  # Most cells, and ten times as quick.
+        return {plain_match[1]: float(text.replace(",", "."))}
+    text, n_units = _UNIT.subn(r"\1", tidy(text))
+    if n_units and text == "-":  # Zero, in a spreadsheet's accounting format.
+        text = "0"
+    elif negative := _NEGATIVE.fullmatch(text):
+        text = f"-{negative[1] or negative[2] or ''}"
+    found: dict[str, int | float] = {}
+    for point, pattern in _NUMBERS.items():
+        if match := pattern.fullmatch(text):
+            plain = text.replace(match["mark"] or "_", "").replace(point, ".")
+            is_whole = plain.lstrip("+-").isdigit() and len(plain) < 100
+            found[point] = int(plain) if is_whole else float(plain)
+    return found
+
+
+class CategorySpellings:
+    """Finds the category that a piece of text names."""
+
+    def __init__(self, categories: Sequence[Any]) -> None:
+        self._exact: dict[str, list[Any]] = {}
+        self._loose: dict[str, list[Any]] = {}
+        for category in categories:
+            name = getattr(category, "__name__", str(category))
+            others = _TRUTHS[category] if isinstance(category, bool) else ()
+            self._exact.setdefault(str(category), []).append(category)
+            for spelling in {folded(text) for text in (name, *others)}:
+                self._loose.setdefault(spelling, []).append(category)
+
+    def find(self, text: str) -> list[Any]:
+        """Return the categories that the text could be, by the strictest test that it meets."""
+        exact = self._exact.get(text) or self._exact.get(tidy(text))
+        return exact or self._loose.get(folded(text), [])
