@@ -9,15 +9,10 @@ import numpy as np
 from scipy.linalg import solve
 from scipy.spatial.distance import cdist
 
+from ..estimators._registry import cost_power
 from ..space._encoding import Encoding
 from ..space._numbers import is_number
 
-# The time of a fit grows with these parameters to about these powers, until trials show otherwise.
-_POWERS = {
-    **dict.fromkeys(["n_estimators", "iterations", "num_boost_round", "epochs", "n_epochs"], 0.9),
-    **dict.fromkeys(["max_iter", "max_depth", "depth"], 0.7),
-    **dict.fromkeys(["num_leaves", "max_leaves", "max_leaf_nodes"], 0.4),
-}
 MOST_TRIALS = 64  # The latest. Cost is a simple function, and speeds drift.
 CUT_SHORT = 3.0  # An evaluation that was cut off is taken to need so many times what it got.
 # Prior variances of the logarithm: of its level, of each slope, of what is not linear, of noise.
@@ -91,7 +86,7 @@ class CostModel:
 def _prior_slopes(encoding: Encoding) -> np.ndarray:
     slopes = np.zeros(encoding.n_columns)
     for column, index in enumerate(encoding.columns):
-        power = _POWERS.get(str(encoding.names[index]).rpartition("__")[2])
+        power = cost_power(str(encoding.names[index]))
         if power and not encoding.n_categories[column]:
             bounds = encoding.dimensions[index].bounds
             if sizes := [size for size in bounds if is_number(size) and size > 0]:

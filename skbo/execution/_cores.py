@@ -6,16 +6,16 @@ fit takes up to a hundred times as long as it would on a single thread.
 
 from __future__ import annotations
 
-import ctypes
-import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import psutil
 from threadpoolctl import ThreadpoolController, threadpool_info
+
+from ..estimators._threads import limit_library_threads
 
 _FIRST_SAMPLE_SECONDS = 0.05
 _SAMPLE_SECONDS = 0.25
@@ -63,7 +63,7 @@ class OnFreeCores:
                 if limit < before:
                     stack.callback(library.set_num_threads, before)
                     library.set_num_threads(limit)
-            stack.enter_context(_limit_lightgbm(n_free))
+            stack.enter_context(limit_library_threads(n_free))
             return self._func(*args, **kwargs)
 
     @cached_property
@@ -82,19 +82,3 @@ class OnFreeCores:
         self._n_free = max(now.n_cores - max(n_busy, 0), 1)
         self._next_sample = time.monotonic() + _SAMPLE_SECONDS
         return self._n_free
-
-
-@contextmanager
-def _limit_lightgbm(n_threads: int) -> Iterator[None]:
-    """LightGBM overrides OpenMP's limit, and since 4.2 has one of its own."""
-    library: Any = getattr(sys.modules.get("lightgbm.basic"), "_LIB", None)
-    if not hasattr(library, "LGBM_SetMaxThreads"):
-        yield
-        return
-    before = ctypes.c_int()
-    library.LGBM_GetMaxThreads(ctypes.byref(before))
-    library.LGBM_SetMaxThreads(n_threads)
-    try:
-        yield
-    finally:
-        library.LGBM_SetMaxThreads(before)
