@@ -6,7 +6,10 @@ import platform
 from importlib.metadata import version
 from types import ModuleType
 
-from . import _moved  # noqa: F401
+from . import _moved  # noqa: F401  # Its import hook must be in place before the imports below.
+
+# isort: split
+from . import _pickles, benchmarks, callbacks, optimizer, sampler, space, utils  # noqa: F401
 from ._loading import load_study
 from ._version import __version__
 from .compat._alias import alias_skopt
@@ -40,24 +43,8 @@ __all__ = [
     "show_versions",
 ]
 
-# Imported at first use, as some bring torch or matplotlib with them.
-_SUBMODULES = (
-    "acquisition",
-    "benchmarks",
-    "callbacks",
-    "learning",
-    "maximizers",
-    "optimizer",
-    "plots",
-    "sampler",
-    "searchcv",
-    "surrogates",
-    "utils",
-)
-# As in scikit-optimize, ``import *`` gives these too.
-__all__ += ["acquisition", "benchmarks", "callbacks", "learning", "optimizer", "sampler", "space"]
-if importlib.util.find_spec("matplotlib"):
-    __all__ += ["plots"]
+# Imported at first use, as they bring torch, matplotlib or more of scikit-learn with them.
+_SUBMODULES = ("acquisition", "learning", "maximizers", "plots", "searchcv", "surrogates")
 
 
 def __getattr__(name: str) -> ModuleType:
@@ -72,3 +59,13 @@ def show_versions() -> None:
     print(f"skbo: {__version__}")
     for package in ("scikit-learn", "numpy", "scipy", "joblib", "torch", "gpytorch"):
         print(f"{package}: {version(package)}")
+
+
+_pickles.publish("skbo.space", "skbo", "skbo.optimizer", "skbo.utils")
+_pickles.publish("skbo.benchmarks", "skbo.callbacks", "skbo.sampler")
+
+# As in scikit-optimize, ``import *`` gives these too. They come after `publish`, which would
+# import them all.
+__all__ += ["acquisition", "benchmarks", "callbacks", "learning", "optimizer", "sampler", "space"]
+if importlib.util.find_spec("matplotlib"):
+    __all__ += ["plots"]

@@ -1,5 +1,6 @@
 """Acquisition functions: the rules that choose the next points."""
 
+from .._pickles import publish as _publish
 from ._base import Acquisition, MonteCarloAcquisition
 from ._entropy import GIBBON, EntropySearch
 from ._eulbo import EULBOImprovement, EULBOKnowledgeGradient
@@ -46,3 +47,4 @@ __all__ = [
     "gaussian_pi",
     "gaussian_pvrs",
 ]
+_publish(__name__)

@@ -11,6 +11,7 @@ from scipy.stats import norm
 
 from .._checks import check_count, check_option
 from .._gradients import gradient_at
+from .._pickles import stable_name
 
 Function = Callable[[np.ndarray], np.ndarray]
 
@@ -151,6 +152,7 @@ def _gaussian_acquisition(
     return _evaluate(function, X, return_grad)
 
 
+@stable_name
 def max_value_entropy(
     model: Any, reference: np.ndarray, n: int, rng: np.random.Generator, sign: float = -1.0
 ) -> Function:
@@ -182,6 +184,7 @@ def max_value_entropy(
     return function
 
 
+@stable_name
 def variance_reduction(
     model: Any, reference: np.ndarray, n: int, rng: np.random.Generator, sign: float = -1.0
 ) -> Function:

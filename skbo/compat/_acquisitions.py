@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import softmax
 from torch import Tensor
 
+from .._pickles import stable_name
 from ..acquisition import Acquisition, ProbabilityOfImprovement
 from ..acquisition._base import Setting
 from ..acquisition._belief import Belief
@@ -20,6 +21,7 @@ _N_INCUMBENTS = 32
 _MARGIN = 0.01  # in standard deviations of the observations
 
 
+@stable_name
 class Hedge(Acquisition):
     """Lets each member nominate a point, and draws a nominee by the members' past gains.
 
@@ -56,6 +58,7 @@ class Hedge(Acquisition):
         return self.members[int(np.argmax(self.gains))]._build(belief, q)
 
 
+@stable_name
 class ProbabilityOfProgress(ProbabilityOfImprovement):
     """PI with a margin that has no units. With none, the surest gain is always a tiny step."""
 
@@ -91,6 +94,7 @@ class PerSecond(Acquisition):
         return replace(score, function=function, closed_form=None, redraw=None)
 
 
+@stable_name
 class OfPredictions(Acquisition):
     """MES or PVRS from ``predict`` alone, so that they work with any regressor."""
 
@@ -116,6 +120,7 @@ class OfPredictions(Acquisition):
         return Score(score, belief.device)
 
 
+@stable_name
 class BulkSampling(RandomSearch):
     """Scores thousands of points at a time, as each call of an ensemble has a high fixed cost."""
 

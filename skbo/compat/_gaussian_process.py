@@ -141,3 +141,8 @@ class HammingKernel(kernels.StationaryKernelMixin, kernels.NormalizedKernelMixin
         if self.hyperparameter_length_scale.fixed:
             return K, terms[..., :0]
         return K, -K[..., None] * (terms if len(weights) > 1 else terms.sum(2, keepdims=True))
+
+
+# `cook_estimator` makes these without importing their public modules, which pickles must name.
+GaussianProcessRegressor.__module__ = "skbo.learning"
+HammingKernel.__module__ = "skbo.learning.gaussian_process.kernels"

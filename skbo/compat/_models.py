@@ -13,6 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._gradients import gradient_at
+from .._pickles import stable_name
 from ..search import BayesSearch
 from ..space import Categorical, Space
 from ..space._encoding import Encoding
@@ -35,6 +36,7 @@ def with_gradients(
     return tuple(parts)
 
 
+@stable_name
 class SearchModel(RegressorMixin, BaseEstimator):
     """The model of a `BayesSearch`, as a regressor on ``space.transform(X)``.
 
@@ -132,6 +134,7 @@ class SearchModel(RegressorMixin, BaseEstimator):
         return (position - scale.origin) / scale.span
 
 
+@stable_name
 class OnTransformed(BaseEstimator):
     """Shows a user's regressor ``space.transform(X)`` where a search gives it its own features."""
 
@@ -160,6 +163,7 @@ class OnTransformed(BaseEstimator):
         return self.space.transform(self.encoding.decode(np.column_stack(columns)))
 
 
+@stable_name
 class Fits:
     """A history that only grows, and the last few models that were fitted on a part of it."""
 
@@ -192,6 +196,7 @@ class Fits:
         return model
 
 
+@stable_name
 class LazyModel:
     """Stands for the regressor fitted on the first `n` trials, and fits it when it is used."""
 

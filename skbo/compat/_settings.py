@@ -15,6 +15,7 @@ from sklearn.multioutput import MultiOutputRegressor
 
 from .._checks import TypeValueError, check_count, check_number, check_option
 from .._messages import warn
+from .._pickles import stable_name
 from ..engine._settings import NO_MODEL
 from ..history._told import read_table
 from ..space import Space
@@ -270,6 +271,7 @@ class Settings:
 _LBFGS_PARAMETERS = {"n_points": "n_raw_samples", "n_restarts_optimizer": "n_restarts"}
 
 
+@stable_name
 @dataclass(frozen=True)
 class _Sized:
     """A design of its own size, for a search whose opening never ends."""

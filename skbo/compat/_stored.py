@@ -1,9 +1,8 @@
 """The stored form of results and optimisers.
 
 A file holds the call ``restore(version, payload)``. The payload is a pickle in which each of our
-objects is the call ``build(kind, fields)``, and each of our public classes the call
-``public(module, name)``, so that it names no other private part of skbo. Files depend on this
-module's name, on those three functions, and on every kind and field: add, but never rename.
+objects is the call ``build(kind, fields)``. Files depend on the arguments of those two functions,
+and on every kind and field: add, but never rename.
 An optimiser's "progress" has a cache of pickled models, as a search's pickle does. No file depends
 on it: another release does not read it.
 """
@@ -19,6 +18,7 @@ from typing import Any, NoReturn
 import cloudpickle
 from scipy.optimize import OptimizeResult
 
+from .._pickles import stable_name
 from ..space import Categorical, Integer, LinearConstraint, Real, Space, from_distribution
 from ..space._distributions import ContinuousDistribution, DiscreteDistribution
 from ._models import Fits, LazyModel, SearchModel
@@ -62,6 +62,7 @@ _OPTIMIZER_FIELDS = {
 }
 
 
+@stable_name
 class Missing:
     """Stands for an object that could not be saved or opened, and says so when it is used."""
 
@@ -87,6 +88,7 @@ class Envelope:
         return restore, (VERSION, self._payload)
 
 
+@stable_name
 def restore(version: int, payload: bytes) -> Any:
     if version > VERSION:
         raise ValueError(
@@ -95,17 +97,20 @@ def restore(version: int, payload: bytes) -> Any:
     return pickle.loads(payload)
 
 
+@stable_name
 def public(module: str, name: str) -> Any:
+    """A public class or function. The files of skbo 0.1 and 0.2 name them through this call."""
     return getattr(importlib.import_module(module), name)
 
 
+@stable_name
 def build(kind: str, fields: dict[str, Any]) -> Any:
     return _BUILDERS[kind](**fields)
 
 
-def find_public(name: str, modules: tuple[str, ...] = _PUBLIC_MODULES) -> str | None:
+def find_public(name: str) -> str | None:
     """The public module that exports this name."""
-    for module in modules:
+    for module in _PUBLIC_MODULES:
         if name in getattr(importlib.import_module(module), "__all__", ()):
             return module
     return None
@@ -180,8 +185,6 @@ class _Describing:
     def reducer_override(self, obj: Any) -> Any:
         if (stored := self._describe(obj)) is not None:
             return build, (stored.kind, stored.fields)
-        if type(obj) is not LazyModel and (place := _public_place(obj)):
-            return public, place
         inherited = getattr(super(), "reducer_override", None)
         return NotImplemented if inherited is None else inherited(obj)
 
@@ -258,15 +261,6 @@ def _describe_part(obj: Any) -> _Stored | None:
 
 def _read(obj: Any, *names: str) -> dict[str, Any]:
     return {name: getattr(obj, name) for name in names}
-
-
-def _public_place(obj: Any) -> tuple[str, str] | None:
-    """Where users import one of our classes or functions from."""
-    if not isinstance(obj, type | type(public)) or not str(obj.__module__).startswith("skbo."):
-        return None
-    package = obj.__module__.rpartition(".")[0]
-    module = find_public(obj.__name__, _PUBLIC_MODULES if package == "skbo.compat" else (package,))
-    return (module, obj.__name__) if module and public(module, obj.__name__) is obj else None
 
 
 def _write(pickler_class: Any, content: Any, store_objective: bool, sealing: bool) -> bytes:

@@ -172,3 +172,9 @@ class GradientBoostingQuantileRegressor(RegressorMixin, BaseEstimator):
             return models[0.5].predict(X)
         low, median, high = (models[level].predict(X) for level in needed)
         return median, np.abs(high - low) / 2  # Quantiles that are fitted apart may cross.
+
+
+# `cook_estimator` makes these without importing their public modules, which pickles must name.
+ExtraTreesRegressor.__module__ = "skbo.learning"
+RandomForestRegressor.__module__ = "skbo.learning"
+GradientBoostingQuantileRegressor.__module__ = "skbo.learning"

@@ -34,8 +34,6 @@ class Accident(Exception):
     (['complete'], [2])
     """
 
-    __module__ = "skbo"  # Where tracebacks and users' pickles find it.
-
 
 class Fault(IntEnum):
     """Why a call gave neither a value nor an error of its own. The largest says the most."""

@@ -53,9 +53,6 @@ class Result:
     info: Any = None
 
 
-Result.__module__ = "skbo"  # Where users' pickles find it, wherever it is defined.
-
-
 def read_results(
     n: int | None, y: Any, goal: Goal, y_std: Any = None, info: Any = None, blank: Trial = FAILURE
 ) -> list[Trial]:

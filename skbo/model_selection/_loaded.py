@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.exceptions import NotFittedError
 
+from .._pickles import stable_name
 from ..history._recorded_goal import RecordedGoal
 from ..history._trial import Verdict
 from ..search._core import Core
@@ -27,6 +28,7 @@ class _Found(NamedTuple):
     goal: RecordedGoal
 
 
+@stable_name
 class LoadedSearchCV(LoadedStudy):
     """The study of a `BayesSearchCV`, with the attributes of its results but no estimator.
 

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from .._pickles import stable_name
 from ..history._goal import Goal
 
 Record = dict[str, Any]
@@ -58,6 +59,7 @@ def aligned(records: list[Record], names: list[str] | None, error_score: Any) ->
     return [r | {key: scores(r, key) for key in ("test_scores", "train_scores")} for r in records]
 
 
+@stable_name
 class _ByName:
     """A function of scores by name, as one of a tensor of outputs."""
 

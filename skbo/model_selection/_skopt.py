@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._pickles import stable_name
 from ..compat._optimizer import Optimizer
 from ..compat._settings import warn_unused
 from ..engine._settings import is_auto
@@ -107,6 +108,7 @@ class Follower:
         return self.optimizer
 
 
+@stable_name
 @dataclass(frozen=True)
 class _OnDicts:
     """The predicate of a dict space, as one on lists."""

@@ -13,6 +13,7 @@ from sklearn.base import clone
 
 from .._checks import TypeValueError, check_count
 from .._messages import did_you_mean, shown, shown_all
+from .._pickles import stable_name
 from ..estimators._libraries import current_settings
 from ..estimators._no_effect import check_effects
 from ..history._history import History
@@ -29,6 +30,7 @@ _MOST_LISTED = 100_000  # The most points that are held against the constraints,
 P = ParamSpec("P")
 
 
+@stable_name
 class OnLists:
     """A predicate on list points, as one on dict points. Stored pickles name it."""
 

@@ -9,6 +9,7 @@ except ModuleNotFoundError as error:
         name="matplotlib",
     ) from error
 
+from .._pickles import publish as _publish
 from ._curves import plot_curves
 from ._dependence import partial_dependence, partial_dependence_1D, partial_dependence_2D
 from ._evaluations import plot_evaluations, plot_histogram
@@ -45,3 +46,4 @@ __all__ = [
     "plot_slices",
     "write_report",
 ]
+_publish(__name__)

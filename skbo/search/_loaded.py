@@ -5,6 +5,7 @@ from __future__ import annotations
 from math import isfinite, nan
 from typing import Any
 
+from .._pickles import stable_name
 from ..history._recorded_goal import RecordedGoal
 from ..history._trial import COMPLETE, FAILED, STOPPED, Trial
 from ..space import Space
@@ -16,6 +17,7 @@ from ._core import Core
 from ._readable import Readable
 
 
+@stable_name
 class LoadedStudy(Readable):
     """A study as its storage has it now. `skbo.load_study` makes one, and it never writes.
 

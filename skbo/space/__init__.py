@@ -30,6 +30,7 @@ def __getattr__(name: str) -> object:
     """Users find `space_for` here, but it is in a folder that imports this one."""
     if name != "space_for":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    global space_for  # Once imported, it is an ordinary attribute, as doctest requires.
     from ..estimators._ready import space_for
 
     return space_for

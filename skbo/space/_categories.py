@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._messages import ADDRESS
+from .._pickles import stable_name
 from ._bytecode import own_tables, tables_of_3_11
 
 _LONGEST_LABEL = 200
@@ -135,6 +136,7 @@ def _numbered(groups: dict[str, list[int]]) -> list[str]:
     return [labels[index] for index in range(len(labels))]
 
 
+@stable_name
 class Choices:
     """Finds the position of a value among categories."""
 

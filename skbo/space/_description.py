@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from .._pickles import stable_name
 from ._bytecode import PYTHON, operations
 from ._categories import Choices, label
 from ._constraints import LinearConstraint
@@ -23,6 +24,7 @@ from ._numbers import is_finite
 from ._space import Space
 
 
+@stable_name
 class Label(str):
     """The text that stands for a value which JSON cannot hold, such as a tuple or an estimator.
 

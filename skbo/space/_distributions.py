@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._messages import shown
+from .._pickles import stable_name
 from ._categories import label
 from ._dimensions import Categorical, Dimension, Integer, Real
 from ._scales import Masses, Quantiles, Scale
@@ -49,6 +50,7 @@ class _Distributed:
         return self._repr(_spelling(self.distribution), maker="from_distribution")
 
 
+@stable_name
 class ContinuousDistribution(_Distributed, Real):
     """A real parameter, searched evenly in the quantiles of a distribution."""
 
@@ -67,6 +69,7 @@ class ContinuousDistribution(_Distributed, Real):
         return self._with_support(Quantiles(self.distribution, self.low, self.high))
 
 
+@stable_name
 class DiscreteDistribution(_Distributed, Integer):
     """An integer parameter, searched evenly in the quantiles of a distribution."""
 

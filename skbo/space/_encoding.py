@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from .._pickles import stable_name
 from ._cube import Cube
 from ._space import Space, as_space
 
 
+@stable_name
 class Encoding(Cube):
     """A search space as the unit cube.
 

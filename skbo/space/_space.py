@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._messages import shown
+from .._pickles import stable_name
 from ._base import as_generator
 from ._categories import is_missing
 from ._constraints import LinearConstraint
@@ -368,8 +369,9 @@ def _linear_constraints(given: Any) -> tuple[LinearConstraint, ...]:
     return constraints
 
 
+@stable_name
 class _Both:
-    """Two predicates as one, which unlike a closure can be pickled. Stored pickles name it."""
+    """Two predicates as one, which unlike a closure can be pickled."""
 
     def __init__(self, first: Callable[[Any], Any], second: Callable[[Any], Any]) -> None:
         self.first = first

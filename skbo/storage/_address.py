@@ -6,12 +6,14 @@ import os
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from .._pickles import stable_name
 from ._memory import MemoryStorage
 from ._passwords import POSTGRESQL, SQLITE, hide_password
 from ._protocol import Storage
 from ._sqlite import SQLiteStorage
 
 
+@stable_name
 @dataclass(frozen=True)
 class Address:
     """One of the studies at a path. Pickles hold these fields.

@@ -7,9 +7,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .._pickles import stable_name
 from ._tensors import Array, tensor
 
 
+@stable_name
 class Features:
     """Scales numeric columns to the unit interval, and spreads categories over a simplex.
 

@@ -9,6 +9,7 @@ import torch
 from sklearn.base import clone
 from torch import Tensor
 
+from .._pickles import stable_name
 from ._features import Features
 from ._posterior import Posterior
 from ._tensors import tensor
@@ -28,6 +29,7 @@ def without_sentinels(y: np.ndarray) -> np.ndarray:
     return np.clip(y, low - margin, high + margin)
 
 
+@stable_name
 @dataclass(frozen=True)
 class _ClippingWarp(Warp):
     """Takes a penalty for the value that the model was given in its place."""
@@ -38,6 +40,7 @@ class _ClippingWarp(Warp):
         return super().forward(np.clip(y, *self.limits))
 
 
+@stable_name
 class ForeignSurrogate(Posterior):
     """Wraps a model with ``rsample(X, base)``, or a regressor with ``predict(return_std=True)``.
 

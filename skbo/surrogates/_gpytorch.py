@@ -10,6 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .._pickles import stable_name
 from ._features import Features
 from ._kernels import Kernel, KernelFamily
 from ._tensors import tensor
@@ -19,6 +20,7 @@ with warnings.catch_warnings():
     import sympy  # noqa: F401
 
 
+@stable_name
 class _Holder(torch.nn.Module):
     """Lets ``functional_call`` run any function of a kernel at other parameter values."""
 
@@ -55,6 +57,7 @@ class GPyTorchKernel(Kernel):
         return self.apply(lambda module: module(A.flatten(0, -2), diag=True)).reshape(A.shape[:-1])
 
 
+@stable_name
 class GPyTorchFamily(KernelFamily):
     """`theta` holds the kernel's trainable raw parameters; its own priors apply."""
 

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from torch import Tensor
 
+from .._pickles import stable_name
 from ._kernels import matern, squared_distances
 
 # A parameter that did not matter may matter now, so its lengthscale is at most 4 times the default.
 _MOST_LOG_STRETCH = 1.4
 
 
+@stable_name
 @dataclass(frozen=True)
 class Hint:
     """The posterior mean of a default GP, up to a constant, as a function of the features."""
@@ -40,6 +42,7 @@ def log_lengthscales(hints: tuple[Hint, ...], default: np.ndarray) -> np.ndarray
     return np.minimum(learned, default + _MOST_LOG_STRETCH)
 
 
+@stable_name
 @dataclass(frozen=True)
 class Blend:
     """A weighted sum of hints."""

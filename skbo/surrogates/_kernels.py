@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .._pickles import stable_name
 from ._features import Features
 from ._tensors import Array, namespace, tensor
 
@@ -171,6 +172,7 @@ class Matern(Kernel):
         return self._lengthscales.detach().cpu().numpy()
 
 
+@stable_name
 class MaternFamily(KernelFamily):
     """`theta` holds the log lengthscales, then the log variance, under a normal prior.
 

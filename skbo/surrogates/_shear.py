@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from torch import Tensor
 
+from .._pickles import stable_name
 from ._features import Features
 from ._kernels import Gram, KernelFamily, Matern, MaternFamily, Matrix, matern, squared_distances
 
@@ -19,6 +20,7 @@ def can_shear(features: Features) -> bool:
     return 2 <= features.numeric.sum() <= _MOST_COLUMNS
 
 
+@stable_name
 class ShearedFamily(KernelFamily):
     """Matérn-5/2 at the distance ``|(x - x') / lengthscales @ R|``.
 

@@ -15,6 +15,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .._pickles import stable_name
 from ._kernels import Kernel, KernelFamily
 from ._likelihood import NOISE_BOUNDS, NOISE_CENTRE, NOISE_SPREAD
 from ._posterior import ConstantNoise, GaussianPosterior
@@ -25,6 +26,7 @@ JITTER = 1e-8  # as a share of the prior variance
 _CHUNK = 1024
 
 
+@stable_name
 class Variational(NamedTuple):
     """The constant mean, and ``q(v) = Normal(mean, spread spread^T)`` with a triangular spread."""
 
@@ -91,6 +93,7 @@ class Statistics(NamedTuple):
         return q.spread.diagonal().abs().log().sum() - (misfit + self.rest + size) / 2
 
 
+@stable_name
 @dataclass(frozen=True)
 class Bound:
     """The ELBO of latent outputs `y` at `X`.

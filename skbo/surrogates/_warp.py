@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .._pickles import stable_name
 from ._tensors import tensor
 
 _N_NODES = 32
@@ -19,6 +20,7 @@ STRAIGHT: Bends = ((math.inf, False),)
 BENDS: Bends = STRAIGHT + tuple((knee, each) for knee in (1.0, 3.0, 10.0) for each in (False, True))
 
 
+@stable_name
 @dataclass(frozen=True)
 class Warp:
     """A monotone map under which larger is better, and the observations are standardised.

@@ -97,7 +97,7 @@ def test_a_file_names_no_private_part_but_the_reader(model, monkeypatch):
     buffer = io.BytesIO()
     dump([optimizer, result], buffer)
     private = set(re.findall(rb"skbo[.\w]*\._[a-z_]+", buffer.getvalue()))
-    assert private == {b"skbo.compat._stored"}
+    assert private == {b"skbo._pickles"}
 
 
 def test_every_kind_of_space_comes_back(tmp_path):
