@@ -17,9 +17,9 @@ from .._checks import TypeValueError, check_count, check_number, check_option
 from .._messages import warn
 from .._pickles import stable_name
 from ..engine._settings import NO_MODEL
-from ..history._told import read_table
 from ..space import Space
 from ..space._encoding import Encoding
+from ..tables._outputs import read_outputs
 from ._cooking import cook_estimator, cook_initial_point_generator, has_gradients
 from ._models import OnTransformed, SearchModel
 from ._points import normalize_dimensions
@@ -144,7 +144,7 @@ class Settings:
 
     def read_values(self, y: Any, n: int, single: bool) -> list:
         """The entries of ``Optimizer.yi`` for the results at `n` points."""
-        Y = read_table(y, "y", n, single)
+        Y = read_outputs(y, "y", n, single)
         if not self.is_timed:
             if Y.shape[1] != 1:
                 raise ValueError(

@@ -7,6 +7,7 @@ import numpy as np
 from ..history._history import History
 from ..history._trial import CANCELLED, Cause
 from ..space._encoding import Encoding, distinct_rows
+from ..study._matching import trials_at
 from ..tables._checking import check_points
 from ..tables._columns import is_single
 from ..tables._placing import Placement
@@ -30,7 +31,7 @@ class InitialPoints:
         points, U, _ = self._given
         if not points:
             return [], U
-        trials = [None if number is None else history[number] for number in history.find(U)]
+        trials = [None if number is None else history[number] for number in trials_at(history, U)]
         rows = [
             row
             for row, trial in enumerate(trials)

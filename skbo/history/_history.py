@@ -11,14 +11,12 @@ import numpy as np
 from ..space._encoding import Encoding, row_keys
 from ..tables._placing import Placement
 from ._evidence import Estimates, Evidence, PartialRows
-from ._matching import identities, match_nearby, match_rounded
 from ._trial import (
     COMPLETE,
     FINISHED,
     OPEN,
     PENDING,
     STOPPED,
-    WAITING,
     Cause,
     Floats,
     State,
@@ -165,45 +163,9 @@ class History:
         """A mask of the rows at which there is no trial."""
         return np.array([key not in self._latest for key in row_keys(U)], dtype=bool)
 
-    def find(self, U: np.ndarray) -> list[int | None]:
-        """The latest trial at each row, or else a finished one told with its last digits lost."""
-        found = [self._latest.get(key) for key in row_keys(U)]
-        missing = [row for row, number in enumerate(found) if number is None]
-        if missing:
-            told = self.told()
-            nearby = match_nearby(U[missing], self._U[told], [None] * len(missing))
-            for row, position in zip(missing, nearby, strict=True):
-                found[row] = None if position is None else int(told[position])
-        return found
-
-    def match(self, told: Placement) -> list[int | None]:
-        """The open trial that each told point stands for, if any. No trial is given twice."""
-        if not self.open:
-            return [None] * len(told.points)
-        numbers = sorted(self.open)
-        asked = self.placement(numbers)
-        waiting: dict[bytes | str, list[int]] = {}
-        for position, key in enumerate(identities(asked)):
-            waiting.setdefault(key, []).append(position)
-        found = [waiting[key].pop(0) if waiting.get(key) else None for key in identities(told)]
-        if None in found:
-            found = match_nearby(told.U, asked.U, found)
-        matched = [None if position is None else numbers[position] for position in found]
-        if None in matched:  # A run's own points do not pass through a person's hands.
-            left = sorted(set(self.numbers(WAITING)) - set(matched))
-            rows = [row for row, number in enumerate(matched) if number is None]
-            rounded = match_rounded(self.encoding, told.take(rows), self.placement(left))
-            for row, position in rounded.items():
-                matched[rows[row]] = left[position]
-        return matched
-
-    def stopped_at(self, told: Placement) -> list[int | None]:
-        """The trial at each point that was told to stop, and has had no result since."""
-        numbers = [k for k in sorted(self._stopped) if self._trials[k].cause is Cause.RULE]
-        found: list[int | None] = [None] * len(told.points)
-        if numbers:
-            found = match_nearby(told.U, self.U[numbers], found)
-        return [None if position is None else numbers[position] for position in found]
+    def latest_at(self, U: np.ndarray) -> list[int | None]:
+        """The number of the latest trial at each row of the unit cube, or None if it has none."""
+        return [self._latest.get(key) for key in row_keys(U)]
 
     def apply(self, trials: Mapping[int, Trial], moved: list[int], placement: Placement) -> None:
         """Take in new and changed trials. Those that are `moved` lie as `placement` says."""

@@ -10,7 +10,7 @@ import numpy as np
 from sklearn.exceptions import NotFittedError
 
 from ._goal import Goal
-from ._trial import COMPLETE, Trial, Verdict
+from ._trial import COMPLETE, FunctionValues, Trial
 
 
 def _not_stored(outputs: Any) -> NoReturn:
@@ -67,5 +67,5 @@ class RecordedGoal(Goal):
         self.check_known()
         return super().pareto_indices(Y, eligible)
 
-    def _look_up(self, Y: np.ndarray) -> list[Verdict]:
-        return [self._verdicts.get(tuple(y)) or Verdict(None, nan, True) for y in Y.tolist()]
+    def _look_up(self, Y: np.ndarray) -> list[FunctionValues]:
+        return [self._verdicts.get(tuple(y)) or FunctionValues() for y in Y.tolist()]

@@ -70,12 +70,15 @@ class Report(NamedTuple):
     details: dict[str, Any] | None = None
 
 
-class Verdict(NamedTuple):
-    """What the user's functions made of a finished trial, for readers who do not have them."""
+class FunctionValues(NamedTuple):
+    """What the user's objective, outcome constraints and space predicate gave for a trial.
 
-    values: tuple[float, ...] | None
-    violation: float  # of the outcome constraints
-    allowed: bool  # by the space's predicate
+    Functions are not stored, so a study keeps their values for readers who lack the functions.
+    """
+
+    values: tuple[float, ...] | None = None  # The objective's value for each direction.
+    violation: float = nan  # The total by which the outcome constraints are broken.
+    allowed: bool = True  # Whether the point lies in the space, and passes its predicate.
 
 
 class Trial(NamedTuple):
@@ -89,7 +92,7 @@ class Trial(NamedTuple):
     order: int = -1  # Rises in the order in which trials finish.
     y: tuple[float, ...] | None = None  # NaN if not measured. A stopped trial has an estimate.
     y_std: tuple[float, ...] | None = None  # The noise, or the doubt of that estimate.
-    verdict: Verdict | None = None
+    verdict: FunctionValues | None = None
     reports: tuple[Report, ...] = ()
     info: str | None = None  # The user's notes, as JSON.
     owner: str | None = None  # The token of the run that evaluates it.

@@ -10,7 +10,7 @@ from sklearn.exceptions import NotFittedError
 
 from .._pickles import stable_name
 from ..history._recorded_goal import RecordedGoal
-from ..history._trial import Verdict
+from ..history._trial import FunctionValues
 from ..search._core import Core
 from ..search._loaded import LoadedStudy, header_of
 from ..search._readable import core_of
@@ -156,7 +156,7 @@ class LoadedSearchCV(LoadedStudy):
 def _best(found: _Found) -> int:
     candidates, goal = found.candidates, found.goal
     goal.check_known()
-    verdicts = [trial.verdict or Verdict(None, nan, True) for trial in candidates.trials]
+    verdicts = [trial.verdict or FunctionValues() for trial in candidates.trials]
     gains = found.results[f"mean_test_{found.metric}"]
     if goal.objective is not None:
         gains = np.array([(verdict.values or (nan,))[0] for verdict in verdicts])

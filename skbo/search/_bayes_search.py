@@ -23,9 +23,10 @@ from ..history._trial import WAITING
 from ..stopping._reporting import read_report
 from ..storage._passwords import WithoutPassword
 from ..storage._patience import waiting_until
-from ..study._observations import has_columns, pair_up, warn_of_near_misses
+from ..study._matching import open_trials_at, stopped_trials_at, warn_of_near_misses
 from ..study._told_points import read_observations, read_points
 from ..tables._columns import is_single
+from ..tables._observations import has_columns, pair_up
 from ._budget import Budget
 from ._calls import Calls, TimedCalls
 from ._core import PARAMS, Core, differing, logger
@@ -165,7 +166,7 @@ class BayesSearch(Readable, BaseEstimator):
         """
         core = Core.make(params_of(self))
         core.check()
-        X, y, y_std, by_name = pair_up(core.study, X, y, y_std)
+        X, y, y_std, by_name = pair_up(core.encoding, X, y, y_std, core.study.earlier_values)
         observed = read_observations(core.study, X)
         blank = PLANNED if by_name else BLANK
         results = read_results(len(observed.points), y, core.goal, y_std, blank=blank)
@@ -231,7 +232,9 @@ class BayesSearch(Readable, BaseEstimator):
             single = is_single(core.encoding, x) and not has_columns(x, y)
             blank = BLANK if not single and hasattr(y, "to_numpy") else FAILURE
             if not single:
-                x, y, y_std, by_name = pair_up(core.study, x, y, y_std)
+                x, y, y_std, by_name = pair_up(
+                    core.encoding, x, y, y_std, core.study.earlier_values
+                )
                 blank = PLANNED if by_name else blank
             told = read_points(core.study, [x] if single else x)
             n = None if single else len(told.points)
@@ -261,9 +264,9 @@ class BayesSearch(Readable, BaseEstimator):
         with self._checked() as core:
             asked = read_points(core.study, [x])
             history = core.study.refresh()
-            (number,) = history.match(asked)
+            (number,) = open_trials_at(history, asked)
             if number is None:
-                if history.stopped_at(asked)[0] is not None:
+                if stopped_trials_at(history, asked)[0] is not None:
                     return True
                 raise ValueError(f"x={x!r} is not pending, so it has no progress. See pending_.")
             earlier = history[number].reports

@@ -13,12 +13,13 @@ from .._messages import shown, warn
 from ..execution._outcome import Fault, Outcome
 from ..execution._scheduler import schedule
 from ..execution._workers import Inline, Workers
-from ..history._told import Result, plain_note, read_results
+from ..history._told import Result, read_results
 from ..history._trial import CANCELLED, FAILED, RUNNING, STOPPED, Cause, Report, Trial
 from ..storage._patience import waiting_until
 from ..storage._protocol import Unavailable
 from ..study._runs import Run
 from ..study._study import Study
+from ..tables._notes import plain_note
 from ._job import Evaluation, Job
 from ._readable import Readable, core_of
 

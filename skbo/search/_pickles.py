@@ -14,7 +14,7 @@ import numpy as np
 
 from .. import _version
 from ..history._goal import Goal
-from ..history._trial import Cause, Report, State, Trial, Verdict, as_dict
+from ..history._trial import Cause, FunctionValues, Report, State, Trial, as_dict
 from ..space._description import Label, plain_params
 from ..space._encoding import Encoding
 from ..storage import _format_1
@@ -108,7 +108,7 @@ def _load_trial(data: dict[str, Any]) -> Trial:
         params=_load_params(data["params"]),
         state=State(data["state"]),
         cause=data["cause"] and Cause(data["cause"]),
-        verdict=data["verdict"] and Verdict(*data["verdict"]),
+        verdict=data["verdict"] and FunctionValues(*data["verdict"]),
         reports=tuple(Report(*report) for report in data["reports"]),
     )
 

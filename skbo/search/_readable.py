@@ -10,6 +10,7 @@ from typing import Any
 from ..effects._effects import importances
 from ..history._results import tabulate
 from ..history._trial import PENDING
+from ..study._matching import trials_at
 from ..tables._checking import check_points
 from ..tables._columns import is_single
 from ._core import Core
@@ -130,7 +131,7 @@ class Readable(ABC):
             evidence = core.evidence()
             U = core.engine.recommend(evidence, in_sample)[None]
             history = core.study.history
-            number = None if history.is_new(U)[0] else history.find(U)[0]
+            number = None if history.is_new(U)[0] else trials_at(history, U)[0]
             return core.encoding.decode(U)[0] if number is None else history.point(number)
 
 

@@ -11,14 +11,14 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from .._messages import shown
-from ..history._told import read_table
 from ..history._trial import Report
+from ..tables._outputs import read_outputs
 from ._rule import Curve, Estimate, Judge
 
 
 def read_report(value: Any, step: Any, last_step: float | None, seconds: float = nan) -> Report:
     """Check a value and its step, which by default is the one after the last."""
-    row = read_table(value, "value", 1, single=True)[0].tolist()
+    row = read_outputs(value, "value", 1, single=True)[0].tolist()
     if len(row) != 1:
         raise ValueError(f"report takes one number as its value, got {shown(value)}.")
     if step is None:

@@ -12,10 +12,10 @@ from ..history._trial import (
     FINISHED,
     RUNNING,
     Cause,
+    FunctionValues,
     Report,
     State,
     Trial,
-    Verdict,
     as_dict,
 )
 from ..space._description import from_json, to_json
@@ -123,7 +123,8 @@ def trial_from_row(row: Sequence[Any]) -> Trial:
             order=int(cells["finish_order"]),
             y=numbers(load(cells["value"])),
             y_std=numbers(load(cells["value_std"])),
-            verdict=verdict and Verdict(numbers(verdict[0]), float(verdict[1]), bool(verdict[2])),
+            verdict=verdict
+            and FunctionValues(numbers(verdict[0]), float(verdict[1]), bool(verdict[2])),
             reports=tuple(
                 Report(step, numbers(y), number(seconds), details)
                 for step, y, seconds, details in load(cells["reports"]) or ()

@@ -7,9 +7,9 @@ from math import isclose, isnan
 from typing import NamedTuple
 
 from ..history._history import History
-from ..history._matching import identities
 from ..history._trial import COMPLETE, FAILED, WAITING, Cause, Trial
 from ..tables._placing import Placement
+from ._matching import open_trials_at, point_keys
 
 
 class Assignment(NamedTuple):
@@ -26,7 +26,7 @@ def assign_told(history: History, told: Placement, results: list[Trial]) -> list
     gapped = [number for number, trial in history.incomplete.items() if trial.state is FAILED]
     if gapped and None in numbers:
         waiting = _by_point(history, gapped)
-        for row, key in enumerate(identities(told)):
+        for row, key in enumerate(point_keys(told)):
             fitting = (k for k in waiting[key] if _fills_gaps(results[row], history[k]))
             if numbers[row] is None and (number := next(fitting, None)) is not None:
                 waiting[key].remove(number)
@@ -42,7 +42,7 @@ def assign_table(history: History, told: Placement, results: list[Trial]) -> lis
     """Assign a table that may have been given before. Its rows that are known are left out."""
     if not len(history):
         return [Assignment(row, None, result) for row, result in enumerate(results)]
-    keys = identities(told)
+    keys = point_keys(told)
     finished = _by_point(history, history.told().tolist())
     by_value = defaultdict(list)  # Each trial accounts for one row, so replicates count.
     for key, numbers in finished.items():
@@ -73,12 +73,12 @@ def assign_table(history: History, told: Placement, results: list[Trial]) -> lis
 
 def _match_open(history: History, told: Placement, results: list[Trial]) -> list[int | None]:
     """`History.match`, but what was measured of an open trial must fit its result too."""
-    nearest = history.match(told)
+    nearest = open_trials_at(history, told)
     if not any(trial.y for trial in history.open.values()):
         return nearest
     replicates = _by_point(history, sorted(history.open))
     pairs = []
-    for row, (key, near) in enumerate(zip(identities(told), nearest, strict=True)):
+    for row, (key, near) in enumerate(zip(point_keys(told), nearest, strict=True)):
         for number in replicates[key] or ([] if near is None else [near]):
             same = _compared(results[row], history[number])
             # A point that is only near inherits a measurement only if it repeats one.
@@ -101,7 +101,7 @@ def _compared(result: Trial, earlier: Trial) -> list[bool]:
 
 def _by_point(history: History, numbers: list[int]) -> dict[bytes | str, list[int]]:
     grouped = defaultdict(list)
-    for key, number in zip(identities(history.placement(numbers)), numbers, strict=True):
+    for key, number in zip(point_keys(history.placement(numbers)), numbers, strict=True):
         grouped[key].append(number)
     return grouped
 

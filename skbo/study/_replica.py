@@ -16,9 +16,9 @@ from ..history._goal import Goal
 from ..history._history import History
 from ..history._trial import (
     FINISHED,
+    FunctionValues,
     State,
     Trial,
-    Verdict,
     as_dict,
     check_move,
     check_outputs,
@@ -302,7 +302,7 @@ class Replica:
         if not self._is_declared:
             numbers |= dict.fromkeys(history.told().tolist())
         finished = [number for number in numbers if change[number].state in FINISHED]
-        verdicts: list[Verdict | None] = [None] * len(finished)
+        verdicts: list[FunctionValues | None] = [None] * len(finished)
         if finished and (goal.has_functions or history.encoding.predicate is not None):
             placed = dict(zip(change.moved, change.placement.inside.tolist(), strict=True))
             inside = [placed[n] if n in placed else bool(history.inside[n]) for n in finished]
@@ -321,12 +321,14 @@ def check_sequence(history: History | None, trials: Mapping[int, Trial]) -> None
     check_outputs(trials.values(), None if history is None else history.n_outputs)
 
 
-def _verdicts(goal: Goal, trials: list[Trial], inside: list[bool]) -> list[Verdict | None]:
-    verdicts: list[Verdict | None] = [Verdict(None, 0.0, allowed) for allowed in inside]
+def _verdicts(goal: Goal, trials: list[Trial], inside: list[bool]) -> list[FunctionValues | None]:
+    verdicts: list[FunctionValues | None] = [
+        FunctionValues(None, 0.0, allowed) for allowed in inside
+    ]
     rows = [row for row, trial in enumerate(trials) if trial.state is State.COMPLETE]
     if rows and goal.has_functions:
         Y = np.array([trials[row].y for row in rows])
         judged = zip(rows, goal.table(Y).tolist(), goal.violation(Y).tolist(), strict=True)
         for row, values, violation in judged:
-            verdicts[row] = Verdict(tuple(values), violation, inside[row])
+            verdicts[row] = FunctionValues(tuple(values), violation, inside[row])
     return verdicts

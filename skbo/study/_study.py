@@ -39,6 +39,7 @@ from ..storage._protocol import Signature
 from ..storage._spool import Spool
 from ..tables._placing import Placement
 from ._assigning import assign_table, assign_told
+from ._matching import open_trials_at, stopped_trials_at
 from ._replica import Change, Replica
 from ._runs import Run, is_alive
 
@@ -144,7 +145,7 @@ class Study(Replica):
     @_atomic
     def cancel(self, change: Change, given: Placement) -> None:
         """Give up the open trials at these points."""
-        for point, number in zip(given.points, self.history.match(given), strict=True):
+        for point, number in zip(given.points, open_trials_at(self.history, given), strict=True):
             if number is None:
                 raise ValueError(
                     f"x={point!r} is not pending, so it cannot be cancelled. See pending_."
@@ -396,7 +397,7 @@ class Study(Replica):
         self, change: Change, told: Placement, results: list[Trial]
     ) -> tuple[Placement, list[Trial]]:
         """Take out the results of trials that were told to stop. Only their notes are kept."""
-        numbers = self.history.stopped_at(told)
+        numbers = stopped_trials_at(self.history, told)
         if numbers.count(None) == len(numbers):
             return told, results
         for number, result in zip(numbers, results, strict=True):

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from .._messages import shown, warn
-from ..history._matching import identities
 from ..history._trial import as_dict
 from ..tables._checking import check_points
 from ..tables._columns import Table
 from ..tables._placing import Placement, Placer, cells_by_name, read_experiments
 from ..tables._sheets import Sheet
+from ._matching import open_trials_at, point_keys
 from ._study import Study
 
 
@@ -33,9 +33,9 @@ def read_points(study: Study, points: Any) -> Placement:
         else:
             params = cells_by_name(Table(encoding, points, study.earlier_values), encoding)
         placement = Placer(encoding, params, study.earlier_values).placement
-    known = set(identities(history.placement(outside)))
+    known = set(point_keys(history.placement(outside)))
     for given, number, key in zip(
-        params, history.match(placement), identities(placement), strict=True
+        params, open_trials_at(history, placement), point_keys(placement), strict=True
     ):
         if number is None and key not in known:
             check_points(encoding, [given])  # Any other point must be in the space.

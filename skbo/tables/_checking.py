@@ -16,6 +16,7 @@ from ..space._dimensions import Integer
 from ..space._numbers import as_float, is_number
 from ..space._scales import Scale
 from ._columns import ABSENT, Table
+from ._spellings import spells_a_number
 
 _EMPTY = "Fill it in, or drop the row."
 # Text that pandas.read_csv turns into an empty cell.
@@ -131,12 +132,6 @@ def complaint(cube: Cube, table: Table, index: int, rows: np.ndarray) -> str:
         problem = _not_in_range(cube.scales[index], cube.dimensions[index], cell)
     more = f" ({len(rows)} rows of this column are refused.)" if len(rows) > 1 else ""
     return f"{table.place(row)} has {name!r} = {shown(cell)}, {problem}{more}"
-
-
-def spells_a_number(cell: Any) -> bool:
-    """Tell whether a cell is text that is plainly a number."""
-    pattern = r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*"
-    return isinstance(cell, str) and re.fullmatch(pattern, cell) is not None
 
 
 def _not_a_category(choices: Choices, cell: Any) -> str:

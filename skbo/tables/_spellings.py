@@ -51,6 +51,12 @@ def is_blank(cell: object) -> bool:
     return tidy(cell).casefold() in _BLANKS if isinstance(cell, str) else is_missing(cell)
 
 
+def spells_a_number(cell: Any) -> bool:
+    """Tell whether a cell is text that is plainly a number."""
+    pattern = r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*"
+    return isinstance(cell, str) and re.fullmatch(pattern, cell) is not None
+
+
 def readings(text: str) -> dict[str, int | float]:
     """Return the number that text spells under each decimal mark that it allows. 5% gives 5."""
     if plain_match := _PLAIN.fullmatch(text):  # Most cells, and ten times as quick.

@@ -12,10 +12,10 @@ from skbo.history._trial import (
     RUNNING,
     WAITING,
     Cause,
+    FunctionValues,
     Report,
     State,
     Trial,
-    Verdict,
     check_move,
 )
 from skbo.space._description import Label
@@ -40,7 +40,7 @@ FULL = Trial(
     order=0,
     y=(1e300, nan),
     y_std=(nan, 0.5),
-    verdict=Verdict((-inf,), 0.25, False),
+    verdict=FunctionValues((-inf,), 0.25, False),
     reports=(Report(0, (1.0, nan), 0.5), Report(2.5, details={"scores": [nan, inf]})),
     info='{"note": "\\u0000"}',
     attempts=2,

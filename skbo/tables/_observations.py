@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._messages import shown, warn
-from ..history._history import History
-from ..history._matching import near_misses
-from ..history._trial import WAITING
-from ..tables._checking import spells_a_number
-from ..tables._columns import is_single
-from ..tables._experiments import read_sheet
-from ..tables._text_files import is_file
-from ._study import Study
+from .._messages import warn
+from ..space._cube import Cube
+from ._columns import is_single
+from ._experiments import read_sheet
+from ._spellings import spells_a_number
+from ._text_files import is_file
 
 
 class Observations(NamedTuple):
@@ -40,18 +37,17 @@ def _names_columns(y: Any) -> bool:
     return all(isinstance(name, str) and not spells_a_number(name) for name in names)
 
 
-def pair_up(study: Study, X: Any, y: Any, y_std: Any) -> Observations:
+def pair_up(cube: Cube, X: Any, y: Any, y_std: Any, optional: Container[str]) -> Observations:
     """Take the columns that `y` and `y_std` name from a table or a file, or else line them up."""
     by_name = _names_columns(y)
     if not by_name and not is_file(X):
         return Observations(X, _aligned(X, y, "y"), _aligned(X, y_std, "y_std"))
     outputs = _listed(y) if by_name else []
     noises = _listed(y_std) if _names_columns(y_std) else []
-    encoding = study.history.encoding
-    if isinstance(X, Mapping) and is_single(encoding, X):
+    if isinstance(X, Mapping) and is_single(cube, X):
         X = [X]
-    dimensions = dict(zip(encoding.names, encoding.dimensions, strict=True))
-    sheet, Y = read_sheet(X, dimensions, outputs + noises, study.earlier_values)
+    dimensions = dict(zip(cube.names, cube.dimensions, strict=True))
+    sheet, Y = read_sheet(X, dimensions, outputs + noises, optional)
     values, stds = np.hsplit(Y, [len(outputs)])
     y_std = stds if noises else _aligned(X, y_std, "y_std")
     return Observations(sheet, values if by_name else y, y_std, by_name)
@@ -76,18 +72,3 @@ def _aligned(X: Any, values: Any, name: str) -> Any:
         )
     warn(f"{problem} They are paired by label. To pair them by position, give {name}.to_numpy().")
     return values.loc[X.index]
-
-
-def warn_of_near_misses(history: History, first_new: int) -> None:
-    """Speak up if a point was recorded as a new trial, though a pending one is much like it."""
-    if len(history) == first_new or not history.open:
-        return
-    new = history.placement(k for k in range(first_new, len(history)) if k not in history.open)
-    waiting = history.placement(k for k in history.numbers(WAITING) if k < first_new)
-    if misses := near_misses(history.encoding, new, waiting):
-        told, asked = misses[0]
-        warn(
-            f"{shown(told, 200)} is recorded as a new trial, and {shown(asked, 200)} is still "
-            f"pending. If the one stands for the other, cancel the pending one. ({len(misses)} "
-            "of the told points are that near to a pending one.)"
-        )

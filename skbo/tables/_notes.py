@@ -1,0 +1,55 @@
+"""Turn the notes that users attach to a trial, as ``info``, into JSON."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Callable, Mapping
+from datetime import date, time
+from typing import Any, NoReturn
+
+import numpy as np
+
+from .._messages import shown
+from ._outputs import is_scalar
+
+
+def read_notes(info: Any, n: int, single: bool) -> list[str | None]:
+    if single or is_scalar(info):
+        return [_note_as_json(info)] * n
+    if hasattr(info, "columns"):
+        raise TypeError("info must be a list with a note for each point: use to_dict('records').")
+    if len(info) != n:
+        raise ValueError(f"info needs one entry for each of the {n} points, got {len(info)}.")
+    return [_note_as_json(each) for each in info]
+
+
+def _refuse_note(value: Any) -> NoReturn:
+    raise TypeError(
+        f"info must hold only what JSON can: text, numbers, None, lists and dicts. It holds "
+        f"{shown(value)}: convert that, or save it to a file and give the path."
+    )
+
+
+def plain_note(info: Any, otherwise: Callable[[Any], Any], within: tuple[int, ...] = ()) -> Any:
+    """A user's note in the types of JSON. What has no such form is handed to `otherwise`."""
+    if isinstance(info, os.PathLike):
+        return os.fsdecode(info)
+    if isinstance(info, np.datetime64):
+        return str(info)
+    if hasattr(info, "tolist"):  # NumPy's arrays and numbers, and tensors.
+        info = info.tolist()
+    if isinstance(info, date | time):
+        return info.isoformat()
+    if info is None or isinstance(info, str | int | float):
+        return info
+    if id(info) in within or not isinstance(info, Mapping | list | tuple):
+        return otherwise(info)
+    within = (*within, id(info))
+    if isinstance(info, Mapping):
+        return {str(key): plain_note(item, otherwise, within) for key, item in info.items()}
+    return [plain_note(item, otherwise, within) for item in info]
+
+
+def _note_as_json(info: Any) -> str | None:
+    return None if info is None else json.dumps(plain_note(info, _refuse_note))

@@ -1,0 +1,111 @@
+"""Read the outputs that users tell, and their noise, into arrays of floats."""
+
+from __future__ import annotations
+
+import reprlib
+from collections.abc import Mapping, Set
+from math import isfinite, nan
+from typing import Any
+
+import numpy as np
+
+from ..space._categories import is_missing
+from ._spellings import spells_a_number
+
+
+def read_noise(y_std: Any, Y: np.ndarray, single: bool) -> list:
+    if is_scalar(y_std):
+        std = read_outputs(y_std, "y_std", 1, single=True)
+    else:
+        std = read_outputs(y_std, "y_std", len(Y), single)
+    measured = np.isfinite(Y)
+    if not measured.any():
+        return [None] * len(Y)
+    if std.shape[1] not in (1, Y.shape[1]):
+        raise ValueError(f"y_std has {std.shape[1]} values a trial, but y has {Y.shape[1]}.")
+    std = np.where(measured, np.broadcast_to(std, Y.shape), nan)
+    bad = (std < 0) | np.isinf(std)
+    if bad.any():
+        raise ValueError(
+            f"y_std must be finite and at least 0, or NaN where unknown, got {std[bad][0]}."
+        )
+    unknown = np.isnan(std).all(axis=1)
+    return [None if gap else tuple(row) for row, gap in zip(std.tolist(), unknown, strict=True)]
+
+
+def read_outputs(given: Any, name: str, n: int, single: bool) -> np.ndarray:
+    """Give an ``(n, m)`` array, with NaN for what is missing."""
+    if single:
+        return np.array([_read_row(given, name)])
+    if is_scalar(given) or len(given) != n:
+        got = reprlib.repr(given) if is_scalar(given) else len(given)
+        raise ValueError(f"{name} needs one entry for each of the {n} points, got {got}.")
+    labels = given.index if hasattr(given, "iloc") else range(n)
+    given = _unwrap(given)
+    if isinstance(given, np.ndarray) and given.dtype.kind in "fiub" and all(given.shape[1:]):
+        if given.ndim > 2:
+            raise ValueError(f"{name} must have one or two dimensions, got shape {given.shape}.")
+        return given.astype(float).reshape(n, *given.shape[1:] or [1])
+
+    # One stray word makes a CSV reader leave the whole column as text: point at that word.
+    for label, row in zip(labels, given, strict=True):
+        for cell in [row] if is_scalar(row) else row:
+            if isinstance(cell, str) and not spells_a_number(cell):
+                _read_number(cell, f"{name} in row {label!r}")
+    rows = [
+        _read_row(row, f"{name} in row {label!r}") for label, row in zip(labels, given, strict=True)
+    ]
+    table = np.full((n, max(map(len, rows), default=1)), nan)
+    for i, row in enumerate(rows):
+        if len(row) == table.shape[1]:
+            table[i] = row
+        elif any(map(isfinite, row)):  # A bare None or NaN stands for a whole failed row.
+            raise ValueError(
+                f"{name} in row {labels[i]!r} has {len(row)} outputs, but other rows have "
+                f"{table.shape[1]}."
+            )
+    return table
+
+
+def _read_row(given: Any, name: str) -> list[float]:
+    given = _unwrap(given)
+    row = [_read_number(value, name) for value in ([given] if is_scalar(given) else given)]
+    if not row:
+        raise ValueError(f"{name} is empty. Give a number, or None for a failed trial.")
+    return row
+
+
+def _read_number(value: Any, name: str) -> float:
+    if is_missing(value):
+        return nan
+    value = _unwrap(value)
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if not isinstance(value, str | bytes | np.complexfloating):
+        try:
+            return float(value)
+        except (TypeError, OverflowError):
+            pass
+    raise ValueError(
+        f"{name} must be a number, or None or NaN where there is none, got {reprlib.repr(value)}."
+    )
+
+
+def _unwrap(given: Any) -> Any:
+    """Turn tensors, tables and masked arrays into plain arrays."""
+    if hasattr(given, "detach"):
+        return given.detach().cpu().double().numpy()
+    if isinstance(given, np.ma.MaskedArray):
+        return np.ma.filled(given.astype(float), nan)
+    if hasattr(given, "to_pylist"):  # Arrow's to_numpy refuses nulls, and its tables have none.
+        return np.asarray(given)
+    return given.to_numpy() if hasattr(given, "to_numpy") else given
+
+
+def is_scalar(given: Any) -> bool:
+    """Whether this is no sequence. A dict is none, so it is refused and not read by its keys."""
+    return (
+        isinstance(given, str | bytes | Mapping | Set)
+        or not hasattr(given, "__len__")
+        or getattr(given, "ndim", 1) == 0
+    )
