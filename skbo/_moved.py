@@ -4,14 +4,14 @@ The table is closed. Later pickles name only public modules and `skbo._pickles`,
 renaming code never changes it.
 """
 
-import importlib
+import pkgutil
 import sys
 from collections.abc import Sequence
 from functools import partial
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-# {the module that has the names now: {the old module, less "skbo.": the names}}
+# {the module that has the names now: {the old module, less "skbo.": the names, or old=new}}
 _OLD_PATHS = {
     "skbo": {
         "_loading": "load_study",
@@ -35,14 +35,11 @@ _OLD_PATHS = {
         "search._cv_scores": "_ByName",
         "search._cv_spaces": "OnLists",
         "search._loaded": "LoadedStudy",
-        "search._storage": "Study",
+        "search._storage": "Study=Address",
         "space._categories": "Choices",
-        "space._conditions": "Conditions",
         "space._description": "Label",
         "space._distributions": "ContinuousDistribution DiscreteDistribution",
         "space._encoding": "Encoding",
-        "space._polytope": "Polytope",
-        "space._scales": "Grid Masses Quantiles Scale",
         "space._space": "_Both",
         "storage._address": "Address",
         "surrogates._features": "Features",
@@ -145,19 +142,35 @@ _OLD_PATHS = {
         ),
     },
 }
-_RENAMED = {"Study": "Address"}
+# Old pickles of an `Encoding` hold these parts, which it now builds anew from its space.
+_DISCARDED_PATHS = {
+    "space._conditions": "Conditions",
+    "space._polytope": "Polytope",
+    "space._scales": "Grid Masses Quantiles Scale",
+}
+DISCARDED = "types.SimpleNamespace"
 
-# {old module: {name: the module that has the name now}}
-HOMES: dict[str, dict[str, str]] = {}
-for _home, _modules in _OLD_PATHS.items():
-    for _module, _names in _modules.items():
-        HOMES.setdefault(f"skbo.{_module}", {}).update(dict.fromkeys(_names.split(), _home))
+
+def _new_paths() -> dict[str, dict[str, str]]:
+    """Return ``{old module: {old name: new path}}``."""
+    paths: dict[str, dict[str, str]] = {}
+    for home, modules in _OLD_PATHS.items():
+        for module, names in modules.items():
+            for entry in names.split():
+                old, _, new = entry.partition("=")
+                paths.setdefault(f"skbo.{module}", {})[old] = f"{home}.{new or old}"
+    for module, names in _DISCARDED_PATHS.items():
+        paths[f"skbo.{module}"] = dict.fromkeys(names.split(), DISCARDED)
+    return paths
+
+
+NEW_PATHS = _new_paths()
 
 
 def _look_up(module: str, name: str) -> object:
-    if name not in HOMES[module]:
+    if name not in NEW_PATHS[module]:
         raise AttributeError(f"module {module!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(HOMES[module][name]), _RENAMED.get(name, name))
+    return pkgutil.resolve_name(NEW_PATHS[module][name])
 
 
 class _OldModules:
@@ -169,7 +182,7 @@ class _OldModules:
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        if name not in HOMES:
+        if name not in NEW_PATHS:
             return None
         later_finders = sys.meta_path[sys.meta_path.index(self) + 1 :]
         specs = (finder.find_spec(name, path, target) for finder in later_finders)

@@ -8,13 +8,11 @@ from typing import Any
 import numpy as np
 
 from .._messages import did_you_mean, shown, shown_all
-from .._pickles import stable_name
 from ._categories import Choices
 from ._dimensions import Categorical, Dimension
 from ._scales import Scale
 
 
-@stable_name
 class Conditions:
     """The ``when`` clauses of a space.
 

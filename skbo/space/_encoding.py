@@ -49,6 +49,12 @@ class Encoding(Cube):
         dimensions = [dimension._as_searched() for dimension in space]
         super().__init__(dimensions, space._as_dict, space.constraint, space.linear_constraints)
 
+    def __getstate__(self) -> dict[str, Space]:
+        return {"space": self.space}
+
+    def __setstate__(self, state: dict[str, Space]) -> None:
+        Encoding.__init__(self, state["space"])
+
 
 def row_keys(U: np.ndarray) -> list[bytes]:
     """Return a hashable identity for each row, which its last digits do not change."""

@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 
 from .._messages import did_you_mean
-from .._pickles import stable_name
 from ._constraints import LinearConstraint
 from ._dimensions import Categorical, Dimension
 from ._scales import Grid, Scale
@@ -49,7 +48,6 @@ def _position(key: Any, constraint: Any, dimensions: list[Dimension], names: lis
     return index
 
 
-@stable_name
 class Polytope:
     """The region ``lower <= X @ A.T <= upper`` within the bounds of the dimensions."""
 

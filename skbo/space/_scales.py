@@ -8,10 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._pickles import stable_name
 
-
-@stable_name
 class Scale:
     """A continuous range, linear or logarithmic.
 
@@ -65,7 +62,6 @@ class Scale:
         return self.at(self.level(x))
 
 
-@stable_name
 class Grid(Scale):
     """Evenly spaced numbers, each owning the stretch of the scale that rounds to it."""
 
@@ -97,7 +93,6 @@ class Grid(Scale):
         return self.at(np.minimum(np.floor(u * self.n_levels), self.n_levels - 1))
 
 
-@stable_name
 class Quantiles(Scale):
     """A continuous distribution, on which ``u`` is linear in the cumulative probability."""
 
@@ -114,7 +109,6 @@ class Quantiles(Scale):
         return x, self.span / np.maximum(self.distribution.pdf(x), 1e-12 / (self.high - self.low))
 
 
-@stable_name
 class Masses(Scale):
     """A distribution on the integers, each owning as much of the scale as it has probability."""
 

@@ -1,24 +1,53 @@
-"""Write the SQLite samples, each in the way that a user would come by it. See ``make.py``."""
+"""Write the stored studies, each in the way that a user would come by it. See ``make.py``."""
 
 import multiprocessing
 import os
 import shutil
 import signal
 import sqlite3
+import subprocess
 import tempfile
 import time
 import traceback
-from contextlib import closing, nullcontext, suppress
+from contextlib import closing, contextmanager, suppress
+from datetime import date
+from functools import partial
 from pathlib import Path
 from unittest import mock
 
 import joblib
 from sklearn.model_selection import KFold, cross_validate
 
+import skbo
+from skbo.study import _runs
+from skbo.study._rebuilding import catalogue
 from tests.released import problems
+from tests.released.objects import search_with_reports
 from tests.released.problems import Bowl, X, y
 from tests.released.records import plain, summary
-from tests.released.studies import FOLDER, NARROW, SEARCHES, TUNERS, copy
+from tests.released.studies import NARROW, RACES_2, SEARCHES_2, TUNERS_2, copy, restore
+from tests.storage import programs
+
+
+@contextmanager
+def elsewhere():
+    """Write as another machine did long ago, so that no reader takes a stored run for alive."""
+    shift = time.time() - 1.7e9
+    with (
+        mock.patch.object(_runs, "_machine", lambda: "sample-host"),
+        mock.patch("time.time", lambda now=time.time: now() - shift),
+    ):
+        yield
+
+
+def dump_study(server, target):
+    """Write the study that has the target's name as SQL that any version of the server reads."""
+    command = [programs.find() / "pg_dump", "--no-owner", "--no-privileges", "--inserts"]
+    command += [f'--schema="skbo_{target.stem}"', server.url()]
+    text = subprocess.check_output(command, encoding="utf-8", env=os.environ | {"LC_ALL": "C"})
+    settings = ("--", "\\", "SET ", "SELECT pg_catalog")
+    lines = [line for line in text.splitlines() if line and not line.startswith(settings)]
+    target.write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
 def backup(path, target):
@@ -37,12 +66,6 @@ def write_usual(sample, path):
     search = sample.open(path, n_initial_points=100).run(sample.func, 4)
     batch = search.ask(3)
     search.tell(batch[:2], [sample.func(point) for point in batch[:2]])
-
-
-def write_noise(sample, path):
-    search = sample.open(path)
-    search.fit([[0.0, 1.0], [0.5, 0.5], [0.5, 0.5]], [0.6, 0.1, 0.15], y_std=[0.1, 0.0, None])
-    search.tell(search.ask(), 0.3, y_std=0.05)
 
 
 def write_outputs(sample, path):
@@ -71,21 +94,21 @@ def write_statuses(sample, path):
     search.tell({"a": 0.25, "b": 0.75}, 0.2)
 
 
-def run_until_killed(path, surroundings):
-    search = SEARCHES["killed.db"].open(path)
+def run_until_killed(path):
+    search = SEARCHES_2["format_2/killed.db"].open(path)
 
     def func(point):
         if len(search.results_["trial"]) == 3:
             os.kill(os.getpid(), signal.SIGKILL)
         return problems.loss(point)
 
-    with surroundings():
+    with elsewhere():
         search.run(func, 3)
 
 
-def write_killed(sample, path, folder=FOLDER, surroundings=nullcontext):
+def write_killed(sample, path, folder):
     context = multiprocessing.get_context("spawn")
-    process = context.Process(target=run_until_killed, args=(path, surroundings))
+    process = context.Process(target=run_until_killed, args=(path,))
     process.start()
     process.join()
     for left in path.parent.glob(f"{path.name}*"):
@@ -96,10 +119,6 @@ def write_killed(sample, path, folder=FOLDER, surroundings=nullcontext):
 def write_widened(sample, path):
     sample.open(path, search_space=NARROW).run(sample.func, 3)
     sample.open(path).tell({"a": 0.9, "n": 8, "kind": "z"}, 1.0)
-
-
-def write_empty(sample, path):
-    sample.open(path).suggest()
 
 
 def write_fit(sample, path):
@@ -137,13 +156,13 @@ def write_interrupted(sample, path):
         sample.fit(path)
 
 
-def write_kept(sample, path, folder=FOLDER, column="payload"):
+def write_kept(sample, path, folder):
     """Copy the file while the first candidate runs, and the second is done and waits its turn."""
 
     def copy_while_slow(estimator):
         if estimator.a in sample.unfitted and first.pop("turn", False):
             with closing(sqlite3.connect(path)) as file:
-                while not file.execute(f"SELECT count({column}) FROM trials").fetchone()[0]:
+                while not file.execute("SELECT count(reports) FROM trials").fetchone()[0]:
                     time.sleep(0.01)
             backup(path, folder / path.name)
 
@@ -152,21 +171,48 @@ def write_kept(sample, path, folder=FOLDER, column="payload"):
         sample.fit(path, n_jobs=2)
 
 
-WRITERS = {
-    **dict.fromkeys(SEARCHES, write_usual),
-    **dict.fromkeys(TUNERS, write_fit),
-    "noise.db": write_noise,
-    "outputs.db": write_outputs,
-    "directions.db": write_outputs,
-    "statuses.db": write_statuses,
-    "killed.db": write_killed,
-    "widened.db": write_widened,
-    "empty.db": write_empty,
-    "cv-failures.db": write_failures,
-    "cv-nested.db": write_nested,
-    "cv-interrupted.db": write_interrupted,
-    "cv-kept.db": write_kept,
-}
+def write_notes(sample, path):
+    search = sample.open(path)
+    search.run(lambda point: skbo.Result(problems.loss(point), 0.1, {"losses": [0.5, 0.25]}), 1)
+    notes = {"operator": "Zoë", "day": date(2024, 2, 29), "more": {"gap": float("nan")}}
+    search.tell(search.ask(), 0.3, info=notes)
+    search.tell(search.ask(), None, info={"cause": "spilt"})
+    search.tell(search.ask(), 0.2)
+
+
+def write_lambdas(sample, path):
+    points = [{"a": 0.5, "transform": each} for each in problems.LAMBDAS]
+    sample.open(path, initial_points=points).run(sample.func, len(points))
+
+
+def write_timed(sample, path):
+    """Fits take time, or every candidate would begin on all the rows of a fold."""
+
+    def slowly(estimator, X, y, fit=Bowl.fit):
+        time.sleep(len(X) / 4e5)
+        return fit(estimator, X, y)
+
+    with mock.patch.object(Bowl, "fit", slowly):
+        assert sample.fit(path).cv_results_["row_share"].min() < 1
+
+
+def writers(folder):
+    """The writer of each sample that takes more than a usual run or fit."""
+    return {
+        "outputs": write_outputs,
+        "directions": write_outputs,
+        "statuses": write_statuses,
+        "killed": partial(write_killed, folder=folder),
+        "widened": write_widened,
+        "reports": search_with_reports,
+        "notes": write_notes,
+        "lambdas": write_lambdas,
+        "cv-failures": write_failures,
+        "cv-nested": write_nested,
+        "cv-interrupted": write_interrupted,
+        "cv-kept": partial(write_kept, folder=folder),
+        "cv-timed": write_timed,
+    }
 
 
 def report_search(sample, path):
@@ -193,14 +239,35 @@ def report_tuner(sample, path):
     }
 
 
-def write_all():
-    """Yield the path of each file, and what the release reports of a copy of it."""
-    shutil.rmtree(FOLDER, ignore_errors=True)
-    FOLDER.mkdir()
-    for file, sample in (SEARCHES | TUNERS).items():
+def report_study(file, sample, path):
+    """What each loaded study shows, and then what the search that wrote it does."""
+    loaded = {}
+    for name in sorted({name.partition("/")[0] for name in catalogue(path)[1]}):
+        study = skbo.load_study(path, name)
+        shown = {"results": study.results_, "summary": summary(study)}
+        loaded[name] = plain(shown | {"cv_results": getattr(study, "cv_results_", {})})
+    if file in RACES_2:
+        return {"loaded": loaded}
+    report = report_search if file in SEARCHES_2 else report_tuner
+    return plain(report(sample, path)) | {"loaded": loaded}
+
+
+def write_all(folder, server):
+    """Yield the path of each sample, and what the release reports of a copy of it."""
+    folder.mkdir()
+    for file, sample in (SEARCHES_2 | TUNERS_2 | RACES_2).items():
+        target = folder / Path(file).name
+        usual = write_usual if file in SEARCHES_2 else write_fit
+        write = writers(folder).get(target.stem.removeprefix("server-"), usual)
         with tempfile.TemporaryDirectory() as first, tempfile.TemporaryDirectory() as second:
-            WRITERS[file](sample, Path(first, file))
-            if not (FOLDER / file).exists():
-                backup(Path(first, file), FOLDER / file)
-            report = report_search if file in SEARCHES else report_tuner
-            yield FOLDER / file, plain(report(sample, copy(file, Path(second))))
+            is_dump = target.suffix == ".sql"
+            path = server.url(study=target.stem) if is_dump else Path(first, target.name)
+            with elsewhere():
+                write(sample, path)
+            if is_dump:
+                dump_study(server, target)
+            elif not target.exists():
+                backup(path, target)
+            stored = f"{folder.name}/{target.name}"
+            twin = restore(target, server) if is_dump else copy(stored, Path(second))
+            yield target, report_study(file, sample, twin)

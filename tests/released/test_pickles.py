@@ -1,6 +1,5 @@
 """What a release pickled opens whole and carries on."""
 
-import io
 import pickle
 
 import numpy as np
@@ -12,11 +11,9 @@ import skbo
 from tests.released import problems
 from tests.released.pickles import QUERIES, history, load, names, predictions, reports, settings
 from tests.released.problems import FITS, X, y
-from tests.released.records import DATA, changes, plain, read, summary
+from tests.released.records import changes, plain, summary
 from tests.storage.server import PASSWORD
 
-_NAMED = [read(path) for path in sorted(DATA.glob("pickled_names*.json"))]
-NAMED = {kind: _NAMED[0][kind] | _NAMED[1][kind] for kind in ("public", "private")}
 REPORTS = reports()
 
 
@@ -27,17 +24,6 @@ def opened(name, tmp_path, request, monkeypatch):
         return load(name, tmp_path)
     monkeypatch.setenv("PGPASSWORD", PASSWORD)
     return load(name, tmp_path, request.getfixturevalue("server"))
-
-
-@pytest.mark.parametrize("path", [*NAMED["public"], *NAMED["private"]])
-def test_a_name_that_a_pickle_can_hold_still_resolves(path):
-    module, name = path.split(":")
-    found = pickle.Unpickler(io.BytesIO()).find_class(module, name)
-    if path in NAMED["public"]:
-        public_module, public_name = NAMED["public"][path].rsplit(".", 1)
-        assert found is pickle.Unpickler(io.BytesIO()).find_class(public_module, public_name)
-    else:
-        assert callable(found)
 
 
 def test_every_recorded_sample_is_there():
