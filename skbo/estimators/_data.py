@@ -1,4 +1,4 @@
-"""The size and scale of the data that reach an estimator, which ready spaces follow."""
+"""The size and scale of an estimator's training data, on which some search ranges depend."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.utils import _safe_indexing
 
-# What is assumed of data that are not given. They are also taken to be dense and standardised.
+# If X is not given, it is assumed to be of this size, dense and standardised.
 _ROWS = 1000
 _COLUMNS = 20
 
@@ -19,8 +19,8 @@ _COLUMNS = 20
 class Data:
     """The input of one estimator. The steps before it are fitted only if a range depends on them.
 
-    `read` gives X, or None if it is unknown. `n_rows` is the fewest that a fit will have. If X is
-    a graph of nearest neighbours, each row has `n_neighbours` of them.
+    `read` returns X, or None if X is unknown. `n_rows` is the size of the smallest training fold.
+    If X is a graph of nearest neighbours, `n_neighbours` is the number of neighbours in each row.
     """
 
     def __init__(
@@ -37,8 +37,8 @@ class Data:
             n_rows = _ROWS if X is None else X.shape[0] if hasattr(X, "shape") else len(X)
         return cls(lambda: X, y, n_rows)
 
-    def after(self, step: Any) -> Data:
-        """What a step of a pipeline hands on."""
+    def after(self, step: BaseEstimator) -> Data:
+        """The data that this step of a pipeline passes to the next step."""
 
         def transformed() -> Any:
             if self.X is None or not hasattr(step, "transform"):  # "passthrough", or a sampler.
@@ -56,7 +56,7 @@ class Data:
         return Data(transformed, self.y, self.n_rows, step.n_neighbors if is_graph else np.inf)
 
     def columns(self, key: Any) -> Data:
-        """What a ``ColumnTransformer`` gives to one of its parts."""
+        """The data that a ``ColumnTransformer`` passes to the transformer of these columns."""
 
         def selected() -> Any:
             if self.X is None:
@@ -64,7 +64,7 @@ class Data:
             X: Any = np.asarray(self.X, dtype=object) if isinstance(self.X, list) else self.X
             X = X.tocsr() if sparse.issparse(X) else X
             chosen = key(X) if callable(key) else key
-            # A part that gets no columns is never fitted.
+            # ColumnTransformer never fits a transformer that gets no columns.
             return _safe_indexing(X, chosen, axis=1) if np.size(chosen) else None
 
         return Data(selected, self.y, self.n_rows)
@@ -92,7 +92,7 @@ class Data:
 
     @property
     def gamma_scale(self) -> float:
-        """What scikit-learn's ``gamma="scale"`` comes to."""
+        """The number that scikit-learn uses for ``gamma="scale"``."""
         means, variances = self._moments
         return 1 / (self.n_columns * _usable(variances.mean() + means.var()))
 
@@ -114,5 +114,5 @@ class Data:
 
 
 def _usable(scale: float) -> float:
-    """Constant or missing values have no scale. If they are an error, the fit will say so."""
+    """The scale, or 1 if constant or missing data make it 0 or NaN. The fit reports bad data."""
     return float(scale) if 0 < scale < np.inf else 1.0

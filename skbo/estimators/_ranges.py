@@ -1,9 +1,9 @@
-"""The entries of the table of ready spaces, and the dimensions that they become."""
+"""The range of one parameter in a ready space, and the dimension that the range becomes."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Container, Mapping
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
@@ -13,12 +13,12 @@ from ..space._categories import label
 from ..space._dimensions import Categorical, Dimension, Integer, Real
 from ..space._numbers import is_number
 
-_RUNGS_PER_DECADE = 5
-_LINEAR_RUNGS = 11
+_GRID_POINTS_PER_DECADE = 5
+_LINEAR_GRID_POINTS = 11
 
 
 class AllBut:
-    """Every value but the given ones, as a condition on a parameter. 1 and 1.0 differ here."""
+    """A container of every value except the given ones. It tells 1 from 1.0."""
 
     def __init__(self, *values: object) -> None:
         self._labels = set(map(label, values))
@@ -28,28 +28,29 @@ class AllBut:
 
 
 @dataclass
-class Entry:
-    """How to search one parameter. Its dimension always holds the estimator's own value.
+class Range:
+    """How to search one parameter. The dimension always includes the estimator's own value.
 
     Attributes
     ----------
     when : dict
-        The values of other parameters, searched or not, at which this one has an effect. A
+        The values of other parameters, searched or not, at which this parameter has an effect. A
         condition on a parameter that the estimator lacks always holds.
-    unless : str
-        Parameters, such as its aliases, that leave this one alone if the user gave any of them.
-    means : optional
-        The value that the library documents for a default of None.
+    unless : sequence of str
+        If the user set any of these other parameters, this parameter is not searched. The aliases
+        in the family's record count too, and need not be listed.
+    none_as : float, optional
+        A number that gives the same model as the default of None, and replaces None in the space.
     omitted : bool
-        Whether the default has no value, and is had only by leaving the parameter out.
+        Whether no value equals the default, so that a point gets it only by omitting the parameter.
     narrows : bool
-        Whether some values give the next step fewer columns.
+        Whether some values give the next step of a pipeline fewer columns.
     """
 
     _: KW_ONLY
     when: Mapping[str, Container] = field(default_factory=dict)
-    unless: str = ""
-    means: Any = None
+    unless: Sequence[str] = ()
+    none_as: float | None = None
     omitted: bool = False
     narrows: bool = False
 
@@ -58,7 +59,9 @@ class Entry:
 
 
 @dataclass
-class OneOf(Entry):
+class OneOf(Range):
+    """A list of choices."""
+
     values: list
     ordered: bool = False
 
@@ -68,17 +71,18 @@ class OneOf(Entry):
 
 
 @dataclass
-class Span(Entry):
-    """Numbers, whole if `low` is, on a log scale unless `linear`.
+class Span(Range):
+    """A range of numbers: integers if `low` is an integer, and on a log scale unless `linear`.
 
-    Where the own value has no place on that scale, or if `listed`, the dimension is a ladder: an
-    ordered list of numbers, with an own value such as None or ``"scale"`` at the place of `at`.
+    If the estimator's own value is not on that scale, or if `listed`, the dimension is an ordered
+    grid. An own value such as None or ``"scale"`` is sorted into the grid as if it were the number
+    `default_at`.
     """
 
     low: float
     high: float
     linear: bool = False
-    at: float = math.inf
+    default_at: float = math.inf
     listed: bool = False
 
     def dimension(self, own: Any, when: dict | None) -> Dimension:
@@ -90,20 +94,21 @@ class Span(Entry):
             low = min(low, own)
             high = max(high, own)
         if self.listed or not (is_on_scale or self.omitted):
-            rungs = {rung: rung for rung in self._rungs(low, high)}
-            rungs[own if is_number(own) else self.at] = own
-            return Categorical([rungs[place] for place in sorted(rungs)], ordered=True, when=when)
+            grid = {x: x for x in self._grid(low, high)}
+            grid[own if is_number(own) else self.default_at] = own
+            return Categorical([grid[place] for place in sorted(grid)], ordered=True, when=when)
         prior = "uniform" if self.linear else "log-uniform"
         if is_whole:
             return Integer(int(low), int(high), prior, when=when)
         return Real(low, high, prior, when=when)
 
-    def _rungs(self, low: float, high: float) -> list[float]:
+    def _grid(self, low: float, high: float) -> list[float]:
         if self.linear:
-            rungs = np.linspace(low, high, _LINEAR_RUNGS)
+            grid = np.linspace(low, high, _LINEAR_GRID_POINTS)
         else:
-            rungs = np.geomspace(low, high, round(_RUNGS_PER_DECADE * math.log10(high / low)) + 1)
-        return [round(x) if isinstance(self.low, int) else _rounded(x) for x in rungs.tolist()]
+            n_steps = round(_GRID_POINTS_PER_DECADE * math.log10(high / low))
+            grid = np.geomspace(low, high, n_steps + 1)
+        return [round(x) if isinstance(self.low, int) else _rounded(x) for x in grid.tolist()]
 
 
 def _rounded(number: float) -> float:

@@ -1,35 +1,37 @@
-"""Put together the ready space of an estimator, and of those within it."""
+"""Assemble the ready-made search space of an estimator, including its nested estimators."""
 
 from __future__ import annotations
 
 import inspect
 from collections.abc import Iterator
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 
 from .._messages import shown, warn
+from .._types import Params
 from ..space._categories import label
 from ..space._dimensions import Categorical, Dimension
 from ..space._numbers import is_number
 from ._data import Data
-from ._ranges import Entry
-from ._table import FAMILIES, TABLE, Family
+from ._family import Family, Ranges
+from ._ranges import Range
+from ._registry import PER_COLUMN, family_of
 
-# The parameters in which a meta-estimator holds one model, and those in which it lists its parts.
+# The parameters in which a meta-estimator holds one nested estimator, or a list of them.
 _WRAPPED = ("estimator", "base_estimator", "classifier", "regressor", "final_estimator")
 _LISTED = ("estimators", "transformer_list", "transformers")
 # The parameters that count or name an estimator's columns.
 _COUNTS = ("k", "percentile", "n_components", "max_features", "n_features_to_select")
-_PER_COLUMN = (
-    *("transformers", "monotonic_cst", "interaction_cst", "categorical_features", "cat_features"),
-    *("monotone_constraints", "interaction_constraints", "feature_types"),
-)
-_IS_EMPTY = (
-    "is empty: it leaves alone the parameters that you have set, and has no others that apply."
-)
+_PER_COLUMN = {"transformers", *PER_COLUMN}
+_IS_EMPTY = "is empty: parameters that you have set are not searched, and no others apply."
 
 
-def space_for(estimator: Any, X: Any = None, y: Any = None) -> dict[str, Dimension]:
+def space_for(
+    estimator: BaseEstimator, X: ArrayLike | None = None, y: ArrayLike | None = None
+) -> dict[str, Dimension]:
     """Return a ready search space for a well-known estimator, as a dict to read and edit.
 
     It covers the common estimators of scikit-learn, LightGBM, XGBoost and CatBoost, also within
@@ -66,67 +68,59 @@ def space_for(estimator: Any, X: Any = None, y: Any = None) -> dict[str, Dimensi
 
 class ReadySpace(NamedTuple):
     dimensions: dict[str, Dimension]
-    own: dict[str, Any]  # The point that fits the same model as the estimator's own settings.
+    own: Params  # The point that fits the same model as the estimator's own settings.
 
 
 class _Part(NamedTuple):
     prefix: str
-    estimator: Any
+    estimator: BaseEstimator
     data: Data
-    keeps_columns: bool  # Whether a later step relies on the number of columns that it gives.
+    keeps_columns: bool  # Whether a later step relies on this estimator's number of outputs.
 
 
-def ready_space(estimator: Any, data: Data) -> ReadySpace:
-    """The space of `space_for`, and the estimator's place in it."""
+def ready_space(estimator: BaseEstimator, data: Data) -> ReadySpace:
+    """The space that `space_for` returns, with the estimator's own settings as a point in it."""
     if not _is_estimator(estimator):
         raise TypeError(f"estimator must be an estimator, such as SVC(), got {shown(estimator)}.")
-    parts = list(_leaves_and_families(_Part("", estimator, data, False)))
+    parts = list(_tunable_parts(_Part("", estimator, data, False)))
     models = [part for part in parts if hasattr(part.estimator, "predict") or not part.prefix]
-    unknown = [part for part in models if _family(part.estimator) is None]
+    unknown = [part for part in models if family_of(part.estimator).ranges is None]
     if unknown and len(unknown) == len(models):
         raise ValueError(f"There is no ready space for {_name(unknown[0])}. {_example(unknown[0])}")
     space = ReadySpace({}, {})
     untuned = []
     for part in parts:
-        if (family := _family(part.estimator)) and (entries := family(part.data)):
+        family = family_of(part.estimator)
+        if family.ranges and (ranges := family.ranges(part.data)):
             n_before = len(space.dimensions)
-            _add(space, part, entries)
+            _add(space, part, family, ranges)
             if len(space.dimensions) == n_before and hasattr(part.estimator, "predict"):
                 untuned.append(part)
     if not space.dimensions:
         raise ValueError(
             f"The ready space of {shown(estimator)} {_IS_EMPTY} {_example((models or parts)[-1])}"
         )
-    mend = (
+    remedy = (
         "To tune it, add its parameters to the dict that skbo.space.space_for gives, and pass that."
     )
     for part in unknown:
-        warn(f"There is no ready space for {_name(part)}, which keeps its settings. {mend}")
+        warn(f"There is no ready space for {_name(part)}, which keeps its settings. {remedy}")
     for part in untuned:
-        warn(f"{_name(part)} is not tuned. Its ready space {_IS_EMPTY} {mend}")
+        warn(f"{_name(part)} is not tuned. Its ready space {_IS_EMPTY} {remedy}")
     return space
 
 
-def _is_estimator(value: Any) -> bool:
+def _is_estimator(value: object) -> bool:
     return hasattr(value, "get_params") and hasattr(value, "fit") and not inspect.isclass(value)
 
 
-def _family(estimator: Any) -> Family | None:
-    """A user's subclass is of its parent's family. A library's own may mean something else."""
-    for kind in type(estimator).__mro__:
-        package = kind.__module__.partition(".")[0]
-        if package in TABLE:
-            return FAMILIES.get((package, kind.__name__))
-    return None
-
-
-def _leaves_and_families(part: _Part) -> Iterator[_Part]:
-    """Every estimator within this one, itself included, but for those that only hold others."""
+def _tunable_parts(part: _Part) -> Iterator[_Part]:
+    """An estimator and those nested in it, except meta-estimators with no ranges of their own."""
     children = [child for child in _children(part) if _is_estimator(child.estimator)]
-    if not children or _family(part.estimator):
+    if not children or family_of(part.estimator).ranges:
         yield part
     for child in children:
-        yield from _leaves_and_families(child)
+        yield from _tunable_parts(child)
 
 
 def _children(part: _Part) -> Iterator[_Part]:
@@ -147,16 +141,18 @@ def _children(part: _Part) -> Iterator[_Part]:
         for name, member, *columns in named:
             given = data.columns(columns[0]) if columns else data
             yield _Part(f"{prefix}{name}__", member, given, keeps_columns)
-    if not hasattr(estimator, "predict"):  # A selector's model, if tuned, might select nothing.
+    # The model inside a feature selector is not tuned, since it might then select no feature.
+    if not hasattr(estimator, "predict"):
         return
     if params.get("transformer") is not None or params.get("func") is not None:
-        data = data.without_target()  # The target is transformed, so its scale says nothing.
+        data = data.without_target()  # The regressor sees a transformed y, of unknown scale.
     for key in _WRAPPED:
         given = Data.of(None, data.y, data.n_rows) if key == "final_estimator" else data
         yield _Part(f"{prefix}{key}__", params.get(key), given, keeps_columns)
 
 
-def _counts_columns(step: Any) -> bool:
+def _counts_columns(step: BaseEstimator) -> bool:
+    """Whether a step has a setting that could become invalid if the step got fewer columns."""
     params = step.get_params() if _is_estimator(step) else {}
     return any(
         (name in _COUNTS and isinstance(value, Integral))
@@ -165,30 +161,33 @@ def _counts_columns(step: Any) -> bool:
     )
 
 
-def _defaults(kind: type) -> dict[str, Any]:
+def _defaults(kind: type) -> Params:
     parameters = inspect.signature(kind.__init__).parameters.values()  # type: ignore[misc]
     return {each.name: each.default for each in parameters if each.default is not each.empty}
 
 
-def _add(space: ReadySpace, part: _Part, entries: dict[str, Entry]) -> None:
-    """Add the entries that the user has left open and that can have an effect."""
+def _add(space: ReadySpace, part: _Part, family: Family, ranges: Ranges) -> None:
+    """Add a dimension for each parameter that is still at its default and can have an effect."""
     kind = type(part.estimator)
-    # CatBoost lists only what was given, and XGBoost's defaults are in a base class.
+    # Some libraries' get_params omits the arguments that were not given.
     given = _defaults(kind) | part.estimator.get_params(deep=False)
     # A parameter that scikit-learn is about to remove counts as removed, unless the user set it.
     settings = {name: value for name, value in given.items() if label(value) != "'deprecated'"}
-    defaults = {
+    defaults = {  # A constructor may pass **kwargs on to a base class, which holds the defaults.
         name: value for base in kind.__mro__[::-1] for name, value in _defaults(base).items()
     }
-    for name, entry in entries.items():
+    for name, entry in ranges.items():
         is_open = name in settings and label(settings[name]) == label(defaults.get(name))
-        has_alias = any(settings.get(alias) is not None for alias in entry.unless.split())
-        if not is_open or has_alias or (entry.narrows and part.keeps_columns):
+        others = [*family.other_spellings(name), *entry.unless]
+        is_set_otherwise = any(settings.get(other) is not None for other in others)
+        if not is_open or is_set_otherwise or (entry.narrows and part.keeps_columns):
             continue
         when = _condition(space, part.prefix, entry, settings)
         if not all(when.values()):
             continue
-        own = entry.means if settings[name] is None else settings[name]
+        own = settings[name]
+        if own is None:
+            own = family.defaults(settings).get(name, entry.none_as)
         dimension = entry.dimension(own, when or None)
         if len(set(map(label, dimension.bounds))) > 1:
             space.dimensions[part.prefix + name] = dimension
@@ -196,14 +195,16 @@ def _add(space: ReadySpace, part: _Part, entries: dict[str, Entry]) -> None:
                 space.own[part.prefix + name] = own
 
 
-def _condition(space: ReadySpace, prefix: str, entry: Entry, settings: dict) -> dict[str, list]:
-    """The values of searched parameters at which an entry exists. An empty list means never."""
+def _condition(space: ReadySpace, prefix: str, entry: Range, settings: Params) -> dict[str, list]:
+    """The ``when`` of a range's dimension. An empty list in it means that it is never active."""
     lists = {
         name: dimension.categories
         for name, dimension in space.dimensions.items()
         if name.startswith(prefix) and isinstance(dimension, Categorical)
     }
-    if entry.omitted:  # It is left out wherever the first listed parameter has its own value.
+    if entry.omitted:
+        # The estimator's own settings must be a point of the space. So this parameter is inactive
+        # wherever the estimator's first categorical dimension has the estimator's own value.
         parent = next(iter(lists), "")
         return {parent: [value for value in lists.get(parent, ()) if value != space.own[parent]]}
     when = {}

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import psutil
 from threadpoolctl import ThreadpoolController, threadpool_info
 
-from ..estimators._threads import limit_library_threads
+from ..estimators._library_threads import limit_library_threads
 
 _FIRST_SAMPLE_SECONDS = 0.05
 _SAMPLE_SECONDS = 0.25

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.base import clone
 
+from ..estimators._registry import CALLBACK_OUTPUTS
 from ..history._trial import FINISHED
 from ..space import Space
 from ..space._bytecode import PYTHON
@@ -29,7 +30,6 @@ from ._user_code import user_code
 
 # Settings that do not change what an estimator learns, and a value that any estimator takes.
 _IMMATERIAL = {"n_jobs": None, "verbose": 0, "memory": None}
-_OUTPUTS = ("eval_result", "evals_result")  # Arguments of callbacks, for them to write in.
 
 
 def fingerprint(value: Any) -> str:
@@ -232,7 +232,7 @@ def _without_state(value: Any) -> Any:
     if not _is_callback(value):
         return value
     names = inspect.signature(type(value).__init__).parameters
-    settings = {name: getattr(value, name, None) for name in names if name not in _OUTPUTS}
+    settings = {name: getattr(value, name, None) for name in names if name not in CALLBACK_OUTPUTS}
     return [type(value).__qualname__, settings]
 
 

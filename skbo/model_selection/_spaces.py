@@ -14,8 +14,8 @@ from sklearn.base import clone
 from .._checks import TypeValueError, check_count
 from .._messages import did_you_mean, shown, shown_all
 from .._pickles import stable_name
-from ..estimators._libraries import current_settings
 from ..estimators._no_effect import check_effects
+from ..estimators._settings import current_settings
 from ..history._history import History
 from ..space import Categorical, Dimension, Space
 from ..space._encoding import Encoding, row_keys

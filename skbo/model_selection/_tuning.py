@@ -17,7 +17,7 @@ from sklearn.utils import indexable
 from .._checks import check_seconds
 from .._interrupts import terminating_gently
 from .._messages import warn
-from ..estimators._libraries import check_stopping_rows
+from ..estimators._stopping_rows import check_stopping_rows
 from ..execution._choice import open_workers, start_workers
 from ..execution._cores import OnFreeCores
 from ..execution._progress import Progress

@@ -11,7 +11,8 @@ from sklearn.preprocessing import StandardScaler
 from xgboost import XGBClassifier, XGBRegressor
 
 from skbo import BayesSearchCV
-from skbo.estimators._no_effect import _spellings, _xgboost_names
+from skbo.estimators.families._lightgbm import LIGHTGBM
+from skbo.estimators.families._xgboost import _configured_names
 from skbo.model_selection._spaces import check_names, read_space
 from skbo.space import Categorical, Real, space_for
 
@@ -87,7 +88,7 @@ def test_lightgbm_parameters_that_other_settings_turn_off(settings):
 )
 def test_lightgbm_spellings_that_lose_to_another(argument, pair):
     model = clone(LGBM).set_params(**{"n_estimators": 2, argument: pair[0]})
-    for alias in set(_spellings("LightGBM")[argument]) - {argument}:
+    for alias in set(LIGHTGBM.spellings(argument)) - {argument}:
         assert_refused_where_ignored(model, {}, {alias: pair})
         assert_refused_where_ignored(model, {alias: pair[0]}, {argument: pair})
 
@@ -193,7 +194,7 @@ def test_a_parameter_that_may_have_an_effect_somewhere_in_the_space_is_accepted(
 
 @pytest.mark.filterwarnings("error")
 def test_asking_xgboost_for_its_parameters_gives_no_warning():
-    assert "max_depth" in _xgboost_names(objective="multi:softprob") & _xgboost_names()
+    assert "max_depth" in _configured_names(objective="multi:softprob") & _configured_names()
 
 
 def test_the_own_argument_of_a_subclass_is_accepted():
@@ -224,6 +225,6 @@ def test_a_ready_space_is_not_refused(settings):
 
 def test_a_ready_space_is_not_refused_beside_any_alias_of_lightgbm():
     for name in space_for(LGBMRegressor()):
-        for alias in _spellings("LightGBM")[name]:
+        for alias in LIGHTGBM.spellings(name):
             model = LGBMRegressor(**{alias: 2})
             assert refusal(model, space_for(model)) is None

@@ -47,7 +47,7 @@ from xgboost import XGBClassifier, XGBRegressor
 from skbo import BayesSearchCV, load_study
 from skbo.estimators._data import Data
 from skbo.estimators._ready import ready_space
-from skbo.estimators._table import FAMILIES
+from skbo.estimators._registry import FAMILIES
 from skbo.space import Space, space_for
 from skbo.space._encoding import Encoding
 from skbo.tables._checking import check_points
@@ -181,7 +181,7 @@ def test_the_ready_spaces_of_catboost_fit_and_resume_too(capfd, tmp_path):
 def test_the_table_names_only_parameters_that_scikit_learn_still_has(name):
     params = SKLEARN[name]().get_params()
     live = {key for key, value in params.items() if repr(value) != "'deprecated'"}
-    entries = FAMILIES["sklearn", name](Data.of(X, TARGET))
+    entries = FAMILIES["sklearn", name].ranges(Data.of(X, TARGET))
     named = {*entries, *(parent for entry in entries.values() for parent in entry.when)}
     assert named - live <= MAY_LACK.get(name, set())
 

@@ -15,7 +15,7 @@ from sklearn.preprocessing import StandardScaler
 from xgboost import XGBRegressor
 
 from skbo import BayesSearchCV
-from skbo.estimators._libraries import check_stopping_rows
+from skbo.estimators._stopping_rows import check_stopping_rows
 
 ROWS, TARGET = make_friedman1(200, random_state=0)
 X, X_STOP = np.split(100 * ROWS + 5000, [150])
@@ -96,9 +96,10 @@ def test_routed_rows_need_transform_input_in_each_pipeline_that_transforms(routi
     assert fit(nested, **metadata).best_estimator_[-1][-1].best_iteration_ > 10
 
 
-def test_transform_input_is_no_mend_for_a_list_of_pairs(routing):
-    pipeline = scaled(clone(XGB).set_fit_request(eval_set=True), transform_input=["eval_set"])
-    with pytest.raises(ValueError, match="transform_input cannot transform its pairs"):
+@pytest.mark.parametrize(("model", "remedy"), [(XGB, "Else"), (LGBM, "Pass the rows as eval_X")])
+def test_transform_input_is_no_mend_for_a_list_of_pairs(routing, model, remedy):
+    pipeline = scaled(clone(model).set_fit_request(eval_set=True), transform_input=["eval_set"])
+    with pytest.raises(ValueError, match=f"cannot transform pairs of X and y. {remedy}"):
         fit(pipeline, eval_set=PAIRS)
 
 

@@ -21,9 +21,7 @@ from sklearn.svm import SVC
 from xgboost import XGBClassifier
 
 from skbo import BayesSearchCV, Optimizer
-from skbo.estimators._data import Data
-from skbo.estimators._libraries import _XGBOOST_DEFAULTS
-from skbo.estimators._table import FAMILIES
+from skbo.estimators.families._xgboost import _TREE_DEFAULTS
 from skbo.model_selection._spaces import read_space
 from skbo.space import Categorical, Integer, Real, Space
 
@@ -171,7 +169,7 @@ def test_the_current_settings_of_xgboost_are_its_own_defaults():
     (point,) = tried(XGB, space, n_iter=1, initial_points="current")
     assert point == {"max_depth": 6, "learning_rate": 0.3, "subsample": None}
     implicit = XGBClassifier(n_jobs=1).fit(X, y)
-    explicit = clone(implicit).set_params(**_XGBOOST_DEFAULTS).fit(X, y)
+    explicit = clone(implicit).set_params(**_TREE_DEFAULTS).fit(X, y)
     np.testing.assert_array_equal(implicit.predict_proba(X), explicit.predict_proba(X))
 
 
@@ -179,13 +177,6 @@ def test_a_setting_of_xgboost_is_current_under_its_alias_too():
     estimator = clone(XGB).set_params(eta=0.1)
     points = tried(estimator, {"learning_rate": (0.01, 1.0)}, n_iter=1, initial_points="current")
     assert list(points) == [{"learning_rate": 0.1}]
-
-
-def test_the_ready_space_of_xgboost_assumes_the_same_defaults():
-    entries = FAMILIES["xgboost", "XGBClassifier"](Data.of(X, y))
-    assert {
-        name: entry.means for name, entry in entries.items()
-    }.items() <= _XGBOOST_DEFAULTS.items()
 
 
 def test_a_current_setting_of_none_is_asked_for_by_name():

@@ -1,0 +1,96 @@
+"""The record that holds everything skbo knows about one family of estimators."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Container, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import NamedTuple
+
+from .._types import Params
+from ._data import Data
+from ._ranges import Range
+
+Ranges = dict[str, Range]
+
+# Fit time grows as about these powers of an ensemble's size, a tree's depth and its leaf count.
+ROUNDS_POWER = 0.9
+DEPTH_POWER = 0.7
+LEAVES_POWER = 0.4
+
+
+class NoEffect(NamedTuple):
+    """A rule: the parameters in `names` are ignored if each setting in `where` has a listed value.
+
+    In `where`, text is in lower case, None stands for a setting that is not given, and the key
+    ``"n_classes"`` is the number of classes in the target. `remedy` is shown to the user.
+    """
+
+    names: str
+    where: dict[str, Container]
+    remedy: str
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """Estimator classes that are tuned alike. They are named, so that no library is imported.
+
+    Attributes
+    ----------
+    classes : str
+        Class names, separated by spaces. A star stands for both Classifier and Regressor.
+    ranges : callable or None
+        Takes the training data, and returns the range of each parameter that is worth a search.
+        A parameter that a class lacks is skipped. None means that there is no ready space.
+    package : str
+        The top-level package that defines the classes.
+    library : str or None
+        The name, for messages, of a library that silently ignores unknown parameters. Giving it
+        turns on the check for parameters without effect, and applies all of this record but
+        `ranges` to the package's other classes too.
+    aliases : callable
+        Returns the groups of names that the library reads as one parameter. If several names of
+        a group are given, the library uses the first.
+    defaults : callable
+        Takes an estimator's settings, and returns the library's defaults for the parameters that
+        the estimator shows as None.
+    no_effect : sequence of NoEffect
+        The settings under which the library ignores a parameter.
+    modes : dict
+        The settings that decide which other parameters the library reads, with their defaults.
+    names_read : callable or None
+        Takes the constructor's argument names, and the `modes` as keywords. Returns the names that
+        the library reads, or raises ValueError. The default is those arguments and their aliases.
+    stopping_rows, stopping_pairs : sequence of str
+        The arguments of ``fit`` that hold validation data for early stopping: as a table of rows,
+        or as pairs of X and y.
+    callback_outputs : sequence of str
+        The constructor arguments into which the library's callbacks write their results.
+    per_column : sequence of str
+        The parameters that refer to columns, so that earlier steps must not drop any column.
+    cost_powers : dict
+        For each parameter that the time of a fit grows with, the exponent of that growth.
+    """
+
+    classes: str
+    ranges: Callable[[Data], Ranges] | None
+    _: KW_ONLY
+    package: str = "sklearn"
+    library: str | None = None
+    aliases: Callable[[], Sequence[Sequence[str]]] = tuple
+    defaults: Callable[[Params], Params] = lambda settings: {}
+    no_effect: Sequence[NoEffect] = ()
+    modes: Mapping[str, str | None] = field(default_factory=dict)
+    names_read: Callable[..., set[str]] | None = None
+    stopping_rows: Sequence[str] = ()
+    stopping_pairs: Sequence[str] = ()
+    callback_outputs: Sequence[str] = ()
+    per_column: Sequence[str] = ()
+    cost_powers: Mapping[str, float] = field(default_factory=dict)
+
+    def spellings(self, name: str) -> Sequence[str]:
+        """A parameter's name and its aliases, in the library's order of precedence."""
+        return next((group for group in self.aliases() if name in group), [name])
+
+    def other_spellings(self, name: str) -> list[str]:
+        """A parameter's aliases, without the given name."""
+        return [alias for alias in self.spellings(name) if alias != name]

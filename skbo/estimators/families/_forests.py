@@ -1,0 +1,46 @@
+"""Decision trees, forests and bagging."""
+
+from dataclasses import replace
+from math import sqrt
+
+from .._data import Data
+from .._family import DEPTH_POWER, ROUNDS_POWER, Family, Ranges
+from .._ranges import Span
+from ._tree_ranges import COLUMN_SHARE, ROW_SHARE, leaf_size
+
+
+def _tree(data: Data) -> Ranges:
+    return {
+        "max_depth": Span(2, 32),
+        "min_samples_leaf": leaf_size(data),
+        "max_features": replace(COLUMN_SHARE, none_as=1.0),
+    }
+
+
+def _forest(data: Data) -> Ranges:
+    sqrt_share = 1 / sqrt(data.n_columns)  # The share of the columns that "sqrt" selects.
+    return {
+        "n_estimators": Span(50, 400),
+        "max_features": Span(min(sqrt_share / 2, 0.1), 1.0, default_at=sqrt_share),
+        "min_samples_leaf": leaf_size(data),
+        "max_depth": Span(3, 30),
+        "max_samples": replace(ROW_SHARE, when={"bootstrap": [True]}),
+    }
+
+
+FAMILIES = [
+    Family(
+        "DecisionTree*", _tree, per_column=["monotonic_cst"], cost_powers={"max_depth": DEPTH_POWER}
+    ),
+    Family(
+        "RandomForest* ExtraTrees*",
+        _forest,
+        per_column=["monotonic_cst"],
+        cost_powers={"n_estimators": ROUNDS_POWER, "max_depth": DEPTH_POWER},
+    ),
+    Family(
+        "Bagging*",
+        lambda data: {"n_estimators": Span(10, 100), "max_samples": ROW_SHARE},
+        cost_powers={"n_estimators": ROUNDS_POWER},
+    ),
+]

@@ -1,0 +1,108 @@
+"""LightGBM. Its limit on threads is in ``_library_threads.py``, which workers import alone."""
+
+import functools
+import sys
+from collections.abc import Container
+from dataclasses import replace
+
+from .._data import Data
+from .._family import DEPTH_POWER, LEAVES_POWER, ROUNDS_POWER, Family, NoEffect, Ranges
+from .._ranges import AllBut, OneOf
+from ._tree_ranges import (
+    COLUMN_SHARE,
+    L1_PENALTY,
+    L2_PENALTY,
+    LEARNING_RATE,
+    ROW_SHARE,
+    leaf_size,
+    n_leaves,
+    n_trees,
+)
+
+
+def _ranges(data: Data) -> Ranges:
+    not_forest = dict.fromkeys(LIGHTGBM.spellings("boosting"), AllBut("rf", "random_forest"))
+    can_bag: dict[str, Container] = {"boosting_type": ["gbdt", "dart"]}
+    # If the user set the sampling of rows by any of these names, both its parameters stay fixed.
+    sampling = ["data_sample_strategy", "pos_bagging_fraction", "neg_bagging_fraction"]
+    for name in ("boosting_type", "subsample", "subsample_freq"):
+        sampling += LIGHTGBM.other_spellings(name)
+    return {
+        "n_estimators": n_trees(data),
+        "learning_rate": replace(LEARNING_RATE, when=not_forest),
+        "num_leaves": n_leaves(data),
+        "min_child_samples": leaf_size(data, 2),
+        "colsample_bytree": COLUMN_SHARE,
+        "reg_alpha": L1_PENALTY,
+        "reg_lambda": L2_PENALTY,
+        # The default of subsample is the float 1.0, so the integer 1 is the user's: no bagging.
+        "subsample_freq": OneOf([0, 1], when=can_bag | {"subsample": AllBut(1)}, unless=sampling),
+        "subsample": replace(
+            ROW_SHARE, when=can_bag | {"subsample_freq": range(1, 1000)}, unless=sampling
+        ),
+    }
+
+
+@functools.cache
+def _aliases() -> list[list[str]]:
+    """LightGBM's own table of aliases. The library is loaded, since an estimator of it exists."""
+    groups = sys.modules["lightgbm.basic"]._ConfigAliases._get_all_param_aliases().values()
+    # LightGBM's scikit-learn classes use these two arguments only if no alias of them is given.
+    last = ("n_estimators", "objective")
+    return [sorted(group, key=last.__contains__) for group in groups]
+
+
+_FRACTIONS = "bagging_fraction pos_bagging_fraction neg_bagging_fraction"
+_BAGGING = f"{_FRACTIONS} bagging_freq"
+_NO_GOSS: dict[str, Container] = {"data_sample_strategy": AllBut("goss")}
+_NO_EFFECT = [
+    NoEffect(_BAGGING, {"boosting": ["goss"]}, "Set boosting_type='gbdt'"),
+    NoEffect(_BAGGING, {"data_sample_strategy": ["goss"]}, "Set data_sample_strategy='bagging'"),
+    NoEffect(_FRACTIONS, {"bagging_freq": [None, 0]}, "Set subsample_freq=1"),
+    NoEffect("bagging_freq", dict.fromkeys(_FRACTIONS.split(), (None, 1)), "Set subsample below 1"),
+    NoEffect(
+        "drop_rate max_drop skip_drop uniform_drop xgboost_dart_mode",
+        {"boosting": AllBut("dart")},
+        "Set boosting_type='dart'",
+    ),
+    NoEffect(
+        "top_rate other_rate",
+        {"boosting": AllBut("goss")} | _NO_GOSS,
+        "Set data_sample_strategy='goss'",
+    ),
+    NoEffect(
+        "learning_rate",
+        {"boosting": ["rf", "random_forest"]} | _NO_GOSS,
+        "Set boosting_type='gbdt'",
+    ),
+    NoEffect("linear_lambda", {"linear_tree": [None, 0]}, "Set linear_tree=True"),
+    NoEffect(
+        "alpha",
+        {"objective": AllBut("huber", "quantile")},
+        "Write reg_alpha for the L1 penalty, set objective='huber' or 'quantile'",
+    ),
+    NoEffect("tweedie_variance_power", {"objective": AllBut("tweedie")}, "Set objective='tweedie'"),
+    NoEffect(
+        "scale_pos_weight is_unbalance",
+        {"n_classes": AllBut(None, 1, 2), "objective": [None, "multiclass"]},
+        "With more than two classes, use class_weight",
+    ),
+]
+
+LIGHTGBM: Family = Family(
+    "LGBM* LGBMRanker",
+    _ranges,
+    package="lightgbm",
+    library="LightGBM",
+    aliases=_aliases,
+    no_effect=_NO_EFFECT,
+    stopping_rows=["eval_X"],
+    stopping_pairs=["eval_set"],
+    callback_outputs=["eval_result"],
+    per_column=["monotone_constraints", "interaction_constraints"],
+    cost_powers={
+        "n_estimators": ROUNDS_POWER,
+        "max_depth": DEPTH_POWER,
+        "num_leaves": LEAVES_POWER,
+    },
+)

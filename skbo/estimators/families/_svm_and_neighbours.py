@@ -1,0 +1,47 @@
+"""Support vector machines, kernel ridge regression and nearest neighbours."""
+
+from math import sqrt
+
+from .._data import Data
+from .._family import Family, Ranges
+from .._ranges import OneOf, Span
+
+
+def _gamma(data: Data) -> Ranges:
+    scale = 1 / (data.n_columns * data.variance)
+    # gamma is not searched for a polynomial kernel, where a large value can make a fit take hours.
+    when = {"kernel": ["rbf", "sigmoid"]}
+    return {"gamma": Span(1e-3 * scale, 100 * scale, default_at=data.gamma_scale, when=when)}
+
+
+def _kernel(data: Data) -> Ranges:
+    return _gamma(data) | {
+        "degree": Span(2, 4, linear=True, when={"kernel": ["poly", "polynomial"]}),
+        "coef0": Span(0.0, 1.0, linear=True, when={"kernel": ["poly", "polynomial", "sigmoid"]}),
+    }
+
+
+def _svr(data: Data) -> Ranges:
+    scale = data.y_scale
+    return {"C": Span(0.01 * scale, 100 * scale), "epsilon": Span(1e-3 * scale, scale)}
+
+
+def _neighbours(data: Data) -> Ranges:
+    # At most a quarter of the rows, since a meta-estimator may fit on only a part of them.
+    most = min(3 * sqrt(data.n_rows), data.n_rows // 4, data.n_neighbours)
+    return {
+        "n_neighbors": Span(1, most),
+        "weights": OneOf(["uniform", "distance"]),
+        "p": OneOf([1, 2], when={"metric": ["minkowski"]}),
+    }
+
+
+FAMILIES = [
+    Family("LinearSVC", lambda data: {"C": Span(1e-4, 100.0)}),
+    Family("LinearSVR", _svr),
+    Family("SVC", lambda data: {"C": Span(0.01, 1e3)} | _kernel(data)),
+    Family("SVR NuSVR", lambda data: _svr(data) | {"nu": Span(0.1, 0.9)} | _kernel(data)),
+    Family("NuSVC", lambda data: {"nu": Span(0.1, 0.5)} | _kernel(data)),
+    Family("KernelRidge", lambda data: {"alpha": Span(1e-6, 100.0)} | _gamma(data)),
+    Family("KNeighbors*", _neighbours),
+]

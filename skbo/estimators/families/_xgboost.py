@@ -1,0 +1,103 @@
+"""XGBoost."""
+
+import json
+import sys
+from dataclasses import replace
+
+from .._data import Data
+from .._family import DEPTH_POWER, LEAVES_POWER, ROUNDS_POWER, Family, NoEffect, Ranges
+from .._ranges import AllBut, Span
+from ._tree_ranges import COLUMN_SHARE, L1_PENALTY, L2_PENALTY, LEARNING_RATE, ROW_SHARE, n_trees
+
+_TREE_DEFAULTS = {
+    "booster": "gbtree",
+    "colsample_bylevel": 1.0,
+    "colsample_bynode": 1.0,
+    "colsample_bytree": 1.0,
+    "gamma": 0.0,
+    "grow_policy": "depthwise",
+    "learning_rate": 0.3,
+    "max_bin": 256,
+    "max_delta_step": 0.0,
+    "max_depth": 6,
+    "max_leaves": 0,
+    "min_child_weight": 1.0,
+    "n_estimators": 100,
+    "reg_alpha": 0.0,
+    "reg_lambda": 1.0,
+    "scale_pos_weight": 1.0,
+    "subsample": 1.0,
+}
+# XGBoost applies its settings in alphabetical order, so the later name in the alphabet wins.
+_ALIASES = [
+    ("min_split_loss", "gamma"),
+    ("learning_rate", "eta"),
+    ("reg_alpha", "alpha"),
+    ("reg_lambda", "lambda"),
+    ("seed", "random_state"),
+]
+_NO_EFFECT = [
+    NoEffect("max_bin max_leaves", {"tree_method": ["exact"]}, "Set tree_method='hist'"),
+    NoEffect(
+        "skip_drop sample_type normalize_type",
+        {"rate_drop": [None, 0], "one_drop": [None, 0]},
+        "Set rate_drop above 0",
+    ),
+    NoEffect(
+        "scale_pos_weight",
+        {"n_classes": AllBut(None, 1, 2)},
+        "With more than two classes, use sample_weight",
+    ),
+]
+
+
+def _ranges(data: Data) -> Ranges:
+    ranges = {
+        "n_estimators": n_trees(data),
+        "learning_rate": LEARNING_RATE,
+        "max_depth": Span(1, 8 if data.n_rows < 10_000 else 12, linear=True),
+        "min_child_weight": Span(0.1, min(max(data.n_rows / 50, 2), 100)),
+        "subsample": ROW_SHARE,
+        "colsample_bytree": COLUMN_SHARE,
+        "reg_alpha": L1_PENALTY,
+        "reg_lambda": L2_PENALTY,
+    }
+    with_trees = {"booster": [None, "gbtree", "dart"]}
+    return {name: replace(span, when=with_trees) for name, span in ranges.items()}
+
+
+def _names_read(arguments: set[str], **modes: str) -> set[str]:
+    # Constructor arguments that XGBoost's C++ core does not know are read by the Python class.
+    return (arguments - _configured_names()) | _configured_names(**modes)
+
+
+def _configured_names(**modes: str) -> set[str]:
+    """The parameter names in the configuration of an untrained XGBoost model with these modes."""
+    # Some objectives cannot be configured without these parameters.
+    required = {"num_feature": 1, "num_class": 2, "quantile_alpha": 0.5}
+    booster = sys.modules["xgboost"].Booster(required | modes)
+    booster.set_param("validate_parameters", False)  # Else XGBoost warns of unused parameters.
+    names: set[str] = set()
+    json.loads(booster.save_config(), object_hook=names.update)
+    return names
+
+
+XGBOOST = Family(
+    "XGB* XGBRanker",
+    _ranges,
+    package="xgboost",
+    library="XGBoost",
+    aliases=lambda: _ALIASES,
+    defaults=lambda settings: {} if settings.get("booster") == "gblinear" else _TREE_DEFAULTS,
+    no_effect=_NO_EFFECT,
+    modes={"booster": "gbtree", "objective": None, "tree_method": None, "updater": None},
+    names_read=_names_read,
+    stopping_pairs=["eval_set"],
+    callback_outputs=["evals_result"],
+    per_column=["monotone_constraints", "interaction_constraints", "feature_types"],
+    cost_powers={
+        "n_estimators": ROUNDS_POWER,
+        "max_depth": DEPTH_POWER,
+        "max_leaves": LEAVES_POWER,
+    },
+)
