@@ -2,17 +2,15 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import torch
 from sklearn.base import BaseEstimator
 from torch import Tensor
 
-from .._checks import check_count, check_option
+from .._checks import check_count, check_finite, check_option
 from ..maximizers import Maximizer, Score
 from ..space._encoding import Encoding
-from ..surrogates._abilities import Abilities
 from ..surrogates._tensors import tensor
 from ._belief import Belief
 from ._samples import SAMPLERS
@@ -25,16 +23,12 @@ class Setting:
     """What an acquisition is asked to work with, known before any evaluation."""
 
     encoding: Encoding
-    surrogate: Any  # unfitted
+    surrogate: object  # The surrogate before any fit.
     maximizer: Maximizer
     has_objective: bool
     has_constraints: bool
     is_pareto: bool
-    n_directions: int = 1
-
-    @property
-    def abilities(self) -> Abilities:
-        return Abilities.of(self.surrogate)
+    n_directions: int
 
 
 class Acquisition(BaseEstimator, ABC):
@@ -55,17 +49,24 @@ class Acquisition(BaseEstimator, ABC):
     def _refuse(self, what: str, instead: str) -> ValueError:
         return ValueError(f"acquisition={type(self).__name__} does not go with {what}. {instead}.")
 
+    def _check_xi(self, xi: float, setting: Setting) -> None:
+        """Refuse a margin `xi` that is not finite, or that several directions leave undefined."""
+        check_finite("xi", xi)
+        if xi and setting.is_pareto:
+            raise self._refuse(f"xi={xi} and several directions", "Leave xi at 0")
+
     def _propose(self, belief: Belief, q: int, maximizer: Maximizer) -> np.ndarray:
         """The next `q` points ``(q, d)``, in blocks, each with the ones before it pending."""
         chosen: list[np.ndarray] = []
-        for size in self._blocks(q, maximizer):
+        for size in self._blocks(q, maximizer, belief.objective.n_directions > 1):
             belief = belief.with_pending(chosen[-1]) if chosen else belief
             chosen.append(self._select(belief, size, maximizer))
         return np.concatenate(chosen)
 
-    def _blocks(self, q: int, maximizer: Maximizer) -> list[int]:
+    def _blocks(self, q: int, maximizer: Maximizer, is_pareto: bool) -> list[int]:
         """The sizes of the parts of a batch that are chosen jointly, at a cost cubic in each."""
-        own = _MAX_JOINT if self._batch == "joint" else 1
+        # With several directions, each point of a batch gets a scalarisation of its own.
+        own = _MAX_JOINT if self._batch == "joint" and not is_pareto else 1
         size = {"auto": own, "greedy": 1, "joint": q}[maximizer.batch]
         return [min(size, q - start) for start in range(0, q, size)]
 

@@ -95,7 +95,7 @@ class Belief:
         return Draws.make(self.posteriors, fixed, base)
 
     def score(
-        self, function: Callable[[Tensor], Tensor], q: int, n_samples: int, **hints: Any
+        self, function: Callable[[Tensor], Tensor], q: int, n_samples: int, **options: Any
     ) -> Score:
         """Wrap a function of batches of `q` points with what the models know of its shape."""
         first = self.models[0].posterior_
@@ -104,8 +104,14 @@ class Belief:
             self.device,
             lengthscales=first.lengthscales,
             width=q * max(first.cost, n_samples * len(self.models)),
-            **hints,
+            **options,
         )
+
+
+def latent_means(models: Sequence[Any], X: Tensor) -> Tensor:
+    """Each model's posterior mean ``(n, m)`` at the points ``(n, d)``, in bounded memory."""
+    means = [torch.cat([model.posterior_.mean(rows) for rows in X.split(512)]) for model in models]
+    return torch.stack(means, dim=-1)
 
 
 @torch.no_grad()
@@ -113,8 +119,7 @@ def find_incumbents(models: Sequence[Any], objective: Objective, X: Tensor) -> T
     """The best rows of `X`: the feasible ones by value, then the others by their violation."""
     latent = objective.observed
     if len(X) > _MAX_INCUMBENTS:  # rank by the models' means, so that noise drops no good row
-        means = [torch.cat([m.posterior_.mean(rows) for rows in X.split(512)]) for m in models]
-        latent = torch.stack(means, dim=-1)
+        latent = latent_means(models, X)
     keys = (-objective.value(latent), objective.violation(latent))
     order = np.lexsort([key.cpu().numpy() for key in keys])[:_MAX_INCUMBENTS]
     return X[torch.tensor(order, device=X.device)]

@@ -16,7 +16,9 @@ from torch import Tensor
 from torch.nn.functional import softplus
 
 from .._checks import check_count, check_number, check_option
+from .._docstrings import other_parameters_as_in
 from ..maximizers import Maximizer, Region, Score
+from ..surrogates import SVGPRegressor
 from ..surrogates._ascent import Ascent
 from ..surrogates._posterior import MIN_VARIANCE, GaussianPosterior
 from ..surrogates._refinement import PARTS, Refinement
@@ -69,7 +71,7 @@ class _EULBO(Acquisition):
         """The utility under fixed base samples, and its free points: `X`, then any helpers."""
 
     def _check(self, setting: Setting) -> None:
-        if not setting.abilities.refinement:
+        if not isinstance(setting.surrogate, SVGPRegressor):
             raise self._refuse(
                 f"surrogate={setting.surrogate!r}, as it refines a variational model",
                 "Use surrogate='svgp' or 'auto'",
@@ -185,6 +187,7 @@ class EULBOImprovement(_EULBO):
         return function, X
 
 
+@other_parameters_as_in(EULBOImprovement)
 class EULBOKnowledgeGradient(_EULBO):
     """Soft one-shot knowledge gradient, maximised together with the sparse model, ``"eulbo-kg"``.
 
@@ -194,32 +197,12 @@ class EULBOKnowledgeGradient(_EULBO):
 
     Parameters
     ----------
-    utility_weight : float, default=1.0
-        The weight of the expected log utility against the ELBO. One gives the paper's bound.
-    refine : list of {"hyperparameters", "inducing", "variational"}, default=all three
-        The parts of the model that the utility may change.
     n_samples : int, default=64
         The number of fantasies.
-    max_epochs : int, default=4
-        The most epochs. Each alternates eight times between four steps on the model and four on the
-        points.
-    learning_rate : float, default=0.01
-        The model's step.
-    query_learning_rate : float, default=0.01
-        The points' step, as a share of the side of the space or the trust region.
     """
 
-    _batch = "joint"
-
-    def _check(self, setting: Setting) -> None:
-        super()._check(setting)
-        if setting.is_pareto:  # each point of a batch gets a scalarisation of its own
-            self._batch = "greedy"
-
     def _warm_start(self) -> Acquisition:
-        acquisition = KnowledgeGradient(self.n_samples, one_shot=False)
-        acquisition._batch = self._batch
-        return acquisition
+        return KnowledgeGradient(self.n_samples, one_shot=False)
 
     def _log_utility(self, belief: Belief, X: Tensor) -> tuple[LogUtility, Tensor]:
         q = len(X)

@@ -70,5 +70,5 @@ def challenge(belief: Belief) -> np.ndarray | None:
         return None
     U = best_guess(belief)[None]
     X = tensor(U, belief.device)
-    is_due = success.doubts(X)[0] and success.is_untested(X[0], belief.pending)
+    is_due = success.may_fail(X)[0] and success.is_untested(X[0], belief.pending)
     return U if is_due and belief.region.admits(U[None])[0] else None

@@ -17,7 +17,7 @@ from ..surrogates._marginals import Marginals
 from ..surrogates._tensors import tensor
 from ..surrogates._warp import Warp
 from ._base import Acquisition, Setting
-from ._belief import Belief
+from ._belief import Belief, latent_means
 from ._boxes import ExpectedGain
 from ._failure import avoiding_failure
 from ._improvement import NoisyExpectedImprovement
@@ -147,14 +147,14 @@ class ExpectedHypervolumeImprovement(Acquisition):
                 logs = logs + objective.log_feasibility(latent, soft=True)
             return log_mean_exp(logs)
 
-        hints: dict[str, Any] = {"resolution": _RESOLUTION}
+        options: dict[str, Any] = {"resolution": _RESOLUTION}
         if len(fixed) or not closed:
-            hints["redraw"] = partial(self._sampled, belief)
+            options["redraw"] = partial(self._sampled, belief)
         marginals = list(filter(None, (each.closed_form() for each in draws.posteriors[:k])))
         if closed and len(marginals) == k:
-            hints["closed_form"] = partial(_closed_form, gain, marginals)
+            options["closed_form"] = partial(_closed_form, gain, marginals)
         width = gain.cost * (len(samples) if integrable else n_samples)
-        return belief.score(function, 1, width, **hints)
+        return belief.score(function, 1, width, **options)
 
     def _reference(self, belief: Belief, values: np.ndarray, front: np.ndarray) -> np.ndarray:
         """The reference point on the latent scale."""
@@ -171,8 +171,7 @@ def _estimates(belief: Belief) -> Tensor:
     """The latent outputs ``(n, m)`` of the tried points, with any noise averaged out."""
     if belief.noise <= _NEGLIGIBLE_NOISE:
         return belief.objective.observed
-    chunks = belief.X.split(512)
-    return torch.stack([torch.cat([p.mean(X) for X in chunks]) for p in belief.posteriors], -1)
+    return latent_means(belief.models, belief.X)
 
 
 def _front(belief: Belief, latent: Tensor) -> np.ndarray:

@@ -8,7 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._checks import check_finite, check_option
+from .._checks import check_option
+from .._docstrings import other_parameters_as_in
 from ..maximizers import Score
 from ..surrogates._marginals import Marginals
 from ..surrogates._posterior import Posterior
@@ -22,6 +23,7 @@ _N_PRUNING_SAMPLES = 512
 _MAX_BASELINE = 64
 
 
+@other_parameters_as_in(MonteCarloAcquisition)
 class ExpectedImprovement(MonteCarloAcquisition):
     """The expected improvement on the best observation, ``"ei"``, maximised in log space.
 
@@ -32,10 +34,6 @@ class ExpectedImprovement(MonteCarloAcquisition):
     ----------
     xi : float, default=0.0
         The margin that an improvement must exceed, in the objective's units.
-    n_samples : int, default=128
-        The number of base samples.
-    sampler : {"sobol", "iid"}, default="sobol"
-        Whether they come from a scrambled Sobol sequence or are independent.
     analytic : bool, default=True
         Whether to use closed forms where they exist.
     """
@@ -60,10 +58,8 @@ class ExpectedImprovement(MonteCarloAcquisition):
 
     def _check(self, setting: Setting) -> None:
         super()._check(setting)
-        check_finite("xi", self.xi)
+        self._check_xi(self.xi, setting)
         check_option("analytic", self.analytic, (True, False))
-        if self.xi and setting.is_pareto:
-            raise self._refuse(f"xi={self.xi} and several directions", "Leave xi at 0")
 
     def _build(self, belief: Belief, q: int) -> Score:
         return avoiding_failure(super()._build(belief, q), belief.success)
@@ -107,23 +103,13 @@ class ExpectedImprovement(MonteCarloAcquisition):
         return 0.0
 
 
+@other_parameters_as_in(ExpectedImprovement)
 class NoisyExpectedImprovement(ExpectedImprovement):
     """The expected improvement on the unknown best of the tried points, ``"nei"``.
 
     ``NEI(X) = E[max(max_j f(x_j) - max_i f(b_i) - xi, 0)]``, sampled jointly with a baseline of
     the tried points that may be the best. Balandat et al., "BoTorch: A Framework for Efficient
     Monte-Carlo Bayesian Optimization", equation 7.
-
-    Parameters
-    ----------
-    xi : float, default=0.0
-        The margin that an improvement must exceed, in the objective's units.
-    n_samples : int, default=128
-        The number of base samples.
-    sampler : {"sobol", "iid"}, default="sobol"
-        Whether they come from a scrambled Sobol sequence or are independent.
-    analytic : bool, default=True
-        Whether to use closed forms where they exist.
     """
 
     def _least_threshold(self, belief: Belief) -> float:
@@ -141,7 +127,7 @@ class NoisyExpectedImprovement(ExpectedImprovement):
         return torch.cat([incumbents[rows], belief.pending])
 
 
-def _incremental(belief: Belief, posterior: Posterior, threshold: Tensor, **hints: Any) -> Score:
+def _incremental(belief: Belief, posterior: Posterior, threshold: Tensor, **options: Any) -> Score:
     """``log mean_s E[max(f(x) - threshold_s, 0) | sample s]``, for thresholds ``(S, 1)``."""
     gaussian = posterior.gaussian
     assert gaussian is not None
@@ -152,8 +138,8 @@ def _incremental(belief: Belief, posterior: Posterior, threshold: Tensor, **hint
         return log_mean_exp(log_expected_excess(points.mean - threshold, std))
 
     if marginals := posterior.closed_form():
-        hints["closed_form"] = partial(_closed_form, marginals, threshold.numpy())
-    return belief.score(function, 1, len(threshold), resolution=_RESOLUTION, **hints)
+        options["closed_form"] = partial(_closed_form, marginals, threshold.numpy())
+    return belief.score(function, 1, len(threshold), resolution=_RESOLUTION, **options)
 
 
 def _closed_form(

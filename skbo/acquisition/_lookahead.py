@@ -6,6 +6,7 @@ from torch import Tensor
 
 from ..maximizers import Maximizer, Region
 from ..maximizers._starts import raw_batches
+from ..surrogates._base import GaussianRegressor
 from ..surrogates._posterior import GaussianPosterior, Points
 from ..surrogates._tensors import cholesky, inverse_root
 from ._base import Acquisition, Setting
@@ -17,13 +18,11 @@ class Lookahead(Acquisition):
     """Values a batch by how it would change the posterior, which must be Gaussian."""
 
     def _check(self, setting: Setting) -> None:
-        if not setting.abilities.conditioning:
+        if not isinstance(setting.surrogate, GaussianRegressor):
             raise self._refuse(
                 f"surrogate={setting.surrogate!r}, as it conditions a Gaussian process",
                 "Use surrogate='gp' or 'svgp', or acquisition='nei'",
             )
-        if setting.is_pareto:  # each point of a batch gets a scalarisation of its own
-            self._batch = "greedy"
 
 
 def starts_among(

@@ -11,10 +11,12 @@ import torch
 from torch import Tensor
 from torch.nn.functional import logsigmoid
 
-from .._checks import check_finite, check_number, check_option
+from .._checks import check_number, check_option
+from .._docstrings import other_parameters_as_in
 from ..maximizers import Score
 from ._base import MonteCarloAcquisition, Setting
 from ._belief import Belief
+from ._improvement import ExpectedImprovement
 from ._numerics import log_expected_excess, log_mean_exp
 
 
@@ -54,6 +56,7 @@ class _Incremental(MonteCarloAcquisition):
         return super()._sampled(belief, q, fixed, floor)
 
 
+@other_parameters_as_in(ExpectedImprovement)
 class ProbabilityOfImprovement(_Incremental):
     """The probability that a batch improves on the best observation, ``"pi"``, in log space.
 
@@ -61,17 +64,9 @@ class ProbabilityOfImprovement(_Incremental):
 
     Parameters
     ----------
-    xi : float, default=0.0
-        The margin that an improvement must exceed, in the objective's units.
     temperature : float, default=1e-2
         The width of the sigmoid, in standard deviations of the observations. The closed form
         takes its limit at zero for the candidate.
-    n_samples : int, default=128
-        The number of base samples.
-    sampler : {"sobol", "iid"}, default="sobol"
-        Whether they come from a scrambled Sobol sequence or are independent.
-    analytic : bool, default=True
-        Whether to use closed forms where they exist.
     """
 
     def __init__(
@@ -94,10 +89,8 @@ class ProbabilityOfImprovement(_Incremental):
 
     def _check(self, setting: Setting) -> None:
         super()._check(setting)
-        check_finite("xi", self.xi)
+        self._check_xi(self.xi, setting)
         check_number("temperature", self.temperature, positive=True)
-        if self.xi and setting.is_pareto:
-            raise self._refuse(f"xi={self.xi} and several directions", "Leave xi at 0")
 
     def _threshold(self, belief: Belief) -> float:
         return belief.objective.best + self.xi / belief.objective.scale
@@ -134,6 +127,7 @@ class ProbabilityOfImprovement(_Incremental):
         )
 
 
+@other_parameters_as_in(ExpectedImprovement)
 class UpperConfidenceBound(_Incremental):
     """The best optimistic bound in a batch, ``"ucb"``.
 
@@ -144,12 +138,6 @@ class UpperConfidenceBound(_Incremental):
     ----------
     beta : float, default=2.0
         The square of the number of standard deviations.
-    n_samples : int, default=128
-        The number of base samples.
-    sampler : {"sobol", "iid"}, default="sobol"
-        Whether they come from a scrambled Sobol sequence or are independent.
-    analytic : bool, default=True
-        Whether to use closed forms where they exist.
     """
 
     def __init__(
@@ -189,19 +177,11 @@ class UpperConfidenceBound(_Incremental):
         return (torch.maximum(centre, threshold) + c * tails).mean(0)
 
 
+@other_parameters_as_in(ExpectedImprovement)
 class SimpleRegret(_Incremental):
     """The expected best value in a batch, ``"sr"``: ``SR(X) = E[max_j f(x_j)]``.
 
     For one point this is the posterior mean, so it explores only in batches.
-
-    Parameters
-    ----------
-    n_samples : int, default=128
-        The number of base samples.
-    sampler : {"sobol", "iid"}, default="sobol"
-        Whether they come from a scrambled Sobol sequence or are independent.
-    analytic : bool, default=True
-        Whether to use closed forms where they exist.
     """
 
     def __init__(

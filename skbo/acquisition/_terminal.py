@@ -43,6 +43,8 @@ class MinimalTerminalVariance(VarianceReduction):
         The length of each chain in up to three dimensions. With more, it grows in proportion.
     """
 
+    _is_pareto = False
+
     def __init__(self, n_points: int | None = None, *, n_steps: int = 100) -> None:
         self.n_points = n_points
         self.n_steps = n_steps
@@ -50,6 +52,7 @@ class MinimalTerminalVariance(VarianceReduction):
     def _check(self, setting: Setting) -> None:
         super()._check(setting)
         check_count("n_steps", self.n_steps)
+        self._is_pareto = setting.is_pareto
 
     def _targets(self, belief: Belief, q: int) -> np.ndarray:
         if belief.objective.constraints:
@@ -68,7 +71,7 @@ class MinimalTerminalVariance(VarianceReduction):
         chosen = []
         U = region.sample(int(np.clip(10 * (len(taken) + n), *_N_DESIGN_TARGETS)), rng)
         points = tensor(U, taken.device)
-        for q in self._blocks(n, maximizer):
+        for q in self._blocks(n, maximizer, self._is_pareto):
             if len(taken):
                 posterior = posterior.given(taken, taken.new_zeros(len(taken)), noisy=True)[1]
             score = variance_removed([posterior], points, points.new_ones(len(U), 1), q)

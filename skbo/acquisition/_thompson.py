@@ -6,6 +6,7 @@ from torch import Tensor
 
 from .._checks import check_count
 from ..maximizers import Maximizer, Score
+from ..surrogates._base import GaussianRegressor
 from ..surrogates._tensors import tensor
 from ._base import Acquisition, Setting
 from ._belief import Belief
@@ -22,9 +23,10 @@ class ThompsonSampling(Acquisition):
     """
 
     def _check(self, setting: Setting) -> None:
-        if not setting.abilities.joint_samples:
+        surrogate = setting.surrogate
+        if not (isinstance(surrogate, GaussianRegressor) or hasattr(surrogate, "rsample")):
             raise self._refuse(
-                f"surrogate={setting.surrogate!r}, which gives no joint samples",
+                f"surrogate={surrogate!r}, which gives no joint samples",
                 "Use surrogate='gp' or one with rsample, or acquisition='ei'",
             )
         if setting.maximizer.batch == "joint":

@@ -1,16 +1,16 @@
-"""The way from a history to the next points: model, believe, acquire, maximise."""
+"""From the trials so far to the next points. `Engine.propose` comes first, then its steps."""
 
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-import torch
 from sklearn.exceptions import NotFittedError
 
 from ..acquisition._base import Setting
-from ..acquisition._belief import Belief, find_incumbents
+from ..acquisition._belief import Belief, find_incumbents, latent_means
 from ..acquisition._failure import avoiding_failure
 from ..acquisition._objective import Objective
 from ..acquisition._recommendation import expected_value
@@ -23,7 +23,7 @@ from ..space._encoding import Encoding
 from ..surrogates._tensors import check_device, numerics, tensor
 from ._affordable import affordable, fast_batch
 from ._cost import CostWeighting
-from ._defaults import Method, choose
+from ._defaults import choose
 from ._initial_design import MAX_DESIGN, InitialDesign, repeats
 from ._modelling import Modeller
 from ._neighbourhood import Neighbourhood
@@ -63,20 +63,22 @@ class Engine:
         self.method = method = choose(settings, encoding.n_columns, goal, seed)
         self.may_repeat = False
         self._transfer = Transfer(earlier, encoding) if earlier else None
-        self._modeller = Modeller(
+        make_modeller = partial(
+            Modeller,
             method.surrogate_for,
             encoding,
             goal,
             self._device,
             impute=not method.has_log_score,
-            transfer=self._transfer,
         )
+        self._modeller = make_modeller(transfer=self._transfer)
+        # A history that is long enough for a neighbourhood outweighs any earlier study.
         self._neighbourhood = Neighbourhood(
-            method.n_neighbours, method.n_initial, encoding, goal, self._modeller
+            method.n_neighbours, method.n_initial, encoding, goal, make_modeller(transfer=None)
         )
         self._design = InitialDesign(method.design, encoding, method.n_initial, seed)
-        is_ours = is_auto(settings.n_initial_points) and is_auto(settings.initial_design)
-        if self._transfer is not None and is_ours and method.designer is None:
+        is_default_design = is_auto(settings.n_initial_points) and is_auto(settings.initial_design)
+        if self._transfer is not None and is_default_design and method.designer is None:
             n_initial = self._transfer.shorten_design(method.n_initial, self._design.centre)
             self.method = replace(method, n_initial=n_initial)
         self._check()
@@ -84,21 +86,14 @@ class Engine:
     def propose(
         self, evidence: Evidence, q: int, *, commit: bool, weighting: CostWeighting | None = None
     ) -> np.ndarray:
-        """The next `q` points. Without `commit`, later proposals are as if this never ran."""
+        """The next `q` points. Without `commit`, later proposals are as if this call never ran."""
         method = self.method
         rng = evidence.generator(self._seed)
         if method.surrogate is not None:
             self._modeller.check(evidence)
         region = self._whole_space(evidence)
-        since, side = self._trust_state(evidence)
-        n_designed = q
-        if self._informative(evidence)[since:].any() and self._encoding.n_columns:
-            under_way = len(evidence.X) - since + len(evidence.pending)
-            n_initial = self._restart_size() if since else method.n_initial
-            n_designed = min(max(n_initial - under_way, 0), q)
-            if self._transfer is not None and len(evidence.X) < self._design.size:
-                # The user's own first points do not displace those of earlier studies.
-                n_designed = max(n_designed, len(self._transfer.due(region, weighting)[:q]))
+        since, side = self._last_restart(evidence)
+        n_designed = self._n_designed(evidence, since, region, q, weighting)
         is_modelled = n_designed < q or method.designer is not None
         check_batch(q, len(evidence.pending), is_modelled)
 
@@ -110,15 +105,183 @@ class Engine:
             U = self._initial(evidence, since, region, n_designed, rng, weighting)
             if n_designed < q:
                 believe = self._believe_locally if is_local else self._believe
-                belief = believe(evidence, since, rng)
-                if side is not None:
-                    belief = self._confined(belief, side)
+                belief = self._in_trust_region(believe(evidence, since, rng), side)
                 if len(U):
                     belief = belief.with_pending(U)
-                U = np.concatenate([U, acquire(method, belief, q - len(U), weighting)])
+                U = np.concatenate([U, self._acquire(belief, q - len(U), weighting)])
                 if commit:
                     modeller.commit(belief.models, belief.warm_starts)
         return self._without_repeats(evidence, region, U, q)
+
+    # Step 1 of a proposal: find the last restart, since the model ignores the trials before it.
+
+    def _last_restart(self, evidence: Evidence) -> tuple[int, float | None]:
+        """The first trial that the model sees, and the trust region's side if there is one."""
+        method, n = self.method, len(evidence.X)
+        if method.trust_region is not None and n >= method.n_initial:
+            d = self._encoding.n_columns
+            gains = self._gains(evidence)
+            return method.trust_region._replay(
+                gains, evidence.batch, d=d, n_initial=self._design.size
+            )
+        if method.patience and n > method.n_neighbours:
+            n_restart_points = self._neighbourhood.n_restart_points
+            gains = self._gains(evidence)
+            return last_restart(gains, evidence.batch, n_restart_points, method.patience), None
+        return 0, None
+
+    def _gains(self, evidence: Evidence) -> np.ndarray:
+        """Each trial's value, signed so that more is better. Minus infinity if it is infeasible."""
+        goal = self._goal
+        gains = np.full(len(evidence.X), -np.inf)
+        feasible = goal.feasible(evidence.Y) & evidence.inside
+        if feasible.any():
+            gains[feasible] = goal.signs * goal.values(evidence.Y[feasible])
+        return gains
+
+    # Step 2 of a proposal: take the points that the initial design still owes.
+
+    def _n_designed(
+        self,
+        evidence: Evidence,
+        since: int,
+        region: Region,
+        q: int,
+        weighting: CostWeighting | None,
+    ) -> int:
+        """How many of the next `q` points come from the initial design and not from a model."""
+        if not (self._informative(evidence)[since:].any() and self._encoding.n_columns):
+            return q
+        if not since:
+            size = self.method.n_initial  # Earlier studies shorten only this first design.
+        elif self.method.trust_region is not None:
+            size = self._design.size
+        else:
+            # After a restart with a small design, the model would mostly find the same basin again.
+            size = self._neighbourhood.n_restart_points
+        n_started = len(evidence.X) - since + len(evidence.pending)
+        n = min(max(size - n_started, 0), q)
+        if self._transfer is not None and len(evidence.X) < self._design.size:
+            # The user's own first points do not displace the best points of earlier studies.
+            n = max(n, len(self._transfer.due(region, weighting)[:q]))
+        return n
+
+    def _initial(
+        self,
+        evidence: Evidence,
+        since: int,
+        region: Region,
+        n: int,
+        rng: np.random.Generator,
+        weighting: CostWeighting | None,
+    ) -> np.ndarray:
+        """The first `n` points of a batch: the best of earlier studies, and then the design's."""
+        first = np.empty((0, self._encoding.n_columns))
+        if self._transfer is not None and n:
+            first = self._transfer.due(region, weighting)[:n]
+            evidence = evidence.with_pending(first)
+            region = region.without(first)
+        U = self._designed(evidence, since, region, n - len(first), rng)
+        return np.concatenate([first, affordable(U, weighting, region, rng, is_designed=True)])
+
+    def _designed(
+        self, evidence: Evidence, since: int, region: Region, n: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """The part of a batch that belongs to the design of the run from row `since` on."""
+        if n == 0:
+            return np.empty((0, self._encoding.n_columns))
+        if self.method.designer is None or not self._encoding.n_columns:
+            return self._design.points(region, evidence.n_trials, n)
+        tried = evidence.X[since:][evidence.inside[since:]]
+        taken = tensor(np.concatenate([tried, evidence.pending])[-MAX_OUTSTANDING:], self._device)
+        return self.method.designer._design(region, taken, n, self.method.maximizer, rng)
+
+    # Step 3 of a proposal: fit the models, and gather what an acquisition needs in a `Belief`.
+
+    def _believe(self, evidence: Evidence, since: int, rng: np.random.Generator) -> Belief:
+        """The belief from models of all the trials from row `since` on."""
+        models = self._modeller.fit(evidence, since)
+        return self._belief(evidence, since, rng, models, self._modeller.screen(evidence, since))
+
+    def _believe_locally(self, evidence: Evidence, since: int, rng: np.random.Generator) -> Belief:
+        """The belief from models of a few hundred trials, for a history too long to fit whole."""
+        modeller = self._neighbourhood.modeller
+        if self._goal.is_pareto:  # The models see a sample, but gains count against all trials.
+            screening = modeller.screen(evidence)
+            models = modeller.fit(self._neighbourhood.sample(evidence, rng))
+            return self._belief(evidence, 0, rng, models, screening)
+        neighbours, bounds, (lower, upper) = self._neighbourhood.select(evidence, since)
+        models = modeller.fit(neighbours, 0, bounds)
+        belief = self._belief(neighbours, 0, rng, models, modeller.screen(neighbours, 0, bounds))
+        region = replace(belief.region, lower=lower, upper=upper)
+        return replace(belief, region=region, n_unseen=len(evidence.X) - len(neighbours.X))
+
+    def _belief(
+        self,
+        evidence: Evidence,
+        since: int,
+        rng: np.random.Generator,
+        models: Sequence[Any],
+        screening: Screening,
+    ) -> Belief:
+        goal, device = self._goal, self._device
+        eligible = screening.trusted & evidence.inside[since:]
+        warps = [model.warp_ for model in models]
+        if eligible.any():
+            X = tensor(evidence.X[since:][eligible], device)
+            Y = evidence.Y[since:][eligible]
+            columns = [warp.forward(y) for warp, y in zip(warps, Y.T, strict=True)]
+            latent = tensor(np.column_stack(columns), device)
+        else:
+            # An acquisition needs values to improve on, and those of trials outside the space may
+            # be out of reach. So the model's predictions at a few points inside stand in for them.
+            X = tensor(self._whole_space(evidence).sample(_N_STAND_INS, rng), device)
+            latent = latent_means(models, X).detach()
+        objective = Objective(warps, latent, goal.signs, goal.objective, goal.constraints)
+        objective = objective.redrawn(rng)
+        incumbents = find_incumbents(models, objective, X)
+        region = self._whole_space(evidence, incumbents[:_N_CENTRES].cpu().numpy())
+        pending = tensor(evidence.pending, device)
+        return Belief(models, objective, X, incumbents, pending, region, rng, screening.success)
+
+    def _in_trust_region(self, belief: Belief, side: float | None) -> Belief:
+        """Shrink the region to search to the trust region, if the search has one."""
+        if self.method.trust_region is None or side is None:
+            return belief
+        lengthscales = getattr(belief.models[0], "lengthscales_", None)
+        region = self.method.trust_region._confine(belief.region, side, lengthscales)
+        return replace(belief, region=region)
+
+    # Step 4 of a proposal: maximise the acquisition function.
+
+    def _acquire(self, belief: Belief, q: int, weighting: CostWeighting | None) -> np.ndarray:
+        """Up to `q` points that maximise the acquisition, weighted by cost under a time budget."""
+        acquisition, maximizer = self.method.acquisition_for(belief), self.method.maximizer
+        if weighting is None or not self.method.has_log_score:
+            U = acquisition._propose(belief, q, maximizer)
+        elif weighting.in_fast_batches:
+            U = fast_batch(acquisition, belief, q, weighting)
+        else:
+            U = acquisition._propose(belief, q, WeightedMaximizer(maximizer, weighting))
+        return affordable(U, weighting, belief.region, belief.rng, is_designed=False)
+
+    # Step 5 of a proposal: replace any point that has been tried before.
+
+    def _without_repeats(
+        self, evidence: Evidence, region: Region, U: np.ndarray, q: int
+    ) -> np.ndarray:
+        """Fill the batch to `q`, and replace points already tried while new ones remain."""
+        if len(U) == q and region.admits(U[None])[0]:
+            return U
+        kept = np.zeros(len(U), dtype=bool)
+        for i, row in enumerate(U):
+            if region.admits(row[None, None])[0]:
+                kept[i], region = True, region.without(row[None])
+        fresh = self._design.points(region, evidence.n_trials + len(U), q - int(kept.sum()))
+        chosen = np.concatenate([U[kept], fresh])
+        return np.concatenate([chosen, repeats(evidence, chosen, self._encoding, q - len(chosen))])
+
+    # The methods below are no step of a proposal: they serve readers of a search, and pickles.
 
     def predict(self, evidence: Evidence, U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The means and standard deviations ``(n, m)`` of the outputs, in the user's units."""
@@ -163,14 +326,14 @@ class Engine:
         with numerics(len(evidence.X)):
             return self._modeller.fit(evidence)
 
-    def kept_models(self) -> Any:
-        """The models that later fits start from, for a twin's `restore_models`."""
+    def kept_models(self) -> tuple:
+        """The models that later fits start from. An unpickled search passes them on restoring."""
         return *self._modeller.kept(), self._neighbourhood.modeller.kept()
 
-    def restore_models(self, kept: Any) -> None:
+    def restore_models(self, kept: tuple) -> None:
+        """Take over the result of another engine's `kept_models`."""
         self._modeller.restore(kept[:2])
-        if len(kept) > 2:  # The first release had no neighbourhoods.
-            self._neighbourhood.modeller.restore(kept[2])
+        self._neighbourhood.modeller.restore(kept[2])
 
     def _check(self) -> None:
         goal = self._goal
@@ -202,144 +365,6 @@ class Engine:
         centres = np.empty((0, d)) if centres is None else centres
         is_new = _all_rows if with_tried or self.may_repeat else evidence.is_new
         return Region(self._encoding, np.zeros(d), np.ones(d), centres, is_new)
-
-    def _trust_state(self, evidence: Evidence) -> tuple[int, float | None]:
-        """The first trial that the model sees, and the trust region's side if there is one."""
-        method, n = self.method, len(evidence.X)
-        if method.trust_region is not None and n >= method.n_initial:
-            d = self._encoding.n_columns
-            gains = self._gains(evidence)
-            return method.trust_region._replay(
-                gains, evidence.batch, d=d, n_initial=self._design.size
-            )
-        if method.patience and n > method.n_neighbours:
-            n_restart_points = self._neighbourhood.n_restart_points
-            gains = self._gains(evidence)
-            return last_restart(gains, evidence.batch, n_restart_points, method.patience), None
-        return 0, None
-
-    def _restart_size(self) -> int:
-        """The points of a restart's design. Earlier studies shorten only the first design."""
-        if self.method.trust_region is not None:
-            return self._design.size
-        # After another small design, the model would mostly find the same wide basin again.
-        return self._neighbourhood.n_restart_points
-
-    def _gains(self, evidence: Evidence) -> np.ndarray:
-        """Each trial's value, signed so that more is better. Minus infinity if it is infeasible."""
-        goal = self._goal
-        gains = np.full(len(evidence.X), -np.inf)
-        feasible = goal.feasible(evidence.Y) & evidence.inside
-        if feasible.any():
-            gains[feasible] = goal.signs * goal.values(evidence.Y[feasible])
-        return gains
-
-    def _confined(self, belief: Belief, side: float) -> Belief:
-        assert self.method.trust_region is not None
-        lengthscales = getattr(belief.models[0], "lengthscales_", None)
-        region = self.method.trust_region._confine(belief.region, side, lengthscales)
-        return replace(belief, region=region)
-
-    def _initial(
-        self,
-        evidence: Evidence,
-        since: int,
-        region: Region,
-        n: int,
-        rng: np.random.Generator,
-        weighting: CostWeighting | None,
-    ) -> np.ndarray:
-        """The first `n` points of a batch: the best of earlier studies, and then the design's."""
-        first = np.empty((0, self._encoding.n_columns))
-        if self._transfer is not None and n:
-            first = self._transfer.due(region, weighting)[:n]
-            evidence = evidence.with_pending(first)
-            region = region.without(first)
-        U = self._designed(evidence, since, region, n - len(first), rng)
-        return np.concatenate([first, affordable(U, weighting, region, rng, is_designed=True)])
-
-    def _designed(
-        self, evidence: Evidence, since: int, region: Region, n: int, rng: np.random.Generator
-    ) -> np.ndarray:
-        """The part of a batch that belongs to the design of the run from row `since` on."""
-        if n == 0:
-            return np.empty((0, self._encoding.n_columns))
-        if self.method.designer is None or not self._encoding.n_columns:
-            return self._design.points(region, evidence.n_trials, n)
-        tried = evidence.X[since:][evidence.inside[since:]]
-        taken = tensor(np.concatenate([tried, evidence.pending])[-MAX_OUTSTANDING:], self._device)
-        return self.method.designer._design(region, taken, n, self.method.maximizer, rng)
-
-    def _believe_locally(self, evidence: Evidence, since: int, rng: np.random.Generator) -> Belief:
-        modeller = self._neighbourhood.modeller
-        if self._goal.is_pareto:  # The models see a sample, but gains count against all trials.
-            screening = modeller.screen(evidence)
-            models = modeller.fit(self._neighbourhood.sample(evidence, rng))
-            return self._belief(evidence, 0, rng, models, screening)
-        neighbours, lower, upper = self._neighbourhood.select(evidence, since)
-        belief = self._belief(
-            neighbours, 0, rng, modeller.fit(neighbours), modeller.screen(neighbours)
-        )
-        region = replace(belief.region, lower=lower, upper=upper)
-        return replace(belief, region=region, n_unseen=len(evidence.X) - len(neighbours.X))
-
-    def _believe(self, evidence: Evidence, since: int, rng: np.random.Generator) -> Belief:
-        models = self._modeller.fit(evidence, since)
-        return self._belief(evidence, since, rng, models, self._modeller.screen(evidence, since))
-
-    def _belief(
-        self,
-        evidence: Evidence,
-        since: int,
-        rng: np.random.Generator,
-        models: Sequence[Any],
-        screening: Screening,
-    ) -> Belief:
-        goal, device = self._goal, self._device
-        eligible = screening.trusted & evidence.inside[since:]
-        warps = [model.warp_ for model in models]
-        if eligible.any():
-            X = tensor(evidence.X[since:][eligible], device)
-            Y = evidence.Y[since:][eligible]
-            columns = [warp.forward(y) for warp, y in zip(warps, Y.T, strict=True)]
-            latent = tensor(np.column_stack(columns), device)
-        else:
-            # An acquisition needs values to improve on, and those of trials outside the space may
-            # be out of reach. So the model's predictions at a few points inside stand in for them.
-            X = tensor(self._whole_space(evidence).sample(_N_STAND_INS, rng), device)
-            latent = torch.stack([model.posterior_.mean(X).detach() for model in models], dim=-1)
-        objective = Objective(warps, latent, goal.signs, goal.objective, goal.constraints)
-        objective = objective.redrawn(rng)
-        incumbents = find_incumbents(models, objective, X)
-        region = self._whole_space(evidence, incumbents[:_N_CENTRES].cpu().numpy())
-        pending = tensor(evidence.pending, device)
-        return Belief(models, objective, X, incumbents, pending, region, rng, screening.success)
-
-    def _without_repeats(
-        self, evidence: Evidence, region: Region, U: np.ndarray, q: int
-    ) -> np.ndarray:
-        """Fill the batch to `q`, and replace points already tried while new ones remain."""
-        if len(U) == q and region.admits(U[None])[0]:
-            return U
-        kept = np.zeros(len(U), dtype=bool)
-        for i, row in enumerate(U):
-            if region.admits(row[None, None])[0]:
-                kept[i], region = True, region.without(row[None])
-        fresh = self._design.points(region, evidence.n_trials + len(U), q - int(kept.sum()))
-        chosen = np.concatenate([U[kept], fresh])
-        return np.concatenate([chosen, repeats(evidence, chosen, self._encoding, q - len(chosen))])
-
-
-def acquire(method: Method, belief: Belief, q: int, weighting: CostWeighting | None) -> np.ndarray:
-    """Up to `q` points that the model chooses."""
-    acquisition = method.acquisition_for(belief)
-    if weighting is None or not method.has_log_score:
-        U = acquisition._propose(belief, q, method.maximizer)
-    elif weighting.in_fast_batches:
-        U = fast_batch(acquisition, belief, q, weighting)
-    else:
-        U = acquisition._propose(belief, q, WeightedMaximizer(method.maximizer, weighting))
-    return affordable(U, weighting, belief.region, belief.rng, is_designed=False)
 
 
 def _all_rows(U: np.ndarray) -> np.ndarray:

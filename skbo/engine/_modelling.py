@@ -12,11 +12,18 @@ from ..history._evidence import Evidence
 from ..history._goal import Goal
 from ..space._encoding import Encoding
 from ..surrogates import GPRegressor
-from ..surrogates._base import GaussianRegressor
+from ..surrogates._base import GaussianRegressor, SearchContext
 from ..surrogates._features import Features, cube_categories
 from ..surrogates._foreign import ForeignSurrogate
 from ._screening import Screening
 from ._transfer import Transfer
+
+Surrogate = GaussianRegressor | ForeignSurrogate
+# The lower and the upper corner of the box that a GP scales to its own unit cube.
+Bounds = tuple[np.ndarray | float, np.ndarray | float]
+_UNIT_CUBE = (0.0, 1.0)
+# The models that the next fit starts from, and the cache of fitted models.
+Kept = tuple[Sequence[Any], dict[tuple[int, int], list[Any]]]
 
 
 class Modeller:
@@ -43,17 +50,16 @@ class Modeller:
         self._goal = goal
         self._device = device
         self._impute = impute
-        self.transfer = transfer
+        self._transfer = transfer
         self._screenings: dict[tuple[int, int], Screening] = {}
         self._counts = encoding.n_categories
-        self.bounds: tuple[Any, Any] = (0.0, 1.0)  # The box that a Gaussian model scales itself to.
-        self._warm: Sequence[Any] = []
+        self.warm: Sequence[Any] = []  # The models that the next fit starts from.
         self._fitted: dict[tuple[int, int], list[Any]] = {}  # By first trial and version.
         self._check_template(template(0), encoding)
 
-    def _check_template(self, template: Any, encoding: Encoding) -> None:
+    def _check_template(self, template: object, encoding: Encoding) -> None:
         device = self._device
-        if self.transfer is not None and not isinstance(template, GPRegressor):
+        if self._transfer is not None and not isinstance(template, GPRegressor):
             raise ValueError(
                 f"transfer_from shapes an exact GP's prior, but the surrogate is {template!r}. "
                 "Use surrogate='gp' or 'auto', or give the earlier best as initial_points."
@@ -85,75 +91,81 @@ class Modeller:
         if isinstance(template, GaussianRegressor) and not told:
             template._known_noise(None, 0)
 
-    def fit(self, evidence: Evidence, since: int = 0) -> list[Any]:
-        """The models of the evidence from row `since` on."""
+    def fit(self, evidence: Evidence, since: int = 0, bounds: Bounds = _UNIT_CUBE) -> list[Any]:
+        """One model for each output, fitted to the trials from row `since` on."""
         key = (since, evidence.version)
         if key not in self._fitted:
             self.check(evidence)
-            screening = self.screen(evidence, since)
+            screening = self.screen(evidence, since, bounds)
             used = screening.trusted
             if self._impute:
-                used = used | screening.bound_to_fail()
+                used = used | screening.likely_to_fail_again()
             rows = since + np.flatnonzero(used & self.usable(evidence)[since:])
             Y = _with_failures_as_worst(evidence.Y[rows], self._goal)
-            models = []
-            for i, y in enumerate(Y.T):
-                data = evidence.with_measured(i, rows, y, _known_noise(evidence, rows, i), since)
-                model = self.prepare(i, len(y))
-                std_error = None if evidence.std_error is None else evidence.std_error[rows, i]
-                model._doubt = evidence.with_measured(i, rows, y, std_error, since)[2]
-                model._hints = () if self.transfer is None else self.transfer.hints(i)
-                model._in_search = True
-                models.append(model.fit(*data))
+            models = [
+                self._fit_output(evidence, since, bounds, rows, output, y)
+                for output, y in enumerate(Y.T)
+            ]
             self._fitted = {k: old for k, old in self._fitted.items() if k[1] == evidence.version}
             self._fitted[key] = models
         return self._fitted[key]
 
-    def screen(self, evidence: Evidence, since: int = 0) -> Screening:
-        """What the failures and the replicates from row `since` on say."""
+    def screen(self, evidence: Evidence, since: int = 0, bounds: Bounds = _UNIT_CUBE) -> Screening:
+        """Find the failures and the outliers among the trials from row `since` on."""
         key = (since, evidence.version)
         if key not in self._screenings:
-            low, high = (np.full(len(self._counts), each) for each in self.bounds)
+            low, high = (np.full(len(self._counts), each) for each in bounds)
             features = Features(low, high, cube_categories(self._counts), self._device)
             self._screenings = {key: Screening(evidence, since, features)}
         return self._screenings[key]
 
     def commit(self, models: Sequence[Any], warm_starts: Sequence[Any] = ()) -> None:
         """Start later fits from these models, or from what an acquisition made of them."""
-        self._warm = warm_starts or models
+        self.warm = warm_starts or models
         self._fitted = {key: old for key, old in self._fitted.items() if old is models}
 
-    @property
-    def warm(self) -> Sequence[Any]:
-        """The models that the next fit starts from."""
-        return self._warm
-
-    def kept(self) -> Any:
+    def kept(self) -> Kept:
         """All that this remembers between fits, for `restore`."""
-        return self._warm, self._fitted
+        return self.warm, self._fitted
 
-    def restore(self, kept: Any) -> None:
-        self._warm, self._fitted = kept
+    def restore(self, kept: Kept) -> None:
+        self.warm, self._fitted = kept
 
-    def prepare(self, output: int, n: int) -> Any:
-        """A surrogate for this output that is ready to be fitted on the unit cube."""
-        template = self._template(n)
-        goal = self._goal
+    def _fit_output(
+        self,
+        evidence: Evidence,
+        since: int,
+        bounds: Bounds,
+        rows: np.ndarray,
+        output: int,
+        y: np.ndarray,
+    ) -> Surrogate:
+        """Fit the surrogate of one output, whose values at the evidence's `rows` are `y`."""
+        template, goal = self._template(len(y)), self._goal
         directed = goal.objective is None and output < len(goal.signs)
+        data = evidence.with_measured(output, rows, y, _known_noise(evidence, rows, output), since)
         if not isinstance(template, GaussianRegressor):
+            features = Features.of_cube(self._counts, self._device)
             sign = float(goal.signs[output]) if directed else 1.0
-            return ForeignSurrogate(template, Features.of_cube(self._counts, self._device), sign)
-        if self._warm and type(self._warm[output]) is type(template):
-            model = copy.copy(self._warm[output])
-            model.bounds = self.bounds
-            return model
-        return copy.copy(template).set_params(
-            direction=goal.directions[output] if directed else None,
-            bounds=self.bounds,
-            categories=cube_categories(self._counts) or None,
-            warm_start=True,
-            device=str(self._device),
+            return ForeignSurrogate(template, features, sign).fit(*data)
+
+        if self.warm and type(self.warm[output]) is type(template):
+            model = copy.copy(self.warm[output])
+            model.bounds = bounds
+        else:
+            model = copy.copy(template).set_params(
+                direction=goal.directions[output] if directed else None,
+                bounds=bounds,
+                categories=cube_categories(self._counts) or None,
+                warm_start=True,
+                device=str(self._device),
+            )
+        std_error = None if evidence.std_error is None else evidence.std_error[rows, output]
+        context = SearchContext(
+            std_error=evidence.with_measured(output, rows, y, std_error, since)[2],
+            earlier=() if self._transfer is None else self._transfer.hints(output),
         )
+        return model._fit_in_search(*data, context)
 
 
 def _known_noise(evidence: Evidence, rows: np.ndarray, output: int) -> np.ndarray | None:

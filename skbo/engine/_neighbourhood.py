@@ -6,7 +6,6 @@ that box for its whole space, so its priors hold at every scale.
 Several directions have no best trial. Their models take a sample that favours the front instead.
 """
 
-import copy
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -18,6 +17,8 @@ from ..history._goal import Goal
 from ..maximizers._trust_region import level_steps
 from ..space._encoding import Encoding
 from ._modelling import Modeller
+
+Box = tuple[np.ndarray, np.ndarray]  # The lower and the upper corner of a box.
 
 _REACH = 2.0  # in root mean square distances of the neighbours from the best trial
 _MIN_REACH = 1e-9
@@ -31,44 +32,45 @@ class Neighbourhood:
         self, size: int, n_initial: int, encoding: Encoding, goal: Goal, modeller: Modeller
     ) -> None:
         self.size = size
-        self.n_restart_points = max(
-            size, n_initial
-        )  # The trials of a run that come before its first box.
-        self.modeller = copy.copy(modeller)
-        self.modeller.restore(([], {}))
-        self.modeller.transfer = None  # So many trials outweigh any earlier study.
+        self.n_restart_points = max(size, n_initial)  # The size of the design after a restart.
+        self.modeller = modeller
         self._encoding = encoding
         self._goal = goal
 
-    def select(self, evidence: Evidence, since: int) -> tuple[Evidence, np.ndarray, np.ndarray]:
-        """The neighbours among the rows from `since` on, and the corners of the box to search."""
+    def select(self, evidence: Evidence, since: int) -> tuple[Evidence, Box, Box]:
+        """Choose the best trial's neighbours among the rows from `since` on.
+
+        Returns their evidence, the box that the model is scaled to, and the box to search.
+        """
         candidates = since + np.flatnonzero(evidence.eligible[since:])
         while True:
             incumbents = self._incumbents(evidence, candidates)
             best = incumbents[0]
             rows, reach = self._around(evidence, best, since)
-            self.modeller.bounds = self._box(evidence.X[best], reach)
+            bounds = self._box(evidence.X[best], reach)
             neighbours = evidence.take(rows, partial(self._is_close, evidence.X[best], reach))
-            is_outlier = self.modeller.screen(neighbours).refuted[rows.searchsorted(best)]
+            is_outlier = self.modeller.screen(neighbours, 0, bounds).outliers[
+                rows.searchsorted(best)
+            ]
             if not is_outlier or len(candidates) == 1:
                 share = self._share(evidence.batch, incumbents[-1], since)
-                return neighbours, *self._box(evidence.X[best], share * reach)
+                return neighbours, bounds, self._box(evidence.X[best], share * reach)
             candidates = candidates[candidates != best]
 
     def sample(self, evidence: Evidence, rng: np.random.Generator) -> Evidence:
         """Up to half from the Pareto front, a quarter from the latest trials, and any others."""
-        refuted = self.modeller.screen(evidence).refuted
-        eligible = evidence.eligible & ~refuted
-        leading = rng.permutation(self._goal.pareto_indices(evidence.Y, eligible))
-        if not len(leading):
+        outliers = self.modeller.screen(evidence).outliers
+        eligible = evidence.eligible & ~outliers
+        front = rng.permutation(self._goal.pareto_indices(evidence.Y, eligible))
+        if not len(front):
             rows = np.flatnonzero(eligible)
-            leading = rows[self._goal.violation(evidence.Y[rows]).argsort()]
+            front = rows[self._goal.violation(evidence.Y[rows]).argsort()]
         priority = rng.random(len(evidence.X))
-        priority[leading[: self.size // 2]] = -1.0
+        priority[front[: self.size // 2]] = -1.0
         # A model that had not seen the last results would propose the same points again.
         priority[-(self.size // 4) :] = -1.0
         rows = self._least(priority)
-        return evidence.take(rows[~refuted[rows]])  # Without its replicates, a freak is believed.
+        return evidence.take(rows[~outliers[rows]])  # Without its replicates, a freak is believed.
 
     def _incumbents(self, evidence: Evidence, rows: np.ndarray) -> np.ndarray:
         """The best feasible of these trials, or else those that are nearest to being feasible."""
@@ -77,7 +79,7 @@ class Neighbourhood:
         gains = np.nan_to_num(self._goal.signs * self._goal.values(evidence.Y[rows]), nan=-np.inf)
         return rows[gains == gains.max()]
 
-    def _share(self, batch: np.ndarray, leader: int, since: int) -> float:
+    def _share(self, batch: np.ndarray, last_best: int, since: int) -> float:
         """The share of the neighbours' reach to search: less, the longer none has matched the best.
 
         Most points of a batch go to the box's corners. They never come among the nearest trials,
@@ -85,8 +87,8 @@ class Neighbourhood:
         """
         if np.isfinite(self._encoding.size):
             return 1.0  # A smaller box would run out of new points.
-        later = batch[max(leader + 1, since + self.n_restart_points) :]
-        n_misses = int(np.count_nonzero(later > batch[leader]))
+        later = batch[max(last_best + 1, since + self.n_restart_points) :]
+        n_misses = int(np.count_nonzero(later > batch[last_best]))
         return min(1.0, self.size / 4 / max(n_misses, 1))
 
     def _around(self, evidence: Evidence, best: int, since: int) -> tuple[np.ndarray, np.ndarray]:
@@ -116,7 +118,7 @@ class Neighbourhood:
         """The numbers of the `size` lowest keys, in order."""
         return np.sort(np.argpartition(keys, self.size)[: self.size])
 
-    def _box(self, centre: np.ndarray, reach: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _box(self, centre: np.ndarray, reach: np.ndarray) -> Box:
         encoding = self._encoding
         confined = encoding.confinable(centre)
         if confined.any():

@@ -39,7 +39,7 @@ class Screening:
             self.trusted[self._complete] = ~outliers
 
     @property
-    def refuted(self) -> np.ndarray:
+    def outliers(self) -> np.ndarray:
         """A mask of the freak readings."""
         return self._complete & ~self.trusted
 
@@ -50,12 +50,12 @@ class Screening:
             return None
         return SuccessModel(self._features, self._X, self._complete)
 
-    def bound_to_fail(self) -> np.ndarray:
+    def likely_to_fail_again(self) -> np.ndarray:
         """A mask of the failed trials that may well fail again."""
         failed = ~self._complete
         if self.success is not None:
             X = tensor(self._X[failed], self._features.device)
-            failed[~self._complete] = self.success.doubts(X)
+            failed[~self._complete] = self.success.may_fail(X)
         return failed
 
 

@@ -8,6 +8,7 @@ from ..history._earlier import Earlier
 from ..maximizers import Region
 from ..space._encoding import Encoding, distinct_rows
 from ..surrogates import GPRegressor
+from ..surrogates._base import SearchContext
 from ..surrogates._features import cube_categories
 from ..surrogates._hints import Hint
 from ._cost import CostWeighting
@@ -61,6 +62,7 @@ class Transfer:
         rows = np.union1d(spaced.astype(int), [study.best])
         direction = study.directions[output] if output < len(study.directions) else None
         model = GPRegressor(direction=direction, bounds=(0.0, 1.0), categories=self._categories)
-        model._doubt = None if study.std_error is None else study.std_error[rows, output]
-        model._shears = False
-        return model.fit(study.X[rows], study.Y[rows, output]).posterior_.hint(study.columns)
+        std_error = None if study.std_error is None else study.std_error[rows, output]
+        context = SearchContext(std_error, shear=False)  # A `Hint` holds no shear.
+        model._fit_in_search(study.X[rows], study.Y[rows, output], None, context)
+        return model.posterior_.hint(study.columns)

@@ -3,12 +3,15 @@
 import numpy as np
 
 from .._checks import check_number
+from .._docstrings import other_parameters_as_in
 from .._moments import AdamMoments
 from ._base import MultiStart
+from ._lbfgs import LBFGS
 from ._region import Region
 from ._score import Score
 
 
+@other_parameters_as_in(LBFGS)
 class Adam(MultiStart):
     """Multi-start Adam, with fresh base samples at every step.
 
@@ -17,16 +20,10 @@ class Adam(MultiStart):
 
     Parameters
     ----------
-    n_restarts : int, default=8
-        The number of starts, half of them near the best points so far.
-    n_raw_samples : int, default=512
-        The number of random batches that the starts are drawn from.
     max_iter : int, default=100
         The number of steps of one climb.
     learning_rate : float, default=0.025
         The length of the first steps, as a share of each range. It decays to zero.
-    batch : {"auto", "greedy", "joint"}, default="auto"
-        Whether to choose a batch one point at a time, all at once, or as the acquisition prefers.
     """
 
     def __init__(
@@ -38,11 +35,8 @@ class Adam(MultiStart):
         learning_rate: float = 0.025,
         batch: str = "auto",
     ) -> None:
-        self.n_restarts = n_restarts
-        self.n_raw_samples = n_raw_samples
-        self.max_iter = max_iter
+        super().__init__(n_restarts, n_raw_samples=n_raw_samples, max_iter=max_iter, batch=batch)
         self.learning_rate = learning_rate
-        self.batch = batch
 
     def check(self) -> None:
         super().check()

@@ -63,9 +63,18 @@ class Maximizer(BaseEstimator, ABC):
 class MultiStart(Maximizer):
     """Scores many raw batches, and refines a few by gradient steps and discrete moves."""
 
-    n_restarts: int
-    n_raw_samples: int
-    max_iter: int
+    def __init__(
+        self,
+        n_restarts: int = 8,
+        *,
+        n_raw_samples: int = 512,
+        max_iter: int = 100,
+        batch: str = "auto",
+    ) -> None:
+        self.n_restarts = n_restarts
+        self.n_raw_samples = n_raw_samples
+        self.max_iter = max_iter
+        self.batch = batch
 
     def check(self) -> None:
         super().check()

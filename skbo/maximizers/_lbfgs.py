@@ -29,19 +29,6 @@ class LBFGS(MultiStart):
         Whether to choose a batch one point at a time, all at once, or as the acquisition prefers.
     """
 
-    def __init__(
-        self,
-        n_restarts: int = 8,
-        *,
-        n_raw_samples: int = 512,
-        max_iter: int = 100,
-        batch: str = "auto",
-    ) -> None:
-        self.n_restarts = n_restarts
-        self.n_raw_samples = n_raw_samples
-        self.max_iter = max_iter
-        self.batch = batch
-
     def _climb(
         self, score: Score, region: Region, U: np.ndarray, lower: np.ndarray, upper: np.ndarray
     ) -> np.ndarray:

@@ -11,15 +11,15 @@ from ._region import Region
 from ._score import Score
 
 # From points (n, d) to the logarithms of their weights (n,), and those logarithms' gradients.
-Tilt = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+LogWeight = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 class WeightedMaximizer(Maximizer):
-    """Hands each logarithmic score to another maximiser, with a `tilt` added."""
+    """Hands each logarithmic score to another maximiser, with a `log_weight` added."""
 
-    def __init__(self, maximizer: Maximizer, tilt: Tilt) -> None:
+    def __init__(self, maximizer: Maximizer, log_weight: LogWeight) -> None:
         self.maximizer = maximizer
-        self.tilt = tilt
+        self.log_weight = log_weight
         self.batch = maximizer.batch
 
     def maximize(
@@ -30,14 +30,14 @@ class WeightedMaximizer(Maximizer):
         rng: np.random.Generator,
         starts: np.ndarray | None = None,
     ) -> np.ndarray:
-        return self.maximizer.maximize(weighted(score, self.tilt), region, q, rng, starts)
+        return self.maximizer.maximize(weighted(score, self.log_weight), region, q, rng, starts)
 
 
-def weighted(score: Score, tilt: Tilt) -> Score:
-    """A logarithmic score plus the mean tilt of a batch's points."""
+def weighted(score: Score, log_weight: LogWeight) -> Score:
+    """A logarithmic score plus the mean log weight of a batch's points."""
 
     def of_batches(U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        logs, slopes = tilt(U.reshape(-1, U.shape[-1]))
+        logs, slopes = log_weight(U.reshape(-1, U.shape[-1]))
         return logs.reshape(U.shape[:2]).mean(axis=1), slopes.reshape(U.shape) / U.shape[1]
 
     def function(X: Tensor) -> Tensor:
@@ -56,5 +56,5 @@ def weighted(score: Score, tilt: Tilt) -> Score:
         score,
         function=function,
         closed_form=score.closed_form and closed_form,
-        redraw=redraw and (lambda: weighted(redraw(), tilt)),
+        redraw=redraw and (lambda: weighted(redraw(), log_weight)),
     )

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from numbers import Real
-from typing import Any, Self
+from typing import Any, NamedTuple, Self, TypeGuard
 
 import numpy as np
 import torch
@@ -14,6 +14,7 @@ from torch import Tensor
 
 from .._checks import check_count, check_number, check_option
 from ._features import Features
+from ._hints import Hint
 from ._kernels import KernelFamily, MaternFamily
 from ._posterior import GaussianPosterior
 from ._tensors import check_device, cholesky, numerics, tensor
@@ -22,6 +23,27 @@ from ._warp import Warp
 MIN_NOISE = 1e-8
 _SIGNS = {None: 1.0, "maximize": 1.0, "minimize": -1.0}
 _CHUNK = 2048
+
+
+class SearchContext(NamedTuple):
+    """What a search gives its GP besides the arguments of the public ``fit``.
+
+    Attributes
+    ----------
+    std_error : ndarray of shape (n,), or None
+        The standard error of each output that is only an estimate. It adds to the noise.
+    earlier : tuple of Hint
+        The posterior means of earlier studies, which become part of the prior mean.
+    shear : bool
+        Whether the default kernel may learn how pairs of columns trade off.
+    """
+
+    std_error: np.ndarray | None = None
+    earlier: tuple[Hint, ...] = ()
+    shear: bool = True
+
+
+NO_SEARCH = SearchContext()
 
 
 class GaussianRegressor(RegressorMixin, BaseEstimator, ABC):
@@ -34,15 +56,17 @@ class GaussianRegressor(RegressorMixin, BaseEstimator, ABC):
     noise: float | str | None
     direction: str | None
     warp: bool
+    trend: bool
     bounds: Any
     categories: Any
     warm_start: bool
     device: str
+    max_iter: int
 
     warp_: Warp
     _family: KernelFamily
     _posterior: GaussianPosterior | None
-    _doubt: np.ndarray | None = None  # of outputs that a search has estimated, on top of the noise
+    _context = NO_SEARCH  # Another context is set only while `_fit_in_search` runs.
     _widening = 1.0  # of the latent deviations that a user sees; acquisitions see the posterior's
 
     @abstractmethod
@@ -80,6 +104,16 @@ class GaussianRegressor(RegressorMixin, BaseEstimator, ABC):
             self._fit(inputs, outputs, known)
             self._posterior = self._freeze()
         return self
+
+    def _fit_in_search(
+        self, X: np.ndarray, y: np.ndarray, y_std: np.ndarray | None, context: SearchContext
+    ) -> Self:
+        """Call the public `fit`, which a subclass may override, with `context` in force."""
+        self._context = context
+        try:
+            return self.fit(X, y, y_std)
+        finally:
+            del self._context
 
     @property
     def posterior_(self) -> GaussianPosterior:
@@ -123,7 +157,9 @@ class GaussianRegressor(RegressorMixin, BaseEstimator, ABC):
             mean, std = torch.cat(parts, dim=1).cpu().numpy()
         return (mean, std) if return_std else mean
 
-    def sample_y(self, X: ArrayLike, n_samples: int = 1, random_state: Any = 0) -> np.ndarray:
+    def sample_y(
+        self, X: ArrayLike, n_samples: int = 1, random_state: int | np.random.RandomState | None = 0
+    ) -> np.ndarray:
         """Draw noise-free outputs jointly from the posterior.
 
         Parameters
@@ -146,9 +182,8 @@ class GaussianRegressor(RegressorMixin, BaseEstimator, ABC):
             points = posterior.at(self._query(X))
             base = check_random_state(random_state).standard_normal((len(points.mean), n_samples))
             deviations = cholesky(posterior.covariance(points)) @ tensor(base, points.mean.device)
-            return (
-                self.warp_.inverse(points.mean[:, None] + self._widening * deviations).cpu().numpy()
-            )
+            latent = points.mean[:, None] + self._widening * deviations
+            return self.warp_.inverse(latent).cpu().numpy()
 
     def __getstate__(self) -> dict[str, Any]:
         state = dict(super().__getstate__())
@@ -173,14 +208,16 @@ class GaussianRegressor(RegressorMixin, BaseEstimator, ABC):
             covariance = (covariance + column.outer(column)) * correlation
         return mean, covariance
 
-    def _training_data(self, X: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
+    def _training_data(self, X: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         # A search's arrays are spared scikit-learn's checks, which take longer than a small fit.
         if _is_clean(X, 2) and _is_clean(y, 1) and len(X) == len(y):
             self.__dict__.pop("feature_names_in_", None)
             self.n_features_in_ = X.shape[1]
             return X.copy(), y.copy()
-        X, y = validate_data(self, X, y, dtype=np.float64, order="C", y_numeric=True, copy=True)
-        return X, y.astype(np.float64)
+        inputs, outputs = validate_data(
+            self, X, y, dtype=np.float64, order="C", y_numeric=True, copy=True
+        )
+        return inputs, outputs.astype(np.float64)
 
     def _query(self, X: ArrayLike) -> Tensor:
         inputs = validate_data(self, X, dtype=np.float64, reset=False)
@@ -191,6 +228,8 @@ class GaussianRegressor(RegressorMixin, BaseEstimator, ABC):
         """Refuse bad parameters. A search calls this before it spends an evaluation."""
         check_option("direction", self.direction, tuple(_SIGNS))
         check_option("warp", self.warp, (True, False))
+        check_option("trend", self.trend, (True, False))
+        check_count("max_iter", self.max_iter, 0)
         if isinstance(self.noise, str):
             check_option("noise", self.noise, ("heteroskedastic",))
         elif self.noise is not None:
@@ -243,6 +282,8 @@ class GaussianRegressor(RegressorMixin, BaseEstimator, ABC):
         return np.clip(y_std / self.warp_.scale, MIN_NOISE**0.5, 1e6) ** 2
 
 
-def _is_clean(array: Any, ndim: int) -> bool:
-    plain = type(array) is np.ndarray and array.dtype == np.float64 and array.ndim == ndim
-    return plain and array.size > 0 and bool(np.isfinite(array).all())
+def _is_clean(array: object, ndim: int) -> TypeGuard[np.ndarray]:
+    """Whether `array` is a finite float64 array with `ndim` dimensions, and not empty."""
+    if type(array) is not np.ndarray or array.dtype != np.float64 or array.ndim != ndim:
+        return False
+    return array.size > 0 and bool(np.isfinite(array).all())

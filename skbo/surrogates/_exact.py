@@ -9,10 +9,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._checks import check_count, check_option
 from ._base import GaussianRegressor
 from ._features import Features
-from ._hints import Blend, Hint, log_lengthscales
+from ._hints import Blend, log_lengthscales
 from ._kernels import KernelFamily, MaternFamily
 from ._likelihood import NOISE_CENTRE, Evaluation, Likelihood
 from ._posterior import ConstantNoise, GaussianPosterior
@@ -55,7 +54,8 @@ class GPRegressor(GaussianRegressor):
         Whether the prior mean is a bowl of learned depth, expected to be worse towards the bounds,
         and not a constant. This needs a `direction` too.
     direction : {"minimize", "maximize"}, default=None
-        Which end of `y` is the good one. A search sets this and the following parameters.
+        Which end of `y` is the good one. A search sets `direction`, `bounds`, `categories`,
+        `warm_start` and `device` itself.
     bounds : (low, high), default=None
         The range of the inputs: two numbers, or two arrays. The default is that of the data.
     categories : dict, default=None
@@ -86,10 +86,8 @@ class GPRegressor(GaussianRegressor):
     array([1.])
     """
 
-    _hints: tuple[Hint, ...] = ()  # from the earlier studies of a search
     _blend: Blend | None = None
     _bend = STRAIGHT[0]
-    _shears = True  # False for a model that is to give a hint
 
     def __init__(
         self,
@@ -116,19 +114,14 @@ class GPRegressor(GaussianRegressor):
         self.device = device
         self.max_iter = max_iter
 
-    def _check_parameters(self) -> None:
-        super()._check_parameters()
-        check_option("trend", self.trend, (True, False))
-        check_count("max_iter", self.max_iter, 0)
-
     def _make_family(self, features: Features) -> KernelFamily:
         family = super()._make_family(features)
         if not isinstance(family, MaternFamily):
             return family
-        if self._hints:
+        if self._context.earlier:
             # Which parameters matter carries over, even where the optimum has moved.
-            family.start[:-1] = log_lengthscales(self._hints, family.start[:-1])
-        shears = self._shears and not self._is_plain and can_shear(features)
+            family.start[:-1] = log_lengthscales(self._context.earlier, family.start[:-1])
+        shears = self._context.shear and not self._is_plain and can_shear(features)
         return ShearedFamily(family) if shears else family
 
     @property
@@ -145,15 +138,15 @@ class GPRegressor(GaussianRegressor):
         known = self._noise_variances(X, y_std)
         bends = BENDS if self.warp and self.direction and not known.any() else STRAIGHT
         curved = self.trend and self.direction is not None and self.warp_.reach > 0
-        trend = Trend(self._family.features, X, curved, self._hints)
+        trend = Trend(self._family.features, X, curved, self._context.earlier)
         latent, log_jacobians = self.warp_.candidates(y, bends)
-        doubt = self._doubt_variances(y)
+        errors = self._error_variances(y)
         likelihood = Likelihood(
             self._family,
             self._family.gram(X),
             latent - trend.mean[:, None],
             log_jacobians - log_jacobians[0],
-            trend.covariance() + np.diag(doubt) if doubt.any() else trend.covariance(),
+            trend.covariance() + np.diag(errors) if errors.any() else trend.covariance(),
             known,
         )
         found, self.n_iter_ = self._most_probable(likelihood)
@@ -165,7 +158,7 @@ class GPRegressor(GaussianRegressor):
         self._X = X
         self._weights = found.weights[:, chosen].copy()
         self._peak, self._curvature, self._blend = trend.fitted(self._weights)
-        self._noises = np.where(known > 0, known, math.exp(self._theta[-1])) + doubt
+        self._noises = np.where(known > 0, known, math.exp(self._theta[-1])) + errors
         self._noise = float(self._noises.mean())
         self.noise_std_ = math.sqrt(self._noise) * self.warp_.scale
         self.lengthscales_ = np.exp(self._theta[: X.shape[1]]) if self.kernel is None else None
@@ -181,12 +174,16 @@ class GPRegressor(GaussianRegressor):
         self._noise_surface = surface.fit(X[told], np.log(known[told]))
         return np.where(told, known, np.exp(surface.predict(X)))
 
-    def _doubt_variances(self, y: np.ndarray) -> np.ndarray:
-        """The estimates' latent variances. All bends share a matrix, so the last fit's serves."""
-        if self._doubt is None:
+    def _error_variances(self, y: np.ndarray) -> np.ndarray:
+        """The squared standard errors of estimated outputs, on the latent scale.
+
+        All candidate warps share one kernel matrix, so the previous fit's warp converts the errors.
+        """
+        std_error = self._context.std_error
+        if std_error is None:
             return np.zeros(len(y))
         warp = self.warp_.bent(y, *self._bend)
-        return np.square(warp.forward(y + warp.sign * self._doubt) - warp.forward(y)).clip(max=1e6)
+        return np.square(warp.forward(y + warp.sign * std_error) - warp.forward(y)).clip(max=1e6)
 
     def _most_probable(self, likelihood: Likelihood) -> tuple[Evaluation, int]:
         n = self._n_samples
@@ -207,17 +204,8 @@ class GPRegressor(GaussianRegressor):
     @torch.no_grad()
     def _freeze(self) -> GaussianPosterior:
         device = self._family.features.device
-        theta, X, noises, peak, weights, curvature = (
-            tensor(each, device)
-            for each in (
-                self._theta,
-                self._X,
-                self._noises,
-                self._peak,
-                self._weights,
-                self._curvature,
-            )
-        )
+        fitted = (self._theta, self._X, self._noises, self._peak, self._weights, self._curvature)
+        theta, X, noises, peak, weights, curvature = (tensor(each, device) for each in fitted)
         kernel = self._family.kernel(theta[:-1])
         anchors = kernel.embed(X)
         K, *_ = self._family.gram(self._X)(self._theta[:-1])

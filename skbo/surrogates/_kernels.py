@@ -145,8 +145,6 @@ class Matern(Kernel):
     A `shear`, if there is one, is a symmetric matrix that multiplies the embedded points.
     """
 
-    shear: Tensor | None = None  # for kernels that were pickled without it
-
     def __init__(
         self,
         features: Features,

@@ -1,6 +1,5 @@
 """Sparse models' parameters, set free to serve more than the ELBO."""
 
-import copy
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -66,9 +65,6 @@ class Refinement(Ascent):
 
     def warm_starts(self) -> list[SVGPRegressor]:
         """Copies of the models, from which a warm fit continues at the refined parameters."""
-        copies = [copy.copy(model) for model in self._models]
-        for i, model in enumerate(copies):
-            model._theta, model._Z = (each.detach() for each in self.values[4 * i : 4 * i + 2])
-            model._q = model._bound.statistics(model._bound.prior(model._theta, model._Z)).optimum()
-            model._posterior = None
-        return copies
+        return [
+            model._moved_to(*self.values[4 * i : 4 * i + 2]) for i, model in enumerate(self._models)
+        ]

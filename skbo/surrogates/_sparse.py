@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -13,9 +13,10 @@ from sklearn.utils import check_random_state
 from torch import Tensor
 
 from .._checks import check_count, check_number, check_option
+from .._docstrings import other_parameters_as_in
 from ._allocation import allocate, improvement
 from ._ascent import Ascent
-from ._base import GaussianRegressor
+from ._base import NO_SEARCH, GaussianRegressor
 from ._exact import GPRegressor, NoiseSurface
 from ._posterior import ConstantNoise, GaussianPosterior
 from ._tensors import tensor
@@ -29,6 +30,7 @@ _INDUCING_UNIT = 0.5  # of a column's standard deviation
 _N_PILOT = 256
 
 
+@other_parameters_as_in(GPRegressor)
 class SVGPRegressor(GaussianRegressor):
     """Sparse variational Gaussian process regression, at a cost linear in the observations.
 
@@ -42,8 +44,6 @@ class SVGPRegressor(GaussianRegressor):
 
     Parameters
     ----------
-    kernel : gpytorch.kernels.Kernel, default=None
-        The covariance, as for `GPRegressor`.
     n_inducing : int, default=128
         The number of inducing points. With no more observations than this, the model is exact.
     inducing : {"learned", "allocated"}, default="learned"
@@ -53,21 +53,9 @@ class SVGPRegressor(GaussianRegressor):
     noise : float or "heteroskedastic", default=None
         The noise variance, as for `GPRegressor`. A learned one includes what the inducing points
         cannot explain.
-    warp : bool, default=True
-        Whether the bad tail of `y` may be compressed, as for `GPRegressor`.
-    trend : bool, default=True
-        Whether the prior mean has a learned shape, as for `GPRegressor`.
-    direction : {"minimize", "maximize"}, default=None
-        Which end of `y` is the good one. A search sets this and the next four parameters.
-    bounds : (low, high), default=None
-        The range of the inputs: two numbers, or two arrays. The default is that of the data.
-    categories : dict, default=None
-        For each column that holds unordered categories, its index and the codes it can hold.
     warm_start : bool, default=False
         Whether a fit continues the one before. It then takes fewer and smaller steps, the less
         the number of observations has changed.
-    device : str, default="cpu"
-        The torch device.
     max_iter : int, default=100
         The steps of a cold fit. Zero keeps the starting hyperparameters.
     batch_size : int, default=1024
@@ -101,7 +89,6 @@ class SVGPRegressor(GaussianRegressor):
 
     _Z: Tensor
     trend = True  # for models that were pickled without it
-    _in_search = False  # where a constraint's or an objective's output has no direction
 
     def __init__(
         self,
@@ -120,7 +107,7 @@ class SVGPRegressor(GaussianRegressor):
         max_iter: int = 100,
         batch_size: int = 1024,
         learning_rate: float = 0.2,
-        random_state: Any = None,
+        random_state: int | np.random.RandomState | None = None,
     ) -> None:
         self.kernel = kernel
         self.n_inducing = n_inducing
@@ -146,14 +133,10 @@ class SVGPRegressor(GaussianRegressor):
                 f"n_inducing is at most {MAX_INDUCING:,}, got {self.n_inducing:,}: a step's cost "
                 "grows with its cube. Use fewer, or GPRegressor."
             )
-        check_option("trend", self.trend, (True, False))
         check_option("inducing", self.inducing, ("learned", "allocated"))
-        check_count("max_iter", self.max_iter, 0)
         check_count("batch_size", self.batch_size)
         check_number("learning_rate", self.learning_rate, positive=True)
-        if self.random_state is not None and not isinstance(
-            self.random_state, np.random.RandomState
-        ):
+        if not isinstance(self.random_state, np.random.RandomState | None):
             check_count("random_state", self.random_state, 0)
 
     def _fit(self, X: np.ndarray, y: np.ndarray, y_std: np.ndarray) -> None:
@@ -194,7 +177,8 @@ class SVGPRegressor(GaussianRegressor):
         """An exact GP of a sample of the data, for a model that is to guide a search."""
         before = getattr(self, "_pilot", None) if self.warm_start else None
         self._pilot: GPRegressor | None = None
-        if self.direction is None and not self._in_search:
+        # In a search, the output of a constraint or of an objective has no direction.
+        if self.direction is None and self._context is NO_SEARCH:
             return None
         # A row keeps its priority as the data grow, so the sample changes slowly.
         priority = np.random.default_rng(seed).random(len(y))
@@ -287,6 +271,13 @@ class SVGPRegressor(GaussianRegressor):
             self.n_iter_ += 1
         self._theta = theta.detach()
         self._Z = Z.detach()
+
+    def _moved_to(self, theta: Tensor, Z: Tensor) -> Self:
+        """A copy of this fitted model with other hyperparameters and inducing points."""
+        model = copy.copy(self)  # A copy leaves out the posterior, and rebuilds it on demand.
+        model._theta, model._Z = theta.detach(), Z.detach()
+        model._q = self._bound.statistics(self._bound.prior(model._theta, model._Z)).optimum()
+        return model
 
     @property
     def _minibatch(self) -> int:

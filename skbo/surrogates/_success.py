@@ -101,7 +101,7 @@ class SuccessModel:
         return int((~self._succeeded[-n_latest:]).sum())
 
     @torch.no_grad()
-    def doubts(self, X: Tensor) -> np.ndarray:
+    def may_fail(self, X: Tensor) -> np.ndarray:
         """A mask of the settings ``(b, d)`` that may well fail."""
         return self.log_probability(X).exp().cpu().numpy() < _LIKELY
 

@@ -362,3 +362,21 @@ def test_a_scikit_learn_regressor_serves_as_the_surrogate():
 def test_bad_settings_are_refused_before_any_evaluation(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         BayesSearch(SQUARE, **options).run(lambda x: pytest.fail("evaluated"), 1)
+
+
+def test_a_subclass_of_the_gp_has_its_fit_called_and_still_learns_from_earlier_studies():
+    sizes = []
+
+    class Counting(GPRegressor):
+        def fit(self, X, y, y_std=None):
+            sizes.append(len(y))
+            return super().fit(X, y, y_std)
+
+    X = np.random.default_rng(0).random((12, 2))
+    y = np.square(X - 0.3).sum(axis=1)
+    earlier = BayesSearch([(0.0, 1.0)] * 2).fit(X, y)
+    search = BayesSearch([(0.0, 1.0)] * 2, surrogate=Counting(), transfer_from=earlier)
+    model = search.fit(X[:5], y[:5]).surrogate_
+    assert sizes == [5] and len(model.posterior_.blend.weights) == 1
+    # What the search gave the model lasts for that one fit.
+    assert model.fit(X, y).posterior_.blend is None

@@ -41,7 +41,8 @@ def drive(search, function, n_rounds, q=4):
 
 def selected(search):
     core = core_of(search)
-    return core.engine._neighbourhood.select(core.evidence(), 0)
+    neighbours, _, box = core.engine._neighbourhood.select(core.evidence(), 0)
+    return neighbours, *box
 
 
 def test_a_short_history_is_modelled_whole_and_searched_everywhere():
@@ -74,8 +75,8 @@ def test_a_result_in_a_corner_of_the_box_is_seen_but_not_one_far_away(value):
 
 
 def searched_share(search):
-    _, lower, upper = selected(search)
-    low, high = core_of(search).engine._neighbourhood.modeller.bounds
+    core = core_of(search)
+    _, (low, high), (lower, upper) = core.engine._neighbourhood.select(core.evidence(), 0)
     return (upper - lower) / (high - low)
 
 

@@ -10,6 +10,7 @@ from skbo.history._goal import Goal
 from skbo.space._encoding import Encoding
 from skbo.stopping._ranking import Ranking
 from skbo.surrogates import GPRegressor
+from skbo.surrogates._base import SearchContext
 
 
 def test_the_doubt_of_an_estimate_is_about_its_error_however_the_folds_differ():
@@ -54,8 +55,8 @@ def test_the_model_of_cost_learns_a_power_law_and_a_dear_category():
 def test_a_doubtful_output_moves_the_gp_less_than_a_sure_one():
     X = np.linspace(0, 1, 15)[:, None]
     y = np.sin(3 * X[:, 0]) + 0.5 * (np.arange(15) == 7)
-    sure = GPRegressor(direction="maximize")
-    doubting = GPRegressor(direction="maximize")
-    doubting._doubt = 0.5 * (np.arange(15) == 7)
-    errors = [model.fit(X, y).predict(X[[7]])[0] - np.sin(1.5) for model in (sure, doubting)]
+    sure = GPRegressor(direction="maximize").fit(X, y)
+    context = SearchContext(std_error=0.5 * (np.arange(15) == 7))
+    unsure = GPRegressor(direction="maximize")._fit_in_search(X, y, None, context)
+    errors = [model.predict(X[[7]])[0] - np.sin(1.5) for model in (sure, unsure)]
     assert abs(errors[1]) < 0.01 and errors[0] > 0.05

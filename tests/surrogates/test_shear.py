@@ -6,6 +6,7 @@ from scipy.optimize import approx_fprime
 from scipy.stats import ortho_group
 
 from skbo.surrogates import GPRegressor
+from skbo.surrogates._base import SearchContext
 from skbo.surrogates._features import Features
 from skbo.surrogates._kernels import KernelFamily, MaternFamily
 from skbo.surrogates._shear import ShearedFamily
@@ -50,8 +51,8 @@ def test_it_predicts_a_valley_across_the_axes_better(n):
     def error(seed, shears):
         inputs, y = valley(seed, n + 200)
         model = GPRegressor(direction="minimize", bounds=(0, 1), warm_start=True)
-        model._shears = shears
-        model.fit(inputs[: n - 8], y[: n - 8]).fit(inputs[:n], y[:n])
+        for size in (n - 8, n):
+            model._fit_in_search(inputs[:size], y[:size], None, SearchContext(shear=shears))
         return np.abs(model.predict(inputs[n:]) - y[n:]).mean()
 
     assert np.mean([error(seed, True) / error(seed, False) for seed in range(6)]) < 0.6
