@@ -8,7 +8,7 @@ import numpy as np
 
 from .._messages import shown_all
 from ..space._encoding import Encoding
-from ..tables._placing import Placer
+from ..tables._placing import place_params
 from ._goal import Goal, best_row
 from ._history import History
 from ._trial import as_dict
@@ -37,7 +37,7 @@ class Earlier(NamedTuple):
         shared = [{k: v for k, v in each.items() if k in encoding.names} for each in params]
         (middle,) = encoding.decode(encoding.snap(np.full((1, encoding.n_columns), 0.5)))
         middle = middle if encoding.as_dict else dict(zip(encoding.names, middle, strict=True))
-        X = Placer(encoding, shared, middle).placement.U
+        X = place_params(encoding, shared, middle)[0].U
         has_place = ~np.isnan(X).any(axis=1)
         if not has_place.any():
             raise ValueError("it has no complete trial whose values have a place in this space.")

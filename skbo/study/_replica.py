@@ -29,7 +29,7 @@ from ..space._encoding import Encoding
 from ..storage._address import Address, open_storage
 from ..storage._patience import persist
 from ..storage._protocol import GONE, Header, Updates, damage, refusal
-from ..tables._placing import Placement, Placer
+from ..tables._placing import Placement, place_params
 from ._agreement import lacking_values, lost_parameters, other_problem
 
 T = TypeVar("T")
@@ -244,17 +244,20 @@ class Replica:
         history = self.history
         stored = {name: from_json(data) for name, data in header.earlier_values.items()}
         self.earlier_values = stored | self.earlier_values
-        change, placer = self._placed(trials, history.encoding)
+        change, lacking = self._placed(trials, history.encoding)
         # Later, other searches may change the space under us, which must not end our run.
         if not self.revision:
-            reason = lost_parameters(header, history.encoding) or lacking_values(placer.lacking())
+            reason = lost_parameters(header, history.encoding) or lacking_values(lacking)
             if reason and self.storage.location is None:
                 raise ValueError(f"Cannot use this search_space: {reason}")
             if reason:
                 raise refusal(self.storage.location, reason)
         return change
 
-    def _placed(self, trials: Mapping[int, Trial], encoding: Encoding) -> tuple[Change, Placer]:
+    def _placed(
+        self, trials: Mapping[int, Trial], encoding: Encoding
+    ) -> tuple[Change, dict[str, int]]:
+        """The change that adds stored trials, and how many of them lack each parameter."""
         history = self.history
         change = Change(history)
         moved = []
@@ -265,9 +268,9 @@ class Replica:
             if number >= len(history) or trial.params != history[number].params:
                 moved.append(number)
         params = [as_dict(change[number].params) for number in moved]
-        placer = Placer(encoding, params, self.earlier_values, as_tried=True)
-        change.place(moved, placer.placement)
-        return change, placer
+        placement, lacking = place_params(encoding, params, self.earlier_values, as_tried=True)
+        change.place(moved, placement)
+        return change, lacking
 
     def _apply(self, change: Change, revision: int) -> None:
         with uninterrupted():

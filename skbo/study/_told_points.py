@@ -7,20 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from .._messages import shown, warn
 from ..history._trial import as_dict
-from ..tables._checking import check_points
-from ..tables._columns import Table
-from ..tables._placing import Placement, Placer, cells_by_name, read_experiments
-from ..tables._sheets import Sheet
+from ..tables._checking import check_experiments, check_points
+from ..tables._columns import PointColumns
+from ..tables._placing import Placement, place_params
 from ._matching import open_trials_at, point_keys
 from ._study import Study
 
 
 def read_points(study: Study, points: Any) -> Placement:
-    """Read points of the space, or of trials from before it changed."""
+    """Read points that are in the space, or that are trials from before the space changed."""
     encoding = study.history.encoding
-    points = list(points) if isinstance(points, Iterator) else points  # It may be read twice.
+    if isinstance(points, Iterator):
+        points = list(points)  # Points outside the space are read a second time, below.
     try:
         return Placement.within(*check_points(encoding, points))
     except ValueError:
@@ -31,35 +30,23 @@ def read_points(study: Study, points: Any) -> Placement:
         if isinstance(points, list | tuple) and all(isinstance(each, Mapping) for each in points):
             params = list(points)
         else:
-            params = cells_by_name(Table(encoding, points, study.earlier_values), encoding)
-        placement = Placer(encoding, params, study.earlier_values).placement
+            columns = PointColumns(encoding, points, study.earlier_values)
+            params = [columns.params(row) for row in range(columns.n_rows)]
+        placement, _ = place_params(encoding, params, study.earlier_values)
     known = set(point_keys(history.placement(outside)))
     for given, number, key in zip(
         params, open_trials_at(history, placement), point_keys(placement), strict=True
     ):
         if number is None and key not in known:
-            check_points(encoding, [given])  # Any other point must be in the space.
+            check_points(encoding, [given])  # A point that is no trial must be in the space.
     return placement
 
 
 def read_observations(study: Study, X: Any) -> Placement:
-    """Read a table of experiments. Those outside the space are kept, with a warning."""
-    encoding = study.history.encoding
-    X = list(X) if isinstance(X, Iterator) else X  # It may be read twice.
-    try:
-        return Placement.within(*check_points(encoding, X))
-    except ValueError:
-        trials = [as_dict(trial.params) for trial in study.history.trials.values()]
-        placement = read_experiments(
-            encoding, X, study.earlier_values, lambda name: (t[name] for t in trials if name in t)
-        )
-    outside = np.flatnonzero(~placement.inside)
-    if len(outside):
-        first = X.places[outside[0]] if isinstance(X, Sheet) else f"Row {outside[0]}"
-        warn(
-            f"{len(outside)} of the {len(placement.points)} points lie outside the search space, "
-            f"first {first[0].lower()}{first[1:]}: {shown(placement.points[outside[0]], 200)}. "
-            "They are kept, and inform the model where they can, but none is ever the best. "
-            "If one is a mistake, correct it."
-        )
-    return placement
+    """Read the points that ``fit`` gets. Those outside the space are kept, with a warning."""
+
+    def tried(name: str) -> list[object]:
+        points = (as_dict(trial.params) for trial in study.history.trials.values())
+        return [params[name] for params in points if name in params]
+
+    return check_experiments(study.history.encoding, X, study.earlier_values, tried)

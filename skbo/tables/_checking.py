@@ -1,22 +1,26 @@
-"""Check users' points cell by cell, and place them in the unit cube."""
+"""Refuse points that should not be outside the space, with an error that names the cell."""
 
 from __future__ import annotations
 
 import math
 import re
-from decimal import Decimal
+from collections import Counter
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
-from .._messages import did_you_mean, shown, shown_all
-from ..space._categories import Choices, is_missing
+from .._messages import did_you_mean, shown, shown_all, warn
+from .._types import Params
+from ..space._categories import Choices, is_missing, label
 from ..space._cube import Cube
-from ..space._dimensions import Integer
-from ..space._numbers import as_float, is_number
+from ..space._description import from_plain
+from ..space._numbers import is_finite
 from ..space._scales import Scale
-from ._columns import ABSENT, Table
+from ._columns import ABSENT, PointColumns
+from ._placing import Placement, Placer, number_in
 from ._spellings import spells_a_number
+from ._table import as_list
 
 _EMPTY = "Fill it in, or drop the row."
 # Text that pandas.read_csv turns into an empty cell.
@@ -24,114 +28,103 @@ _READ_AS_EMPTY = {"", "None", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL"}
 
 
 def check_points(cube: Cube, X: Any) -> tuple[list[Any], np.ndarray]:
-    """Return clean points and their rows of the cube, or raise for the first bad cell."""
-    table = Table(cube, X)
-    shape = (table.n_rows, len(cube.names))
-    numbers, W = np.empty(shape, order="F"), np.empty(shape, order="F")
-    active = np.ones(shape, dtype=bool, order="F")
-    values: list[Any] = [None] * shape[1]
-    for index in cube.conditions.order:
-        scale, cells = cube.scales[index], table.columns[index]
-        x = _positions(cube, index, cells) if index in cube.choices else admit(cube, index, cells)
-        bad = np.isnan(x)
-        if index in cube.conditions.rules:
-            active[:, index] = on = cube.conditions.holds(index, W, active)
-            x, bad = np.where(on, x, scale.low), bad & on
-        if bad.any():
-            raise ValueError(complaint(cube, table, index, np.flatnonzero(bad)))
-        numbers[:, index], W[:, index] = x, scale.to_unit(x)
-        values[index] = clean_values(cube, index, x, cells)
-    if cube.conditions.rules:
-        W = np.where(active, W, cube.resting)
-    points = cube.points(values, active)
-    _check_constraints(cube, table, points, numbers * active if cube.polytope else numbers)
-    return points, np.ascontiguousarray(cube.narrow(W))
+    """Return the points in the space's own types, and their rows of the unit cube.
 
-
-def _positions(cube: Cube, index: int, cells: Any) -> np.ndarray:
-    choices, numeric = cube.choices[index], isinstance(cells, np.ndarray)
-    found = np.array(choices.find_all(cells.tolist() if numeric else cells), dtype=float)
-    if numeric and cells.dtype.kind == "f":
-        found[np.isin(found, choices.whole_twins)] = -1
-    found[found < 0] = np.nan
-    return found
-
-
-def _number(cell: Any) -> float:
-    if isinstance(cell, np.ndarray) and cell.ndim == 0:
-        cell = cell.item()
-    return as_float(cell) if is_number(cell) or isinstance(cell, Decimal) else math.nan
-
-
-def admit(cube: Cube, index: int, cells: Any) -> np.ndarray:
-    """Return the numbers that cells have on a range's scale, with NaN where it has none."""
-    scale = cube.scales[index]
-    cells = cube.dimensions[index]._numbers(cells)
-    if not isinstance(cells, np.ndarray) and not set(map(type, cells)) <= {int, float}:
-        cells = [_number(cell) for cell in cells]
-    try:
-        x = np.array(cells, dtype=float)
-    except OverflowError:
-        x = np.array([_number(cell) for cell in cells])
-    low, high = scale.support
-    least, most = (x[0], x[0]) if x.shape == (1,) else (x.min(initial=high), x.max(initial=low))
-    if not (low <= least and most <= high and math.isfinite(least) and math.isfinite(most)):
-        x[np.isinf(x)] = np.nan
-        nearest = np.clip(x, low, high)
-        # Forgive a bound's last digits, as arithmetic or float32 leaves them.
-        slack = 1e-14 * np.abs(nearest) + (0 if scale.log else 1e-12 * (scale.high - scale.low))
-        with np.errstate(over="ignore"):
-            close = (np.abs(x - nearest) <= slack) | (x == nearest.astype("f4"))
-        x = np.where(
-            close & (np.abs(x - nearest) < (scale.step or high - low) / 1e3), nearest, np.nan
-        )
-    if not scale.step:
-        return x
-    nearest = scale.nearest(x)
-    slack = np.minimum(1e-7 * np.abs(x) + 1e-9 * scale.step, 1e-3 * scale.step)
-    return np.where(np.abs(x - nearest) <= slack + 4e-16 * np.abs(x), nearest, np.nan)
-
-
-def clean_values(cube: Cube, index: int, x: np.ndarray, cells: Any) -> list[Any]:
-    """Return the entries of points for the admitted numbers ``x``."""
-    dimension = cube.dimensions[index]
-    if dimension._is_converted:  # Converting there and back would change the last digits.
-        return [cell.item() if isinstance(cell, np.generic) else cell for cell in cells]
-    values = dimension._values(x)
-    if isinstance(dimension, Integer) and max(-dimension.low, dimension.high) >= 2**52:
-        # Large integers, such as seeds, keep the digits that floats lose.
-        return [int(c) if c in dimension else v for c, v in zip(cells, values, strict=True)]
-    return values
-
-
-def _check_constraints(cube: Cube, table: Table, points: list[Any], numbers: np.ndarray) -> None:
-    breach = cube.polytope.first_breach(numbers[:, cube.polytope.used]) if cube.polytope else None
-    if breach is None and cube.predicate is not None:
-        rows = (row for row, point in enumerate(points) if not cube.predicate(point.copy()))
-        breach = next(((row, "breaks the space's constraint") for row in rows), None)
-    if breach is not None:
-        row, problem = breach
+    Raise a `ValueError` that names the row and the cause if any point is outside the space.
+    """
+    given = PointColumns(cube, X)
+    placer = Placer(cube, given.columns, given.n_rows)
+    for index, rows in placer.strays.items():
+        raise _cell_error(cube, given, index, rows.tolist())
+    points, U, inside = placer.placement(given.params)
+    if not inside.all():
+        row, problem = placer.first_breach() or (inside.argmin(), "breaks the space's constraint")
         raise ValueError(
-            f"{table.place(row)}, {shown(points[row], 200)}, {problem}. "
+            f"{given.row_name(int(row))}, {shown(points[row], 200)}, {problem}. "
             "Correct it, leave it out, or loosen the constraint."
         )
+    return points, U
 
 
-def complaint(cube: Cube, table: Table, index: int, rows: np.ndarray) -> str:
-    """Say what is wrong with the first of these cells of a column, and how to mend it."""
-    name, cells = cube.names[index], table.columns[index]
-    # One stray word makes a CSV reader leave the whole column as text: point at that word.
-    culprits = (row for row in rows if not spells_a_number(cells[row]))
-    row = int(next(culprits, rows[0]))
-    cell = cells[row]
+def check_experiments(
+    cube: Cube, X: Any, earlier_values: Params, tried: Callable[[str], Iterable[object]]
+) -> Placement:
+    """Place past experiments. Keep those outside the space with a warning, but refuse typos.
+
+    `earlier_values` fills in blank cells. `tried` gives the values that a parameter has had in
+    the study, which are never taken for typos.
+    """
+    given = PointColumns(cube, X, optional=earlier_values)
+    columns = list(given.columns)
+    for index, name in enumerate(cube.names):
+        if name in earlier_values:
+            cells, default = as_list(columns[index]), earlier_values[name]
+            columns[index] = [default if given.is_blank(index, cell) else cell for cell in cells]
+    placer = Placer(cube, columns, given.n_rows)
+    for index, rows in placer.strays.items():
+        cells = as_list(columns[index])
+        labels = {row: label(cells[row], loose=True) for row in rows.tolist()}
+        counts = Counter(labels.values())
+        known = {label(from_plain(value), loose=True) for value in tried(cube.names[index])}
+        typos = [
+            row
+            for row, text in labels.items()
+            if given.is_blank(index, cells[row])
+            or _is_int_or_float(cube, index, cells[row])
+            or (text not in known and _is_typo(cube, index, cells[row], counts[text] > 1))
+        ]
+        if typos:
+            raise _cell_error(cube, given, index, typos)
+    placement = placer.placement(given.params)
+    outside = np.flatnonzero(~placement.inside).tolist()
+    if outside:
+        first = given.row_name(outside[0])
+        warn(
+            f"{len(outside)} of the {given.n_rows} points lie outside the search space, "
+            f"first {first[0].lower()}{first[1:]}: {shown(placement.points[outside[0]], 200)}. "
+            "They are kept, and inform the model where they can, but none is ever the best. "
+            "If one is a mistake, correct it."
+        )
+    return placement
+
+
+def _is_int_or_float(cube: Cube, index: int, cell: object) -> bool:
+    """Tell whether a cell is one of two categories that a float column confuses, as 1 and 1.0."""
+    choices = cube.choices.get(index)
+    return choices is not None and choices.find(cell) in choices.whole_twins
+
+
+def _is_typo(cube: Cube, index: int, cell: Any, is_repeated: bool) -> bool:
+    """Tell whether a value outside a dimension is likelier a mistake than a real old setting."""
+    cell = from_plain(cell)
+    if cube.dimensions[index]._is_converted:
+        return True
+    if index not in cube.choices:
+        low, high = cube.scales[index].support
+        return not is_finite(cell) or low <= cell <= high
+    categories = cube.choices[index].categories
+    if not any(isinstance(category, str) == isinstance(cell, str) for category in categories):
+        return True  # The cell is text and the categories are numbers, or the reverse.
+    # A real category can resemble another, as "methanol" does "ethanol". So a word that recurs
+    # is a typo only if it differs from a category in nothing but letter case.
+    likeness = 1.0 if is_repeated else 0.6
+    return isinstance(cell, str) and bool(did_you_mean(cell, categories, likeness))
+
+
+def _cell_error(cube: Cube, given: PointColumns, index: int, rows: list[int]) -> ValueError:
+    """The error for the refused `rows` of one dimension: what is wrong, and how to correct it."""
+    name, cells = cube.names[index], given.columns[index]
+    # One word in a column of numbers makes pandas read them all as text, so report the word.
+    row = next((row for row in rows if not spells_a_number(cells[row])), rows[0])
+    cell, where = cells[row], given.row_name(row)
     if cell is ABSENT:
-        return f"{table.place(row)} is missing {name!r}.{table.mend_absence(name)}"
+        return ValueError(f"{where} is missing {name!r}.{given.advice_on_missing(name)}")
     if index in cube.choices:
         problem = _not_a_category(cube.choices[index], cell)
     else:
         problem = _not_in_range(cube.scales[index], cube.dimensions[index], cell)
     more = f" ({len(rows)} rows of this column are refused.)" if len(rows) > 1 else ""
-    return f"{table.place(row)} has {name!r} = {shown(cell)}, {problem}{more}"
+    return ValueError(f"{where} has {name!r} = {shown(cell)}, {problem}{more}")
 
 
 def _not_a_category(choices: Choices, cell: Any) -> str:
@@ -143,7 +136,7 @@ def _not_a_category(choices: Choices, cell: Any) -> str:
         )
     if alike := choices.matches(cell):
         listed = shown_all([categories[index] for index in alike])
-        return f"which could be any of the categories {listed}. Give the very object."
+        return f"which could be any of the categories {listed}. Give the very object in the space."
     if is_missing(cell):
         for category in categories:
             if isinstance(category, str) and category in _READ_AS_EMPTY:
@@ -153,12 +146,12 @@ def _not_a_category(choices: Choices, cell: Any) -> str:
     return f"which is not one of the categories {shown_all(categories)}.{mend}"
 
 
-def _not_in_range(scale: Scale, dimension: Any, cell: Any) -> str:
+def _not_in_range(scale: Scale, dimension: Any, cell: object) -> str:
     if is_missing(cell):
         return f"an empty cell. {_EMPTY}"
     if isinstance(cell, str):
-        return f"which is text, not a number. {_mend_text(cell)}"
-    x = _number(cell)
+        return f"which is text, not a number. {_advice_on_text(cell)}"
+    x = number_in(cell)
     if math.isnan(x):
         return f"which is a {type(cell).__name__}, not a number. Convert it to one."
     if dimension._is_converted:
@@ -175,11 +168,12 @@ def _not_in_range(scale: Scale, dimension: Any, cell: Any) -> str:
     )
 
 
-def _mend_text(text: str) -> str:
+def _advice_on_text(text: str) -> str:
     if spells_a_number(text):
         return f"Write {text.strip()} without quotes, or convert with pandas.to_numeric."
     if re.fullmatch(r"\s*[-+]?[\d.]*\d,\d[\d,.]*\s*", text):
         return "Read the file with decimal=',' or thousands=',', whichever the comma means."
-    if re.search(r"\d", text) and not text.startswith("#"):  # Not a spreadsheet's #DIV/0!.
+    # A spreadsheet's error, such as #DIV/0!, has a digit but holds no number.
+    if re.search(r"\d", text) and not text.startswith("#"):
         return "Write the number alone, without units or other marks."
     return _EMPTY

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 import re
-from collections.abc import Container, Sequence
+from collections.abc import Container, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -15,20 +16,24 @@ from .._messages import shown, warn
 from ..space._categories import is_missing
 from ..space._dimensions import Categorical, Dimension
 from ..space._numbers import as_float, is_number, is_rounding
-from ._sheets import Sheet, sheet_of_file, sheet_of_table
+from ._csv_files import read_csv
+from ._headers import find_columns
 from ._spellings import CategorySpellings, folded, is_blank, readings, tidy
-from ._text_files import is_file
+from ._table import Table, as_list, as_table
+from ._text_files import ENCODING_ADVICE, is_file
 
 _FAILURES = ("failed", "fail", "inf", "-inf")
+# Digits with marks but no letters, such as $5, (9.5) or 5-, which are no note or unit.
+_MARKED_NUMBER = re.compile(r"\W*\d[\W\d]*")
 
 
 def read_sheet(
     source: Any, dimensions: dict[str, Dimension], outputs: Sequence[str], optional: Container[str]
-) -> tuple[Sheet, np.ndarray]:
-    """Return the settings in a file or a table, and the columns ``outputs`` as an array.
+) -> tuple[Table, np.ndarray]:
+    """Return the parameters' columns of a file or a table, and the columns `outputs` as an array.
 
-    In the array a blank is NaN and a failure is infinite. A setting that cannot be read stays
-    as it is, for `Encoding.read` to refuse. The `optional` parameters need have no column.
+    In the array a blank is NaN and a failure is infinite. A parameter's cell that cannot be read
+    stays text, and is refused when the points are checked. `optional` parameters need no column.
     """
     for name in outputs:
         if name in dimensions:
@@ -36,28 +41,54 @@ def read_sheet(
     names = [*dimensions, *outputs]
     required = [name for name, d in dimensions.items() if not d.when and name not in optional]
     required += outputs
-    if is_file(source):
-        categories = [c for d in dimensions.values() for c in getattr(d, "categories", ())]
-        words = [category for category in categories if isinstance(category, str)]
-        sheet = sheet_of_file(source, names, required, words)
-    else:
-        sheet = sheet_of_table(source, names, required)
+    read = read_csv if is_file(source) else _named_columns
+    sheet = read(source, names, required)
 
     numbers = _Numbers(sheet, dimensions)
-    columns = {name: _read_column(sheet, name, dimensions.get(name), numbers) for name in names}
-    rows = [
-        row for row in range(len(sheet.places)) if _is_experiment(sheet, columns, dimensions, row)
-    ]
-    Y = [[_result(columns[name][row], name, sheet.places[row]) for name in outputs] for row in rows]
-    settings = {
-        name: [columns[name][row] for row in rows] for name in dimensions if name in sheet.columns
+    columns = {
+        name: _read_column(sheet, name, dimensions.get(name), numbers) for name in sheet.headers
     }
-    kept = Sheet(settings, [sheet.places[row] for row in rows])
-    return kept, np.array(Y, dtype=float).reshape(len(rows), len(outputs))
+    n_rows = max(map(len, sheet.columns), default=0)
+    rows = [row for row in range(n_rows) if _is_experiment(sheet, columns, dimensions, row)]
+    Y = [[_result(columns[name][row], name, sheet, row) for name in outputs] for row in rows]
+    present = [name for name in dimensions if name in columns]
+    settings = [[columns[name][row] for row in rows] for name in present]
+    points = Table(present, settings, lambda kept: sheet.row_name(rows[kept]))
+    if sheet.may_be_garbled:
+        _check_decoded_categories(points, dimensions)
+    return points, np.array(Y, dtype=float).reshape(len(rows), len(outputs))
+
+
+def _named_columns(source: Any, names: Sequence[str], required: Sequence[str]) -> Table:
+    """Return the columns that a table or a list of dicts has of those in `names`, as lists."""
+    if isinstance(source, Sequence) and all(isinstance(row, Mapping) for row in source):
+        keys = dict.fromkeys(itertools.chain.from_iterable(source) if source else names)
+        source = {key: [row.get(key) for row in source] for key in keys}
+    table = as_table(source)
+    if table is None:
+        raise ValueError(
+            "A column can be named only in a table that has names: a CSV file, a DataFrame, a "
+            f"dict of columns or a list of dicts. Got {shown(source)}."
+        )
+    found = table.take(find_columns(table.headers, names, required, "The table"))
+    headers = [name for name in names if name in found]
+    return Table(headers, [as_list(found[name]) for name in headers], table.row_name)
+
+
+def _check_decoded_categories(points: Table, dimensions: dict[str, Dimension]) -> None:
+    """Refuse unknown non-ASCII text, which may be a category garbled by a wrong code page."""
+    for name, cells in zip(points.headers, points.columns, strict=True):
+        for row, cell in enumerate(cells):
+            if isinstance(cell, str) and not cell.isascii() and cell not in dimensions[name]:
+                raise ValueError(
+                    f"{points.row_name(row)} has {name!r} = {shown(cell)}, which is not in the "
+                    "space. If the file spells it otherwise, it was read in the wrong encoding. "
+                    f"{ENCODING_ADVICE}"
+                )
 
 
 def _read_column(
-    sheet: Sheet, name: str, dimension: Dimension | None, numbers: _Numbers
+    sheet: Table, name: str, dimension: Dimension | None, numbers: _Numbers
 ) -> list[Any]:
     """Return the cells of a column, with text turned into what it spells."""
     categories = CategorySpellings(getattr(dimension, "categories", ()))
@@ -69,9 +100,9 @@ def _read_column(
         cell = numbers.read(text, name)
         return None if cell is text and is_blank(text) else cell
 
-    cells = sheet.columns.get(name, [None] * len(sheet.places))
+    cells = sheet.column(name)
     if isinstance(dimension, Categorical) and all(isinstance(c, str) for c in dimension.categories):
-        # Readers of CSV files turn a label such as "12" into a number.
+        # pandas.read_csv turns a category such as "12" into a number, so turn it back.
         cells = [str(cell) if type(cell) in (int, bool) else cell for cell in cells]
     cells = [read(cell) if isinstance(cell, str) else cell for cell in cells]
     if isinstance(dimension, Categorical):
@@ -82,7 +113,7 @@ def _read_column(
 
 
 def _unrounded(cell: float, dimension: Categorical) -> Any:
-    """Return the category that a spreadsheet has shortened to this, as to 2.59E-03."""
+    """Return the numeric category that a spreadsheet rounded to `cell`, or else `cell` itself."""
     near = [
         category
         for category in dimension.categories
@@ -95,14 +126,16 @@ def _unrounded(cell: float, dimension: Categorical) -> Any:
 class _Numbers:
     """Reads text as numbers. The rest of the sheet decides what ``1,234`` or ``5%`` means."""
 
-    def __init__(self, sheet: Sheet, dimensions: dict[str, Dimension]) -> None:
+    def __init__(self, sheet: Table, dimensions: dict[str, Dimension]) -> None:
         self._sheet = sheet
         self._dimensions = dimensions
         self._readings: dict[str, dict[str, float]] = {}
-        self._marks: dict[str, set[str]] = {}  # The decimal marks that a column surely uses.
-        self._percent: dict[str, set[bool]] = {}  # Whether its numbers end in a per cent sign.
-        self._largest: dict[str, float] = {}  # Of its numbers that can be read in one way only.
-        for name, cells in sheet.columns.items():
+        # For each column: the decimal marks of its unambiguous numbers, whether each number has
+        # a per cent sign, and the largest unambiguous number.
+        self._marks: dict[str, set[str]] = {}
+        self._percent: dict[str, set[bool]] = {}
+        self._largest: dict[str, float] = {}
+        for name, cells in zip(sheet.headers, sheet.columns, strict=True):
             categories = getattr(dimensions.get(name), "categories", [0])
             texts = {cell for cell in cells if isinstance(cell, str)}
             self._marks[name] = set()
@@ -117,7 +150,6 @@ class _Numbers:
                     self._largest[name] = max(abs(sure.pop()), self._largest.get(name, 0))
                 if found:
                     self._percent[name].add("%" in text)
-            _check_brackets(sheet, name, [text for text in texts if self._readings.get(text)])
         self._warned: set[str] = set()
 
     def read(self, text: str, name: str) -> Any:
@@ -129,11 +161,13 @@ class _Numbers:
             return next(iter(found.values()))
         if len(set(found.values())) > 1:
             marks = self._marks[name] or set().union(*self._marks.values())
-            # Only where cells end at a semicolon is a point likely to group thousands.
+            # The point in 1.234 is taken for a decimal point, except in a file with semicolons
+            # between its cells. Such files come from countries where a point groups thousands.
             if not marks and "." in text and self._sheet.separator != ";":
                 marks = {"."}
             likely = {mark: found[mark] for mark in marks} or found
-            # Beside 12,5 and 14, it is as likely that 9.876 was typed with the other mark.
+            # In a column of 12,5 and 14, the cell 9.876 would be an outlier if read as 9876. It
+            # may have been typed with the wrong decimal mark, so both readings stay open.
             small, large = sorted(map(abs, found.values()))
             is_outlier = 0 < self._largest.get(name, 0) < math.sqrt(small * large)
             if not is_outlier or self._sheet.separator == "," or small in map(abs, likely.values()):
@@ -148,7 +182,7 @@ class _Numbers:
         if len(options) > 1 and dimension is not None:
             options = [number for number in options if number in dimension] or options[:1]
         if len(options) > 1:
-            place = self._sheet.places[self._sheet.columns[name].index(text)]
+            place = self._sheet.row_name(self._sheet.column(name).index(text))
             raise ValueError(
                 f"{place} has {name!r} = {shown(text)}, which could be {options[0]} or "
                 f"{options[-1]}. Write the column as plain numbers: without a per cent sign or a "
@@ -157,25 +191,10 @@ class _Numbers:
         return options[0]
 
 
-def _check_brackets(sheet: Sheet, name: str, numbers: list[str]) -> None:
-    """Say that numbers in brackets are negative, or refuse them if the column leaves a doubt."""
-    bracketed = min((text for text in numbers if "(" in text), default=None)
-    if bracketed is None:
-        return
-    for place, cell in zip(sheet.places, sheet.columns[name], strict=True):
-        # Beside a minus, brackets may mark a doubtful value. Beside brackets, a dash may be zero.
-        if re.fullmatch(r"-([\d.,].*)?", tidy(str(cell))):
-            raise ValueError(
-                f"{place} has {name!r} = {shown(cell)}, and its column has {shown(bracketed)} too. "
-                "Write each negative number with a minus, zero as 0, and a blank as nothing."
-            )
-    warn(f"In column {name!r}, a number in brackets is read as negative: {shown(bracketed)}.")
-
-
 def _is_experiment(
-    sheet: Sheet, columns: dict[str, list[Any]], dimensions: dict[str, Dimension], row: int
+    sheet: Table, columns: dict[str, list[Any]], dimensions: dict[str, Dimension], row: int
 ) -> bool:
-    """Tell an experiment, sound or not, from an empty row, a note, units or a total."""
+    """Tell an experiment's row, even one with errors, from an empty row, a note or a total."""
     filled = {name: cells[row] for name, cells in columns.items() if not is_missing(cells[row])}
     words = [
         cell
@@ -190,15 +209,21 @@ def _is_experiment(
     is_comment = tidy(words[0]).startswith("#") and bool(settings)
     if is_comment and len(words) == len(filled):
         return False
-    is_labelled = is_comment or len(settings) == 1 < len(dimensions)  # As in "Mean,,,54.7".
+    if not is_comment and any(_MARKED_NUMBER.fullmatch(cell) for cell in settings):
+        is_heading = len(filled) == 1 < len(dimensions)  # A date above the day's runs, say.
+        if not is_heading:
+            return True
+    # A summary has its label in one parameter's column, as in "Mean,,,54.7".
+    is_labelled = is_comment or len(settings) == 1 < len(dimensions)
     has_numbers = len(words) < len(filled) or any(tidy(word)[:1].isdigit() for word in words)
     if has_numbers and not is_labelled:
         return True
-    warn(f"{sheet.places[row]} holds no experiment, and is passed over: {shown(words)}.")
+    warn(f"{sheet.row_name(row)} holds no experiment, and is passed over: {shown(words)}.")
     return False
 
 
-def _result(cell: Any, name: str, place: str) -> float:
+def _result(cell: Any, name: str, sheet: Table, row: int) -> float:
+    """Return the number in a cell of results: NaN for a blank, and infinity for a failure."""
     if isinstance(cell, str) and folded(cell) in _FAILURES:
         return math.inf
     if is_blank(cell):
@@ -206,6 +231,7 @@ def _result(cell: Any, name: str, place: str) -> float:
     if is_number(cell) or isinstance(cell, Decimal | bool):
         return as_float(cell)
     raise ValueError(
-        f"{place} has {name!r} = {shown(cell)}, which is not a number. Write the number alone, "
-        "'failed' for an experiment that failed, or nothing for one that is still to come."
+        f"{sheet.row_name(row)} has {name!r} = {shown(cell)}, which is not a number. Write the "
+        "number alone, 'failed' for an experiment that failed, or nothing for one that is still "
+        "to come."
     )

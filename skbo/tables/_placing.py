@@ -1,41 +1,44 @@
-"""Find where points lie in a space that may have changed since they were tried."""
+"""Encode users' points in the unit cube, and tell which lie inside the space."""
 
 from __future__ import annotations
 
+import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._messages import did_you_mean
-from ..space._categories import is_missing, label
+from .._types import Params, Point
+from ..space._categories import Choices
 from ..space._cube import Cube
 from ..space._description import Label, from_plain
-from ..space._numbers import is_finite
+from ..space._dimensions import Integer
+from ..space._numbers import as_float, is_finite, is_number
 from ..space._scales import Masses, Quantiles, Scale
-from ._checking import admit, clean_values, complaint
-from ._columns import ABSENT, Table
+from ._columns import ABSENT
+from ._table import Column, as_list
 
-# How far beyond a bound a point still informs the model, in widths of the range. Further out it
-# says little about the range, and would set the scale on which the values are standardised.
+# How far beyond a bound a point still informs the model, in widths of the range. A point further
+# out says little about the range, and would dominate the standardisation of the outputs.
 _REACH = 3.0
 
 
 class Placement(NamedTuple):
     """Points, with their rows ``U`` of the unit cube and a mask of those inside the space.
 
-    The row of a point outside leaves the cube where a number is beyond its bounds. It is NaN if
-    the space has no place for the point, as when its category is gone.
+    A number beyond its bounds is encoded outside [0, 1]. A point's whole row is NaN if the space
+    cannot encode the point, as when its category has been removed.
     """
 
-    points: list[Any]
+    points: list[Point]
     U: np.ndarray
     inside: np.ndarray
 
     @classmethod
-    def within(cls, points: list[Any], U: np.ndarray) -> Placement:
-        """The placement of points that are known to be inside."""
+    def within(cls, points: list[Point], U: np.ndarray) -> Placement:
+        """The placement of points that are known to be inside the space."""
         return cls(points, U, np.ones(len(points), dtype=bool))
 
     def take(self, rows: Sequence[int]) -> Placement:
@@ -45,179 +48,215 @@ class Placement(NamedTuple):
 
 
 class Placer:
-    """Places points that are given as parameters by name. It refuses none.
+    """Encodes points in the unit cube, from a column of values for each dimension.
 
-    `earlier_values` fills in the parameters that a point lacks. If the points are `as_tried`, one
-    that has a value for a parameter which no longer applies there is outside: the value may have
-    mattered.
+    No point is refused here: `check_points` refuses, for the callers that need points inside.
 
     Attributes
     ----------
-    placement : Placement
     strays : dict
-        For each dimension, the rows whose value it does not hold.
+        For each dimension that has any, the rows whose value is outside the dimension.
+    active : ndarray of shape (n_rows, n_dimensions)
+        Whether each parameter's condition holds in each row.
+    unencoded : ndarray of shape (n_rows,)
+        A mask of the points that can have no row of the unit cube.
     """
 
-    def __init__(
-        self,
-        cube: Cube,
-        params: Sequence[Mapping[str, Any]],
-        earlier_values: Mapping[str, Any],
-        as_tried: bool = False,
-    ) -> None:
+    def __init__(self, cube: Cube, columns: Sequence[Column], n_rows: int) -> None:
         self._cube = cube
-        shape = (len(params), len(cube.names))
+        shape = (n_rows, len(cube.names))
         self._numbers = np.empty(shape, order="F")
         self._W = np.empty(shape, order="F")
-        self._active = np.ones(shape, dtype=bool, order="F")
         self._values: list[Any] = [None] * shape[1]
+        self.active = np.ones(shape, dtype=bool, order="F")
         self.strays: dict[int, np.ndarray] = {}
-        names = set(cube.names)
-        self._placeless = np.array([not each.keys() <= names for each in params], dtype=bool)
+        self.unencoded = np.zeros(n_rows, dtype=bool)
         for index in cube.conditions.order:
-            name = cube.names[index]
-            default = earlier_values.get(name, ABSENT)
-            self._place_column(index, [each.get(name, default) for each in params])
-        self._surplus = np.zeros(len(params), dtype=bool)
-        for index in cube.conditions.rules if as_tried else ():
-            name = cube.names[index]
-            for row in np.flatnonzero(~self._active[:, index]).tolist():
-                self._surplus[row] |= params[row].get(name) is not None
-        self.placement = self._assemble(params)
-
-    def lacking(self) -> dict[str, int]:
-        """The parameters that some points have no value for, and how many points those are."""
-        counts = {
-            self._cube.names[index]: sum(self._values[index][row] is ABSENT for row in rows)
-            for index, rows in self.strays.items()
-        }
-        return {name: count for name, count in counts.items() if count}
-
-    def _place_column(self, index: int, cells: list[Any]) -> None:
-        cube = self._cube
-        scale = cube.scales[index]
-        x = _positions(cube, index, cells) if index in cube.choices else admit(cube, index, cells)
-        active = cube.conditions.holds(index, self._W, self._active)
-        held = active & ~np.isnan(x)
-        x = np.where(held, x, scale.low)
-        self._numbers[:, index] = x * active
-        self._W[:, index] = scale.to_unit(x)
-        self._active[:, index] = held  # What depends on a stray value does not exist here.
-        self._values[index] = values = clean_values(cube, index, x, cells)
-        strays = np.flatnonzero(active & ~held)
-        if not len(strays):
-            return
-        self.strays[index] = strays
-        for row in strays:
-            values[row] = from_plain(cells[row])
-        is_parent = any(index in rule for rule in cube.conditions.rules.values())
-        is_converted = cube.dimensions[index]._is_converted
-        if index in cube.choices or index not in cube.columns or is_parent or is_converted:
-            self._placeless[strays] = True
-            return
-        self._W[strays, index] = u = _beyond(scale, [cells[row] for row in strays])
-        self._placeless[strays] |= np.isnan(u)
-        self._W[self._placeless, index] = 0.5
-
-    def _assemble(self, params: Sequence[Mapping[str, Any]]) -> Placement:
-        cube = self._cube
-        inside = ~self._placeless & ~self._surplus
+            self._place_column(index, columns[index])
         for index, rows in self.strays.items():
-            inside[rows] = False
-            self._active[rows, index] = True
-        points = cube.points(self._values, self._active)
-        for row in np.flatnonzero(self._placeless | self._surplus).tolist():  # Shown as tried.
-            given = {name: from_plain(value) for name, value in params[row].items()}
+            self.active[rows, index] = True
+
+    def placement(
+        self, params_of: Callable[[int], Mapping[str, Any]], excluded: Sequence[int] = ()
+    ) -> Placement:
+        """Assemble the points, and test them against the space's constraints.
+
+        The `excluded` rows count as outside the space. They, and the points that cannot be
+        encoded, keep all the parameters that `params_of` gives for their row.
+        """
+        cube = self._cube
+        points = cube.points(self._values, self.active)
+        inside = ~self.unencoded
+        for row in {*self.unencoded.nonzero()[0].tolist(), *excluded}:
+            inside[row] = False
+            given = {name: from_plain(value) for name, value in params_of(row).items()}
             if cube.as_dict:
                 points[row] = {k: v for k, v in points[row].items() if v is not ABSENT} | given
             else:
                 points[row] = [given.get(name) for name in cube.names]
+        for rows in self.strays.values():
+            inside[rows] = False
         if cube.polytope:
             inside &= ~cube.polytope.breaches(self._numbers[:, cube.polytope.used]).any(axis=1)
         if cube.predicate is not None:
             for row in np.flatnonzero(inside).tolist():
                 inside[row] = bool(cube.predicate(points[row].copy()))
-        W = np.where(self._active, self._W, cube.resting)
-        W[self._placeless] = np.nan
+        W = np.where(self.active, self._W, cube.resting) if cube.conditions.rules else self._W
+        W[self.unencoded] = np.nan
         return Placement(points, np.ascontiguousarray(cube.narrow(W)), inside)
 
+    def first_breach(self) -> tuple[int, str] | None:
+        """The first row that breaks a linear constraint, and how, or None if no row does."""
+        polytope = self._cube.polytope
+        return polytope.first_breach(self._numbers[:, polytope.used]) if polytope else None
 
-def _positions(cube: Cube, index: int, cells: list[Any]) -> np.ndarray:
+    def _place_column(self, index: int, cells: Column) -> None:
+        cube = self._cube
+        scale = cube.scales[index]
+        read = _category_positions if index in cube.choices else _numbers_in_range
+        x = read(cube, index, cells)
+        is_stray = np.isnan(x)
+        if is_conditional := index in cube.conditions.rules:
+            self.active[:, index] = cube.conditions.holds(index, self._W, self.active)
+            is_stray &= self.active[:, index]
+        strays = is_stray.nonzero()[0]
+        if len(strays):
+            self.active[strays, index] = False  # For now, so that no child's condition holds.
+        if len(strays) or is_conditional:
+            x = np.where(self.active[:, index], x, scale.low)
+        self._numbers[:, index] = x * self.active[:, index] if is_conditional else x
+        self._W[:, index] = scale.to_unit(x)
+        self._values[index] = _point_values(cube, index, x, cells)
+        if len(strays):
+            self._place_strays(index, strays, as_list(cells))
+
+    def _place_strays(self, index: int, rows: np.ndarray, cells: list[Any]) -> None:
+        """Encode numbers beyond a dimension's bounds by extending its scale, where that works."""
+        cube = self._cube
+        self.strays[index] = rows
+        for row in rows:
+            self._values[index][row] = from_plain(cells[row])
+        is_parent = any(index in rule for rule in cube.conditions.rules.values())
+        is_converted = cube.dimensions[index]._is_converted
+        if index in cube.choices or index not in cube.columns or is_parent or is_converted:
+            self.unencoded[rows] = True
+        else:
+            self._W[rows, index] = u = _beyond(cube.scales[index], [cells[row] for row in rows])
+            self.unencoded[rows] |= np.isnan(u)
+
+
+def place_params(
+    cube: Cube, params: Sequence[Mapping[str, Any]], earlier_values: Params, as_tried: bool = False
+) -> tuple[Placement, dict[str, int]]:
+    """Place points that are given by name, perhaps for another space, and refuse none.
+
+    `earlier_values` fills in the parameters that a point lacks. Also return, for each parameter
+    that is still lacking, the number of points that lack it.
+
+    With `as_tried`, a point is outside if it has a value for a parameter whose condition no
+    longer holds there, because that value may have affected its result.
+    """
+    defaults = {name: earlier_values.get(name, ABSENT) for name in cube.names}
+    columns = [[each.get(name, default) for each in params] for name, default in defaults.items()]
+    placer = Placer(cube, columns, len(params))
+    placer.unencoded[[not each.keys() <= defaults.keys() for each in params]] = True
+    excluded = [
+        row
+        for index in (cube.conditions.rules if as_tried else ())
+        for row in np.flatnonzero(~placer.active[:, index]).tolist()
+        if params[row].get(cube.names[index]) is not None
+    ]
+    lacking = Counter(
+        cube.names[index]
+        for index, rows in placer.strays.items()
+        for row in rows
+        if columns[index][row] is ABSENT
+    )
+    return placer.placement(params.__getitem__, excluded), lacking
+
+
+def _category_positions(cube: Cube, index: int, cells: Column) -> np.ndarray:
+    """Return the position of each cell among a dimension's categories, or NaN if it has none."""
     choices = cube.choices[index]
+    values = as_list(cells)
+    if Label in map(type, values):
+        found = np.array(_label_positions(choices, values), dtype=float)
+    else:
+        found = np.array(choices.find_all(values), dtype=float)
+    if isinstance(cells, np.ndarray) and cells.dtype.kind == "f":
+        # An array of floats cannot tell the category 1 from the category 1.0.
+        found[np.isin(found, choices.whole_twins)] = -1
+    found[found < 0] = np.nan
+    return found
+
+
+def _label_positions(choices: Choices, cells: list[Any]) -> list[int]:
+    """Find categories that a study has stored as text: by their object if at hand, else by text."""
     by_label = {text: position for position, text in enumerate(choices.labels)}
-    found = choices.find_all(cells if Label not in map(type, cells) else _objects(cells))
+    objects = [vars(cell).get("object") if isinstance(cell, Label) else cell for cell in cells]
+    found = choices.find_all(objects)
     for row, cell in enumerate(cells):
         if isinstance(cell, Label) and (found[row] < 0 or "object" not in vars(cell)):
             found[row] = by_label.get(cell, -1)
             if found[row] < 0 and cell in choices.raw_labels:
                 found[row] = choices.raw_labels.index(cell)
-    return np.where(np.array(found) < 0, np.nan, found)
+    return found
 
 
-def _objects(cells: list[Any]) -> list[Any]:
-    return [vars(cell).get("object") if isinstance(cell, Label) else cell for cell in cells]
+def number_in(cell: object) -> float:
+    """Return the number in a cell, or NaN if the cell holds anything else."""
+    if isinstance(cell, np.ndarray) and cell.ndim == 0:
+        cell = cell.item()
+    return as_float(cell) if is_number(cell) or isinstance(cell, Decimal) else math.nan
+
+
+def _numbers_in_range(cube: Cube, index: int, cells: Any) -> np.ndarray:
+    """Return each cell's number, or NaN if it is no number, is out of bounds or misses a step."""
+    scale = cube.scales[index]
+    cells = cube.dimensions[index]._numbers(cells)
+    if not isinstance(cells, np.ndarray) and not set(map(type, cells)) <= {int, float}:
+        cells = [number_in(cell) for cell in cells]
+    try:
+        x = np.array(cells, dtype=float)
+    except OverflowError:
+        x = np.array([number_in(cell) for cell in cells])
+    low, high = scale.support
+    least, most = (x[0], x[0]) if x.shape == (1,) else (x.min(initial=high), x.max(initial=low))
+    if not (low <= least and most <= high and math.isfinite(least) and math.isfinite(most)):
+        x[np.isinf(x)] = np.nan
+        nearest = np.clip(x, low, high)
+        # A number that passes a bound only by the error of arithmetic or float32 is the bound.
+        slack = 1e-14 * np.abs(nearest) + (0 if scale.log else 1e-12 * (scale.high - scale.low))
+        with np.errstate(over="ignore"):
+            close = (np.abs(x - nearest) <= slack) | (x == nearest.astype("f4"))
+        x = np.where(
+            close & (np.abs(x - nearest) < (scale.step or high - low) / 1e3), nearest, np.nan
+        )
+    if not scale.step:
+        return x
+    nearest = scale.nearest(x)
+    slack = np.minimum(1e-7 * np.abs(x) + 1e-9 * scale.step, 1e-3 * scale.step)
+    return np.where(np.abs(x - nearest) <= slack + 4e-16 * np.abs(x), nearest, np.nan)
+
+
+def _point_values(cube: Cube, index: int, x: np.ndarray, cells: Column) -> list[Any]:
+    """Return one dimension's values as points hold them, given the numbers `x` of its cells."""
+    dimension = cube.dimensions[index]
+    if dimension._is_converted:
+        # Converting a user's own type to a float and back would change its last digits.
+        return [cell.item() if isinstance(cell, np.generic) else cell for cell in cells]
+    values = dimension._values(x)
+    if isinstance(dimension, Integer) and max(-dimension.low, dimension.high) >= 2**52:
+        # Large integers, such as seeds, keep the digits that floats lose.
+        return [int(c) if c in dimension else v for c, v in zip(cells, values, strict=True)]
+    return values
 
 
 def _beyond(scale: Scale, cells: list[Any]) -> np.ndarray:
-    """Continue a scale past its bounds and between its steps. NaN is where it cannot go."""
+    """Encode numbers beyond a range's bounds or between its steps. Give NaN for those too far."""
     x = np.array([cell if is_finite(cell) else np.nan for cell in cells], dtype=float)
     if isinstance(scale, Quantiles | Masses):
         return np.full(len(x), np.nan)
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
         u = ((np.log(x) if scale.log else x) - scale.origin) / scale.span
     return np.where(np.abs(u - 0.5) <= 0.5 + _REACH, u, np.nan)
-
-
-def cells_by_name(table: Table, cube: Cube) -> list[dict[str, Any]]:
-    """Return the cells of each row by name, without the empty ones."""
-    columns = [cells.tolist() if hasattr(cells, "tolist") else cells for cells in table.columns]
-
-    def is_given(index: int, cell: Any) -> bool:
-        if is_missing(cell):
-            return index in cube.choices and cube.choices[index].find(cell) >= 0
-        return cell is not ABSENT
-
-    return [
-        {cube.names[index]: cell for index, cell in enumerate(row) if is_given(index, cell)}
-        for row in zip(*columns, strict=True)
-    ]
-
-
-def read_experiments(
-    cube: Cube, X: Any, earlier_values: Mapping[str, Any], tried: Callable[[str], Iterable[Any]]
-) -> Placement:
-    """Read points that may be older than the space. What looks like a slip is still refused.
-
-    `tried` gives the values that a parameter has had in the study, which are no slips.
-    """
-    table = Table(cube, X, optional=earlier_values)
-    params = cells_by_name(table, cube)
-    placer = Placer(cube, params, earlier_values)
-    for index, rows in placer.strays.items():
-        name = cube.names[index]
-        cells = {row: params[row].get(name, earlier_values.get(name, ABSENT)) for row in rows}
-        known = {label(from_plain(value), loose=True) for value in tried(name)}
-        counts = Counter(label(cell, loose=True) for cell in cells.values())
-        slips = [
-            row
-            for row, cell in cells.items()
-            if (text := label(cell, loose=True)) not in known
-            and _is_slip(cube, index, from_plain(cell), is_alone=counts[text] == 1)
-        ]
-        if slips:
-            raise ValueError(complaint(cube, table, index, np.array(slips)))
-    return placer.placement
-
-
-def _is_slip(cube: Cube, index: int, cell: Any, is_alone: bool) -> bool:
-    """Whether a value that a dimension does not hold is likelier a mistake than an old value."""
-    if cell is ABSENT or cube.dimensions[index]._is_converted:
-        return True
-    if index not in cube.choices:
-        low, high = cube.scales[index].support
-        return not is_finite(cell) or low <= cell <= high
-    categories = cube.choices[index].categories
-    if not any(isinstance(category, str) == isinstance(cell, str) for category in categories):
-        return True  # Text among numbers, or a number among words.
-    # "methanol" is much like "ethanol". But only an error of case is likely to recur.
-    return isinstance(cell, str) and bool(did_you_mean(cell, categories, 0.6 if is_alone else 1.0))

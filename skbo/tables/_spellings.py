@@ -11,12 +11,10 @@ from ..space._categories import is_missing
 
 _BLANKS = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n", "-"}
 _TRUTHS = {True: ("true", "yes", "1"), False: ("false", "no", "0")}
-# Dashes for a minus, a curly apostrophe, and marks that have no width.
+# Turns typographic dashes into a minus and a curly apostrophe into a straight one, and deletes
+# invisible characters.
 _PLAINER = str.maketrans("\u2212\u2013\u2014\u2019", "---'", "\ufeff\u200b\u200e\u200f\x1a\x00")
 _PLAIN = re.compile(r"-?[0-9]+([.,])(?:[0-9]{1,2}|[0-9]{4,})")
-_UNIT = re.compile(r"^([-+(]?)[$€£¥] ?| ?[$€£¥%](?=\)?$)")
-# A negative number as accounts write it, and as some databases export it.
-_NEGATIVE = re.compile(r"\( ?(.*?) ?\)|(.*)-")
 # For each decimal mark, a number whose thousands may be grouped by another mark.
 _NUMBERS = {
     point: re.compile(
@@ -31,7 +29,7 @@ _NUMBERS = {
 def tidy(text: str) -> str:
     """Return text without stray spaces, or the quoting that keeps a spreadsheet from reading it."""
     if not text.isascii():
-        # NFKC would turn 10³ into 103.
+        # Superscripts and fractions are left alone, as NFKC would turn 10³ into 103.
         text = "".join(
             char if unicodedata.category(char) == "No" else unicodedata.normalize("NFKC", char)
             for char in unicodedata.normalize("NFC", text)
@@ -42,7 +40,7 @@ def tidy(text: str) -> str:
 
 
 def folded(text: object) -> str:
-    """Return what the spellings of one name have in common."""
+    """Return a name in lower case, with one space for any run of spaces, ``_`` and ``-``."""
     return re.sub(r"(?<=\w)[ _-]+(?=\w)", " ", tidy(str(text)).casefold())
 
 
@@ -51,21 +49,21 @@ def is_blank(cell: object) -> bool:
     return tidy(cell).casefold() in _BLANKS if isinstance(cell, str) else is_missing(cell)
 
 
-def spells_a_number(cell: Any) -> bool:
-    """Tell whether a cell is text that is plainly a number."""
+def spells_a_number(cell: object) -> bool:
+    """Tell whether a cell is text that holds just a number, such as ``"1.5e3"``."""
     pattern = r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*"
     return isinstance(cell, str) and re.fullmatch(pattern, cell) is not None
 
 
 def readings(text: str) -> dict[str, int | float]:
-    """Return the number that text spells under each decimal mark that it allows. 5% gives 5."""
-    if plain_match := _PLAIN.fullmatch(text):  # Most cells, and ten times as quick.
+    """Return the number that text spells, for each decimal mark (point or comma) that fits.
+
+    ``1,234`` gives 1234 for the point and 1.234 for the comma. A per cent sign is ignored.
+    """
+    # Most cells are plain decimals, which this shortcut reads ten times as quickly.
+    if plain_match := _PLAIN.fullmatch(text):
         return {plain_match[1]: float(text.replace(",", "."))}
-    text, n_units = _UNIT.subn(r"\1", tidy(text))
-    if n_units and text == "-":  # Zero, in a spreadsheet's accounting format.
-        text = "0"
-    elif negative := _NEGATIVE.fullmatch(text):
-        text = f"-{negative[1] or negative[2] or ''}"
+    text = tidy(text).removesuffix("%").rstrip()
     found: dict[str, int | float] = {}
     for point, pattern in _NUMBERS.items():
         if match := pattern.fullmatch(text):
@@ -89,6 +87,6 @@ class CategorySpellings:
                 self._loose.setdefault(spelling, []).append(category)
 
     def find(self, text: str) -> list[Any]:
-        """Return the categories that the text could be, by the strictest test that it meets."""
+        """Return the categories that the text names exactly, or if none, in another case."""
         exact = self._exact.get(text) or self._exact.get(tidy(text))
         return exact or self._loose.get(folded(text), [])

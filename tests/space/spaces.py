@@ -11,7 +11,7 @@ from sklearn.svm import SVR
 
 from skbo.space import Categorical, Integer, LinearConstraint, Real, Space
 from skbo.space._description import from_json, plain_params, to_json
-from skbo.tables._placing import Placer
+from skbo.tables._placing import place_params
 
 
 class Unhashable:
@@ -76,6 +76,6 @@ def through_storage(encoding, points):
         [{k: to_json(v) for k, v in each.items()} for each in params], allow_nan=False
     )
     params = [{k: from_json(v) for k, v in each.items()} for each in json.loads(text)]
-    placement = Placer(encoding, params, {}).placement
+    placement, _ = place_params(encoding, params, {})
     assert placement.inside.all()
     return placement.points

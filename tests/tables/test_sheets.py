@@ -1,6 +1,7 @@
 """Sheets of experiments, as people and their programs save them."""
 
 import io
+import re
 import unicodedata
 
 import numpy as np
@@ -33,9 +34,8 @@ def read(data, space=SPACE, y="yield"):
     return results["params"], results["value"].tolist()
 
 
-ENCODINGS = ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "mac_roman"]
+ENCODINGS = ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 SAVED = {encoding: CLEAN.encode(encoding) for encoding in ENCODINGS} | {
-    "a stray byte": CLEAN.encode().replace(b"first", b"caf\xe9"),
     "decomposed accents": unicodedata.normalize("NFD", CLEAN),
     "old line ends": CLEAN.replace("\n", "\r"),
     "tabs": CLEAN.replace(",", "\t").replace("\n", "\r\n"),
@@ -50,7 +50,6 @@ SAVED = {encoding: CLEAN.encode(encoding) for encoding in ENCODINGS} | {
     "loose headers": " HEAT (°C),Dose [mM] , Solvent,Yield %,\n" + FIRST + SECOND,
     "loose cells": CLEAN.replace("water", " Water\u00a0").replace("-0.5", "\u22120.5"),
     "numbers as text": CLEAN.replace("80", "'80").replace("2.75", '="2.75"'),
-    "a currency": CLEAN.replace("61.4", "$61.40"),
     "empty rows": f"{HEADER}\n,,,,\n{FIRST} \n# to do\n{SECOND},,,,a note\n",
     "two files in one": HEADER + FIRST + HEADER + SECOND,
     "a second table": f"{HEADER}{FIRST}\nYield,solvent,dose,heat\n1033.5,éther,-0.5,1200\n",
@@ -73,12 +72,45 @@ def test_a_sheet_is_read_however_it_was_saved(way):
     assert read(SAVED[way]) == (POINTS, [61.4, 1033.5])
 
 
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize("word", ["Öl", "Müller", "años", "água", "blå", "þór", "à", "µ-wave"])
+def test_a_short_western_sheet_from_excel_is_read(word, separator):
+    data = f"Öl,T (°C),yield\r\n{word},20,1\r\n".replace(",", separator).encode("cp1252")
+    assert read(data, {"Öl": [word, "oil"], "T": (0, 90)}) == ([{"Öl": word, "T": 20}], [1.0])
+
+
+@pytest.mark.parametrize("word", ["вода", "水", "H₂O", "β-pinene", "Et₃N", "≥5", "m³", "Å"])
+def test_a_short_sheet_in_utf_8_needs_no_byte_order_mark(word):
+    assert read(f"k,yield\n{word},1\n", {"k": [word, "oil"]}) == ([{"k": word}], [1.0])
+
+
+def test_a_sheet_that_only_the_macs_code_page_decodes_is_read():
+    data = "k,yield\rtoluène,1\réther,2\r".encode("mac_roman")
+    assert read(data, {"k": ["éther", "toluène"]})[0] == [{"k": "toluène"}, {"k": "éther"}]
+
+
 @pytest.mark.parametrize(
-    ("encoding", "word"), [("cp1251", "вода"), ("cp1250", "łój"), ("cp932", "水"), ("cp949", "물")]
+    ("encoding", "word"),
+    [("cp1251", "вода"), ("cp1250", "łój"), ("cp932", "水"), ("cp949", "물"), ("mac_roman", "é")],
 )
-def test_the_names_in_the_space_settle_the_code_page(encoding, word):
-    data = f"k,yield\n{word},1\n".encode(encoding)
-    assert read(data, {"k": [word, "oil"]}) == ([{"k": word}], [1.0])
+def test_another_code_page_is_refused_until_the_file_is_opened_in_it(encoding, word):
+    data, space = f"k,yield\n{word},1\n{word},2\n".encode(encoding), {"k": [word, "oil"]}
+    with pytest.raises(ValueError, match=r"Line 2 .* wrong encoding.*CSV UTF-8"):
+        read(data, space)
+    assert read(io.TextIOWrapper(io.BytesIO(data), encoding), space) == ([{"k": word}] * 2, [1, 2])
+    notes = f"k,yield,note\noil,1,{word}\n".encode(encoding)
+    assert read(notes, space) == ([{"k": "oil"}], [1])
+
+
+def test_a_garbled_header_is_not_taken_for_a_column_that_was_left_out():
+    search = BayesSearch({"x": (0, 9), "доза": (0, 9)}, earlier_values={"доза": 1})
+    with pytest.raises(ValueError, match=r"no column 'доза'.*wrong encoding"):
+        search.fit(io.BytesIO("x,доза,yield\n1,5,2\n".encode("cp1251")), "yield")
+
+
+def test_a_file_that_mixes_two_encodings_is_refused():
+    with pytest.raises(ValueError, match=r"Line 3 .* wrong encoding"):
+        read(CLEAN.encode().replace(b"first", b"caf\xe9"))
 
 
 @pytest.mark.parametrize(
@@ -104,19 +136,21 @@ def test_other_rows_that_are_one_cell_too_long_are_not_shifted():
             read(data, space)
 
 
-@pytest.mark.parametrize(
-    "cell", ["(9.5)", "(9,50)", " ( 9.5 ) ", "($9.50)", " $ (9.50)", "(9,50 €)", "(9,5) €"]
-)
-def test_a_number_in_brackets_is_negative(cell):
-    with pytest.warns(UserWarning, match="'yield', a number in brackets is read as negative"):
-        assert read(f"x;yield\n1;{cell}\n2;4 \n3; $ -  \n", {"x": (0, 9)})[1] == [-9.5, 4, 0]
+@pytest.mark.parametrize("cell", ["(9.5)", "$9.50", "9,50 €", "9.5-"])
+@pytest.mark.parametrize("row", ["1;1;{0}", "{0};1;2", "{0};;2", "{0};{0};{0}", "{0};{0};"])
+def test_a_number_as_accounts_write_it_is_refused_by_name(row, cell):
+    with pytest.raises(ValueError, match=f"Line 3 .* = '{re.escape(cell)}', which is"):
+        read(f"a;b;yield\n1;1;1\n{row.format(cell)}\n", {"a": (-10.0, 10.0), "b": (0, 10)})
 
 
-@pytest.mark.filterwarnings("ignore:In column")
-def test_brackets_go_with_thousands_per_cent_and_categories():
-    space = {"a": (-1.0, 1.0), "b": [-2, 0, (8,)]}
-    found = read('a,b,yield\n(5%),(2),"(1,234.5)"\n(7)%,0,1\n', space)
-    assert found == ([{"a": -0.05, "b": -2}, {"a": -0.07, "b": 0}], [-1234.5, 1])
+def test_an_accountants_zero_is_not_taken_for_a_blank():
+    with pytest.raises(ValueError, match=r"Line 2 .* '\$ -', which is not a number"):
+        read(CLEAN.replace("61.4", "$ -"))
+
+
+def test_a_float_column_that_could_hold_either_of_two_categories_is_refused():
+    with pytest.raises(ValueError, match=r"Row 1.*category 1 or 1\.0"):
+        read(pd.DataFrame({"share": [0.5, 1]}), {"share": [1, 0.5, 1.0]}, y=[1.0, 2.0])
 
 
 def test_categories_are_known_by_how_they_print_and_text_stays_text():
@@ -177,8 +211,6 @@ def test_bounds_settle_a_per_cent_sign_and_a_mark_that_could_be_either():
         (CLEAN.replace("2.75", ""), "Line 2 .* 'dose'"),
         (CLEAN.replace("water", "watr"), "Line 2 .* Did you mean 'water'"),
         (CLEAN.replace("61.4", "61%"), "Line 2 .* could be 61 or 0.61"),
-        (CLEAN.replace("2.75", "(0.75)"), r"Line 3 .* '-0.5', and its column has '\(0.75\)'"),
-        (CLEAN.replace("61.4", "(6)").replace("1033.5", "-"), "Line 3 .* zero as 0"),
         (CLEAN.replace("61.4", "(-6)"), "Line 2 .* not a number"),
         (CLEAN.replace("61.4", "61.4(3)"), "Line 2 .* not a number"),
         (f"{CLEAN}Mean,1.1,,547,\n", "Line 4 .* 'heat' = 'Mean'"),
