@@ -55,7 +55,8 @@ def _reasons(
     prefix = name.removesuffix(own)
     kind: type = type(owner)
     fixed = owner.get_params(deep=False)
-    if is_classifier(owner) and _gets_target(estimator, params, name) and np.ndim(y) == 1:
+    gets_labels = is_classifier(owner) and _gets_target(estimator, params, name)
+    if gets_labels and y is not None and np.ndim(y) == 1:
         fixed["n_classes"] = len(set(np.asarray(y)))
     for point in points:
         searched = {key.removeprefix(prefix): point[key] for key in point if key.startswith(prefix)}

@@ -327,7 +327,7 @@ def test_fitted_parts_inner_searches_and_selectors_are_left_alone():
         (PLSRegression(), ValueError, r"for PLSRegression\. .*search_spaces=\{'max_iter': \(1, "),
         (make_pipeline(PCA(), PLSRegression()), ValueError, "'plsregression__max_iter'"),
         (LogisticRegressionCV(), ValueError, "no ready space for LogisticRegressionCV"),
-        (Ridge(alpha=3.0), ValueError, "is empty: it leaves alone the parameters that you have"),
+        (Ridge(alpha=3.0), ValueError, "is empty: parameters that you have set are not searched"),
         (LinearRegression(), ValueError, "is empty"),
         (Ridge, TypeError, "must be an estimator"),
     ],
