@@ -1,1 +1,1 @@
-"""What a run has found, as numbers and as text. It needs no matplotlib."""
+"""What a search has found, as numbers and as text. This package needs no matplotlib."""

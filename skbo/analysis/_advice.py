@@ -1,4 +1,4 @@
-"""What the user might do next. Each piece is given only where the trials support it."""
+"""Advice on what to do next, for the summary. It is given only where the trials support it."""
 
 from __future__ import annotations
 
@@ -12,15 +12,15 @@ from ..space import Categorical
 from ._text import cell_text, counted, number_text, printable
 from ._view import Series, View
 
-_ENOUGH_TRIALS = 20
-_EXPLAINED = 0.5  # the sum of the importances from which the model is worth quoting
-_NEGLIGIBLE = 0.02  # an importance
-_NARROW = 0.15  # the height of a band, as a share of the strongest effect
-_NEAR = 0.02  # the distance from a bound, as a share of the range
+_ENOUGH_TRIALS = 20  # With fewer trials, neither progress nor importances are judged.
+_EXPLAINED = 0.5  # Importances that add up to less than this are called rough.
+_NEGLIGIBLE = 0.02  # A parameter with a lower importance gets no advice about its bounds.
+_NARROW = 0.15  # A credible band is narrow if below this share of the strongest parameter's effect.
+_NEAR = 0.02  # A point is at a bound if within this share of the parameter's range.
 
 
 def on_progress(run: Series) -> Iterator[str]:
-    """Whether the best value still moves, in proportion to how far it is from a first guess."""
+    """Say whether the best value still improves, relative to its gain over the first trials."""
     gains = run.sign * run.best_so_far
     n = len(gains)
     if run.feasible.sum() < _ENOUGH_TRIALS:
@@ -37,12 +37,12 @@ def on_progress(run: Series) -> Iterator[str]:
         gained = number_text(in_half, 2) if in_half else "nothing"
         yield (
             f"The search seems to have converged: its last {counted(n // 2, 'trial')} gained "
-            f"{gained}. Another space may pay better than more trials."
+            f"{gained}. Changing the space may gain more than further trials."
         )
 
 
 def on_parameters(view: View) -> Iterator[str]:
-    """Which bounds hold the search back, and which parameters do nothing."""
+    """Say which parameters' ranges should be widened, and which parameters have no effect."""
     shares = view.shares
     y = view.estimates[np.isfinite(view.estimates[:, 0]), 0]
     if not y.max() > y.min():
@@ -61,10 +61,10 @@ def on_parameters(view: View) -> Iterator[str]:
         )
     for column in np.flatnonzero(shares >= _NEGLIGIBLE):
         yield from _on_bound(view, int(column))
-    # A parameter that leaves the value alone may still decide whether the constraints are met.
+    # A parameter with no effect on the objective may still decide whether constraints are met.
     is_constrained = (view.complete & ~view.feasible).any()
     if shares.sum() >= _EXPLAINED and len(y) >= _ENOUGH_TRIALS and not is_constrained:
-        yield from _on_idle(view)
+        yield from _on_irrelevant(view)
 
 
 def _on_bound(view: View, column: int) -> Iterator[str]:
@@ -79,7 +79,7 @@ def _on_bound(view: View, column: int) -> Iterator[str]:
     if len(nodes) < 3 or abs(best[0, column] - nodes[end]) > _NEAR:
         return
     line, *band = view.sign * view.effects.curve(column, nodes, best)
-    # The value must improve right up to the bound, and by more than the band's doubt.
+    # The value must improve right up to the bound, by more than the credible band's width.
     if line[end] == line.max() and np.min(band, axis=0)[end] > np.max(band, axis=0).min():
         (bound,) = dimension._values(view.encoding.scales[index].from_unit(nodes[[end]]))
         yield (
@@ -89,15 +89,15 @@ def _on_bound(view: View, column: int) -> Iterator[str]:
         )
 
 
-def _on_idle(view: View) -> Iterator[str]:
-    """A share of zero may only mean that little is known, so the band must be narrow too."""
+def _on_irrelevant(view: View) -> Iterator[str]:
+    """Name the parameters with no effect: a tiny importance, and a narrow credible band too."""
     samples = draw_rows(view.encoding, 128)
 
     def curve(column: int) -> np.ndarray:
         return view.effects.curve(column, _nodes(view, column), samples)
 
-    # Beside a blow-up, any effect would look small.
-    usual = np.max(view.sign * (view.y[view.complete] - view.worst_usual))
+    # The strongest effect is capped, since next to an outlier every other effect looks small.
+    usual = np.max(view.sign * (view.y[view.complete] - view.worst_inlier))
     strongest = min(np.ptp(curve(int(view.shares.argmax()))[0]), usual)
     names = [
         printable(view.names[view.encoding.columns[column]])
@@ -119,17 +119,17 @@ def _nodes(view: View, column: int) -> np.ndarray:
 
 
 def on_folds(run: Series) -> Iterator[str]:
-    """How many candidates of a cross-validated search cannot be told from the best.
+    """Say how many cross-validated candidates score within one standard error of the best.
 
     The standard error of a mean difference allows for the overlap of the training sets: Nadeau and
     Bengio, "Inference for the Generalization Error", with the sizes of k-fold splits.
     """
-    if run.best is None:
+    if run.best is None or not run.scorers:
         return
-    best = _fold_scores(run.trials[run.best], run.label)
+    best = _fold_scores(run.trials[run.best], run.scorers[0])
     k = len(best)
     rivals = [
-        _fold_scores(trial, run.label)
+        _fold_scores(trial, run.scorers[0])
         for row, trial in enumerate(run.trials)
         if run.feasible[row] and row != run.best and len(trial.reports) == k
     ]
@@ -147,10 +147,7 @@ def on_folds(run: Series) -> Iterator[str]:
         )
 
 
-def _fold_scores(trial: Trial, label: str) -> np.ndarray:
-    """The test score of each fold, if that is what the `label` names."""
-    if not label.startswith("Mean test "):
-        return np.empty(0)
-    name = label.removeprefix("Mean test ")
+def _fold_scores(trial: Trial, scorer: str) -> np.ndarray:
+    """A candidate's test score on each fold, by the named scorer."""
     scores = [(report.details or {}).get("test_scores") for report in trial.reports]
-    return np.array([s.get(name) if isinstance(s, dict) else s for s in scores], dtype=float)
+    return np.array([s.get(scorer) if isinstance(s, dict) else s for s in scores], dtype=float)

@@ -1,4 +1,4 @@
-"""What a search has found, ready for a terminal or a page."""
+"""The summary of a search, which the command line prints and the HTML report shows."""
 
 from __future__ import annotations
 
@@ -21,26 +21,26 @@ _MOST_REASONS = 8
 
 
 class Summary:
-    """The findings of a search or a loaded study, at one moment. All its text is printable.
+    """The findings of a search or a loaded study, with control characters escaped in all text.
 
     Attributes
     ----------
     rows : list of dict
         Every trial.
     series : Series or None
-        The values within today's space, once a trial is complete.
+        The values of the trials within the current space. None until a trial is complete.
     view : SearchView or None
-        The space that holds the best trial.
+        The view of the space that holds the best trial.
     headline : str
         The best value, or why there is none.
     best : list of dict
         The row of the best trial, or those of the Pareto front.
     importances : dict
-        The shares by name, under a heading for each space and direction.
+        The importance of each parameter by name, under a heading for each space and objective.
     advice : list of str
     """
 
-    def __init__(self, source: Any) -> None:
+    def __init__(self, source: object) -> None:
         self.series: Series | None = None
         self.view: SearchView | None = None
         self.best: list[Row] = []
@@ -59,7 +59,8 @@ class Summary:
             waiting = f"No trial is complete yet.{_early_winner(source)}"
             self.headline = str(error) if is_begun else waiting
             return
-        self.rows = rows_of(source)  # After the views, so that it holds all that they have seen.
+        # A running study may gain trials. Read after the views, the rows include all of theirs.
+        self.rows = rows_of(source)
         self.series = joined(views)
         self._find_best(views, self.series)
         self.headline += _early_winner(source)
@@ -71,7 +72,7 @@ class Summary:
 
     @property
     def counts(self) -> str:
-        """Such as "12 trials: 10 complete, 2 failed"."""
+        """The number of trials by status, such as "12 trials: 10 complete, 2 failed"."""
         statuses = Counter(row["status"] for row in self.rows).most_common()
         text = counted(len(self.rows), "trial")
         if statuses:
@@ -82,7 +83,7 @@ class Summary:
 
     @property
     def failures(self) -> list[tuple[str, str]]:
-        """The commonest reasons for failing: in how many trials, and the message."""
+        """The commonest error messages of failed trials, each as (which trials, the message)."""
         reasons: dict[str, list[Row]] = {}
         for row in self.rows:
             if row["status"] == "failed":
@@ -129,7 +130,7 @@ class Summary:
 
 
 def _early_winner(source: Any) -> str:
-    """A sentence on the winner of a race, if it had no time for every fold."""
+    """A sentence on the best candidate if time ran out before its last fold, else ""."""
     statuses = source.cv_results_.get("status") if hasattr(source, "best_score_") else None
     if not statuses or statuses[source.best_index_] != "stopped":
         return ""
@@ -137,7 +138,7 @@ def _early_winner(source: Any) -> str:
     score = number_text(source.best_score_)
     settings = ", ".join(f"{name}={cell_text(x)}" for name, x in source.best_params_.items())
     return printable(
-        f" Counting those that ran out of time, the best has {score} on {folds}: {settings}."
+        f" Counting candidates that ran out of time, the best has {score} on {folds}: {settings}."
     )
 
 

@@ -23,7 +23,7 @@ Row = dict[str, Any]
 
 
 def rows_of(source: Readable | BayesSearchCV) -> list[Row]:
-    """The rows of ``results_``, without empty cells. Each has a ``space`` if there are several."""
+    """The rows of ``results_`` without empty cells, and with a ``space`` if there are several."""
     searches: Any = (
         source.searches_ if isinstance(source, BayesSearchCV | LoadedSearchCV) else [source]
     )
@@ -34,10 +34,10 @@ def rows_of(source: Readable | BayesSearchCV) -> list[Row]:
             table = tabulate(history, core.goal, range(len(history)))
         points = table.pop("params")
         if core.goal.is_pareto:
-            del table["value"]  # It repeats the outputs.
+            del table["value"]  # With several objectives, this column repeats the output columns.
         for point, cells in zip(points, zip(*table.values(), strict=True), strict=True):
             row: Row = {"space": space} if len(searches) > 1 else {}
-            # None may be a category, and then it is in the point.
+            # A parameter's cell of None is kept if the point has it, since None can be a category.
             given = {f"param_{name}" for name in point} if isinstance(point, dict) else ()
             for key, cell in zip(table, cells, strict=True):
                 if key in given or not _is_empty(cell):
@@ -48,14 +48,14 @@ def rows_of(source: Readable | BayesSearchCV) -> list[Row]:
     return rows
 
 
-def _is_empty(cell: Any) -> bool:
+def _is_empty(cell: object) -> bool:
     if isinstance(cell, float):
         return math.isnan(cell)
     return cell is None or (isinstance(cell, str) and not cell)
 
 
 def columns_of(rows: list[Row]) -> list[str]:
-    """The keys of any row: which trial it is, how it went, its parameters, and the rest."""
+    """The column names of the rows in display order: trial, outcome, parameters, then the rest."""
     kinds = ("space", "trial", "status", "value", "output_", "feasible", "in_space", "param_", "")
     keys = {key: None for row in rows for key in row}
     return sorted(keys, key=lambda key: [key.startswith(kind) for kind in kinds].index(True))
@@ -68,10 +68,10 @@ def write_csv(rows: list[Row], path: str | os.PathLike) -> None:
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
     writer.writerow(columns)
     writer.writerows([_csv_cell(key, row.get(key, "")) for key in columns] for row in rows)
-    write_file(path, "\ufeff" + text.getvalue())  # Excel takes this mark to mean UTF-8.
+    write_file(path, "\ufeff" + text.getvalue())  # Excel needs a byte order mark to read UTF-8.
 
 
-def _csv_cell(key: str, cell: Any) -> Any:
+def _csv_cell(key: str, cell: Any) -> str | float:
     if key in ("asked_at", "told_at") and cell != "":
         return datetime.fromtimestamp(cell, UTC).isoformat(timespec="milliseconds")
     if isinstance(cell, int | float):
@@ -84,11 +84,12 @@ def _csv_cell(key: str, cell: Any) -> Any:
 
 
 def write_file(path: str | os.PathLike, text: str) -> None:
-    """Write text as UTF-8, but never over a study."""
+    """Write text as UTF-8, but refuse to overwrite an SQLite file, which may hold a study."""
     if Path(path).is_file():
         with open(path, "rb") as file:
             if file.read(16) == b"SQLite format 3\0":
                 raise ValueError(
-                    f"{os.fspath(path)!r} is a database, and would be lost. Give another path."
+                    f"{os.fspath(path)!r} is a database, which must not be overwritten. "
+                    "Give another path."
                 )
     Path(path).write_bytes(text.encode(errors="backslashreplace"))

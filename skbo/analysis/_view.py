@@ -1,4 +1,4 @@
-"""One view of everything that can be shown: a result, a search or a loaded study."""
+"""One interface through which plots and reports read a result, a search or a loaded study."""
 
 from __future__ import annotations
 
@@ -6,10 +6,12 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-from sklearn.base import clone
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.multioutput import MultiOutputRegressor
 
@@ -22,18 +24,23 @@ from ..model_selection._loaded import LoadedSearchCV
 from ..search._core import Core
 from ..search._loaded import LoadedStudy, core_of_values, header_of
 from ..search._readable import Readable, core_of
+from ..space import Dimension
 from ..space._encoding import Encoding
 from ..tables._checking import check_points
 
-_N_DRAWS = 256
+# What the plots accept. An OptimizeResult is what scikit-optimize's functions return.
+Plottable: TypeAlias = "OptimizeResult | Readable | BayesSearchCV | Series"
+
+_N_DRAWS = 256  # Posterior samples, for the standard deviation of a function of several outputs.
 
 
 class Series:
     """The finished trials' values in the user's sign, in the order in which they were told.
 
     `values` has a column for each direction, and NaN rows for trials that failed or were stopped.
-    `estimates` also has what the stopped ones would have given. `goal` is on those columns alone.
-    Plots of one value show the first. A result has no `trials`, only their values.
+    `estimates` is the same, with estimated final values for the stopped trials. Plots of one value
+    show the first column, `y`. `trials` is empty for a result of scikit-optimize's interface.
+    `scorers` names the scorer behind each column, if the columns are cross-validated scores.
     """
 
     def __init__(
@@ -41,10 +48,11 @@ class Series:
         values: np.ndarray,
         feasible: np.ndarray,
         directions: list[Any],
-        labels: list[str],
         trials: Sequence[Trial] = (),
+        scorers: Sequence[str] = (),
     ) -> None:
         self.trials = trials
+        self.scorers = scorers
         self.complete = np.isfinite(values).all(axis=1)
         self.stopped = np.zeros(len(values), dtype=bool)
         self.stopped[: len(trials)] = [trial.state is STOPPED for trial in trials]
@@ -53,10 +61,15 @@ class Series:
         self.estimates = self.values
         self.feasible = feasible & self.complete
         self.goal = Goal(directions)
-        self.labels = labels
+        if scorers:
+            self.labels = [f"Mean test {name}" for name in scorers]
+        elif self.goal.is_pareto:
+            self.labels = [f"Output {j}" for j in range(len(directions))]
+        else:
+            self.labels = ["Objective"]
         self.y = self.values[:, 0]
         self.sign = self.goal.signs[0]
-        self.label = labels[0]
+        self.label = self.labels[0]
 
     @property
     def best_so_far(self) -> np.ndarray:
@@ -64,13 +77,13 @@ class Series:
         return self.best_along(np.arange(len(self.y)))
 
     def best_along(self, rows: np.ndarray) -> np.ndarray:
-        """The same, with the trials in this order."""
+        """The best feasible value so far, taking the trials in the order of `rows`."""
         gains = np.where(self.feasible, self.sign * self.y, np.nan)
         return self.sign * np.fmax.accumulate(gains[rows])
 
     @cached_property
-    def worst_usual(self) -> float:
-        return worst_usual(self.y[self.complete], self.sign)
+    def worst_inlier(self) -> float:
+        return worst_inlier(self.y[self.complete], self.sign)
 
     @cached_property
     def best(self) -> int | None:
@@ -78,19 +91,19 @@ class Series:
         return best_row(self.sign * self.y, self.feasible)
 
 
-def worst_usual(y: np.ndarray, sign: float) -> float:
-    """The worst value, leaving out those that would squash all the others on an axis."""
+def worst_inlier(y: np.ndarray, sign: float) -> float:
+    """The worst value that is no outlier. Outliers would squash the other values on an axis."""
     if not len(y):
         return np.nan
     gains = sign * y
     shortfalls = gains.max() - gains
-    # A long search crowds around the best, so its first trials say more of what is usual.
+    # Late trials cluster near the optimum, so the first trials show the typical spread better.
     usual = max(np.quantile(shortfalls, 0.8, method="lower"), np.median(shortfalls[:15]))
     return sign * gains[shortfalls <= (5 * usual or np.inf)].min()
 
 
 class View(Series, ABC):
-    """A series in one space, with its models. Points are rows of the unit cube."""
+    """The finished trials in one space, with their models and their points `U` in the unit cube."""
 
     encoding: Encoding
     names: list[str]
@@ -99,17 +112,17 @@ class View(Series, ABC):
 
     @cached_property
     def effects(self) -> Effects:
-        """What the trials show of each parameter, whatever model the search had."""
+        """The model behind importances and partial dependence, not the search's surrogate."""
         return Effects(self.encoding, self.U, self.estimates[:, 0], self.sign)
 
     @cached_property
     def shares(self) -> np.ndarray:
-        """Each column's importance."""
+        """The importance of each column of the unit cube."""
         return self.effects.importances()
 
     @property
-    def has_foreign_model(self) -> bool:
-        """Whether this is a result with a regressor other than the search's default."""
+    def has_custom_model(self) -> bool:
+        """Whether this is a result whose surrogate is not skbo's default, such as a forest."""
         return False
 
     @abstractmethod
@@ -118,7 +131,7 @@ class View(Series, ABC):
 
     @abstractmethod
     def moments(self, U: np.ndarray, noisy: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        """The same with its standard deviation: that of a new observation, if `noisy`."""
+        """The predicted value and its standard deviation, which includes the noise if `noisy`."""
 
     @abstractmethod
     def refitted(self, rows: np.ndarray) -> View:
@@ -126,14 +139,14 @@ class View(Series, ABC):
 
     @abstractmethod
     def at_step(self, step: int) -> View:
-        """The view as it was `step` models after the initial design."""
+        """The view of the search as it was `step` proposals after its initial design."""
 
 
 class SearchView(View):
     """The finished trials of a study that lie within its space."""
 
-    def __init__(self, core: Core, labels: list[str] | None = None, space: int = 0) -> None:
-        self.space = space  # Its index in searches_.
+    def __init__(self, core: Core, scorers: Sequence[str] = (), space: int = 0) -> None:
+        self.space = space  # The index of this space in BayesSearchCV.searches_.
         self._core = core
         self._goal = goal = core.goal
         with core.study.lock:
@@ -144,10 +157,7 @@ class SearchView(View):
             Y = history.Y[self.numbers]
         self.encoding = core.encoding
         self.names = core.encoding.names
-        if labels is None:
-            several = [f"Output {j}" for j in range(len(goal.directions))]
-            labels = several if goal.is_pareto else ["Objective"]
-        super().__init__(goal.table(Y), goal.feasible(Y), goal.directions, labels, trials)
+        super().__init__(goal.table(Y), goal.feasible(Y), goal.directions, trials, scorers)
         self.estimates = goal.table(estimated)
 
     def _values(self, Y: np.ndarray) -> np.ndarray:
@@ -172,7 +182,7 @@ class SearchView(View):
         return self._values(mean)[:, 0], np.nanstd(draws.reshape(_N_DRAWS, -1), axis=0)
 
     def refitted(self, rows: np.ndarray) -> View:
-        return SearchView(self._core.part(self.numbers[rows].tolist()), self.labels)
+        return SearchView(self._core.part(self.numbers[rows].tolist()), self.scorers)
 
     def at_step(self, step: int) -> View:
         first = max(self._core.engine.method.n_initial, 1)
@@ -181,15 +191,17 @@ class SearchView(View):
 
 
 class ResultView(View):
-    """A result as scikit-optimize's functions return it. Values alone are enough for a trace."""
+    """A result of scikit-optimize's interface. For a convergence plot it needs only `func_vals`."""
 
-    def __init__(self, func_vals: Any, x_iters: Any, space: Any, models: Any, specs: Any) -> None:
+    def __init__(
+        self, func_vals: ArrayLike | None, x_iters: Any, space: Any, models: Any, specs: Any
+    ) -> None:
         self._points = x_iters
         self._space = space
         self._all_models = models
         self._specs = specs
         values = np.array(func_vals, dtype=float).reshape(-1, 1)
-        super().__init__(values, np.ones(len(values), dtype=bool), ["minimize"], ["Objective"])
+        super().__init__(values, np.ones(len(values), dtype=bool), ["minimize"])
         arguments = (specs or {}).get("args", {})
         if (name := str(arguments.get("acq_func")).removesuffix("ps")) in ("EI", "PI", "LCB"):
             given = arguments | (arguments.get("acq_func_kwargs") or {})
@@ -208,25 +220,29 @@ class ResultView(View):
 
     @cached_property
     def U(self) -> np.ndarray:  # type: ignore[override]
-        # Without the constraints: those of a loaded result may be stand-ins.
+        # Constraints are not checked, since a loaded result may hold only placeholders for them.
         return check_points(Encoding(self.encoding.dimensions), self._points)[1]
 
     @cached_property
-    def _model(self) -> Any:
+    def _model(self) -> BaseEstimator:
         if not self._all_models:
-            raise ValueError("The result has no model. Run past the initial points, with a model.")
+            raise ValueError(
+                "The result has no model. Use a surrogate, and more calls than initial points."
+            )
         model = self._all_models[-1]
-        # The acquisitions "per second" model the time too.
+        # With EIps or PIps, a second estimator models the evaluation time.
         return model.estimators_[0] if isinstance(model, MultiOutputRegressor) else model
 
     @property
-    def has_foreign_model(self) -> bool:
-        return not hasattr(self._model.__class__, "as_surrogate")  # compat's SearchModel has it.
+    def has_custom_model(self) -> bool:
+        # Only skbo's default model for results, compat's SearchModel, has this method.
+        return not hasattr(self._model.__class__, "as_surrogate")
 
     def _inputs(self, U: np.ndarray) -> np.ndarray:
         """``space.transform`` of the points, working on each distinct value once."""
         blocks, W = [], self.encoding._widen(U)
-        dimensions = self.encoding.dimensions  # The scales count a grid's numbers in sorted order.
+        # These dimensions, unlike the space's own, index a grid's numbers as the scales do: sorted.
+        dimensions = self.encoding.dimensions
         for dimension, scale, column in zip(dimensions, self.encoding.scales, W.T, strict=True):
             distinct, where = np.unique(column, return_inverse=True)
             blocks.append(transformed(dimension, scale.from_unit(distinct))[where])
@@ -247,7 +263,7 @@ class ResultView(View):
     def refitted(self, rows: np.ndarray) -> View:
         y = np.where(self.complete[rows], self.y[rows], np.nanmax(self.y[rows]))
         with warnings.catch_warnings():
-            # With few points, a kernel parameter at its bound is the rule.
+            # With few points, a kernel hyperparameter usually ends at a bound, which is harmless.
             warnings.simplefilter("ignore", ConvergenceWarning)
             model = clone(self._model, safe=False)
             model.fit(self._inputs(self.U[rows]), y)
@@ -259,7 +275,7 @@ class ResultView(View):
         seen = getattr(models[step], "y_train_", range(len(self.y) - len(models) + 1 + step))
         return self._part(np.arange(len(seen)), models[step])
 
-    def _part(self, rows: np.ndarray, model: Any) -> View:
+    def _part(self, rows: np.ndarray, model: BaseEstimator) -> View:
         points = [self._points[row] for row in rows]
         return ResultView(self.y[rows], points, self._space, [model], self._specs)
 
@@ -272,18 +288,18 @@ def _check_step(step: int, n_models: int) -> None:
         )
 
 
-def transformed(dimension: Any, x: np.ndarray) -> np.ndarray:
-    """The columns that a result's model sees for these numbers, or positions of categories."""
+def transformed(dimension: Dimension, x: np.ndarray) -> np.ndarray:
+    """``dimension.transform`` as a 2D array, of numbers or of the indices of categories."""
     return np.reshape(dimension.transform(dimension._values(x)), (len(x), -1))
 
 
-def is_plottable(source: Any) -> bool:
-    """Whether this is one run, as opposed to a list of them."""
+def is_plottable(source: object) -> bool:
+    """Whether this is one result, search or study, as opposed to a list of them."""
     return isinstance(source, Readable | BayesSearchCV | Series) or hasattr(source, "func_vals")
 
 
-def view_of(source: Any) -> View:
-    """The view of a run in one space."""
+def view_of(source: Plottable) -> View:
+    """The view of a result or a search, which must have trials in only one space."""
     first, *others = views_of(source)
     if others:
         raise ValueError(
@@ -293,8 +309,8 @@ def view_of(source: Any) -> View:
     return first
 
 
-def series_of(source: Any) -> Series:
-    """The values of a run, one space after another."""
+def series_of(source: Plottable) -> Series:
+    """The values of all the trials of a result or a search, one space after another."""
     return source if isinstance(source, Series) else joined(views_of(source))
 
 
@@ -303,10 +319,10 @@ def joined(views: Sequence[View]) -> Series:
     values = np.concatenate([view.values for view in views])
     feasible = np.concatenate([view.feasible for view in views])
     trials = [trial for view in views for trial in view.trials]
-    return Series(values, feasible, views[0].goal.directions, views[0].labels, trials)
+    return Series(values, feasible, views[0].goal.directions, trials, views[0].scorers)
 
 
-def views_of(source: Any) -> list[View]:
+def views_of(source: Plottable) -> list[View]:
     """A view for each space of a run that has a complete trial."""
     if isinstance(source, View):
         return [source]
@@ -318,14 +334,14 @@ def views_of(source: Any) -> list[View]:
         )
     if isinstance(source, BayesSearchCV | LoadedSearchCV):
         views: list[View] = [
-            SearchView(core, _score_labels(source), space)
+            SearchView(core, _scorers(source), space)
             for space, core in enumerate(map(_core, getattr(source, "searches_", ())))
             if core.study.history.n_outputs is not None
         ]
         if not views and hasattr(source, "searches_"):
             raise NotFittedError(
-                "No candidate has met every fold, so none has a score to plot. Allow more time, "
-                "or see the folds that were scored in cv_results_."
+                "No candidate was scored on every fold, so there is nothing to plot. "
+                "Allow more time, or see the folds that were scored in cv_results_."
             )
         if not views:
             raise NotFittedError("The BayesSearchCV has no scores to plot. Call fit first.")
@@ -340,12 +356,13 @@ def _core(search: Readable) -> Core:
     return core_of_values(search) if isinstance(search, LoadedStudy) else core_of(search)
 
 
-def _score_labels(search: BayesSearchCV | LoadedSearchCV) -> list[str]:
+def _scorers(search: BayesSearchCV | LoadedSearchCV) -> list[str]:
+    """The names of the optimised scorers, or none if the user's function combines them."""
     goal = core_of(search.searches_[0]).goal
     if goal.objective is not None:
-        return ["Objective"]
+        return []
     if isinstance(search, LoadedSearchCV):
         names = header_of(search.searches_[0]).context["objective"][: len(goal.directions)]
     else:
         names = search.objective or (search.refit if isinstance(search.refit, str) else "score")
-    return [f"Mean test {name}" for name in ([names] if isinstance(names, str) else names)]
+    return [names] if isinstance(names, str) else list(names)

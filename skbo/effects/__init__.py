@@ -1,1 +1,1 @@
-"""Importances and partial dependence, from a model of their own."""
+"""Importances and partial dependence, from a GP that is separate from the search's surrogate."""

@@ -1,4 +1,4 @@
-"""What the trials show of each parameter: its effect, with a band, and its importance."""
+"""Each parameter's importance, and its partial dependence with a credible band."""
 
 from __future__ import annotations
 
@@ -16,23 +16,25 @@ from ..history._recorded_goal import RecordedGoal
 from ..space._encoding import Encoding
 from ._plain_gp import Fit, Kernel, sample_fits
 
-N_SAMPLES = 2048
-MOST_TRIALS = 300
-_N_DOUBT = 128  # rows in an estimate of uncertainty, whose cost is their square
-_LEVELS = (np.arange(200) + 0.5) / 200  # of the quantiles that stand for a distribution
-_LONG_TAIL = 10  # Values blow up if the worst falls short of the best by so many typical amounts.
-_EVIDENT = 0.9  # the probability that a parameter matters, from which its effect is shown
+N_SAMPLES = 2048  # The default number of Monte Carlo pairs for importances.
+MOST_TRIALS = 300  # The GP is fitted on at most this many trials.
+_N_VARIANCE_ROWS = 128  # Posterior variances use this many samples, as their cost is quadratic.
+_LEVELS = (np.arange(200) + 0.5) / 200  # The quantile levels that approximate a t distribution.
+# Values have outliers if the worst is this many times further from the best than a typical one.
+_LONG_TAIL = 10
+_EVIDENT = 0.9  # A parameter's effect is shown once it is at least this probable that it has one.
 
 
 class Effects:
     """A model of the values `y` at the rows `U`, of which NaN marks a failed trial.
 
     Where a few values are far worse than the rest, the model sees each shortfall r from the best
-    as ``r / (knee + r)``. Averages and variances are taken on that scale, so that those few do not
-    decide them.
+    as ``r / (knee + r)``. Averages and variances are taken on that scale, so that outliers do not
+    dominate them.
 
     Chance alone gives any parameter a little effect. So unless it is evident that one matters, its
-    line is flat and its share is zero, and only its band says what it may yet turn out to do.
+    partial dependence is flat and its importance is zero. Only the credible band then shows how
+    large the effect could be.
     """
 
     def __init__(self, encoding: Encoding, U: np.ndarray, y: np.ndarray, sign: float) -> None:
@@ -44,10 +46,11 @@ class Effects:
         self._columns = range(encoding.n_columns)
         self._X = U[rows]
         self._sign = sign
-        self._unit = max(np.abs(y[rows]).max() / 1e280, 1.0)  # The largest floats would overflow.
+        # Values near the largest float are scaled down, or their differences would overflow.
+        self._unit = max(np.abs(y[rows]).max() / 1e280, 1.0)
         y = y / self._unit
         self._best = sign * np.max(sign * y[rows])
-        self._fits: list[Fit] = []  # There are none if nothing varies.
+        self._fits: list[Fit] = []  # Stays empty if the values or all parameters are constant.
         self._is_evident = np.zeros(encoding.n_columns, dtype=bool)
         shortfall = sign * (self._best - y[rows])
         self._reach = shortfall.max()
@@ -59,7 +62,7 @@ class Effects:
             self._is_evident = _with_parents(encoding, included.mean(axis=0) >= _EVIDENT)
 
     def importances(self, n_samples: int = N_SAMPLES) -> np.ndarray:
-        """Each column's share. What they lack of 1 is noise, or is not known yet.
+        """Each column's share of the variance. The remainder to 1 is noise or model uncertainty.
 
         A column's part is its total effect on the posterior mean f, by Jansen's estimator:
         ``E[(f(A) - f(A with that column of B))^2] / 2``.
@@ -68,8 +71,8 @@ class Effects:
         if not self._fits:
             return np.zeros(len(self._columns))
         A, B = np.split(draw_rows(self._encoding, 2 * n_samples), 2)
-        base = rested(self._encoding, A)
-        few = base[:_N_DOUBT]
+        base = with_placeholders(self._encoding, A)
+        few = base[:_N_VARIANCE_ROWS]
         changes = np.zeros(A.T.shape)
         unexplained = 0.0
         for fit in self._fits:
@@ -77,13 +80,17 @@ class Effects:
             cross = kernel.between(base, self._X, self._columns)
             before = fit.mean(cross)
             for j in np.flatnonzero((kernel.weights > 0) | bool(self._encoding.conditions.rules)):
-                swapped = rested(self._encoding, np.where(np.equal(self._columns, j), B, A))
+                swapped = with_placeholders(
+                    self._encoding, np.where(np.equal(self._columns, j), B, A)
+                )
                 moved = np.flatnonzero((swapped != base).any(axis=0) & (kernel.weights > 0))
-                if len(moved):  # A parent moves its children too.
+                if len(moved):  # Changing a parameter may also switch its dependents on or off.
                     new, old = (kernel.between(U, self._X, moved) for U in (swapped, base))
                     changes[j] += fit.mean(cross * new / old) - before
-            doubt = fit.doubt(cross[:_N_DOUBT], kernel.between(few, few, self._columns))
-            unexplained += fit.variance * (doubt.mean() + kernel.noise)
+            uncertainty = fit.centred_variance(
+                cross[:_N_VARIANCE_ROWS], kernel.between(few, few, self._columns)
+            )
+            unexplained += fit.variance * (uncertainty.mean() + kernel.noise)
         parts = np.mean((changes / len(self._fits)) ** 2, axis=1) / 2
         return self._is_evident * parts / (parts.sum() + unexplained / len(self._fits))
 
@@ -97,7 +104,7 @@ class Effects:
     def curve(self, column: int, nodes: np.ndarray, samples: np.ndarray) -> np.ndarray:
         """The `dependence` on one column, and the low and high ends of its 95% band: ``(3, m)``.
 
-        The band is that of the curve's shape. It leaves out the doubt about its overall level.
+        The band covers the uncertainty about the curve's shape, but not about its overall level.
         """
         line = self._line([column], nodes[:, None], samples)
         if not self._fits or np.isnan(line).all():
@@ -113,34 +120,34 @@ class Effects:
         return np.where(averages.exists, np.mean(means, axis=0) if means else 0.0, np.nan)
 
     def _shapes(self, column: int, nodes: np.ndarray, samples: np.ndarray) -> np.ndarray:
-        """Equally likely values at each node ``(k, m)``, less their mean over the nodes.
+        """Posterior quantiles ``(k, m)`` of the centred partial dependence at each of m nodes.
 
-        The fits shrink every effect, and more so the less the trials say of it. A band must not,
-        so here the column also has a trend, which may be as large as the range of the values.
+        The prior shrinks an effect towards zero where there is little data, which would make the
+        band too narrow. So the kernel gains a trend in this column, as large as the values' range.
         """
         X = self._X
         question = (self._encoding, [column], [column], nodes[:, None])
         many = _Averages(*question, samples)
-        few = _Averages(*question, samples[:_N_DOUBT])
+        few = _Averages(*question, samples[:_N_VARIANCE_ROWS])
         x = np.concatenate([X[:, column], nodes])
         trend = np.ptp(self._z) ** 2 * _trend(x, self._encoding.n_categories[column] > 0)
         n = len(X)
         shapes = []
         for fit in self._fits:
             kernel = fit.kernel
-            variance, freedom = fit.variance_afar()
+            variance, freedom = fit.extrapolation_variance()
             added = trend / variance
             free = Fit(kernel, fit.gram + added[:n, :n], self._z)
             mean = free.mean(many.cross(kernel, X) + added[n:, :n])
-            doubt = free.doubt(
+            relative = free.centred_variance(
                 few.cross(kernel, X) + added[n:, :n], few.prior(kernel) + added[n:, n:]
             )
-            errors = stdtrit(freedom, _LEVELS)[:, None] * np.sqrt(variance * doubt)
+            errors = stdtrit(freedom, _LEVELS)[:, None] * np.sqrt(variance * relative)
             shapes.append(mean - mean.mean() + errors)
         return np.where(few.exists, np.vstack(shapes), np.nan)
 
     def _values(self, z: np.ndarray) -> np.ndarray:
-        """Back to the user's units. Beyond the values that were seen, the map is linear."""
+        """Convert the model's compressed values to the user's units, extrapolating linearly."""
         if not self._fits:
             return self._unit * self._best + z
         seen = z.clip(0, self._z.max())
@@ -151,7 +158,7 @@ class Effects:
 def importances(
     encoding: Encoding, goal: Goal, U: np.ndarray, Y: np.ndarray, output: int
 ) -> dict[str, float]:
-    """The share of each parameter that varies, by name, the largest first."""
+    """The importance of each parameter that is not constant, by name, the largest first."""
     if not isinstance(output, Integral) or output not in range(len(goal.signs)):
         raise ValueError(
             f"output must be the index of a direction, below {len(goal.signs)}, got {output!r}."
@@ -163,15 +170,15 @@ def importances(
 
 
 def by_name(names: Sequence[str], encoding: Encoding, shares: np.ndarray) -> dict[str, float]:
-    """The columns' shares under their dimensions' names, the largest first."""
+    """The columns' importances under their dimensions' names, the largest first."""
     order = np.argsort(-shares, kind="stable")
     return {names[encoding.columns[j]]: float(shares[j]) for j in order}
 
 
 def draw_rows(encoding: Encoding, n: int) -> np.ndarray:
-    """Seeded random rows. Inactive columns are random too, for when their parent changes."""
+    """Seeded random points. Inactive parameters get values too, in case a swap activates them."""
     check_count("n_samples", n)
-    # Few distinct numbers in a column make its factor of the kernel cheap.
+    # Each column has only 128 levels, because the kernel is computed once for each distinct value.
     levels = np.random.default_rng(0).integers(128, size=(2, n, encoding.n_columns))
     uniform, spare = (levels + 0.5) / 128
     U = encoding.spread(uniform)
@@ -179,8 +186,8 @@ def draw_rows(encoding: Encoding, n: int) -> np.ndarray:
     return np.where(encoding.active(U), U, spare)
 
 
-def rested(encoding: Encoding, U: np.ndarray) -> np.ndarray:
-    """The rows as a model knows them, with each inactive column at its resting value."""
+def with_placeholders(encoding: Encoding, U: np.ndarray) -> np.ndarray:
+    """The rows with each inactive parameter at the fixed placeholder that models are fitted on."""
     if not encoding.conditions.rules:
         return U
     return np.where(encoding.active(U), U, encoding.narrow(encoding.resting[None]))
@@ -209,12 +216,12 @@ class _Averages:
         self.exists = self._shares.sum(axis=1)[self._setting] > 0
 
     def cross(self, kernel: Kernel, X: np.ndarray) -> np.ndarray:
-        """Between the averages and the rows of `X`."""
+        """The prior covariance between each node's average and the value at each row of `X`."""
         background = self._shares @ kernel.between(self._rows, X, self._others)
         return background[self._setting] * kernel.between(self._at, X, self._moved)
 
     def prior(self, kernel: Kernel) -> np.ndarray:
-        """Between the averages themselves."""
+        """The prior covariance between the averages at any two nodes."""
         rows = kernel.between(self._rows, self._rows, self._others)
         background = (self._shares @ rows @ self._shares.T)[np.ix_(self._setting, self._setting)]
         return background * kernel.between(self._at, self._at, self._moved)
@@ -223,9 +230,10 @@ class _Averages:
 def _backgrounds(
     encoding: Encoding, columns: list[int], nodes: np.ndarray, samples: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """What the other columns are averaged over, which differs between the values of a parent.
+    """The background samples of a partial dependence, over which the other columns are averaged.
 
-    Gives distinct rows, their shares under each setting of the parents, and each node's setting.
+    They depend on the plotted parameters that switch others on and off, the parents. Returns the
+    distinct rows, their weights under each setting of the parents, and each node's setting.
     """
     rules = encoding.conditions.rules.values()
     is_parent = np.isin(encoding.columns[columns], [parent for rule in rules for parent in rule])
@@ -235,8 +243,9 @@ def _backgrounds(
     parents = np.array(columns)[is_parent]
     U[:, parents] = settings[owner]
     exists = encoding.active(U)[:, columns].all(axis=1)
-    U = rested(encoding, U)
-    U[:, parents] = np.tile(samples[:, parents], (len(settings), 1))  # Then more rows are alike.
+    U = with_placeholders(encoding, U)
+    # Restoring the parents' columns makes rows equal across settings, so fewer are distinct.
+    U[:, parents] = np.tile(samples[:, parents], (len(settings), 1))
     rows, where = np.unique(U, axis=0, return_inverse=True)
     counts = np.zeros((len(settings), len(rows)))
     np.add.at(counts, (owner, where.ravel()), exists)
@@ -252,7 +261,7 @@ def _trend(x: np.ndarray, is_categorical: bool) -> np.ndarray:
 
 
 def _with_parents(encoding: Encoding, chosen: np.ndarray) -> np.ndarray:
-    """A mask of columns, extended to those that switch them on and off."""
+    """Extend a mask of columns to the columns that the chosen ones are conditional on."""
     indices = set(encoding.columns[chosen].tolist())
     for index in reversed(encoding.conditions.order):
         if index in indices:
@@ -261,7 +270,7 @@ def _with_parents(encoding: Encoding, chosen: np.ndarray) -> np.ndarray:
 
 
 def _spread_out(U: np.ndarray, is_categorical: np.ndarray) -> np.ndarray:
-    """At most `MOST_TRIALS` of the rows, each the farthest from those before it."""
+    """The indices of at most `MOST_TRIALS` rows, chosen by farthest-point sampling."""
     chosen = [0]
     nearest = np.full(len(U), np.inf)
     while len(chosen) < min(len(U), MOST_TRIALS):
@@ -273,9 +282,9 @@ def _spread_out(U: np.ndarray, is_categorical: np.ndarray) -> np.ndarray:
 
 
 def _knee(shortfall: np.ndarray, rows: np.ndarray) -> float:
-    """The shortfall beyond which values are compressed: far beyond all, unless they blow up."""
-    # Most trials crowd around the best, so only those that lie far apart show what is typical.
-    # But they may be apart in idle parameters alone, so the earliest ones are asked too.
+    """The distance from the best value at which compression sets in. Huge if without outliers."""
+    # Most trials cluster near the optimum, so only well-separated trials show a typical value.
+    # These may differ only in irrelevant parameters, so the earliest trials are considered too.
     worse = shortfall > 0
     apart = shortfall[worse][: np.clip(len(shortfall) // 3, 7, 15)]
     earliest = shortfall[worse][np.argsort(rows[worse])[:7]]

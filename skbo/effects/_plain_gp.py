@@ -1,7 +1,7 @@
-"""A Gaussian process that describes trials, and expects nothing of where good values lie.
+"""The Gaussian process behind importances, whose prior assumes nothing about the optimum.
 
-A search's model may assume whatever finds the optimum sooner. This one has a constant mean, and
-doubts of each parameter that it does anything at all. Its kernel is::
+A search's surrogate may assume whatever finds the optimum sooner. This GP has a constant mean, and
+a spike-and-slab prior under which each parameter may have no effect at all. Its kernel is::
 
     k(x, x') = prod_j (1 - w_j + w_j k_j(x_j, x'_j))
 
@@ -19,13 +19,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-# The priors are uniform in the logarithm, between these limits.
+# The hyperparameters have log-uniform priors between these limits.
 _WEIGHTS = (1e-3, 0.99)
 _LENGTHS = (0.1, 3.0)
 _NOISES = (1e-8, 3.0)
-_N_EXPECTED = 5  # Among many parameters, about so many are expected to matter.
-_N_FITS = 24
-_STRIDE = 8  # sweeps between two fits that are kept
+_N_EXPECTED = 5  # In a large space, the prior expects about this many parameters to matter.
+_N_FITS = 24  # The number of hyperparameter samples that are kept.
+_STRIDE = 8  # Thinning: the most MCMC sweeps between two kept samples.
 
 
 class Kernel(NamedTuple):
@@ -37,12 +37,12 @@ class Kernel(NamedTuple):
     is_categorical: np.ndarray
 
     def factor(self, j: int, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        """The factor of column `j` between the numbers `a` and `b`."""
+        """The kernel's factor for column `j`, between the numbers `a` and `b`."""
         distinct, where = np.unique(a, return_inverse=True)
         return self.at_distance(j, np.abs(distinct[:, None] - b))[where]
 
     def at_distance(self, j: int, distance: np.ndarray) -> np.ndarray:
-        """The same, between numbers that are so far apart."""
+        """The kernel's factor for column `j`, between numbers that are `distance` apart."""
         weight = self.weights[j]
         if self.is_categorical[j]:
             return 1 - weight * (distance > 1e-9)
@@ -74,7 +74,7 @@ class Fit:
         self._root = lapack.dpotrf(noisy.T, lower=True, overwrite_a=True)[0]
         solved = lapack.dtrtrs(self._root, np.array([np.ones(n), z]).T, lower=True)[0]
         self._ones = solved[:, 0]
-        self._precision = self._ones @ self._ones  # of the constant mean
+        self._precision = self._ones @ self._ones  # The precision of the estimated constant mean.
         self._level = self._ones @ solved[:, 1] / self._precision
         self._residuals = solved[:, 1] - self._level * self._ones
         squares = self._residuals @ self._residuals
@@ -87,19 +87,19 @@ class Fit:
         weights = solve_triangular(self._root, self._residuals, lower=True, trans="T")
         return self._level + cross @ weights
 
-    def doubt(self, cross: np.ndarray, prior: np.ndarray) -> np.ndarray:
-        """The variance of each one's difference from the average of all m, over `variance`."""
+    def centred_variance(self, cross: np.ndarray, prior: np.ndarray) -> np.ndarray:
+        """The posterior variance of each of m values minus their mean, in units of `variance`."""
         solved = solve_triangular(self._root, (cross - cross.mean(axis=0)).T, lower=True)
         before = prior.diagonal() - 2 * prior.mean(axis=0) + prior.mean()
         learned = (solved**2).sum(axis=0) - (self._ones @ solved) ** 2 / self._precision
         return np.maximum(before - learned, 0.0)
 
-    def variance_afar(self) -> tuple[float, float]:
-        """The `variance` that holds away from the trials, and its degrees of freedom.
+    def extrapolation_variance(self) -> tuple[float, float]:
+        """An estimate of the signal variance far from the trials, and its degrees of freedom.
 
         Each residual is the error in predicting a trial from those before it. Most of a search's
-        trials are close together, where the function is tame. So each counts by how uncertain its
-        prediction was, and the degrees of freedom are Satterthwaite's.
+        trials are close together, where prediction is easy. So each residual is weighted by its
+        predictive variance, and the degrees of freedom are Satterthwaite's.
         """
         weights = self._root.diagonal()[1:] ** 2
         weights /= weights.sum()
@@ -107,9 +107,9 @@ class Fit:
 
 
 def sample_fits(X: np.ndarray, z: np.ndarray, is_categorical: np.ndarray) -> list[Fit]:
-    """Draw fits of the values `z` at the rows of `X`, as often as each is probable."""
+    """Sample hyperparameters from their posterior given `z` at `X`, and return a fit for each."""
     chain = _Chain(X, z, is_categorical)
-    # A sweep costs more with more trials and parameters, and then fewer must do.
+    # With many trials or parameters an MCMC sweep is expensive, so the chain is thinned less.
     effort = (1 + (len(X) / 100) ** 2) * (X.shape[1] + 2) / 24
     stride = max(round(_STRIDE / max(effort, 1)), 1)
     chain.sweep(stride * _N_FITS // 2)
@@ -136,14 +136,14 @@ class _Chain:
             for _ in range(2):
                 kernel = self._fit.kernel
                 noise = self._step(kernel.noise, _NOISES)
-                self._offer(kernel._replace(noise=noise), self._fit.gram)
+                self._accept_or_reject(kernel._replace(noise=noise), self._fit.gram)
         return self._fit
 
     def _move_parameter(self, j: int) -> None:
         rng = self._rng
         old = self._fit.kernel
         new = old._replace(weights=old.weights.copy(), lengths=old.lengths.copy())
-        if rng.random() < 0.5:  # A draw from the prior, which may switch it on or off.
+        if rng.random() < 0.5:  # Propose from the prior, which may switch the parameter on or off.
             new.weights[j] = self._draw(_WEIGHTS) * (rng.random() < self._inclusion)
             new.lengths[j] = self._draw(_LENGTHS)
         elif old.weights[j]:
@@ -152,9 +152,9 @@ class _Chain:
         if old.weights[j] or new.weights[j]:
             distance = np.abs(self._X[:, [j]] - self._X[:, j])
             ratio = new.at_distance(j, distance) / old.at_distance(j, distance)
-            self._offer(new, self._fit.gram * ratio)
+            self._accept_or_reject(new, self._fit.gram * ratio)
 
-    def _offer(self, kernel: Kernel, gram: np.ndarray) -> None:
+    def _accept_or_reject(self, kernel: Kernel, gram: np.ndarray) -> None:
         fit = Fit(kernel, gram, self._z)
         if fit.log_evidence - self._fit.log_evidence > -self._rng.exponential():
             self._fit = fit

@@ -15,27 +15,27 @@ from matplotlib.ticker import MaxNLocator
 from ..analysis._text import printable
 from ..analysis._view import Series
 
-MOST_SHAPES = 300  # More marks than this are pixels in a vector file, which stays small.
-_LINE = 20  # characters that fit under a small panel
+MOST_SHAPES = 300  # A scatter of more markers is rasterised, to keep SVG and PDF files small.
+_LINE = 20  # The number of characters that fit under a small panel.
 STAR: dict[str, Any] = {"marker": "*", "s": 160, "c": "red", "edgecolors": "white", "zorder": 4}
 CROSS: dict[str, Any] = {"marker": "x", "s": 22, "c": "tab:red", "linewidths": 1.2, "zorder": 3}
 RING: dict[str, Any] = {"s": 18, "c": "white", "edgecolors": "0.45", "linewidths": 0.8, "zorder": 2}
 
 
 def whole_ticks(count: int | Literal["auto"] = 5) -> MaxNLocator:
-    """Ticks for an axis that counts."""
+    """A locator that puts ticks only at round integers."""
     return MaxNLocator(count, integer=True, steps=[1, 2, 5, 10])
 
 
-def literal(text: Any) -> str:
-    """Text that matplotlib shows as it is, and does not read as a formula."""
+def escaped(text: object) -> str:
+    """Escape a text, so that matplotlib does not read dollar signs in it as a formula."""
     return "\n".join(map(printable, str(text).split("\n"))).replace("$", r"\$")
 
 
-def wrapped(name: str) -> str:
-    """A parameter's name as a label. A long one takes a line for its steps and one for itself."""
+def axis_label(name: str) -> str:
+    """A parameter's name as an axis label. A long name is broken after its pipeline prefix."""
     steps, bars, own = name.rpartition("__")
-    return literal(f"{steps}{bars}\n{own}" if steps and len(name) > _LINE else name)
+    return escaped(f"{steps}{bars}\n{own}" if steps and len(name) > _LINE else name)
 
 
 def at_most(count: int, rows: np.ndarray) -> np.ndarray:
@@ -51,7 +51,7 @@ def axes_or_new(
 
 
 def axes_or_current(ax: Axes | None) -> Axes:
-    """The caller's axes, or pyplot's, where scikit-optimize's programs expect a trace."""
+    """The caller's axes, or else pyplot's current axes, on which scikit-optimize draws too."""
     return ax or (plt.gca() if plt.get_fignums() else axes_or_new(None))
 
 
@@ -75,12 +75,12 @@ class Matrix:
         self.ax = axes_or_new(ax, (size * n + 1.5, size * n + 1))
         if n == 1:
             self.diagonal = [self.ax]
-            parameters[0].lay_along(self.ax, "x", n_ticks=4)
+            parameters[0].set_up_axis(self.ax, "x", n_ticks=4)
             return
         self._cells = grid_in(self.ax, n, n, wspace=wspace, hspace=hspace)
         self.diagonal = [self._panel(i, i) for i in range(n)]
         for panel, parameter in zip(self.diagonal, parameters, strict=True):
-            panel.set_title(wrapped(parameter.name), fontsize="medium")
+            panel.set_title(axis_label(parameter.name), fontsize="medium")
             panel.yaxis.tick_right()
             panel.yaxis.set_label_position("right")
             panel.yaxis.set_offset_position("right")
@@ -88,7 +88,7 @@ class Matrix:
     def _panel(self, row: int, column: int) -> Axes:
         panel = self.ax.figure.add_subplot(self._cells[row, column])
         panel.tick_params(labelsize="small")
-        self._parameters[column].lay_along(panel, "x", n_ticks=4)
+        self._parameters[column].set_up_axis(panel, "x", n_ticks=4)
         if row < len(self._parameters) - 1:
             panel.tick_params(labelbottom=False)
             panel.set_xlabel("")
@@ -98,29 +98,29 @@ class Matrix:
         """Make each panel below the diagonal, and give it with its x and y parameters."""
         for column, row in combinations(range(len(self._parameters)), 2):
             panel = self._panel(row, column)
-            self._parameters[row].lay_along(panel, "y", n_ticks=4)
+            self._parameters[row].set_up_axis(panel, "y", n_ticks=4)
             if column:
                 panel.tick_params(labelleft=False)
                 panel.set_ylabel("")
             yield panel, self._parameters[column], self._parameters[row]
 
     def add_colour_bar(self, colours: Any, label: str, **options: Any) -> None:
-        """Put the key to the colours in the empty corner."""
+        """Put a colour bar in the empty upper right corner of the matrix."""
         n = len(self._parameters)
         if n > 1:
             place = self._cells[: n // 2, -1].subgridspec(1, 8)[0, -1]
             bar = self.ax.figure.add_subplot(place)
-            self.ax.figure.colorbar(colours, cax=bar, label=literal(label), **options)
+            self.ax.figure.colorbar(colours, cax=bar, label=escaped(label), **options)
             bar.tick_params(labelsize="small")
 
 
-def say(ax: Axes, text: str) -> None:
-    """Explain why a panel is empty."""
+def note_empty(ax: Axes, text: str) -> None:
+    """Write a grey note in the middle of a panel, to explain why the panel is empty."""
     ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", color="0.4")
 
 
 def mark_points(ax: Axes, x: np.ndarray, y: np.ndarray, rows: Any, **style: Any) -> Any:
-    """Scatter these rows, but for those in which either parameter is inactive."""
+    """Scatter the selected rows of `x` and `y`, skipping NaN, which marks inactive parameters."""
     x, y = x[rows], y[rows]
     present = np.isfinite(x + y)
     if not present.any():
@@ -139,7 +139,7 @@ def mark_best(ax: Axes, x: np.ndarray, y: np.ndarray, run: Series) -> None:
 def mark_valueless(ax: Axes, x: np.ndarray, y: np.ndarray | float, run: Series) -> None:
     """Put a ring on each stopped trial and a cross on each failed one.
 
-    One number as `y` is a height along the edge, as a share of the panel's.
+    If `y` is a single number, it is the height of all the marks, from 0 (bottom) to 1 (top).
     """
     place = {} if np.ndim(y) else {"transform": ax.get_xaxis_transform()}
     y = np.broadcast_to(y, len(x))
@@ -148,7 +148,7 @@ def mark_valueless(ax: Axes, x: np.ndarray, y: np.ndarray | float, run: Series) 
 
 
 def add_legend(ax: Axes, marked: Sequence[Series] = (), **style: Any) -> Axes:
-    """Name what has a label, and these runs' marks along the edge, which look like values."""
+    """Add a legend of the labelled artists, and of the stopped and failed trials in `marked`."""
     handles = ax.get_legend_handles_labels()[0]
     if any(run.stopped.any() for run in marked):
         ring = RING["edgecolors"]
@@ -161,6 +161,6 @@ def add_legend(ax: Axes, marked: Sequence[Series] = (), **style: Any) -> Axes:
 
 
 def mark_along_edge(ax: Axes, x: np.ndarray, rows: Any, height: float = 0.02, **style: Any) -> None:
-    """Mark where these rows lie on the x axis, at a `height` that is a share of the panel's."""
+    """Mark the x positions of the selected rows, at a `height` from 0 (bottom) to 1 (top)."""
     y = np.full(len(x), height)
     mark_points(ax, x, y, rows, transform=ax.get_xaxis_transform(), **style)

@@ -1,4 +1,4 @@
-"""What the trials reported on their way, and where they were stopped."""
+"""The learning curves that trials reported, and where early stopping ended them."""
 
 from __future__ import annotations
 
@@ -11,15 +11,15 @@ from matplotlib.collections import LineCollection
 
 from .._checks import check_count
 from ..analysis._text import counted
-from ..analysis._view import Series, series_of, worst_usual
+from ..analysis._view import Plottable, Series, series_of
 from ._canvas import CROSS, RING, STAR, at_most, axes_or_new, mark_along_edge, whole_ticks
-from ._trials import worst_edge
+from ._trials import outlier_limit, worst_edge
 
-_MOST_VERTICES = 5000  # Lines of more are pixels in a vector file, which stays small.
+_MOST_VERTICES = 5000  # Curves with more vertices in all are rasterised, to keep SVG files small.
 
 
 def plot_curves(
-    result: Any, *, max_trials: int = 200, yscale: str | None = None, ax: Axes | None = None
+    result: Plottable, *, max_trials: int = 200, yscale: str | None = None, ax: Axes | None = None
 ) -> Axes:
     """Plot the values that each finished trial reported, step by step. See :doc:`stopping`.
 
@@ -31,7 +31,7 @@ def plot_curves(
     result : BayesSearch or loaded study
         A run whose trials called ``report``.
     max_trials : int, default=200
-        Draw no more than this many, spread evenly over the history. The best is always drawn.
+        The most curves to draw, spread evenly over the history. The best trial is always drawn.
     yscale : str, optional
         A matplotlib scale, such as ``"log"``.
     ax : Axes, optional
@@ -48,7 +48,7 @@ def plot_curves(
         raise ValueError(
             "No finished trial has reported a value, so there are no curves. Give the function of "
             "BayesSearch.run a parameter report, or call search.report. The folds of a "
-            "BayesSearchCV are no curve: use plot_convergence."
+            "BayesSearchCV do not form a curve: use plot_convergence for such a search."
         )
     best = reported[reported == run.best]
     others = at_most(max_trials - len(best), reported[reported != run.best])
@@ -58,7 +58,7 @@ def plot_curves(
 
     ax = axes_or_new(ax)
     ax.set_yscale(yscale or "linear")
-    limit = worst_usual(ends, run.sign) if ax.get_yscale() == "linear" else -run.sign * np.inf
+    limit = outlier_limit(ax, ends, run.sign)
     edge, arrow = worst_edge(run)
     dot = {"s": 8, "c": "C0", "zorder": 3}
     for label, rows, colour, width, mark in [
@@ -88,7 +88,7 @@ def plot_curves(
 
 
 def rows_with_curves(run: Series) -> np.ndarray:
-    """The rows of the trials that reported a finite value. The report of a fold has no value."""
+    """The rows of the trials that have a learning curve. Cross-validation folds do not count."""
     return np.flatnonzero(
         [any(each.y and isfinite(each.y[0]) for each in trial.reports) for trial in run.trials]
     )

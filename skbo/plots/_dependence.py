@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from itertools import product
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 
 from .._checks import check_count
+from .._types import Point
 from ..analysis._view import transformed
 from ..space import Space
 from ._parameters import spaced
@@ -15,13 +17,13 @@ from ._parameters import spaced
 
 def partial_dependence(
     space: Space,
-    model: Any,
+    model: BaseEstimator,
     i: int,
     j: int | None = None,
-    sample_points: Any = None,
+    sample_points: ArrayLike | None = None,
     n_samples: int = 250,
     n_points: int = 40,
-    x_eval: Any = None,
+    x_eval: Point | None = None,
 ) -> tuple[np.ndarray, ...]:
     """Give a model's mean prediction along one or two dimensions, averaged over the others.
 
@@ -30,15 +32,15 @@ def partial_dependence(
     space : Space
         The space of a result.
     model : regressor
-        One of its ``models``.
+        One of the result's ``models``.
     i : int
         The index of a dimension.
     j : int, optional
-        The index of a second one.
+        The index of a second dimension.
     sample_points : array of shape (n, n_transformed), optional
         Transformed points to average over. The default is `n_samples` random ones.
     n_samples : int, default=250
-        The number of those.
+        The number of random points to average over, if `sample_points` is not given.
     n_points : int, default=40
         The number of steps along a dimension of numbers.
     x_eval : point, optional
@@ -47,7 +49,7 @@ def partial_dependence(
     Returns
     -------
     arrays : tuple of ndarray
-        Those of `partial_dependence_1D`, or with `j`, of `partial_dependence_2D`.
+        What `partial_dependence_1D` returns, or if `j` is given, `partial_dependence_2D`.
     """
     if x_eval is not None:
         sample_points = space.transform([x_eval])
@@ -60,7 +62,7 @@ def partial_dependence(
 
 
 def partial_dependence_1D(
-    space: Space, model: Any, i: int, samples: Any, n_points: int = 40
+    space: Space, model: BaseEstimator, i: int, samples: ArrayLike, n_points: int = 40
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give the mean prediction at the transformed `samples` as dimension `i` moves.
 
@@ -69,14 +71,14 @@ def partial_dependence_1D(
     xi : ndarray
         `n_points` numbers, evenly spaced on the dimension's scale, or its categories' positions.
     yi : ndarray
-        The mean at each.
+        The mean prediction at each of `xi`.
     """
     (xi,), yi = _sweep(space, model, [i], samples, n_points)
     return xi, yi
 
 
 def partial_dependence_2D(
-    space: Space, model: Any, i: int, j: int, samples: Any, n_points: int = 40
+    space: Space, model: BaseEstimator, i: int, j: int, samples: ArrayLike, n_points: int = 40
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Give the mean prediction at the transformed `samples` as dimensions `i` and `j` move.
 
@@ -85,14 +87,14 @@ def partial_dependence_2D(
     xi, yi : ndarray
         The steps along `j` and along `i`, in that order, as in `partial_dependence_1D`.
     zi : ndarray of shape (len(yi), len(xi))
-        The mean at each pair.
+        The mean prediction at each pair of steps.
     """
     (yi, xi), zi = _sweep(space, model, [i, j], samples, n_points)
     return xi, yi, zi
 
 
 def _sweep(
-    space: Space, model: Any, indices: list[int], samples: Any, n_points: int
+    space: Space, model: BaseEstimator, indices: list[int], samples: ArrayLike, n_points: int
 ) -> tuple[list[np.ndarray], np.ndarray]:
     check_count("n_points", n_points)
     if len(set(indices) & set(range(len(space)))) < len(indices):
@@ -109,6 +111,6 @@ def _sweep(
     means = []
     for parts in product(*blocks):
         X[:, columns] = np.concatenate(parts)
-        # The acquisitions "per second" model the time too, as a second output.
+        # With EIps or PIps, the model has the evaluation time as a second output.
         means.append(np.reshape(model.predict(X), (len(X), -1))[:, 0].mean())
     return grids, np.reshape(means, [len(grid) for grid in grids])

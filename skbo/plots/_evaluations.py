@@ -1,7 +1,8 @@
-"""Where the trials went."""
+"""Scatter plots and histograms of the parameter values that were tried."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,17 +10,17 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 
 from .._checks import check_count
-from ..analysis._view import View, view_of
-from ._canvas import Matrix, axes_or_new, mark_best, mark_valueless, say, whole_ticks
+from ..analysis._view import Plottable, View, view_of
+from ._canvas import Matrix, axes_or_new, mark_best, mark_valueless, note_empty, whole_ticks
 from ._parameters import Parameter, choose_parameters, find_parameter
 from ._trials import order_norm
 
 
 def plot_evaluations(
-    result: Any,
+    result: Plottable,
     bins: Any = 20,
-    dimensions: Any = None,
-    plot_dims: Any = None,
+    dimensions: Sequence[str] | None = None,
+    plot_dims: Sequence[str | int] | None = None,
     size: float = 2,
     wspace: float = 0.35,
     hspace: float = 0.35,
@@ -33,20 +34,20 @@ def plot_evaluations(
     Parameters
     ----------
     result : result, BayesSearch or BayesSearchCV
-        The run.
+        The search to plot.
     bins : int, str or array-like, default=20
-        The bins of a number, as in `plot_histogram`.
+        The bins of a numeric parameter, as in `plot_histogram`.
     dimensions, plot_dims, size, wspace, hspace : optional
         The labels, the parameters and the layout, as in `plot_objective`.
     cmap : str or Colormap, default="viridis"
         The colours, from the first trial to the last.
     ax : Axes, optional
-        The place of the whole matrix. The default is a new figure.
+        The axes whose area the matrix fills. The default is a new figure.
 
     Returns
     -------
     ax : Axes
-        That place. The panels are in ``ax.figure.axes``.
+        The enclosing axes. The panels are in ``ax.figure.axes``.
     """
     _check_bins(bins)
     view = view_of(result)
@@ -62,7 +63,7 @@ def plot_evaluations(
         rows = view.complete & np.isfinite(x + y)
         panel.scatter(x[rows], y[rows], c=order[rows], s=22, cmap=cmap, norm=norm, lw=0, zorder=3)
         if np.isnan(x + y).all():
-            say(panel, "no trial\nhas both")
+            note_empty(panel, "no trial\nhas both")
         mark_valueless(panel, x, y, view)
         mark_best(panel, x, y, view)
     matrix.add_colour_bar(ScalarMappable(norm, cmap), "Trial", ticks=whole_ticks())
@@ -70,7 +71,7 @@ def plot_evaluations(
 
 
 def plot_histogram(
-    result: Any,
+    result: Plottable,
     dimension_identifier: str | int,
     bins: Any = 20,
     rotate_labels: float = 0,
@@ -81,12 +82,12 @@ def plot_histogram(
     Parameters
     ----------
     result : result, BayesSearch or BayesSearchCV
-        The run.
+        The search to plot.
     dimension_identifier : str or int
         The parameter's name or index.
     bins : int, str or array-like, default=20
-        The most bins for a number, a NumPy rule for how many, or their edges. Each category has a
-        bar of its own.
+        For a numeric parameter: the most bins, the name of a NumPy binning rule, or the bins'
+        edges. Each category has a bar of its own.
     rotate_labels : float, default=0
         The angle of the tick labels. At 0, they slant only if they would touch.
     ax : Axes, optional
@@ -100,7 +101,7 @@ def plot_histogram(
     view = view_of(result)
     parameter = find_parameter(view, dimension_identifier)
     ax = axes_or_new(ax)
-    parameter.lay_along(ax, "x", n_ticks=10)
+    parameter.set_up_axis(ax, "x", n_ticks=10)
     _draw_histogram(ax, view, parameter, bins)
     if rotate_labels:
         ax.tick_params(axis="x", labelrotation=rotate_labels)

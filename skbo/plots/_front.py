@@ -2,26 +2,24 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..analysis._view import series_of
-from ._canvas import CROSS, axes_or_new, literal, mark_points
+from ..analysis._view import Plottable, series_of
+from ._canvas import CROSS, axes_or_new, escaped, mark_points
 
 
 def plot_pareto_front(
-    result: Any, *, objectives: tuple[int, int] = (0, 1), ax: Axes | None = None
+    result: Plottable, *, objectives: tuple[int, int] = (0, 1), ax: Axes | None = None
 ) -> Axes:
-    """Plot the trials by two objectives, and pick out those that no other dominates.
+    """Plot the trials by two objectives, and highlight the Pareto front.
 
     Parameters
     ----------
     result : BayesSearch or BayesSearchCV
         A search with several objectives.
     objectives : pair of int, default=(0, 1)
-        Which to put on the x and the y axis. The front is that of all of them.
+        The indices of the objectives on the x and the y axis. All objectives decide dominance.
     ax : Axes, optional
         Where to draw. The default is a new figure.
 
@@ -35,7 +33,7 @@ def plot_pareto_front(
     if not goal.is_pareto:
         raise ValueError(
             "A Pareto front needs several objectives: a list as BayesSearch's direction, or as "
-            "BayesSearchCV's objective. For one, use plot_convergence."
+            "BayesSearchCV's objective. For one objective, use plot_convergence."
         )
     if np.shape(objectives) != (2,) or len(set(objectives) & set(range(k))) != 2:
         raise ValueError(f"objectives must be two distinct indices below {k}, got {objectives!r}.")
@@ -46,11 +44,11 @@ def plot_pareto_front(
 
     ax = axes_or_new(ax)
     mark_points(ax, x, y, front, c="C0", zorder=3, label="Pareto front")
-    if k == 2:  # In a projection of more, the steps would bound nothing.
+    if k == 2:  # With more objectives, a staircase would not bound the dominated region.
         ax.step(x[front], y[front], where="post", color="C0", linewidth=1)
     mark_points(ax, x, y, dominated, s=18, c="0.65", label="Dominated")
     mark_points(ax, x, y, ~run.feasible, label="Infeasible", **CROSS)
-    xlabel, ylabel = (literal(f"{run.labels[j]} ({goal.directions[j]})") for j in objectives)
+    xlabel, ylabel = (escaped(f"{run.labels[j]} ({goal.directions[j]})") for j in objectives)
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.grid(True, alpha=0.3)
     ax.legend()

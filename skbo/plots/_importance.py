@@ -1,36 +1,38 @@
-"""Which parameters matter."""
+"""The bar chart of the parameters' importances."""
 
 from __future__ import annotations
-
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from .._checks import check_count
-from ..analysis._view import view_of
+from ..analysis._view import Plottable, view_of
 from ..effects._effects import N_SAMPLES
-from ._canvas import axes_or_new, literal
+from ._canvas import axes_or_new, escaped
 from ._parameters import choose_parameters
 
 
 def plot_importance(
-    result: Any, *, n_samples: int = N_SAMPLES, max_parameters: int = 20, ax: Axes | None = None
+    result: Plottable,
+    *,
+    n_samples: int = N_SAMPLES,
+    max_parameters: int = 20,
+    ax: Axes | None = None,
 ) -> Axes:
     """Plot each parameter's share in how the value varies: the numbers of ``importances()``.
 
-    A parameter gets 0 until the trials show that it matters. What the shares lack of 100% is
-    noise, or is not known yet.
+    A parameter gets 0 until the trials show that it matters. The remainder to 100% is noise, or
+    variation that the trials do not explain yet.
 
     Parameters
     ----------
     result : result, BayesSearch or BayesSearchCV
-        The run.
+        The search to plot.
     n_samples : int, default=2048
         The number of pairs of random points in the estimate.
     max_parameters : int, default=20
-        Show no more than this many, the most important first.
+        The most parameters to show, the most important first.
     ax : Axes, optional
         Where to draw. The default is a new figure.
 
@@ -41,7 +43,7 @@ def plot_importance(
     check_count("n_samples", n_samples)
     check_count("max_parameters", max_parameters)
     view = view_of(result)
-    names = [literal(parameter.name) for parameter in choose_parameters(view)]
+    names = [escaped(parameter.name) for parameter in choose_parameters(view)]
     shares = view.effects.importances(n_samples)
     order = np.argsort(-shares, kind="stable")[:max_parameters]
 

@@ -1,4 +1,4 @@
-"""What a model says of the whole space: its averages, and its best point."""
+"""Compute a model's partial dependence on a grid, and find the model's optimum."""
 
 from __future__ import annotations
 
@@ -9,25 +9,26 @@ import numpy as np
 
 from .._checks import check_count, check_option
 from .._gradients import descend
+from .._types import Point
 from ..analysis._view import View
-from ..effects._effects import rested
+from ..effects._effects import with_placeholders
 from ..space._base import as_generator
 from ..space._encoding import Encoding
 from ..tables._checking import check_points
 from ._parameters import Parameter
 
-_CHUNK = 50_000  # rows in one prediction
+_CHUNK = 50_000  # The most rows in one call of predict, to limit memory.
 _POINTS = ("result", "expected_minimum", "expected_minimum_random")
 
 
 def dependence(
     view: View, parameters: Sequence[Parameter], grids: Sequence[np.ndarray], samples: np.ndarray
 ) -> np.ndarray:
-    """The mean on a grid, over the samples in which its parameters exist; NaN if in none."""
+    """The partial dependence on a grid. It is NaN where no sample has the parameters active."""
     columns = [parameter.column for parameter in parameters]
     units = [parameter.scale.to_unit(x) for parameter, x in zip(parameters, grids, strict=True)]
     nodes = np.stack(np.meshgrid(*units, indexing="ij"), axis=-1).reshape(-1, len(columns))
-    if view.has_foreign_model:
+    if view.has_custom_model:
         means = _average_predictions(view, columns, nodes, samples)
     else:
         means = view.effects.dependence(columns, nodes, samples)
@@ -38,7 +39,7 @@ def _average_predictions(
     view: View, columns: list[int], nodes: np.ndarray, samples: np.ndarray
 ) -> np.ndarray:
     if len(columns) == view.encoding.n_columns:
-        samples = samples[:1]  # Nothing is left to average over.
+        samples = samples[:1]  # Every parameter is on the grid, so there is nothing to average.
     means = []
     stride = max(_CHUNK // len(samples), 1)
     for part in np.split(nodes, range(stride, len(nodes), stride)):
@@ -47,16 +48,19 @@ def _average_predictions(
         exists = view.encoding.active(U)[:, columns].all(axis=1)
         values = np.zeros(len(U))
         if exists.any():
-            values[exists] = view.mean(rested(view.encoding, U[exists]))
+            values[exists] = view.mean(with_placeholders(view.encoding, U[exists]))
         counts = exists.reshape(len(part), -1).sum(axis=1)
         means.append(values.reshape(len(part), -1).sum(axis=1) / np.where(counts, counts, np.nan))
     return np.concatenate(means)
 
 
 def find_point(
-    view: View, argument: str, source: Any, n_search: int | None, random_state: Any = None
+    view: View, argument: str, source: str | Point, n_search: int | None, random_state: Any = None
 ) -> np.ndarray:
-    """The row that `source` stands for, as a table of one, or of none if no trial is the best."""
+    """Turn a point, or an option such as "result", into an array of one row of the unit cube.
+
+    The array has no row if the best trial is asked for and no trial is feasible.
+    """
     if not isinstance(source, str):
         point = source if isinstance(source, dict) else list(source)
         return check_points(Encoding(view.encoding.dimensions), [point])[1]
@@ -76,7 +80,7 @@ def find_point(
 
 
 def _climb(view: View, start: np.ndarray) -> np.ndarray:
-    """Move the real parameters of a row towards a better mean."""
+    """Optimise the model's mean locally from `start`, over the continuous parameters."""
     free = np.isinf(view.encoding.n_levels) & view.encoding.active(start[None])[0]
     if not free.any():
         return start

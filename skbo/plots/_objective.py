@@ -1,8 +1,8 @@
-"""The objective along one and two parameters."""
+"""Partial dependence plots of the objective on one and on two parameters."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import combinations
 from numbers import Integral
 from typing import Any
@@ -15,24 +15,25 @@ from matplotlib.colors import BoundaryNorm
 from matplotlib.ticker import MaxNLocator
 
 from .._checks import check_count, check_option
-from ..analysis._view import View, view_of
+from .._types import Point
+from ..analysis._view import Plottable, View, view_of
 from ..effects._effects import draw_rows
 from ._canvas import (
     STAR,
     Matrix,
     axes_or_new,
-    literal,
+    escaped,
     mark_along_edge,
     mark_points,
     mark_valueless,
-    say,
+    note_empty,
 )
 from ._landscape import dependence, find_point
 from ._parameters import Parameter, choose_parameters
 
 
 def plot_objective(
-    result: Any,
+    result: Plottable,
     levels: Any = 10,
     n_points: int = 40,
     n_samples: int = 250,
@@ -40,11 +41,11 @@ def plot_objective(
     wspace: float = 0.35,
     hspace: float = 0.35,
     zscale: str = "linear",
-    dimensions: Any = None,
-    sample_source: Any = "random",
-    minimum: Any = "result",
+    dimensions: Sequence[str] | None = None,
+    sample_source: str | Point = "random",
+    minimum: str | Point = "result",
     n_minimum_search: int | None = None,
-    plot_dims: Any = None,
+    plot_dims: Sequence[str | int] | None = None,
     show_points: bool = True,
     cmap: Any = "viridis_r",
     ax: Axes | None = None,
@@ -52,14 +53,14 @@ def plot_objective(
     """Plot the partial dependence of the value on each parameter and on each pair of them.
 
     All panels share one scale. Dots are trials, rings stopped ones, and crosses failed ones. A
-    line is flat until the trials show an effect, and its band holds the shapes that they do not
-    rule out. A result with a regressor other than the default, such as a forest, shows that
-    regressor and no band.
+    line is flat until the trials show an effect, and its 95% band covers the curves that are
+    still plausible. A result with a regressor other than the default, such as a forest, shows
+    that regressor and no band.
 
     Parameters
     ----------
     result : result, BayesSearch or BayesSearchCV
-        The run.
+        The search to plot.
     levels : int or array-like, default=10
         About how many colours to use, or the values between them.
     n_points : int, default=40
@@ -75,13 +76,14 @@ def plot_objective(
     dimensions : list of str, optional
         A label for each parameter that is plotted.
     sample_source : str or point, default="random"
-        ``"random"`` averages over the other parameters. Anything that `minimum` takes holds them
-        at that point.
+        ``"random"`` averages over the other parameters. Any value that `minimum` accepts
+        fixes them at that point instead.
     minimum : str or point, default="result"
         Where to put the star: at the best trial (``"result"``), or at the optimum of the search's
         model, found locally (``"expected_minimum"``) or at random (``"expected_minimum_random"``).
     n_minimum_search : int, optional
-        The number of random points for those two. The defaults are 20 and 100,000.
+        The number of random starting points for ``"expected_minimum"`` (20 by default), or of
+        random points for ``"expected_minimum_random"`` (100,000 by default).
     plot_dims : list of str or int, optional
         The parameters to plot. The default is all that vary.
     show_points : bool, default=True
@@ -89,12 +91,12 @@ def plot_objective(
     cmap : str or Colormap, default="viridis_r"
         The colours, from the best value to the worst.
     ax : Axes, optional
-        The place of the whole matrix. The default is a new figure.
+        The axes whose area the matrix fills. The default is a new figure.
 
     Returns
     -------
     ax : Axes
-        That place. The panels are in ``ax.figure.axes``.
+        The enclosing axes. The panels are in ``ax.figure.axes``.
     """
     view = view_of(result)
     parameters = choose_parameters(view, plot_dims, dimensions)
@@ -121,27 +123,27 @@ def draw_effects(view: View, parameters: list[Parameter], panels: list[Axes]) ->
     partial = _Dependence(view, 40, 250, "linear", "random", "result", None)
     curves = [partial.curve(parameter) for parameter in parameters]
     for panel, parameter, curve in zip(panels, parameters, curves, strict=True):
-        parameter.lay_along(panel, "x", n_ticks=5)
+        parameter.set_up_axis(panel, "x", n_ticks=5)
         partial.draw_curve(panel, parameter, curve, show_points=True)
     gains = view.sign * np.hstack(curves)
     best = np.nanmax(gains)
-    usual = min(view.sign * view.worst_usual, np.nanmedian(gains))
-    # A blow-up runs off the scale, so that the other effects can be seen.
+    usual = min(view.sign * view.worst_inlier, np.nanmedian(gains))
+    # The y range leaves out outliers, so that the other effects stay visible.
     low, high = sorted([view.sign * best, view.sign * max(np.nanmin(gains), 2 * usual - best)])
     for panel in panels if low < high else ():
         panel.set_ylim(low - 0.1 * (high - low), high + 0.1 * (high - low))
 
 
 def plot_objective_2D(
-    result: Any,
+    result: Plottable,
     dimension_identifier1: str | int,
     dimension_identifier2: str | int,
     n_points: int = 40,
     n_samples: int = 250,
     levels: Any = 10,
     zscale: str = "linear",
-    sample_source: Any = "random",
-    minimum: Any = "result",
+    sample_source: str | Point = "random",
+    minimum: str | Point = "result",
     n_minimum_search: int | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -150,7 +152,7 @@ def plot_objective_2D(
     Parameters
     ----------
     result : result, BayesSearch or BayesSearchCV
-        The run.
+        The search to plot.
     dimension_identifier1, dimension_identifier2 : str or int
         The names or indices of the parameters on the x and the y axis.
     n_points, n_samples, levels, zscale, sample_source, minimum, n_minimum_search : optional
@@ -170,10 +172,10 @@ def plot_objective_2D(
     heights = partial.along(across, up)
     colours = partial.colours([heights], levels, "viridis_r")
     ax = axes_or_new(ax)
-    across.lay_along(ax, "x", n_ticks=8)
-    up.lay_along(ax, "y", n_ticks=8)
+    across.set_up_axis(ax, "x", n_ticks=8)
+    up.set_up_axis(ax, "y", n_ticks=8)
     partial.draw_map(ax, across, up, heights, colours, show_points=True)
-    ax.figure.colorbar(colours, ax=ax, label=literal(view.label), format=partial.number_format)
+    ax.figure.colorbar(colours, ax=ax, label=escaped(view.label), format=partial.number_format)
     return ax
 
 
@@ -186,8 +188,8 @@ class _Dependence:
         n_points: int,
         n_samples: int,
         zscale: str,
-        source: Any,
-        minimum: Any,
+        source: str | Point,
+        minimum: str | Point,
         n_search: int | None,
     ) -> None:
         check_count("n_points", n_points, 2)
@@ -211,8 +213,8 @@ class _Dependence:
         return dependence(self._view, parameters, grids, self._samples)
 
     def curve(self, parameter: Parameter) -> np.ndarray:
-        """The dependence on one parameter as a row, and two more for its band if it has one."""
-        if self._view.has_foreign_model:
+        """Rows of the partial dependence on one parameter, then of its band's ends, if any."""
+        if self._view.has_custom_model:
             return self.along(parameter)[None]
         nodes = parameter.scale.to_unit(parameter.grid(self._n_points))
         return self._view.effects.curve(parameter.column, nodes, self._samples)
@@ -222,7 +224,8 @@ class _Dependence:
             check_count("levels", levels)
             heights = np.concatenate([each[np.isfinite(each)] for each in maps])
             if not len(heights) or np.allclose(heights, heights[0], rtol=1e-12, atol=0):
-                heights = np.append(heights, self._view.y)  # A flat map has no range of its own.
+                # A flat surface has no range, so the colours span the observed values.
+                heights = np.append(heights, self._view.y)
             levels = self._levels(heights, int(levels))
         palette = matplotlib.colormaps.get_cmap(cmap)
         palette = palette.reversed() if self._view.sign > 0 else palette
@@ -236,7 +239,9 @@ class _Dependence:
             )
         positive = heights[heights > 0]
         if not len(positive):
-            raise ValueError("zscale='log' needs values above zero, and has none. Use 'linear'.")
+            raise ValueError(
+                "zscale='log' needs positive values, but there are none. Use 'linear'."
+            )
         return np.geomspace(positive.min(), positive.max() * (1 + 1e-9), count + 1)
 
     def draw_curve(
@@ -252,9 +257,9 @@ class _Dependence:
             tried = parameter.numbers(self._view.U)
             mark_along_edge(ax, tried, self._view.complete, marker="|", c="black", linewidths=0.6)
             mark_valueless(ax, tried, 0.02, self._view)
-        ax.set_ylabel(literal(self._view.label))
+        ax.set_ylabel(escaped(self._view.label))
         if np.isnan(curve).all():
-            say(ax, "inactive")
+            note_empty(ax, "inactive")
         for x in parameter.numbers(self._star):
             if np.isfinite(x):
                 ax.axvline(x, color="red", linestyle="--", linewidth=1)
@@ -274,7 +279,7 @@ class _Dependence:
         Z = np.ma.masked_invalid(heights.T.clip(levels[0], levels[-1]))
         style = {"cmap": colours.cmap, "norm": colours.norm}
         if np.isnan(heights).all():
-            say(ax, "never active\ntogether")
+            note_empty(ax, "never active\ntogether")
         elif across.is_categorical or up.is_categorical or np.isnan(heights).any():
             ax.pcolormesh(*grids, Z, shading="nearest", **style)
         else:

@@ -15,9 +15,9 @@ from .._messages import did_you_mean, shown
 from ..analysis._text import number_text
 from ..analysis._view import View
 from ..space import Categorical, Dimension
-from ._canvas import literal, wrapped
+from ._canvas import axis_label, escaped
 
-_WIDTH = 22  # characters in a category's label
+_WIDTH = 22  # The most characters in a category's label.
 _MOST_LABELS = 12
 
 
@@ -30,7 +30,7 @@ def spaced(dimension: Dimension, n_points: int) -> np.ndarray:
 
 
 class Parameter:
-    """One dimension of a view. Its numbers are its values, or the positions of its categories."""
+    """One parameter as a plot's axis. It is drawn at its values, or at its categories' indices."""
 
     def __init__(self, view: View, index: int) -> None:
         self._encoding = view.encoding
@@ -42,24 +42,24 @@ class Parameter:
 
     @property
     def column(self) -> int:
-        """Its column of the unit cube."""
+        """The parameter's column in the unit cube."""
         if self.scale.n_levels == 1:
             raise ValueError(f"{self.name!r} is a constant. Plot a parameter that varies.")
         return self._encoding.columns.tolist().index(self._index)
 
     def numbers(self, U: np.ndarray) -> np.ndarray:
-        """Its number in each row, or NaN where it is inactive."""
+        """The parameter's axis coordinate in each row of `U`, or NaN where it is inactive."""
         W = self._encoding._widen(U)
         active = self._encoding.conditions.active(W)[:, self._index]
         return np.where(active, self.scale.from_unit(W[:, self._index]), np.nan)
 
     def grid(self, n_points: int) -> np.ndarray:
-        """Numbers that could be evaluated, across the range."""
+        """At most `n_points` valid values across the parameter's range, or all its categories."""
         x = spaced(self.dimension, n_points)
         return np.unique(self.scale.nearest(x)) if self.scale.step else x
 
     def edges(self, bins: int) -> np.ndarray:
-        """The edges of at most `bins` bins, or of one for each category. No level is split."""
+        """The edges of at most `bins` bins, or of one for each category. No integer is split."""
         scale = self.scale
         if not scale.step:
             return spaced(self.dimension, bins + 1)
@@ -71,7 +71,7 @@ class Parameter:
         edges = scale.low + (np.append(starts, scale.n_levels) - 0.5) * scale.step
         return np.maximum(edges, scale.low / 2) if scale.log else edges
 
-    def lay_along(self, ax: Axes, which: str, n_ticks: int = 6) -> None:
+    def set_up_axis(self, ax: Axes, which: str, n_ticks: int = 6) -> None:
         """Give the ``"x"`` or ``"y"`` axis this parameter's scale, range, ticks and name."""
         axis = getattr(ax, f"{which}axis")
         scale = self.scale
@@ -80,7 +80,7 @@ class Parameter:
         ends = ends + (0 if self.is_categorical else 0.03) * np.diff(ends) * [-1, 1]
         ax.set(**{f"{which}scale": "log" if scale.log else "linear"})
         ax.set(**{f"{which}lim": np.exp(ends) if scale.log else ends})
-        axis.set_label_text(wrapped(self.name))
+        axis.set_label_text(axis_label(self.name))
         if isinstance(self.dimension, Categorical):
             positions, labels = category_ticks(self.dimension.categories)
             width = len(self.dimension.categories) * (max(map(len, labels)) + 1)
@@ -101,7 +101,7 @@ class Parameter:
         if self.dimension._is_converted:
             axis.set_major_formatter(self._converted_label)
 
-    def _converted_label(self, x: float, _: Any) -> str:
+    def _converted_label(self, x: float, _: object) -> str:
         (value,) = self.dimension._values(self.scale.clip(np.array([x])))
         return f"{value:g}" if self.scale.low <= x <= self.scale.high else ""
 
@@ -112,11 +112,12 @@ def _short_numbers() -> ScalarFormatter:
     return formatter
 
 
-def _spelling(category: Any, digits: int) -> str:
-    """Text on one line, a rounded float, the name of a function or class, or else the repr."""
+def _spelling(category: object, digits: int) -> str:
+    """A category as one line: a string, a rounded float, a ``__name__``, or else its repr."""
     if isinstance(category, float | np.floating):
-        exact = number_text(category, 12)  # 0.99999 is meant as it stands, and 1/3 is not.
-        return exact if len(exact) <= 8 and digits <= 12 else number_text(category, digits)
+        # A short decimal such as 0.99999 is shown in full, and a long one such as 1/3 is rounded.
+        exact = number_text(float(category), 12)
+        return exact if len(exact) <= 8 and digits <= 12 else number_text(float(category), digits)
     text = category if isinstance(category, str) else getattr(category, "__name__", "")
     return " ".join(str(text).split()) or shown(category, 1000)
 
@@ -130,15 +131,15 @@ def category_ticks(categories: Sequence[Any]) -> tuple[np.ndarray, list[str]]:
 def _labels(categories: Sequence[Any]) -> list[str]:
     """A short label for each category, and no two alike."""
     n_distinct = len({_spelling(each, 17) for each in categories})
-    for digits in range(3, 18):  # The fewest that tell the floats apart.
+    for digits in range(3, 18):  # Use the fewest digits that tell the float categories apart.
         full = [_spelling(each, digits) for each in categories]
         if len(set(full)) == n_distinct:
             break
     short = [text if len(text) <= _WIDTH else f"{text[:13]}…{text[14 - _WIDTH :]}" for text in full]
-    return [literal(t if short.count(t) == 1 else f"{t} [{i}]") for i, t in enumerate(short)]
+    return [escaped(t if short.count(t) == 1 else f"{t} [{i}]") for i, t in enumerate(short)]
 
 
-def find_parameter(view: View, identifier: Any) -> Parameter:
+def find_parameter(view: View, identifier: str | int) -> Parameter:
     """The parameter with this name or index."""
     names = view.names
     if isinstance(identifier, str) and identifier in names:
@@ -151,9 +152,11 @@ def find_parameter(view: View, identifier: Any) -> Parameter:
     )
 
 
-def choose_parameters(view: View, plot_dims: Any = None, labels: Any = None) -> list[Parameter]:
+def choose_parameters(
+    view: View, plot_dims: Sequence[str | int] | None = None, labels: Sequence[str] | None = None
+) -> list[Parameter]:
     """The parameters in `plot_dims`, or all that vary, under their `labels` if there are any."""
-    chosen = view.encoding.columns if plot_dims is None else plot_dims
+    chosen = view.encoding.columns.tolist() if plot_dims is None else plot_dims
     parameters = [
         find_parameter(view, each) for each in ([chosen] if isinstance(chosen, str) else chosen)
     ]

@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 from ..analysis._summary import Summary, settings_of
 from ..analysis._table import Row, columns_of, write_file
 from ..analysis._text import cell_text, printable
-from ..analysis._view import View
+from ..analysis._view import Plottable, View
 from ..effects._effects import MOST_TRIALS
 from ._curves import plot_curves, rows_with_curves
 from ._front import plot_pareto_front
@@ -60,7 +60,7 @@ thead th { position: sticky; top: 0; background: #f3f3f3 }
 <h1>Search report</h1>"""
 
 
-def write_report(study: Any, path: str | os.PathLike) -> None:
+def write_report(study: Plottable, path: str | os.PathLike) -> None:
     """Write one HTML page of what a search has found, and of what might be done next.
 
     It holds the best trial, the progress, the parameters' effects, why any trials failed, and a
@@ -69,7 +69,7 @@ def write_report(study: Any, path: str | os.PathLike) -> None:
     Parameters
     ----------
     study : BayesSearch, BayesSearchCV or loaded study
-        The run, which may still be going on.
+        The search, which may still be going on.
     path : str or path
         The file to write, or to replace.
     """
@@ -79,7 +79,7 @@ def write_report(study: Any, path: str | os.PathLike) -> None:
 
 
 def write_page(summary: Summary, path: str | os.PathLike) -> None:
-    """The same, from a summary that is at hand."""
+    """Write the HTML report of `write_report` from an existing summary."""
     # The browser draws the text, with fonts that have the glyphs which matplotlib's lack.
     settings: Any = {"svg.fonttype": "none", "text.usetex": False}
     with matplotlib.rc_context(settings), warnings.catch_warnings():
@@ -103,7 +103,7 @@ def _sections(summary: Summary) -> Iterator[str]:
         yield f"<h2>What to do next</h2><ul>{items}</ul>"
     if series is not None and series.complete.any():
         images = [_image(plot_convergence(series, ax=_axes(5.5, 3.6)), "Progress by trial")]
-        # Results that were all told at once have no course in time.
+        # Progress over time is not plotted if all the results were told at the same moment.
         if len({each.told_at for each in series.trials if math.isfinite(each.asked_at)}) > 1:
             images.append(_image(plot_progress(series, ax=_axes(5.5, 3.6)), "Progress in time"))
         yield "<h2>Progress</h2>" + _plots(images, "large")
@@ -120,7 +120,7 @@ def _sections(summary: Summary) -> Iterator[str]:
         yield _pairs((name, bar.format(0.85 * share, share)) for name, share in shares.items())
         yield _note(
             "Each parameter's share in how the value varies over the space. It is 0 until the "
-            "trials show an effect. What the shares lack of 100% is noise, or is not known yet."
+            "trials show an effect. The remainder to 100% is noise, or is not explained yet."
         )
     if summary.view is not None and summary.view.complete.any() and summary.view.U.size:
         yield from _parameter_sections(summary.view)
@@ -205,7 +205,7 @@ def _note(text: str) -> str:
 
 
 def _pairs(rows: Iterable[tuple[str, str]]) -> str:
-    """A table of names, which are text, and cells, which are HTML."""
+    """An HTML table of (name, cell) rows. Names get escaped, and cells must be HTML already."""
     body = "".join(f"<tr>{_tag('th', name)}<td>{cell}</td></tr>" for name, cell in rows)
     return f"<table>{body}</table>"
 
@@ -215,7 +215,7 @@ def _plots(images: Iterable[str], size: str = "") -> str:
 
 
 def _axes(width: float, height: float) -> Axes:
-    """Axes that pyplot does not know, so that no window opens and the user's figures stay."""
+    """New axes outside pyplot, so that no window opens and the user's figures are untouched."""
     return Figure(figsize=(width, height), layout="constrained").add_subplot()
 
 

@@ -8,21 +8,23 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from scipy.optimize import OptimizeResult
 
 from ..analysis._view import transformed, view_of
 from ..space import Categorical, Dimension, Space
 from ..space._categories import Choices
-from ._canvas import literal
+from ._canvas import escaped
 from ._landscape import find_point
 
 
-def _cat_format(dimension: Categorical, x: float, _: Any) -> str:
+def _cat_format(dimension: Categorical, x: float, _: object) -> str:
     """The label of the tick at `x` on an axis of categories."""
     return str(dimension.categories[int(x)]) if -1 < x < len(dimension.categories) else ""
 
 
 def _map_categories(space: Space, points: Any, minimum: Any) -> tuple[np.ndarray, ...]:
-    """The points and the minimum with positions for categories, and which columns those are."""
+    """The points and the minimum with categories as indices, and a mask of categorical columns."""
     columns = [
         Choices(dimension.categories).find_all(cells)
         if isinstance(dimension, Categorical)
@@ -34,7 +36,7 @@ def _map_categories(space: Space, points: Any, minimum: Any) -> tuple[np.ndarray
 
 
 def _evenly_sample(dim: Dimension, n_points: int) -> tuple[np.ndarray, np.ndarray]:
-    """Evenly spaced numbers, or positions of categories, and what a model takes for them."""
+    """Evenly spaced numbers or indices of categories, and the same as a model's inputs."""
     if isinstance(dim, Categorical):
         count = len(dim.categories)
         positions = np.linspace(0, count - 1, min(count, n_points)).astype(int)
@@ -44,12 +46,12 @@ def _evenly_sample(dim: Dimension, n_points: int) -> tuple[np.ndarray, np.ndarra
 
 
 def _evaluate_min_params(
-    result: Any,
+    result: OptimizeResult,
     params: Any = "result",
     n_minimum_search: int | None = None,
     random_state: Any = None,
 ) -> list:
-    """The point that `params` stands for, as the ``minimum`` of `plot_objective` does."""
+    """Resolve `params` to a point, as `plot_objective` resolves its argument ``minimum``."""
     view = view_of(result)
     U = find_point(view, "params", params, n_minimum_search, random_state)
     if isinstance(params, str):
@@ -64,22 +66,22 @@ def _format_scatter_plot_axes(
     plot_dims: Sequence[tuple[int, Dimension]],
     dim_labels: Sequence[str] | None = None,
 ) -> Any:
-    """Give a square array of axes the ranges and labels of the pairs ``space[i]``."""
+    """Set the ranges and labels of a scatter matrix. `plot_dims` has (index, dimension) pairs."""
     panels = np.atleast_2d(ax)
-    labels = dim_labels or [literal(space.dimension_names[index]) for index, _ in plot_dims]
+    labels = dim_labels or [escaped(space.dimension_names[index]) for index, _ in plot_dims]
     heights = [panel.get_ylim() for panel in panels.diagonal()]
     for row, column in product(range(len(panels)), repeat=2):
         panel = panels[row, column]
         if column > row:
             panel.set_axis_off()
             continue
-        _lay_along(panel, "x", plot_dims[column][1], labels[column])
+        _set_up_axis(panel, "x", plot_dims[column][1], labels[column])
         if column == row:
             panel.set(ylim=(np.min(heights), np.max(heights)), ylabel=ylabel)
             panel.xaxis.set(ticks_position="top", label_position="top")
             panel.yaxis.set(ticks_position="right", label_position="right")
         else:
-            _lay_along(panel, "y", plot_dims[row][1], labels[row])
+            _set_up_axis(panel, "y", plot_dims[row][1], labels[row])
             is_lowest = row == len(panels) - 1
             panel.tick_params(labelbottom=is_lowest, labelleft=column == 0)
             panel.xaxis.label.set_visible(is_lowest)
@@ -87,7 +89,7 @@ def _format_scatter_plot_axes(
     return ax
 
 
-def _lay_along(panel: Any, which: str, dimension: Dimension, label: str) -> None:
+def _set_up_axis(panel: Axes, which: str, dimension: Dimension, label: str) -> None:
     axis = getattr(panel, f"{which}axis")
     axis.set_label_text(label)
     if isinstance(dimension, Categorical):

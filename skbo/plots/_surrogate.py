@@ -1,4 +1,4 @@
-"""The model beside the observations."""
+"""Plots that compare the surrogate's predictions with the observed values."""
 
 from __future__ import annotations
 
@@ -10,24 +10,24 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._checks import check_count, check_number
-from ..analysis._view import View, view_of
+from ..analysis._view import Plottable, View, view_of
 from ._canvas import (
     CROSS,
     RING,
     at_most,
     axes_or_current,
     axes_or_new,
-    literal,
+    escaped,
     mark_along_edge,
     mark_points,
 )
 from ._parameters import Parameter, choose_parameters
 
-_Z = 1.96  # standard deviations in half of a 95% interval
+_Z = 1.96  # The half-width of a normal 95% interval, in standard deviations.
 
 
 def plot_gaussian_process(
-    res: Any,
+    res: Plottable,
     ax: Axes | None = None,
     n_calls: int = -1,
     objective: Callable | None = None,
@@ -45,7 +45,7 @@ def plot_gaussian_process(
     Parameters
     ----------
     res : result, BayesSearch or BayesSearchCV
-        The run.
+        The search to plot.
     ax : Axes, optional
         Where to draw. The default is pyplot's current axes.
     n_calls : int, default=-1
@@ -62,7 +62,7 @@ def plot_gaussian_process(
         Whether to show an acquisition, signed so that higher is better: the result's ``acq_func``
         if that is EI, PI or LCB, and otherwise the expected improvement.
     show_next_point : bool, default=False
-        Whether to mark the trial that came next, or after the last, that acquisition's peak.
+        Whether to mark the trial that came next, or for the last model, the acquisition's peak.
     show_observations, show_mu : bool, default=True
         Whether to show the trials, and the model.
 
@@ -86,8 +86,8 @@ def plot_gaussian_process(
     mean, std = view.moments(U)
 
     ax = side = axes_or_current(ax)
-    parameter.lay_along(ax, "x", n_ticks=8)
-    ax.set_ylabel(literal(view.label))
+    parameter.set_up_axis(ax, "x", n_ticks=8)
+    ax.set_ylabel(escaped(view.label))
     if objective is not None:
         truth = np.ravel([objective(point) for point in view.encoding.decode(U)])
         _draw_band(ax, x, truth, noise_level, color="tab:red", linestyle="--", label="True")
@@ -129,7 +129,7 @@ def _draw_trials(ax: Axes, view: View, parameter: Parameter) -> None:
 
 
 def _acquisition(view: View, U: np.ndarray, mean: np.ndarray, std: np.ndarray) -> np.ndarray:
-    from ..acquisition import _gaussian_acquisition  # Other plots of a result need no torch.
+    from ..acquisition import _gaussian_acquisition  # Imported late, because it loads torch.
 
     name, options = view.acquisition
     losses = SimpleNamespace(predict=lambda X, return_std: (-view.sign * mean, std))
@@ -141,21 +141,21 @@ def _acquisition(view: View, U: np.ndarray, mean: np.ndarray, std: np.ndarray) -
 def _title(view: View, parameter: Parameter, row: int) -> str:
     (value,) = parameter.dimension._values(parameter.numbers(view.U[[row]]))
     where = f"{value:.4g}" if isinstance(value, float) else value
-    return literal(f"Best trial: {view.y[row]:.4g} at {parameter.name} = {where}")
+    return escaped(f"Best trial: {view.y[row]:.4g} at {parameter.name} = {where}")
 
 
-def plot_leave_one_out(result: Any, *, max_trials: int = 50, ax: Axes | None = None) -> Axes:
+def plot_leave_one_out(result: Plottable, *, max_trials: int = 50, ax: Axes | None = None) -> Axes:
     """Plot each trial's value against its prediction by a model fitted without it.
 
-    A model to trust has its points near the diagonal, and about 95% of the bars across it. They
-    include the noise that the model has learned.
+    For a good model, the points lie near the diagonal and about 95% of the error bars cross it. The
+    bars include the noise that the model has learned.
 
     Parameters
     ----------
     result : result, BayesSearch or BayesSearchCV
-        The run.
+        The search to plot.
     max_trials : int, default=50
-        Check no more than this many trials, spread evenly over the history. Each costs a fit.
+        The most trials to predict, spread evenly over the history. Each costs one fit of the model.
     ax : Axes, optional
         Where to draw. The default is a new figure.
 
@@ -179,7 +179,7 @@ def plot_leave_one_out(result: Any, *, max_trials: int = 50, ax: Axes | None = N
     ax = axes_or_new(ax)
     ax.errorbar(y, mean, _Z * std, fmt="o", markersize=4, elinewidth=1, ecolor="0.7")
     ax.plot([y.min(), y.max()], [y.min(), y.max()], color="black", linestyle="--", linewidth=1)
-    ax.set_xlabel(literal(f"{view.label}, observed"))
+    ax.set_xlabel(escaped(f"{view.label}, observed"))
     ax.set_ylabel("Predicted without that trial")
     ax.set_title(f"{covered.sum()} of {len(rows)} trials lie in their 95% interval")
     return ax

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..analysis._view import Series, is_plottable, series_of
-from ._canvas import add_legend, axes_or_current, axes_or_new, literal, whole_ticks
+from ._canvas import add_legend, axes_or_current, axes_or_new, escaped, whole_ticks
 from ._trials import draw_values
 
 Group = tuple[str | None, list[Series]]
@@ -28,7 +28,7 @@ def plot_convergence(
     Parameters
     ----------
     *args : result, BayesSearch, BayesSearchCV, list of them, or ``(label, any of these)``
-        The runs. Those in a list are drawn faintly and without dots, with their mean in front.
+        The searches. Those in one list are drawn faintly and without dots, behind their mean.
     true_minimum : float, optional
         The best possible value, drawn as a line. When maximising, it is the maximum.
     yscale : str, optional
@@ -52,7 +52,7 @@ def plot_convergence(
     if true_minimum is not None:
         label = "True maximum" if first.sign > 0 else "True minimum"
         ax.axhline(true_minimum, color="tab:red", linestyle="--", linewidth=1, label=label)
-    ax.set(title="Convergence", ylabel=literal(first.label))
+    ax.set(title="Convergence", ylabel=escaped(first.label))
     return add_legend(ax, [runs[0] for _, runs in groups if len(runs) == 1])
 
 
@@ -64,7 +64,7 @@ def plot_progress(*args: Any, yscale: str | None = None, ax: Axes | None = None)
     Parameters
     ----------
     *args : BayesSearch, BayesSearchCV, list of them, or ``(label, any of these)``
-        The runs. Those in a list share a colour.
+        The searches. Those in one list share a colour.
     yscale : str, optional
         A matplotlib scale, such as ``"log"``.
     ax : Axes, optional
@@ -88,7 +88,7 @@ def plot_progress(*args: Any, yscale: str | None = None, ax: Axes | None = None)
             (line,) = ax.step(times[order], run.best_along(order), where="post", **style)
             style = {"color": line.get_color()}
             draw_values(ax, times, run, alpha=0.6, **style)
-    ax.set(title="Progress", xlabel=unit, ylabel=literal(groups[0][1][0].label))
+    ax.set(title="Progress", xlabel=unit, ylabel=escaped(groups[0][1][0].label))
     ax.grid(True, alpha=0.3)
     return add_legend(ax, [run for _, runs in groups for run in runs])
 
@@ -109,13 +109,13 @@ def plot_regret(
 ) -> Axes:
     """Plot the running sum of each trial's distance from the best value.
 
-    A trial that failed, or broke an outcome constraint, counts as the worst that did not. One that
-    was stopped has no value, and adds nothing.
+    A trial that failed, or broke an outcome constraint, counts as the worst feasible trial. A
+    trial that was stopped early has no value, and adds nothing.
 
     Parameters
     ----------
     *args : result, BayesSearch, BayesSearchCV, list of them, or ``(label, any of these)``
-        The runs, as in `plot_convergence`.
+        The searches, as in `plot_convergence`.
     ax : Axes, optional
         Where to draw. The default is pyplot's current axes.
     true_minimum : float, optional
@@ -149,7 +149,7 @@ def _read_groups(args: Sequence[Any]) -> list[Group]:
         label = None
         if isinstance(runs, tuple) and len(runs) == 2 and not is_plottable(runs[0]):
             # A legend leaves out a label that starts with an underscore.
-            label, runs = re.sub("^_", " _", literal(runs[0])), runs[1]
+            label, runs = re.sub("^_", " _", escaped(runs[0])), runs[1]
         several = isinstance(runs, Iterable) and not (is_plottable(runs) or isinstance(runs, str))
         groups.append((label, [series_of(run) for run in (runs if several else [runs])]))
     if not groups or not all(runs for _, runs in groups):
@@ -157,7 +157,7 @@ def _read_groups(args: Sequence[Any]) -> list[Group]:
     if len({run.sign for _, runs in groups for run in runs}) > 1:
         raise ValueError(
             "Some of the runs minimise and others maximise, so they cannot share an axis. Plot "
-            "them apart; optimizer_results_ has a BayesSearchCV's scores as losses."
+            "them separately, or pass a BayesSearchCV's optimizer_results_, which are losses."
         )
     return groups
 
@@ -170,7 +170,7 @@ def _draw(
     is_marked: bool,
     **style: Any,
 ) -> list[Any]:
-    """Draw a line for each group, and give their colours."""
+    """Draw the mean trace of each group of searches, and return the lines' colours."""
     colours = []
     for label, runs in groups:
         traces = [trace(run) for run in runs]

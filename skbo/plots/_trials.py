@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from math import ceil
 from typing import Any
 
@@ -13,15 +14,15 @@ from matplotlib.colors import Normalize
 
 from .._checks import check_count
 from ..analysis._text import number_text
-from ..analysis._view import Series, View, view_of
+from ..analysis._view import Plottable, Series, View, view_of, worst_inlier
 from ..space import Categorical
 from ._canvas import (
     MOST_SHAPES,
     add_legend,
     at_most,
     axes_or_new,
+    escaped,
     grid_in,
-    literal,
     mark_along_edge,
     mark_best,
     mark_points,
@@ -30,11 +31,15 @@ from ._canvas import (
 )
 from ._parameters import Parameter, category_ticks, choose_parameters
 
-_INACTIVE = -0.12  # the height of an inactive parameter, below its axis from 0 to 1
+_INACTIVE = -0.12  # An inactive parameter is drawn at this height, below its axis of 0 to 1.
 
 
 def plot_slices(
-    result: Any, *, plot_dims: Any = None, yscale: str | None = None, ax: Axes | None = None
+    result: Plottable,
+    *,
+    plot_dims: Sequence[str | int] | None = None,
+    yscale: str | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Plot each trial's value against each parameter, coloured by the trials' order.
 
@@ -43,18 +48,18 @@ def plot_slices(
     Parameters
     ----------
     result : result, BayesSearch or BayesSearchCV
-        The run.
+        The search to plot.
     plot_dims : list of str or int, optional
         The parameters to plot. The default is all that vary.
     yscale : str, optional
         A matplotlib scale, such as ``"log"``.
     ax : Axes, optional
-        The place of all the panels. The default is a new figure.
+        The axes whose area the panels fill. The default is a new figure.
 
     Returns
     -------
     ax : Axes
-        That place. The panels are in ``ax.figure.axes``.
+        The enclosing axes. The panels are in ``ax.figure.axes``.
     """
     view = view_of(result)
     parameters = choose_parameters(view, plot_dims)
@@ -79,8 +84,8 @@ def plot_slices(
 
 def draw_slice(ax: Axes, view: View, parameter: Parameter) -> None:
     """Draw one panel of `plot_slices`."""
-    parameter.lay_along(ax, "x", n_ticks=5)
-    ax.set_ylabel(literal(view.label))
+    parameter.set_up_axis(ax, "x", n_ticks=5)
+    ax.set_ylabel(escaped(view.label))
     x = parameter.numbers(view.U)
     order = np.arange(1, len(x) + 1)
     draw_values(ax, x, view, c=order, cmap="viridis", norm=order_norm(view))
@@ -93,9 +98,9 @@ def order_norm(run: Series) -> Normalize:
 
 
 def draw_values(ax: Axes, x: np.ndarray, run: Series, **style: Any) -> None:
-    """Draw a dot for each trial, or a plus if infeasible. Those with no value go at the edge."""
+    """Draw a dot for each trial, or a plus if infeasible. Trials with no value go at the edge."""
     style |= {"s": 18} if len(x) <= MOST_SHAPES else {"s": 4, "alpha": style.get("alpha", 1) / 2}
-    limit = run.worst_usual if ax.get_yscale() == "linear" else -run.sign * np.inf
+    limit = outlier_limit(ax, run.y[run.complete], run.sign)
     is_far = run.sign * run.y < run.sign * limit
     mark_points(ax, x, run.y, run.feasible & ~is_far, linewidths=0, **style)
     mark_points(ax, x, run.y, run.complete & ~run.feasible & ~is_far, marker="+", **style)
@@ -104,24 +109,33 @@ def draw_values(ax: Axes, x: np.ndarray, run: Series, **style: Any) -> None:
     mark_valueless(ax, x, edge, run)
 
 
+def outlier_limit(ax: Axes, y: np.ndarray, sign: float) -> float:
+    """Values worse than this limit are drawn at the panel's edge. Only a linear axis has one."""
+    return worst_inlier(y, sign) if ax.get_yscale() == "linear" else -sign * np.inf
+
+
 def worst_edge(run: Series) -> tuple[float, str]:
-    """The height of a panel's bad end, as a share of it, and the triangle that points beyond."""
+    """The height (0 to 1) of the panel's edge with the worst values, and a marker pointing out."""
     return (0.02, "v") if run.sign > 0 else (0.98, "^")
 
 
 def plot_parallel_coordinates(
-    result: Any, *, plot_dims: Any = None, max_trials: int = 500, ax: Axes | None = None
+    result: Plottable,
+    *,
+    plot_dims: Sequence[str | int] | None = None,
+    max_trials: int = 500,
+    ax: Axes | None = None,
 ) -> Axes:
     """Plot each complete trial as a line through its parameters, with the best ones in front.
 
     Parameters
     ----------
     result : result, BayesSearch or BayesSearchCV
-        The run.
+        The search to plot.
     plot_dims : list of str or int, optional
         The parameters to plot, from left to right. The default is all that vary.
     max_trials : int, default=500
-        Draw no more than this many, spread evenly from the best to the worst.
+        The most trials to draw, spread evenly from the best to the worst.
     ax : Axes, optional
         Where to draw. The default is a new figure.
 
@@ -136,7 +150,7 @@ def plot_parallel_coordinates(
     if not len(ranked):
         raise ValueError("No trial within the space is complete, so there is nothing to plot yet.")
     rows = at_most(max_trials, ranked)[::-1]
-    low, high = sorted([view.y[ranked[0]], view.worst_usual])
+    low, high = sorted([view.y[ranked[0]], view.worst_inlier])
     norm = Normalize(low, high, clip=True)
     heights = [
         np.where(np.isnan(each.numbers(view.U)), _INACTIVE, view.U[:, each.column])
@@ -163,7 +177,7 @@ def plot_parallel_coordinates(
         inactive = [(_INACTIVE, "inactive")] if _INACTIVE in height else []
         for y, text in [*_ticks(parameter), *inactive]:
             ax.text(place - 0.04, y, text, ha="right", va="center", size="small", bbox=backing)
-    names = [literal(each.name) for each in parameters]
+    names = [escaped(each.name) for each in parameters]
     slant: dict[str, Any] = {"rotation": 20, "ha": "right"} if max(map(len, names)) > 14 else {}
     ax.set_xticks(places[:-1], names, **slant)
     ax.set(xlim=(-0.6, places[-1]), ylim=(min(table[rows].min(), 0) - 0.04, 1.04), yticks=[])
@@ -171,7 +185,7 @@ def plot_parallel_coordinates(
     ax.spines[:].set_visible(False)
     # The colour bar is the last axis, at which the lines end.
     bar = ax.inset_axes((places[-1], 0, 0.1, 1), transform=ax.transData)
-    ax.figure.colorbar(lines, cax=bar, label=literal(view.label))
+    ax.figure.colorbar(lines, cax=bar, label=escaped(view.label))
     some = f"{len(rows):,} of " if len(rows) < len(ranked) else ""
     ax.set_title(f"{some}{len(ranked):,} trials, the best in red")
     return ax

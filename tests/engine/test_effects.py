@@ -9,7 +9,7 @@ from sklearn.svm import SVC
 
 import skbo
 from skbo import BayesSearch, BayesSearchCV, Space
-from skbo.effects._effects import Effects, draw_rows, rested
+from skbo.effects._effects import Effects, draw_rows, with_placeholders
 from skbo.effects._plain_gp import Fit, Kernel
 from skbo.space import Real
 from skbo.space._encoding import Encoding
@@ -45,7 +45,7 @@ def test_a_fit_equals_a_gaussian_process_with_a_vague_mean():
     centre = np.eye(5) - 1 / 5
     covariance = centre @ (prior - gain @ cross.T) @ centre
     assert_allclose(fit.mean(cross), gain @ z, rtol=1e-5)
-    assert_allclose(fit.doubt(cross, prior), covariance.diagonal(), rtol=1e-4)
+    assert_allclose(fit.centred_variance(cross, prior), covariance.diagonal(), rtol=1e-4)
 
 
 @pytest.mark.parametrize("noise", [0.0, 0.1])
@@ -111,7 +111,7 @@ def test_a_band_does_not_shrink_an_effect_that_the_noise_hides():
     assert np.mean(held) > 0.9
 
 
-def test_trials_that_crowd_together_leave_the_variance_afar_as_it_is():
+def test_trials_that_crowd_together_leave_the_extrapolation_variance_as_it_is():
     kernel = Kernel(np.array([0.9]), np.array([0.3]), 1e-8, np.zeros(1, dtype=bool))
 
     def fit(x):
@@ -120,7 +120,7 @@ def test_trials_that_crowd_together_leave_the_variance_afar_as_it_is():
     spread = np.array([0, 1, 0.5, 0.25, 0.75])
     before, after = fit(spread), fit(np.append(spread, np.linspace(0.51, 0.53, 40)))
     assert after.variance < before.variance / 3
-    assert_allclose(after.variance_afar(), before.variance_afar(), rtol=0.1)
+    assert_allclose(after.extrapolation_variance(), before.extrapolation_variance(), rtol=0.1)
 
 
 @pytest.mark.parametrize("column", [0, 1, 2])
@@ -132,7 +132,7 @@ def test_the_factored_average_equals_that_of_single_points_under_conditions(colu
     assert_allclose(line, np.nanmean(singly, axis=0), atol=1e-4)
     U = samples.copy()
     U[:, column] = 0.75
-    points = encoding.decode(rested(encoding, U)[encoding.active(U)[:, column]])
+    points = encoding.decode(with_placeholders(encoding, U)[encoding.active(U)[:, column]])
     assert line[1] == pytest.approx(np.mean([nested(p) for p in points]), abs=0.1)
 
 

@@ -101,7 +101,7 @@ def test_the_terminal_and_the_csv_file_need_no_matplotlib_pandas_or_torch(study,
     [
         (["{}x"], "There is no study"),
         (["{}", "--name", "other"], "give as name"),
-        (["{}", "--csv", "{}"], "is a database, and would be lost"),
+        (["{}", "--csv", "{}"], "is a database, which must not be overwritten"),
         (["{}", "--csv", "{}x/t.csv"], "No such file"),
     ],
 )
