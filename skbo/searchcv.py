@@ -1,4 +1,4 @@
-"""A path at which scikit-optimize defines this name."""
+"""`BayesSearchCV`, under the module name that scikit-optimize uses."""
 
 from skbo.model_selection import BayesSearchCV
 

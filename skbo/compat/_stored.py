@@ -7,7 +7,6 @@ An optimiser's "progress" has a cache of pickled models, as a search's pickle do
 on it: another release does not read it.
 """
 
-import functools
 import importlib
 import io
 import pickle
@@ -175,12 +174,10 @@ class _Stored:
 class _Describing:
     """Makes a pickler write our objects in the stored form."""
 
-    store_objective: bool
-    sealing: bool
-
-    @functools.cached_property
-    def _seals(self) -> dict[int, tuple[Any, _Stored]]:
-        return {}
+    def __init__(self, file: io.BytesIO, store_objective: bool, sealing: bool) -> None:
+        super().__init__(file, protocol=5)  # type: ignore[call-arg]
+        self.store_objective, self.sealing = store_objective, sealing
+        self._seals: dict[int, tuple[Any, _Stored]] = {}
 
     def reducer_override(self, obj: Any) -> Any:
         if (stored := self._describe(obj)) is not None:
@@ -265,9 +262,7 @@ def _read(obj: Any, *names: str) -> dict[str, Any]:
 
 def _write(pickler_class: Any, content: Any, store_objective: bool, sealing: bool) -> bytes:
     buffer = io.BytesIO()
-    pickler = pickler_class(buffer, protocol=5)
-    pickler.store_objective, pickler.sealing = store_objective, sealing
-    pickler.dump(content)
+    pickler_class(buffer, store_objective, sealing).dump(content)
     return buffer.getvalue()
 
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ..space import Categorical, Dimension, Integer, Real
 from ..space._categories import label
-from ..space._dimensions import Categorical, Dimension, Integer, Real
 from ..space._numbers import is_number
 
 _GRID_POINTS_PER_DECADE = 5

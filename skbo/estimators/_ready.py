@@ -12,8 +12,8 @@ from sklearn.base import BaseEstimator
 
 from .._messages import shown, warn
 from .._types import Params
+from ..space import Categorical, Dimension
 from ..space._categories import label
-from ..space._dimensions import Categorical, Dimension
 from ..space._numbers import is_number
 from ._data import Data
 from ._family import Family, Ranges

@@ -1,4 +1,4 @@
-"""A path at which scikit-optimize defines these names."""
+"""The forests, under the module name that scikit-optimize uses."""
 
 from skbo.compat._trees import ExtraTreesRegressor, RandomForestRegressor
 from skbo.compat._trees import _return_std as _return_std

@@ -1,4 +1,4 @@
-"""A path at which scikit-optimize defines this name."""
+"""`gp_minimize`, under the module name that scikit-optimize uses."""
 
 from skbo.compat._minimize import gp_minimize
 

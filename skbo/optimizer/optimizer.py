@@ -1,4 +1,4 @@
-"""A path at which scikit-optimize defines this name."""
+"""`Optimizer`, under the module name that scikit-optimize uses."""
 
 from skbo.compat._optimizer import Optimizer
 

@@ -1,4 +1,4 @@
-"""A path at which scikit-optimize defines this name."""
+"""`Grid`, under the module name that scikit-optimize uses."""
 
 from skbo.compat._samplers import Grid
 

@@ -4,8 +4,10 @@ from typing import TYPE_CHECKING
 
 from . import space as space
 from . import transformers as transformers
+from ._base import Dimension
+from ._categorical import Categorical
 from ._constraints import LinearConstraint
-from ._dimensions import Categorical, Dimension, Integer, Real
+from ._dimensions import Integer, Real
 from ._distributions import from_distribution
 from ._shorthands import check_dimension
 from ._space import Space
@@ -27,10 +29,11 @@ __all__ = [
 
 
 def __getattr__(name: str) -> object:
-    """Users find `space_for` here, but it is in a folder that imports this one."""
+    """Import `space_for` at first use, because the package that defines it imports this one."""
     if name != "space_for":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    global space_for  # Once imported, it is an ordinary attribute, as doctest requires.
+    # Keep `space_for` as an ordinary attribute of this module, where doctest looks for it.
+    global space_for
     from ..estimators._ready import space_for
 
     return space_for

@@ -1,4 +1,4 @@
-"""What every kind of parameter has."""
+"""`Dimension`, the base class of the real, integer and categorical parameters."""
 
 from __future__ import annotations
 
@@ -9,14 +9,16 @@ import numpy as np
 from sklearn.utils import check_random_state
 
 from .._messages import shown
-from . import _transforms
 from ._scales import Scale
 from ._subclasses import converted_numbers
 from .transformers import Transformer
 
+Generator = np.random.Generator | np.random.RandomState
+Seed = int | Generator | None
 
-def as_generator(random_state: Any) -> Any:
-    """Return a NumPy generator, of either kind, for a ``random_state`` argument."""
+
+def as_generator(random_state: Seed) -> Generator:
+    """Return a NumPy ``Generator`` or ``RandomState`` for a ``random_state`` argument."""
     if isinstance(random_state, np.random.Generator):
         return random_state
     return check_random_state(random_state)
@@ -52,7 +54,7 @@ class Dimension:
         """Whether the dimension holds a single value."""
         return self._scale().n_levels == 1
 
-    def rvs(self, n_samples: int = 1, random_state: Any = None) -> Any:
+    def rvs(self, n_samples: int = 1, random_state: Seed = None) -> Any:
         """Draw ``n_samples`` random values, following the prior."""
         raise NotImplementedError
 
@@ -60,25 +62,27 @@ class Dimension:
         """Return the distance between two values of the dimension."""
         raise NotImplementedError
 
-    def __contains__(self, point: Any) -> bool:
+    def __contains__(self, point: object) -> bool:
         raise NotImplementedError
 
     def set_transformer(self, transform: str = "identity") -> None:
-        """Choose, by name, what `transform` does."""
-        _transforms.check_name(transform, self._transform_names)
+        """Choose the mapping that `transform` applies, by a name such as ``"normalize"``."""
+        if transform not in self._transform_names:
+            names = " or ".join(map(repr, self._transform_names))
+            raise ValueError(f"transform should be {names}, got {transform!r}.")
         self.transform_ = transform
 
     @property
     def transformer(self) -> Transformer:
-        """The object that does the work of `transform`."""
+        """The transformer object to which `transform` and `inverse_transform` delegate."""
         raise NotImplementedError
 
     def transform(self, X: Any) -> Any:
-        """Map values to the form in which a result's models take them."""
+        """Map values of the parameter to the features that the regressors in ``models`` take."""
         return self.transformer.transform(X)
 
     def inverse_transform(self, Xt: Any) -> Any:
-        """Map transformed values back to the dimension's own."""
+        """Map transformed values back to values of the parameter."""
         return self.transformer.inverse_transform(Xt)
 
     @property
@@ -93,32 +97,32 @@ class Dimension:
 
     @property
     def transformed_bounds(self) -> Any:
-        """The bounds of what `transform` gives."""
+        """The lower and upper bound of the transformed values."""
         raise NotImplementedError
 
     def _as_entries(self, values: Any) -> list[Any]:
-        """Return what `rvs` or `inverse_transform` gave as the entries of points."""
+        """Convert the output of `rvs` or `inverse_transform` to a list of values for points."""
         return list(values)
 
     def _as_searched(self) -> Dimension:
-        """Return the dimension that a search works on, which holds the same values."""
+        """Return the dimension as a search uses it: unchanged, or with its numbers sorted."""
         return self
 
     def _scale(self) -> Scale:
-        """Return the map to the unit interval. The number of a category is its position."""
+        """Return the map between the dimension and [0, 1]. Categories are mapped by index."""
         raise NotImplementedError
 
     def _values(self, x: np.ndarray) -> list[Any]:
-        """Return the entries of points that the numbers of the scale stand for."""
+        """Turn the numbers that `_scale` gives, such as category indices, into values."""
         raise NotImplementedError
 
     @property
     def _is_converted(self) -> bool:
-        """Whether a subclass turns the numbers of the scale into other values."""
+        """Whether a user's subclass overrides ``inverse_transform`` to give other values."""
         return False
 
     def _numbers(self, cells: Any) -> Any:
-        """Undo `_values` for a range."""
+        """Turn values of a numeric parameter into the numbers that `_scale` takes."""
         return converted_numbers(self, cells) if self._is_converted else cells
 
     def _invalid(self, problem: str) -> ValueError:
@@ -132,7 +136,7 @@ class Dimension:
             )
         self.when = dict(when) if when else None
 
-    def _repr(self, required: str, maker: str = "", **options: Any) -> str:
+    def _repr(self, required: str, maker: str = "", **options: object) -> str:
         options |= {"name": self.name, "when": self.when}
         given = [f"{key}={shown(value)}" for key, value in options.items() if value]
         return f"{maker or type(self).__name__}({', '.join([required, *given])})"

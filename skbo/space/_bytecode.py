@@ -1,4 +1,4 @@
-"""Read a function's bytecode, for its label and for a digest of what it does."""
+"""Read the bytecode of lambdas used as categories, so stored studies can recognise them."""
 
 from __future__ import annotations
 
@@ -10,23 +10,25 @@ import sys
 from collections.abc import Iterator
 from types import CodeType
 
-PYTHON = "{}.{}".format(*sys.version_info)  # Bytecode differs between minor versions.
+PYTHON = "{}.{}".format(*sys.version_info)  # Bytecode differs between Python's versions.
 
 _LOADS = ("LOAD_CONST", "LOAD_SMALL_INT", "LOAD_COMMON_CONSTANT", "RETURN_CONST", "KW_NAMES")
 _JUMPS = frozenset(dis.hasjrel)
-# These depend on the layout of the source, or on what else was compiled together with it.
+# Instructions to ignore: they vary with the source's formatting, and not with its behaviour.
 _IMMATERIAL = ("NOP", "EXTENDED_ARG", "NOT_TAKEN", "PUSH_NULL")
 
 
 def operations(code: CodeType) -> list[object]:
-    """What some code does, with no trace of its file, its lines, its name or its docstring."""
+    """List a code object's instructions, without its file, line numbers, name or docstring."""
     steps: list[tuple[str, object, bool]] = []
-    places: dict[object, int] = {}  # A jump is given by its target's place among the steps.
+    # The index in `steps` of each bytecode offset, by which jumps name their targets.
+    places: dict[object, int] = {}
     for each in dis.get_instructions(code):
         places[each.offset] = len(steps)
         name = each.opname.replace("LOAD_METHOD", "LOAD_ATTR").replace("_BORROW", "")
         value = code.co_consts[each.arg or 0] if each.opcode in dis.hasconst else each.argval
-        if len(pair := re.findall("(?:LOAD|STORE)_FAST", name)) == 2:  # Joined if on one line.
+        # Python fuses two loads or stores of locals on one source line. Split them again.
+        if len(pair := re.findall("(?:LOAD|STORE)_FAST", name)) == 2:
             steps += [(*half, False) for half in zip(pair, value, strict=True)]
         elif name not in _IMMATERIAL:
             value = operations(value) if inspect.iscode(value) else value
@@ -36,12 +38,12 @@ def operations(code: CodeType) -> list[object]:
 
 
 def own_tables(code: CodeType) -> tuple[tuple[str, ...], list[object]]:
-    """A function's ``co_names`` and ``co_consts``, less nested code."""
+    """Return a function's ``co_names`` and ``co_consts``, without nested code objects."""
     return code.co_names, [each for each in code.co_consts if not inspect.iscode(each)]
 
 
 def tables_of_3_11(code: CodeType) -> tuple[tuple[str, ...], list[object]]:
-    """What `own_tables` would give on Python 3.11.
+    """Return a function's ``co_names`` and ``co_consts`` as Python 3.11 would compile them.
 
     That version lists the docstring or None, and then each constant in the order of its first
     use. Later versions keep small integers in the instructions and compile comprehensions inline,
@@ -56,14 +58,15 @@ def tables_of_3_11(code: CodeType) -> tuple[tuple[str, ...], list[object]]:
 
 
 def _constants(step: dis.Instruction) -> Iterator[object]:
-    if step.opname.endswith("_NONE"):  # The jumps that test "is None".
+    # A jump that tests "is None" stands for the constant None in the source.
+    if step.opname.endswith("_NONE"):
         yield None
     elif step.opname in _LOADS and not (inspect.iscode(step.argval) or callable(step.argval)):
         yield from _without_slices(step.argval)
 
 
 def _without_slices(value: object) -> list[object]:
-    """Take apart an index such as ``[:, 1]``, which is one constant from Python 3.14 on."""
+    """Split an index such as ``[:, 1]`` into its parts. Python 3.14 stores it as one constant."""
     if isinstance(value, slice):
         return [value.start, value.stop] + ([] if value.step is None else [value.step])
     if isinstance(value, tuple) and slice in map(type, value):
@@ -72,14 +75,16 @@ def _without_slices(value: object) -> list[object]:
 
 
 def _docstring(code: CodeType) -> str | None:
-    """The docstring with its indentation, which Python strips from 3.13 on."""
-    flag = getattr(inspect, "CO_HAS_DOCSTRING", None)  # Before 3.14, its slot is always there.
+    """Return a function's docstring with the indentation that Python 3.13 and later strip."""
+    # Before Python 3.14, the first constant is always the docstring or None.
+    flag = getattr(inspect, "CO_HAS_DOCSTRING", None)
     text = code.co_consts[0] if flag is None or code.co_flags & flag else None
     if text is None or sys.version_info < (3, 13):
         return text
     first = code.co_firstlineno
     columns = [column for line, _, column, _ in code.co_positions() if column and line != first]
-    indent = min(columns, default=0) // 4 * 4  # The leftmost instruction may follow an "if".
+    # Round the column down to an indentation level, as a keyword may precede the instruction.
+    indent = min(columns, default=0) // 4 * 4
     return re.sub(r"\n(?!\n)", "\n" + " " * indent, text)
 
 
@@ -87,7 +92,8 @@ def _with_keys_joined(steps: list[dis.Instruction]) -> list[dis.Instruction]:
     """Load the constant keys of each dict as one tuple after its values, as before Python 3.14."""
     joined = {each.offset: each for each in steps}
     stack: list[dis.Instruction] = []  # The instruction that made each value on the stack.
-    stack_at: dict[int, list[dis.Instruction]] = {}  # The same at the targets of jumps.
+    # The simulated stack at the target of each jump.
+    stack_at: dict[int, list[dis.Instruction]] = {}
     for each in steps:
         stack = stack_at.get(each.offset, stack)
         if each.opname == "BUILD_MAP" and each.argval > 1:
@@ -105,7 +111,7 @@ def _with_keys_joined(steps: list[dis.Instruction]) -> list[dis.Instruction]:
 def _after(
     stack: list[dis.Instruction], step: dis.Instruction, jump: bool
 ) -> list[dis.Instruction]:
-    """The stack once an instruction has run. Most replace the top value, and some only pop."""
+    """Simulate the stack after an instruction. Most replace the top value, and some only pop."""
     depth = max(len(stack) + dis.stack_effect(step.opcode, step.arg, jump=jump), 0)
     if step.opname.startswith(("POP_", "JUMP", "NOP", "NOT_TAKEN", "EXTENDED_ARG")):
         return stack[:depth]
@@ -114,25 +120,28 @@ def _after(
 
 
 def _as_written(steps: list[dis.Instruction]) -> list[dis.Instruction]:
-    """Undo what the compiler has inlined, copied and moved."""
+    """Put instructions back in source order, undoing the compiler's inlining and copying."""
     kept: dict[object, dis.Instruction] = {}
     resume_at = 0
-    opener = None  # The instruction whose jump passes over the inlined code that comes next.
+    # The name of the next instruction that jumps past code which the compiler has inlined.
+    opener = None
     for each in steps:
         if each.offset < resume_at:
             continue
         if each.opname == opener:
             resume_at, opener = each.argval, None
-        elif each.opname == "LOAD_FAST_AND_CLEAR":  # A comprehension.
+        # This instruction starts an inlined comprehension.
+        elif each.opname == "LOAD_FAST_AND_CLEAR":
             opener = "FOR_ITER"
         elif each.opname == "LOAD_COMMON_CONSTANT" and each.argval in (all, any, tuple, list, set):
-            opener = "POP_JUMP_IF_FALSE"  # A loop that stands in for the call of a built-in.
-        # The end of a function is copied into each branch. The last copy is the original.
+            # The compiler inlines a call such as any(...) as a loop, which this jump skips.
+            opener = "POP_JUMP_IF_FALSE"
+        # The compiler copies a function's final instructions into each branch. Keep the last copy.
         key = each.opname, each.arg, each.positions
         kept.pop(key, None)
         kept[key] = each
     steps = list(kept.values())
-    # Exception handlers have been moved to the end.
+    # The compiler moves exception handlers to the end, so merge them back in by line number.
     end = next((i for i, each in enumerate(steps) if each.opname == "PUSH_EXC_INFO"), len(steps))
     return list(heapq.merge(steps[:end], steps[end:], key=_line))
 

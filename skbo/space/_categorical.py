@@ -9,12 +9,26 @@ from typing import Any
 import numpy as np
 
 from .._messages import shown, shown_all
-from . import _transforms
-from ._base import Dimension, as_generator
-from ._categories import Choices, label
+from ._base import Dimension, Seed, as_generator
+from ._categories import Choices, label, object_array
 from ._numbers import is_number
 from ._scales import Grid, Scale
-from .transformers import Transformer
+from .transformers import (
+    CategoricalEncoder,
+    Identity,
+    LabelEncoder,
+    Normalize,
+    Pipeline,
+    StringEncoder,
+    Transformer,
+)
+
+_ENCODERS: dict[str, type[Transformer]] = {
+    "onehot": CategoricalEncoder,
+    "label": LabelEncoder,
+    "string": StringEncoder,
+    "identity": Identity,
+}
 
 
 class Categorical(Dimension):
@@ -24,11 +38,11 @@ class Categorical(Dimension):
     ----------
     categories : sequence
         Any objects: strings, numbers, None, tuples, dicts, estimators. Points hold these very
-        objects. One that is listed twice counts once, with both shares of the prior.
+        objects. A category that is listed twice counts once, with the sum of its priors.
     prior : sequence of float, optional
         The probability of each category in random draws and in the initial design.
     transform : {"onehot", "label", "normalize", "string", "identity"}, optional
-        What `transform` does. The search does not depend on it.
+        The mapping that the method `transform` applies. The search does not depend on it.
     name : str, optional
         The name of the parameter. In a dict space, the key is the name.
     ordered : bool, default=False
@@ -44,9 +58,12 @@ class Categorical(Dimension):
     """
 
     ordered = False
-    _is_grid = False  # Whether it was written as a plain list, whose numbers a search sorts.
-    _unsorted: tuple[Any, ...] = ()  # A sorted grid's list, which `transform` goes on following.
-    _transform_names = _transforms.OF_CATEGORIES
+    # Whether the user wrote the categories as a plain list. A search sorts the numbers in such a
+    # list.
+    _is_grid = False
+    # The categories in the user's order, if a search has sorted them. `transform` keeps that order.
+    _unsorted: tuple[Any, ...] = ()
+    _transform_names = ("onehot", "label", "normalize", "string", "identity")
 
     def __init__(
         self,
@@ -80,7 +97,7 @@ class Categorical(Dimension):
             categories = sorted(categories, key=label)  # A set's order changes between runs.
         listed = list(categories)
         if not listed:
-            raise self._invalid("categories is empty. Give at least one.")
+            raise self._invalid("categories is empty. Give at least one category.")
         return listed
 
     def _probabilities(self, prior: Any, count: int) -> np.ndarray:
@@ -99,23 +116,27 @@ class Categorical(Dimension):
         return self.categories
 
     def _as_searched(self) -> Categorical:
-        """Order a grid that is mostly numbers. Words, such as "auto", come before them."""
+        """Turn a plain list of mostly numbers into sorted, ordered categories.
+
+        Strings such as "auto" come before the numbers.
+        """
         ranked = [c for c in self.categories if c is None or (is_number(c) and c == c)]
         words = [c for c in self.categories if isinstance(c, str)]
         has_others = len(ranked + words) < len(self.categories)
         if not self._is_grid or has_others or len(ranked) <= max(len(words), 2):
             return self
-        # None means "no limit" to scikit-learn, and so does -1 among sizes to LightGBM.
+        # None means "no limit" in scikit-learn, as -1 does for a size in LightGBM, so both sort
+        # last.
         are_sizes = all(c in (None, -1) or (c > 1 and c % 1 == 0) for c in ranked)
         unlimited = (None, -1) if are_sizes else (None,)
         categories = words + sorted(ranked, key=lambda c: math.inf if c in unlimited else c)
         shares = dict(zip(map(id, self.categories), self.prior_, strict=True))
         prior = None if self.prior is None else [shares[id(c)] for c in categories]
-        twin = Categorical(
+        ordered = Categorical(
             categories, prior, self.transform_, self.name, ordered=True, when=self.when
         )
-        twin._unsorted = self.categories
-        return twin
+        ordered._unsorted = self.categories
+        return ordered
 
     def _scale(self) -> Scale:
         return Grid(0, 1, len(self.categories))
@@ -124,39 +145,45 @@ class Categorical(Dimension):
         return [self.categories[index] for index in x.astype(int).tolist()]
 
     def _draw(self, u: np.ndarray) -> np.ndarray:
-        """Turn uniform numbers into positions that follow the prior."""
+        """Turn uniform random numbers into category indices that follow the prior."""
         return np.searchsorted(np.cumsum(self.prior_)[:-1], u, side="right")
 
-    def rvs(self, n_samples: int | None = None, random_state: Any = None) -> Any:
+    def rvs(self, n_samples: int | None = None, random_state: Seed = None) -> Any:
         """Draw one random category, or a list of ``n_samples``, following the prior."""
         u = as_generator(random_state).uniform(size=1 if n_samples is None else n_samples)
         values = self._values(self._draw(u))
         return values[0] if n_samples is None else values
 
     def set_transformer(self, transform: str = "onehot") -> None:
-        """Choose, by name, what `transform` does."""
         super().set_transformer(transform)
 
     @property
     def transformer(self) -> Transformer:
-        """The object that does the work of `transform`."""
-        return _transforms.category_transformer(self.transform_, self._unsorted or self.categories)
+        categories = self._unsorted or self.categories
+        if self.transform_ == "normalize":
+            normalize = Normalize(0, len(categories) - 1, is_int=True)
+            return Pipeline([LabelEncoder(categories), normalize])
+        return _ENCODERS[self.transform_]().fit(categories)
 
     def inverse_transform(self, Xt: Any) -> np.ndarray:
         """Map transformed values back to an array of the categories themselves."""
-        return _transforms.restore_categories(
-            self.transform_, self._unsorted or self.categories, Xt
-        )
+        values = list(self.transformer.inverse_transform(Xt))
+        if self.transform_ == "identity":
+            # Stacking columns turns integers into floats, so look up the original objects.
+            found = Choices(self.categories).find_all(values)
+            values = [
+                v if i < 0 else self.categories[i] for i, v in zip(found, values, strict=True)
+            ]
+        return object_array(values)
 
     @property
     def transformed_size(self) -> int:
-        """The number of columns that `transform` gives."""
         count = len(self.categories)
         return count if self.transform_ == "onehot" and count > 2 else 1
 
     @property
     def transformed_bounds(self) -> Any:
-        """The bounds of what `transform` gives: a list of pairs if it has several columns."""
+        """The bounds of the transformed values: a pair, or a pair for each one-hot column."""
         if self.transform_ == "label":
             return 0.0, len(self.categories) - 1.0
         return (0.0, 1.0) if self.transformed_size == 1 else [(0.0, 1.0)] * self.transformed_size
@@ -171,7 +198,7 @@ class Categorical(Dimension):
             )
         return int(first != second)
 
-    def __contains__(self, point: Any) -> bool:
+    def __contains__(self, point: object) -> bool:
         return any(point is category for category in self.categories) or bool(
             Choices(self.categories).matches(point)
         )

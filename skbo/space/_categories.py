@@ -1,4 +1,4 @@
-"""Recognise any object as a category: itself, or an equal copy from another process."""
+"""Match values to categories, even if a value is a copy made by another process."""
 
 from __future__ import annotations
 
@@ -20,11 +20,16 @@ from ._bytecode import own_tables, tables_of_3_11
 _LONGEST_LABEL = 200
 
 
-def is_missing(value: Any) -> bool:
-    """Tell whether a value is one of the ways in which tables leave a cell empty."""
+def is_missing(value: object) -> bool:
+    """Tell whether a value marks an empty table cell: None, NaN, NA, NaT or NumPy's masked."""
     if isinstance(value, float | np.floating):
         return math.isnan(value)
     return value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant")
+
+
+def object_array(values: list[Any]) -> np.ndarray:
+    """Return a 1-D array of objects. ``np.array`` would unpack tuples or turn numbers into text."""
+    return np.fromiter(values, dtype=object, count=len(values))
 
 
 def label(value: Any, loose: bool = False, _within: tuple[int, ...] = (), raw: bool = False) -> str:
@@ -42,20 +47,21 @@ def label(value: Any, loose: bool = False, _within: tuple[int, ...] = (), raw: b
         value = value.item()
     if loose and isinstance(value, int | float) and abs(value) < 2**53:
         return repr(float(value) + 0.0)
-    if loose and isinstance(value, str):  # Systems spell an accent as one character or two.
+    # Unicode can encode an accented letter as one character or two, and both must match.
+    if loose and isinstance(value, str):
         return repr(unicodedata.normalize("NFC", value))
     if value is None or isinstance(value, str | bytes | int | float):
         return repr(value)
     if id(value) in _within:
         return "..."
-    text = _spell(value, loose, (*_within, id(value)), raw)
+    text = _full_label(value, loose, (*_within, id(value)), raw)
     if len(text) > _LONGEST_LABEL:
         digest = hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
         return f"{text[: _LONGEST_LABEL - 20]}...{digest}"
     return text
 
 
-def _spell(value: Any, loose: bool, within: tuple[int, ...], raw: bool) -> str:
+def _full_label(value: Any, loose: bool, within: tuple[int, ...], raw: bool) -> str:
     part = functools.partial(label, loose=loose, _within=within, raw=raw)
     if isinstance(value, np.ndarray):
         return part(value.tolist()) if loose else f"array({part(value.tolist())})"
@@ -69,7 +75,7 @@ def _spell(value: Any, loose: bool, within: tuple[int, ...], raw: bool) -> str:
     if isinstance(value, functools.partial):
         return f"partial{part((value.func, value.args, value.keywords))}"
     if inspect.isfunction(value) and "<" in value.__qualname__:
-        return _name(value) + part(_ingredients(value, raw))
+        return _name(value) + part(_function_contents(value, raw))
     if inspect.ismethod(value):
         return f"{part(value.__self__)}.{value.__name__}"
     if inspect.isclass(value) or inspect.isroutine(value):
@@ -82,7 +88,8 @@ def _spell(value: Any, loose: bool, within: tuple[int, ...], raw: bool) -> str:
         settings = _public_attributes(value)
     else:
         return ADDRESS.sub("", repr(value))
-    # Settings are never loose: max_features=1 and max_features=1.0 are different models.
+    # An estimator's parameters keep their types in the label, because max_features=1 and
+    # max_features=1.0 are different models.
     items = ", ".join(
         f"{key}={label(settings[key], False, within, raw)}" for key in sorted(settings)
     )
@@ -90,21 +97,22 @@ def _spell(value: Any, loose: bool, within: tuple[int, ...], raw: bool) -> str:
 
 
 def _name(value: Any) -> str:
-    # Only the top package: libraries move their private modules between releases.
+    # A label names only the top-level package, as libraries move their private modules.
     package = (getattr(value, "__module__", None) or "builtins").partition(".")[0]
     name = getattr(value, "__qualname__", type(value).__qualname__)
     return name if package in ("builtins", "__main__", "__mp_main__") else f"{package}.{name}"
 
 
-def _ingredients(function: Any, raw: bool) -> tuple[Any, ...]:
-    """Return what tells one lambda or closure from another, short of its bytecode."""
+def _function_contents(function: Any, raw: bool) -> tuple[Any, ...]:
+    """Return a lambda's or closure's names, constants, captured values and defaults."""
     captured = [cell.cell_contents for cell in function.__closure__ or ()]
     tables = own_tables if raw else tables_of_3_11
     return *tables(function.__code__), captured, function.__defaults__
 
 
 def _changed_parameters(estimator: Any, within: tuple[int, ...]) -> dict[str, Any]:
-    # Defaults are left out, so that a release which adds a parameter keeps the label.
+    # Parameters at their defaults are left out, so that an estimator's label stays the same when
+    # its library adds a parameter.
     signature = inspect.signature(type(estimator).__init__).parameters
     return {
         key: value
@@ -122,12 +130,13 @@ def _public_attributes(value: Any) -> dict[str, Any]:
 def _equal(a: Any, b: Any) -> bool:
     try:
         return bool(a == b)
-    except (TypeError, ValueError):  # Arrays and their like have no single truth value.
+    # Comparing arrays or data frames gives no single truth value.
+    except (TypeError, ValueError):
         return False
 
 
 def _numbered(groups: dict[str, list[int]]) -> list[str]:
-    """A unique label for each position. Categories that look alike are numbered in order."""
+    """Return a unique label for each category, adding " #2", " #3", ... to repeated labels."""
     labels = {
         index: f"{text} #{rank + 1}" if rank else text
         for text, alike in groups.items()
@@ -138,13 +147,14 @@ def _numbered(groups: dict[str, list[int]]) -> list[str]:
 
 @stable_name
 class Choices:
-    """Finds the position of a value among categories."""
+    """A list of categories, with a lookup from a value to the index of its category."""
 
     def __init__(self, categories: Sequence[Any]) -> None:
         self.categories = categories
         self._exact = self._group(loose=False)
         self._loose = self._group(loose=True)
-        # Floats such as 1.0 beside 1: in a column of floats, nobody can say which was meant.
+        # The indices of float categories such as 1.0 whose integer, 1, is a category too. In a
+        # column of floats, 1.0 could mean either.
         self.whole_twins = [
             index
             for index, category in enumerate(categories)
@@ -156,7 +166,7 @@ class Choices:
 
     @functools.cached_property
     def raw_labels(self) -> list[str]:
-        """The labels in a study that skbo 0.2 wrote on this Python."""
+        """The categories' labels as skbo 0.2 stored them on this version of Python."""
         return _numbered(self._group(loose=False, raw=True))
 
     def _group(self, loose: bool, raw: bool = False) -> dict[str, list[int]]:
@@ -166,7 +176,7 @@ class Choices:
         return groups
 
     def first_occurrences(self) -> list[int]:
-        """Return, for each category, the position at which it is first listed."""
+        """Return, for each category, the index of the first category that equals it."""
         first = list(range(len(self.categories)))
         for alike in self._exact.values():
             for index in alike[1:]:
@@ -177,20 +187,25 @@ class Choices:
         return self.categories[index] is value or _equal(self.categories[index], value)
 
     def matches(self, value: Any) -> list[int]:
-        """Return the positions that the value could stand for, by the strictest test it meets."""
+        """Return the indices of the categories that match a value.
+
+        Identity is tried first, then an equal label, then an equal label that ignores types, and
+        last approximate equality.
+        """
         if not isinstance(value, str | int | float):
             for index, category in enumerate(self.categories):
                 if category is value:
                     return [index]
         alike = self._exact.get(label(value)) or self._loose.get(label(value, loose=True))
         if alike is None:
-            return self._nearly(value)
+            return self._approximate_matches(value)
         if len(alike) == 1:
             return alike
         return [index for index in alike if self._same(index, value)] or alike
 
-    def _nearly(self, value: Any) -> list[int]:
-        if isinstance(value, float | np.floating):  # Through float32, or a file's 15 digits.
+    def _approximate_matches(self, value: Any) -> list[int]:
+        # A float may have lost digits by passing through float32 or a text file.
+        if isinstance(value, float | np.floating):
             return [
                 index
                 for index, category in enumerate(self.categories)
@@ -206,12 +221,12 @@ class Choices:
         ]
 
     def find(self, value: Any) -> int:
-        """Return the position of the value, or -1 if it has none or several."""
+        """Return the index of the category that matches a value, or -1 if none or several do."""
         found = self.matches(value)
         return found[0] if len(found) == 1 else -1
 
     def find_all(self, values: Sequence[Any]) -> list[int]:
-        """Return `find` of each value, looking up each distinct one once."""
+        """Return the category index of each value, or -1. Repeated values are looked up once."""
         known: dict[Any, int] = {}
         found = []
         for value in values:

@@ -1,4 +1,4 @@
-"""Which parameters exist at a point, given the values of their parents."""
+"""Conditional parameters: which are active at a point, given the values that they depend on."""
 
 from __future__ import annotations
 
@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._messages import did_you_mean, shown, shown_all
+from ._base import Dimension
+from ._categorical import Categorical
 from ._categories import Choices
-from ._dimensions import Categorical, Dimension
 from ._scales import Scale
 
 
@@ -32,7 +33,9 @@ class Conditions:
             self.order = list(graphlib.TopologicalSorter(graph).static_order())
         except graphlib.CycleError as error:
             circle = " -> ".join(repr(names[index]) for index in error.args[1])
-            raise ValueError(f"The when= conditions form a circle: {circle}. Drop one.") from None
+            raise ValueError(
+                f"The when= conditions form a circle: {circle}. Drop one of the conditions."
+            ) from None
 
     def _rule(self, child: int, name: str, wanted: Any) -> tuple[int, np.ndarray]:
         subject = f"Parameter {self._names[child]!r} depends on {name!r}"
@@ -49,9 +52,10 @@ class Conditions:
         values = list(wanted) if several else [wanted]
         found = [self._levels(parent, value) for value in values]
         if several and not (found and all(found)) and (whole := self._levels(parent, wanted)):
-            found = [whole]  # The list is itself a category.
+            # The whole list in when= is one category of the parent, and not several values.
+            found = [whole]
         if not found:
-            raise ValueError(f"{subject}, but lists no value. Give at least one.")
+            raise ValueError(f"{subject}, but lists no value. Give at least one value.")
         if not all(found):
             raise ValueError(self._no_such_value(subject, parent, values[found.index([])]))
         return parent, np.unique(np.concatenate(found))
@@ -76,14 +80,14 @@ class Conditions:
         return f"{subject} being {shown(value)}, which is not among its values: {known}.{hint}"
 
     def active(self, W: np.ndarray) -> np.ndarray:
-        """Return which dimensions exist in each row of ``W``, which has a column for each."""
+        """Return which parameters are active in each row of ``W``, which has a column for each."""
         active = np.ones(W.shape, dtype=bool)
         for child in self.order if self.rules else ():
             active[:, child] = self.holds(child, W, active)
         return active
 
     def holds(self, child: int, W: np.ndarray, active: np.ndarray) -> np.ndarray:
-        """Return the rows in which one dimension exists, given its parents' columns."""
+        """Return the rows of ``W`` in which the ``when`` condition of parameter `child` holds."""
         holds = np.ones(len(W), dtype=bool)
         for parent, allowed in self.rules.get(child, {}).items():
             scale = self._scales[parent]

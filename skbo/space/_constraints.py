@@ -1,4 +1,4 @@
-"""Linear constraints as users state them."""
+"""`LinearConstraint`, with which users bound a weighted sum of parameters."""
 
 from __future__ import annotations
 
@@ -61,7 +61,7 @@ class LinearConstraint:
                 f"Give a finite lower or upper for the sum over {shown(coefficients)}."
             )
 
-    def __eq__(self, other: Any) -> bool:
+    def __eq__(self, other: object) -> bool:
         return isinstance(other, LinearConstraint) and vars(self) == vars(other)
 
     def __repr__(self) -> str:

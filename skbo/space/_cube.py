@@ -13,16 +13,18 @@ from typing import Any
 import numpy as np
 
 from .._checks import RuntimeValueError
+from ._base import Dimension, Generator
+from ._categorical import Categorical
 from ._categories import Choices
 from ._conditions import Conditions
 from ._constraints import LinearConstraint
-from ._dimensions import Categorical, Dimension
 from ._polytope import Polytope
 from ._scales import Grid
 from ._subclasses import excludes_values
 
 _MOST_DRAWS = 200_000
-LISTABLE = 1_000_000  # The most points that are listed when random draws find none.
+# The size of the largest space whose points are all listed when random draws find none feasible.
+LISTABLE = 1_000_000
 
 
 class Cube:
@@ -65,7 +67,8 @@ class Cube:
         self.n_categories = np.where(self._unordered, self._counts, 0)[self.columns].astype(int)
         self._discrete = [int(i) for i in self.columns if math.isfinite(self._counts[i])]
         self._even = [i for i in self._discrete if type(scales[i]) is Grid and not scales[i].log]
-        # In a narrow range far from zero, floats are sparse enough to need rounding like levels.
+        # A narrow range far from zero holds so few floats that it needs rounding like a discrete
+        # one.
         sparse = [i for i, s in enumerate(scales) if 0 < s.high - s.low < abs(s.low) / 100]
         self._uneven = sorted({*self._discrete, *sparse} - set(self._even))
         self.is_box = not (self._discrete or self.conditions.rules or self.polytope or predicate)
@@ -73,7 +76,7 @@ class Cube:
         self.size = self._count_points()
 
     def _is_allowed(self, point: Any) -> bool:
-        """Tell whether the dimensions' own ``__contains__`` and the constraint admit a point."""
+        """Tell whether a point passes the constraint and each overridden ``__contains__``."""
         for index in self._selective:
             value = point.get(self.names[index]) if self.as_dict else point[index]
             if value is not None and value not in self.dimensions[index]:
@@ -88,7 +91,7 @@ class Cube:
         return W
 
     def narrow(self, W: np.ndarray) -> np.ndarray:
-        """Drop the columns of constants."""
+        """Drop the columns of constant parameters from rows that have one for every parameter."""
         return W if self.n_columns == W.shape[1] else W.take(self.columns, axis=1)
 
     def _round(self, W: np.ndarray) -> np.ndarray:
@@ -101,7 +104,7 @@ class Cube:
         return W
 
     def points(self, columns: list[list[Any]], active: np.ndarray) -> list[Any]:
-        """Assemble points from the values of each dimension."""
+        """Assemble points from each parameter's values, leaving out the inactive parameters."""
         rows = zip(*columns, strict=True) if columns else [()] * len(active)
         points: list[Any] = (
             [dict(zip(self.names, row, strict=True)) for row in rows]
@@ -117,7 +120,7 @@ class Cube:
         return points
 
     def decode(self, U: np.ndarray) -> list[Any]:
-        """Return the point of each row."""
+        """Turn rows of the unit cube into points with the parameters' own values."""
         W = np.clip(self._widen(U), 0.0, 1.0)
         if np.isnan(W).any():
             raise ValueError("Cannot decode a row of the unit cube that holds NaN.")
@@ -128,7 +131,7 @@ class Cube:
         return self.points(columns, self.conditions.active(W))
 
     def snap(self, U: np.ndarray) -> np.ndarray:
-        """Move each row to one that would really be evaluated."""
+        """Round rows of the unit cube to valid values, and repair violated linear constraints."""
         if self.is_box and not self._uneven:
             return np.clip(U, 0.0, 1.0)
         W = self._round(self._widen(U))
@@ -139,7 +142,7 @@ class Cube:
         return self.narrow(W)
 
     def feasible(self, U: np.ndarray) -> np.ndarray:
-        """Return which snapped rows meet the linear constraints and the predicate."""
+        """Return which rounded rows meet the linear constraints and the constraint function."""
         met = np.ones(len(U), dtype=bool)
         if self.polytope:
             W = self._widen(U)
@@ -149,15 +152,18 @@ class Cube:
         return met
 
     def active(self, U: np.ndarray) -> np.ndarray:
-        """Return which columns exist in each row."""
+        """Return which parameters are active in each row, according to their conditions."""
         return self.narrow(self.conditions.active(self._widen(U)))
 
     def confinable(self, u: np.ndarray) -> np.ndarray:
-        """Return which columns a box around this row may narrow: the ordered ones that exist."""
+        """Return which columns a trust region around `u` may restrict: active, ordered ones."""
         return (self.n_categories == 0) & self.active(u[None])[0]
 
     def residuals(self, U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the linear constraints as ``r <= 0`` or ``r == 0``, and their Jacobian."""
+        """Return the linear constraints' residuals and their Jacobian at rows of the unit cube.
+
+        A row is feasible if ``r <= 0`` for each inequality, and ``r == 0`` for each equality.
+        """
         shape = (*U.shape[:-1], len(self.equalities))
         if self.polytope is None:
             return np.zeros(shape), np.zeros((*shape, self.n_columns))
@@ -166,7 +172,7 @@ class Cube:
         return r.reshape(shape), J[:, :, self.columns].reshape(*shape, self.n_columns)
 
     def neighbours(self, U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the feasible discrete moves from snapped rows, and the row each comes from."""
+        """Return the feasible rows one discrete move away from `U`, and each one's index in `U`."""
         W = self._widen(U)
         moves = list(self._moves(W, self.conditions.active(W)))
         if not moves:
@@ -202,7 +208,7 @@ class Cube:
             yield shift({i: along_i * strides(i), j: along_j * strides(i)})
 
     def _combinations(self, indices: Sequence[int]) -> np.ndarray:
-        """Return a row for each way to set the given dimensions, where they exist."""
+        """Return a row for each combination of the given parameters' values, where active."""
         W = self.resting[None].copy()
         for index in (index for index in self.conditions.order if index in indices):
             scale, on = self.scales[index], self.conditions.active(W)[:, index]
@@ -228,7 +234,7 @@ class Cube:
         return U[self.feasible(U)]
 
     def spread(self, U: np.ndarray) -> np.ndarray:
-        """Turn uniform rows into snapped ones that follow the priors and linear constraints."""
+        """Turn uniform random rows into valid ones that follow priors and linear constraints."""
         if self.is_box:
             return self.snap(U)
         W = self._widen(U)
@@ -239,8 +245,8 @@ class Cube:
             self.polytope.scatter(W, self.conditions.active(W), self._round)
         return self.snap(self.narrow(W))
 
-    def sample(self, n: int, rng: Any) -> np.ndarray:
-        """Draw ``n`` feasible rows. Where those are very rare, the few that turn up repeat."""
+    def sample(self, n: int, rng: Generator) -> np.ndarray:
+        """Draw ``n`` feasible rows of the unit cube. If very few are found, some are repeated."""
         found = np.empty((0, self.n_columns))
         drawn = 0
         while len(found) < n and drawn < max(_MOST_DRAWS, 10 * n):
@@ -258,13 +264,13 @@ class Cube:
             raise RuntimeValueError(
                 f"Found no point that meets the constraints, in {drawn:,} random draws. "
                 "Loosen them, or narrow the bounds to where they hold. State an equality as a "
-                "LinearConstraint: random points never meet one that is a predicate."
+                "LinearConstraint: random points never meet an equality in a constraint function."
             )
         return found[rng.choice(len(found), n)]
 
 
 def _distinct_names(dimensions: list[Dimension]) -> list[str]:
-    """Name each dimension. In a list space, several may have the same name or none."""
+    """Return a unique name for each dimension, even if some share a name or have none."""
     names: dict[str, None] = {}
     for index, dimension in enumerate(dimensions):
         name = f"x{index}" if dimension.name is None else dimension.name

@@ -1,4 +1,4 @@
-"""Points and spaces as plain data, for stored studies. These forms must stay readable for ever."""
+"""Points and spaces as JSON-compatible data. Stored studies hold these forms for good."""
 
 from __future__ import annotations
 
@@ -14,11 +14,14 @@ import numpy as np
 from scipy import stats
 
 from .._pickles import stable_name
+from .._types import Params, Point
+from ._base import Dimension
 from ._bytecode import PYTHON, operations
+from ._categorical import Categorical
 from ._categories import Choices, label
 from ._constraints import LinearConstraint
 from ._cube import Cube
-from ._dimensions import Categorical, Dimension, Integer, Real
+from ._dimensions import Integer, Real
 from ._distributions import from_distribution
 from ._numbers import is_finite
 from ._space import Space
@@ -28,8 +31,8 @@ from ._space import Space
 class Label(str):
     """The text that stands for a value which JSON cannot hold, such as a tuple or an estimator.
 
-    `value` is the object itself while it is at hand. Otherwise it is what the text spells, if
-    that is a literal, or else the label.
+    `value` is the original object if this process has it. Otherwise `value` is the text parsed
+    as a Python literal or, failing that, the label itself.
     """
 
     @classmethod
@@ -42,7 +45,8 @@ class Label(str):
     def value(self) -> Any:
         if "object" in vars(self):
             return vars(self)["object"]
-        source = re.sub(r"\(([^(),]+)\)", r"(\1,)", self)  # A label spells (8,) without the comma.
+        # A label writes the tuple (8,) as (8), so put the comma back before parsing.
+        source = re.sub(r"\(([^(),]+)\)", r"(\1,)", self)
         try:
             literal = float(self) if self in ("inf", "-inf", "nan") else ast.literal_eval(source)
         except (ValueError, TypeError, SyntaxError, RecursionError):
@@ -65,22 +69,22 @@ def to_plain(value: Any, text: str | None = None) -> Any:
 
 
 def from_plain(value: Any) -> Any:
-    """Undo `to_plain`, as far as that can be done without a space."""
+    """Return the object that a `Label` stands for, if it is known. Other values pass unchanged."""
     return value.value if isinstance(value, Label) else value
 
 
 def to_json(value: Any) -> Any:
-    """Return a plain value in the form that tells a label from a string."""
+    """Write a `Label` as ``{"label": text}``, so that JSON tells it from an ordinary string."""
     return {"label": str.__str__(value)} if isinstance(value, Label) else value
 
 
 def from_json(data: Any) -> Any:
-    """Undo `to_json`."""
+    """Read ``{"label": text}`` from JSON as a `Label`. Other values pass unchanged."""
     return Label(data["label"]) if isinstance(data, dict) else data
 
 
-def plain_params(cube: Cube, point: Any) -> dict[str, Any]:
-    """Return the parameters that a point has, by name and as plain values."""
+def plain_params(cube: Cube, point: Mapping[str, Any] | Sequence[Any]) -> Params:
+    """Return a point's active parameters by name, with a `Label` for what JSON cannot hold."""
     if isinstance(point, Mapping):
         params = dict(point)
     else:
@@ -104,7 +108,7 @@ def _category(cube: Cube, index: int, position: int) -> Any:
 
 
 def describe(cube: Cube) -> dict[str, Any]:
-    """Return all of a space but its predicate, as JSON can hold it."""
+    """Describe a space as JSON-compatible data, without its constraint function."""
     constraints = []
     if polytope := cube.polytope:
         names = [cube.names[index] for index in polytope.used]
@@ -150,10 +154,11 @@ def _describe_dimension(cube: Cube, index: int) -> dict[str, Any]:
         if code := _lambda_digests(cube.choices[index]):
             entry["code"] = {PYTHON: code}
     elif dimension._is_converted and any(index in rule for rule in cube.conditions.rules.values()):
-        # Conditions name a parent's values, so all of them are listed.
+        # A when= condition refers to this subclass's values, so store them all as categories.
         values = _levels(cube, index, np.arange(cube.scales[index].n_levels))
         entry |= {"kind": "categorical", "categories": values, "ordered": True, "prior": None}
-    elif dimension._is_converted:  # A reader lacks the user's class, so it gets the values' range.
+    # Whoever loads the study may lack the user's subclass, so store the range of its values.
+    elif dimension._is_converted:
         ends = dimension._values(np.array(dimension.bounds, dtype=float))
         entry |= {"kind": "real", "low": min(ends), "high": max(ends), "step": None}
     else:
@@ -175,7 +180,7 @@ def _describe_dimension(cube: Cube, index: int) -> dict[str, Any]:
 
 
 def _lambda_digests(choices: Choices) -> dict[str, str]:
-    """Which lambda or closure each label stands for, as ``x + 1`` and ``x - 1`` have one label."""
+    """Hash the code of each lambda category, since ``x + 1`` and ``x - 1`` get the same label."""
     bodies = {
         text: label([operations(each.__code__), each.__kwdefaults__])
         for text, each in zip(choices.labels, choices.categories, strict=True)
@@ -185,7 +190,7 @@ def _lambda_digests(choices: Choices) -> dict[str, str]:
 
 
 def _describe_distribution(frozen: Any) -> dict[str, Any] | None:
-    """Return the call that makes one of SciPy's own distributions, and None for any other."""
+    """Return the name and arguments of a SciPy distribution, or None for a custom one."""
     family: Any = getattr(frozen, "dist", frozen)
     args = getattr(frozen, "args", ())
     keywords = getattr(frozen, "kwds", {})
@@ -202,9 +207,9 @@ def _describe_distribution(frozen: Any) -> dict[str, Any] | None:
 
 
 def rebuild(description: dict[str, Any], seen: Iterable[Mapping[str, Any]]) -> Space:
-    """Return the space that `describe` wrote, or that format 1 did, which left more out.
+    """Rebuild a `Space` from its stored description, in either format of a study.
 
-    A range whose end is not known ends at the furthest of the parameters `seen`.
+    Where a range has no stored bound, the most extreme value among the points `seen` is used.
     """
     entries = description["dimensions"]
     is_open_ended = any(None in (entry.get("low", 0), entry.get("high", 0)) for entry in entries)

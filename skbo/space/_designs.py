@@ -12,11 +12,12 @@ from ._cube import LISTABLE
 from ._encoding import Encoding, row_keys
 
 DESIGNS = ("sobol", "lhs", "halton", "random")
-_MOST_NUMBERS = 10_000_000  # in one Latin hypercube: 80 MB
+# The limit on points times dimensions in one Latin hypercube, which then takes 80 MB.
+_MOST_NUMBERS = 10_000_000
 
 
 def largest_hypercube(d: int) -> int:
-    """The most points of a Latin hypercube, which must be made whole, in `d` dimensions."""
+    """Return the most points that a Latin hypercube in `d` dimensions may have, for memory."""
     return _MOST_NUMBERS // max(d, 10)
 
 
@@ -53,7 +54,7 @@ def design(
 def _candidates(
     encoding: Encoding, planned: np.ndarray, seed: tuple[int, ...]
 ) -> Iterator[np.ndarray]:
-    """Yield feasible rows: the planned ones, then ever more thorough replacements."""
+    """Yield a design's feasible rows, then ever larger random batches to replace the others."""
     yield planned[encoding.feasible(planned)]
     rng = np.random.default_rng(seed)
     for spare in (4, 64, 1024, 16_384, 65_536):
@@ -64,25 +65,26 @@ def _candidates(
 
 
 def _uniform(name: str, d: int, start: int, n: int, total: int, seed: int) -> np.ndarray:
-    """Return a stretch of an endless sequence in the unit cube."""
+    """Return points ``start`` to ``start + n`` of the named sequence in the unit cube."""
     if d == 0:
         return np.empty((n, 0))
     if name == "random":
         bits = np.random.PCG64(seed)
         bits.advance(int(start * d))
         return np.random.Generator(bits).random((n, d))
-    if name == "lhs":  # One Latin hypercube after another.
+    # A Latin hypercube has a fixed size, so the sequence goes on with further hypercubes.
+    if name == "lhs":
         size = min(max(total, 1), largest_hypercube(d))
         first, skip = divmod(start, size)
         blocks = range(first, (start + n - 1) // size + 1)
         return np.concatenate([_block(name, d, size, seed, b) for b in blocks])[skip : skip + n]
-    # Sobol points are balanced, and SciPy is silent, in powers of two.
+    # Generate a power of two points: other Sobol samples are unbalanced, and SciPy warns of them.
     size = 1 << int(max(start + n, 32) - 1).bit_length()
     return _block(name, d, size, seed, 0)[start : start + n].copy()
 
 
 @functools.lru_cache(maxsize=2)
 def _block(name: str, d: int, size: int, seed: int, number: int) -> np.ndarray:
-    # Cached, because a search asks for its design one point at a time.
+    # Each block of a design is cached, because a search asks for one point at a time.
     engine = {"sobol": qmc.Sobol, "halton": qmc.Halton, "lhs": qmc.LatinHypercube}[name]
     return engine(d, seed=np.random.default_rng((seed, number))).random(size)

@@ -1,4 +1,4 @@
-"""The ranges, real and integer. Released pickles look for every kind of dimension here."""
+"""`Real` and `Integer`, the parameters that take numbers between two bounds."""
 
 from __future__ import annotations
 
@@ -10,26 +10,41 @@ from typing import Any
 import numpy as np
 
 from .._messages import shown
-from . import _transforms
-from ._base import Dimension, as_generator
-from ._categorical import Categorical
+from ._base import Dimension, Seed, as_generator
 from ._categories import label
 from ._numbers import is_finite
 from ._scales import Grid, Scale
 from ._subclasses import converted_values, overrides
-from .transformers import Transformer
-
-__all__ = ["PRIORS", "Categorical", "Dimension", "Integer", "Real"]
+from .transformers import Identity, LogN, Normalize, Pipeline, Transformer
 
 PRIORS = ("uniform", "log-uniform")
 
 
 class _Range(Dimension):
-    """What reals and integers share."""
+    """The base class of `Real` and `Integer`: a numeric parameter with two bounds."""
 
     step: Any = None
-    _whole: bool
-    _transform_names = _transforms.OF_RANGES
+    _is_integer: bool
+    _transform_names = ("normalize", "identity")
+
+    def __init__(
+        self,
+        low: float,
+        high: float,
+        prior: str = "uniform",
+        base: float = 10,
+        transform: str | None = None,
+        name: str | None = None,
+        dtype: Any = float,
+        *,
+        step: float | None = None,
+        when: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.name = name
+        self._set_range(low, high, prior, base, step)
+        self._set_dtype(dtype)
+        self._set_when(when)
+        self.set_transformer(transform or "identity")
 
     def _set_range(self, low: Any, high: Any, prior: str, base: float, step: Any) -> None:
         self.low = self._number("low", low)
@@ -60,12 +75,14 @@ class _Range(Dimension):
     def _number(self, argument: str, value: Any) -> Any:
         if not is_finite(value):
             raise self._invalid(f"{argument} must be a finite number, got {shown(value)}.")
-        if self._whole and value != int(value):
+        if self._is_integer and value != int(value):
             raise self._invalid(f"{argument} must be whole, got {value}. Use Real for fractions.")
-        return int(value) if self._whole or isinstance(value, numbers.Integral) else float(value)
+        return (
+            int(value) if self._is_integer or isinstance(value, numbers.Integral) else float(value)
+        )
 
     def _set_dtype(self, dtype: Any) -> None:
-        family = np.integer if self._whole else np.floating
+        family = np.integer if self._is_integer else np.floating
         try:
             fits = np.issubdtype(dtype, family)
         except TypeError:
@@ -83,20 +100,20 @@ class _Range(Dimension):
         log = self.prior == "log-uniform"
         if self.low == self.high:
             return Grid(self.low, abs(self.low) or 1, 1)
-        if self._whole:
+        if self._is_integer:
             step = self.step or 1
             return Grid(self.low, step, (self.high - self.low) // step + 1, log)
         if self.step is None:
             return Scale(self.low, self.high, log)
         count = math.floor((self.high - self.low) / self.step * (1 + 1e-12) + 1e-9) + 1
         grid = Grid(self.low, self.step, count, log)
-        if grid.high > self.high - 1e-9 * self.step:  # Three steps of 1/3 end at 1.
+        # Rounding must not lose the upper bound: three steps of 1/3 from 0 end at exactly 1.
+        if grid.high > self.high - 1e-9 * self.step:
             grid.high = float(self.high)
             grid.support = (grid.low, grid.high)
         return grid
 
-    def rvs(self, n_samples: int = 1, random_state: Any = None) -> Any:
-        """Draw ``n_samples`` random values, following the prior."""
+    def rvs(self, n_samples: int = 1, random_state: Seed = None) -> Any:
         u = as_generator(random_state).uniform(size=n_samples)
         values = self._values(self._scale().from_unit(u))
         return values if self._is_converted else self._cast(np.array(values))
@@ -114,22 +131,23 @@ class _Range(Dimension):
 
     @property
     def transformer(self) -> Transformer:
-        """The object that does the work of `transform`."""
-        log_base = self.base if self.prior == "log-uniform" else None
-        bounds = (self.low, self.high)
-        return _transforms.range_transformer(self.transform_, bounds, log_base, self._whole)
+        is_log = self.prior == "log-uniform"
+        warp = LogN(self.base) if is_log else Identity()
+        if self.transform_ == "identity":
+            return warp
+        low, high = warp.transform([self.low, self.high])
+        return Pipeline([warp, Normalize(low, high, is_int=self._is_integer and not is_log)])
 
     def inverse_transform(self, Xt: Any) -> Any:
-        """Map transformed values back, to the nearest ones that the dimension holds."""
+        """Map transformed values back to the nearest valid values of the parameter."""
         x = np.asarray(self.transformer.inverse_transform(Xt), dtype=float)
         x = np.clip(x, self.low, self.high)
         if self.step is not None:
             x = self._scale().nearest(x)
-        return self._cast(np.round(x) if self._whole else x)
+        return self._cast(np.round(x) if self._is_integer else x)
 
     @property
     def transformed_bounds(self) -> tuple[float, float]:
-        """The bounds of what `transform` gives."""
         if self.transform_ == "normalize":
             return 0.0, 1.0
         low, high = self.transformer.transform([self.low, self.high])
@@ -140,7 +158,7 @@ class _Range(Dimension):
         return x.tolist() if self.dtype in (int, float, "int", "float") else x
 
     def _as_entries(self, values: Any) -> list[Any]:
-        # Plain Python numbers, unless a narrow dtype was asked for.
+        # Points hold Python ints and floats, unless the user chose a dtype such as float32.
         return np.asarray(values).tolist() if np.dtype(self.dtype).itemsize == 8 else list(values)
 
     def distance(self, a: float, b: float) -> float:
@@ -156,17 +174,17 @@ class _Range(Dimension):
             point = np.ravel(point)[0]
         if not isinstance(point, numbers.Real) or not self.low <= point <= self.high:
             return False
-        if self._whole:
+        if self._is_integer:
             return (point - self.low) % (self.step or 1) == 0
         return (
             self.step is None or abs(math.remainder(point - self.low, self.step)) < 1e-9 * self.step
         )
 
-    def _identity(self) -> tuple[Any, ...]:
+    def _comparison_key(self) -> tuple[Any, ...]:
         return self.low, self.high, self.prior, self.step, label(self.when)
 
     def __eq__(self, other: Any) -> bool:
-        return type(self) is type(other) and self._identity() == other._identity()
+        return type(self) is type(other) and self._comparison_key() == other._comparison_key()
 
     def __repr__(self) -> str:
         prior = None if self.prior == "uniform" else self.prior
@@ -185,7 +203,7 @@ class Real(_Range):
     base : float, default=10
         The base of the logarithm in `transform`. The search does not depend on it.
     transform : {"identity", "normalize"}, optional
-        What `transform` does. The search does not depend on it.
+        The mapping that the method `transform` applies. The search does not depend on it.
     name : str, optional
         The name of the parameter. In a dict space, the key is the name.
     dtype : dtype, default=float
@@ -202,26 +220,7 @@ class Real(_Range):
     True
     """
 
-    _whole = False
-
-    def __init__(
-        self,
-        low: float,
-        high: float,
-        prior: str = "uniform",
-        base: float = 10,
-        transform: str | None = None,
-        name: str | None = None,
-        dtype: Any = float,
-        *,
-        step: float | None = None,
-        when: Mapping[str, Any] | None = None,
-    ) -> None:
-        self.name = name
-        self._set_range(low, high, prior, base, step)
-        self._set_dtype(dtype)
-        self._set_when(when)
-        self.set_transformer(transform or "identity")
+    _is_integer = False
 
 
 class Integer(_Range):
@@ -236,7 +235,7 @@ class Integer(_Range):
     base : float, default=10
         The base of the logarithm in `transform`. The search does not depend on it.
     transform : {"identity", "normalize"}, optional
-        What `transform` does. The search does not depend on it.
+        The mapping that the method `transform` applies. The search does not depend on it.
     name : str, optional
         The name of the parameter. In a dict space, the key is the name.
     dtype : dtype, default=numpy.int64
@@ -253,7 +252,7 @@ class Integer(_Range):
     Integer(low=2, high=5, when={'kernel': 'poly'})
     """
 
-    _whole = True
+    _is_integer = True
 
     def __init__(
         self,
@@ -268,16 +267,12 @@ class Integer(_Range):
         step: int | None = None,
         when: Mapping[str, Any] | None = None,
     ) -> None:
-        self.name = name
-        self._set_range(low, high, prior, base, step)
-        self._set_dtype(dtype)
-        self._set_when(when)
-        self.set_transformer(transform or "identity")
+        super().__init__(low, high, prior, base, transform, name, dtype, step=step, when=when)
 
     def _python_numbers(self, x: np.ndarray) -> list[int]:
         if max(-self.low, self.high) < 2**52:
             return x.astype(np.int64).tolist()
-        # Floats no longer hold every integer here, so the rounding is done on Python's.
+        # A float cannot represent every integer above 2**52, so round with Python ints.
         step = self.step or 1
         offsets = (min(max(int(value), self.low), self.high) - self.low for value in x)
         return [self.low + offset // step * step for offset in offsets]

@@ -10,12 +10,14 @@ import numpy as np
 
 from .._messages import shown
 from .._pickles import stable_name
+from ._base import Dimension
+from ._categorical import Categorical
 from ._categories import label
-from ._dimensions import Categorical, Dimension, Integer, Real
+from ._dimensions import Integer, Real
 from ._scales import Masses, Quantiles, Scale
 
-# The probability left unsearched at an infinite end, and at a finite one. Random draws never
-# land on a finite end, so spaces written for them use ``uniform(0, 4)`` where 0 is not allowed.
+# The probability that a search leaves out at an infinite end of a distribution, and at a finite
+# end. Random search never draws an end, so users write ``uniform(0, 4)`` where 0 is not allowed.
 _TAIL, _EDGE = 1e-4, 1e-6
 
 
@@ -23,14 +25,14 @@ def _family(distribution: Any) -> str:
     return getattr(distribution, "dist", distribution).name
 
 
-def _spelling(distribution: Any) -> str:
+def _as_call(distribution: Any) -> str:
     arguments = [shown(value) for value in getattr(distribution, "args", ())]
     arguments += [f"{k}={shown(v)}" for k, v in sorted(getattr(distribution, "kwds", {}).items())]
     return f"{_family(distribution)}({', '.join(arguments)})"
 
 
 class _Distributed:
-    """A range that a distribution spreads over. Stored pickles name the two subclasses."""
+    """A mixin for real and integer parameters that follow a SciPy distribution."""
 
     distribution: Any
     low: Any
@@ -43,11 +45,11 @@ class _Distributed:
         scale.support = (float(low), float(high))
         return scale
 
-    def _identity(self) -> tuple[Any, ...]:
-        return self.low, self.high, _spelling(self.distribution), label(self.when)
+    def _comparison_key(self) -> tuple[Any, ...]:
+        return self.low, self.high, _as_call(self.distribution), label(self.when)
 
     def __repr__(self) -> str:
-        return self._repr(_spelling(self.distribution), maker="from_distribution")
+        return self._repr(_as_call(self.distribution), maker="from_distribution")
 
 
 @stable_name
@@ -58,7 +60,7 @@ class ContinuousDistribution(_Distributed, Real):
         below, above = (_TAIL if math.isinf(end) else _EDGE for end in distribution.support())
         log = _family(distribution) in ("loguniform", "reciprocal")
         low, high = distribution.ppf([below, 1 - above])
-        # A shift by ``loc`` leaves a log-uniform distribution no longer even in the logarithm.
+        # A log-uniform distribution that ``loc`` has shifted is not uniform on a log scale.
         log = log and low > 0 and math.isclose(distribution.median() ** 2, low * high)
         super().__init__(low, high, "log-uniform" if log else "uniform")
         self.distribution = distribution
@@ -89,11 +91,11 @@ def from_distribution(
     Parameters
     ----------
     distribution : frozen scipy.stats distribution
-        It has one dimension, and is searched evenly in its quantiles.
+        A univariate distribution. The parameter is searched evenly in its quantiles.
     name : str, optional
         The name of the parameter. In a dict space, the key is the name.
     when : dict, optional
-        Where the parameter exists, as in `Real`.
+        The condition under which the parameter is active, as in `Real`.
 
     Returns
     -------
@@ -124,7 +126,7 @@ def _read_distribution(distribution: Any) -> Dimension:
         low, high = distribution.support()
     if np.ndim(low) or not low <= high:
         raise ValueError(
-            f"{_spelling(distribution)} has invalid parameters, or is not one-dimensional."
+            f"{_as_call(distribution)} has invalid parameters, or is not one-dimensional."
         )
     family = getattr(distribution, "dist", distribution)
     if hasattr(family, "xk"):

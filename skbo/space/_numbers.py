@@ -1,4 +1,4 @@
-"""Tell numbers from other values."""
+"""Checks on numbers: whether a value is one, is finite, or is a rounding of another."""
 
 import math
 import numbers
@@ -7,7 +7,7 @@ from typing import Any
 
 
 def is_number(value: object) -> bool:
-    """Tell whether a value is a real number, which a boolean is not."""
+    """Tell whether a value is a real number. Booleans do not count."""
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
@@ -27,12 +27,12 @@ def is_finite(value: object) -> bool:
 def is_rounding(given: Any, exact: Any, coarsest: float = math.inf) -> bool:
     """Tell whether `given` is `exact` rounded to some decimals, or to two digits or more.
 
-    So 137 rounds to 140, but not to 100: round numbers are also what people try by hand. Nor is
-    a number rounded to a unit above `coarsest`.
+    140 is a rounding of 137, but 100 is not, because people also choose such round numbers by hand.
+    A rounding to a unit above `coarsest` does not count either.
     """
     if not (is_finite(given) and is_finite(exact)):
         return False
-    # Twelve digits drop what arithmetic leaves, as in 0.30000000000000004.
+    # Keeping twelve digits removes floating-point error, as in 0.30000000000000004.
     digits = Decimal(f"{given:.12g}").normalize()
     place = min(int(digits.as_tuple().exponent), max(digits.adjusted() - 1, 0))
     place = min(place, Decimal(coarsest).adjusted()) if coarsest < math.inf else place

@@ -15,18 +15,23 @@ from typing import Any
 import numpy as np
 
 from .._messages import did_you_mean
+from ._base import Dimension
+from ._categorical import Categorical
 from ._constraints import LinearConstraint
-from ._dimensions import Categorical, Dimension
 from ._scales import Grid, Scale
 
-# All three are relative to the size of a sum's terms.
+# These three tolerances are relative to the size of the terms in a constraint's sum.
 _TOLERANCE = 1e-10
-_MARGIN = 1e-12  # Repairs aim this far inside, so that the user's own ``a + b <= 1`` holds.
-_ROUNDING = 0.025  # Lets six shares of 0.17, or seven of 0.14, sum to one.
+# A repaired point lies this far inside a constraint, so that ``a + b <= 1`` holds in floats too.
+_MARGIN = 1e-12
+# Observed points may be rounded: six shares of 0.17, or seven of 0.14, count as summing to one.
+_ROUNDING = 0.025
 _N_SWEEPS = 12
 
 
-def _position(key: Any, constraint: Any, dimensions: list[Dimension], names: list[str]) -> int:
+def _position(
+    key: Any, constraint: LinearConstraint, dimensions: list[Dimension], names: list[str]
+) -> int:
     if key in names:
         index = names.index(key)
     elif isinstance(key, numbers.Integral) and 0 <= int(key) < len(names):
@@ -75,10 +80,10 @@ class Polytope:
         self._step = np.array([scale.step for scale in self._scales])
         self._continuous = self._step == 0
         reach = np.abs(self.A) @ (self._high - self._low)
-        self._reach = np.where(reach > 0, reach, 1.0)
+        self._sum_range = np.where(reach > 0, reach, 1.0)
         self._check_reachable(np.array([bool(dimensions[index].when) for index in self.used]))
 
-        # One residual for an equality, and one for each finite side of an inequality.
+        # An equality constraint has one residual, and an inequality has one for each finite bound.
         below, above = np.isfinite(self.lower) & ~self.equal, np.isfinite(self.upper)
         self._sides = np.concatenate([np.flatnonzero(above), np.flatnonzero(below)])
         self._limits = np.concatenate([self.upper[above], self.lower[below]])
@@ -117,54 +122,59 @@ class Polytope:
     def _size(self, X: np.ndarray) -> np.ndarray:
         return (np.abs(X) + np.abs(self._low)) @ np.abs(self.A).T
 
-    def _broken(self, X: np.ndarray) -> np.ndarray:
+    def _is_violated(self, X: np.ndarray) -> np.ndarray:
         return (np.abs(self._excess(X @ self.A.T)) > _TOLERANCE * self._size(X)).any(axis=1)
 
     def feasible(self, W: np.ndarray, active: np.ndarray) -> np.ndarray:
-        return ~self._broken(self._values(W, active[:, self.used]))
+        return ~self._is_violated(self._values(W, active[:, self.used]))
 
     def breaches(self, X: np.ndarray) -> np.ndarray:
-        """Return which constraints each observed row breaks by more than rounding can excuse."""
+        """Return which constraints each observed point violates by more than rounding error."""
         rounded = np.minimum(np.abs(X), self._high - self._low) * self._continuous
         allowed = _ROUNDING * rounded @ np.abs(self.A).T + _TOLERANCE * self._size(X)
         return np.abs(self._excess(X @ self.A.T)) > allowed
 
     def first_breach(self, X: np.ndarray) -> tuple[int, str] | None:
-        """Return the first observed row that breaks a constraint, and what is wrong."""
+        """Return the index of the first point that violates a constraint, and a description."""
         for row, k in np.argwhere(self.breaches(X)):
             return row, f"breaks {self.constraints[k]}: the sum is {X[row] @ self.A[k]:g}"
         return None
 
     def residuals(self, W: np.ndarray, active: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return ``r``, which should be at most zero (or zero), and ``dr/dW``."""
+        """Return the constraints' residuals ``r``, and the Jacobian ``dr/dW``.
+
+        A point is feasible if ``r <= 0`` for each inequality, and ``r == 0`` for each equality.
+        """
         X, slope = self._relax(W, active[:, self.used])
-        A, factor = self.A[self._sides], self._signs / self._reach[self._sides]
+        A, factor = self.A[self._sides], self._signs / self._sum_range[self._sides]
         J = np.zeros((len(W), len(A), W.shape[1]))
         J[:, :, self.used] = factor[:, None] * A * slope[:, None, :]
         return (X @ A.T - self._limits) * factor, J
 
     def repair(self, W: np.ndarray, active: np.ndarray) -> None:
-        """Move the snapped rows of ``W`` that break a constraint to nearby ones that do not."""
+        """Move each row of ``W`` that violates a constraint to a nearby feasible row, in place."""
         on = active[:, self.used]
         before = self._values(W, on)
         X = before.copy()
-        weight = self._relax(W, on)[1] ** 2  # Distances count as they do in the cube.
+        # The weights make the projection measure distance in the unit cube.
+        weight = self._relax(W, on)[1] ** 2
         if not self._continuous.all():
             self._repair_levels(X, weight, on)
         X = self._project(X, weight * self._continuous)
         W[:, self.used] = np.where(before == X, W[:, self.used], self._units(X))
 
     def _repair_levels(self, X: np.ndarray, weight: np.ndarray, on: np.ndarray) -> None:
-        rows = np.flatnonzero(self._broken(X))
+        rows = np.flatnonzero(self._is_violated(X))
         X[rows] = self._project(X[rows], weight[rows])
         for j in np.flatnonzero(~self._continuous):
             X[rows, j] = self._scales[j].nearest(X[rows, j]) * on[rows, j]
         X[rows] = self._project(X[rows], weight[rows] * self._continuous)
-        # What rounding broke, and the reals cannot mend, is mended one best step at a time.
+        # Rounding the discrete parameters may violate a constraint that the continuous ones cannot
+        # restore. Then move discrete parameters greedily, one step at a time.
         moves = np.concatenate([np.diag(self._step), -np.diag(self._step)])
         slack = 1e-6 * self._step
         for _ in range(2 * len(self.used)):
-            rows = rows[self._broken(X[rows])]
+            rows = rows[self._is_violated(X[rows])]
             if not len(rows):
                 break
             here, sums = X[rows], X[rows] @ self.A.T
@@ -173,17 +183,18 @@ class Polytope:
                 here - self._step + slack >= self._low,
             )
             allowed = np.hstack([up & on[rows], down & on[rows]])
-            cost = np.abs(self._excess(sums[:, None] + moves @ self.A.T)) @ (1 / self._reach)
+            cost = np.abs(self._excess(sums[:, None] + moves @ self.A.T)) @ (1 / self._sum_range)
             cost[~allowed] = np.inf
-            better = cost.min(axis=1) < np.abs(self._excess(sums)) @ (1 / self._reach)
+            better = cost.min(axis=1) < np.abs(self._excess(sums)) @ (1 / self._sum_range)
             rows = rows[better]
             X[rows] += moves[cost.argmin(axis=1)[better]]
 
     def _project(self, X: np.ndarray, weight: np.ndarray) -> np.ndarray:
-        """Take least-squares steps to the broken constraints, pinning what leaves its bounds.
+        """Project points onto the constraints that they violate, by least-squares steps.
 
-        On a simplex this is the exact projection. With several constraints a pin can be wrong,
-        so a row that is still outside starts again from where it is.
+        A parameter that reaches a bound is fixed there, which gives the exact projection on a
+        simplex. With several constraints, fixing it can be wrong, so the parameters of a point that
+        is still infeasible are freed again.
         """
         X = X.copy()
         rows = np.flatnonzero(weight.any(axis=1))
@@ -201,14 +212,16 @@ class Polytope:
             rows, excess = rows[unmet], excess[unmet]
             if not len(rows):
                 break
-            moved = X[rows] - self._least_step(excess, free[rows], held[rows])
+            moved = X[rows] - self._least_squares_step(excess, free[rows], held[rows])
             X[rows] = np.where(free[rows] > 0, np.clip(moved, self._low, self._high), X[rows])
             free[rows] *= moved == X[rows]
             if iteration % period == 0:
                 free[rows], held[rows] = weight[rows], self.equal
         return X
 
-    def _least_step(self, excess: np.ndarray, weight: np.ndarray, held: np.ndarray) -> np.ndarray:
+    def _least_squares_step(
+        self, excess: np.ndarray, weight: np.ndarray, held: np.ndarray
+    ) -> np.ndarray:
         # The step is D A' (A D A')^-1 excess, with D = diag(weight) and A's rows of unit norm.
         norm = np.sqrt(weight @ self.A.T**2)
         factor = held / np.where(norm > 0, norm, np.inf)
@@ -217,30 +230,33 @@ class Polytope:
         gram = AD @ A.transpose(0, 2, 1) + 1e-13 * np.eye(len(self.A))
         return (np.linalg.solve(gram, (excess * factor)[:, :, None]) * AD).sum(axis=1)
 
-    def scatter(self, W: np.ndarray, active: np.ndarray, round_: Callable[..., Any]) -> None:
-        """Move uniform rows of ``W`` into the region, keeping them spread over it."""
+    def scatter(
+        self, W: np.ndarray, active: np.ndarray, round_: Callable[[np.ndarray], np.ndarray]
+    ) -> None:
+        """Move uniform random rows of ``W`` into the feasible region, spread evenly over it."""
         on = active[:, self.used]
-        # As good as a further uniform column. At 0 the middle of the cube would go to a corner.
-        chance = (W.sum(axis=1) * 997 + 0.25) % 1
-        self._tilt(W, on, chance)
+        # Derive one more uniform random number from each row's coordinates. The offset of 0.25
+        # keeps the centre of the cube from being sent to a corner.
+        uniform = (W.sum(axis=1) * 997 + 0.25) % 1
+        self._skew_to_constraints(W, on, uniform)
         on_edge = self._is_on_edge(self._relax(W, on)[0])
         self.repair(round_(W), active)
         before = self._values(W, on)
-        X = self._stir(before.copy(), on & self._continuous, chance)
-        rows = np.flatnonzero(on_edge & ~self._broken(X))
-        X[rows] = self._walk(X[rows], on[rows], chance[rows])
+        X = self._hit_and_run(before.copy(), on & self._continuous, uniform)
+        rows = np.flatnonzero(on_edge & ~self._is_violated(X))
+        X[rows] = self._gibbs_sample(X[rows], on[rows], uniform[rows])
         W[:, self.used] = np.where(before == X, W[:, self.used], self._units(X))
 
     def _is_on_edge(self, X: np.ndarray) -> np.ndarray:
-        """Return which rows have no slack in an inequality, as the centre has in ``a <= b``."""
+        """Return which points lie on the boundary of an inequality, as ``a == b`` in ``a <= b``."""
         sums = X @ self.A.T
         slack = np.minimum(sums - self.lower, self.upper - sums)
         return ((slack <= _TOLERANCE * self._size(X)) & ~self.equal).any(axis=1)
 
-    def _tilt(self, W: np.ndarray, on: np.ndarray, chance: np.ndarray) -> None:
-        """Meet each constraint in turn without piling rows on the edges, as projection would.
+    def _skew_to_constraints(self, W: np.ndarray, on: np.ndarray, uniform: np.ndarray) -> None:
+        """Make random rows meet each constraint. Projection would pile them on its boundary.
 
-        Each column is bent to an exponential distribution, at a rate that brings the row's sum
+        Each column is mapped to an exponential distribution, at a rate that brings the row's sum
         to a target. For shares that sum to one, this is close to normalising exponential draws,
         which is uniform on the simplex.
         """
@@ -249,17 +265,19 @@ class Polytope:
             excess = self._excess(self._relax(W, on)[0] @ self.A.T)[:, k]
             rows = np.flatnonzero(excess)
             low, high = max(self.lower[k], self._least[k]), min(self.upper[k], self._most[k])
-            # A corner of the cube has most of its volume near the face that cuts it off.
-            depth = (high - low) * (1 - chance[rows] ** (1 / np.count_nonzero(a)))
+            # Draw how far inside the constraint the sum lands. Small depths are likelier, because a
+            # corner of the cube has most of its volume near the plane that cuts it off.
+            depth = (high - low) * (1 - uniform[rows] ** (1 / np.count_nonzero(a)))
             target = np.where(excess[rows] > 0, high - depth, low + depth)
-            pull = a * (self._high - self._low) / self._reach[k]
-            W[rows] = self._bend(W[rows], on[rows], a, pull, target)
+            pull = a * (self._high - self._low) / self._sum_range[k]
+            W[rows] = self._skew_to_sum(W[rows], on[rows], a, pull, target)
 
-    def _bend(
+    def _skew_to_sum(
         self, W: np.ndarray, on: np.ndarray, a: np.ndarray, pull: np.ndarray, target: np.ndarray
     ) -> np.ndarray:
         u = np.clip(W[:, self.used], 1e-12, 1 - 1e-12)
-        angle = np.zeros(len(W))  # Bisection on asinh(rate), which spans many magnitudes.
+        # Bisect on asinh of the exponential's rate, since the rate spans many orders of magnitude.
+        angle = np.zeros(len(W))
         for width in 8.0 / 2.0 ** np.arange(14):
             rate = np.sinh(angle)[:, None] * pull
             size = np.maximum(np.abs(rate), 1e-9)
@@ -268,11 +286,16 @@ class Polytope:
             angle += np.copysign(width, self._relax(W, on)[0] @ a - target)
         return W
 
-    def _stir(self, X: np.ndarray, free: np.ndarray, chance: np.ndarray) -> np.ndarray:
-        """Take rows that were repaired to an edge back inside, by steps of hit-and-run."""
-        faces = np.concatenate([np.eye(len(self.used)), self.A[~self.equal]])
+    def _faces(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the parameters' bounds and the inequalities, as ``lower <= X @ F.T <= upper``."""
+        F = np.concatenate([np.eye(len(self.used)), self.A[~self.equal]])
         lower = np.concatenate([self._low, self.lower[~self.equal]])
         upper = np.concatenate([self._high, self.upper[~self.equal]])
+        return F, lower, upper
+
+    def _hit_and_run(self, X: np.ndarray, free: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+        """Move points from the feasible region's boundary to its interior, by hit-and-run steps."""
+        faces, lower, upper = self._faces()
         width = free * (self._high - self._low)
         reach = width @ np.abs(faces).T
         rows = np.arange(len(X))
@@ -283,17 +306,19 @@ class Polytope:
             if not len(rows):
                 break
             direction = heading * width[rows]
-            direction -= self._least_step(direction @ self.A.T, width[rows] ** 2, self.equal)
+            direction -= self._least_squares_step(
+                direction @ self.A.T, width[rows] ** 2, self.equal
+            )
             speed = direction @ faces.T
             speed[np.abs(speed) <= 1e-9 * reach[rows]] = np.nan
             ends = np.stack([lower - at, upper - at]) / speed
             back = np.fmax.reduce(ends.min(axis=0), axis=1)
             forth = np.fmin.reduce(ends.max(axis=0), axis=1)
-            length = back + (forth - back) * (chance[rows] * (turn + 31) % 1)
+            length = back + (forth - back) * (uniform[rows] * (turn + 31) % 1)
             X[rows] += np.where(back < forth, length, 0.0)[:, None] * direction
         return X
 
-    def _walk(self, X: np.ndarray, on: np.ndarray, chance: np.ndarray) -> np.ndarray:
+    def _gibbs_sample(self, X: np.ndarray, on: np.ndarray, uniform: np.ndarray) -> np.ndarray:
         """Spread feasible rows by Gibbs sampling: redraw each along one line after another.
 
         Repair leaves rows in corners, such as ``a = b = c`` under ``a <= b <= c``. A random
@@ -301,11 +326,9 @@ class Polytope:
         """
         if not len(X):
             return X
-        lines = self._lines()
+        lines = self._directions()
         rng = np.random.default_rng(0)
-        faces = np.concatenate([np.eye(len(self.used)), self.A[~self.equal]])
-        lower = np.concatenate([self._low, self.lower[~self.equal]])
-        upper = np.concatenate([self._high, self.upper[~self.equal]])
+        faces, lower, upper = self._faces()
         start = X.copy()
         for _ in range(_N_SWEEPS):
             for line in rng.permutation(lines)[: 2 * len(self.used)]:
@@ -315,15 +338,16 @@ class Polytope:
                 ends = (lower[met] - at) / speed[met], (upper[met] - at) / speed[met]
                 back = np.minimum(*ends).max(axis=1)
                 forth = np.maximum(*ends).min(axis=1)
-                # Each row has its own stream, so a design is the same in batches of any size.
-                u = (chance * rng.uniform(1e3, 1e5) + rng.random()) % 1
+                # Each point's random numbers depend on that point alone, so that an initial design
+                # is the same in batches of any size.
+                u = (uniform * rng.uniform(1e3, 1e5) + rng.random()) % 1
                 moves = on[:, line != 0].all(axis=1) & (back < forth)
-                distance = self._along(line, X[moves], back[moves], forth[moves], u[moves])
+                distance = self._draw_distance(line, X[moves], back[moves], forth[moves], u[moves])
                 X[moves] += np.outer(distance, line)
-        return np.where(self._broken(X)[:, None], start, X)
+        return np.where(self._is_violated(X)[:, None], start, X)
 
-    def _lines(self) -> np.ndarray:
-        """Return the moves that keep the equalities: along an axis, or between two terms."""
+    def _directions(self) -> np.ndarray:
+        """Return the directions that keep the equalities: one parameter, or two that offset."""
         axes = np.diag(np.where(self._continuous, 1.0, self._step))
         place = dict(zip(self.used, axes, strict=True))
         trades = [place[i] * a + place[j] * b for i, a, j, b in self.exchanges()]
@@ -334,10 +358,13 @@ class Polytope:
         lines = np.array([*axes, *trades])
         return lines[(np.abs(lines @ A.T) <= _TOLERANCE * np.abs(lines) @ np.abs(A).T).all(axis=1)]
 
-    def _along(
+    def _draw_distance(
         self, line: np.ndarray, X: np.ndarray, back: np.ndarray, forth: np.ndarray, u: np.ndarray
     ) -> np.ndarray:
-        """Return how far to go, between two multiples of a line. On an axis the prior decides."""
+        """Draw a step length between `back` and `forth` in the direction `line`.
+
+        If only one parameter moves, the draw follows its prior.
+        """
         j, *others = np.flatnonzero(line)
         scale, x = self._scales[j], X[:, j]
         if scale.step:
@@ -348,7 +375,10 @@ class Polytope:
         return np.clip((scale.from_unit(first + u * (last - first)) - x) / line[j], back, forth)
 
     def exchanges(self) -> list[tuple[int, int, int, int]]:
-        """List the least pair moves ``(i, levels, j, levels)`` that keep an equality."""
+        """List the smallest joint moves of two discrete parameters that keep an equality.
+
+        In each ``(i, a, j, b)``, parameter ``i`` moves by ``a`` steps and ``j`` by ``b`` steps.
+        """
         moves = set()
         for per_level in self.A[self.equal] * self._step * (self._high > self._low):
             for i, j in itertools.combinations(np.flatnonzero(per_level), 2):

@@ -22,9 +22,9 @@ class Scale:
     def __init__(self, low: float, high: float, log: bool = False) -> None:
         self.low, self.high, self.log = float(low), float(high), log
         self.support = (self.low, self.high)
-        self._stretch(self.low, self.high)
+        self._set_span(self.low, self.high)
 
-    def _stretch(self, start: float, stop: float) -> None:
+    def _set_span(self, start: float, stop: float) -> None:
         if self.log:
             start, stop = math.log(start), math.log(stop)
         self.origin, self.span = start, stop - start
@@ -42,7 +42,7 @@ class Scale:
         return np.where(u <= 0, self.low, np.where(u >= 1, self.high, x))
 
     def relax(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
-        """Return ``x`` before any rounding, and ``dx/du``."""
+        """Return the parameter's value ``x`` at ``u``, not rounded to a level, and ``dx/du``."""
         x = self.origin + u * self.span
         if not self.log:
             return x, self.span
@@ -50,20 +50,20 @@ class Scale:
         return x, x * self.span
 
     def level(self, x: np.ndarray) -> np.ndarray:
-        """Return the index of the level nearest to ``x``, on a scale that has levels."""
+        """For a discrete parameter, return the index of the allowed value nearest to ``x``."""
         return np.rint((self.clip(x) - self.low) / self.step)
 
     def at(self, level: np.ndarray) -> np.ndarray:
-        """Return the number at each level, on a scale that has levels."""
+        """For a discrete parameter, return the allowed value that has each index."""
         return self.low + level * self.step
 
     def nearest(self, x: np.ndarray) -> np.ndarray:
-        """Return the closest number that can be observed, on a scale that has levels."""
+        """For a discrete parameter, return the allowed value nearest to ``x``."""
         return self.at(self.level(x))
 
 
 class Grid(Scale):
-    """Evenly spaced numbers, each owning the stretch of the scale that rounds to it."""
+    """Evenly spaced values. Each gets the part of [0, 1] that rounds to it."""
 
     def __init__(self, low: float, step: float, n_levels: int, log: bool = False) -> None:
         self.low, self.step, self.log = float(low), float(step), log
@@ -71,12 +71,13 @@ class Grid(Scale):
         first, stride = Decimal(repr(self.low)), Decimal(repr(self.step))
         self.high = float(first + (n_levels - 1) * stride)
         self.support = (self.low, self.high)
-        # Three steps of 0.1 should read 0.3, wherever rounding to decimals is exact.
+        # Values are rounded to the decimals of `low` and `step` where floats allow that, so that
+        # three steps of 0.1 give 0.3 and not 0.30000000000000004.
         decimals = max(-int(number.normalize().as_tuple().exponent) for number in (first, stride))
         exact = 0 < decimals < 23 and max(-self.low, self.high) * 10**decimals < 2**50
         self._decimals = decimals if exact else None
         margin = min(self.step, self.low) / 2 if log else self.step / 2
-        self._stretch(self.low - margin, self.high + self.step / 2)
+        self._set_span(self.low - margin, self.high + self.step / 2)
 
     def at(self, level: np.ndarray) -> np.ndarray:
         x = super().at(level)
@@ -99,7 +100,7 @@ class Quantiles(Scale):
     def __init__(self, distribution: Any, low: float, high: float) -> None:
         super().__init__(low, high)
         self.distribution = distribution
-        self._stretch(*distribution.cdf([low, high]))
+        self._set_span(*distribution.cdf([low, high]))
 
     def to_unit(self, x: np.ndarray) -> np.ndarray:
         return np.clip((self.distribution.cdf(x) - self.origin) / self.span, 0.0, 1.0)
@@ -110,7 +111,7 @@ class Quantiles(Scale):
 
 
 class Masses(Scale):
-    """A distribution on the integers, each owning as much of the scale as it has probability."""
+    """A distribution on the integers. Each gets a part of [0, 1] as wide as its probability."""
 
     step = 1.0
 

@@ -1,4 +1,4 @@
-"""The two readings of tuples and lists as dimensions: ours and scikit-optimize's."""
+"""Read tuples, lists and distributions as dimensions, by skbo's or scikit-optimize's rules."""
 
 from __future__ import annotations
 
@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from .._messages import did_you_mean, shown, warn
-from ._dimensions import PRIORS, Categorical, Dimension, Integer, Real
+from ._base import Dimension
+from ._categorical import Categorical
+from ._dimensions import PRIORS, Integer, Real
 from ._distributions import from_distribution
 from ._numbers import is_number
 from ._subclasses import check_overrides, overrides, skopt_class
@@ -19,20 +21,20 @@ from ._subclasses import check_overrides, overrides, skopt_class
 _LONGEST_LIST = 1_000  # A longer ``range`` becomes an Integer, which need not list its values.
 
 
-def search_dimension(spec: Any, name: str | None = None) -> Dimension:
+def search_dimension(spec: object, name: str | None = None) -> Dimension:
     """Read a dimension as `BayesSearch` does: a tuple is a range, and a list is choices.
 
-    The result is a new object. It takes ``name``, which errors then mention too.
+    The dimension is a new object with the given ``name``, which error messages mention.
     """
-    return _searched(_read_ours, spec, name)
+    return _named_copy(_read_shorthand, spec, name)
 
 
-def skopt_dimension(spec: Any, name: str | None = None) -> Dimension:
+def skopt_dimension(spec: object, name: str | None = None) -> Dimension:
     """Read a dimension as scikit-optimize does: a list of two numbers is a range too.
 
-    The result is a new object. It takes ``name``, which errors then mention too.
+    The dimension is a new object with the given ``name``, which error messages mention.
     """
-    return _searched(check_dimension, spec, name)
+    return _named_copy(check_dimension, spec, name)
 
 
 def check_dimension(dimension: Any, transform: str | None = None) -> Dimension:
@@ -60,13 +62,13 @@ def check_dimension(dimension: Any, transform: str | None = None) -> Dimension:
         warn(f"{_misspelt_prior(dimension)} It is read as {len(dimension)} categories.")
         result = Categorical(dimension)
     else:
-        result = _read_ours(dimension)
+        result = _read_shorthand(dimension)
     if transform is not None:
         result.set_transformer(transform)
     return result
 
 
-def _searched(read: Callable[[Any], Dimension], spec: Any, name: str | None) -> Dimension:
+def _named_copy(read: Callable[[Any], Dimension], spec: Any, name: str | None) -> Dimension:
     try:
         dimension = copy.copy(_read_for_search(read, spec))
         check_overrides(dimension)
@@ -81,8 +83,8 @@ def _searched(read: Callable[[Any], Dimension], spec: Any, name: str | None) -> 
 
 def _read_for_search(read: Callable[[Any], Dimension], spec: Any) -> Dimension:
     if isinstance(spec, tuple | list) and _has_misspelt_prior(spec) and _is_like_a_prior(spec):
-        mend = "a list" if spec[2] == "log2" else "Categorical"
-        raise ValueError(f"{_misspelt_prior(spec)} For a set of choices, use {mend}.")
+        container = "a list" if spec[2] == "log2" else "Categorical"
+        raise ValueError(f"{_misspelt_prior(spec)} For a set of choices, use {container}.")
     if isinstance(spec, range) and len(spec) > _LONGEST_LIST:
         low, high = sorted([spec[0], spec[-1]])
         return Integer(low, high, step=abs(spec.step))
@@ -92,7 +94,7 @@ def _read_for_search(read: Callable[[Any], Dimension], spec: Any) -> Dimension:
     return dimension
 
 
-def _read_ours(spec: Any) -> Dimension:
+def _read_shorthand(spec: Any) -> Dimension:
     if isinstance(spec, Dimension):
         return spec
     if skopt_class(spec) in ("Real", "Integer", "Categorical"):
@@ -122,18 +124,20 @@ def _read_ours(spec: Any) -> Dimension:
     return Categorical(spec)
 
 
-def _from_skopt(theirs: Any) -> Dimension:
+def _from_skopt(original: Any) -> Dimension:
     for method in ("rvs", "inverse_transform", "__contains__"):
-        if overrides(theirs, method, "skopt"):
+        if overrides(original, method, "skopt"):
             raise ValueError(
-                f"{type(theirs).__name__} overrides {method} of a class of scikit-optimize. "
+                f"{type(original).__name__} overrides {method} of a class of scikit-optimize. "
                 "Derive it from skbo.space instead, or call skbo.alias_skopt() before importing it."
             )
-    naming = {"transform": theirs.transform_, "name": theirs.name}
-    if skopt_class(theirs) == "Categorical":
-        return Categorical(theirs.categories, theirs.prior, **naming)
-    kind = Real if skopt_class(theirs) == "Real" else Integer
-    return kind(theirs.low, theirs.high, theirs.prior, theirs.base, dtype=theirs.dtype, **naming)
+    naming = {"transform": original.transform_, "name": original.name}
+    if skopt_class(original) == "Categorical":
+        return Categorical(original.categories, original.prior, **naming)
+    kind = Real if skopt_class(original) == "Real" else Integer
+    return kind(
+        original.low, original.high, original.prior, original.base, dtype=original.dtype, **naming
+    )
 
 
 def _starts_with_bounds(spec: Any) -> bool:
@@ -156,7 +160,7 @@ def _has_misspelt_prior(spec: Any) -> bool:
 
 
 def _is_like_a_prior(spec: Any) -> bool:
-    # In a list, "log2" is a choice of max_features.
+    # "log2" is a misspelt prior only in a tuple. In a list, it is a value of max_features.
     pattern = r"(log|ln|logarithmic|log10|log.?scale|(log)?.?unif\w*)"
     is_log2 = spec[2] == "log2" and isinstance(spec, tuple)
     return is_log2 or re.fullmatch(pattern, spec[2].strip().lower()) is not None

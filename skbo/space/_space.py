@@ -9,18 +9,23 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._messages import shown
 from .._pickles import stable_name
-from ._base import as_generator
+from .._types import Point
+from ._base import Dimension, Seed, as_generator
+from ._categorical import Categorical
 from ._categories import is_missing
 from ._constraints import LinearConstraint
 from ._cube import Cube
-from ._dimensions import Categorical, Dimension, Real
+from ._dimensions import Real
 from ._shorthands import search_dimension, skopt_dimension
 from ._subclasses import skopt_class
 from ._transforms import restore_rows, transform_rows
 from ._yaml_and_frames import dimensions_from_frame, dimensions_from_yaml
+
+Constraint = Callable[[Any], object]  # Users write it for dict points or for list points.
 
 _EMPTY = "The space is empty. Give it at least one dimension."
 
@@ -56,7 +61,7 @@ class Space:
     def __init__(
         self,
         dimensions: Any,
-        constraint: Callable[[Any], Any] | None = None,
+        constraint: Constraint | None = None,
         *,
         linear_constraints: Iterable[LinearConstraint] = (),
     ) -> None:
@@ -76,7 +81,8 @@ class Space:
         self.dimensions = _dimensions(dimensions)
         if self._is_structured():
             check_distinct([dimension.name for dimension in self.dimensions])
-            self._cube()  # Conditions and constraints are checked as they are compiled.
+            # Building the encoding raises an error for an invalid condition or linear constraint.
+            self._cube()
 
     @classmethod
     def from_yaml(cls, yml_path: str | os.PathLike[str], namespace: str | None = None) -> Self:
@@ -143,8 +149,8 @@ class Space:
             )
         if self._is_structured():
             raise ValueError(
-                "Conditions and linear constraints refer to the names as they are. "
-                "Make a new Space with the new names."
+                "The dimensions cannot be renamed, since conditions or linear constraints use "
+                "their names. Make a new Space with the new names."
             )
         if self._as_dict:
             check_distinct(names)
@@ -176,7 +182,7 @@ class Space:
         """Whether any dimension is categorical."""
         return any(isinstance(dimension, Categorical) for dimension in self.dimensions)
 
-    def rvs(self, n_samples: int = 1, random_state: Any = None) -> list[Any]:
+    def rvs(self, n_samples: int = 1, random_state: Seed = None) -> list[Any]:
         """Draw ``n_samples`` random points that follow the priors and meet the constraints."""
         rng = as_generator(random_state)
         cube = self._cube()
@@ -203,11 +209,11 @@ class Space:
         """Return the name of each dimension's transform."""
         return [dimension.transform_ for dimension in self.dimensions]
 
-    def transform(self, X: Any) -> np.ndarray:
+    def transform(self, X: Iterable[Point]) -> np.ndarray:
         """Map points to an array of shape ``(n_points, transformed_n_dims)``."""
         return transform_rows(self.dimensions, [self._as_list(point) for point in X])
 
-    def inverse_transform(self, Xt: Any) -> list[list[Any]]:
+    def inverse_transform(self, Xt: ArrayLike) -> list[list[Any]]:
         """Map the rows that `transform` gives back to points, as lists."""
         return restore_rows(self.dimensions, Xt)
 
@@ -225,7 +231,7 @@ class Space:
             bounds += own if isinstance(own, list) else [own]
         return bounds
 
-    def distance(self, point_a: Any, point_b: Any) -> float:
+    def distance(self, point_a: Point, point_b: Point) -> float:
         """Return the sum of the distances along each dimension.
 
         A conditional parameter that only one of the points has counts as 1.
@@ -237,7 +243,7 @@ class Space:
             total += (a is not b) if inactive else dimension.distance(a, b)
         return total
 
-    def __contains__(self, point: Any) -> bool:
+    def __contains__(self, point: Point) -> bool:
         cube = self._cube()
         if isinstance(point, Mapping):
             if not point.keys() <= set(cube.names):
@@ -272,7 +278,7 @@ class Space:
     def __getitem__(self, dimension_names: Any) -> Any:
         """Return ``(index, dimension)`` for a name or an index, or a list for a list of them.
 
-        Both are None if there is no such dimension.
+        The pair is ``(None, None)`` if there is no such dimension.
         """
         if isinstance(dimension_names, list | tuple):
             return [self[key] for key in dimension_names]
@@ -285,7 +291,7 @@ class Space:
                 return index, dimension
         return None, None
 
-    def __eq__(self, other: Any) -> bool:
+    def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Space)
             and self.dimensions == other.dimensions
@@ -309,7 +315,7 @@ class Space:
 
 
 def as_space(search_space: Any) -> Space:
-    """Return a new `Space` for whatever `BayesSearch` takes, in which a list is always choices."""
+    """Make a new `Space` from `BayesSearch`'s ``search_space``. A list of values is choices."""
     if isinstance(search_space, list | tuple):
         search_space = _by_position(search_dimension, search_space)
         if not search_space:
@@ -352,7 +358,7 @@ def _dimensions(specs: Any) -> list[Dimension]:
 
 
 def check_distinct(names: Iterable[str | None]) -> None:
-    """Refuse dimensions that share a name, where they are to be found by it."""
+    """Raise a ValueError if two dimensions have the same name."""
     for name, count in Counter(names).items():
         if name is not None and count > 1:
             raise ValueError(f"Several dimensions are named {name!r}. Give each its own name.")
@@ -371,17 +377,17 @@ def _linear_constraints(given: Any) -> tuple[LinearConstraint, ...]:
 
 @stable_name
 class _Both:
-    """Two predicates as one, which unlike a closure can be pickled."""
+    """A constraint that holds where two others do. Unlike a closure, it can be pickled."""
 
-    def __init__(self, first: Callable[[Any], Any], second: Callable[[Any], Any]) -> None:
+    def __init__(self, first: Constraint, second: Constraint) -> None:
         self.first = first
         self.second = second
 
-    def __call__(self, point: Any) -> bool:
+    def __call__(self, point: Point) -> bool:
         return bool(self.first(point) and self.second(point))
 
 
-def _both(first: Any, second: Any) -> Any:
+def _both(first: Constraint | None, second: Constraint | None) -> Constraint | None:
     if first is None or first is second:
         return second
     return first if second is None else _Both(first, second)

@@ -1,4 +1,4 @@
-"""Dimensions of classes that are not ours: users' subclasses, and scikit-optimize's own.
+"""Dimensions whose classes skbo does not define: users' subclasses, and scikit-optimize's own.
 
 In scikit-optimize every value comes out of ``inverse_transform``. So a subclass can count whole
 cents between ``low`` and ``high``, and give euros. The search then works on the cents, which are
@@ -31,13 +31,13 @@ def _is_overridden(kind: type, method: str, package: str) -> bool:
 
 
 def skopt_class(thing: object) -> str | None:
-    """Return the name of the class of scikit-optimize that an object is an instance of."""
+    """Return the name of the scikit-optimize class that an object is an instance of, or None."""
     bases = type(thing).__mro__
     return next((base.__name__ for base in bases if base.__module__.startswith("skopt.")), None)
 
 
 def converted_values(dimension: Any, numbers: list[Any]) -> list[Any]:
-    """Return what a range's own ``inverse_transform`` makes of its numbers."""
+    """Turn a subclass's numbers into parameter values, with its own ``inverse_transform``."""
     if not numbers:
         return []
     Xt = dimension.transformer.transform(np.array(numbers))
@@ -48,9 +48,10 @@ def converted_values(dimension: Any, numbers: list[Any]) -> list[Any]:
 
 
 def converted_numbers(dimension: Any, cells: Any) -> np.ndarray:
-    """Undo `converted_values`, with NaN for a cell that the dimension does not hold.
+    """Find the number behind each of a subclass's values, or NaN for an invalid value.
 
-    This bisects, because users' ``transform`` is often off by one: ``int(0.29 * 100)`` is 28.
+    The numbers are found by bisection, because a user's ``transform`` is often off by one:
+    ``int(0.29 * 100)`` is 28.
     """
     scale = dimension._scale()
     goal = np.array([as_float(cell) if is_number(cell) else np.nan for cell in cells])
@@ -67,7 +68,9 @@ def converted_numbers(dimension: Any, cells: Any) -> np.ndarray:
     u = np.where(np.abs(values(below) - goal) < np.abs(values(above) - goal), below, above)
     held = np.isclose(values(u), goal, rtol=1e-9, atol=1e-12 * abs(last - first))
     admitted = np.array([is_number(cell) and cell in dimension for cell in cells], dtype=bool)
-    if not overrides(dimension, "__contains__"):  # Ours tests numbers, so only if values are such.
+    # skbo's own ``__contains__`` compares with `low` and `high`, so it can be trusted only if the
+    # subclass's values have the same bounds.
+    if not overrides(dimension, "__contains__"):
         admitted &= np.allclose([first, last], dimension.bounds, atol=0)
     return np.where(held | admitted, scale.from_unit(u), np.nan)
 
@@ -77,14 +80,14 @@ def _probe(dimension: Any) -> list[Any]:
 
 
 def excludes_values(dimension: Any) -> bool:
-    """Tell whether a subclass's ``__contains__`` does more than restate the bounds."""
+    """Tell whether a subclass's ``__contains__`` may reject values within the bounds."""
     if not overrides(dimension, "__contains__"):
         return False
     return not dimension._is_converted or not all(value in dimension for value in _probe(dimension))
 
 
 def check_overrides(dimension: Any) -> None:
-    """Refuse, or warn of, the overrides that a search cannot honour."""
+    """Raise or warn if a dimension's subclass overrides methods in a way a search cannot use."""
     kind = type(dimension).__name__
     if dimension._is_converted:
         values = _probe(dimension)

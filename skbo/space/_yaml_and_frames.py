@@ -8,14 +8,16 @@ from typing import Any
 
 from .._checks import TypeValueError
 from .._messages import did_you_mean, shown
+from ._base import Dimension
+from ._categorical import Categorical
 from ._categories import is_missing
-from ._dimensions import Categorical, Dimension, Integer, Real
+from ._dimensions import Integer, Real
 
 _KINDS = {"real": Real, "integer": Integer, "categorical": Categorical}
 
 
 def dimensions_from_yaml(path: str | os.PathLike[str], namespace: str | None) -> list[Dimension]:
-    """Return the dimensions that a file lists."""
+    """Return the dimensions that a YAML file lists."""
     try:
         import yaml  # type: ignore[import-untyped,unused-ignore]
     except ImportError as error:
@@ -37,16 +39,19 @@ def _from_entry(entry: Any) -> Dimension:
     kind = next(iter(entry), None) if isinstance(entry, dict) else None
     if str(kind).lower() not in _KINDS:
         raise ValueError(f"{shown(entry)} should start with Real:, Integer: or Categorical:.")
-    # The arguments stand either under the kind or beside it.
+    # A dimension's arguments may be nested under its key, such as Real:, or be siblings of the key.
     arguments = {key: value for key, value in entry.items() if key != kind} | (entry[kind] or {})
     for key in ("low", "high", "step"):
-        if isinstance(arguments.get(key), str):  # YAML 1.1 takes 1e-3 for text.
+        if isinstance(arguments.get(key), str):  # YAML 1.1 parses 1e-3 as a string.
             arguments[key] = float(arguments[key])
     return _KINDS[str(kind).lower()](**arguments)
 
 
 def dimensions_from_frame(frame: Any, **options: Mapping[str, Any] | None) -> list[Dimension]:
-    """Return a dimension for each column; ``options`` holds their arguments, by column."""
+    """Return a dimension for each column of a DataFrame.
+
+    `options` maps an argument of the dimensions, such as ``prior``, to its value by column.
+    """
     given = {option: values for option, values in options.items() if values}
     for option, values in given.items():
         for key in values:

@@ -1,6 +1,8 @@
 """The names of `skbo.space`, at the path where scikit-optimize defines them."""
 
-from ._dimensions import Categorical, Dimension, Integer, Real
+from ._base import Dimension
+from ._categorical import Categorical
+from ._dimensions import Integer, Real
 from ._shorthands import check_dimension
 from ._space import Space
 

@@ -1,4 +1,4 @@
-"""scikit-optimize's transformers, which stand behind ``Dimension.transform``.
+"""scikit-optimize's transformers, which implement ``Dimension.transform``.
 
 The search itself does not use them.
 """
@@ -90,7 +90,7 @@ def _check_within(X: np.ndarray, low: float, high: float) -> None:
 
 
 class _Encoder(Transformer):
-    """A transformer that knows a list of categories."""
+    """Base class of the transformers that encode a list of categories as numbers."""
 
     def fit(self, X: Any) -> Self:
         self._choices = Choices(list(X))

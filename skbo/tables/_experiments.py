@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from .._messages import shown, warn
+from ..space import Categorical, Dimension
 from ..space._categories import is_missing
-from ..space._dimensions import Categorical, Dimension
 from ..space._numbers import as_float, is_number, is_rounding
 from ._csv_files import read_csv
 from ._headers import find_columns

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._types import Params, Point
+from ..space import Integer
 from ..space._categories import Choices
 from ..space._cube import Cube
 from ..space._description import Label, from_plain
-from ..space._dimensions import Integer
 from ..space._numbers import as_float, is_finite, is_number
 from ..space._scales import Masses, Quantiles, Scale
 from ._columns import ABSENT

@@ -1,4 +1,4 @@
-"""A path at which scikit-optimize defines this name."""
+"""`GaussianProcessRegressor`, under the module name that scikit-optimize uses."""
 
 from skbo.compat._gaussian_process import GaussianProcessRegressor
 from skbo.compat._gaussian_process import (
