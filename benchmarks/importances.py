@@ -14,7 +14,7 @@ from skbo.analysis._view import view_of
 from skbo.benchmarks import branin, hart6
 from skbo.effects._effects import draw_rows
 from skbo.space import Real
-from skbo.space._encoding import Encoding
+from skbo.space._space import encoding_of
 
 SEEDS = range(10, 17)  # The model's priors and its band were chosen on seeds 0 to 3.
 NOISES = (0, 0.2)  # as shares of a function's standard deviation over its space
@@ -89,7 +89,7 @@ def search(name, noise, seed):
 def truth(name):
     """Samples of the space, and for each parameter its share, nodes, and values at those."""
     space, function = PROBLEMS[name]
-    encoding = Encoding(space)
+    encoding = encoding_of(space)
     A, B = np.split(draw_rows(encoding, 2000), 2)
     samples = A[:128]
 

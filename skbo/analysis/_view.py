@@ -26,6 +26,7 @@ from ..search._loaded import LoadedStudy, core_of_values, header_of
 from ..search._readable import Readable, core_of
 from ..space import Dimension
 from ..space._encoding import Encoding
+from ..space._space import encoding_of
 from ..tables._checking import check_points
 
 # What the plots accept. An OptimizeResult is what scikit-optimize's functions return.
@@ -212,7 +213,7 @@ class ResultView(View):
     def encoding(self) -> Encoding:  # type: ignore[override]
         if self._space is None:
             raise ValueError("The result has no space. Give create_result one, as space=.")
-        return Encoding(self._space)
+        return encoding_of(self._space)
 
     @cached_property
     def names(self) -> list[str]:  # type: ignore[override]
@@ -221,7 +222,7 @@ class ResultView(View):
     @cached_property
     def U(self) -> np.ndarray:  # type: ignore[override]
         # Constraints are not checked, since a loaded result may hold only placeholders for them.
-        return check_points(Encoding(self.encoding.dimensions), self._points)[1]
+        return check_points(encoding_of(self.encoding.dimensions), self._points)[1]
 
     @cached_property
     def _model(self) -> BaseEstimator:

@@ -17,6 +17,7 @@ from .._pickles import stable_name
 from ..search import BayesSearch
 from ..space import Categorical, Space
 from ..space._encoding import Encoding
+from ..space._space import encoding_of
 
 
 def with_gradients(
@@ -61,7 +62,7 @@ class SearchModel(RegressorMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any) -> Self:
         self.X_train_, y = validate_data(self, X, y, dtype=None, y_numeric=True)
-        self._encoding = Encoding(self.space.dimensions)
+        self._encoding = encoding_of(self.space.dimensions)
         search = BayesSearch(self.space.dimensions, surrogate=self.as_surrogate())
         self.surrogate_ = search.fit(self.space.inverse_transform(X), y).surrogate_
         self.y_train_mean_, self.y_train_std_ = np.mean(y), np.std(y)

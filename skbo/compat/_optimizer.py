@@ -17,7 +17,7 @@ from ..search import BayesSearch
 from ..search._bayes_search import dump_history, load_history
 from ..search._readable import core_of
 from ..space import Space
-from ..space._encoding import Encoding
+from ..space._space import encoding_of
 from ..tables._checking import check_points
 from ..tables._columns import is_single
 from ..tables._placing import Placement
@@ -273,7 +273,7 @@ class Optimizer:
 
     def _reset(self) -> None:
         """Drop the search. The public attributes are enough to make it again."""
-        self._encoding, self._rng = Encoding(self.space), self.rng
+        self._encoding, self._rng = encoding_of(self.space), self.rng
         self._watch = Watch(self.base_estimator_, self.space)
         self._search: BayesSearch | None = None
         self._settings: Settings | None = None
@@ -345,7 +345,7 @@ class Optimizer:
             self._search, self.cache_ = None, {}
         altered = self._watch.sees_change(self.base_estimator_, self.space)
         if altered or not self._fits.holds(self.Xi, self.yi):
-            X = check_points(Encoding(self.space), self.Xi)[0] if len(self.Xi) else []
+            X = check_points(encoding_of(self.space), self.Xi)[0] if len(self.Xi) else []
             if altered and isinstance(model := single_output(self.base_estimator_), SearchModel):
                 model.space = Space(self.space.dimensions)
             self._fits = self._new_fits(X, list(self.yi))

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from ..space import Categorical, Dimension, Space, check_dimension
-from ..space._encoding import Encoding
+from ..space._space import encoding_of
 from ..space._subclasses import skopt_class
 from ..tables._checking import check_points
 from ..tables._columns import is_single
@@ -63,7 +63,7 @@ def copy_space(space: Space) -> Space:
 
 def read_points(x: Any, space: Space) -> list[list]:
     """Give a point, or several, as a list of clean points of the space."""
-    encoding = Encoding(space)
+    encoding = encoding_of(space)
     return check_points(encoding, [x] if is_single(encoding, x) else x)[0]
 
 

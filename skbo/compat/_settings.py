@@ -18,7 +18,7 @@ from .._messages import warn
 from .._pickles import stable_name
 from ..engine._settings import NO_MODEL
 from ..space import Space
-from ..space._encoding import Encoding
+from ..space._space import encoding_of
 from ..tables._outputs import read_outputs
 from ._cooking import cook_estimator, cook_initial_point_generator, has_gradients
 from ._models import OnTransformed, SearchModel
@@ -177,7 +177,9 @@ class Settings:
         few = self.n_initial_points == "auto" and not smooth  # Trees cannot split a few points.
         return options | {
             "surrogate": (
-                model.as_surrogate() if own else OnTransformed(model, Encoding(searched), modelled)
+                model.as_surrogate()
+                if own
+                else OnTransformed(model, encoding_of(searched), modelled)
             ),
             "acquisition": self._acquisition(gains),
             "maximizer": self._maximizer(smooth),

@@ -13,6 +13,7 @@ from ..maximizers import Region
 from ..space import Space
 from ..space._designs import DESIGNS, design, largest_hypercube
 from ..space._encoding import Encoding, distinct_rows, row_keys
+from ..space._space import encoding_of
 from ..tables._checking import check_points
 from ._parts import unknown
 from ._settings import NO_MODEL
@@ -109,7 +110,9 @@ class InitialDesign:
         for dimension in dimensions:
             dimension.when = None
         return (
-            check_points(Encoding(Space(dimensions)), points)[1] if len(points) else self._generated
+            check_points(encoding_of(Space(dimensions)), points)[1]
+            if len(points)
+            else self._generated
         )
 
     def _distinct(self, U: np.ndarray) -> np.ndarray:

@@ -21,6 +21,7 @@ from ..space._bytecode import PYTHON
 from ..space._categories import label
 from ..space._description import describe as describe_space
 from ..space._encoding import Encoding
+from ..space._space import encoding_of
 from ..storage._address import Address, open_storage, resolve
 from ..storage._patience import persist
 from ..storage._protocol import Header, refusal
@@ -111,7 +112,7 @@ class Contexts:
             header for header in self._stored.values() if header.context.get("data") == self.data
         ]
         stored = {header.context["subspace"]: header.space for header in own}
-        encodings = [Encoding(space) for space in spaces]
+        encodings = [encoding_of(space) for space in spaces]
         described = [describe_space(encoding) for encoding in encodings]
         pairs = sorted(
             (-_likeness(space, stored[number]), abs(i - number), i, number)

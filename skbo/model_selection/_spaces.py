@@ -18,9 +18,9 @@ from ..estimators._no_effect import check_effects
 from ..estimators._settings import current_settings
 from ..history._history import History
 from ..space import Categorical, Dimension, Space
-from ..space._encoding import Encoding, row_keys
+from ..space._encoding import row_keys
 from ..space._shorthands import is_range, search_dimension, skopt_dimension
-from ..space._space import check_distinct, no_parameters
+from ..space._space import check_distinct, encoding_of, no_parameters
 from ..tables._checking import check_points
 
 # Enough draws to meet every branch of a conditional space that a search is likely to.
@@ -131,7 +131,7 @@ def check_names(estimator: Any, space: Space, y: Any) -> list[Any]:
     Which names exist may depend on the point, as when a pipeline step is itself searched. The
     result has a configured estimator for each choice of such parts.
     """
-    encoding = Encoding(space)
+    encoding = encoding_of(space)
     parts = [name for name in encoding.names if _holds_parts(name, space)]
     shapes: dict[tuple, list[dict]] = {}
     for point in encoding.decode(encoding.sample(_N_PROBES, np.random.default_rng(0))):
@@ -252,7 +252,7 @@ def _completed(point: Mapping, estimator: Any, space: Space) -> dict:
                 f"{name!r} is None or not set, which {shown(dimension)} does not hold. "
                 f"Give it a value, as in initial_points={{{name!r}: ...}}."
             )
-    return check_points(Encoding(space), [filled])[0][0]
+    return check_points(encoding_of(space), [filled])[0][0]
 
 
 def count_untried(history: History, at_most: float) -> float:

@@ -14,7 +14,7 @@ from ..search._loop import Loop
 from ..search._readable import core_of
 from ..search._sources import Unrelated, listed, read_earlier
 from ..space import Space
-from ..space._encoding import Encoding
+from ..space._space import encoding_of
 from ..storage._address import Address
 from ._auto import is_auto, ready_search
 from ._context import Contexts
@@ -116,7 +116,7 @@ def _share_sources(given: Any, spaces: list[Space]) -> list[Any]:
         refusals = []
         for share, space in zip(shares, spaces, strict=True):
             try:
-                read_earlier(entry, Encoding(space))
+                read_earlier(entry, encoding_of(space))
                 share.append(entry)
             except Unrelated as refusal:
                 refusals.append(refusal)

@@ -13,7 +13,7 @@ from .._types import Point
 from ..analysis._view import View
 from ..effects._effects import with_placeholders
 from ..space._base import as_generator
-from ..space._encoding import Encoding
+from ..space._space import encoding_of
 from ..tables._checking import check_points
 from ._parameters import Parameter
 
@@ -63,7 +63,7 @@ def find_point(
     """
     if not isinstance(source, str):
         point = source if isinstance(source, dict) else list(source)
-        return check_points(Encoding(view.encoding.dimensions), [point])[1]
+        return check_points(encoding_of(view.encoding.dimensions), [point])[1]
     check_option(argument, source, _POINTS + ("random",) * (argument == "sample_source"))
     best = view.U[[] if view.best is None else [view.best]]
     if source == "result":

@@ -22,6 +22,7 @@ from ..history._evidence import Estimates, Evidence
 from ..history._goal import Goal
 from ..history._history import NO_ESTIMATES
 from ..space._encoding import Encoding
+from ..space._space import encoding_of
 from ..stopping._finished_curves import FinishedCurves
 from ..stopping._rule import Judge, check_rule
 from ..storage._address import Address, resolve
@@ -90,7 +91,7 @@ class Core:
         """
         goal = Goal(*(params[name] for name in GOAL_PARAMS))
         if previous is None:
-            encoding = Encoding(params["search_space"])
+            encoding = encoding_of(params["search_space"])
             study = _open_study(params, resolve(params["storage"]), encoding, goal)
             return cls(params, study, goal, draw_seed(params["random_state"]))
 
@@ -106,7 +107,7 @@ class Core:
                 raise ValueError(f"{min(binding)} cannot change while a run has trials in flight.")
             address = resolve(params["storage"]) if "storage" in changed else old.address
             is_same_space = "search_space" not in changed
-            encoding = previous.encoding if is_same_space else Encoding(params["search_space"])
+            encoding = previous.encoding if is_same_space else encoding_of(params["search_space"])
             study = _open_study(params, address, encoding, goal)
         core = cls(params, study, goal, seed)
         core.check()  # Nothing has been changed so far.

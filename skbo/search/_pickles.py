@@ -16,7 +16,7 @@ from .. import _version
 from ..history._goal import Goal
 from ..history._trial import Cause, FunctionValues, Report, State, Trial, as_dict
 from ..space._description import Label, plain_params
-from ..space._encoding import Encoding
+from ..space._space import encoding_of
 from ..storage import _format_1
 from ..storage._address import Address
 from ..study._study import Study
@@ -71,7 +71,7 @@ def dump_core(core: Core, params: dict[str, Any], with_models: bool = True) -> d
 def load_core(data: dict[str, Any], params: dict[str, Any]) -> Core:
     """Undo `dump_core`. This neither imports torch nor opens the storage."""
     params = params | data["earlier_params"]
-    encoding = Encoding(data["space"])
+    encoding = encoding_of(data["space"])
     goal = Goal(*(params[name] for name in GOAL_PARAMS))
     if "format" in data:
         trials = dict(enumerate(map(_load_trial, data["trials"])))

@@ -14,15 +14,15 @@ import numpy as np
 from scipy import stats
 
 from .._pickles import stable_name
-from .._types import Params, Point
+from .._types import Params
 from ._base import Dimension
 from ._bytecode import PYTHON, operations
 from ._categorical import Categorical
 from ._categories import Choices, label
 from ._constraints import LinearConstraint
-from ._cube import Cube
 from ._dimensions import Integer, Real
 from ._distributions import from_distribution
+from ._encoding import Encoding
 from ._numbers import is_finite
 from ._space import Space
 
@@ -83,35 +83,35 @@ def from_json(data: Any) -> Any:
     return Label(data["label"]) if isinstance(data, dict) else data
 
 
-def plain_params(cube: Cube, point: Mapping[str, Any] | Sequence[Any]) -> Params:
+def plain_params(encoding: Encoding, point: Mapping[str, Any] | Sequence[Any]) -> Params:
     """Return a point's active parameters by name, with a `Label` for what JSON cannot hold."""
     if isinstance(point, Mapping):
         params = dict(point)
     else:
         params = {
             name: value
-            for index, (name, value) in enumerate(zip(cube.names, point, strict=True))
-            if value is not None or index in cube.choices  # None marks an inactive parameter.
+            for index, (name, value) in enumerate(zip(encoding.names, point, strict=True))
+            if value is not None or index in encoding.choices  # None marks an inactive parameter.
         }
-    for index, choices in cube.choices.items():
-        name = cube.names[index]
+    for index, choices in encoding.choices.items():
+        name = encoding.names[index]
         if name in params and (position := choices.find(params[name])) >= 0:
-            params[name] = _category(cube, index, position)
+            params[name] = _category(encoding, index, position)
     if not set(map(type, params.values())) <= {float, int, str}:
         params = {k: v if isinstance(v, Label) else to_plain(v) for k, v in params.items()}
     return params
 
 
-def _category(cube: Cube, index: int, position: int) -> Any:
-    choices = cube.choices[index]
+def _category(encoding: Encoding, index: int, position: int) -> Any:
+    choices = encoding.choices[index]
     return to_plain(choices.categories[position], choices.labels[position])
 
 
-def describe(cube: Cube) -> dict[str, Any]:
+def describe(encoding: Encoding) -> dict[str, Any]:
     """Describe a space as JSON-compatible data, without its constraint function."""
     constraints = []
-    if polytope := cube.polytope:
-        names = [cube.names[index] for index in polytope.used]
+    if polytope := encoding.polytope:
+        names = [encoding.names[index] for index in polytope.used]
         constraints = [
             {
                 "coefficients": {n: a for n, a in zip(names, row, strict=True) if a},
@@ -123,8 +123,10 @@ def describe(cube: Cube) -> dict[str, Any]:
             )
         ]
     return {
-        "points": "dict" if cube.as_dict else "list",
-        "dimensions": [_describe_dimension(cube, index) for index in range(len(cube.names))],
+        "points": "dict" if encoding.as_dict else "list",
+        "dimensions": [
+            _describe_dimension(encoding, index) for index in range(len(encoding.names))
+        ],
         "linear_constraints": constraints,
     }
 
@@ -133,29 +135,31 @@ def _finite(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def _levels(cube: Cube, index: int, levels: np.ndarray) -> list[Any]:
-    if index in cube.choices:
-        return [to_json(_category(cube, index, level)) for level in levels]
-    return cube.dimensions[index]._values(cube.scales[index].at(levels))
+def _levels(encoding: Encoding, index: int, levels: np.ndarray) -> list[Any]:
+    if index in encoding.choices:
+        return [to_json(_category(encoding, index, level)) for level in levels]
+    return encoding.dimensions[index]._values(encoding.scales[index].at(levels))
 
 
-def _describe_dimension(cube: Cube, index: int) -> dict[str, Any]:
-    dimension: Any = cube.dimensions[index]
-    entry: dict[str, Any] = {"name": cube.names[index]}
+def _describe_dimension(encoding: Encoding, index: int) -> dict[str, Any]:
+    dimension: Any = encoding.dimensions[index]
+    entry: dict[str, Any] = {"name": encoding.names[index]}
     if dimension.name is None:
         entry["unnamed"] = True
-    if index in cube.choices:
+    if index in encoding.choices:
         entry |= {
             "kind": "categorical",
-            "categories": _levels(cube, index, np.arange(len(dimension.categories))),
+            "categories": _levels(encoding, index, np.arange(len(dimension.categories))),
             "ordered": dimension.ordered,
             "prior": None if dimension.prior is None else dimension.prior_.tolist(),
         }
-        if code := _lambda_digests(cube.choices[index]):
+        if code := _lambda_digests(encoding.choices[index]):
             entry["code"] = {PYTHON: code}
-    elif dimension._is_converted and any(index in rule for rule in cube.conditions.rules.values()):
+    elif dimension._is_converted and any(
+        index in rule for rule in encoding.conditions.rules.values()
+    ):
         # A when= condition refers to this subclass's values, so store them all as categories.
-        values = _levels(cube, index, np.arange(cube.scales[index].n_levels))
+        values = _levels(encoding, index, np.arange(encoding.scales[index].n_levels))
         entry |= {"kind": "categorical", "categories": values, "ordered": True, "prior": None}
     # Whoever loads the study may lack the user's subclass, so store the range of its values.
     elif dimension._is_converted:
@@ -164,7 +168,7 @@ def _describe_dimension(cube: Cube, index: int) -> dict[str, Any]:
     else:
         low, high = dimension.bounds
         if hasattr(dimension, "distribution"):
-            low, high = map(_finite, cube.scales[index].support)
+            low, high = map(_finite, encoding.scales[index].support)
             entry["distribution"] = _describe_distribution(dimension.distribution)
         entry |= {
             "kind": "integer" if isinstance(dimension, Integer) else "real",
@@ -174,8 +178,10 @@ def _describe_dimension(cube: Cube, index: int) -> dict[str, Any]:
             "prior": dimension.prior,
             "base": float(dimension.base),
         }
-    if rule := cube.conditions.rules.get(index):
-        entry["when"] = {cube.names[i]: _levels(cube, i, levels) for i, levels in rule.items()}
+    if rule := encoding.conditions.rules.get(index):
+        entry["when"] = {
+            encoding.names[i]: _levels(encoding, i, levels) for i, levels in rule.items()
+        }
     return entry
 
 

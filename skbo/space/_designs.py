@@ -8,8 +8,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.stats import qmc
 
-from ._cube import LISTABLE
-from ._encoding import Encoding, row_keys
+from ._encoding import LISTABLE, Encoding, row_keys
 
 DESIGNS = ("sobol", "lhs", "halton", "random")
 # The limit on points times dimensions in one Latin hypercube, which then takes 80 MB.

@@ -18,8 +18,8 @@ from ._base import Dimension, Seed, as_generator
 from ._categorical import Categorical
 from ._categories import is_missing
 from ._constraints import LinearConstraint
-from ._cube import Cube
 from ._dimensions import Real
+from ._encoding import Encoding
 from ._shorthands import search_dimension, skopt_dimension
 from ._subclasses import skopt_class
 from ._transforms import restore_rows, transform_rows
@@ -82,7 +82,7 @@ class Space:
         if self._is_structured():
             check_distinct([dimension.name for dimension in self.dimensions])
             # Building the encoding raises an error for an invalid condition or linear constraint.
-            self._cube()
+            self._encoding()
 
     @classmethod
     def from_yaml(cls, yml_path: str | os.PathLike[str], namespace: str | None = None) -> Self:
@@ -120,8 +120,8 @@ class Space:
     def _is_structured(self) -> bool:
         return bool(self.linear_constraints) or any(d.when for d in self.dimensions)
 
-    def _cube(self) -> Cube:
-        return Cube(self.dimensions, self._as_dict, self.constraint, self.linear_constraints)
+    def _encoding(self) -> Encoding:
+        return Encoding(self, sort_grids=False)
 
     def _as_list(self, point: Any) -> list[Any]:
         if isinstance(point, Mapping):
@@ -185,11 +185,11 @@ class Space:
     def rvs(self, n_samples: int = 1, random_state: Seed = None) -> list[Any]:
         """Draw ``n_samples`` random points that follow the priors and meet the constraints."""
         rng = as_generator(random_state)
-        cube = self._cube()
-        if cube.predicate is not None or self._is_structured():
-            return cube.decode(cube.sample(n_samples, rng))
+        encoding = self._encoding()
+        if encoding.predicate is not None or self._is_structured():
+            return encoding.decode(encoding.sample(n_samples, rng))
         columns = [d._as_entries(d.rvs(n_samples, rng)) for d in self.dimensions]
-        return cube.points(columns, np.ones((n_samples, self.n_dims), dtype=bool))
+        return encoding.points(columns, np.ones((n_samples, self.n_dims), dtype=bool))
 
     def set_transformer(self, transform: str | list[str]) -> None:
         """Choose the transform of all dimensions, or of each with a list."""
@@ -244,29 +244,29 @@ class Space:
         return total
 
     def __contains__(self, point: Point) -> bool:
-        cube = self._cube()
+        encoding = self._encoding()
         if isinstance(point, Mapping):
-            if not point.keys() <= set(cube.names):
+            if not point.keys() <= set(encoding.names):
                 return False
-            values = [point.get(name) for name in cube.names]
+            values = [point.get(name) for name in encoding.names]
         elif len(values := list(point)) != self.n_dims:
             return False
-        W = cube.resting[None].copy()
+        W = encoding.resting[None].copy()
         held = np.zeros(self.n_dims, dtype=bool)
         for index, value in enumerate(values):
-            if index in cube.choices:
-                held[index] = (value := cube.choices[index].find(value)) >= 0
+            if index in encoding.choices:
+                held[index] = (value := encoding.choices[index].find(value)) >= 0
             else:
                 held[index] = not is_missing(value) and value in self.dimensions[index]
             if held[index]:
                 number = self.dimensions[index]._numbers([value])
-                W[:, index] = cube.scales[index].to_unit(np.array(number, dtype=float).ravel())
-        active = cube.conditions.active(W)
+                W[:, index] = encoding.scales[index].to_unit(np.array(number, dtype=float).ravel())
+        active = encoding.conditions.active(W)
         if not held[active[0]].all() or (
-            cube.polytope and not cube.polytope.feasible(W, active)[0]
+            encoding.polytope and not encoding.polytope.feasible(W, active)[0]
         ):
             return False
-        clean = cube.points([[value] for value in values], active)[0]
+        clean = encoding.points([[value] for value in values], active)[0]
         return self.constraint is None or bool(self.constraint(clean))
 
     def __iter__(self) -> Iterator[Dimension]:
@@ -322,6 +322,11 @@ def as_space(search_space: Any) -> Space:
             raise ValueError(_EMPTY)
         check_distinct(dimension.name for dimension in search_space)
     return Space(search_space)
+
+
+def encoding_of(search_space: Any) -> Encoding:
+    """Return the encoding in which a search works, made from its own copy of the space."""
+    return Encoding(as_space(search_space), sort_grids=True)
 
 
 def no_parameters() -> Space:

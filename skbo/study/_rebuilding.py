@@ -9,7 +9,7 @@ from .._messages import did_you_mean
 from ..history._recorded_goal import RecordedGoal
 from ..history._trial import Trial, as_dict
 from ..space._description import from_json, rebuild
-from ..space._encoding import Encoding
+from ..space._space import encoding_of
 from ..storage._address import Address, is_file, open_storage, resolve
 from ..storage._patience import persist
 from ..storage._protocol import Header, Storage, damage, refusal
@@ -41,7 +41,7 @@ def rebuilt(storage: Storage, header: Header, trials: dict[int, Trial]) -> Study
         goal = RecordedGoal(header.directions, header.functions, trials.values())
         earlier = {name: from_json(data) for name, data in header.earlier_values.items()}
         check_sequence(None, trials)
-        study = Study(Address(None), Encoding(space), goal, earlier)
+        study = Study(Address(None), encoding_of(space), goal, earlier)
         study.restore(trials, outside)
     except MALFORMED as error:
         raise damage(storage.location, error) from error

@@ -13,8 +13,8 @@ import numpy as np
 from .._messages import did_you_mean, shown, shown_all, warn
 from .._types import Params
 from ..space._categories import Choices, is_missing, label
-from ..space._cube import Cube
 from ..space._description import from_plain
+from ..space._encoding import Encoding
 from ..space._numbers import is_finite
 from ..space._scales import Scale
 from ._columns import ABSENT, PointColumns
@@ -27,7 +27,7 @@ _EMPTY = "Fill it in, or drop the row."
 _READ_AS_EMPTY = {"", "None", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL"}
 
 
-def check_points(cube: Cube, X: Any) -> tuple[list[Any], np.ndarray]:
+def check_points(cube: Encoding, X: Any) -> tuple[list[Any], np.ndarray]:
     """Return the points in the space's own types, and their rows of the unit cube.
 
     Raise a `ValueError` that names the row and the cause if any point is outside the space.
@@ -47,7 +47,7 @@ def check_points(cube: Cube, X: Any) -> tuple[list[Any], np.ndarray]:
 
 
 def check_experiments(
-    cube: Cube, X: Any, earlier_values: Params, tried: Callable[[str], Iterable[object]]
+    cube: Encoding, X: Any, earlier_values: Params, tried: Callable[[str], Iterable[object]]
 ) -> Placement:
     """Place past experiments. Keep those outside the space with a warning, but refuse typos.
 
@@ -88,13 +88,13 @@ def check_experiments(
     return placement
 
 
-def _is_int_or_float(cube: Cube, index: int, cell: object) -> bool:
+def _is_int_or_float(cube: Encoding, index: int, cell: object) -> bool:
     """Tell whether a cell is one of two categories that a float column confuses, as 1 and 1.0."""
     choices = cube.choices.get(index)
     return choices is not None and choices.find(cell) in choices.whole_twins
 
 
-def _is_typo(cube: Cube, index: int, cell: Any, is_repeated: bool) -> bool:
+def _is_typo(cube: Encoding, index: int, cell: Any, is_repeated: bool) -> bool:
     """Tell whether a value outside a dimension is likelier a mistake than a real old setting."""
     cell = from_plain(cell)
     if cube.dimensions[index]._is_converted:
@@ -111,7 +111,7 @@ def _is_typo(cube: Cube, index: int, cell: Any, is_repeated: bool) -> bool:
     return isinstance(cell, str) and bool(did_you_mean(cell, categories, likeness))
 
 
-def _cell_error(cube: Cube, given: PointColumns, index: int, rows: list[int]) -> ValueError:
+def _cell_error(cube: Encoding, given: PointColumns, index: int, rows: list[int]) -> ValueError:
     """The error for the refused `rows` of one dimension: what is wrong, and how to correct it."""
     name, cells = cube.names[index], given.columns[index]
     # One word in a column of numbers makes pandas read them all as text, so report the word.

@@ -10,7 +10,7 @@ import numpy as np
 from .._messages import did_you_mean, shown, shown_all
 from .._types import Params
 from ..space._categories import is_missing
-from ..space._cube import Cube
+from ..space._encoding import Encoding
 from ._table import Column, Table, as_column, as_table, is_sequence
 
 
@@ -25,7 +25,7 @@ def _is_series(x: Any) -> bool:
     return hasattr(x, "iloc") and x.ndim == 1
 
 
-def _as_mapping(cube: Cube, x: Any) -> Mapping[Any, Any] | None:
+def _as_mapping(cube: Encoding, x: Any) -> Mapping[Any, Any] | None:
     """Return a dict, a pandas row or a named tuple as a mapping, or None for an unnamed row."""
     if isinstance(x, Mapping):
         return x
@@ -37,23 +37,23 @@ def _as_mapping(cube: Cube, x: Any) -> Mapping[Any, Any] | None:
     return None
 
 
-def _is_named(cube: Cube, keys: Iterable[Any]) -> bool:
+def _is_named(cube: Encoding, keys: Iterable[Any]) -> bool:
     """Tell whether a point's values go to the dimensions by name, rather than by position."""
     return any(d.name is not None for d in cube.dimensions) or set(cube.names) <= set(keys)
 
 
-def _is_category(cube: Cube, index: int, value: object) -> bool:
+def _is_category(cube: Encoding, index: int, value: object) -> bool:
     return index in cube.choices and bool(cube.choices[index].matches(value))
 
 
-def _is_cell(cube: Cube, index: int, value: object) -> bool:
+def _is_cell(cube: Encoding, index: int, value: object) -> bool:
     """Tell whether a value is one parameter's value, rather than a whole point or column."""
     if not (is_sequence(value) or isinstance(value, Mapping)):
         return True
     return _is_category(cube, index, value)
 
 
-def is_single(cube: Cube, x: Any) -> bool:
+def is_single(cube: Encoding, x: Any) -> bool:
     """Tell one point from a batch, even where categories are themselves sequences."""
     if isinstance(x, Mapping):
         cells = [(i, x[name]) for i, name in enumerate(cube.names) if name in x]
@@ -79,7 +79,7 @@ class PointColumns:
     A table may lack the columns of conditional parameters, and of those named in `optional`.
     """
 
-    def __init__(self, cube: Cube, X: Any, optional: Container[str] = ()) -> None:
+    def __init__(self, cube: Encoding, X: Any, optional: Container[str] = ()) -> None:
         self._cube = cube
         self._table = as_table(X)
         self.columns: list[Column]

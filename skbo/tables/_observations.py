@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._messages import warn
-from ..space._cube import Cube
+from ..space._encoding import Encoding
 from ._columns import is_single
 from ._experiments import read_sheet
 from ._spellings import spells_a_number
@@ -37,7 +37,7 @@ def _names_columns(y: Any) -> bool:
     return all(isinstance(name, str) and not spells_a_number(name) for name in names)
 
 
-def pair_up(cube: Cube, X: Any, y: Any, y_std: Any, optional: Container[str]) -> Observations:
+def pair_up(cube: Encoding, X: Any, y: Any, y_std: Any, optional: Container[str]) -> Observations:
     """Take the columns that `y` and `y_std` name from a table or a file, or else line them up."""
     by_name = _names_columns(y)
     if not by_name and not is_file(X):

@@ -13,8 +13,8 @@ import numpy as np
 from .._types import Params, Point
 from ..space import Integer
 from ..space._categories import Choices
-from ..space._cube import Cube
 from ..space._description import Label, from_plain
+from ..space._encoding import Encoding
 from ..space._numbers import as_float, is_finite, is_number
 from ..space._scales import Masses, Quantiles, Scale
 from ._columns import ABSENT
@@ -62,7 +62,7 @@ class Placer:
         A mask of the points that can have no row of the unit cube.
     """
 
-    def __init__(self, cube: Cube, columns: Sequence[Column], n_rows: int) -> None:
+    def __init__(self, cube: Encoding, columns: Sequence[Column], n_rows: int) -> None:
         self._cube = cube
         shape = (n_rows, len(cube.names))
         self._numbers = np.empty(shape, order="F")
@@ -146,7 +146,10 @@ class Placer:
 
 
 def place_params(
-    cube: Cube, params: Sequence[Mapping[str, Any]], earlier_values: Params, as_tried: bool = False
+    cube: Encoding,
+    params: Sequence[Mapping[str, Any]],
+    earlier_values: Params,
+    as_tried: bool = False,
 ) -> tuple[Placement, dict[str, int]]:
     """Place points that are given by name, perhaps for another space, and refuse none.
 
@@ -175,7 +178,7 @@ def place_params(
     return placer.placement(params.__getitem__, excluded), lacking
 
 
-def _category_positions(cube: Cube, index: int, cells: Column) -> np.ndarray:
+def _category_positions(cube: Encoding, index: int, cells: Column) -> np.ndarray:
     """Return the position of each cell among a dimension's categories, or NaN if it has none."""
     choices = cube.choices[index]
     values = as_list(cells)
@@ -210,7 +213,7 @@ def number_in(cell: object) -> float:
     return as_float(cell) if is_number(cell) or isinstance(cell, Decimal) else math.nan
 
 
-def _numbers_in_range(cube: Cube, index: int, cells: Any) -> np.ndarray:
+def _numbers_in_range(cube: Encoding, index: int, cells: Any) -> np.ndarray:
     """Return each cell's number, or NaN if it is no number, is out of bounds or misses a step."""
     scale = cube.scales[index]
     cells = cube.dimensions[index]._numbers(cells)
@@ -239,7 +242,7 @@ def _numbers_in_range(cube: Cube, index: int, cells: Any) -> np.ndarray:
     return np.where(np.abs(x - nearest) <= slack + 4e-16 * np.abs(x), nearest, np.nan)
 
 
-def _point_values(cube: Cube, index: int, x: np.ndarray, cells: Column) -> list[Any]:
+def _point_values(cube: Encoding, index: int, x: np.ndarray, cells: Column) -> list[Any]:
     """Return one dimension's values as points hold them, given the numbers `x` of its cells."""
     dimension = cube.dimensions[index]
     if dimension._is_converted:

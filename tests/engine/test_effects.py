@@ -12,7 +12,7 @@ from skbo import BayesSearch, BayesSearchCV, Space
 from skbo.effects._effects import Effects, draw_rows, with_placeholders
 from skbo.effects._plain_gp import Fit, Kernel
 from skbo.space import Real
-from skbo.space._encoding import Encoding
+from skbo.space._space import encoding_of
 from skbo.tables._checking import check_points
 
 CUBE = dict.fromkeys("abc", (0.0, 1.0))
@@ -26,7 +26,7 @@ def told(space, func, n, **params):
 
 
 def effects_of(search):
-    encoding = Encoding(search.search_space)
+    encoding = encoding_of(search.search_space)
     results = search.results_
     return Effects(encoding, check_points(encoding, results["params"])[1], results["value"], -1.0)
 
@@ -56,7 +56,7 @@ def test_an_idle_parameter_of_a_real_search_has_no_share_and_a_flat_line(noise):
     shares = search.importances()
     assert list(shares) == ["a", "b", "c"]
     assert shares["c"] < 0.02 < shares["b"] and 0.6 < sum(shares.values()) <= 1
-    line = effects_of(search).curve(2, NODES, draw_rows(Encoding(CUBE), 50))[0]
+    line = effects_of(search).curve(2, NODES, draw_rows(encoding_of(CUBE), 50))[0]
     assert np.ptp(line) < 1e-9
 
 
@@ -82,7 +82,7 @@ def test_trials_that_differ_only_in_idle_parameters_do_not_make_the_rest_a_blow_
     X = rng.random((50, 5))
     X[8:, 0] = rng.normal(0.5, 0.005, 42)
     X[8:, 1:] = X[8:, 1:].round()
-    effects = Effects(Encoding([(0.0, 1.0)] * 5), X, (X[:, 0] - 0.5) ** 2, -1.0)
+    effects = Effects(encoding_of([(0.0, 1.0)] * 5), X, (X[:, 0] - 0.5) ** 2, -1.0)
     tried = NODES[1:-1]
     line = effects.dependence([0], tried[:, None], X[:8])
     assert_allclose(line, (tried - 0.5) ** 2, atol=0.01)
@@ -104,7 +104,7 @@ def test_a_band_does_not_shrink_an_effect_that_the_noise_hides():
     for _ in range(8):  # The trials keep to the middle, where the bowl is flat.
         X = rng.uniform(0.35, 0.65, (20, 2))
         y = 4 * (X[:, 0] - 0.5) ** 2 + 0.2 * rng.standard_normal(20)
-        line, low, high = Effects(Encoding([(0.0, 1.0)] * 2), X, y, -1.0).curve(0, NODES, X)
+        line, low, high = Effects(encoding_of([(0.0, 1.0)] * 2), X, y, -1.0).curve(0, NODES, X)
         shape = 4 * (NODES - 0.5) ** 2
         shape += line.mean() - shape.mean()
         held.append((low <= shape) & (shape <= high))
@@ -125,7 +125,7 @@ def test_trials_that_crowd_together_leave_the_extrapolation_variance_as_it_is():
 
 @pytest.mark.parametrize("column", [0, 1, 2])
 def test_the_factored_average_equals_that_of_single_points_under_conditions(column):
-    effects, encoding = effects_of(told(NESTED, nested, 20)), Encoding(NESTED)
+    effects, encoding = effects_of(told(NESTED, nested, 20)), encoding_of(NESTED)
     samples, nodes = draw_rows(encoding, 6), np.array([[0.25], [0.75]])
     singly = [effects.dependence([column], nodes, sample[None]) for sample in samples]
     line = effects.dependence([column], nodes, samples)

@@ -49,7 +49,7 @@ from skbo.estimators._data import Data
 from skbo.estimators._ready import ready_space
 from skbo.estimators._registry import FAMILIES
 from skbo.space import Space, space_for
-from skbo.space._encoding import Encoding
+from skbo.space._space import encoding_of
 from skbo.tables._checking import check_points
 
 pytestmark = [
@@ -151,7 +151,7 @@ def test_every_point_fits_and_one_of_them_is_the_estimator_itself(estimator, cap
     X, y = data_for(estimator)
     space, own = ready_space(estimator, Data.of(X, y))
     untuned = fitted(estimator, {}, X, y)
-    (start,), _ = check_points(Encoding(space), [own])
+    (start,), _ = check_points(encoding_of(space), [own])
     model = fitted(estimator, start, X, y)
     np.testing.assert_allclose(outputs(model, X), outputs(untuned, X), rtol=1e-9)
     complaints = library_warnings(capfd)

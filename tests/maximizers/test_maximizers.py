@@ -5,14 +5,14 @@ import torch
 from skbo.maximizers import LBFGS, Adam, RandomSearch, Region, Score
 from skbo.maximizers._starts import boltzmann
 from skbo.space import Integer, LinearConstraint, Real, Space
-from skbo.space._encoding import Encoding
+from skbo.space._space import encoding_of
 from skbo.tables._checking import check_points
 
 CPU = torch.device("cpu")
 
 
 def whole(space):
-    encoding = Encoding(space)
+    encoding = encoding_of(space)
     d = encoding.n_columns
     return Region(
         encoding, np.zeros(d), np.ones(d), np.empty((0, d)), lambda U: np.ones(len(U), bool)

@@ -7,7 +7,7 @@ from sklearn.gaussian_process.kernels import RBF
 from skbo import BayesSearch
 from skbo.maximizers import LBFGS, Region, TrustRegion
 from skbo.space import Categorical, Integer, Real
-from skbo.space._encoding import Encoding
+from skbo.space._space import encoding_of
 from skbo.surrogates import SVGPRegressor
 from skbo.tables._checking import check_points
 from tests.histories import unit_search
@@ -22,7 +22,7 @@ def replay(gains, q=1, asked=True, **options):
 
 
 def box(space, point, side, lengthscales=None):
-    encoding = Encoding(space)
+    encoding = encoding_of(space)
     centre, d = check_points(encoding, [point])[1], encoding.n_columns
     whole = Region(encoding, np.zeros(d), np.ones(d), centre, None)
     return TrustRegion()._confine(whole, side, lengthscales)

@@ -7,13 +7,14 @@ from scipy import optimize, stats
 
 from skbo import BayesSearch
 from skbo.space import Integer, LinearConstraint, Real, Space
-from skbo.space._encoding import Encoding, row_keys
+from skbo.space._encoding import row_keys
+from skbo.space._space import encoding_of
 from skbo.tables._checking import check_points
 from tests.space.spaces import mixture, values
 
 
 def draw(space, n=200):
-    encoding = Encoding(space)
+    encoding = encoding_of(space)
     return values(encoding.decode(encoding.sample(n, np.random.default_rng(0))))
 
 
@@ -33,14 +34,14 @@ def test_a_tiny_corner_of_the_cube_is_filled_and_never_left():
 
 def test_snapping_to_the_simplex_is_the_nearest_point():
     U = np.random.default_rng(0).random((10, 5))
-    for u, snapped in zip(U, Encoding(mixture("abcde")).snap(U), strict=True):
+    for u, snapped in zip(U, encoding_of(mixture("abcde")).snap(U), strict=True):
         shift = optimize.brentq(lambda t, u=u: np.clip(u - t, 0, 1).sum() - 1, -1, 1)
         np.testing.assert_allclose(snapped, np.clip(u - shift, 0, 1), atol=1e-9)
 
 
 def test_a_repaired_inequality_holds_to_the_last_digit():
     rule = LinearConstraint({"a": 1, "b": 3}, upper=0.7)
-    encoding = Encoding(Space({"a": (0.1, 0.9), "b": (0.0, 0.3)}, linear_constraints=[rule]))
+    encoding = encoding_of(Space({"a": (0.1, 0.9), "b": (0.0, 0.3)}, linear_constraints=[rule]))
     points = encoding.decode(encoding.snap(np.random.default_rng(0).random((500, 2))))
     assert all(point["a"] + 3 * point["b"] <= 0.7 for point in points)
 
@@ -58,7 +59,7 @@ def test_random_constraints_on_mixed_scales_are_met(seed):
         LinearConstraint(dict(zip(dimensions, a, strict=True)), *bounds)
         for a, *bounds in zip(A, lower, upper, strict=True)
     ]
-    encoding = Encoding(Space(dimensions, linear_constraints=rules))
+    encoding = encoding_of(Space(dimensions, linear_constraints=rules))
 
     U = encoding.sample(40, rng)
     assert len(set(row_keys(U))) >= 36
@@ -76,7 +77,7 @@ def test_whole_numbers_meet_an_equality_and_trade_in_pairs():
     space = Space({"a": (0, 12), "b": (0, 8), "c": (0, 2)}, linear_constraints=[rule])
     grid = itertools.product(range(13), range(9), range(3))
     expected = {x for x in grid if np.dot(x, [3, 5, 1]) == 37}
-    encoding = Encoding(space)
+    encoding = encoding_of(space)
     assert set(map(tuple, values(encoding.decode(encoding.enumerate())))) == expected
     assert set(map(tuple, draw(space, 500))) == expected
     moves = encoding.neighbours(check_points(encoding, [[9, 2, 0]])[1])[0]
@@ -84,7 +85,7 @@ def test_whole_numbers_meet_an_equality_and_trade_in_pairs():
 
 
 def test_stepped_shares_are_always_repaired():
-    encoding = Encoding(mixture("abcdefghij", lambda: Real(0, 1, step=0.05)))
+    encoding = encoding_of(mixture("abcdefghij", lambda: Real(0, 1, step=0.05)))
     U = encoding.snap(np.random.default_rng(0).random((300, 10)))
     np.testing.assert_allclose(values(encoding.decode(U)).sum(axis=1), 1)
 
@@ -101,7 +102,7 @@ def test_an_inactive_parameter_counts_as_zero():
 def test_residuals_have_the_right_sign_and_jacobian():
     dimensions = [Real(1, 100, "log-uniform"), (3, 3), Integer(0, 9), stats.norm(), ["p", "q"]]
     rules = [LinearConstraint({0: 1, 1: 2, 2: -3, 3: 1}, 5, 20), LinearConstraint({0: 1}, 4, 4)]
-    encoding = Encoding(Space(dimensions, linear_constraints=rules))
+    encoding = encoding_of(Space(dimensions, linear_constraints=rules))
     U = np.random.default_rng(0).uniform(0.1, 0.9, (2, 3, 4))
     r, J = encoding.residuals(U)
     assert r.shape == (2, 3, 3)
@@ -111,16 +112,16 @@ def test_residuals_have_the_right_sign_and_jacobian():
     r = encoding.residuals(check_points(encoding, [[4, 3, 0, 0.0, "p"]])[1])[0][0]
     assert r[encoding.equalities] == pytest.approx([0])
     assert (r[~encoding.equalities] < 0).all()
-    assert Encoding([(0.0, 1.0)]).residuals(np.zeros((5, 1)))[1].shape == (5, 0, 1)
+    assert encoding_of([(0.0, 1.0)]).residuals(np.zeros((5, 1)))[1].shape == (5, 0, 1)
 
 
 def test_rounded_lab_values_are_accepted_as_told_and_real_breaches_refused():
-    encoding = Encoding(mixture("abc"))
+    encoding = encoding_of(mixture("abc"))
     assert check_points(encoding, [[0.33] * 3])[0] == [dict.fromkeys("abc", 0.33)]
     with pytest.raises(ValueError, match=r"Row 1.*the sum is 0\.9\."):
         check_points(encoding, [[0.33] * 3, [0.3] * 3])
     with pytest.raises(ValueError, match="the sum is 99"):
-        check_points(Encoding(mixture("abc", lambda: Integer(0, 100), 100)), [[33] * 3])
+        check_points(encoding_of(mixture("abc", lambda: Integer(0, 100), 100)), [[33] * 3])
 
 
 def below_diagonal(point):
@@ -129,7 +130,7 @@ def below_diagonal(point):
 
 def test_a_predicate_holds_for_draws_and_moves_and_refuses_told_points():
     space = Space({"a": (0, 9), "b": (0, 9)}, below_diagonal)
-    encoding = Encoding(space)
+    encoding = encoding_of(space)
     U = encoding.sample(50, np.random.default_rng(0))
     points = encoding.decode(U) + encoding.decode(encoding.neighbours(U)[0]) + space.rvs(50, 0)
     assert all(map(below_diagonal, points))
@@ -202,4 +203,4 @@ def test_the_initial_design_keeps_off_the_faces_of_order_constraints(dimension, 
 def test_the_middle_of_the_cube_is_spread_to_no_corner(n):
     shares = LinearConstraint(dict.fromkeys("abc", 1), upper=1)
     space = Space(dict.fromkeys("abcdef"[:n], (0.0, 1.0)), linear_constraints=[shares])
-    assert Encoding(space).spread(np.full((1, n), 0.5)).min() > 0.1
+    assert encoding_of(space).spread(np.full((1, n), 0.5)).min() > 0.1

@@ -10,16 +10,16 @@ from sklearn.svm import SVC
 
 from skbo.space import Categorical, Integer, LinearConstraint, Real, Space
 from skbo.space._description import describe, plain_params, rebuild, to_json
-from skbo.space._encoding import Encoding
+from skbo.space._space import encoding_of
 from tests.space.spaces import awkward_categories
 
 
 def described(space):
-    return json.loads(json.dumps(describe(Encoding(space)), allow_nan=False))
+    return json.loads(json.dumps(describe(encoding_of(space)), allow_nan=False))
 
 
 def test_the_stored_form_is_fixed():
-    encoding = Encoding({"m": [SVC(C=2), (8, 4), {1: 5, 0: 1}, None], "g": stats.expon(scale=2)})
+    encoding = encoding_of({"m": [SVC(C=2), (8, 4), {1: 5, 0: 1}, None], "g": stats.expon(scale=2)})
     labels = [{"label": "sklearn.SVC(C=2)"}, {"label": "(8, 4)"}, {"label": "{0: 1, 1: 5}"}]
     choices = {"kind": "categorical", "categories": [*labels, None], "ordered": False}
     call = {"name": "expon", "args": [], "keywords": {"scale": 2}}
@@ -39,10 +39,10 @@ def test_the_stored_form_is_fixed():
 def test_a_description_is_the_same_in_another_process_that_lacks_pandas():
     script = (
         "import json, sys; sys.modules.update(pandas=None);"
-        "from skbo.space._encoding import Encoding;"
+        "from skbo.space._space import encoding_of;"
         "from tests.space.spaces import awkward_categories;"
         "from skbo.space._description import describe;"
-        "print(json.dumps(describe(Encoding([awkward_categories()]))))"
+        "print(json.dumps(describe(encoding_of([awkward_categories()]))))"
     )
     environment = os.environ | {"PYTHONHASHSEED": "7", "PYTHONPATH": os.pathsep.join(sys.path)}
     output = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
@@ -69,8 +69,8 @@ def test_a_description_is_the_same_in_another_process_that_lacks_pandas():
     ],
 )
 def test_a_space_is_rebuilt_from_its_description_alone(space):
-    original = Encoding(space)
-    rebuilt = Encoding(rebuild(described(space), []))
+    original = encoding_of(space)
+    rebuilt = encoding_of(rebuild(described(space), []))
     assert describe(rebuilt) == describe(original)
     U = original.sample(200, np.random.default_rng(0))
     assert np.array_equal(rebuilt.sample(200, np.random.default_rng(0)), U)

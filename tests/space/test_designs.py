@@ -4,11 +4,12 @@ from scipy.stats import qmc
 
 from skbo.space import Space
 from skbo.space._designs import DESIGNS, design
-from skbo.space._encoding import Encoding, row_keys
+from skbo.space._encoding import row_keys
+from skbo.space._space import encoding_of
 from skbo.tables._checking import check_points
 from tests.space.spaces import kernels, mixture
 
-BOX = Encoding([(0.0, 1.0)] * 3)
+BOX = encoding_of([(0.0, 1.0)] * 3)
 each_design = pytest.mark.parametrize("name", DESIGNS)
 
 
@@ -41,24 +42,24 @@ def test_quasi_random_designs_are_more_even_than_chance(name):
 
 @each_design
 def test_the_last_untried_integers_are_found(name):
-    encoding = Encoding([(0, 999)])
+    encoding = encoding_of([(0, 999)])
     seen = set(row_keys(check_points(encoding, [[x] for x in range(997)])[1]))
     assert sorted(encoding.decode(rows(encoding, name, 5, seen=seen))) == [[997], [998], [999]]
 
 
 @each_design
 def test_a_finite_space_is_used_up_without_a_repeat(name):
-    encoding, seen = Encoding(kernels()), set()
+    encoding, seen = encoding_of(kernels()), set()
     for start in range(13):
         seen.update(row_keys(rows(encoding, name, 1, start, seen=seen)))
     assert len(seen) == encoding.size == 13
     assert rows(encoding, name, 1, 13, seen=seen).shape == (0, 4)
-    assert rows(Encoding([(1, 1)]), name, 3).shape == (1, 0)
+    assert rows(encoding_of([(1, 1)]), name, 3).shape == (1, 0)
 
 
 @each_design
 def test_a_design_meets_both_kinds_of_constraint(name):
-    encoding = Encoding(Space(mixture("abc"), lambda point: point["a"] > 0.8))
+    encoding = encoding_of(Space(mixture("abc"), lambda point: point["a"] > 0.8))
     points = encoding.decode(rows(encoding, name, 16))
     assert len({point["a"] for point in points}) == 16
     assert all(p["a"] > 0.8 and sum(p.values()) == pytest.approx(1) for p in points)
@@ -68,4 +69,4 @@ def test_an_unknown_design_and_an_empty_region_are_refused():
     with pytest.raises(ValueError, match="'sobel'"):
         rows(BOX, "sobel", 1)
     with pytest.raises(ValueError, match="no point that meets"):
-        rows(Encoding(Space([(0, 9)], lambda point: False)), "sobol", 1)
+        rows(encoding_of(Space([(0, 9)], lambda point: False)), "sobol", 1)

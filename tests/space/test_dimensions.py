@@ -9,7 +9,7 @@ from sklearn.ensemble import RandomForestRegressor
 from skbo import BayesSearch
 from skbo.space import Categorical, Integer, LinearConstraint, Real, Space, from_distribution
 from skbo.space._categories import Choices, label
-from skbo.space._encoding import Encoding
+from skbo.space._space import encoding_of
 from skbo.tables._checking import check_points
 from tests.space.spaces import awkward_categories, through_storage
 
@@ -40,13 +40,13 @@ from tests.space.spaces import awkward_categories, through_storage
         (lambda: Space({}), "empty"),
         (lambda: Space(Real(0, 1)), "dict or a list"),
         (lambda: BayesSearch([Real(0, 1, name="a")] * 2).ask(), "named 'a'"),
-        (lambda: Encoding({"depth": (9, 2)}), "'depth'.*9.*2"),
-        (lambda: Encoding([(0, 1), (9, 2)]), "Dimension 1.*9.*2"),
-        (lambda: Encoding({"depth": 3}), r"'depth'.*write \[3\]"),
-        (lambda: Encoding({"C": (1, 9, "log")}), "'C'.*mean 'log-uniform'"),
-        (lambda: Encoding({"C": stats.gamma}), r"'C'.*gamma\(a\)"),
-        (lambda: Encoding({"C": stats.norm(0, -1)}), r"norm\(0, -1\) has invalid"),
-        (lambda: Encoding({"C": stats.dirichlet([1, 1])}), "no quantiles"),
+        (lambda: encoding_of({"depth": (9, 2)}), "'depth'.*9.*2"),
+        (lambda: encoding_of([(0, 1), (9, 2)]), "Dimension 1.*9.*2"),
+        (lambda: encoding_of({"depth": 3}), r"'depth'.*write \[3\]"),
+        (lambda: encoding_of({"C": (1, 9, "log")}), "'C'.*mean 'log-uniform'"),
+        (lambda: encoding_of({"C": stats.gamma}), r"'C'.*gamma\(a\)"),
+        (lambda: encoding_of({"C": stats.norm(0, -1)}), r"norm\(0, -1\) has invalid"),
+        (lambda: encoding_of({"C": stats.dirichlet([1, 1])}), "no quantiles"),
     ],
 )
 def test_a_bad_space_is_refused_with_its_cause(make, message):
@@ -56,7 +56,7 @@ def test_a_bad_space_is_refused_with_its_cause(make, message):
 
 def test_a_tuple_is_a_range_and_a_list_is_choices():
     specs = [(1, 5), (1.0, 5), (1, 9, "log-uniform"), [10, 500], range(3), ("a", "b"), (3, 3)]
-    assert Encoding(specs).dimensions == [
+    assert encoding_of(specs).dimensions == [
         Integer(1, 5),
         Real(1, 5),
         Integer(1, 9, "log-uniform"),
@@ -69,7 +69,7 @@ def test_a_tuple_is_a_range_and_a_list_is_choices():
 
 def test_every_awkward_category_comes_back_as_the_very_object():
     categories = awkward_categories()
-    encoding = Encoding({"c": categories})
+    encoding = encoding_of({"c": categories})
     points, U = check_points(encoding, [{"c": category} for category in categories])
     np.testing.assert_array_equal(U, encoding.enumerate())
     for point, decoded, category in zip(points, encoding.decode(U), categories, strict=True):
@@ -102,7 +102,7 @@ def test_closures_are_told_apart_by_what_they_hold():
 
 def test_lookalike_categories_are_kept_apart_and_their_copies_are_not_guessed():
     first, second = RandomForestRegressor(), RandomForestRegressor()
-    encoding = Encoding({"model": [first, second]})
+    encoding = encoding_of({"model": [first, second]})
     assert through_storage(encoding, [{"model": second}])[0]["model"] is second
     with pytest.raises(ValueError, match="could be any of"):
         check_points(encoding, [{"model": clone(second)}])
@@ -122,7 +122,7 @@ def test_a_category_listed_twice_counts_once_with_both_shares():
 
 def test_steps_are_round_numbers_within_the_bounds():
     def listed(dimension):
-        encoding = Encoding([dimension])
+        encoding = encoding_of([dimension])
         return [point[0] for point in encoding.decode(encoding.enumerate())]
 
     assert listed(Real(0.1, 0.7, step=0.1)) == [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7]
@@ -146,7 +146,7 @@ def test_reprs_are_short():
 def test_the_callers_dimensions_are_left_alone():
     dimension = Real(0, 1)
     before = dict(vars(dimension))
-    Encoding({"a": dimension, "b": dimension}).space.set_transformer("normalize")
+    encoding_of({"a": dimension, "b": dimension}).space.set_transformer("normalize")
     Space([dimension]).set_transformer("normalize")
     assert vars(dimension) == before
 
@@ -168,9 +168,9 @@ def test_a_dict_space_prints_as_a_dict_with_every_name():
 @pytest.mark.parametrize(
     "use",
     [
-        lambda huge: check_points(Encoding({"n": (1, 5)}), [{"n": huge}]),
+        lambda huge: check_points(encoding_of({"n": (1, 5)}), [{"n": huge}]),
         lambda huge: check_points(
-            Encoding({"x": (0.0, 1.0)}), np.array([[0.5], [-huge]], dtype=object)
+            encoding_of({"x": (0.0, 1.0)}), np.array([[0.5], [-huge]], dtype=object)
         ),
         lambda huge: Integer(0, huge),
         lambda huge: Integer(-(10**308), 10**308),

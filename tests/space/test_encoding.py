@@ -9,7 +9,8 @@ from sklearn.linear_model import Ridge
 from sklearn.svm import SVR
 
 from skbo.space import Categorical, Integer, Real, Space
-from skbo.space._encoding import Encoding, row_keys
+from skbo.space._encoding import row_keys
+from skbo.space._space import encoding_of
 from skbo.tables._checking import check_points
 from skbo.tables._columns import is_single
 from tests.space.spaces import kernels, random_dimension, through_storage
@@ -19,7 +20,7 @@ from tests.space.spaces import kernels, random_dimension, through_storage
 def test_points_survive_the_round_trip_through_the_cube_and_json(seed):
     rng = np.random.default_rng(seed)
     specs = [random_dimension(rng) for _ in range(rng.integers(1, 7))]
-    encoding = Encoding({f"p{i}": s for i, s in enumerate(specs)} if seed % 2 else specs)
+    encoding = encoding_of({f"p{i}": s for i, s in enumerate(specs)} if seed % 2 else specs)
     encoding = pickle.loads(pickle.dumps(encoding))
     raw = rng.uniform(-0.1, 1.1, (20, encoding.n_columns))
     raw[0], raw[1] = 0, 1
@@ -37,7 +38,7 @@ def test_points_survive_the_round_trip_through_the_cube_and_json(seed):
 
 
 def test_the_corners_of_the_cube_are_the_bounds_in_plain_python():
-    encoding = Encoding([Real(0.1, 0.7), Real(1e-5, 0.3, "log-uniform"), Integer(0, 2**63 - 1)])
+    encoding = encoding_of([Real(0.1, 0.7), Real(1e-5, 0.3, "log-uniform"), Integer(0, 2**63 - 1)])
     corners = encoding.decode(np.array([[0.0] * 3, [1.0] * 3]))
     assert corners == [[0.1, 1e-5, 0], [0.7, 0.3, 2**63 - 1]]
     assert list(map(type, corners[1])) == [float, float, int]
@@ -46,30 +47,30 @@ def test_the_corners_of_the_cube_are_the_bounds_in_plain_python():
 
 def test_a_row_with_nan_is_never_decoded():
     with pytest.raises(ValueError, match="NaN"):
-        Encoding([(0, 5)]).decode(np.array([[np.nan]]))
+        encoding_of([(0, 5)]).decode(np.array([[np.nan]]))
 
 
 def test_every_integer_has_its_fair_share():
     U = (np.arange(6000)[:, None] + 0.5) / 6000
-    even = Counter(x for (x,) in Encoding([Integer(-1, 4)]).decode(U))
+    even = Counter(x for (x,) in encoding_of([Integer(-1, 4)]).decode(U))
     assert even == dict.fromkeys(range(-1, 5), 1000)
-    log = Counter(x for (x,) in Encoding([Integer(1, 8, "log-uniform")]).decode(U))
+    log = Counter(x for (x,) in encoding_of([Integer(1, 8, "log-uniform")]).decode(U))
     for x in range(1, 9):
         assert log[x] == pytest.approx(6000 * np.log((x + 0.5) / (x - 0.5)) / np.log(17), abs=1)
 
 
 def test_the_columns_leave_out_constants():
     ordered = Categorical(["s", "m", "l"], ordered=True)
-    encoding = Encoding([(0.0, 1.0), (2, 2), ["a", "b"], ordered, ["only"], (1, 4)])
+    encoding = encoding_of([(0.0, 1.0), (2, 2), ["a", "b"], ordered, ["only"], (1, 4)])
     assert encoding.names == ["x0", "x1", "x2", "x3", "x4", "x5"]
     assert encoding.n_levels.tolist() == [np.inf, 2, 3, 4]
     assert encoding.n_categories.tolist() == [0, 2, 0, 0]
     assert not encoding.is_box
-    assert Encoding([(0.0, 1.0), (2, 2)]).is_box
+    assert encoding_of([(0.0, 1.0), (2, 2)]).is_box
 
 
 def test_a_space_of_constants_has_one_point():
-    encoding = Encoding({"a": (2, 2), "b": [None]})
+    encoding = encoding_of({"a": (2, 2), "b": [None]})
     assert (encoding.n_columns, encoding.size) == (0, 1)
     assert encoding.decode(encoding.enumerate()) == [{"a": 2, "b": None}]
     assert encoding.sample(3, np.random.default_rng(0)).shape == (3, 0)
@@ -83,7 +84,7 @@ def test_row_keys_ignore_the_last_digits_and_nothing_more():
 
 
 def test_neighbours_are_other_categories_and_doubling_strides():
-    encoding = Encoding([(0, 20), ["a", "b", "c"], (0.0, 1.0)])
+    encoding = encoding_of([(0, 20), ["a", "b", "c"], (0.0, 1.0)])
     V, owner = encoding.neighbours(check_points(encoding, [[5, "b", 0.5], [0, "a", 0.1]])[1])
     assert sorted(encoding.decode(V[owner == 0])) == sorted(
         [[x, "b", 0.5] for x in (1, 3, 4, 6, 7, 9, 13)] + [[5, "a", 0.5], [5, "c", 0.5]]
@@ -92,7 +93,7 @@ def test_neighbours_are_other_categories_and_doubling_strides():
 
 
 def test_draws_follow_the_prior_of_categories():
-    encoding = Encoding([Categorical(list("abc"), prior=[0.8, 0.0, 0.2])])
+    encoding = encoding_of([Categorical(list("abc"), prior=[0.8, 0.0, 0.2])])
     counts = Counter(x for (x,) in encoding.decode(encoding.sample(4000, np.random.default_rng(0))))
     assert counts == pytest.approx({"a": 3200, "c": 800}, abs=100)
 
@@ -107,7 +108,7 @@ def test_draws_follow_the_prior_of_categories():
     ],
 )
 def test_a_distribution_is_searched_by_its_quantiles(distribution):
-    encoding = Encoding([distribution])
+    encoding = encoding_of([distribution])
     x = np.ravel(encoding.decode(encoding.spread((np.arange(2000)[:, None] + 0.5) / 2000)))
     for cut in distribution.ppf([0.1, 0.3, 0.5, 0.9]):
         assert np.mean(x <= cut) == pytest.approx(distribution.cdf(cut), abs=1e-3)
@@ -115,7 +116,7 @@ def test_a_distribution_is_searched_by_its_quantiles(distribution):
 
 
 def test_a_distribution_is_told_anywhere_in_its_support_but_never_asked_at_its_edge():
-    encoding = Encoding({"C": stats.uniform(0, 4), "g": stats.expon(), "n": stats.poisson(2)})
+    encoding = encoding_of({"C": stats.uniform(0, 4), "g": stats.expon(), "n": stats.poisson(2)})
     assert 0 < encoding.decode(np.zeros((1, 3)))[0]["C"] < 1e-4
     told = [{"C": 0.0, "g": 500.0, "n": 80}]
     assert check_points(encoding, told)[0] == told
@@ -133,7 +134,7 @@ def test_a_conditional_space_lists_each_point_once_without_its_inactive_paramete
             for degree in (3, 4)
             for coef in (0, 1)
         ]
-    encoding = Encoding(kernels())
+    encoding = encoding_of(kernels())
     listed = encoding.decode(encoding.enumerate())
     assert encoding.size == len(listed) == len(expected)
     assert all(point in listed and point in encoding.space for point in expected)
@@ -147,7 +148,7 @@ def test_a_conditional_space_lists_each_point_once_without_its_inactive_paramete
 
 
 def test_an_inactive_parameter_is_dropped_and_an_active_one_required():
-    encoding = Encoding(kernels())
+    encoding = encoding_of(kernels())
     assert check_points(encoding, [{"kernel": "linear", "degree": 77}])[0] == [{"kernel": "linear"}]
     with pytest.raises(ValueError, match="missing 'gamma'"):
         check_points(encoding, [{"kernel": "rbf"}])
@@ -174,7 +175,7 @@ def test_a_pipeline_step_brings_its_own_parameters_even_after_cloning():
 
 
 def test_a_parent_may_be_a_constant_or_have_sequences_for_categories():
-    encoding = Encoding(
+    encoding = encoding_of(
         {
             "fixed": ["on"],
             "layers": [(8,), (8, 4), [2, 2]],

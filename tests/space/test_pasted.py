@@ -8,11 +8,11 @@ from scipy import stats
 
 from skbo import BayesSearch, Optimizer, dump, load
 from skbo.space import Categorical, Integer, Space, check_dimension
-from skbo.space._encoding import Encoding
+from skbo.space._space import encoding_of
 
 
 def read(spec):
-    return Encoding({"p": spec}).dimensions[0]
+    return encoding_of({"p": spec}).dimensions[0]
 
 
 @pytest.mark.parametrize(
@@ -63,14 +63,14 @@ def test_a_space_shows_a_grid_as_it_was_listed_and_only_the_search_sorts_it(spec
     for space in (Space(spec), loaded, Optimizer(loaded.dimensions).space):
         assert space.dimensions == [Categorical([64, 16, 32])]
         assert space.transform([[64]]).tolist() == [[1, 0, 0]]
-        assert Encoding(space).dimensions == [Categorical([16, 32, 64], ordered=True)]
+        assert encoding_of(space).dimensions == [Categorical([16, 32, 64], ordered=True)]
 
 
 def test_the_model_of_a_sorted_grid_takes_the_transform_of_the_space():
     result = Optimizer([[64, 16, 32], (0.0, 1.0)], random_state=0).run(sum, 9)
     Xt = result.space.transform([[units, 0.5] for units in (64, 16, 32)])
     np.testing.assert_allclose(result.models[-1].predict(Xt), [64.5, 16.5, 32.5], atol=4)
-    searched = Encoding(result.space).dimensions[0]
+    searched = encoding_of(result.space).dimensions[0]
     np.testing.assert_array_equal(searched.transform([64, 16, 32]), Xt[:, :3])
 
 

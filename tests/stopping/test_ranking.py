@@ -7,7 +7,7 @@ from scipy.stats import norm
 
 from skbo.engine._cost import CostModel, CostWeighting
 from skbo.history._goal import Goal
-from skbo.space._encoding import Encoding
+from skbo.space._space import encoding_of
 from skbo.stopping._ranking import Ranking
 from skbo.surrogates import GPRegressor
 from skbo.surrogates._base import SearchContext
@@ -39,7 +39,9 @@ def test_the_chance_to_win_is_that_of_a_normal_error(direction):
 
 
 def test_the_model_of_cost_learns_a_power_law_and_a_dear_category():
-    encoding = Encoding({"n": (1.0, 1e3, "log-uniform"), "kind": ["a", "b", "c"], "x": (0.0, 1.0)})
+    encoding = encoding_of(
+        {"n": (1.0, 1e3, "log-uniform"), "kind": ["a", "b", "c"], "x": (0.0, 1.0)}
+    )
     U = encoding.sample(60, np.random.default_rng(0))
     seconds = np.array([p["n"] * (10 if p["kind"] == "b" else 1) for p in encoding.decode(U)])
     cost = CostModel(encoding, U[:30], seconds[:30])

@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 
 from skbo.space import Categorical, Integer, Real
-from skbo.space._encoding import Encoding
+from skbo.space._space import encoding_of
 from skbo.tables._checking import check_points
 from skbo.tables._columns import is_single
 from tests.space.spaces import kernels
 
-LAB = Encoding({"heat": (0.1, 90.0), "stirs": (1, 9), "solvent": ["water", "oil", None]})
+LAB = encoding_of({"heat": (0.1, 90.0), "stirs": (1, 9), "solvent": ["water", "oil", None]})
 POINTS = [
     {"heat": 20.5, "stirs": 2, "solvent": "oil"},
     {"heat": 90.0, "stirs": 9, "solvent": None},
@@ -48,19 +48,19 @@ def test_tables_as_people_have_them_give_the_same_plain_points(table):
 
 def test_reading_leaves_the_table_alone_and_shares_nothing_with_it():
     X = np.array([[1 + 1e-15, 2.0]])
-    assert check_points(Encoding([(0.0, 1.0), (0, 5)]), X)[0] == [[1.0, 2]]
+    assert check_points(encoding_of([(0.0, 1.0), (0, 5)]), X)[0] == [[1.0, 2]]
     assert X[0, 0] > 1
     assert check_points(LAB, POINTS)[0][0] is not POINTS[0]
     assert check_points(LAB, [])[1].shape == check_points(LAB, FRAME[:0])[1].shape == (0, 3)
 
 
 def test_a_bound_stored_as_float32_is_the_bound():
-    assert check_points(Encoding([(0.0, 0.1)]), np.array([[0.1]], dtype="float32"))[0] == [[0.1]]
+    assert check_points(encoding_of([(0.0, 0.1)]), np.array([[0.1]], dtype="float32"))[0] == [[0.1]]
 
 
 def test_inactive_parameters_may_be_empty_or_have_no_column():
     table = pd.read_csv(io.StringIO("kernel,degree,gamma\nlinear,,\npoly,2,\nrbf,3,scale\n"))
-    assert check_points(Encoding(kernels()), table)[0] == [
+    assert check_points(encoding_of(kernels()), table)[0] == [
         {"kernel": "linear"},
         {"kernel": "poly", "degree": 2, "gamma": None},
         {"kernel": "rbf", "gamma": "scale"},
@@ -124,15 +124,15 @@ def test_a_badly_shaped_table_is_refused_with_the_mend(table, message):
 
 def test_other_mends_are_suggested():
     with pytest.raises(ValueError, match=r"step 0\.25\. Round it to 0\.5"):
-        check_points(Encoding([Real(0, 1, step=0.25)]), [[0.45]])
+        check_points(encoding_of([Real(0, 1, step=0.25)]), [[0.45]])
     with pytest.raises(ValueError, match="keep_default_na=False"):
-        check_points(Encoding({"salt": ["None", "NaCl"]}), csv("salt\nNone"))
+        check_points(encoding_of({"salt": ["None", "NaCl"]}), csv("salt\nNone"))
     with pytest.raises(ValueError, match=r"Did you mean \(8, 4\)"):
-        check_points(Encoding({"layers": [(8,), (8, 4)]}), csv('layers\n"(8, 4)"'))
+        check_points(encoding_of({"layers": [(8,), (8, 4)]}), csv('layers\n"(8, 4)"'))
 
 
 def test_a_float_column_is_not_trusted_to_tell_one_from_one_point_zero():
-    encoding = Encoding({"max_features": Categorical([1, 0.5, 1.0])})
+    encoding = encoding_of({"max_features": Categorical([1, 0.5, 1.0])})
     cells = {"max_features": [0.5, 1, 1.0]}
     assert check_points(encoding, pd.DataFrame(cells, dtype=object))[1].argsort(
         axis=0
@@ -146,11 +146,11 @@ def test_a_float_column_is_not_trusted_to_tell_one_from_one_point_zero():
 
 
 def test_an_accent_may_be_spelt_either_way():
-    assert check_points(Encoding([["\xe9ther", "oil"]]), [["e\u0301ther"]])[0] == [["\xe9ther"]]
+    assert check_points(encoding_of([["\xe9ther", "oil"]]), [["e\u0301ther"]])[0] == [["\xe9ther"]]
 
 
 def test_an_unnamed_space_reads_a_frame_by_position():
-    encoding = Encoding([(0, 9), (0, 9)])
+    encoding = encoding_of([(0, 9), (0, 9)])
     assert check_points(encoding, pd.DataFrame({"b": [1], "a": [2]}))[0] == [[1, 2]]
     assert check_points(encoding, pd.DataFrame({"x1": [1], "x0": [2]}))[0] == [[2, 1]]
 
@@ -175,17 +175,17 @@ def test_an_unnamed_space_reads_a_frame_by_position():
     ],
 )
 def test_one_point_is_told_from_a_batch(dimensions, x, single):
-    encoding = Encoding(dimensions)
+    encoding = encoding_of(dimensions)
     assert is_single(encoding, x) is single
     assert len(check_points(encoding, [x] if single else x)[0]) == (1 if single else len(x))
 
 
 def test_what_arithmetic_leaves_of_zero_is_zero():
-    encoding = Encoding({"share": (0.0, 1.0), "step": Real(0, 1, step=0.1), "dose": [0, 0.5, 1]})
+    encoding = encoding_of({"share": (0.0, 1.0), "step": Real(0, 1, step=0.1), "dose": [0, 0.5, 1]})
     assert check_points(encoding, [[1 - 0.9 - 0.1] * 3])[0] == [
         {"share": 0.0, "step": 0.0, "dose": 0}
     ]
     with pytest.raises(ValueError, match="not within the bounds"):
         check_points(encoding, [[-1e-9, 0, 0]])
     with pytest.raises(ValueError, match="not within the bounds"):
-        check_points(Encoding({"rate": (1e-14, 1e3, "log-uniform")}), [[0.0]])
+        check_points(encoding_of({"rate": (1e-14, 1e3, "log-uniform")}), [[0.0]])
