@@ -20,7 +20,7 @@ _MAX_JOINT = 32
 
 @dataclass(frozen=True)
 class Setting:
-    """What an acquisition is asked to work with, known before any evaluation."""
+    """The space, surrogate, maximiser and goal of a search, for an acquisition to validate."""
 
     encoding: Encoding
     surrogate: object  # The surrogate before any fit.
@@ -37,10 +37,13 @@ class Acquisition(BaseEstimator, ABC):
     To write your own, subclass `MonteCarloAcquisition`.
     """
 
-    _batch = "greedy"  # what a maximiser's batch="auto" means here
-    _surrogate: str | None = None  # what surrogate="auto" must mean here
-    _optimises = True  # False if it learns the whole space, and must not be confined by default
-    # A gain's logarithm can be weighed: by `Belief.success`, say. If not, failures are imputed.
+    _batch = "greedy"  # How this acquisition builds a batch when the maximiser has batch="auto".
+    _surrogate: str | None = None  # The surrogate that this acquisition needs, if any, by name.
+    # False for an acquisition that learns the whole space, which a long search must then not narrow
+    # to the best trial's neighbourhood.
+    _optimises = True
+    # True if the score is the log of an improvement, so that weights for failure and cost can be
+    # added to it. Otherwise failed trials are given the worst value.
     _has_log_score = False
 
     def _check(self, setting: Setting) -> None:
@@ -56,7 +59,10 @@ class Acquisition(BaseEstimator, ABC):
             raise self._refuse(f"xi={xi} and several directions", "Leave xi at 0")
 
     def _propose(self, belief: Belief, q: int, maximizer: Maximizer) -> np.ndarray:
-        """The next `q` points ``(q, d)``, in blocks, each with the ones before it pending."""
+        """The next `q` points ``(q, d)``.
+
+        They are chosen in blocks, and each block treats the earlier blocks as pending.
+        """
         chosen: list[np.ndarray] = []
         for size in self._blocks(q, maximizer, belief.objective.n_directions > 1):
             belief = belief.with_pending(chosen[-1]) if chosen else belief
@@ -64,7 +70,7 @@ class Acquisition(BaseEstimator, ABC):
         return np.concatenate(chosen)
 
     def _blocks(self, q: int, maximizer: Maximizer, is_pareto: bool) -> list[int]:
-        """The sizes of the parts of a batch that are chosen jointly, at a cost cubic in each."""
+        """Split `q` into the sizes of blocks to optimise jointly, at a cost cubic in each size."""
         # With several directions, each point of a batch gets a scalarisation of its own.
         own = _MAX_JOINT if self._batch == "joint" and not is_pareto else 1
         size = {"auto": own, "greedy": 1, "joint": q}[maximizer.batch]
@@ -91,7 +97,7 @@ class MonteCarloAcquisition(Acquisition):
     n_samples : int, default=128
         The number of base samples.
     sampler : {"sobol", "iid"}, default="sobol"
-        Whether they come from a scrambled Sobol sequence or are independent.
+        Whether base samples come from a scrambled Sobol sequence or are independent.
 
     Examples
     --------
@@ -101,7 +107,7 @@ class MonteCarloAcquisition(Acquisition):
     ...         return (values - best).clamp_min(0) ** 2
     """
 
-    # A subclass with a constructor of its own need not repeat these.
+    # These defaults serve a user's subclass whose constructor does not set them.
     n_samples = 128
     sampler = "sobol"
 
@@ -134,11 +140,11 @@ class MonteCarloAcquisition(Acquisition):
         return self._sampled(belief, q, self._fixed_points(belief), self._floor(belief))
 
     def _fixed_points(self, belief: Belief) -> Tensor:
-        """The points that candidates are sampled jointly with, and must beat."""
+        """The pending or tried points that candidates are sampled jointly with, and must beat."""
         return belief.pending
 
     def _floor(self, belief: Belief) -> float:
-        """The utility given to infeasible points: the least in a sample of the region."""
+        """The utility given to infeasible points: the lowest utility among random points."""
         if not belief.objective.constraints:
             return -np.inf
         points = tensor(belief.region.sample(64, belief.rng), belief.device)

@@ -1,4 +1,4 @@
-"""All that an acquisition may know when it chooses points."""
+"""The input of an acquisition function: the fitted models and the state of the search."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from ..maximizers import Region, Score
+from ..surrogates._foreign import Surrogate
 from ..surrogates._posterior import GaussianPosterior, Posterior
 from ..surrogates._success import SuccessModel
 from ..surrogates._tensors import tensor
@@ -29,13 +30,13 @@ class Belief:
     X : Tensor of shape (n, d)
         The complete trials, in the order of ``objective.observed``.
     incumbents : Tensor of shape (k, d)
-        The best few hundred of them, best first, so that no later cost grows with n.
+        The best few hundred complete trials, best first, so that no later cost grows with n.
     pending : Tensor of shape (p, d)
         The points out for evaluation, and those chosen so far for this batch.
     success : SuccessModel or None
-        Where trials fail, if any did and `models` know nothing of it.
+        The classifier of failing points, or None if no trial has failed.
     n_unseen : int
-        The number of trials that a neighbourhood leaves out.
+        The number of trials that the models did not see, as they lie far from the best trial.
     warm_starts : list
         Empty, unless the acquisition leaves models here for the next fit to start from.
     """
@@ -62,22 +63,22 @@ class Belief:
 
     @property
     def gaussian(self) -> GaussianPosterior | None:
-        """The posterior of the value itself, if that is Gaussian and has no constraints."""
+        """The objective's posterior, if it is one Gaussian output without constraints, or None."""
         plain = self.objective.is_first_output and not self.objective.constraints
         return self.models[0].posterior_.gaussian if plain else None
 
     @property
     def noise(self) -> float:
-        """The noisiest output's noise deviation, as a share of that of its observations."""
+        """The largest ratio, over the outputs, of the noise's deviation to the observations'."""
         return max(getattr(each, "noise_std_", 0.0) / each.warp_.scale for each in self.models)
 
     @property
     def has_paths(self) -> bool:
-        """Whether whole functions can be drawn for every output."""
+        """Whether sample paths can be drawn from the posterior of every output."""
         return all(posterior.has_paths for posterior in self.posteriors)
 
     def with_pending(self, U: np.ndarray) -> "Belief":
-        """The belief for the next point of a batch, once the rows of `U` are chosen."""
+        """A copy of this state in which the rows of `U` are pending, for a batch's next point."""
         return replace(
             self,
             pending=torch.cat([self.pending, tensor(U, self.device)]),
@@ -90,14 +91,14 @@ class Belief:
         return base_samples(n, shape, sampler, self.rng, self.device)
 
     def draw(self, fixed: Tensor, q: int, n_samples: int, sampler: str = "sobol") -> Draws:
-        """Sample at `fixed` points, ready to continue at batches of `q` candidates."""
+        """Sample at the `fixed` points, and prepare to sample batches of `q` jointly with them."""
         base = self.base_samples(n_samples, (len(fixed) + q, len(self.models)), sampler)
         return Draws.make(self.posteriors, fixed, base)
 
     def score(
         self, function: Callable[[Tensor], Tensor], q: int, n_samples: int, **options: Any
     ) -> Score:
-        """Wrap a function of batches of `q` points with what the models know of its shape."""
+        """Make a `Score` of `function`, with the model's lengthscales and an estimate of memory."""
         first = self.models[0].posterior_
         return Score(
             function,
@@ -108,17 +109,18 @@ class Belief:
         )
 
 
-def latent_means(models: Sequence[Any], X: Tensor) -> Tensor:
+def latent_means(models: Sequence[Surrogate], X: Tensor) -> Tensor:
     """Each model's posterior mean ``(n, m)`` at the points ``(n, d)``, in bounded memory."""
     means = [torch.cat([model.posterior_.mean(rows) for rows in X.split(512)]) for model in models]
     return torch.stack(means, dim=-1)
 
 
 @torch.no_grad()
-def find_incumbents(models: Sequence[Any], objective: Objective, X: Tensor) -> Tensor:
+def find_incumbents(models: Sequence[Surrogate], objective: Objective, X: Tensor) -> Tensor:
     """The best rows of `X`: the feasible ones by value, then the others by their violation."""
     latent = objective.observed
-    if len(X) > _MAX_INCUMBENTS:  # rank by the models' means, so that noise drops no good row
+    # Rank by posterior means, so that a good point with an unlucky observation is not dropped.
+    if len(X) > _MAX_INCUMBENTS:
         latent = latent_means(models, X)
     keys = (-objective.value(latent), objective.violation(latent))
     order = np.lexsort([key.cpu().numpy() for key in keys])[:_MAX_INCUMBENTS]

@@ -1,4 +1,4 @@
-"""The region that a Pareto front leaves undominated, and how much of it a normal point gains.
+"""The box decomposition of the region above a Pareto front, and the expected hypervolume gain.
 
 Larger is better throughout. Shapes: k objectives, S sampled fronts, b candidates, n knots, B boxes.
 """
@@ -11,13 +11,15 @@ from scipy.special import ndtr
 
 from .._pareto import is_undominated
 
-Box = tuple[list[float], list[float]]  # the lower and the upper corner
+Box = tuple[list[float], list[float]]  # The lower and the upper corner of a box.
 PullBack = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
-_TAIL = 1e-12  # keeps a gain positive, with a gradient, where the normal tail would underflow
-_MAX_SLOPE = 1e12  # a loss that blew up must not overflow a product
+# Keeps an expected gain positive, with a gradient, where the normal tail would underflow.
+_TAIL = 1e-12
+_MAX_SLOPE = 1e12  # Caps the inverse warp's slope, so that a huge loss overflows no product.
 _N_EVEN_KNOTS = 5
-_MAX_KNOTS = {2: 256, 3: 96, 4: 48}  # by k: boxes grow as n^(k / 2)
+# The most distinct front values for each of k objectives, since n values give n^(k / 2) boxes.
+_MAX_KNOTS = {2: 256, 3: 96, 4: 48}
 
 
 def undominated_boxes(front: np.ndarray, reference: np.ndarray) -> np.ndarray:
@@ -62,7 +64,7 @@ class ExpectedGain:
         They may hold dominated points.
     reference : ndarray of shape (k,)
     best : ndarray of shape (k,)
-        Above this, `units` are linear.
+        The best observed value of each objective. Above it, the maps in `units` are linear.
     units : list of callable
         ``g`` for each objective.
     """
@@ -80,7 +82,8 @@ class ExpectedGain:
         even = np.linspace(reference, np.maximum(best, reference), _N_EVEN_KNOTS)
         columns = [np.unique(each) for front in fronts for each in np.vstack([even, front]).T]
         knots = _stacked(columns, -math.inf).reshape(len(fronts), len(units), -1).swapaxes(0, 1)
-        knots = np.maximum.accumulate(knots, axis=-1)  # (k, S, n), padded with the last
+        # Shorter rows of knots are padded with their last knot, to the shape (k, S, n).
+        knots = np.maximum.accumulate(knots, axis=-1)
 
         ends = np.concatenate([knots, knots[..., -1:] + 1], axis=-1)
         rises = np.diff([unit(each) for unit, each in zip(units, ends, strict=True)])
@@ -92,13 +95,14 @@ class ExpectedGain:
 
     @property
     def cost(self) -> int:
-        """About how many numbers one candidate takes, for each front and objective."""
+        """About how many numbers one candidate holds in memory, for each front and objective."""
         return max(self._mix.shape[2:])
 
     def __call__(self, mean: np.ndarray, std: np.ndarray) -> tuple[np.ndarray, PullBack]:
-        """The log of the gains ``(S, b)``, from means ``(k, S, b)`` and deviations ``(k, b)``.
+        """The log expected hypervolume gains ``(S, b)`` of b candidates, for each of S fronts.
 
-        The second result takes a gradient in those logs, and gives it in `mean` and `std`.
+        `mean` has the shape ``(k, S, b)``, and `std` the shape ``(k, b)``.
+        The second result maps a gradient in the log gains to the gradients in `mean` and `std`.
         """
         scale = std[:, None, :, None]
         z = (mean[..., None] - self._knots) / scale
@@ -120,7 +124,10 @@ class ExpectedGain:
 
 
 def _coarsened(points: np.ndarray) -> np.ndarray:
-    """The front of `points`. A large one is rounded up to a grid, which hides only small gains."""
+    """The Pareto front of `points`.
+
+    A large front is rounded up to a grid, which hides only small gains.
+    """
     front = points[is_undominated(points)]
     n, k = front.shape
     if n <= (limit := _MAX_KNOTS.get(k, 12)):

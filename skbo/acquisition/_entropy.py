@@ -1,4 +1,4 @@
-"""Information about the maximum: about where it is, or about how high."""
+"""Entropy-based acquisitions: information about the maximum's location or its value."""
 
 import math
 
@@ -29,7 +29,7 @@ class EntropySearch(Lookahead):
     Parameters
     ----------
     n_points : int, default=24
-        The number of points that compete.
+        The number of candidate locations of the maximum.
     n_fantasies : int, default=16
         The number of samples of the batch's observations.
     n_samples : int, default=64
@@ -65,7 +65,8 @@ class EntropySearch(Lookahead):
 
     def _build(self, belief: Belief, q: int) -> Score:
         U = np.unique(sample_maxima(belief, self.n_points)[0], axis=0)
-        # When nearly all the draws agree, add nearby points, or there would be nothing to learn.
+        # If nearly all samples of the maximiser coincide, nearby points are added. Otherwise the
+        # entropy would be zero already, and every batch would score the same.
         if len(U) < min(_MIN_POINTS, self.n_points):
             U = np.unique(
                 np.concatenate([U, belief.region.around(_MIN_POINTS, belief.rng)]), axis=0
@@ -76,7 +77,7 @@ class EntropySearch(Lookahead):
         return self._score_among(belief, q, points, self.temperature * spread)
 
     def _score_among(self, belief: Belief, q: int, points: Tensor, width: float) -> Score:
-        """The score when `points` compete, under a softmax of this `width`."""
+        """The entropy search score for the candidate maximisers `points`, at softmax `width`."""
         posteriors, outer = fantasize(belief, q, self.n_fantasies, self.sampler)
         inner = belief.base_samples(self.n_samples, (len(points), len(posteriors)), self.sampler)
         targets = [posterior.at(points) for posterior in posteriors]
@@ -86,7 +87,7 @@ class EntropySearch(Lookahead):
             covariance.diagonal().mul_(1 + 1e-6).add_(1e-12)
 
         def samples(i: int, X: Tensor) -> Tensor:
-            """Output i at the points, ``(b, n_fantasies, n_samples, k)``."""
+            """Samples ``(b, n_fantasies, n_samples, k)`` of output `i` at the k `points`."""
             G = gains(posteriors[i], X, posteriors[i].at(X), targets[i])
             deviations = inner[..., i] @ cholesky(covariances[i] - G.mT @ G).mT
             return (targets[i].mean + outer[..., i] @ G)[:, :, None] + deviations[:, None]
@@ -134,7 +135,7 @@ class GIBBON(Lookahead):
         return self._score_given(belief, q, maxima)
 
     def _score_given(self, belief: Belief, q: int, maxima: Tensor) -> Score:
-        """The score under these samples of the maximum, less the pending points' own."""
+        """The GIBBON score given samples of the maximum, less the pending points' share."""
         now = [model.posterior_ for model in belief.models]
         later = given_pending(belief)
         base = nodes(belief, _N_NODES)

@@ -30,18 +30,20 @@ from ._improvement import ExpectedImprovement
 from ._knowledge import KnowledgeGradient
 from ._lookahead import is_affine, nodes, sample_values
 
-_STEPS = 4  # of the model, then of the query, in one alternation
-_ALTERNATIONS = 8  # in one epoch, so that four epochs take about as many steps as the authors do
-_PATIENCE = 3  # alternations without a gain, in all
+_STEPS = 4  # The steps on the model, and then on the query points, in one alternation.
+# The alternations between model and query in one epoch. Four epochs then take about as many steps
+# as Maus et al. do.
+_ALTERNATIONS = 8
+_PATIENCE = 3  # Refining stops after this many alternations that did not raise the EULBO.
 _N_NODES = 16
 _N_GUESSES = 256
 
-# From each output's posterior and the free points to the expected log utility.
+# Maps each output's posterior and the points being optimised to the expected log utility.
 LogUtility = Callable[[Sequence[GaussianPosterior], Tensor], Tensor]
 
 
 class _EULBO(Acquisition):
-    """Starts from the ELBO's model and an ordinary acquisition's batch, then refines both."""
+    """Starts from the fitted sparse GP and a standard acquisition's batch, then refines both."""
 
     _surrogate = "svgp"
 
@@ -64,11 +66,14 @@ class _EULBO(Acquisition):
 
     @abstractmethod
     def _warm_start(self) -> Acquisition:
-        """The ordinary acquisition of the same utility."""
+        """The standard acquisition, EI or KG, whose batch the EULBO's optimisation starts from."""
 
     @abstractmethod
     def _log_utility(self, belief: Belief, X: Tensor) -> tuple[LogUtility, Tensor]:
-        """The utility under fixed base samples, and its free points: `X`, then any helpers."""
+        """The expected log utility under fixed base samples, and the points to optimise.
+
+        The points are `X`, followed by any fantasy points of the knowledge gradient.
+        """
 
     def _check(self, setting: Setting) -> None:
         if not isinstance(setting.surrogate, SVGPRegressor):
@@ -96,7 +101,7 @@ class _EULBO(Acquisition):
         log_utility, points = self._log_utility(belief, tensor(start, belief.device))
         try:
             points = self._refine(belief, log_utility, points)
-        except ValueError as error:  # a step was not finite, or a factorisation failed
+        except ValueError as error:  # A gradient step was not finite, or a factorisation failed.
             logging.getLogger("skbo").warning("The EULBO falls back to its warm start: %s", error)
             return start
         U = region.snap(points[:q].cpu().numpy())
@@ -107,7 +112,7 @@ class _EULBO(Acquisition):
         return Refinement(belief.models, self.refine)
 
     def _refine(self, belief: Belief, log_utility: LogUtility, points: Tensor) -> Tensor:
-        """Alternate steps on the models and on the points: Algorithm 1 in Appendix A."""
+        """Alternate steps on the models and on the points: Algorithm 1 of Maus et al."""
         models = self._refinement(belief)
         lower, upper = _box(belief.region, points)
         query = Ascent([points], [upper - lower])
@@ -159,9 +164,9 @@ class EULBOImprovement(_EULBO):
         The most epochs. Each alternates eight times between four steps on the model and four on the
         points.
     learning_rate : float, default=0.01
-        The model's step.
+        The step size for the model's parameters.
     query_learning_rate : float, default=0.01
-        The batch's step, as a share of the side of the space or the trust region.
+        The step size for the points, as a share of the side of the space or the trust region.
     """
 
     def _warm_start(self) -> Acquisition:
@@ -228,7 +233,7 @@ class EULBOKnowledgeGradient(_EULBO):
             update = updates(posteriors, points[:q], points[q:])
             return log_softplus(best_value(update, update.surprises) - objective.best).mean()
 
-        # Each fantasy's point starts at the best of some guesses.
+        # Each fantasy's maximiser starts at the best of the batch and some random nearby points.
         near = np.vstack([belief.region.centres[:1], belief.region.around(_N_GUESSES, belief.rng)])
         guesses = torch.cat([X, tensor(near, belief.device)])
         update = updates([model.posterior_ for model in belief.models], X, guesses)
@@ -237,16 +242,17 @@ class EULBOKnowledgeGradient(_EULBO):
 
 
 class Update(NamedTuple):
-    """What observing each of q points alone does at k targets, in S fantasies."""
+    """How the posterior at k targets changes if any one of q points is observed, in S fantasies."""
 
-    mean: Tensor  # (k,), before
-    gains: Tensor  # (k, q)
-    surprises: Tensor  # (S, q)
-    variance: Tensor  # (k, q), after
+    mean: Tensor  # The targets' means (k,) before the observation.
+    # The change (k, q) in a target's mean for each unit of an observation's surprise.
+    gains: Tensor
+    surprises: Tensor  # The fantasised observations (S, q) less their predicted means.
+    variance: Tensor  # The targets' variances (k, q) after the observation.
 
 
 def online_update(posterior: GaussianPosterior, X: Tensor, targets: Tensor, base: Tensor) -> Update:
-    """Condition on each row of `X` in turn, in ``O(m^2)``.
+    """How observing each row of `X` alone changes the posterior at `targets`, in ``O(m^2)``.
 
     Observing ``x_j`` adds gain times surprise to a mean (Maddox et al., "Conditioning Sparse
     Variational Gaussian Processes for Online Decision-making")::
@@ -269,7 +275,7 @@ def log_softplus(x: Tensor) -> Tensor:
 
 
 def _box(region: Region, points: Tensor) -> Tensor:
-    """The lower and the upper bound of each entry. Categories and inactive parameters are held."""
+    """The bounds on each entry of `points`. Categories and inactive parameters stay fixed."""
     U = points.cpu().numpy()
     encoding = region.encoding
     free = (encoding.n_categories == 0) & encoding.active(U)

@@ -1,4 +1,4 @@
-"""Keeping a score away from the settings that fail."""
+"""Steering an acquisition away from the regions where trials fail."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,24 +12,27 @@ from ..surrogates._tensors import tensor
 from ._belief import Belief
 from ._maxima import best_guess
 
-# The value's model learns nothing where trials fail, so its promise there stays, while elsewhere
-# it falls by hundreds of orders of magnitude. A plain probability would soon be outbid. So it is
-# raised to a power, and the score is compressed beyond a knee, which keeps its order.
+# The objective's model learns nothing where trials fail, so expected improvement stays high there,
+# while elsewhere it falls by hundreds of orders of magnitude. Multiplying by the probability of
+# success would not offset that. So the probability is raised to `_POWER`, and log scores beyond
+# `_KNEE` are compressed by asinh, which keeps their order.
 _POWER = 10.0
 _KNEE = 2.0
-# Close to an edge the classifier is too hopeful, and a run of failures would go on. But a search
-# that is always that careful only creeps. So a proposal's power follows the recent failures.
-# A whole batch may then fail, but more care after its first point ends further from the optimum.
-_CALM_POWER = 3.0
+# Near the edge of a failing region the classifier is too optimistic, but a search that is always
+# cautious advances slowly. So the power on the probability of success grows with the failures among
+# the last `_N_RECENT` trials, and is `_LEAST_POWER` without any. The power does not grow within a
+# batch, since such searches ended further from the optimum.
+_LEAST_POWER = 3.0
 _N_RECENT = 6
-_N_CALM = 3  # trials without a failure, before a challenge risks another
+# A point that is predicted to fail is tested only after this many trials without a failure.
+_N_BEFORE_TEST = 3
 
 
 def avoiding_failure(score: Score, success: SuccessModel | None, *, adapt: bool = True) -> Score:
-    """Weigh a logarithmic score by the probability that its points can work."""
+    """Weight a log acquisition score by the probability that the batch's trials succeed."""
     if success is None:
         return score
-    power = max(_POWER * success.n_failures(_N_RECENT), _CALM_POWER) if adapt else _POWER
+    power = max(_POWER * success.n_failures(_N_RECENT), _LEAST_POWER) if adapt else _POWER
 
     def function(X: Tensor) -> Tensor:
         compressed = _KNEE * (score.function(X) / _KNEE).asinh()
@@ -59,14 +62,15 @@ def avoiding_failure(score: Score, success: SuccessModel | None, *, adapt: bool 
     )
 
 
-def challenge(belief: Belief) -> np.ndarray | None:
-    """The best guess ``(1, d)``, if it is time to test the classifier's doubt of it.
+def failure_to_test(belief: Belief) -> np.ndarray | None:
+    """The predicted optimum ``(1, d)`` if its predicted failure is due a test, or else None.
 
-    A search that keeps to the safe side only ever fails at its frontier, so accidents there look
-    like the edge of a failing region. One trial well beyond tells them apart.
+    A search that avoids predicted failures only fails at the border of the explored region, so
+    chance failures there look like the edge of a failing region. One trial well beyond the border
+    tells the two apart.
     """
     success = belief.success
-    if success is None or success.n_failures(_N_CALM):
+    if success is None or success.n_failures(_N_BEFORE_TEST):
         return None
     U = best_guess(belief)[None]
     X = tensor(U, belief.device)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import log_ndtr, ndtr
 from scipy.stats import norm
+from sklearn.base import BaseEstimator
 
 from .._checks import check_count, check_option
 from .._gradients import gradient_at
@@ -15,11 +16,15 @@ from .._pickles import stable_name
 
 Function = Callable[[np.ndarray], np.ndarray]
 
-_MAX_JOINT = 512  # points in one covariance matrix
+_MAX_JOINT = 512  # The most points whose joint covariance matrix is computed at once.
 
 
 def gaussian_ei(
-    X: ArrayLike, model: Any, y_opt: float = 0.0, xi: float = 0.01, return_grad: bool = False
+    X: ArrayLike,
+    model: BaseEstimator,
+    y_opt: float = 0.0,
+    xi: float = 0.01,
+    return_grad: bool = False,
 ) -> Any:
     """Give the expected improvement, ``E[max(y_opt - xi - f(x), 0)]``. Larger is better.
 
@@ -28,7 +33,7 @@ def gaussian_ei(
     X : array-like of shape (n, d)
         Points, as the model takes them.
     model : regressor
-        A fitted one whose ``predict`` takes ``return_std``.
+        A fitted regressor whose ``predict`` takes ``return_std``.
     y_opt : float, default=0.0
         The value to improve on.
     xi : float, default=0.01
@@ -51,7 +56,11 @@ def gaussian_ei(
 
 
 def gaussian_pi(
-    X: ArrayLike, model: Any, y_opt: float = 0.0, xi: float = 0.01, return_grad: bool = False
+    X: ArrayLike,
+    model: BaseEstimator,
+    y_opt: float = 0.0,
+    xi: float = 0.01,
+    return_grad: bool = False,
 ) -> Any:
     """Give the probability of improvement, ``P[f(x) < y_opt - xi]``. Larger is better.
 
@@ -61,7 +70,7 @@ def gaussian_pi(
 
 
 def gaussian_lcb(
-    X: ArrayLike, model: Any, kappa: float | str = 1.96, return_grad: bool = False
+    X: ArrayLike, model: BaseEstimator, kappa: float | str = 1.96, return_grad: bool = False
 ) -> Any:
     """Give the lower confidence bound, ``mean - kappa * std``. Smaller is better.
 
@@ -77,19 +86,27 @@ def gaussian_lcb(
 
 
 def gaussian_mes(
-    X: ArrayLike, model: Any, n_min_samples: int = 1000, *, random_state: Any = None
+    X: ArrayLike,
+    model: BaseEstimator,
+    n_min_samples: int = 1000,
+    *,
+    random_state: int | np.random.Generator | None = None,
 ) -> np.ndarray:
-    """Give what each point tells about the least value over all of `X`. Larger is better.
+    """Give the max-value entropy search score of each point of `X`. Larger is better.
 
-    The least value is drawn `n_min_samples` times. Wang and Jegelka, "Max-value Entropy Search
-    for Efficient Bayesian Optimization".
+    The score is the information about the minimum over `X`, which is sampled `n_min_samples` times.
+    Wang and Jegelka, "Max-value Entropy Search for Efficient Bayesian Optimization".
     """
     rng = np.random.default_rng(random_state)
     return _evaluate(max_value_entropy(model, np.asarray(X), n_min_samples, rng), X, False)
 
 
 def gaussian_pvrs(
-    X: ArrayLike, model: Any, n_thompson: int = 10, *, random_state: Any = None
+    X: ArrayLike,
+    model: BaseEstimator,
+    n_thompson: int = 10,
+    *,
+    random_state: int | np.random.Generator | None = None,
 ) -> np.ndarray:
     """Give the variance that each point removes at likely minimisers. Larger is better.
 
@@ -102,7 +119,7 @@ def gaussian_pvrs(
 
 def gaussian_acquisition_1D(
     X: ArrayLike,
-    model: Any,
+    model: BaseEstimator,
     y_opt: float | None = None,
     acq_func: str = "LCB",
     acq_func_kwargs: dict[str, Any] | None = None,
@@ -120,13 +137,13 @@ def gaussian_acquisition_1D(
 
 def _gaussian_acquisition(
     X: ArrayLike,
-    model: Any,
+    model: BaseEstimator,
     y_opt: float | None = None,
     acq_func: str = "LCB",
     return_grad: bool = False,
     acq_func_kwargs: dict[str, Any] | None = None,
 ) -> Any:
-    """`gaussian_acquisition_1D` for many points. Programs import it despite its underscore."""
+    """`gaussian_acquisition_1D` for many points. scikit-optimize's users import this name."""
     check_option("acq_func", acq_func, ("EI", "PI", "LCB", "MES", "PVRS", "EIps", "PIps"))
     if return_grad and acq_func in ("MES", "PVRS"):
         raise ValueError(f"acq_func={acq_func!r} has no gradient. Set return_grad=False.")
@@ -147,16 +164,21 @@ def _gaussian_acquisition(
         if clock is None:
             return values
         mean, std = _moments(X, clock)
-        return values * np.exp(std**2 / 2 - mean)  # E[1 / t], for a normal log t
+        # The factor is E[1 / t], for a log-normal evaluation time t.
+        return values * np.exp(std**2 / 2 - mean)
 
     return _evaluate(function, X, return_grad)
 
 
 @stable_name
 def max_value_entropy(
-    model: Any, reference: np.ndarray, n: int, rng: np.random.Generator, sign: float = -1.0
+    model: BaseEstimator,
+    reference: np.ndarray,
+    n: int,
+    rng: np.random.Generator,
+    sign: float = -1.0,
 ) -> Function:
-    """MES, with `n` draws of the largest ``sign * f`` over the `reference` points."""
+    """Max-value entropy search, with `n` draws of the largest ``sign * f`` over `reference`."""
     check_count("n_min_samples", n)
     mean, std = _moments(reference, model)
     unit = max(np.ptp(mean), std.max()) or 1.0
@@ -171,7 +193,7 @@ def max_value_entropy(
         brentq(lambda y, p: log_ndtr((y - mean) / std).sum() - p, -10, 10, args=(level,))
         for level in levels
     )
-    # The Gumbel distribution with those quartiles.
+    # Sample the maximum from the Gumbel distribution that has the same three quartiles.
     reduced = -np.log(-levels)
     peaks = middle + (high - low) / (reduced[2] - reduced[0]) * (rng.gumbel(size=n) - reduced[1])
 
@@ -186,13 +208,18 @@ def max_value_entropy(
 
 @stable_name
 def variance_reduction(
-    model: Any, reference: np.ndarray, n: int, rng: np.random.Generator, sign: float = -1.0
+    model: BaseEstimator,
+    reference: np.ndarray,
+    n: int,
+    rng: np.random.Generator,
+    sign: float = -1.0,
 ) -> Function:
-    """PVRS, at `n` Thompson samples of the largest ``sign * f`` among the `reference` points."""
+    """The variance removed at `n` Thompson samples of the best ``sign * f`` in `reference`."""
     check_count("n_thompson", n)
     reference = rng.permutation(reference)[:_MAX_JOINT]
     mean, covariance = model.predict(reference, return_cov=True)
-    # The symmetric root, since rounding can flip an eigenvector and so change every draw.
+    # The covariance's symmetric square root is used, since rounding can flip the sign of an
+    # eigenvector and so change every draw.
     variances, axes = np.linalg.eigh(covariance)
     root = axes * np.sqrt(variances.clip(0)) @ axes.T
     draws = mean + rng.standard_normal((n, len(mean))) @ root
@@ -213,7 +240,7 @@ def _evaluate(function: Function, X: ArrayLike, return_grad: bool) -> Any:
     return (function(points), gradient_at(function, points)) if return_grad else function(points)
 
 
-def _moments(X: np.ndarray, model: Any) -> tuple[np.ndarray, np.ndarray]:
+def _moments(X: np.ndarray, model: BaseEstimator) -> tuple[np.ndarray, np.ndarray]:
     mean, std = model.predict(X, return_std=True)
     if mean.ndim != 1 or std.ndim != 1:
         raise ValueError(
@@ -222,8 +249,11 @@ def _moments(X: np.ndarray, model: Any) -> tuple[np.ndarray, np.ndarray]:
     return mean, std
 
 
-def _improvement(X: np.ndarray, model: Any, threshold: float) -> tuple[np.ndarray, ...]:
-    """The mean gain on `threshold`, its deviation, and their ratio: minus infinity if certain."""
+def _improvement(X: np.ndarray, model: BaseEstimator, threshold: float) -> tuple[np.ndarray, ...]:
+    """The mean improvement on `threshold`, its standard deviation, and their ratio.
+
+    The ratio is minus infinity where the deviation is zero.
+    """
     mean, std = _moments(X, model)
     gain = threshold - mean
     return gain, std, np.divide(gain, std, out=np.full(len(gain), -np.inf), where=std > 0)

@@ -24,10 +24,11 @@ from ._improvement import NoisyExpectedImprovement
 from ._numerics import log_mean_exp
 from ._samples import SAMPLERS
 
-_RESOLUTION = 1e-2  # of a logarithm: a hundredth of the improvement
+_RESOLUTION = 1e-2  # Maximising stops when a step raises the expected improvement by under 1%.
 _MAX_BASELINE = 64
 _NEGLIGIBLE_NOISE = 0.05
-_SMOOTHING = 1e-3  # the latent deviation given to a candidate that is sampled
+# A sampled candidate gets this small standard deviation, so that its gain is differentiable.
+_SMOOTHING = 1e-3
 
 
 class ExpectedHypervolumeImprovement(Acquisition):
@@ -89,7 +90,7 @@ class ExpectedHypervolumeImprovement(Acquisition):
             raise self._refuse("a reference_point and one direction", "Leave it as None")
         try:
             point = np.asarray(self.reference_point)
-        except ValueError:  # ragged
+        except ValueError:  # NumPy refuses nested lists of unequal length.
             point = np.empty(0)
         fits = point.shape == (setting.n_directions,) and point.dtype.kind in "iuf"
         if not (fits and np.isfinite(point).all()):
@@ -163,7 +164,8 @@ class ExpectedHypervolumeImprovement(Acquisition):
             pairs = zip(belief.objective.warps, given, strict=False)
             return np.array([warp.forward(y) for warp, y in pairs])
         values = values[front] if len(front) else values
-        # A point close behind the front would value its ends little, and it would widen slowly.
+        # A reference point close to the front would give the front's extremes little volume, and
+        # the front would widen slowly.
         return values.min(axis=0) - np.maximum(np.ptp(values, axis=0) / 2, 1.0)
 
 
@@ -175,13 +177,13 @@ def _estimates(belief: Belief) -> Tensor:
 
 
 def _front(belief: Belief, latent: Tensor) -> np.ndarray:
-    """The numbers of the feasible rows that no other feasible one dominates."""
+    """The indices of the feasible rows that no other feasible row dominates."""
     rows = np.flatnonzero(belief.objective.is_feasible(latent).cpu().numpy())
     return rows[is_undominated(latent[rows, : belief.objective.n_directions].cpu().numpy())]
 
 
 def _contenders(belief: Belief, estimates: Tensor, front: np.ndarray) -> np.ndarray:
-    """The numbers of the tried points that are nearest to the front, or on it."""
+    """The indices of the tried points that are on the Pareto front or nearest to it."""
     values = estimates[:, : belief.objective.n_directions]
     shortfall = belief.objective.violation(estimates)
     if len(front):
@@ -215,7 +217,7 @@ class _LogGain(torch.autograd.Function):
 def _closed_form(
     gain: ExpectedGain, marginals: Sequence[Marginals], U: np.ndarray
 ) -> tuple[np.ndarray, Callable[[], np.ndarray]]:
-    """The same score without autograd, and a function that gives its gradient."""
+    """The log EHVI in NumPy, without autograd, and a function that gives its gradient."""
     means, variances, pull_backs = zip(*(each(U[:, 0]) for each in marginals), strict=True)
     std = np.sqrt(variances)
     logs, pull_back = gain(np.array(means), std)

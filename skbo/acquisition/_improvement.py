@@ -18,7 +18,7 @@ from ._belief import Belief
 from ._failure import avoiding_failure
 from ._numerics import fat_max, log_expected_excess, log_fat_plus, log_h, log_mean_exp
 
-_RESOLUTION = 1e-3  # of a logarithm: a thousandth of the improvement
+_RESOLUTION = 1e-3  # Maximising stops when a step raises the expected improvement by under 0.1%.
 _N_PRUNING_SAMPLES = 512
 _MAX_BASELINE = 64
 
@@ -65,11 +65,11 @@ class ExpectedImprovement(MonteCarloAcquisition):
         return avoiding_failure(super()._build(belief, q), belief.success)
 
     def _least_threshold(self, belief: Belief) -> float:
-        """What a candidate must beat in every sample."""
+        """The value that a candidate must exceed in every sample to count as an improvement."""
         return belief.objective.best
 
     def _sampled(self, belief: Belief, q: int, fixed: Tensor, floor: float) -> Score:
-        """The log of what the candidates add to the improvement that the fixed points bring."""
+        """The log improvement that a batch adds to that of the pending and baseline points."""
         objective = belief.objective
         margin = self.xi / belief.objective.scale
         closed = self.analytic and q == 1 and belief.gaussian is not None
@@ -116,7 +116,7 @@ class NoisyExpectedImprovement(ExpectedImprovement):
         return -np.inf
 
     def _fixed_points(self, belief: Belief) -> Tensor:
-        """The incumbents that win most often in joint samples, then the pending points."""
+        """The baseline of tried points that are most often best in samples, then pending points."""
         incumbents = belief.incumbents
         objective = belief.objective
         base = belief.base_samples(_N_PRUNING_SAMPLES, (len(belief.models), len(incumbents)), "iid")
@@ -145,7 +145,7 @@ def _incremental(belief: Belief, posterior: Posterior, threshold: Tensor, **opti
 def _closed_form(
     marginals: Marginals, threshold: np.ndarray, U: np.ndarray
 ) -> tuple[np.ndarray, Callable[[], np.ndarray]]:
-    """The same score without autograd, and a function that gives its gradient."""
+    """The log EI in NumPy, without autograd, and a function that gives its gradient."""
     mean, variance, pull_back = marginals(U[:, 0])
     std = np.sqrt(variance)
     z = (mean - threshold) / std

@@ -19,7 +19,8 @@ from ._objective import Objective
 from ._samples import SAMPLERS
 
 _N_STARTS = 32
-_RESOLUTION = 1e-3  # of the range of the raw batches' scores
+# Maximising stops when a step gains less than this share of the range of the starts' scores.
+_RESOLUTION = 1e-3
 
 
 class KnowledgeGradient(Lookahead):
@@ -80,7 +81,8 @@ class KnowledgeGradient(Lookahead):
         region = belief.region
         rng = belief.rng
         fantasies = self._fantasies(belief, q, self.n_fantasies, self.n_samples)
-        # Inner samples multiply the cost, so with them a coarser estimate ranks the raw batches.
+        # Inner Monte Carlo samples multiply the cost. If they are needed, the starts are ranked
+        # with fewer fantasies and samples.
         coarse = fantasies if fantasies.inner is None else self._fantasies(belief, q, 16, 4)
         starts = starts_among(points.cpu().numpy(), region, q, maximizer, rng)
         values = self._discretised(belief, coarse, points).values(starts)
@@ -116,19 +118,22 @@ class KnowledgeGradient(Lookahead):
 
 @dataclass(frozen=True)
 class _Fantasies:
-    """Expected values after S fantasies at the pending points, and at a batch from `base`."""
+    """The objective's posterior means after S fantasies at the pending points and the batch."""
 
     objective: Objective
     posteriors: Sequence[GaussianPosterior]
-    base: Tensor  # (S, q, m)
-    inner: Tensor | None  # (n_inner, m)
+    base: Tensor  # The base samples (S, q, m) of the batch's fantasised observations.
+    inner: Tensor | None  # Samples (n_inner, m) to average a non-linear objective over.
 
     @property
     def n_inner(self) -> int:
         return 1 if self.inner is None else len(self.inner)
 
     def each(self, X: Tensor, points: Tensor) -> Tensor:
-        """The values ``(b, S)`` after batches ``(b, q, d)``, at ``(b, S, d)``, one per fantasy."""
+        """The expected values ``(b, S)`` after observing batches ``(b, q, d)``.
+
+        Each fantasy is evaluated at its own row of `points` ``(b, S, d)``.
+        """
         means = []
         variances = []
         for posterior, z in zip(self.posteriors, self.base.unbind(-1), strict=True):
@@ -141,7 +146,10 @@ class _Fantasies:
         return self._expected(means, variances)
 
     def over(self, points: Tensor) -> Callable[[Tensor], Tensor]:
-        """Maps batches to the values ``(S, b, q + k)`` at themselves, then at ``(k, d)``."""
+        """A function from batches to the expected values ``(S, b, q + k)`` after observing them.
+
+        The values are at the batch's own q points, and then at the k `points`.
+        """
         shared = [posterior.at(points) for posterior in self.posteriors]
 
         def table(X: Tensor) -> Tensor:
@@ -184,7 +192,7 @@ def _one_shot(belief: Belief, fantasies: _Fantasies) -> Score:
 
 @torch.no_grad()
 def _with_best_points(fantasies: _Fantasies, starts: np.ndarray, points: Tensor) -> np.ndarray:
-    """Append to each batch the point of the discretisation that each fantasy prefers."""
+    """Append to each start, for each fantasy, the discrete point with the best expected value."""
     table = fantasies.over(points)
     rows = [
         torch.cat([X, torch.cat([X, points])[table(X[None])[:, 0].argmax(1)]])

@@ -1,4 +1,4 @@
-"""What observing a batch would teach: the parts that the look-ahead acquisitions share."""
+"""How observing a batch changes the posterior: the parts that look-ahead acquisitions share."""
 
 import numpy as np
 import torch
@@ -28,7 +28,7 @@ class Lookahead(Acquisition):
 def starts_among(
     points: np.ndarray, region: Region, q: int, maximizer: Maximizer, rng: np.random.Generator
 ) -> np.ndarray:
-    """As many raw batches as the maximiser would try, with half of them drawn from `points`."""
+    """Random starting batches for the maximiser, half of which are drawn from `points`."""
     n = getattr(maximizer, "n_raw_samples", getattr(maximizer, "n_samples", 512))
     starts = raw_batches(region, n, q, rng)
     points = np.unique(points[region.contains(points) & region.encoding.feasible(points)], axis=0)
@@ -54,7 +54,7 @@ def given_pending(belief: Belief, base: Tensor | None = None) -> list[GaussianPo
 def fantasize(
     belief: Belief, q: int, n_fantasies: int, sampler: str
 ) -> tuple[list[GaussianPosterior], Tensor]:
-    """The posteriors given fantasies at the pending points, and a batch's base ``(S, q, m)``."""
+    """The posteriors given fantasies at the pending points, and base samples for the batch."""
     base = belief.base_samples(n_fantasies, (q + len(belief.pending), len(belief.models)), sampler)
     return given_pending(belief, base[:, q:]), base[:, :q]
 
@@ -71,7 +71,7 @@ def gains(posterior: GaussianPosterior, X: Tensor, batch: Points, *targets: Poin
 
 
 def is_affine(objective: Objective, rng: np.random.Generator) -> bool:
-    """Whether the value's mean is the value of the outputs' means, as tested at random outputs."""
+    """Whether the objective is affine in the outputs and unconstrained, by a random test."""
     if objective.constraints or objective.is_first_output:
         return not objective.constraints
     m = objective.observed.shape[1]
@@ -97,9 +97,10 @@ def sample_values(objective: Objective, mean: Tensor, std: Tensor, base: Tensor)
 def moments(
     belief: Belief, mean: Tensor, variance: Tensor, base: Tensor
 ) -> tuple[Tensor, Tensor, Tensor]:
-    """The value's mean and variance ``(...)``, and the part ``(..., m)`` due to each output.
+    """The objective's mean and variance ``(...)``, and each output's part ``(..., m)`` of it.
 
-    The parts are those of the best linear fit at the `nodes`, so an affine objective is exact.
+    Each output's part of the variance comes from the best linear fit to the samples `base`, so the
+    parts are exact for an affine objective.
     """
     if belief.gaussian is not None:
         return mean[..., 0], variance[..., 0], variance

@@ -1,4 +1,4 @@
-"""Where the maximum may be: its best guess, and samples of it."""
+"""The maximiser of the posterior mean, and samples of the objective's maximiser and maximum."""
 
 from collections.abc import Sequence
 
@@ -29,7 +29,7 @@ def best_guess(belief: Belief) -> np.ndarray:
 
 
 def draw_paths(belief: Belief, n: int) -> list[Paths] | None:
-    """`n` sample paths of each output, if the models have such."""
+    """`n` sample paths of each output, or None if a model cannot draw paths."""
     if not belief.has_paths:
         return None
     return [posterior.paths(n, belief.rng) for posterior in belief.posteriors]
@@ -73,7 +73,7 @@ def _incumbents_inside(belief: Belief) -> np.ndarray:
 def _climbed(
     belief: Belief, paths: Sequence[Paths], U: np.ndarray, values: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Move each row up its own path along the continuous columns, where that stays feasible."""
+    """Optimise the continuous columns of each row on that row's sample path, if feasible."""
     region = belief.region
     encoding = belief.region.encoding
 

@@ -1,4 +1,4 @@
-"""The other utilities of a batch's best point: PI, UCB and simple regret.
+"""The probability of improvement, the upper confidence bound and simple regret.
 
 Table 1 of Wilson et al., "Maximizing Acquisition Functions for Bayesian Optimization", has the
 sampled forms, and its equation 11 the incremental ones.
@@ -21,7 +21,7 @@ from ._numerics import log_expected_excess, log_mean_exp
 
 
 class _Incremental(MonteCarloAcquisition):
-    """Under a Gaussian model, integrates one candidate exactly, given samples of the pending."""
+    """An acquisition with a closed form for one candidate, given samples at the pending points."""
 
     analytic: bool
 
@@ -33,7 +33,11 @@ class _Incremental(MonteCarloAcquisition):
     def _expected(
         self, belief: Belief, mean: Tensor, std: Tensor, pending: Tensor | None
     ) -> Tensor:
-        """The score ``(b,)`` from means ``(S, b)``, deviations ``(b,)`` and samples ``(S, p)``."""
+        """The closed-form score ``(b,)`` of b candidates.
+
+        It takes their means ``(S, b)`` and standard deviations ``(b,)``, and samples ``(S, p)`` at
+        the pending points.
+        """
 
     def _sampled(self, belief: Belief, q: int, fixed: Tensor, floor: float) -> Score:
         if not (self.analytic and q == 1 and belief.gaussian is not None):
@@ -102,7 +106,8 @@ class ProbabilityOfImprovement(_Incremental):
         self, belief: Belief, mean: Tensor, std: Tensor, pending: Tensor | None
     ) -> Tensor:
         logs = torch.special.log_ndtr(((mean - self._threshold(belief)) / std).clamp_min(-1e4))
-        if pending is not None:  # a candidate counts only in the samples where none of these won
+        # A candidate counts only in the samples in which no pending point improves on the best.
+        if pending is not None:
             shortfall = self._threshold(belief) - pending.amax(1, keepdim=True)
             logs = logs + logsigmoid(shortfall / self.temperature)
         return log_mean_exp(logs)

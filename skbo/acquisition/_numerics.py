@@ -69,7 +69,7 @@ def log_fat_plus(x: Tensor) -> Tensor:
 
 
 def fat_max(x: Tensor) -> Tensor:
-    """A smooth maximum over the last dimension, in which the losers keep a gradient."""
+    """A smooth maximum over the last dimension, in which the smaller entries keep a gradient."""
     if x.shape[-1] == 1:
         return x[..., 0]
     top = x.amax(-1, keepdim=True)

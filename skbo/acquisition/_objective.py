@@ -12,12 +12,17 @@ from torch.nn.functional import logsigmoid
 from ..surrogates._tensors import tensor
 from ..surrogates._warp import Warp
 
-_FEASIBILITY_TEMPERATURE = 1e-3  # as a share of a constraint's observed spread
-_SOFT_TEMPERATURE = 0.15  # as a share of its sampled deviation, which this widens by 4%
+# The width of the sigmoid that smooths a constraint, as a share of its observed spread.
+_FEASIBILITY_TEMPERATURE = 1e-3
+# The sigmoid's width for few samples, as a share of the constraint's sampled standard deviation.
+# The smoothing acts like a 4% larger deviation.
+_SOFT_TEMPERATURE = 0.15
 
 
 class Objective:
-    """Judges latent outputs ``(..., m)``. The user's functions see them in the user's units.
+    """Computes the value and the feasibility of latent outputs ``(..., m)``.
+
+    The user's objective and constraints are called on outputs in the user's units.
 
     The value is the first output, a function of all, or, with several `signs`, a random
     augmented Chebyshev scalarisation of the first ones (Knowles, "ParEGO"). It is on a scale
@@ -39,9 +44,9 @@ class Objective:
     values : Tensor of shape (n,)
         The value of each observation.
     floor : float
-        A value below all of them: what an infeasible point is worth.
+        A value below that of every observation, which infeasible points are given.
     best : float
-        The best feasible one, or else the floor.
+        The best feasible observation's value, or `floor` if none is feasible.
     """
 
     def __init__(
@@ -70,11 +75,11 @@ class Objective:
 
     @property
     def is_first_output(self) -> bool:
-        """Whether the value is the first latent output itself."""
+        """Whether the objective is just the first output, with no function or scalarisation."""
         return self._function is None and self.n_directions == 1
 
     def redrawn(self, rng: np.random.Generator) -> "Objective":
-        """The objective for the next point: new weights if there are several directions."""
+        """A copy with new random scalarisation weights. One direction needs no copy."""
         if self.n_directions == 1:
             return self
         other = copy.copy(self)
@@ -83,14 +88,15 @@ class Objective:
         return other
 
     def outputs(self, latent: Tensor) -> Tensor:
-        """The outputs in the user's units."""
+        """Convert latent outputs ``(..., m)`` to the user's units."""
         outputs = torch.stack([w.inverse(latent[..., i]) for i, w in enumerate(self.warps)], -1)
-        if outputs.requires_grad:  # a NaN gradient in one sample would spread through the mean
+        # A NaN gradient in one sample would make the mean's gradient NaN, so it becomes zero.
+        if outputs.requires_grad:
             outputs.register_hook(lambda gradient: gradient.nan_to_num(0.0, 0.0, 0.0))
         return outputs
 
     def value(self, latent: Tensor) -> Tensor:
-        """The value ``(...)``. Where the user's objective is undefined, it is far below all."""
+        """The objective's value ``(...)``, which is very low where the user's function is NaN."""
         if self._function is not None:
             value = (self._function(self.outputs(latent)) - self._centre) / self.scale
             return (self._sign * value).nan_to_num(-10.0, -10.0, -10.0)
@@ -112,7 +118,7 @@ class Objective:
 
     @property
     def constrains_objectives(self) -> bool:
-        """Whether a constraint reads an output that has a direction, as far as a test shows."""
+        """Whether a constraint depends on an optimised output, tested by shifting those outputs."""
         is_objective = (
             torch.arange(len(self.warps), device=self.observed.device) < self.n_directions
         )
@@ -124,7 +130,7 @@ class Objective:
         return False
 
     def is_feasible(self, latent: Tensor) -> Tensor:
-        """The sharp indicator ``(...)``."""
+        """A mask ``(...)`` of the outputs that meet every constraint, without any smoothing."""
         return self.violation(latent) <= 0
 
     def violation(self, latent: Tensor) -> Tensor:
@@ -137,8 +143,9 @@ class Objective:
     ) -> Tensor:
         """Draw `utility` towards `floor` where the outputs are infeasible.
 
-        The mean of a few sharply weighted samples is a staircase. With `soft`, the first dimension
-        holds the samples, and the weight falls over a width that follows their spread.
+        With few samples, a sharp feasibility weight makes the mean a step function of the point.
+        With `soft`, the first dimension holds the samples, and the sigmoid's width follows their
+        spread.
         """
         if not self.constraints:
             return utility
@@ -153,12 +160,13 @@ class Objective:
         return floor + weight * (utility - floor).clamp_min(0) - 1e-3 * violation
 
     def penalised(self, latent: Tensor, *, soft: bool = False) -> Tensor:
-        """The feasibility-weighted value ``(...)``."""
+        """The objective's value ``(...)``, lowered towards `floor` where outputs are infeasible."""
         return self.weigh(self.value(latent), latent, self.floor, soft=soft)
 
     def _excesses(self, latent: Tensor) -> list[Tensor]:
         outputs = self.outputs(latent) if self.constraints else latent
-        # The warps round to 26 bits. The 1e-7 keeps an observation on a limit feasible.
+        # Warping rounds outputs to 26 bits. Subtracting 1e-7 keeps an observation that lies exactly
+        # on a constraint's limit feasible.
         pairs = zip(self.constraints, self._widths, strict=True)
         return [(each(outputs) / width).nan_to_num(1e3, 1e3, -1e3) - 1e-7 for each, width in pairs]
 
@@ -174,7 +182,7 @@ def _soft_width(excess: Tensor) -> Tensor:
 
 
 def _standardisation(values: Tensor) -> tuple[float, float]:
-    """A centre and a positive spread, from the finite ones of `values`."""
+    """The mean and a positive standard deviation of the finite entries of `values`."""
     finite = values[values.isfinite()]
     size = finite.abs().max().item() if len(finite) else 0.0
     if size == 0:

@@ -1,4 +1,4 @@
-"""What a point is worth if the search ends there."""
+"""The expected value of a point, which ``recommend`` maximises."""
 
 from torch import Tensor
 

@@ -23,13 +23,14 @@ def base_samples(
     if sampler == "iid" or not 0 < size <= qmc.Sobol.MAXDIM:
         return tensor(rng.standard_normal((n, *shape)), device)
     engine = qmc.Sobol(size, seed=int(rng.integers(2**32)))
-    unit = engine.random_base2((n - 1).bit_length())[:n] + 2.0**-31  # off the edge, where it is inf
+    # The small offset keeps points off zero, where the normal quantile is infinite.
+    unit = engine.random_base2((n - 1).bit_length())[:n] + 2.0**-31
     return tensor(ndtri(unit).reshape(n, *shape), device)
 
 
 @dataclass(frozen=True)
 class Draws:
-    """Samples of all outputs at fixed points, and their continuation to any candidates.
+    """Samples of all outputs at fixed points, which can be extended jointly to any candidates.
 
     The fixed points' factor is computed once, so a candidate costs a low-rank update.
 
@@ -48,7 +49,7 @@ class Draws:
 
     @classmethod
     def make(cls, posteriors: Sequence[Posterior], X: Tensor, base: Tensor) -> "Draws":
-        """Fix the points ``(p, d)``, from base samples ``(S, p + q, m)``."""
+        """Sample at the fixed points ``(p, d)``, from base samples ``(S, p + q, m)``."""
         p = len(X)
         if p == 0:
             return cls(base[:, :0], posteriors, base)

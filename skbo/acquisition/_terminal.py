@@ -21,7 +21,9 @@ from ._variance import VarianceReduction, variance_removed
 _LENGTHSCALE = 0.25
 _NOISE = 1.0
 _N_DESIGN_TARGETS = (256, 2048)
-_ACCEPTANCE = 0.2  # nearer a half, steps shrink until the chains never leave their first peak
+# The chains' target acceptance rate. Near one half, the steps shrink until the chains never leave
+# their first local maximum.
+_ACCEPTANCE = 0.2
 
 
 class MinimalTerminalVariance(VarianceReduction):
@@ -57,14 +59,15 @@ class MinimalTerminalVariance(VarianceReduction):
     def _targets(self, belief: Belief, q: int) -> np.ndarray:
         if belief.objective.constraints:
             return sample_maxima(belief, self._n_targets(q))[0]
-        # The authors take 100 d steps, but the chains stop spreading after a third of those.
+        # Ren and Sweet take 100 d hit-and-run steps, but the chains stop spreading after a third as
+        # many.
         n_steps = self.n_steps * max(belief.X.shape[1], 3) // 3
         return hit_and_run(belief, self._n_targets(q), n_steps)
 
     def _design(
         self, region: Region, taken: Tensor, n: int, maximizer: Maximizer, rng: np.random.Generator
     ) -> np.ndarray:
-        """`n` points to join those `taken` ``(t, d)``, under a fixed prior."""
+        """Design `n` initial points under a fixed GP prior, given the points `taken` ``(t, d)``."""
         counts = region.encoding.n_categories
         lengthscale = _LENGTHSCALE * math.sqrt(len(counts))
         posterior = GaussianPosterior.without_data(counts, lengthscale, _NOISE, taken.device)
@@ -83,7 +86,7 @@ class MinimalTerminalVariance(VarianceReduction):
 
 
 def hit_and_run(belief: Belief, n: int, n_steps: int) -> np.ndarray:
-    """The ends ``(n, d)`` of chains that start at the best guess.
+    """The ends ``(n, d)`` of hit-and-run chains that start at the posterior mean's maximiser.
 
     A chain steps along a random line, and stays there if a joint draw at both points prefers the
     new one. The steps shrink when few chains move, and grow when many do.
@@ -96,7 +99,7 @@ def hit_and_run(belief: Belief, n: int, n_steps: int) -> np.ndarray:
     size = 0.5
     for _ in range(n_steps):
         trial = _along_lines(relaxed, region, size, rng)
-        # Categories have no order to step along.
+        # Categories have no order to step along, so they jump to a random value.
         jumps = (encoding.n_categories > 0) & (rng.random(U.shape) < 1 / (U.shape[1] + 1))
         trial = np.where(jumps, rng.random(U.shape), trial)
         V = region.snap(trial)
@@ -114,7 +117,8 @@ def _along_lines(
     lower = region.lower
     upper = region.upper
     direction = rng.standard_normal(U.shape)
-    # From a corner, nearly every line leaves the box at once in both directions.
+    # From a corner of the box, nearly every random line leaves the box at once in both directions.
+    # So directions at a bound are turned inwards.
     direction = np.where(
         lower >= U, abs(direction), np.where(upper <= U, -abs(direction), direction)
     )

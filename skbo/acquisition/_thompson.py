@@ -75,7 +75,9 @@ class DPPThompsonSampling(ThompsonSampling, Lookahead):
         U = U[_metropolis(_similarities(belief, U), q, belief.rng)]
         U = U[np.sort(np.unique(U, axis=0, return_index=True)[1])]
         U = U[belief.region.is_new(U)]
-        while len(U) < q:  # on few levels, or in a corner, draws coincide
+        # Thompson samples can coincide, in a small discrete space or at a corner. More are then
+        # drawn.
+        while len(U) < q:
             U = np.concatenate([U, super()._select(belief.with_pending(U), 1, maximizer)])
         return U
 
@@ -92,7 +94,11 @@ def _similarities(belief: Belief, U: np.ndarray) -> np.ndarray:
 
 
 def _metropolis(similarities: np.ndarray, q: int, rng: np.random.Generator) -> np.ndarray:
-    """Start from the first `q` rows, and offer each other one for a random place among them."""
+    """Choose `q` diverse rows by Metropolis steps.
+
+    The chain starts from the first `q` rows, and proposes each other row in place of a random
+    chosen row.
+    """
 
     def log_diversity(rows: np.ndarray) -> float:
         return np.linalg.slogdet(similarities[:, rows[:, None], rows])[1].sum()

@@ -1,7 +1,6 @@
-"""Less posterior variance: over the whole space, or where the maximum may be."""
+"""Acquisitions that reduce the posterior variance, everywhere or where the maximum may be."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import torch
@@ -32,7 +31,10 @@ class VarianceReduction(Lookahead):
     n_points: int | None
 
     def _targets(self, belief: Belief, q: int) -> np.ndarray:
-        """The points ``(k, d)``: by default, they fill the region."""
+        """The points ``(k, d)`` at which to reduce the variance.
+
+        By default they fill the region.
+        """
         return belief.region.sample(self._n_targets(q), belief.rng)
 
     def _n_targets(self, q: int) -> int:
@@ -69,7 +71,7 @@ class IntegratedVariance(VarianceReduction):
 
     _optimises = False
 
-    def __init__(self, points: Any = None, *, n_points: int = 256) -> None:
+    def __init__(self, points: object = None, *, n_points: int = 256) -> None:
         self.points = points
         self.n_points = n_points
 
@@ -131,7 +133,8 @@ def variance_removed(
 ) -> Score:
     """The logit of the share of variance that a batch removes at `points`, weighted ``(k, m)``.
 
-    On that scale one resolution suits batches that remove nearly all of it, or hardly any.
+    On the logit scale, one stopping tolerance suits batches that remove nearly all of the variance
+    and batches that remove hardly any.
     """
     terms = [(p, p.at(points), w) for p, w in zip(posteriors, weights.T, strict=True)]
     total = sum(p.variance(targets) @ w for p, targets, w in terms)

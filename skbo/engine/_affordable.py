@@ -1,4 +1,4 @@
-"""Proposals that heed the time that is left, if a `CostWeighting` says how."""
+"""Under a time budget, keep proposed points cheap enough and the proposing itself quick."""
 
 import numpy as np
 
@@ -36,7 +36,7 @@ def affordable(
 def fast_batch(
     acquisition: Acquisition, belief: Belief, q: int, weighting: CostWeighting
 ) -> np.ndarray:
-    """A batch for the price of one point: good ones among random ones, many near the best."""
+    """Choose `q` points in the time of one, by scoring random candidates without optimising."""
     score = weighted(acquisition._build(belief, 1), weighting)
     candidates = raw_batches(belief.region, _N_CANDIDATES, 1, belief.rng)
     candidates = candidates[distinct_rows(candidates[:, 0])]

@@ -1,4 +1,4 @@
-"""What a trial will cost, and how a proposal heeds that. Nothing here needs torch."""
+"""A model of a trial's running time, and the weighting of proposals by that cost."""
 
 from __future__ import annotations
 
@@ -13,16 +13,19 @@ from ..estimators._registry import cost_power
 from ..space._encoding import Encoding
 from ..space._numbers import is_number
 
-MOST_TRIALS = 64  # The latest. Cost is a simple function, and speeds drift.
-CUT_SHORT = 3.0  # An evaluation that was cut off is taken to need so many times what it got.
-# Prior variances of the logarithm: of its level, of each slope, of what is not linear, of noise.
-_LEVEL, _SLOPE, _BUMP, _NOISE = 100.0, 0.5, 0.2, 0.05
-_STEEPNESS = 100.0  # of the penalty on points that cannot finish
-_BLIND_LIMIT = 0.3  # of the cost of the middle point, before any trial has been timed
+# The cost model sees only this many latest trials: cost is a simple function, and speeds drift.
+MOST_TRIALS = 64
+# A trial that was cut off is assumed to need this many times the seconds that it ran.
+CUT_SHORT = 3.0
+# Prior variances of the log seconds: of the constant, each slope, the RBF term, and the noise.
+_LEVEL, _SLOPE, _RBF, _NOISE = 100.0, 0.5, 0.2, 0.05
+_STEEPNESS = 100.0  # The weight of the quadratic penalty on points too slow to finish.
+# Before any trial is timed, a point may cost this share of the cost of the space's centre.
+_FIRST_LIMIT = 0.3
 
 
 class CostModel:
-    """A GP of the logarithm of the seconds, linear but for small bumps, with nothing to fit.
+    """A GP of the log seconds of a trial, with a fixed linear kernel plus a weak RBF kernel.
 
     Guinet, Perrone and Archambeau, "Pareto-efficient Acquisition Functions for Cost-Aware Bayesian
     Optimization", found that such plain models predict training times well. Without a trial, it
@@ -36,40 +39,40 @@ class CostModel:
     ) -> None:
         self._counts = encoding.n_categories
         self._is_ordered = encoding.n_categories == 0
-        self._width = max(encoding.n_columns, 1) / 8  # twice the squared lengthscale
-        self.is_blind = not len(U)
+        self._width = max(encoding.n_columns, 1) / 8  # Twice the RBF kernel's squared lengthscale.
+        self.has_no_data = not len(U)
         self._tried = U = U[-MOST_TRIALS:]
         self._anchors = F = self._features(U)
         prior = _prior_slopes(encoding)
         residuals = np.log(seconds[-MOST_TRIALS:].clip(1e-6)) - (U - 0.5) @ prior
-        K = _LEVEL + slope_variance * F @ F.T + self._bumps(F) + _NOISE * np.eye(len(F))
+        K = _LEVEL + slope_variance * F @ F.T + self._rbf(F) + _NOISE * np.eye(len(F))
         self._weights = solve(K, residuals, assume_a="pos") if len(F) else residuals
         self._level = _LEVEL * self._weights.sum()
         self._slopes = slope_variance * self._weights @ F
         self._slopes[: self._is_ordered.sum()] += prior[self._is_ordered]
 
     def __call__(self, U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The logarithms ``(n,)`` of the seconds at ``(n, d)``, and their gradients."""
+        """The predicted log seconds ``(n,)`` at the points ``(n, d)``, and their gradients."""
         F = self._features(U)
-        bumps = self._bumps(F) * self._weights
-        heights = bumps.sum(axis=1)
-        slopes = self._slopes + (bumps @ self._anchors - heights[:, None] * F) * (2 / self._width)
+        terms = self._rbf(F) * self._weights
+        totals = terms.sum(axis=1)
+        slopes = self._slopes + (terms @ self._anchors - totals[:, None] * F) * (2 / self._width)
         gradients = np.zeros_like(U)
         gradients[:, self._is_ordered] = slopes[:, : self._is_ordered.sum()]
-        return self._level + F @ self._slopes + heights, gradients
+        return self._level + F @ self._slopes + totals, gradients
 
     def seconds(self, U: np.ndarray) -> np.ndarray:
         return np.exp(self(U)[0])
 
     def least(self) -> float:
-        """About the cost of the cheapest points, among those tried and those far from them."""
-        if self.is_blind:
+        """An estimate of the least cost of any point, from the tried points and random points."""
+        if self.has_no_data:
             return 0.0
         U = np.random.default_rng(0).random((MOST_TRIALS, len(self._counts)))
         return float(self.seconds(np.vstack([self._tried, U])).min())
 
     def _features(self, U: np.ndarray) -> np.ndarray:
-        """The ordered columns around zero, and then the categories one-hot."""
+        """The cost model's inputs: the ordered columns centred on zero, then one-hot categories."""
         if self._is_ordered.all():
             return U - 0.5
         hot = [
@@ -79,8 +82,8 @@ class CostModel:
         ]
         return np.hstack([U[:, self._is_ordered] - 0.5, *hot])
 
-    def _bumps(self, F: np.ndarray) -> np.ndarray:
-        return _BUMP * np.exp(-cdist(F, self._anchors, "sqeuclidean") / self._width)
+    def _rbf(self, F: np.ndarray) -> np.ndarray:
+        return _RBF * np.exp(-cdist(F, self._anchors, "sqeuclidean") / self._width)
 
 
 def _prior_slopes(encoding: Encoding) -> np.ndarray:
@@ -96,7 +99,7 @@ def _prior_slopes(encoding: Encoding) -> np.ndarray:
 
 @dataclass(frozen=True)
 class CostWeighting:
-    """What the time that is left asks of a proposal. All times are in the seconds of `cost`.
+    """Weights points by their predicted cost under a time budget. Times are in seconds.
 
     The gain of a point is divided by its cost to a `power` that falls as the time runs out. Lee
     et al., "Cost-aware Bayesian Optimization", call that cost cooling.
@@ -104,12 +107,12 @@ class CostWeighting:
     Attributes
     ----------
     overhead : float
-        What a trial takes whatever its point.
+        The time that every trial takes, whichever point it evaluates.
     most : float
         The cost above which a trial could not finish.
-    modest : float
+    design_limit : float
         The most that a point of the initial design should cost.
-    in_haste : bool
+    in_fast_batches : bool
         Whether trials are quicker than proposals, so that a batch should cost little more than
         one point.
     """
@@ -122,7 +125,7 @@ class CostWeighting:
     in_fast_batches: bool
 
     def __call__(self, U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The logarithm of each point's weight, and its gradient."""
+        """The log of each point's cost weight, to add to a log acquisition, and its gradient."""
         logs, gradients = self.cost(U)
         total = np.logaddexp(logs, math.log(self.overhead))
         excess = np.maximum(logs - math.log(self.most), 0.0)
@@ -130,15 +133,15 @@ class CostWeighting:
         return -self.power * total - _STEEPNESS * excess**2, -slopes[:, None] * gradients
 
     def allows_any(self) -> bool:
-        """Whether there is time for some point."""
+        """Whether the time that is left suffices for at least the cheapest point."""
         return self.cost.least() < self.most
 
     def is_expensive(self, U: np.ndarray, is_designed: bool) -> np.ndarray:
-        """A mask of the points that cost more than they may."""
+        """A mask of the points whose predicted cost exceeds the limit for a trial or a design."""
         return self.cost.seconds(U) > self._limit(is_designed)
 
     def substitute(self, row: np.ndarray, others: np.ndarray, is_designed: bool) -> np.ndarray:
-        """The nearest of the other points that is cheap enough, or among the cheapest."""
+        """The nearest point to `row` among the `others` that are cheap enough, or cheapest."""
         seconds = self.cost.seconds(others)
         least = np.quantile(seconds, 0.1) if is_designed else seconds.min()
         cheap = others[
@@ -147,7 +150,8 @@ class CostWeighting:
         return cheap[np.square(cheap - row).sum(axis=1).argmin()]
 
     def _limit(self, is_designed: bool) -> float:
-        if self.cost.is_blind:
-            return _BLIND_LIMIT
-        # The penalty is smooth, so a maximum may lie a little beyond it.
+        if self.cost.has_no_data:
+            return _FIRST_LIMIT
+        # The penalty on slow points is smooth, so the acquisition's maximum may exceed the limit a
+        # little.
         return min(self.design_limit, self.most) if is_designed else 1.2 * self.most

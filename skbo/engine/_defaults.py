@@ -1,7 +1,9 @@
-"""What every ``"auto"`` means. ``doc/defaults.rst`` gives the reasons."""
+"""What ``"auto"`` means for each part of a search. ``doc/defaults.rst`` gives the reasons."""
 
 from dataclasses import dataclass
 from typing import Any
+
+from sklearn.base import BaseEstimator
 
 from .._checks import check_count
 from ..acquisition import (
@@ -18,41 +20,49 @@ from ._initial_design import CentredHypercube
 from ._parts import make_acquisition, make_maximizer, make_surrogate, make_trust_region
 from ._settings import Settings, is_auto
 
-SPARSE_FROM = 2_000  # observations
-FRONT_FACTOR = 1.75  # a model of a whole front needs more trials than one of a neighbourhood
-NOISY_FROM = 0.05  # the noise's standard deviation, as a share of the observations'
-NEGLIGIBLE_GAIN = 3e-5  # this and the next are such shares too
+SPARSE_FROM = 2_000  # The number of observations from which the sparse GP is the default.
+# A model of a whole Pareto front takes this many times the trials of a neighbourhood.
+FRONT_FACTOR = 1.75
+# Noisy EI is the default once the noise's standard deviation exceeds this share of the outputs'.
+NOISY_FROM = 0.05
+# The expected improvement below which the search explores, and the margin that it then demands.
+# Both are shares of the outputs' standard deviation.
+NEGLIGIBLE_GAIN = 3e-5
 EXPLORING_MARGIN = 0.1
-MAX_HYPERVOLUME_DIRECTIONS = 4  # with more, the boxes around a front become too many
+# With more objectives, the hypervolume's box decomposition has too many boxes.
+MAX_HYPERVOLUME_DIRECTIONS = 4
 
 
 @dataclass(frozen=True)
 class Method:
-    """The checked parts of a search. Those that are None here depend on the data."""
+    """The validated parts of a search.
 
-    surrogate: Any
+    A surrogate or acquisition of None is chosen from the data.
+    """
+
+    surrogate: BaseEstimator | None
     acquisition: Acquisition | None
     maximizer: Maximizer
     n_initial: int
-    design: Any  # A name, a generator as scikit-optimize's are, or a `CentredHypercube`.
+    design: object  # A design's name, a scikit-optimize point generator, or a `CentredHypercube`.
     designer: Any  # An acquisition that designs the first batch from its prior, or None.
     trust_region: TrustRegion | None
-    n_neighbours: int  # The most trials that a proposal models, or zero for all of them.
-    patience: int  # The trials without progress before a neighbourhood restarts, or zero for never.
+    n_neighbours: int  # The most trials that one proposal's model sees. Zero means all trials.
+    patience: int  # The search restarts after this many trials without progress. Zero means never.
 
     @property
     def has_log_score(self) -> bool:
-        """Whether the acquisition can be weighed by failure and cost, as the automatic ones can."""
+        """Whether the acquisition's score is a logarithm, which failure and cost weights need."""
         return self.acquisition is None or self.acquisition._has_log_score
 
-    def surrogate_for(self, n: int) -> Any:
+    def surrogate_for(self, n: int) -> BaseEstimator:
         """The unfitted model for `n` observations."""
         if self.surrogate is not None:
             return self.surrogate
         return make_surrogate(surrogate(n))
 
     def acquisition_for(self, belief: Belief) -> Acquisition:
-        """Hypervolume for a few directions, and noisy EI where the best may be a lucky draw."""
+        """The user's acquisition, or EHVI for a few objectives, noisy EI under noise, else EI."""
         if self.acquisition is not None:
             return self.acquisition
         k = belief.objective.n_directions
@@ -63,7 +73,7 @@ class Method:
 
 
 def choose(settings: Settings, d: int, goal: Goal, seed: int) -> Method:
-    """Make the parts that the user has named, and choose the others, for `d` dimensions."""
+    """Build the surrogate, acquisition, maximiser and design, choosing each one left at "auto"."""
     maximizer = make_maximizer("lbfgs" if is_auto(settings.maximizer) else settings.maximizer)
     acquisition = None if is_auto(settings.acquisition) else make_acquisition(settings.acquisition)
 
@@ -112,17 +122,20 @@ def n_initial_points(d: int) -> int:
 
 
 def design_width(n: int, d: int) -> float:
-    """The share of each range that `n` initial points span: all of it if there are many."""
+    """The share of each range that an initial design of `n` points spans: all, if `n` is large."""
     return 0.75 if n <= 2 * n_initial_points(d) else 1.0
 
 
 def surrogate(n: int) -> str:
-    """The model for `n` observations."""
+    """The name of the default surrogate for `n` observations."""
     return "gp" if n < SPARSE_FROM else "svgp"
 
 
 def neighbourhood_size(d: int) -> int:
-    """The most trials that a proposal models: with many parameters, enough to give a slope."""
+    """The most trials that one proposal's model sees.
+
+    The number grows with the dimension `d`, so that the model can still estimate a gradient.
+    """
     return min(max(256, 2 * d), SPARSE_FROM // 2)
 
 

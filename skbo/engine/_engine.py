@@ -20,6 +20,7 @@ from ..history._goal import Goal
 from ..maximizers import LBFGS, Region
 from ..maximizers._weighted import WeightedMaximizer
 from ..space._encoding import Encoding
+from ..surrogates._foreign import Surrogate
 from ..surrogates._tensors import check_device, numerics, tensor
 from ._affordable import affordable, fast_batch
 from ._cost import CostWeighting
@@ -32,13 +33,14 @@ from ._screening import Screening
 from ._settings import Settings, check_width, is_auto
 from ._transfer import Transfer
 
-MAX_OUTSTANDING = 2_000  # pending and asked for, when a model chooses them
+# The most points, pending or newly asked for, that a model will choose at once.
+MAX_OUTSTANDING = 2_000
 _N_CENTRES = 5
-_N_STAND_INS = 8
+_N_PREDICTED_POINTS = 8
 
 
 class Engine:
-    """All the optimisation logic. A proposal depends on the seed and on what it is given alone.
+    """Proposes the next points. A proposal depends only on the seed and on the evidence given.
 
     Attributes
     ----------
@@ -98,7 +100,9 @@ class Engine:
         check_batch(q, len(evidence.pending), is_modelled)
 
         is_long = 0 < method.n_neighbours < len(evidence.X) - since
-        is_local = is_long and evidence.eligible[since:].any()  # A neighbourhood needs a centre.
+        # A neighbourhood is centred on the best trial, so it needs a complete trial within the
+        # space.
+        is_local = is_long and evidence.eligible[since:].any()
         modeller = self._neighbourhood.modeller if is_local else self._modeller
         size = method.n_neighbours if is_local else len(evidence.X) - since
         with numerics(size) if is_modelled else nullcontext():
@@ -116,7 +120,7 @@ class Engine:
     # Step 1 of a proposal: find the last restart, since the model ignores the trials before it.
 
     def _last_restart(self, evidence: Evidence) -> tuple[int, float | None]:
-        """The first trial that the model sees, and the trust region's side if there is one."""
+        """The first trial's row since the last restart, and the trust region's side or None."""
         method, n = self.method, len(evidence.X)
         if method.trust_region is not None and n >= method.n_initial:
             d = self._encoding.n_columns
@@ -131,7 +135,10 @@ class Engine:
         return 0, None
 
     def _gains(self, evidence: Evidence) -> np.ndarray:
-        """Each trial's value, signed so that more is better. Minus infinity if it is infeasible."""
+        """Each trial's value, signed so that more is better.
+
+        Infeasible trials get minus infinity.
+        """
         goal = self._goal
         gains = np.full(len(evidence.X), -np.inf)
         feasible = goal.feasible(evidence.Y) & evidence.inside
@@ -175,7 +182,7 @@ class Engine:
         rng: np.random.Generator,
         weighting: CostWeighting | None,
     ) -> np.ndarray:
-        """The first `n` points of a batch: the best of earlier studies, and then the design's."""
+        """A batch's first `n` points: earlier studies' best points, then the initial design."""
         first = np.empty((0, self._encoding.n_columns))
         if self._transfer is not None and n:
             first = self._transfer.due(region, weighting)[:n]
@@ -187,7 +194,7 @@ class Engine:
     def _designed(
         self, evidence: Evidence, since: int, region: Region, n: int, rng: np.random.Generator
     ) -> np.ndarray:
-        """The part of a batch that belongs to the design of the run from row `since` on."""
+        """The next `n` points of the initial design that began at row `since`."""
         if n == 0:
             return np.empty((0, self._encoding.n_columns))
         if self.method.designer is None or not self._encoding.n_columns:
@@ -206,7 +213,9 @@ class Engine:
     def _believe_locally(self, evidence: Evidence, since: int, rng: np.random.Generator) -> Belief:
         """The belief from models of a few hundred trials, for a history too long to fit whole."""
         modeller = self._neighbourhood.modeller
-        if self._goal.is_pareto:  # The models see a sample, but gains count against all trials.
+        # For a Pareto front the models see only a sample of the trials, but improvement is measured
+        # against all the trials.
+        if self._goal.is_pareto:
             screening = modeller.screen(evidence)
             models = modeller.fit(self._neighbourhood.sample(evidence, rng))
             return self._belief(evidence, 0, rng, models, screening)
@@ -221,7 +230,7 @@ class Engine:
         evidence: Evidence,
         since: int,
         rng: np.random.Generator,
-        models: Sequence[Any],
+        models: Sequence[Surrogate],
         screening: Screening,
     ) -> Belief:
         goal, device = self._goal, self._device
@@ -233,9 +242,9 @@ class Engine:
             columns = [warp.forward(y) for warp, y in zip(warps, Y.T, strict=True)]
             latent = tensor(np.column_stack(columns), device)
         else:
-            # An acquisition needs values to improve on, and those of trials outside the space may
-            # be out of reach. So the model's predictions at a few points inside stand in for them.
-            X = tensor(self._whole_space(evidence).sample(_N_STAND_INS, rng), device)
+            # An acquisition needs values to improve on, and the values of trials outside the space
+            # may be out of reach. So the model's predictions at a few points inside replace them.
+            X = tensor(self._whole_space(evidence).sample(_N_PREDICTED_POINTS, rng), device)
             latent = latent_means(models, X).detach()
         objective = Objective(warps, latent, goal.signs, goal.objective, goal.constraints)
         objective = objective.redrawn(rng)
@@ -270,7 +279,7 @@ class Engine:
     def _without_repeats(
         self, evidence: Evidence, region: Region, U: np.ndarray, q: int
     ) -> np.ndarray:
-        """Fill the batch to `q`, and replace points already tried while new ones remain."""
+        """Fill the batch to `q` points, and replace tried points while untried ones remain."""
         if len(U) == q and region.admits(U[None])[0]:
             return U
         kept = np.zeros(len(U), dtype=bool)
@@ -291,7 +300,7 @@ class Engine:
         return mean, std
 
     def recommend(self, evidence: Evidence, in_sample: bool) -> np.ndarray:
-        """The point with the best expected value: of those tried, or of all."""
+        """The point with the best expected value, among the tried points if `in_sample`."""
         if self._goal.is_pareto:
             raise ValueError("Several directions have no single best point: see pareto_front_.")
         if in_sample and not evidence.eligible.any():
@@ -327,7 +336,7 @@ class Engine:
             return self._modeller.fit(evidence)
 
     def kept_models(self) -> tuple:
-        """The models that later fits start from. An unpickled search passes them on restoring."""
+        """The fitted models that a pickled search saves, so that later fits can start from them."""
         return *self._modeller.kept(), self._neighbourhood.modeller.kept()
 
     def restore_models(self, kept: tuple) -> None:

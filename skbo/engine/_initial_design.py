@@ -1,6 +1,7 @@
 """The points that are proposed without a model."""
 
 import copy
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import qmc
 
+from .._types import Point
 from ..history._evidence import Evidence
 from ..maximizers import Region
 from ..space import Space
@@ -36,14 +38,16 @@ class CentredHypercube:
         U = np.where(wide, 0.5 + self.width * (U - 0.5), U)
         # Categories have no centre, and none should be favoured for its place in a list.
         centre = np.where(encoding.n_categories == 0, 0.5, rng.random(d))
-        # The centre comes second, so that searches with different seeds differ from the start.
+        # The centre is the design's second point, so that different seeds give different first
+        # points.
         return encoding.spread(np.vstack([U[:1], centre, U[1:]])[:size])
 
 
 class InitialDesign:
-    """A seeded design of `size` points: ours, one by name, or a generator's as in skopt.
+    """A seeded initial design of `size` points: the default, a named one, or a generator's.
 
-    It is a list of rows, if the design is one that is made whole, and then an endless sequence.
+    A design that is computed at once, such as a Latin hypercube, is a list of rows. An endless
+    sequence, such as Sobol's, follows the list or is the whole design.
     """
 
     def __init__(self, how: Any, encoding: Encoding, size: int, seed: int) -> None:
@@ -52,13 +56,13 @@ class InitialDesign:
         self._seed = seed
         self._how = how
         self._generated = np.empty((0, encoding.n_columns))
-        self._is_ours = isinstance(how, CentredHypercube)
-        if self._is_ours:
+        self._is_default = isinstance(how, CentredHypercube)
+        if self._is_default:
             self._sequence = "sobol"
         elif hasattr(how, "generate") and not isinstance(how, type):
             if MAX_DESIGN < size != NO_MODEL:
                 raise ValueError(
-                    f"A generator makes its design whole, so n_initial_points is at most "
+                    f"A generator makes all its points at once, so n_initial_points is at most "
                     f"{MAX_DESIGN:,}, got {size:,}. Use fewer, or initial_design='sobol'."
                 )
             points = how.generate(encoding.space.dimensions, size, seed % 2**32) if size else []
@@ -72,25 +76,30 @@ class InitialDesign:
 
     @cached_property
     def _listed(self) -> np.ndarray:
-        """The rows before the sequence. A design too large for a hypercube is all sequence."""
-        if self._is_ours and self.size <= largest_hypercube(self._encoding.n_columns):
+        """The design's rows that are computed at once. A very large default design has none."""
+        if self._is_default and self.size <= largest_hypercube(self._encoding.n_columns):
             return self._distinct(self._how.rows(self._encoding, self.size, self._seed))
         return self._generated
 
     @property
     def centre(self) -> np.ndarray:
-        """The middle of the space, moved within linear constraints. No row if it breaks another."""
+        """The middle of the space as one row, moved to satisfy linear constraints.
+
+        If the middle breaks a constraint of another kind, the result has no row.
+        """
         return self._distinct(CentredHypercube(1.0).rows(self._encoding, 2, self._seed)[1:])
 
     def points(self, region: Region, start: int, n: int) -> np.ndarray:
-        """Up to `n` new points, where `start` trials exist. Fewer if the space has run out."""
-        # Any trial uses up a row of our design, since one that was told with rounded values would
-        # not be recognised. A user's design skips only the rows that have been tried.
-        listed = self._listed[start if self._is_ours else 0 :]
-        if self._is_ours and start == 1 and region.is_new(self._listed[:1]).all():
-            # The one trial is not ours. Searches that share it must not all ask for the centre.
+        """The design's next `n` untried points after `start` trials, or fewer if none are left."""
+        # Every trial uses up a row of the default design, since a design point that was told with
+        # rounded values would not be recognised. A user's design skips only the tried rows.
+        listed = self._listed[start if self._is_default else 0 :]
+        if self._is_default and start == 1 and region.is_new(self._listed[:1]).all():
+            # The only trial so far is the user's own. The default design is skipped, or all the
+            # searches that share this trial would ask for the same point, the centre.
             listed = listed[:0]
-        # A trial rules out two rows at most, as asked and as told, so the rest need no look.
+        # Each trial rules out at most two design rows, its point as asked and as told. So only the
+        # first rows of the design need checking.
         listed = listed[: 2 * start + n]
         listed = listed[region.is_new(listed)][:n] if len(listed) else listed
         rest = design(
@@ -104,8 +113,8 @@ class InitialDesign:
         )
         return np.concatenate([listed, rest])
 
-    def _encode(self, points: Any) -> np.ndarray:
-        """The rows of points that give a value for every dimension, active or not."""
+    def _encode(self, points: Sequence[Point]) -> np.ndarray:
+        """Encode a generator's points, which have a value even for inactive parameters."""
         dimensions = [copy.copy(each) for each in self._encoding.space.dimensions]
         for dimension in dimensions:
             dimension.when = None
@@ -122,7 +131,7 @@ class InitialDesign:
 
 
 def repeats(evidence: Evidence, chosen: np.ndarray, encoding: Encoding, n: int) -> np.ndarray:
-    """`n` points for a space that has run out: those with the fewest trials that count."""
+    """Choose `n` points to repeat once all are tried: the points with the fewest trials."""
     tried = evidence.X[evidence.inside]
     counted = np.concatenate([tried, evidence.pending, chosen])
     known = np.concatenate([evidence.cancelled, counted])
@@ -131,7 +140,7 @@ def repeats(evidence: Evidence, chosen: np.ndarray, encoding: Encoding, n: int) 
     for key in keys[len(evidence.cancelled) :]:
         counts[key] += 1
     worked = set(row_keys(evidence.X[evidence.eligible]))
-    if worked:  # a point that has only ever failed is not worth another try
+    if worked:  # A point whose trials have all failed is not worth another try.
         for key in set(row_keys(tried)) - worked:
             del counts[key]
     rows = dict(zip(keys, known, strict=True))

@@ -1,9 +1,8 @@
 """The points that the user wants tried first."""
 
-from typing import Any
-
 import numpy as np
 
+from .._types import Point
 from ..history._history import History
 from ..history._trial import CANCELLED, Cause
 from ..space._encoding import Encoding, distinct_rows
@@ -16,7 +15,7 @@ from ..tables._placing import Placement
 class InitialPoints:
     """The argument ``initial_points``, checked and without repeats."""
 
-    def __init__(self, given: Any, encoding: Encoding) -> None:
+    def __init__(self, given: object, encoding: Encoding) -> None:
         self._given = Placement.within([], np.empty((0, encoding.n_columns)))
         if given is None or (isinstance(given, list | tuple) and not given):
             return
@@ -26,8 +25,8 @@ class InitialPoints:
             raise ValueError(f"initial_points must lie in the search space. {error}") from error
         self._given = Placement.within(points, U).take(distinct_rows(U))
 
-    def due(self, history: History, n: int) -> tuple[list, np.ndarray]:
-        """Up to `n` of those that nobody has tried, is trying, or gave up on purpose."""
+    def due(self, history: History, n: int) -> tuple[list[Point], np.ndarray]:
+        """Up to `n` initial points that are not yet tried, pending or deliberately cancelled."""
         points, U, _ = self._given
         if not points:
             return [], U

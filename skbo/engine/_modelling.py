@@ -2,10 +2,10 @@
 
 import copy
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 import torch
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import has_fit_parameter
 
 from ..history._evidence import Evidence
@@ -14,31 +14,31 @@ from ..space._encoding import Encoding
 from ..surrogates import GPRegressor
 from ..surrogates._base import GaussianRegressor, SearchContext
 from ..surrogates._features import Features, cube_categories
-from ..surrogates._foreign import ForeignSurrogate
+from ..surrogates._foreign import ForeignSurrogate, Surrogate
 from ._screening import Screening
 from ._transfer import Transfer
 
-Surrogate = GaussianRegressor | ForeignSurrogate
 # The lower and the upper corner of the box that a GP scales to its own unit cube.
 Bounds = tuple[np.ndarray | float, np.ndarray | float]
 _UNIT_CUBE = (0.0, 1.0)
 # The models that the next fit starts from, and the cache of fitted models.
-Kept = tuple[Sequence[Any], dict[tuple[int, int], list[Any]]]
+Kept = tuple[Sequence[Surrogate], dict[tuple[int, int], list[Surrogate]]]
 
 
 class Modeller:
     """Fits one surrogate for each output, at most once for each version of the evidence.
 
-    A fit starts from the models of the last ``ask`` only, so that looking at a search in between
-    does not change its course. `template` gives the unfitted surrogate for so many observations.
+    A fit is warm-started only from the models of the last ``ask``, so that calling ``predict``
+    between asks does not change later proposals. `template` maps a number of observations to an
+    unfitted surrogate.
 
-    The surrogates leave out failed trials. With `impute`, they take those that were no accident as
-    the worst results, for an acquisition that has no other way to avoid them.
+    The surrogates leave out failed trials. With `impute`, failures that are likely to recur count
+    as the worst result, for an acquisition that has no other way to avoid them.
     """
 
     def __init__(
         self,
-        template: Callable[[int], Any],
+        template: Callable[[int], BaseEstimator],
         encoding: Encoding,
         goal: Goal,
         device: torch.device,
@@ -53,16 +53,17 @@ class Modeller:
         self._transfer = transfer
         self._screenings: dict[tuple[int, int], Screening] = {}
         self._counts = encoding.n_categories
-        self.warm: Sequence[Any] = []  # The models that the next fit starts from.
-        self._fitted: dict[tuple[int, int], list[Any]] = {}  # By first trial and version.
+        self.warm: Sequence[Surrogate] = []  # The models that the next fit starts from.
+        # The cache of fitted models, keyed by their first trial and the evidence's version.
+        self._fitted: dict[tuple[int, int], list[Surrogate]] = {}
         self._check_template(template(0), encoding)
 
     def _check_template(self, template: object, encoding: Encoding) -> None:
         device = self._device
         if self._transfer is not None and not isinstance(template, GPRegressor):
             raise ValueError(
-                f"transfer_from shapes an exact GP's prior, but the surrogate is {template!r}. "
-                "Use surrogate='gp' or 'auto', or give the earlier best as initial_points."
+                f"transfer_from needs an exact GP, but the surrogate is {template!r}. "
+                "Use surrogate='gp' or 'auto', or give the earlier best point as initial_points."
             )
         if isinstance(template, GaussianRegressor) and encoding.n_columns:
             if template.device != "cpu" and torch.device(template.device).type != device.type:
@@ -70,15 +71,18 @@ class Modeller:
                     f"The surrogate has device={template.device!r}, but the search has "
                     f"{str(device)!r}. Set the device on the search alone."
                 )
-            # A kernel of the wrong size is refused now.
+            # Building the kernel refuses a wrong ard_num_dims before any evaluation is spent.
             template._make_family(Features.of_cube(self._counts, self._device))
 
     def usable(self, evidence: Evidence) -> np.ndarray:
-        """A mask of the trials that the surrogate can place. A foreign one needs the unit cube."""
+        """A mask of the trials that the surrogate can use.
+
+        Only skbo's own GPs can use trials that lie outside the search space.
+        """
         return evidence.inside | isinstance(self._template(0), GaussianRegressor)
 
     def check(self, evidence: Evidence) -> None:
-        """Refuse results that the surrogate cannot use, before more are gathered."""
+        """Raise an error if the surrogate cannot use the told results, before more trials run."""
         if not evidence.complete.any():
             return
         template = self._template(len(evidence.X))
@@ -91,7 +95,9 @@ class Modeller:
         if isinstance(template, GaussianRegressor) and not told:
             template._known_noise(None, 0)
 
-    def fit(self, evidence: Evidence, since: int = 0, bounds: Bounds = _UNIT_CUBE) -> list[Any]:
+    def fit(
+        self, evidence: Evidence, since: int = 0, bounds: Bounds = _UNIT_CUBE
+    ) -> list[Surrogate]:
         """One model for each output, fitted to the trials from row `since` on."""
         key = (since, evidence.version)
         if key not in self._fitted:
@@ -119,13 +125,13 @@ class Modeller:
             self._screenings = {key: Screening(evidence, since, features)}
         return self._screenings[key]
 
-    def commit(self, models: Sequence[Any], warm_starts: Sequence[Any] = ()) -> None:
-        """Start later fits from these models, or from what an acquisition made of them."""
+    def commit(self, models: Sequence[Surrogate], warm_starts: Sequence[Surrogate] = ()) -> None:
+        """Warm-start later fits from `models`, or from the copies that an acquisition refined."""
         self.warm = warm_starts or models
         self._fitted = {key: old for key, old in self._fitted.items() if old is models}
 
     def kept(self) -> Kept:
-        """All that this remembers between fits, for `restore`."""
+        """The warm starts and the cached models, in the form that `restore` takes."""
         return self.warm, self._fitted
 
     def restore(self, kept: Kept) -> None:
@@ -149,8 +155,9 @@ class Modeller:
             sign = float(goal.signs[output]) if directed else 1.0
             return ForeignSurrogate(template, features, sign).fit(*data)
 
-        if self.warm and type(self.warm[output]) is type(template):
-            model = copy.copy(self.warm[output])
+        previous = self.warm[output] if self.warm else None
+        if isinstance(previous, GaussianRegressor) and type(previous) is type(template):
+            model = copy.copy(previous)
             model.bounds = bounds
         else:
             model = copy.copy(template).set_params(
@@ -163,13 +170,13 @@ class Modeller:
         std_error = None if evidence.std_error is None else evidence.std_error[rows, output]
         context = SearchContext(
             std_error=evidence.with_measured(output, rows, y, std_error, since)[2],
-            earlier=() if self._transfer is None else self._transfer.hints(output),
+            earlier=() if self._transfer is None else self._transfer.means(output),
         )
         return model._fit_in_search(*data, context)
 
 
 def _known_noise(evidence: Evidence, rows: np.ndarray, output: int) -> np.ndarray | None:
-    """An output's `y_std`, if any was told. Where all the results have one, failures get one."""
+    """One output's told `y_std` at `rows`, or None. Failed trials get the median `y_std`."""
     if evidence.Y_std is None:
         return None
     known = evidence.Y_std[rows, output]
@@ -188,6 +195,7 @@ def _with_failures_as_worst(Y: np.ndarray, goal: Goal) -> np.ndarray:
     worst = seen[np.lexsort([gains[:, 0], -goal.violation(seen)])[0]].copy()
     if goal.objective is None:
         low, high = gains.min(axis=0), gains.max(axis=0)
-        # On a plateau the worst is the best too, and would warn of nothing.
+        # If all values tie, the worst is also the best, and would not repel the search. So a failed
+        # trial then gets a value that is a little worse.
         worst[:k] = goal.signs * np.where(low < high, low, low - np.where(low, np.abs(low), 1) / 8)
     return np.where(complete[:, None], Y, worst)

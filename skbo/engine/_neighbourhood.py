@@ -1,9 +1,10 @@
-"""Long histories: model only the trials nearest to the best one, and search among them.
+"""For long histories, model only the trials nearest to the best trial, and search among them.
 
-The box that those trials span shrinks as they crowd and moves with the best point. The model takes
-that box for its whole space, so its priors hold at every scale.
+The box that these neighbours span moves with the best point, and shrinks as trials crowd there. The
+GP rescales that box to its unit cube, so its priors suit a box of any size.
 
-Several directions have no best trial. Their models take a sample that favours the front instead.
+A search with several objectives has no best trial. Its models are fitted to a sample of the trials
+that favours the Pareto front.
 """
 
 from collections.abc import Sequence
@@ -20,13 +21,14 @@ from ._modelling import Modeller
 
 Box = tuple[np.ndarray, np.ndarray]  # The lower and the upper corner of a box.
 
-_REACH = 2.0  # in root mean square distances of the neighbours from the best trial
+# The box's half-width, in root mean square distances of the neighbours from the best trial.
+_REACH = 2.0
 _MIN_REACH = 1e-9
-_MIN_SHARE = 0.1  # of the columns' mean reach
+_MIN_SHARE = 0.1  # The box's least half-width in any column, as a share of the mean half-width.
 
 
 class Neighbourhood:
-    """Selects `size` trials, and keeps their models apart from those of the whole history."""
+    """Selects the `size` trials that model a long history, and has its own `Modeller` for them."""
 
     def __init__(
         self, size: int, n_initial: int, encoding: Encoding, goal: Goal, modeller: Modeller
@@ -58,7 +60,7 @@ class Neighbourhood:
             candidates = candidates[candidates != best]
 
     def sample(self, evidence: Evidence, rng: np.random.Generator) -> Evidence:
-        """Up to half from the Pareto front, a quarter from the latest trials, and any others."""
+        """Sample trials to model: up to half from the Pareto front, a quarter from the latest."""
         outliers = self.modeller.screen(evidence).outliers
         eligible = evidence.eligible & ~outliers
         front = rng.permutation(self._goal.pareto_indices(evidence.Y, eligible))
@@ -70,66 +72,71 @@ class Neighbourhood:
         # A model that had not seen the last results would propose the same points again.
         priority[-(self.size // 4) :] = -1.0
         rows = self._least(priority)
-        return evidence.take(rows[~outliers[rows]])  # Without its replicates, a freak is believed.
+        # Known outliers are dropped here, since the sample may lack the replicates that expose
+        # them.
+        return evidence.take(rows[~outliers[rows]])
 
     def _incumbents(self, evidence: Evidence, rows: np.ndarray) -> np.ndarray:
-        """The best feasible of these trials, or else those that are nearest to being feasible."""
+        """The best feasible trials among `rows`, or else the trials nearest to being feasible."""
         violations = np.nan_to_num(self._goal.violation(evidence.Y[rows]), nan=np.inf)
         rows = rows[violations == violations.min()]
         gains = np.nan_to_num(self._goal.signs * self._goal.values(evidence.Y[rows]), nan=-np.inf)
         return rows[gains == gains.max()]
 
     def _share(self, batch: np.ndarray, last_best: int, since: int) -> float:
-        """The share of the neighbours' reach to search: less, the longer none has matched the best.
+        """The share of the neighbours' box to search, which falls while no trial matches the best.
 
-        Most points of a batch go to the box's corners. They never come among the nearest trials,
-        so without this they would not shrink a box in which nothing is found.
+        Most points of a batch go to the box's corners, and so never become the best trial's nearest
+        neighbours. Their poor results alone would therefore never shrink the box.
         """
         if np.isfinite(self._encoding.size):
-            return 1.0  # A smaller box would run out of new points.
+            return 1.0  # In a finite space, a smaller box would run out of untried points.
         later = batch[max(last_best + 1, since + self.n_restart_points) :]
         n_misses = int(np.count_nonzero(later > batch[last_best]))
         return min(1.0, self.size / 4 / max(n_misses, 1))
 
     def _around(self, evidence: Evidence, best: int, since: int) -> tuple[np.ndarray, np.ndarray]:
-        """The rows to model around row `best`, and the nearest ones' reach in each column."""
+        """The rows to model around row `best`, and the box's half-width in each column."""
         centre = evidence.X[best]
         offsets = evidence.X[since:] - centre
         unordered = self._encoding.n_categories > 0
         offsets[:, unordered] = offsets[:, unordered] != 0
         distances = np.square(offsets) @ _column_weights(self.modeller.warm, len(unordered))
-        distances[best - since] = -2.0  # it must be chosen, however many replicates it has
+        distances[best - since] = -2.0  # The best trial is selected however many replicates it has.
         reach = _REACH * np.sqrt(np.square(offsets[self._least(distances)]).mean(axis=0))
 
-        # A corner of the box is further off than any neighbour, and a model that never saw the
-        # result there would propose it again and again.
+        # The latest trials in the box are selected too. A corner of the box is further off than any
+        # neighbour, and a model that never saw the result there would keep proposing that corner.
         latest = np.arange(len(distances) - self.size // 4, len(distances))
         is_close = self._is_close(centre, reach, evidence.X[since + latest])
         distances[latest[is_close]] = distances[latest[is_close]].clip(max=-1.0)
         return since + self._least(distances), reach
 
     def _is_close(self, centre: np.ndarray, reach: np.ndarray, X: np.ndarray) -> np.ndarray:
-        """A mask of the points in the box, or in a margin for a box that has moved."""
+        """A mask of the points within twice the box, since the box may have moved a little."""
         lower, upper = self._box(centre, reach)
         halfway = (centre + X) / 2
         return ((lower <= halfway) & (halfway <= upper) | ~self._encoding.active(X)).all(axis=1)
 
     def _least(self, keys: np.ndarray) -> np.ndarray:
-        """The numbers of the `size` lowest keys, in order."""
+        """The sorted indices of the `size` lowest keys."""
         return np.sort(np.argpartition(keys, self.size)[: self.size])
 
     def _box(self, centre: np.ndarray, reach: np.ndarray) -> Box:
         encoding = self._encoding
         confined = encoding.confinable(centre)
         if confined.any():
-            # A column in which all the neighbours agree must still be able to move.
+            # The box needs some width even in a column where all the neighbours are equal.
             reach = reach.clip(max(_MIN_SHARE * reach[confined].mean(), _MIN_REACH))
         down, up = np.where(confined, np.maximum(reach, level_steps(encoding, centre)), 1.0)
         return (centre - down).clip(0, 1), (centre + up).clip(0, 1)
 
 
 def _column_weights(models: Sequence[Any], d: int) -> np.ndarray:
-    """Distances count in the last model's lengthscales, capped so that no column is ignored."""
+    """Column weights that measure distance in the last model's lengthscales.
+
+    Long lengthscales are capped, so that no column is ignored.
+    """
     if not models:
         return np.ones(d)
     lower, upper = models[0].bounds

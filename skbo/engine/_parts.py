@@ -1,10 +1,10 @@
-"""From the names and objects that users give to the parts of a search."""
+"""Build a search's surrogate, acquisition and maximiser from the user's names or objects."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from inspect import signature
 from typing import Any
 
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 
 from .. import acquisition, maximizers, surrogates
 from .._messages import did_you_mean
@@ -32,7 +32,7 @@ ACQUISITIONS = {
 MAXIMIZERS = {"lbfgs": maximizers.LBFGS, "adam": maximizers.Adam, "random": maximizers.RandomSearch}
 
 
-def unknown(argument: str, value: Any, names: Any, kind: str) -> ValueError:
+def unknown(argument: str, value: object, names: Collection[str], kind: str) -> ValueError:
     """The error for a value that is neither one of `names` nor an object of the right kind."""
     return ValueError(
         f"{argument} must be 'auto', {', '.join(map(repr, names))} or {kind}, got {value!r}."
@@ -40,8 +40,8 @@ def unknown(argument: str, value: Any, names: Any, kind: str) -> ValueError:
     )
 
 
-def make_surrogate(value: Any, seed: int = 0) -> Any:
-    """An unfitted surrogate that is ours to change, and draws from no global generator."""
+def make_surrogate(value: Any, seed: int = 0) -> BaseEstimator:
+    """A fresh, unfitted copy of the user's surrogate, with any unset ``random_state`` seeded."""
     if isinstance(value, str) and value in SURROGATES:
         return SURROGATES[value]()
     has_std = hasattr(value, "rsample") or _predicts_std(value)
@@ -52,7 +52,7 @@ def make_surrogate(value: Any, seed: int = 0) -> Any:
         for name in ("direction", "bounds", "categories"):
             if getattr(value, name) is not None:
                 raise ValueError(
-                    f"A search sets its surrogate's {name} itself: leave that as None."
+                    f"A search sets its surrogate's {name} itself: leave {name} as None."
                 )
         value._check_parameters()
     surrogate = clone(value, safe=False)
@@ -62,17 +62,17 @@ def make_surrogate(value: Any, seed: int = 0) -> Any:
     return surrogate
 
 
-def make_acquisition(value: Any) -> acquisition.Acquisition:
+def make_acquisition(value: object) -> acquisition.Acquisition:
     return _make("acquisition", value, ACQUISITIONS, acquisition.Acquisition)
 
 
-def make_maximizer(value: Any) -> maximizers.Maximizer:
+def make_maximizer(value: object) -> maximizers.Maximizer:
     maximizer = _make("maximizer", value, MAXIMIZERS, maximizers.Maximizer)
     maximizer.check()
     return maximizer
 
 
-def make_trust_region(value: Any) -> maximizers.TrustRegion | None:
+def make_trust_region(value: object) -> maximizers.TrustRegion | None:
     if isinstance(value, maximizers.TrustRegion):
         value._check()
         return clone(value)
@@ -81,12 +81,12 @@ def make_trust_region(value: Any) -> maximizers.TrustRegion | None:
     return maximizers.TrustRegion() if value else None
 
 
-def _predicts_std(model: Any) -> bool:
+def _predicts_std(model: object) -> bool:
     arguments = signature(model.predict).parameters.values() if hasattr(model, "predict") else ()
     return any(each.name == "return_std" or each.kind is each.VAR_KEYWORD for each in arguments)
 
 
-def _make(argument: str, value: Any, names: Mapping[str, Any], base: type) -> Any:
+def _make(argument: str, value: object, names: Mapping[str, type], base: type) -> Any:
     if isinstance(value, str) and value in names:
         return names[value]()
     if not isinstance(value, base):

@@ -4,22 +4,31 @@ import numpy as np
 
 from ..maximizers._trust_region import batches
 
-_PROGRESS = 1e-3  # of the best value's lead over a good early trial
-_GOOD = 0.9  # that trial's quantile: a typical one can be worse by orders of magnitude
-_TIE = 8  # trials that one tie counts for: at 16, a run can end before the last of several steps
+# An improvement is progress if it exceeds this share of the best value's lead over a good trial of
+# the initial design.
+_PROGRESS = 1e-3
+# A good trial of the initial design is one at this quantile. The median trial can be worse by
+# orders of magnitude.
+_GOOD = 0.9
+# A tie with the best value counts as this many trials without progress. At 16, a search on a
+# staircase-shaped objective can restart before it finds the last step.
+_TIE = 8
 
 
 def last_restart(gains: np.ndarray, batch: np.ndarray, n_restart_points: int, patience: int) -> int:
-    """The first trial of the current run. A run ends after `patience` trials without progress.
+    """The row of the first trial since the last restart.
 
-    Its first `n_restart_points` trials set the scale of progress, so that polishing the digits of
-    a local optimum is none. They do not count towards `patience`. Nor do trials that were not asked
-    for (`batch` -1), or those up to the first feasible one (`gains` above minus infinity). Ties
-    with the best count for more, since a plateau has no slope to follow.
+    The search restarts after `patience` trials without progress.
+
+    The first `n_restart_points` trials after a restart set the scale of progress, so that refining
+    the last digits of a local optimum is no progress. They do not count towards `patience`. Nor do
+    trials that were not asked for (`batch` -1), or trials up to the first feasible one (`gains`
+    above minus infinity). Ties with the best count for more, since a plateau has no slope to
+    follow.
     """
     since = waited = 0
     best = last_progress = -np.inf
-    good = None  # until the opening is over
+    good = None  # A good value of the initial design, or None until that design is over.
     for start, end, top in batches(gains, batch):
         counts = start >= since + n_restart_points and batch[start] >= 0 and best > -np.inf
         if counts and good is None:
@@ -31,7 +40,8 @@ def last_restart(gains: np.ndarray, batch: np.ndarray, n_restart_points: int, pa
             waited = 0
         elif counts:
             waited += end - start
-            if top >= previous:  # Every ask replays all the batches, and few can hold a tie.
+            # Ties are counted only in batches that reach the best value, which saves time.
+            if top >= previous:
                 waited += (_TIE - 1) * int(np.count_nonzero(gains[start:end] == previous))
         if waited >= patience:
             since, best, good = end, -np.inf, None

@@ -1,4 +1,4 @@
-"""The trials that a model of the value should not believe: failures and freak readings."""
+"""Finds the trials that the model of the objective should leave out: failures and outliers."""
 
 from collections import defaultdict
 from functools import cached_property
@@ -11,16 +11,16 @@ from ..surrogates._features import Features
 from ..surrogates._success import SuccessModel
 from ..surrogates._tensors import tensor
 
-_THRESHOLD = 8.0  # in standard deviations of the replicates
+_THRESHOLD = 8.0  # An outlier lies this many standard deviations from its replicates.
 
 
 class Screening:
-    """A verdict on the trials from row `since` on.
+    """Sorts the trials from row `since` on into trusted results, outliers and failures.
 
     Attributes
     ----------
     trusted : ndarray of shape (n - since,)
-        A mask of those that are complete, and that their replicates do not refute.
+        A mask of the trials that are complete, and are no outliers among their replicates.
     """
 
     def __init__(self, evidence: Evidence, since: int, features: Features) -> None:
@@ -40,12 +40,12 @@ class Screening:
 
     @property
     def outliers(self) -> np.ndarray:
-        """A mask of the freak readings."""
+        """A mask of the complete trials whose results lie far from those of their replicates."""
         return self._complete & ~self.trusted
 
     @cached_property
     def success(self) -> SuccessModel | None:
-        """The model of where trials fail, if any has."""
+        """The classifier that predicts where trials fail, or None if no trial has failed."""
         if self._complete.all():
             return None
         return SuccessModel(self._features, self._X, self._complete)
@@ -60,7 +60,7 @@ class Screening:
 
 
 def _replicates(X: np.ndarray) -> list[np.ndarray]:
-    """The numbers of the rows, for each point that has several."""
+    """For each point that occurs more than once in `X`, the indices of its rows."""
     by_point = defaultdict(list)
     for row, key in enumerate(row_keys(X)):
         by_point[key].append(row)
@@ -70,13 +70,15 @@ def _replicates(X: np.ndarray) -> list[np.ndarray]:
 def _outliers(groups: list[np.ndarray], y: np.ndarray, y_std: np.ndarray) -> np.ndarray:
     """A mask of the readings far from their replicates, as with a slipped decimal point.
 
-    A lone reading is never a freak, however surprising, as it may be the discovery that the search
-    is for. Nor is a value that occurs twice, as the rare outcome of a yes-or-no test does.
+    A reading without replicates is never an outlier, however surprising, as it may be the discovery
+    that the search is for. Nor is a value that occurs twice, as the rare outcome of a yes-or-no
+    test does.
     """
     outliers = np.zeros(len(y), dtype=bool)
-    if sum(len(rows) - 1 for rows in groups) < 3:  # too few to tell what the noise is
+    # There are too few replicates to estimate the noise.
+    if sum(len(rows) - 1 for rows in groups) < 3:
         return outliers
-    size = np.abs(y).max() or 1.0  # squares may overflow
+    size = np.abs(y).max() or 1.0  # Scale the values down first, since their squares may overflow.
     y = y / size
     spreads = np.array([y[rows].std(ddof=1) for rows in groups])
     negligible = np.median(np.abs(y - np.median(y))) / 4

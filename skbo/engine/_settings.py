@@ -1,4 +1,4 @@
-"""The engine's parameters as the user gave them. Unlike the engine, these need no torch."""
+"""The search's method parameters as the user gave them. This module does not import torch."""
 
 import sys
 from typing import Any, NamedTuple
@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 from ..space._encoding import Encoding
 
 MAX_COLUMNS = 2_000
-MAX_CATEGORIES = 10_000  # The model has a feature for each, at every point that it scores.
-NO_MODEL = sys.maxsize  # As ``n_initial_points``, for a search that only follows its design.
+# The categories are limited, since the model one-hot encodes them at every point that it scores.
+MAX_CATEGORIES = 10_000
+NO_MODEL = sys.maxsize  # With this ``n_initial_points``, a search never fits a model.
 
 
 class Settings(NamedTuple):
-    """The parameters of both searches that choose the method, with their defaults."""
+    """The parameters of `BayesSearch` and `BayesSearchCV` that choose the method, with defaults."""
 
     surrogate: Any = "auto"
     acquisition: Any = "auto"
@@ -22,11 +23,11 @@ class Settings(NamedTuple):
     device: Any = "cpu"
 
     def are_default(self) -> bool:
-        """Whether the user has changed nothing, so that there is nothing to check."""
+        """Whether every setting has its default value, and so needs no validation."""
         return all(isinstance(value, str) for value in self) and self == Settings()
 
 
-def is_auto(value: Any) -> bool:
+def is_auto(value: object) -> bool:
     return isinstance(value, str) and value == "auto"
 
 

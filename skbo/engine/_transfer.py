@@ -1,4 +1,4 @@
-"""What earlier studies of a related problem tell a search."""
+"""Transfer learning: first points and prior means from earlier studies of a related problem."""
 
 from collections.abc import Sequence
 
@@ -10,29 +10,31 @@ from ..space._encoding import Encoding, distinct_rows
 from ..surrogates import GPRegressor
 from ..surrogates._base import SearchContext
 from ..surrogates._features import cube_categories
-from ..surrogates._hints import Hint
+from ..surrogates._study_means import StudyMean
 from ._cost import CostWeighting
 
-_MOST_TRIALS = 200  # of one study, as every proposal pays for each
+# The most trials modelled of each earlier study, since they slow every proposal.
+_MOST_TRIALS = 200
 _MOST_FIRST = 3
 
 
 class Transfer:
-    """Points to begin with, and a model of each output of each study, fitted when first needed."""
+    """Holds the earlier studies' best points, and fits a GP to each study's outputs on demand."""
 
     def __init__(self, studies: Sequence[Earlier], encoding: Encoding) -> None:
         self._studies = studies
         self._categories = cube_categories(encoding.n_categories) or None
-        self._hints: dict[int, tuple[Hint, ...]] = {}
+        self._means: dict[int, tuple[StudyMean, ...]] = {}
         U = encoding.snap(np.array([study.X[study.best] for study in studies]).clip(0, 1))
         U = U[distinct_rows(U)]
         self._best = U[encoding.feasible(U)][:_MOST_FIRST]
         self._centre = U[:0]
 
     def shorten_design(self, size: int, centre: np.ndarray) -> int:
-        """Begin with the `centre` too, in case the studies mislead, and return the design's size.
+        """Return the size of the initial design once the earlier studies' trials count towards it.
 
-        Their trials stand in for the rest of it, but for the parameters that none has searched.
+        The design keeps the studies' best points, the `centre` in case the studies mislead, and one
+        point for each parameter that no earlier study has searched.
         """
         self._centre = centre
         n_first = len(distinct_rows(np.vstack([self._best, centre])))
@@ -41,7 +43,7 @@ class Transfer:
         return int(min(max(n_first + n_unknown, size - n_trials), size))
 
     def due(self, region: Region, weighting: CostWeighting | None) -> np.ndarray:
-        """Those of the studies' best points, and the centre, that are untried and not too dear."""
+        """The earlier studies' best points and the centre, unless tried or too expensive."""
         best, centre = self._best, self._centre
         if weighting is not None:
             best = best[~weighting.is_expensive(best, is_designed=False)]
@@ -50,19 +52,20 @@ class Transfer:
         U = U[distinct_rows(U)]
         return U[region.is_new(U)]
 
-    def hints(self, output: int) -> tuple[Hint, ...]:
-        """What the studies that have this output expect of it."""
-        if output not in self._hints:
+    def means(self, output: int) -> tuple[StudyMean, ...]:
+        """The posterior mean of this output in each earlier study that has the output."""
+        if output not in self._means:
             studies = [study for study in self._studies if output < study.Y.shape[1]]
-            self._hints[output] = tuple(self._hint(study, output) for study in studies)
-        return self._hints[output]
+            self._means[output] = tuple(self._fit_mean(study, output) for study in studies)
+        return self._means[output]
 
-    def _hint(self, study: Earlier, output: int) -> Hint:
+    def _fit_mean(self, study: Earlier, output: int) -> StudyMean:
         spaced = np.linspace(0, len(study.X) - 1, min(len(study.X), _MOST_TRIALS)).round()
         rows = np.union1d(spaced.astype(int), [study.best])
         direction = study.directions[output] if output < len(study.directions) else None
         model = GPRegressor(direction=direction, bounds=(0.0, 1.0), categories=self._categories)
         std_error = None if study.std_error is None else study.std_error[rows, output]
-        context = SearchContext(std_error, shear=False)  # A `Hint` holds no shear.
+        # A `StudyMean` cannot represent a kernel with a shear.
+        context = SearchContext(std_error, shear=False)
         model._fit_in_search(study.X[rows], study.Y[rows, output], None, context)
-        return model.posterior_.hint(study.columns)
+        return model.posterior_.study_mean(study.columns)

@@ -21,7 +21,7 @@ class Adam(MultiStart):
     Parameters
     ----------
     max_iter : int, default=100
-        The number of steps of one climb.
+        The number of Adam steps from one start.
     learning_rate : float, default=0.025
         The length of the first steps, as a share of each range. It decays to zero.
     """

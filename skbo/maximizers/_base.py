@@ -11,7 +11,7 @@ from ._region import Region
 from ._score import Score
 from ._starts import boltzmann, raw_batches
 
-_FINE_LEVELS = 20  # an ordered column with more levels is nearly continuous
+_FINE_LEVELS = 20  # An ordered column with more levels than this is treated as continuous.
 _MAX_ALTERNATIONS = 2
 _N_FINALISTS = 3
 
@@ -51,17 +51,17 @@ class Maximizer(BaseEstimator, ABC):
         rng : numpy.random.Generator
             The only source of randomness.
         starts : ndarray of shape (b, q + score.n_auxiliary, d), default=None
-            Snapped batches to choose the starts from, in place of the maximiser's own.
+            Batches of valid points to choose the starts from, in place of the maximiser's own.
 
         Returns
         -------
         batch : ndarray of shape (q + score.n_auxiliary, d)
-            Snapped points, which the region admits if any that were tried are admitted.
+            Points rounded to valid values. They are untried and feasible, unless no candidate was.
         """
 
 
 class MultiStart(Maximizer):
-    """Scores many raw batches, and refines a few by gradient steps and discrete moves."""
+    """Scores many random batches, and refines a few by gradient steps and discrete moves."""
 
     def __init__(
         self,
@@ -109,7 +109,8 @@ class MultiStart(Maximizer):
         else:
             raw = starts
             groups = [(np.arange(len(starts)), self.n_restarts)]
-        # Repeats are rare where a column is continuous, so there only the winners are checked.
+        # With a continuous parameter, random points rarely repeat a trial. So only the final
+        # candidates are then checked for repeats.
         finite = np.isfinite(region.encoding.size)
         values = admissible_values(score, region, raw) if finite else score.values(raw)
         chosen = np.concatenate([rows[boltzmann(values[rows], n, rng)] for rows, n in groups if n])
@@ -139,7 +140,7 @@ class MultiStart(Maximizer):
     def _climb_along(
         self, score: Score, region: Region, U: np.ndarray, columns: np.ndarray
     ) -> np.ndarray:
-        """Climb along `columns`, hold the others, and end on feasible snapped points."""
+        """Take gradient steps in `columns` only, and round the results to feasible points."""
         encoding = region.encoding
         d = U.shape[-1]
         free = columns & encoding.active(U.reshape(-1, d)).reshape(U.shape)
@@ -148,7 +149,8 @@ class MultiStart(Maximizer):
         lower = np.where(free, np.minimum(region.lower, U), U)
         upper = np.where(free, np.maximum(region.upper, U), U)
         ends = region.snap(self._climb(score, region, U, lower, upper))
-        # A predicate has no gradient, so retreat towards the start until it holds.
+        # A constraint given as a function has no gradient, so an infeasible end point is moved back
+        # towards its start until the constraint holds.
         for share in () if encoding.is_box else (0.95, 0.9, 0.8, 0.7, 0.5, 0.5, 0.0):
             outside = ~encoding.feasible(ends.reshape(-1, d)).reshape(U.shape[:2])
             if not outside.any():
@@ -158,7 +160,7 @@ class MultiStart(Maximizer):
 
 
 def best_batch(score: Score, region: Region, batches: np.ndarray) -> np.ndarray:
-    """The best batch that the region admits; failing that, the best."""
+    """The best batch of untried, feasible points. If there is none, the best of all batches."""
     values = admissible_values(score, region, batches)
     if not np.isfinite(values).any():
         values = score.values(batches)

@@ -11,7 +11,7 @@ _PATIENCE = 3
 
 
 def admissible_values(score: Score, region: Region, batches: np.ndarray) -> np.ndarray:
-    """The scores of snapped batches; minus infinity for those that may not be proposed."""
+    """The scores of batches, with minus infinity for any that has a tried or infeasible point."""
     values = np.full(len(batches), -np.inf)
     admitted = region.admits(batches[:, : batches.shape[1] - score.n_auxiliary])
     if admitted.any():
@@ -22,7 +22,10 @@ def admissible_values(score: Score, region: Region, batches: np.ndarray) -> np.n
 def move_discretely(
     score: Score, region: Region, batches: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Take each batch's best single move until none gains. Also rank those that moved."""
+    """Hill-climb each batch by changing one discrete value at a time.
+
+    Returns the batches, and the indices of the batches that moved, best first.
+    """
     batches, values = batches.copy(), admissible_values(score, region, batches)
     moved = np.zeros(len(batches), dtype=bool)
     climbing = np.arange(len(batches))
@@ -44,7 +47,7 @@ def move_discretely(
             values[owners[best]] = trial_values[best]
         climbing = np.flatnonzero(values > before)
         moved[climbing] = True
-        # Drop the batches that would not reach the best in a few more gains like their last.
+        # Stop climbing any batch that a few more gains like its last would not make the best.
         climbing = climbing[
             values.max() - values[climbing] <= _PATIENCE * (values[climbing] - before[climbing])
         ]

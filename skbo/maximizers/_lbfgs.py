@@ -11,7 +11,7 @@ from ._score import Score
 
 _PENALTIES = (1e1, 1e2, 1e3, 1e4, 1e5)
 _PATIENCE = 20
-_TOLERANCE = 1e-4  # of a linear constraint's violation, which snapping then removes
+_TOLERANCE = 1e-4  # A violation of a linear constraint below this is left to the final projection.
 
 
 class LBFGS(MultiStart):
@@ -24,7 +24,7 @@ class LBFGS(MultiStart):
     n_raw_samples : int, default=512
         The number of random batches that the starts are drawn from.
     max_iter : int, default=100
-        The most steps of one climb.
+        The most L-BFGS steps from one start.
     batch : {"auto", "greedy", "joint"}, default="auto"
         Whether to choose a batch one point at a time, all at once, or as the acquisition prefers.
     """
@@ -34,7 +34,8 @@ class LBFGS(MultiStart):
     ) -> np.ndarray:
         encoding = region.encoding
         shape = U.shape[1:]
-        # Steps are measured in lengthscales, in which the score is about as curved everywhere.
+        # Steps are measured in lengthscales, so that the score has a similar curvature in each
+        # column.
         unit = np.ones(shape[1]) if score.lengthscales is None else score.lengthscales.clip(0, 2)
         multipliers = np.zeros((*U.shape[:2], len(encoding.equalities)))
         least = np.where(encoding.equalities, -np.inf, 0.0)
@@ -42,7 +43,7 @@ class LBFGS(MultiStart):
         def evaluate(x: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             points = x.reshape(-1, *shape) * unit
             values, gradients = score.values_and_gradients(points)
-            if len(least):  # the augmented Lagrangian of the linear constraints
+            if len(least):  # Linear constraints are handled by an augmented Lagrangian.
                 residuals, jacobian = encoding.residuals(points)
                 forces = np.maximum(multipliers[rows] + penalty * residuals, least)
                 values = values - np.square(forces).sum(axis=(1, 2)) / (2 * penalty)
@@ -50,7 +51,7 @@ class LBFGS(MultiStart):
             return values, (gradients * unit).reshape(x.shape)
 
         stops: dict[str, Any] = {"resolution": score.resolution, "max_iter": self.max_iter}
-        # Joint batches climb slowly for many steps, so a start that lags is given more time.
+        # Joint batches improve slowly for many steps, so a start that lags gets more steps.
         stops["patience"] = np.inf if len(least) else _PATIENCE * shape[0] ** 2
         x, low, high = ((each / unit).reshape(len(U), -1) for each in (U, lower, upper))
         for penalty in _PENALTIES:

@@ -29,9 +29,9 @@ def ascend(
 ) -> np.ndarray:
     """Climb from each of `starts` ``(b, D)`` to a local maximum within its bounds ``(b, D)``.
 
-    ``evaluate(x, rows)`` gives the values and gradients of the starts `rows` that still climb.
-    One stops when neither its last step nor its next gains `resolution`, or when `patience`
-    such steps would not bring it level with the best.
+    ``evaluate(x, rows)`` gives the values and gradients of the starts `rows` that are still active.
+    A start stops when neither its last step nor its next gains `resolution`, or when `patience`
+    such steps would not bring it level with the best start.
     """
     ends = starts.copy()
     x = starts
@@ -81,7 +81,8 @@ def ascend(
         yy = np.vecdot(y, y)
         curved = sy > 1e-10 * yy
         np.divide(sy, yy, out=gamma, where=curved & (yy > 0))
-        # Back off to the peak of the parabola through both ends; lengthen steps on a flat slope.
+        # After a rejected step, backtrack to the peak of the parabola through the step's two ends.
+        # After an accepted step that met no curvature, try a longer one.
         back = np.minimum(np.maximum(promised / (2 * np.abs(promised - gain) + 1e-300), 0.1), 0.5)
         step = np.where(accepted, np.where(curved, 1.0, 3 * step), back * step)
     ends[rows] = x
@@ -96,8 +97,9 @@ def _free(x: np.ndarray, gradient: np.ndarray, lower: np.ndarray, upper: np.ndar
 def _direction(gradient: np.ndarray, pairs: np.ndarray, gamma: np.ndarray) -> np.ndarray:
     """The inverse Hessian times the gradient, from the pairs of positive curvature.
 
-    The compact form of Byrd, Nocedal and Schnabel, "Representations of Quasi-Newton Matrices and
-    their Use in Limited Memory Methods", takes a few products where the two loops take many.
+    This is the compact form of Byrd, Nocedal and Schnabel, "Representations of Quasi-Newton
+    Matrices and their Use in Limited Memory Methods". It takes a few matrix products, where the
+    two-loop recursion takes many.
     """
     if not (m := pairs.shape[2]):
         return gamma[:, None] * gradient

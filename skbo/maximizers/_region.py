@@ -10,12 +10,14 @@ from scipy.stats import qmc
 from ..space._encoding import Encoding, row_keys
 
 _BITS = 30
-_PERTURBED_COLUMNS = 20  # in high dimension, changing every column of a good point ruins it
+# A candidate near a good point differs from it in about this many columns at most. In high
+# dimension, changing every column nearly always gives a worse point.
+_PERTURBED_COLUMNS = 20
 
 
 @dataclass(frozen=True)
 class Region:
-    """A box in the encoded space, the best points so far, and which were already tried.
+    """A box in the unit cube to search, with the best points so far and a test for tried points.
 
     Attributes
     ----------
@@ -24,7 +26,7 @@ class Region:
     centres : ndarray of shape (k, d)
         The best points, best first. There may be none.
     is_new : callable
-        Maps snapped rows to a mask of those that may still be proposed.
+        Maps rows from `snap` to a mask of the rows that have not been tried.
     """
 
     encoding: Encoding
@@ -34,11 +36,14 @@ class Region:
     is_new: Callable[[np.ndarray], np.ndarray]
 
     def snap(self, U: np.ndarray) -> np.ndarray:
-        """The points ``(..., d)`` that would really be evaluated."""
+        """Round points ``(..., d)`` to the valid points that would be evaluated in their place."""
         return self.encoding.snap(U.reshape(-1, U.shape[-1])).reshape(U.shape)
 
     def sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
-        """`n` feasible points that fill the box evenly. Where those are rare, some repeat."""
+        """`n` feasible points that fill the box evenly.
+
+        If feasible points are rare, some repeat.
+        """
         # A random digital shift keeps the Sobol net's balance, at a fraction of scrambling's cost.
         shift = rng.integers(2**_BITS, size=len(self.lower), dtype=np.int32)
         unit = (_sobol(len(shift), (n - 1).bit_length())[:n] ^ shift) * 2.0**-_BITS
@@ -51,7 +56,7 @@ class Region:
         return np.resize(found, (n, len(shift))) if len(found) else more
 
     def around(self, n: int, rng: np.random.Generator) -> np.ndarray:
-        """Up to `n` feasible points near the centres, at all scales."""
+        """Up to `n` feasible random points near the best points so far, at varied distances."""
         if not len(self.centres):
             return self.sample(n, rng)
         d = len(self.lower)
@@ -67,12 +72,12 @@ class Region:
         return self._feasible(U.clip(self.lower, self.upper))
 
     def contains(self, U: np.ndarray) -> np.ndarray:
-        """A mask of the rows in the box, give or take the half level that snapping moves."""
+        """A mask of the rows in the box, allowing for the rounding of discrete parameters."""
         slack = 0.5 / self.encoding.n_levels + 1e-9
         return ((self.lower - slack <= U) & (self.upper + slack >= U)).all(axis=-1)
 
     def admits(self, batches: np.ndarray) -> np.ndarray:
-        """A mask of the snapped batches ``(b, q, d)`` of distinct, new and feasible points."""
+        """A mask of the batches ``(b, q, d)`` whose points are distinct, untried and feasible."""
         b, q, d = batches.shape
         rows = batches.reshape(b * q, d)
         fine = (self.is_new(rows) & self.encoding.feasible(rows)).reshape(b, q).all(axis=1)
@@ -91,7 +96,7 @@ class Region:
     def subspace(self, n: int, rng: np.random.Generator) -> "Region":
         """The part of the box through the best point in which only `n` random columns vary.
 
-        Categories, and parameters that are inactive at that point, stay free besides.
+        Categorical parameters, and parameters that are inactive at the best point, vary too.
         """
         centre = self.snap(self.centres[0].clip(self.lower, self.upper))
         held = self.encoding.confinable(centre)

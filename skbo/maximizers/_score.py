@@ -1,4 +1,4 @@
-"""What a maximiser knows of an acquisition: a callable, and a few hints."""
+"""An acquisition function as a maximiser sees it: a callable, and options for optimising it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-_CHUNK_ELEMENTS = 2**14  # the temporaries of one chunk stay in the processor's cache
+_CHUNK_ELEMENTS = 2**14  # Batches are scored in chunks of this size, which fit the CPU's cache.
 _STEP = 1e-6
 
 
@@ -22,19 +22,21 @@ class Score:
     device : torch.device
         Where `function` takes its input.
     closed_form : callable, default=None
-        A faster twin of `function` on arrays: it gives the values, and a function that gives
-        their gradients. Without it gradients come from autograd, or from finite differences if
-        `function` records no graph.
+        A faster NumPy version of `function`: it gives the values, and a function that gives their
+        gradients. Without it gradients come from autograd, or from finite differences if `function`
+        records no graph.
     redraw : callable, default=None
         Gives the same score under fresh base samples.
     n_auxiliary : int, default=0
-        How many of a batch's last rows are helpers that will not be evaluated.
+        How many of a batch's last rows are optimised with it but never proposed, such as the
+        fantasy points of the one-shot knowledge gradient.
     resolution : float, default=1e-6
         A gain too small to be worth another step.
     lengthscales : ndarray of shape (d,), default=None
-        How far to move in each column for a like change.
+        For each column, the distance over which the score changes by a similar amount.
     width : int, default=256
-        About how many elements one batch adds to the largest temporary.
+        About how many elements one batch adds to the largest temporary array. It sets how many
+        batches are scored at once.
     """
 
     function: Callable[[Tensor], Tensor]
@@ -47,8 +49,9 @@ class Score:
     width: int = 256
 
     def values(self, U: np.ndarray) -> np.ndarray:
-        """The scores of any number of batches; minus infinity where there is none."""
-        # Chunks fit the cache, but hold up to 64 wide batches, as each call has a fixed cost.
+        """The scores of any number of batches, with minus infinity where a score is not finite."""
+        # Chunks are sized for the CPU's cache, but hold up to 64 batches even if those need more
+        # memory, since each call has a fixed cost.
         size = max(_CHUNK_ELEMENTS // self.width, min(64, 2**22 // self.width), 1)
         values = np.concatenate([self._values(U[i : i + size]) for i in range(0, len(U), size)])
         return np.where(np.isfinite(values), values, -np.inf)

@@ -1,4 +1,4 @@
-"""Where maximisations start."""
+"""Starting points for the multi-start maximisation of an acquisition function."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from ._region import Region
 
 
 def raw_batches(region: Region, n: int, q: int, rng: np.random.Generator) -> np.ndarray:
-    """Up to `n` batches ``(n, q, d)``: first those that fill the box, then those near the best."""
+    """Up to `n` random batches ``(n, q, d)``: half spread out, then half near the best points."""
     half = (n + 1) // 2
     spread = region.sample(half, rng)
     near = region.around(n - half, rng)

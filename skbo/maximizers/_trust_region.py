@@ -61,11 +61,11 @@ class TrustRegion(BaseEstimator):
     def _replay(
         self, gains: np.ndarray, batch: np.ndarray, *, d: int, n_initial: int
     ) -> tuple[int, float]:
-        """The first trial since the last restart, and the side now.
+        """Replay the trials to find the row of the last restart and the trust region's side.
 
-        Deriving the state from the history leaves nothing to store or to fall out of step. Initial
+        The state is derived from the history, so it need not be stored and cannot go stale. Initial
         designs and trials not asked for (`batch` -1) can raise the best value, but count as neither
-        success nor failure. Nor do those up to the first feasible one.
+        success nor failure. Nor do the trials up to the first feasible one.
         """
         patience = self.failure_tolerance or max(4, d)
         since = 0
@@ -98,13 +98,14 @@ class TrustRegion(BaseEstimator):
         return since, side
 
     def _confine(self, region: Region, side: float, lengthscales: np.ndarray | None) -> Region:
-        """The box of this side around the region's best point."""
+        """Shrink `region` to a trust region with side length `side` around its best point."""
         encoding = region.encoding
         centre = region.centres[0]
         confined = encoding.confinable(centre)
         shape = np.ones(len(centre))
         if lengthscales is not None and confined.any():
-            # The volume is fixed, so uncapped long lengthscales would shrink all the other sides.
+            # The trust region's volume is fixed, so one very long lengthscale would shrink all the
+            # other sides. The lengthscales are therefore capped.
             shape = lengthscales.clip(max=2 * np.median(lengthscales[confined]))
             shape = shape / np.exp(np.log(shape[confined]).mean())
         down, up = np.where(
@@ -114,14 +115,17 @@ class TrustRegion(BaseEstimator):
 
 
 def batches(gains: np.ndarray, batch: np.ndarray) -> Iterator[tuple[int, int, float]]:
-    """The start, the end and the highest gain of each stretch of trials from one ``ask``."""
+    """The first row, the end row and the best value of each run of trials from one ``ask``."""
     edges = np.flatnonzero(np.diff(batch, prepend=-2, append=-2))
     tops = np.maximum.reduceat(gains, edges[:-1]).tolist() if len(gains) else []
     return zip(edges[:-1].tolist(), edges[1:].tolist(), tops, strict=True)
 
 
 def level_steps(encoding: Encoding, centre: np.ndarray) -> np.ndarray:
-    """How far down and up the next levels are, which a log scale spaces unevenly. Zero if real."""
+    """For each column, the distances from `centre` to the next discrete value below and above.
+
+    A log scale spaces the values unevenly. A continuous column gets zeros.
+    """
     even = np.tile(1 / encoding.n_levels, (2, 1))
     if not even.any():
         return even

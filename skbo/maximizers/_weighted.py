@@ -1,4 +1,4 @@
-"""A maximiser that favours some points for reasons of its own, such as their cost."""
+"""Weighting an acquisition by a function of the point, such as the inverse of its cost."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,7 +15,7 @@ LogWeight = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 class WeightedMaximizer(Maximizer):
-    """Hands each logarithmic score to another maximiser, with a `log_weight` added."""
+    """Adds `log_weight` to a log acquisition score, and lets another maximiser maximise the sum."""
 
     def __init__(self, maximizer: Maximizer, log_weight: LogWeight) -> None:
         self.maximizer = maximizer
@@ -34,7 +34,7 @@ class WeightedMaximizer(Maximizer):
 
 
 def weighted(score: Score, log_weight: LogWeight) -> Score:
-    """A logarithmic score plus the mean log weight of a batch's points."""
+    """A log acquisition score plus the mean log weight of a batch's points."""
 
     def of_batches(U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         logs, slopes = log_weight(U.reshape(-1, U.shape[-1]))
@@ -42,7 +42,7 @@ def weighted(score: Score, log_weight: LogWeight) -> Score:
 
     def function(X: Tensor) -> Tensor:
         logs, slopes = map(X.new_tensor, of_batches(X.detach().cpu().numpy()))
-        # The last term is zero, and gives autograd the slopes.
+        # The last term is zero in value, and gives autograd the gradient of the log weights.
         return score.function(X) + logs + ((X - X.detach()) * slopes).sum((1, 2))
 
     def closed_form(U: np.ndarray) -> tuple[np.ndarray, Callable[[], np.ndarray]]:

@@ -1,4 +1,4 @@
-"""Inducing points where they are both diverse and promising.
+"""Choosing a sparse GP's inducing points among observations that are diverse and promising.
 
 Moss et al., "Inducing Point Allocation for Sparse Gaussian Processes in High-Throughput Bayesian
 Optimisation".
@@ -15,7 +15,7 @@ from ._variational import JITTER
 
 
 def improvement(posterior: GaussianPosterior, X: Tensor) -> Tensor:
-    """The quality of each row: its expected improvement on the worst of their means."""
+    """The quality of each row of `X`: its expected improvement over the lowest posterior mean."""
     points = posterior.at(X)
     gain = points.mean - points.mean.min()
     std = posterior.variance(points).sqrt()

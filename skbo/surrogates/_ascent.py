@@ -13,8 +13,8 @@ _CLIP = 2.0
 class Ascent:
     """Adam with a clipped gradient norm, on copies of `values`.
 
-    Each value is measured in its own unit, so that one learning rate suits them all. A unit of
-    zero holds an entry still.
+    Each tensor's steps are multiplied by its entry in `units`, so that one learning rate suits all
+    the tensors. A unit of zero freezes an entry.
     """
 
     def __init__(self, values: Sequence[Tensor], units: Sequence[Tensor | float]) -> None:
@@ -23,7 +23,7 @@ class Ascent:
         self._moments = [AdamMoments() for _ in values]
 
     def step(self, objective: Tensor, rate: float) -> None:
-        """Climb `objective`, unless it or its gradient is not finite."""
+        """Take one step that increases `objective`. A gradient that is not finite is an error."""
         raw = torch.autograd.grad(objective, self.values, materialize_grads=True)
         gradients = [each * unit for each, unit in zip(raw, self._units, strict=True)]
         norm = torch.stack([each.norm() for each in gradients]).norm()

@@ -13,10 +13,10 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from torch import Tensor
 
 from .._checks import check_count, check_number, check_option
-from ._features import Features
-from ._hints import Hint
+from ._features import Categories, Features
 from ._kernels import KernelFamily, MaternFamily
 from ._posterior import GaussianPosterior
+from ._study_means import StudyMean
 from ._tensors import check_device, cholesky, numerics, tensor
 from ._warp import Warp
 
@@ -32,14 +32,14 @@ class SearchContext(NamedTuple):
     ----------
     std_error : ndarray of shape (n,), or None
         The standard error of each output that is only an estimate. It adds to the noise.
-    earlier : tuple of Hint
+    earlier : tuple of StudyMean
         The posterior means of earlier studies, which become part of the prior mean.
     shear : bool
         Whether the default kernel may learn how pairs of columns trade off.
     """
 
     std_error: np.ndarray | None = None
-    earlier: tuple[Hint, ...] = ()
+    earlier: tuple[StudyMean, ...] = ()
     shear: bool = True
 
 
@@ -57,8 +57,8 @@ class GaussianRegressor(RegressorMixin, BaseEstimator, ABC):
     direction: str | None
     warp: bool
     trend: bool
-    bounds: Any
-    categories: Any
+    bounds: tuple[ArrayLike, ArrayLike] | None
+    categories: Categories | None
     warm_start: bool
     device: str
     max_iter: int
@@ -67,15 +67,19 @@ class GaussianRegressor(RegressorMixin, BaseEstimator, ABC):
     _family: KernelFamily
     _posterior: GaussianPosterior | None
     _context = NO_SEARCH  # Another context is set only while `_fit_in_search` runs.
-    _widening = 1.0  # of the latent deviations that a user sees; acquisitions see the posterior's
+    # Predictions multiply the posterior's standard deviation by this factor. Acquisitions do not.
+    _widening = 1.0
 
     @abstractmethod
     def _fit(self, X: np.ndarray, y: np.ndarray, y_std: np.ndarray) -> None:
-        """Learn from valid data. `y_std` is NaN where unknown; `warp_` starts out affine."""
+        """Fit to validated data.
+
+        `y_std` is NaN where unknown, and `warp_` only standardises at first.
+        """
 
     @abstractmethod
     def _freeze(self) -> GaussianPosterior:
-        """The posterior, from what `_fit` stored."""
+        """Build the posterior from the attributes that `_fit` stored."""
 
     def fit(self, X: ArrayLike, y: ArrayLike, y_std: ArrayLike | None = None) -> Self:
         """Fit the model.
@@ -195,7 +199,8 @@ class GaussianRegressor(RegressorMixin, BaseEstimator, ABC):
         points = posterior.at(X)
         std = posterior.variance(points).sqrt()
         mean, coefficients = self.warp_.moments(points.mean, self._widening * std)
-        size = coefficients.abs().amax(-1).clamp_min(1e-300)  # squares may overflow
+        # Scale the coefficients down before taking their norm, since their squares may overflow.
+        size = coefficients.abs().amax(-1).clamp_min(1e-300)
         return torch.stack([mean, size * (coefficients / size[:, None]).norm(dim=-1)])
 
     def _joint(self, posterior: GaussianPosterior, X: Tensor) -> tuple[Tensor, Tensor]:
@@ -209,7 +214,7 @@ class GaussianRegressor(RegressorMixin, BaseEstimator, ABC):
         return mean, covariance
 
     def _training_data(self, X: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-        # A search's arrays are spared scikit-learn's checks, which take longer than a small fit.
+        # Clean float64 arrays skip scikit-learn's validation, which takes longer than a small fit.
         if _is_clean(X, 2) and _is_clean(y, 1) and len(X) == len(y):
             self.__dict__.pop("feature_names_in_", None)
             self.n_features_in_ = X.shape[1]
@@ -238,7 +243,9 @@ class GaussianRegressor(RegressorMixin, BaseEstimator, ABC):
     def _check_categories(self, X: np.ndarray) -> None:
         for column, values in (self.categories or {}).items():
             if column not in range(X.shape[1]):
-                raise ValueError(f"categories names column {column!r}, but X has {X.shape[1]}.")
+                raise ValueError(
+                    f"categories names column {column!r}, but X has {X.shape[1]} columns."
+                )
             unknown = np.abs(X[:, column, None] - np.asarray(values)).min(axis=1) > 1e-9
             if unknown.any():
                 raise ValueError(
@@ -273,12 +280,16 @@ class GaussianRegressor(RegressorMixin, BaseEstimator, ABC):
     def _make_family(self, features: Features) -> KernelFamily:
         if self.kernel is None:
             return MaternFamily(features)
-        from ._gpytorch import GPyTorchFamily  # the default path is spared this slow import
+        # gpytorch is slow to import, and the default kernel does not need it.
+        from ._gpytorch import GPyTorchFamily
 
         return GPyTorchFamily(self.kernel, features)
 
     def _latent_variance(self, y_std: np.ndarray) -> np.ndarray:
-        """Known noise on the latent scale. It is never combined with a bent warp."""
+        """The variances of `y_std` on the latent scale.
+
+        With known noise the warp is always affine.
+        """
         return np.clip(y_std / self.warp_.scale, MIN_NOISE**0.5, 1e6) ** 2
 
 

@@ -7,24 +7,27 @@ from typing import Any
 
 import numpy as np
 import torch
+from numpy.typing import ArrayLike
 from torch import Tensor
 
 from ._base import GaussianRegressor
-from ._features import Features
-from ._hints import Blend, log_lengthscales
+from ._features import Categories, Features
 from ._kernels import KernelFamily, MaternFamily
 from ._likelihood import NOISE_CENTRE, Evaluation, Likelihood
 from ._posterior import ConstantNoise, GaussianPosterior
 from ._shear import ShearedFamily, can_shear
+from ._study_means import WeightedStudyMeans, log_lengthscales
 from ._tensors import tensor, whitener
 from ._trend import Trend
 from ._warp import BENDS, STRAIGHT
 
 MAX_EXACT_SIZE = 10_000
 _COLD_GROWTH = 1.5
-_NEWTON_FROM = 64  # observations. With fewer, its steps save little time and end at worse searches.
+# Warm fits take Newton steps from this many observations on. With fewer, Newton steps save little
+# time, and the searches find worse points than with L-BFGS.
+_NEWTON_FROM = 64
 # The fit ignores the uncertainty of the hyperparameters and of the trend, and a search picks the
-# points where the model errs on the good side. Wider predictions make up for both.
+# points where the model is too optimistic. Predicted deviations are widened to make up for both.
 _WIDENING = 1.9
 
 
@@ -51,8 +54,8 @@ class GPRegressor(GaussianRegressor):
         `direction`, and is left out when the noise is known.
         Predictions are in the units of `y` either way.
     trend : bool, default=True
-        Whether the prior mean is a bowl of learned depth, expected to be worse towards the bounds,
-        and not a constant. This needs a `direction` too.
+        Whether the prior mean is a quadratic bowl of learned depth, expected to be worse towards
+        the bounds, and not a constant. This needs a `direction` too.
     direction : {"minimize", "maximize"}, default=None
         Which end of `y` is the good one. A search sets `direction`, `bounds`, `categories`,
         `warm_start` and `device` itself.
@@ -86,8 +89,9 @@ class GPRegressor(GaussianRegressor):
     array([1.])
     """
 
-    _blend: Blend | None = None
-    _bend = STRAIGHT[0]
+    # The earlier studies' part of the prior mean. Released pickles fix this attribute's name.
+    _blend: WeightedStudyMeans | None = None
+    _bend = STRAIGHT[0]  # The knee of the last fit's warp, and whether that warp saturates.
 
     def __init__(
         self,
@@ -97,8 +101,8 @@ class GPRegressor(GaussianRegressor):
         warp: bool = True,
         trend: bool = True,
         direction: str | None = None,
-        bounds: Any = None,
-        categories: Any = None,
+        bounds: tuple[ArrayLike, ArrayLike] | None = None,
+        categories: Categories | None = None,
         warm_start: bool = False,
         device: str = "cpu",
         max_iter: int = 100,
@@ -119,14 +123,15 @@ class GPRegressor(GaussianRegressor):
         if not isinstance(family, MaternFamily):
             return family
         if self._context.earlier:
-            # Which parameters matter carries over, even where the optimum has moved.
+            # The lengthscales' prior is centred on those of earlier studies: the same parameters
+            # tend to matter, even where the optimum has moved.
             family.start[:-1] = log_lengthscales(self._context.earlier, family.start[:-1])
         shears = self._context.shear and not self._is_plain and can_shear(features)
         return ShearedFamily(family) if shears else family
 
     @property
     def _is_plain(self) -> bool:
-        """Whether this is the textbook's GP, without anything that is made for a search."""
+        """Whether this model is a standard GP, with no output warp, quadratic trend or shear."""
         return not (self.direction and (self.warp or self.trend))
 
     def _fit(self, X: np.ndarray, y: np.ndarray, y_std: np.ndarray) -> None:
@@ -190,7 +195,8 @@ class GPRegressor(GaussianRegressor):
         cold = np.append(self._family.start, NOISE_CENTRE)
         warm = getattr(self, "_theta", cold[:0])
         is_warm = self.warm_start and len(warm) == len(cold)
-        # A warm start stays in its basin, so the prior's gets another chance as the data grow.
+        # A warm start stays near its local optimum. So each time the data have grown by half, a
+        # second fit starts from the prior's centre.
         is_cold = not is_warm or not self._n_cold <= n < _COLD_GROWTH * self._n_cold
         if is_cold:
             self._n_cold: int = n

@@ -1,6 +1,6 @@
 """The coordinates in which a kernel measures distance."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,15 @@ from torch import Tensor
 from .._pickles import stable_name
 from ._tensors import Array, tensor
 
+# For each column of unordered categories, its index and the codes that it can hold.
+Categories = Mapping[int, Sequence[float] | np.ndarray]
+
 
 @stable_name
 class Features:
-    """Scales numeric columns to the unit interval, and spreads categories over a simplex.
+    """Scales numeric columns to the unit interval, and one-hot encodes categorical columns.
 
-    A categorical column becomes one feature for each category, at a height that puts any two
-    categories at distance one: their order means nothing.
+    The one-hot features are scaled so that any two categories are at distance one.
 
     Attributes
     ----------
@@ -25,7 +27,7 @@ class Features:
     numeric : ndarray of shape (n_features,)
         A mask of the features that are not categorical.
     widths : ndarray of shape (n_columns,), or 1.0
-        The range of each column that is scaled to one.
+        The width of each column's range, by which the column is divided.
     """
 
     widths: np.ndarray | float = 1.0
@@ -34,7 +36,7 @@ class Features:
         self,
         low: np.ndarray,
         high: np.ndarray,
-        categories: Mapping[int, Any],
+        categories: Categories,
         device: torch.device,
     ) -> None:
         self.n_columns, self.device = len(low), device
@@ -45,7 +47,8 @@ class Features:
         if self._is_identity:
             return
 
-        # A category owns the values nearest to it; a numeric feature owns none.
+        # Each category's feature is on for the interval of values nearest to its code. Numeric
+        # features get an empty interval.
         edges = np.full((2, len(self.source)), np.inf)
         for column, values in categories.items():
             levels = np.sort(values)
@@ -65,7 +68,7 @@ class Features:
         return cls(np.zeros(d), np.ones(d), cube_categories(n_categories), device)
 
     def __call__(self, X: Array) -> Array:
-        """Map ``(..., d)`` to ``(..., n_features)``."""
+        """Map points ``(..., d)`` to the kernel's input features ``(..., n_features)``."""
         if self._is_identity:
             return X
         tables: Any = self._tensor_tables if isinstance(X, Tensor) else self._tables
@@ -80,7 +83,7 @@ class Features:
         return (gradient * self._tables[3])[:, self._firsts]
 
     def spread(self, per_column: Tensor) -> Tensor:
-        """Repeat a value for each column over that column's features."""
+        """Expand a value for each column to a value for each feature, one-hot ones included."""
         return per_column if self._is_identity else per_column[self._index]
 
 

@@ -1,8 +1,8 @@
-"""Users' own models behind the posterior's interface."""
+"""Adapts a user's own surrogate model to the `Posterior` interface that acquisitions use."""
 
 import copy
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import torch
@@ -10,6 +10,7 @@ from sklearn.base import clone
 from torch import Tensor
 
 from .._pickles import stable_name
+from ._base import GaussianRegressor
 from ._features import Features
 from ._posterior import Posterior
 from ._tensors import tensor
@@ -32,7 +33,7 @@ def without_sentinels(y: np.ndarray) -> np.ndarray:
 @stable_name
 @dataclass(frozen=True)
 class _ClippingWarp(Warp):
-    """Takes a penalty for the value that the model was given in its place."""
+    """A warp that first clips huge penalty values, as was done to the model's training outputs."""
 
     limits: tuple[float, float] = (-np.inf, np.inf)
 
@@ -45,8 +46,8 @@ class ForeignSurrogate(Posterior):
     """Wraps a model with ``rsample(X, base)``, or a regressor with ``predict(return_std=True)``.
 
     The model sees outputs in the user's units, and categories one-hot. A regressor gives no
-    correlations, so its samples are independent, and it learns of pending points by being
-    refitted on its own predictions there.
+    correlations, so its samples are independent, and it accounts for pending points by being
+    refitted on its own predictions there (kriging believer).
     """
 
     def __init__(self, model: Any, features: Features, sign: float) -> None:
@@ -85,7 +86,7 @@ class ForeignSurrogate(Posterior):
         return self.rsample(X[None], base)[:, 0], believer
 
     def transform(self, X: Tensor) -> Tensor:
-        """The model's inputs at points of the unit cube."""
+        """Convert points of the unit cube to the user's model's inputs, categories one-hot."""
         features = self._features(X)
         numeric = torch.tensor(self._features.numeric, device=X.device)
         return torch.where(numeric, features, features.ceil())
@@ -121,3 +122,7 @@ class ForeignSurrogate(Posterior):
             mean = samples.mean(axis=0)
             std = samples.std(axis=0)
         return (mean, std) if return_std else mean
+
+
+# A fitted model of one output, as a search holds it.
+Surrogate: TypeAlias = GaussianRegressor | ForeignSurrogate

@@ -59,7 +59,7 @@ class GPyTorchKernel(Kernel):
 
 @stable_name
 class GPyTorchFamily(KernelFamily):
-    """`theta` holds the kernel's trainable raw parameters; its own priors apply."""
+    """A gpytorch kernel as a function of `theta`, its trainable raw parameters, with its priors."""
 
     def __init__(self, kernel: Any, features: Features) -> None:
         _check(kernel, len(features.source))
@@ -69,7 +69,7 @@ class GPyTorchFamily(KernelFamily):
         self._shapes = {name: p.shape for name, p in free.items()}
         self.start = np.array([v for p in free.values() for v in p.flatten().tolist()])
 
-        # A constraint without a transform leaves it to the optimiser to keep its bounds.
+        # gpytorch does not enforce a constraint that has no transform, so the optimiser must.
         limits = {
             f"kernel.{name}": (float(rule.lower_bound.max()), float(rule.upper_bound.min()))
             for name, _, rule in kernel.named_parameters_and_constraints()

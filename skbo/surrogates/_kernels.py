@@ -1,4 +1,4 @@
-"""The default kernel, and what the models ask of any kernel."""
+"""The default Matérn kernel, and the interface that the GPs need of any kernel."""
 
 import math
 from abc import ABC, abstractmethod
@@ -18,9 +18,9 @@ class Matrix(NamedTuple):
     """A kernel's matrix at one setting of its p hyperparameters, and its derivatives."""
 
     K: np.ndarray
-    # From a symmetric gradient in K to the gradient (p,) in the hyperparameters.
+    # Maps a symmetric gradient with respect to K to the gradient (p,) in the hyperparameters.
     pull_back: Callable[[np.ndarray], np.ndarray]
-    # From a vector (n,) to its products (n, p) with each derivative of K, if those are cheap.
+    # Maps a vector (n,) to its products (n, p) with each derivative of K. None if that is slow.
     push_forward: Callable[[np.ndarray], np.ndarray] | None = None
 
 
@@ -34,7 +34,7 @@ class Kernel(ABC):
     stretch: Tensor
 
     def embed(self, X: Tensor) -> Tensor:
-        """Map points ``(..., d)`` to the coordinates that the other methods take."""
+        """Map points ``(..., d)`` to the scaled features that `between` and `diagonal` take."""
         return self.features(X) * self.stretch
 
     @abstractmethod
@@ -47,7 +47,7 @@ class Kernel(ABC):
 
     @property
     def lengthscales(self) -> np.ndarray | None:
-        """One lengthscale for each column, if the kernel has such a thing."""
+        """One lengthscale for each column, or None for a kernel whose lengthscales are unknown."""
         return None
 
 
@@ -57,7 +57,7 @@ class KernelFamily(ABC):
     Attributes
     ----------
     start : ndarray of shape (n_hyperparameters,)
-        Where a cold fit starts, and the centre of any prior.
+        The hyperparameters that a fit without a warm start begins at, and the prior's centre.
     bounds : ndarray of shape (n_hyperparameters, 2)
     """
 
@@ -67,14 +67,14 @@ class KernelFamily(ABC):
 
     @abstractmethod
     def kernel(self, theta: Tensor) -> Kernel:
-        """The kernel at `theta`, differentiable in it."""
+        """The kernel with the hyperparameters `theta`, which autograd can differentiate."""
 
     @abstractmethod
     def penalty(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
         """The negative log prior, and its gradient."""
 
     def precision(self) -> np.ndarray:
-        """The penalty's Hessian. A family whose matrix has `push_forward` must give it."""
+        """The Hessian of the negative log prior. Needed only if `gram` gives a `push_forward`."""
         raise NotImplementedError
 
     def gram(self, X: np.ndarray) -> Gram:
@@ -106,7 +106,10 @@ def squared_distances(A: Array, B: Array) -> Array:
 
 
 def sheared(A: Array, shear: Array | None) -> Array:
-    """The rows of `A` under a symmetric matrix, if there is one. This pulls gradients back too."""
+    """Multiply the rows of `A` by the matrix `shear`, unless that is None.
+
+    The matrix is symmetric, so the same product also carries gradients backwards.
+    """
     return A if shear is None else A @ shear
 
 
@@ -117,7 +120,7 @@ def matern(squared: Array) -> tuple[Array, Array]:
     the derivative of the square root is finite at zero.
     """
     xp = namespace(squared)
-    slope = xp.sqrt(abs(squared))  # rounding makes some zeros negative
+    slope = xp.sqrt(abs(squared))  # Rounding can make a squared distance slightly negative.
     decay = xp.exp(-slope)
     slope += 1
     slope *= decay
@@ -140,7 +143,9 @@ class _MaternCorrelation(torch.autograd.Function):
 
 
 class Matern(Kernel):
-    """Matérn-5/2 with a lengthscale for each column. The embedding absorbs the ``sqrt(5)``.
+    """The Matérn-5/2 kernel with a lengthscale for each column.
+
+    Its factor ``sqrt(5)`` is applied when the points are scaled by the lengthscales.
 
     A `shear`, if there is one, is a symmetric matrix that multiplies the embedded points.
     """
@@ -172,11 +177,12 @@ class Matern(Kernel):
 
 @stable_name
 class MaternFamily(KernelFamily):
-    """`theta` holds the log lengthscales, then the log variance, under a normal prior.
+    """The Matérn kernel as a function of `theta`: the log lengthscales, then the log variance.
 
-    Distances in the unit cube grow as ``sqrt(d)``, so the lengthscales' prior does too (Hvarfner
-    et al., "Vanilla Bayesian Optimization Performs Great in High Dimensions"). Each deviates from
-    it by a part of its own and a part that all share, so that few observations go a long way.
+    `theta` has a normal prior. Distances in the unit cube grow as ``sqrt(d)``, so the prior's
+    lengthscale does too (Hvarfner et al., "Vanilla Bayesian Optimization Performs Great in High
+    Dimensions"). The log lengthscales are correlated in the prior, so that a few observations
+    inform them all.
     """
 
     _LENGTHSCALE = 0.25
@@ -216,7 +222,8 @@ class MaternFamily(KernelFamily):
             correlation, slope = matern(squared_distances(A, A))
 
             def pull_back(weights: np.ndarray) -> np.ndarray:
-                # dK / d(log l_j) = variance * slope / 3 * (A_ij - A_kj)^2, summed unformed.
+                # dK / d(log l_j) = variance * slope / 3 * (A_ij - A_kj)^2. The weighted sum over i
+                # and k is computed without forming that matrix.
                 H = weights * slope
                 per_feature = np.vecdot((H.sum(axis=1)[:, None] * A - H @ A).T, A.T)
                 gradient = np.bincount(source, per_feature * (2 / 3), minlength=len(theta))

@@ -16,26 +16,26 @@ from ._tensors import invert
 NOISE_CENTRE = math.log(1e-3)
 NOISE_SPREAD = 3.0
 NOISE_BOUNDS = (math.log(MIN_NOISE), math.log(10.0))
-_STEP = 0.3  # the length of a fit's first step
-_LONGEST_STEP = 1.5  # of a Newton step, in any logarithm
-_NEGLIGIBLE = 0.01  # a gain in the log posterior
-_MAX_NEWTON = 200  # hyperparameters
+_STEP = 0.3  # The length of the first L-BFGS step in the log hyperparameters.
+_LONGEST_STEP = 1.5  # The most that one Newton step changes any log hyperparameter.
+_NEGLIGIBLE = 0.01  # Newton steps stop once they promise less gain in the log posterior.
+_MAX_NEWTON = 200  # With more hyperparameters than this, warm fits use L-BFGS, not Newton.
 
 
 class Evaluation(NamedTuple):
-    """The likelihood at one `theta`."""
+    """The marginal likelihood and its gradient at one vector `theta` of hyperparameters."""
 
     theta: np.ndarray
-    loss: float  # the negative log marginal likelihood
+    loss: float  # The negative log marginal likelihood.
     gradient: np.ndarray
-    shares: np.ndarray  # (k,), the probability of each warp
-    weights: np.ndarray  # (n, k), K^-1 times the residuals
-    information: Callable[[], np.ndarray] | None  # gives about the loss's Hessian
+    shares: np.ndarray  # The posterior probability (k,) of each candidate output warp.
+    weights: np.ndarray  # K^-1 times the residuals under each candidate warp, (n, k).
+    information: Callable[[], np.ndarray] | None  # Computes an approximation of the loss's Hessian.
 
 
 @dataclass(frozen=True)
 class Likelihood:
-    """The evidence for the outputs, summed over k warps, as a function of `theta`.
+    """The GP's marginal likelihood, summed over k output warps, as a function of `theta`.
 
     `theta` holds the kernel's hyperparameters, then the log of the learned noise variance.
 
@@ -44,11 +44,11 @@ class Likelihood:
     residuals : ndarray of shape (n, k)
         The outputs under each warp, less the trend's prior mean.
     log_jacobians : ndarray of shape (k,)
-        What makes their densities comparable.
+        The log Jacobian of each warp, which makes the warps' likelihoods comparable.
     trend : ndarray of shape (n, n)
         The covariance that the trend's uncertain coefficients add.
     known : ndarray of shape (n,)
-        The noise variances; zero where the learned one applies.
+        The known noise variances, with zero where the learned noise variance applies.
     """
 
     family: KernelFamily
@@ -59,7 +59,10 @@ class Likelihood:
     known: np.ndarray
 
     def evaluate(self, theta: np.ndarray) -> Evaluation:
-        """Rasmussen and Williams, "Gaussian Processes for Machine Learning", (5.8) and (5.9)."""
+        """The negative log marginal likelihood and its gradient.
+
+        See Rasmussen and Williams, "Gaussian Processes for Machine Learning", (5.8) and (5.9).
+        """
         K, pull_back, push_forward = self.gram(theta[:-1])
         learned = (self.known == 0) * math.exp(theta[-1])
         K += self.trend
@@ -70,12 +73,13 @@ class Likelihood:
         logs = self.log_jacobians - np.vecdot(weights.T, self.residuals.T) / 2
         total = np.logaddexp.reduce(logs)
         shares = np.exp(logs - total)
-        d_K = precision - (weights * shares) @ weights.T  # twice the loss's gradient in K
+        d_K = precision - (weights * shares) @ weights.T  # Twice the loss's gradient in K.
         gradient = np.append(pull_back(d_K), d_K.diagonal() @ learned) / 2
         loss = half_log_det - total + len(K) * math.log(2 * math.pi) / 2
 
         def information() -> np.ndarray:
-            # Gilmour, Thompson and Cullis, "Average Information REML": no product of matrices.
+            # The average information approximates the Hessian without any product of n by n
+            # matrices (Gilmour, Thompson and Cullis, "Average Information REML").
             assert push_forward is not None
             likeliest = weights[:, shares.argmax()]
             V = np.column_stack([push_forward(likeliest), learned * likeliest])
@@ -84,7 +88,7 @@ class Likelihood:
         return Evaluation(theta, loss, gradient, shares, weights, push_forward and information)
 
     def penalised(self, theta: np.ndarray) -> Evaluation:
-        """The same for the negative log posterior, but for the `information`."""
+        """Like `evaluate`, with the negative log prior added to the loss and its gradient."""
         found = self.evaluate(theta)
         penalty, d_penalty = self.family.penalty(theta[:-1])
         z = (theta[-1] - NOISE_CENTRE) / NOISE_SPREAD
@@ -92,7 +96,10 @@ class Likelihood:
         return found._replace(loss=found.loss + penalty + z * z / 2, gradient=gradient)
 
     def maximize(self, start: np.ndarray, max_iter: int) -> tuple[Evaluation, int]:
-        """The least loss that L-BFGS finds from `start`, and the number of steps."""
+        """Minimise the negative log posterior by L-BFGS.
+
+        Returns the best point and the step count.
+        """
         best: Evaluation | None = None
 
         def loss(z: np.ndarray) -> tuple[float, np.ndarray]:
@@ -109,9 +116,9 @@ class Likelihood:
         return best, info["nit"]
 
     def refine(self, start: np.ndarray, max_iter: int) -> tuple[Evaluation, int]:
-        """The same from the optimum for nearly the same data, in half the evaluations.
+        """Like `maximize`, for a `start` near the optimum, in about half the evaluations.
 
-        Newton's steps begin with the information as the Hessian, and BFGS updates it.
+        The steps are Newton's. The Hessian starts as the average information, and BFGS updates it.
         """
         found = self.penalised(start)
         if found.information is None or len(start) > _MAX_NEWTON:

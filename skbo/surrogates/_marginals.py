@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 from torch import Tensor
 
-from ._hints import Blend
 from ._kernels import Matern, matern, sheared, squared_distances
+from ._study_means import WeightedStudyMeans
 
 MIN_VARIANCE = 1e-14
 
@@ -18,7 +18,7 @@ PullBack = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class Marginals:
-    """The moments of a `GaussianPosterior` with these attributes, in NumPy."""
+    """Computes a `GaussianPosterior`'s means and variances in NumPy, without autograd."""
 
     def __init__(
         self,
@@ -29,7 +29,7 @@ class Marginals:
         root: Tensor,
         spread: Tensor | None,
         curvature: Tensor | None,
-        blend: Blend | None,
+        study_means: WeightedStudyMeans | None,
     ) -> None:
         self._features = kernel.features
         self._stretch = kernel.stretch.numpy()
@@ -41,12 +41,13 @@ class Marginals:
         self._root = self._variance * root.numpy()
         self._spread = None if spread is None else spread.numpy()
         self._curvature = 0 * self._stretch if curvature is None else curvature.numpy()
-        self._blend = blend
+        self._study_means = study_means
 
     def __call__(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray, PullBack]:
-        """The means ``(S, b)`` and variances ``(b,)`` at ``(b, d)``.
+        """The posterior means ``(S, b)``, one row per fantasy, and variances ``(b,)`` at b points.
 
-        The third result takes a score's gradients in those two, and gives its gradient in `X`.
+        The third result is a function that maps a score's gradients in the means and variances to
+        the score's gradient in `X`.
         """
         features = self._features(X)
         A = sheared(features * self._stretch, self._shear)
@@ -57,16 +58,19 @@ class Marginals:
             shrunk = whitened - whitened @ self._spread @ self._spread.T
         variance = self._variance - np.vecdot(shrunk, whitened)
 
-        hinted, d_hinted = (0.0, 0.0) if self._blend is None else self._blend(features)
+        earlier, d_earlier = (
+            (0.0, 0.0) if self._study_means is None else self._study_means(features)
+        )
 
         def pull_back(d_mean: np.ndarray, d_variance: np.ndarray) -> np.ndarray:
             d_whitened = shrunk * (2 * d_variance * (variance > MIN_VARIANCE))[:, None]
             H = (d_mean.T @ self._weights.T - d_whitened @ self._root.T) * slope
-            # The correlation with an anchor z changes by slope / 3 * (z - A).
+            # The gradient of the correlation between A and a training point z is slope / 3 * (z -
+            # A).
             d_embedded = sheared(H @ self._anchors - H.sum(1)[:, None] * A, self._shear) / 3
-            d_trend = d_mean.sum(0)[:, None] * (centred * (2 * self._curvature) + d_hinted)
+            d_trend = d_mean.sum(0)[:, None] * (centred * (2 * self._curvature) + d_earlier)
             return self._features.pull_back(d_embedded * self._stretch + d_trend)
 
-        trend = centred**2 @ self._curvature + self._offset + hinted
+        trend = centred**2 @ self._curvature + self._offset + earlier
         mean = self._weights.T @ correlation.T + trend
         return mean, np.maximum(variance, MIN_VARIANCE), pull_back

@@ -8,7 +8,6 @@ from the prior, in random Fourier features, plus an update at the anchors ``Z``:
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import torch
@@ -23,10 +22,11 @@ _N_FEATURES = 1024
 def fourier_features(
     kernel: Matern, n_paths: int, rng: np.random.Generator
 ) -> tuple[Tensor, Tensor, Tensor]:
-    """The frequencies, the phases, and the weights ``(n_paths, F)`` of draws from the prior."""
+    """Draw random Fourier features: frequencies, phases, and prior weights ``(n_paths, F)``."""
     device = kernel.stretch.device
-    # Matérn-5/2 divides normal frequencies by a chi of five degrees. Near data only the high
-    # ones remain uncertain, so draw more of those, with three degrees, and reweigh.
+    # The Matérn-5/2 spectrum is a normal divided by a chi variable with five degrees of freedom.
+    # Near the data only high frequencies remain uncertain, so they are oversampled, with three
+    # degrees of freedom, and given importance weights.
     chi = tensor(rng.chisquare(3, _N_FEATURES), device).sqrt()
     frequencies = tensor(rng.standard_normal((len(kernel.stretch), _N_FEATURES)), device) / chi
     phases = tensor(rng.uniform(0, 2 * np.pi, _N_FEATURES), device)
@@ -37,14 +37,14 @@ def fourier_features(
 
 @dataclass(frozen=True)
 class Paths:
-    """S sample paths that share their features. Indexing selects some of them.
+    """S functions drawn from a posterior, with shared Fourier features. Indexing selects paths.
 
     Attributes
     ----------
     prior : Tensor of shape (S, F)
         The weights of the Fourier features.
     update : Tensor of shape (S, n)
-        The weights of the kernel at the anchors.
+        The weights of the kernel functions centred on the training or inducing points.
     """
 
     kernel: Matern
@@ -57,10 +57,10 @@ class Paths:
 
     @property
     def cost(self) -> int:
-        """About how many numbers the evaluation of one point holds at once."""
+        """About how many numbers are in memory to evaluate one point, for sizing chunks."""
         return self.prior.numel()
 
-    def __getitem__(self, rows: Any) -> "Paths":
+    def __getitem__(self, rows: np.ndarray | slice) -> "Paths":
         return replace(self, prior=self.prior[rows], update=self.update[rows])
 
     def __call__(self, X: Tensor) -> Tensor:

@@ -1,4 +1,4 @@
-"""The boundary between models and acquisitions."""
+"""The posterior: the only interface through which acquisitions use a model."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -11,17 +11,17 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ._features import Features
-from ._hints import Blend, Hint
 from ._kernels import Kernel, Matern
 from ._marginals import MIN_VARIANCE, Marginals
 from ._paths import Paths, fourier_features
+from ._study_means import StudyMean, WeightedStudyMeans
 from ._tensors import THREADED_FROM, cholesky, inverse_root, tensor
 
 
 class Posterior(ABC):
-    """A belief about one output, on a latent scale where the observations are standardised.
+    """The posterior of one output, on a latent scale where the observations are standardised.
 
-    A model need only give samples. The rest is what a better-known model can offer beyond that.
+    A subclass must implement `rsample`. The other methods let a GP offer more than samples.
     """
 
     @abstractmethod
@@ -29,26 +29,26 @@ class Posterior(ABC):
         """Joint samples ``(S, b, q)`` at `X` ``(b, q, d)``, from standard normals ``(S, q)``."""
 
     def given(self, X: Tensor, base: Tensor) -> tuple[Tensor, "Posterior"]:
-        """Samples ``(S, p)`` at fixed points ``(p, d)``, and a posterior that continues them."""
+        """Samples ``(S, p)`` at fixed points ``(p, d)``, and the posterior conditioned on them."""
         return self.rsample(X[None], base)[:, 0], _Continued(self, X, base)
 
     def mean(self, X: Tensor) -> Tensor:
-        """The means ``(k,)`` at ``(k, d)``."""
+        """The posterior means ``(k,)`` at the points ``(k, d)``."""
         return self.rsample(X[:, None], X.new_zeros(16, 1)).mean(0)[:, 0]
 
     @property
     def gaussian(self) -> "GaussianPosterior | None":
-        """This posterior, if it has moments and can be conditioned on observations."""
+        """This posterior if it is Gaussian, and so has moments and conditioning, or else None."""
         return None
 
     @property
     def lengthscales(self) -> np.ndarray | None:
-        """How far to move in each column for a like change, if that is known."""
+        """The kernel's lengthscale for each column, in the inputs' units, or None if unknown."""
         return None
 
     @property
     def cost(self) -> int:
-        """About how many numbers the evaluation of one point holds at once; zero if unknown."""
+        """About how many numbers are in memory to evaluate one point, or zero if unknown."""
         return 0
 
     @property
@@ -57,16 +57,16 @@ class Posterior(ABC):
         return False
 
     def paths(self, n: int, rng: np.random.Generator) -> Paths:
-        """Draw `n` whole functions."""
+        """Draw `n` sample paths: functions from the posterior that can be evaluated anywhere."""
         raise NotImplementedError
 
     def closed_form(self) -> Marginals | None:
-        """The moments at single points with gradients that need no autograd, if that is faster."""
+        """The means, variances and their gradients in NumPy, or None if torch is as fast."""
         return None
 
 
 class _Continued(Posterior):
-    """Samples the fixed points again with every batch: all that an unknown model allows."""
+    """Conditions a model that can only sample, by sampling the fixed points with every batch."""
 
     def __init__(self, posterior: Posterior, X: Tensor, base: Tensor) -> None:
         self._posterior = posterior
@@ -80,21 +80,21 @@ class _Continued(Posterior):
 
 
 class Points(NamedTuple):
-    """Points ``(..., q, d)`` with the work done that their moments share."""
+    """Points ``(..., q, d)``, with intermediate results that their mean and covariance share."""
 
     embedded: Tensor
-    mean: Tensor  # (..., q), or (S, ..., q) after conditioning on S fantasies
-    whitened: Tensor  # a(x)
-    shrunk: Tensor  # a(x) (I - V V^T)
+    mean: Tensor  # The posterior mean (..., q), or (S, ..., q) given S fantasies.
+    whitened: Tensor  # The rows a(x) = k(x, Z) root, for the training or inducing points Z.
+    shrunk: Tensor  # The rows a(x) (I - V V^T) of the posterior's covariance formula.
 
 
 @dataclass(frozen=True)
 class GaussianPosterior(Posterior):
-    """A Gaussian process with frozen factors: exact, sparse, or conditioned on fantasies.
+    """A GP posterior with precomputed factors: exact, sparse, or conditioned on fantasies.
 
     With anchors ``Z`` (the data, or inducing points) and ``a(x) = k(x, Z) root``::
 
-        mean(x)    = offset + (x - 1/2)^2 curvature + blend(x) + k(x, Z) weights
+        mean(x)    = offset + (x - 1/2)^2 curvature + study_means(x) + k(x, Z) weights
         cov(x, x') = k(x, x') - a(x) (I - V V^T) a(x')^T
 
     Attributes
@@ -109,7 +109,7 @@ class GaussianPosterior(Posterior):
     spread : Tensor of shape (n, r), or None
         ``V``, a root of the whitened variational covariance. An exact GP has none.
     curvature : Tensor of shape (n_features,), or None
-    blend : Blend or None
+    study_means : WeightedStudyMeans or None
     """
 
     kernel: Kernel
@@ -121,7 +121,7 @@ class GaussianPosterior(Posterior):
     noise: Callable[[Tensor], Tensor]
     spread: Tensor | None = None
     curvature: Tensor | None = None
-    blend: Blend | None = None
+    study_means: WeightedStudyMeans | None = None
 
     @classmethod
     def without_data(
@@ -150,11 +150,12 @@ class GaussianPosterior(Posterior):
 
     @property
     def has_paths(self) -> bool:
-        return isinstance(self.kernel, Matern)  # the one kernel whose spectrum is known here
+        # Sample paths need the kernel's spectral density, which is implemented only for Matérn.
+        return isinstance(self.kernel, Matern)
 
     @torch.no_grad()
     def paths(self, n: int, rng: np.random.Generator) -> Paths:
-        """Correct draws ``f0`` from the prior at the anchors, with standard normal ``e1, e2``::
+        """Draw sample paths by updating prior draws ``f0``, with standard normal ``e1, e2``::
 
         f(x) = mean(x) + f0(x) - a(x) root^T (f0(Z) + sqrt(anchor_noise) e1) + a(x) V e2
         """
@@ -176,32 +177,38 @@ class GaussianPosterior(Posterior):
         if not (small and isinstance(self.kernel, Matern)):
             return None
         factors = (self.weights, self.root, self.spread, self.curvature)
-        return Marginals(self.kernel, self.anchors, self.offset, *factors, self.blend)
+        return Marginals(self.kernel, self.anchors, self.offset, *factors, self.study_means)
 
-    def hint(self, columns: np.ndarray) -> Hint:
-        """The mean under a Matérn kernel on the CPU, made flat outside the mask of `columns`."""
+    def study_mean(self, columns: np.ndarray) -> StudyMean:
+        """This posterior's mean, as a prior mean for a later study.
+
+        The result is constant in the columns outside the mask `columns`. It needs the default
+        kernel, on the CPU.
+        """
         assert isinstance(self.kernel, Matern) and self.kernel.shear is None
         kept = columns[self.kernel.features.source]
         curvature = 0.0 if self.curvature is None else self.curvature.numpy()
         weights = self.weights * self.kernel.diagonal(self.anchors)
         stretch = kept * self.kernel.stretch.numpy()
         scales = np.where(columns, self.kernel.lengthscales, np.nan)
-        return Hint(stretch, kept * self.anchors.numpy(), weights.numpy(), kept * curvature, scales)
+        return StudyMean(
+            stretch, kept * self.anchors.numpy(), weights.numpy(), kept * curvature, scales
+        )
 
     def at(self, X: Tensor) -> Points:
-        """Prepare points for `variance` and `covariance`; the result holds their mean."""
+        """Compute the mean at `X`, and the intermediate results for `variance` and `covariance`."""
         embedded = self.kernel.embed(X)
         cross = self.kernel.between(embedded, self.anchors)
         whitened = cross @ self.root
         return Points(embedded, self._mean(embedded, cross), whitened, self._shrink(whitened))
 
     def mean(self, X: Tensor) -> Tensor:
-        """The mean alone, at a cost linear in the number of anchors."""
+        """The posterior mean alone, at a cost linear in the number of training points."""
         embedded = self.kernel.embed(X)
         return self._mean(embedded, self.kernel.between(embedded, self.anchors))
 
     def variance(self, points: Points) -> Tensor:
-        """The latent variances ``(..., q)``."""
+        """The posterior variances ``(..., q)`` of the noise-free function at `points`."""
         explained = torch.linalg.vecdot(points.shrunk, points.whitened)
         return (self.kernel.diagonal(points.embedded) - explained).clamp_min(MIN_VARIANCE)
 
@@ -246,8 +253,8 @@ class GaussianPosterior(Posterior):
         mean = self.offset
         if self.curvature is not None:
             mean = mean + (embedded / self.kernel.stretch - 0.5).square() @ self.curvature
-        if self.blend is not None:
-            mean = mean + self.blend.of_tensor(embedded / self.kernel.stretch)
+        if self.study_means is not None:
+            mean = mean + self.study_means.of_tensor(embedded / self.kernel.stretch)
         return mean
 
     def _mean(self, embedded: Tensor, cross: Tensor) -> Tensor:

@@ -1,4 +1,4 @@
-"""Sparse models' parameters, set free to serve more than the ELBO."""
+"""Gradient steps on fitted sparse GPs, for the EULBO, which adds a utility to the ELBO."""
 
 from collections.abc import Collection, Sequence
 
@@ -15,7 +15,7 @@ PARTS = ("hyperparameters", "inducing", "variational")
 
 
 class Refinement(Ascent):
-    """An ascent on copies of some `parts` of fitted models.
+    """Gradient ascent on copies of the chosen `parts` of fitted sparse GPs.
 
     A variational distribution is kept relative to the ELBO's optimum ``Normal(w, V V^T)``, as
     ``Normal(w + V shift, V T T^T V^T)``. It then follows the other parameters, and a step in it
@@ -31,19 +31,24 @@ class Refinement(Ascent):
             Z = model._Z
             m = len(model._Z)
             values += [model._theta, Z, Z.new_zeros(m), Z.new_ones(m).diag()]
-            # T has about m times as many entries as the shift, and each takes a full step.
+            # T has about m times as many entries as the shift, and Adam moves each entry by a full
+            # step. So T's steps are divided by sqrt(m).
             units += [hyperparameters, inducing * model._Z_unit, variational, variational / m**0.5]
         super().__init__(values, units)
         self._models = models
         self._fixed = []
-        if not hyperparameters and not inducing:  # one pass over the data then serves every step
+        # With the kernel and the inducing points fixed, one pass over the data serves every step.
+        if not hyperparameters and not inducing:
             priors = [(each._bound, each._bound.prior(each._theta, each._Z)) for each in models]
             self._fixed = [(prior, bound.statistics(prior)) for bound, prior in priors]
 
     def evaluate(
         self, rng: np.random.Generator | None = None
     ) -> tuple[Tensor, list[GaussianPosterior]]:
-        """The summed ELBOs and log priors, and the posteriors: of minibatches, given an `rng`."""
+        """The models' summed ELBOs and log priors, and their posteriors.
+
+        Given an `rng`, both are estimated from minibatches.
+        """
         elbos = []
         posteriors = []
         for i, model in enumerate(self._models):

@@ -1,4 +1,4 @@
-"""The default kernel with a shear, which lets it follow a valley that runs across the axes."""
+"""The default kernel with a learned linear map (shear) of its inputs, for diagonal valleys."""
 
 import math
 
@@ -10,9 +10,9 @@ from .._pickles import stable_name
 from ._features import Features
 from ._kernels import Gram, KernelFamily, Matern, MaternFamily, Matrix, matern, squared_distances
 
-_MOST_COLUMNS = 12  # numeric ones. Their pairs soon outnumber the trials.
-_SPREAD = 0.35  # of the sum of a row's shears
-_BOUND = 9.0  # in prior deviations
+_MOST_COLUMNS = 12  # With more numeric columns than this, their pairs outnumber the trials.
+_SPREAD = 0.35  # The prior standard deviation of the sum of one row's shears.
+_BOUND = 9.0  # The bound on each shear, in prior standard deviations.
 
 
 def can_shear(features: Features) -> bool:
@@ -24,8 +24,9 @@ def can_shear(features: Features) -> bool:
 class ShearedFamily(KernelFamily):
     """Matérn-5/2 at the distance ``|(x - x') / lengthscales @ R|``.
 
-    ``R`` is symmetric with a unit diagonal, and has a shear for each pair of numeric columns.
-    `theta` holds the `plain` family's, then the shears in deviations of a normal prior around zero.
+    ``R`` is symmetric with a unit diagonal. Its entry for a pair of numeric columns is their shear.
+    `theta` holds the hyperparameters of the `plain` Matérn kernel, then the shears, scaled to have
+    a standard normal prior.
     """
 
     def __init__(self, plain: MaternFamily) -> None:
@@ -58,7 +59,8 @@ class ShearedFamily(KernelFamily):
         source, inputs = self.features.source, math.sqrt(5) * self.features(X)
         size = len(source)
         first, second = self._pairs
-        # The entries of R that may differ from zero: the diagonal, those above it, those below.
+        # The entries of the shear matrix R that may be nonzero: the diagonal, then the numeric
+        # pairs above the diagonal, then those pairs below it.
         rows = np.concatenate([np.arange(size), first, second])
         columns = np.concatenate([np.arange(size), second, first])
         owners = np.equal.outer(source[rows], np.arange(self.features.n_columns)).astype(float)
@@ -71,8 +73,9 @@ class ShearedFamily(KernelFamily):
             correlation, slope = matern(squared_distances(B, B))
 
             def derivatives(sums: np.ndarray, of_variance: np.ndarray) -> np.ndarray:
-                # dK / dR_pq = -variance * slope / 3 * (A_ip - A_kp) * (B_iq - B_kq). The `sums`
-                # weigh the last two factors by the slope, for each entry. Lengthscales scale rows.
+                # For the shear matrix R, dK / dR_pq = -variance * slope / 3 * (A_ip - A_kp) * (B_iq
+                # - B_kq). `sums` holds the last two factors for each entry of R, summed with the
+                # slope as weight. A lengthscale acts as a factor on one row of R.
                 of_lengthscales = (sums * R[rows, columns]) @ owners / 3
                 above, below = sums[..., size : size + len(first)], sums[..., size + len(first) :]
                 of_shears = (above + below) * (-self._unit / 3)

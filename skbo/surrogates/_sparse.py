@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 import torch
+from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.utils import check_random_state
 from torch import Tensor
@@ -18,15 +19,18 @@ from ._allocation import allocate, improvement
 from ._ascent import Ascent
 from ._base import NO_SEARCH, GaussianRegressor
 from ._exact import GPRegressor, NoiseSurface
+from ._features import Categories
 from ._posterior import ConstantNoise, GaussianPosterior
 from ._tensors import tensor
 from ._variational import Bound, Variational
 
 MAX_INDUCING = 4_096
-_N_CANDIDATES = 2_048  # for the allocation, whose cost then does not grow with the data
-_START_NOISE = 0.1  # at first the inducing points explain little
-_LEAST_EFFORT = 0.1  # the share of a cold fit's steps that any warm one takes
-_INDUCING_UNIT = 0.5  # of a column's standard deviation
+_N_CANDIDATES = 2_048  # Inducing points are chosen among this many rows, to bound the cost.
+# The noise variance starts high, since untrained inducing points explain little.
+_START_NOISE = 0.1
+_LEAST_EFFORT = 0.1  # A warm-started fit takes at least this share of `max_iter` steps.
+# Inducing points step in units of this share of each column's standard deviation.
+_INDUCING_UNIT = 0.5
 _N_PILOT = 256
 
 
@@ -57,11 +61,11 @@ class SVGPRegressor(GaussianRegressor):
         Whether a fit continues the one before. It then takes fewer and smaller steps, the less
         the number of observations has changed.
     max_iter : int, default=100
-        The steps of a cold fit. Zero keeps the starting hyperparameters.
+        The steps of a fit that is not warm-started. Zero keeps the starting hyperparameters.
     batch_size : int, default=1024
         The observations in a minibatch. At least four for each inducing point are used.
     learning_rate : float, default=0.2
-        The first step of a cold fit. Steps shrink linearly to zero.
+        The size of the first step, unless the fit is warm-started. Steps shrink linearly to zero.
     random_state : int or RandomState, default=None
         With the number of observations, it seeds the minibatches. None is the same as 0.
 
@@ -88,7 +92,7 @@ class SVGPRegressor(GaussianRegressor):
     """
 
     _Z: Tensor
-    trend = True  # for models that were pickled without it
+    trend = True  # Models pickled by the first release lack this attribute.
 
     def __init__(
         self,
@@ -100,8 +104,8 @@ class SVGPRegressor(GaussianRegressor):
         warp: bool = True,
         trend: bool = True,
         direction: str | None = None,
-        bounds: Any = None,
-        categories: Any = None,
+        bounds: tuple[ArrayLike, ArrayLike] | None = None,
+        categories: Categories | None = None,
         warm_start: bool = False,
         device: str = "cpu",
         max_iter: int = 100,
@@ -174,13 +178,13 @@ class SVGPRegressor(GaussianRegressor):
     def _fit_pilot(
         self, X: np.ndarray, y: np.ndarray, y_std: np.ndarray, seed: int
     ) -> GPRegressor | None:
-        """An exact GP of a sample of the data, for a model that is to guide a search."""
+        """Fit the pilot: an exact GP of a subsample, whose warp and trend the sparse GP adopts."""
         before = getattr(self, "_pilot", None) if self.warm_start else None
         self._pilot: GPRegressor | None = None
         # In a search, the output of a constraint or of an objective has no direction.
         if self.direction is None and self._context is NO_SEARCH:
             return None
-        # A row keeps its priority as the data grow, so the sample changes slowly.
+        # A row keeps its random priority as the data grow, so the subsample changes slowly.
         priority = np.random.default_rng(seed).random(len(y))
         priority[[y.argmin(), y.argmax(), np.isnan(y_std).argmin()]] = -1.0
         rows = np.sort(np.argsort(priority)[:_N_PILOT])
@@ -193,7 +197,7 @@ class SVGPRegressor(GaussianRegressor):
         return self._pilot
 
     def _taken_from(self, pilot: GPRegressor) -> np.ndarray:
-        """The pilot's hyperparameters that this kernel has too: all but any shears."""
+        """The exact pilot GP's kernel hyperparameters, less the shears that the sparse GP lacks."""
         return pilot._theta[: len(self._family.start)]
 
     def _make_bound(
@@ -206,8 +210,8 @@ class SVGPRegressor(GaussianRegressor):
         if pilot is None:
             return bound
         exact = pilot.posterior_
-        # The ELBO charges for whatever the inducing points cannot explain, so left to itself it
-        # stretches the lengthscales until they explain everything.
+        # The ELBO penalises whatever the inducing points cannot explain, so it favours lengthscales
+        # that are too long. The exact pilot GP's hyperparameters are therefore upper bounds.
         if self.kernel is None:
             bound = replace(bound, ceiling=tensor(self._taken_from(pilot), device))
         if exact.curvature is None:
@@ -216,7 +220,7 @@ class SVGPRegressor(GaussianRegressor):
         return replace(bound, y=latent - trend, peak=exact.offset.item(), curvature=exact.curvature)
 
     def _n_seen(self, X: np.ndarray) -> int:
-        """The observations in the fit that this one continues; zero for a cold fit."""
+        """The number of observations in the previous fit, or zero if this fit is no warm start."""
         if not (self.warm_start and hasattr(self, "_q")):
             return 0
         before = (len(self._theta) - 1, self._Z.shape[1], self._Z.device)
@@ -241,7 +245,8 @@ class SVGPRegressor(GaussianRegressor):
         if len(y) == m:
             return X
         half = max(_N_CANDIDATES // 2, m)
-        if len(y) > 2 * half:  # the best, and a sample of the others
+        # Choose inducing points among the best rows and a sample of the other rows.
+        if len(y) > 2 * half:
             order = np.argsort(-y.cpu().numpy(), kind="stable")
             n_best = half if self.direction else 0
             others = rng.choice(order[n_best:], 2 * half - n_best, replace=False)
@@ -254,7 +259,7 @@ class SVGPRegressor(GaussianRegressor):
         return allocate(self._family.kernel(self._theta[:-1]), X, quality, m)
 
     def _train(self, effort: float, rng: np.random.Generator) -> None:
-        """Take a share `effort` of a cold fit's steps."""
+        """Train the hyperparameters and inducing points for ``effort * max_iter`` steps."""
         bound = self._bound
         self.n_iter_ = 0
         moves = self.inducing == "learned" and len(self._Z) < len(bound.y)
@@ -263,7 +268,8 @@ class SVGPRegressor(GaussianRegressor):
         Z = ascent.values[1] if moves else self._Z
         for left in np.linspace(1, 0, math.ceil(effort * self.max_iter), endpoint=False).tolist():
             statistics = bound.estimate(bound.prior(theta, Z), self._minibatch, rng)
-            with torch.no_grad():  # at its optimum, it adds nothing to the gradient
+            # The variational distribution is at its optimum, so it adds nothing to the gradient.
+            with torch.no_grad():
                 q = statistics.optimum()
             objective = statistics.elbo(q) + bound.log_prior(theta, q)
             ascent.step(objective, self.learning_rate * math.sqrt(effort) * left)
@@ -281,18 +287,18 @@ class SVGPRegressor(GaussianRegressor):
 
     @property
     def _minibatch(self) -> int:
-        """The optimum for too small a minibatch would fit its noise."""
+        """The minibatch size: at least four rows for each inducing point, to avoid overfitting."""
         return max(self.batch_size, 4 * self.n_inducing)
 
     @property
     def _Z_unit(self) -> Tensor:
-        """How far inducing points move in each column for a step of one."""
+        """The step size of the inducing points in each column, at a learning rate of one."""
         X = self._bound.X
         return _INDUCING_UNIT * X[:: 1 + len(X) // _N_CANDIDATES].std(0, correction=0)
 
     @property
     def _future_noise(self) -> Callable[[Tensor], Tensor] | None:
-        """The noise of new observations, unless it is the learned one."""
+        """The noise variance of new observations, or None if the learned variance applies."""
         if self._noise_surface is not None:
             return NoiseSurface(self._noise_surface)
         return ConstantNoise(tensor(self._known, self._Z.device)) if self._known else None

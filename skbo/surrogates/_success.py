@@ -1,4 +1,4 @@
-"""Where trials fail, as opposed to where they are bad.
+"""A GP classifier that predicts where trials fail, apart from how good their values are.
 
 A latent GP ``f`` is positive where the settings work. Even there a trial fails by accident, at a
 learned rate ``e``, so it succeeds with probability ``(1 - e) Phi(f(x))``. The posterior comes from
@@ -21,28 +21,36 @@ from ._likelihood import NOISE_CENTRE, Likelihood
 from ._posterior import ConstantNoise, GaussianPosterior
 from ._tensors import invert, tensor, whitener
 
-_SCALE = 30.0  # the prior deviation of f: next to Phi's width of one, a region's edge is sharp
+# The prior standard deviation of the latent function. It is large next to the probit's width of
+# one, so that a failing region has a sharp edge.
+_SCALE = 30.0
 _PRIOR_MEAN = 0.5 * _SCALE
-_LENGTHSCALE_FACTOR = 2.0  # a failing region is simpler than a loss
-_PRIOR_ACCIDENTS = 0.3  # these two are added to the counts that give the rate
+# The classifier's prior lengthscales are this many times the regression's, since a failing region
+# usually has a simpler shape than the objective.
+_LENGTHSCALE_FACTOR = 2.0
+# Pseudo-counts of chance failures and of successes: the prior on the rate of chance failures.
+_PRIOR_ACCIDENTS = 0.3
 _PRIOR_SUCCESSES = 3.0
-_MIN_PRECISION = 1e-2 / _SCALE**2  # accidents make some negative
+# A floor on the precisions of EP's sites, which chance failures can make negative.
+_MIN_PRECISION = 1e-2 / _SCALE**2
 _N_ROUNDS = 3
 _N_SWEEPS = 10
 _N_STEPS = 4
 _DAMPING = 0.6
 _MAX_TRIALS = 200
-_LIKELY = 0.8  # a chance of working above which a failure counts as an accident
-_N_WITNESSES = 2  # failures in one place, which accidents seldom explain
+_LIKELY = 0.8  # A point is unlikely to fail if its probability of working is above this.
+_N_CONFIRMING = 2  # This many failures in one place are taken to be more than chance.
 
 
 class SuccessModel:
-    """A classifier of trials, fitted to the latest of a long history and a sample of the rest.
+    """Classifies trials as failing or working.
+
+    Of a long history, it is fitted to the latest trials and a sample of the earlier trials.
 
     Attributes
     ----------
     posterior : GaussianPosterior
-        That of ``f``, apart from the small uncertainty of its level.
+        The posterior of the latent function, ignoring the small uncertainty of its constant mean.
     accident_rate : float
     """
 
@@ -51,7 +59,7 @@ class SuccessModel:
         X = X[rows]
         self._succeeded = succeeded[rows]
         self.accident_rate = (1 - succeeded.mean()) / 2
-        # Each trial acts as a normal observation of f: a site.
+        # EP treats each trial as a noisy normal observation of the latent function: a site.
         self._targets = np.where(self._succeeded, _SCALE, -_SCALE)
         self._precisions = np.full(len(X), _SCALE**-2)
 
@@ -92,7 +100,7 @@ class SuccessModel:
         return self._marginals is not None
 
     def log_probability(self, X: Tensor) -> Tensor:
-        """The log of the probability ``(..., q)`` that settings ``(..., q, d)`` can work."""
+        """The log probability that each point of ``(..., q, d)`` lies in no failing region."""
         points = self.posterior.at(X)
         return torch.special.log_ndtr(points.mean / (1 + self.posterior.variance(points)).sqrt())
 
@@ -102,23 +110,26 @@ class SuccessModel:
 
     @torch.no_grad()
     def may_fail(self, X: Tensor) -> np.ndarray:
-        """A mask of the settings ``(b, d)`` that may well fail."""
+        """A mask of the points ``(b, d)`` whose chance of lying in a failing region exceeds 20%."""
         return self.log_probability(X).exp().cpu().numpy() < _LIKELY
 
     def is_untested(self, x: Tensor, pending: Tensor) -> bool:
-        """Whether few failures, and no pending point, are clearly nearer than any success.
+        """Whether the failure predicted at `x` is still unconfirmed by trials near `x`.
 
-        Only the later half of the model's trials counts, so a verdict is reviewed now and then.
+        Near means clearly closer than any success. Two near failures, or a near pending point,
+        count as a test.
+
+        Only failures in the later half of the trials count, so each place is retested in time.
         """
         embed, anchors = self.posterior.kernel.embed, self.posterior.anchors
         squared = squared_distances(embed(x[None]), torch.cat([anchors, embed(pending)]))
         finished, waiting = np.split(squared[0].cpu().numpy(), [len(anchors)])
         near = finished.min(where=self._succeeded, initial=np.inf) / 2
         later = finished[len(finished) // 2 :]
-        return bool((later < near).sum() < _N_WITNESSES and not (waiting < near).any())
+        return bool((later < near).sum() < _N_CONFIRMING and not (waiting < near).any())
 
     def closed_form(self, X: np.ndarray) -> tuple[np.ndarray, Callable[[], np.ndarray]]:
-        """The same at ``(b, d)`` without autograd, and a function that gives its gradient."""
+        """`log_probability` at ``(b, d)`` in NumPy, and a function that gives its gradient."""
         assert self._marginals is not None
         mean, variance, pull_back = self._marginals(X)
         std = np.sqrt(1 + variance)
@@ -132,14 +143,15 @@ class SuccessModel:
         return logs, gradient
 
     def _sweep(self, K: np.ndarray) -> None:
-        """Match each site's moments given the other sites, and re-estimate the accident rate."""
+        """One EP sweep: update every site by moment matching, then the rate of chance failures."""
         noises = 1 / self._precisions
         precision = invert(K + np.diag(noises), torch.device("cpu"))[0]
-        # The cavities are the leave-one-out predictions, (5.12).
+        # EP's cavity distributions are leave-one-out predictions: Rasmussen and Williams, (5.12).
         mean = self._targets - precision @ (self._targets - _PRIOR_MEAN) / precision.diagonal()
         variance = np.maximum(1 / precision.diagonal() - noises, 1e-6)
 
-        # The likelihood is a + b Phi(sign f), where a is zero for a success. Compare (3.58).
+        # The likelihood is a + b Phi(sign f), where a is zero for a success. Compare Rasmussen and
+        # Williams, (3.58).
         sign = np.where(self._succeeded, 1.0, -1.0)
         std = np.sqrt(1 + variance)
         z = sign * mean / std
@@ -164,7 +176,7 @@ def _log_density(z: np.ndarray) -> np.ndarray:
 
 
 def _subset(succeeded: np.ndarray) -> np.ndarray:
-    """The numbers of the trials to learn from. The older ones are spread over the history."""
+    """The rows that the classifier learns from: the latest, and evenly spaced earlier rows."""
     n = len(succeeded)
     if n <= _MAX_TRIALS:
         return np.arange(n)

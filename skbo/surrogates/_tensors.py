@@ -1,7 +1,7 @@
 """How skbo uses torch: float64, explicit devices, and no trace left in the caller's process.
 
-Shapes, here and in the folders below: ``n`` observations, ``d`` columns of the unit cube,
-``b`` candidate batches of ``q`` points, ``S`` samples, ``m`` outputs.
+Shapes, in the surrogates and the code that uses them: ``n`` observations, ``d`` columns of the unit
+cube, ``b`` candidate batches of ``q`` points, ``S`` samples, ``m`` outputs.
 """
 
 import threading
@@ -18,7 +18,7 @@ from torch import Tensor
 
 from .._threads import is_evaluating_on_threads
 
-# With fewer observations, waking a second thread costs more than it saves.
+# With fewer observations than this, starting a second thread costs more time than it saves.
 THREADED_FROM = 500
 _JITTERS = (1e-10, 1e-8, 1e-6, 1e-4, 1e-2)
 # Thread counts belong to the process: two threads that saved and restored them would race.
@@ -30,7 +30,7 @@ Array = TypeVar("Array", np.ndarray, Tensor)
 
 
 def namespace(array: np.ndarray | Tensor) -> Any:
-    """The module whose functions take `array`."""
+    """The module, torch or NumPy, that `array` belongs to."""
     return torch if isinstance(array, Tensor) else np
 
 
@@ -39,8 +39,8 @@ def tensor(values: Any, device: torch.device | str) -> Tensor:
     return torch.from_numpy(np.array(values, dtype=np.float64, order="C")).to(device=device)
 
 
-def check_device(device: Any) -> torch.device:
-    """The device of this name, once it has held a float64 tensor."""
+def check_device(device: torch.device | str) -> torch.device:
+    """The torch device of this name. A device that cannot hold float64 tensors is an error."""
     try:
         return tensor(0.0, device).device
     except (RuntimeError, AssertionError, TypeError, ImportError) as error:
@@ -56,12 +56,12 @@ def _pools(api: str) -> list[Any]:
 def numerics(n_observations: int) -> Iterator[None]:
     """Run with autograd on and the right number of threads, then restore the caller's."""
     with _LOCK, torch.inference_mode(False), torch.enable_grad():
-        # NumPy does the small work only, and its idle threads would spin against torch's. But
-        # its limit holds for the whole process, and so for any evaluations on other threads.
+        # NumPy's BLAS gets one thread, since its idle threads would spin and slow torch's. But that
+        # limit holds for the whole process, so it is skipped while other threads run trials.
         pools = [] if is_evaluating_on_threads() else _pools("blas")
         if n_observations < THREADED_FROM and torch.get_num_threads() > 1:
-            # OpenMP's limit holds for this thread alone. That of torch.set_num_threads would also
-            # pass to any thread that first used torch just now, for good.
+            # OpenMP's limit holds for this thread alone. A limit from torch.set_num_threads would
+            # also stick, permanently, to any thread that first used torch meanwhile.
             pools = pools + _pools("openmp")
         limited = [(pool, before) for pool in pools if (before := pool.num_threads) > 1]
         try:
@@ -104,13 +104,16 @@ def invert(K: np.ndarray, device: torch.device) -> tuple[np.ndarray, float]:
 
 
 def whitener(K: np.ndarray, device: torch.device) -> Tensor:
-    """The `inverse_root` of a covariance matrix's factor."""
+    """``L^-T``, where ``L`` is the lower Cholesky factor of the covariance matrix `K`."""
     root = _small_inverse_root(K, device)
     return inverse_root(cholesky(tensor(K, device))) if root is None else torch.from_numpy(root)
 
 
 def _small_inverse_root(K: np.ndarray, device: torch.device) -> np.ndarray | None:
-    """``L^-T`` without torch's overhead, unless `K` needs jitter, threads or another device."""
+    """``L^-T`` of `K`'s Cholesky factor by LAPACK, which has less overhead than torch.
+
+    The result is None if `K` needs jitter, threads or another device.
+    """
     if device.type != "cpu" or len(K) >= THREADED_FROM:
         return None
     factor, failed = lapack.dpotrf(K.T, lower=True)

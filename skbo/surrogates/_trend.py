@@ -1,4 +1,4 @@
-"""The exact GP's prior mean: a constant, a bowl and any hints, with normal priors on all."""
+"""The exact GP's prior mean: a constant, a quadratic bowl, and the means of earlier studies."""
 
 import math
 from collections.abc import Sequence
@@ -6,24 +6,27 @@ from collections.abc import Sequence
 import numpy as np
 
 from ._features import Features
-from ._hints import Blend, Hint
+from ._study_means import StudyMean, WeightedStudyMeans
 
 CONSTANT_VARIANCE = 0.4
 _BOWL_VARIANCE = 0.08
-# A search gathers its trials where the outputs are good, so the rest is likely to be worse than
-# their average. And people put the bounds of a range where they expect nothing better beyond.
+# The prior means of the constant and of the bowl's depth. Trials gather where the outputs are good,
+# so other regions are probably worse than the trials' average. And users put the bounds of a range
+# where they expect nothing better beyond.
 _PRIOR_MEANS = (-0.25, 0.2)
-# Of the sum of the hints' weights: 1 if they tell all that varies, and 0 if they tell nothing.
-_HINT_MEAN = 0.5
-_HINT_VARIANCE = 0.25
-_LEAST_HINT_SPREAD = 0.3
+# The prior on the summed weights of the earlier studies' means. The sum is 1 if those means explain
+# all the variation of the outputs, and 0 if they explain none.
+_STUDY_WEIGHT_MEAN = 0.5
+_STUDY_WEIGHT_VARIANCE = 0.25
+_LEAST_STUDY_SPREAD = 0.3
 
 
 class Trend:
-    """``c + g b(x) + sum_k w_k h_k(x)``, where the bowl ``b`` peaks at the numeric centre.
+    """The prior mean ``c + g b(x) + sum_k w_k h_k(x)``, with a quadratic ``b`` around the centre.
 
-    Over the unit cube ``b`` has mean zero and variance one. Without `curved`, ``g`` is zero. The
-    `hints` ``h`` are standardised over the observations, as the outputs are.
+    The coefficients have normal priors. Over the unit cube ``b`` has mean zero and variance one.
+    Without `curved`, ``g`` is zero. The earlier studies' means ``h`` are standardised over the
+    observations, as the outputs are.
 
     Attributes
     ----------
@@ -32,7 +35,7 @@ class Trend:
     """
 
     def __init__(
-        self, features: Features, X: np.ndarray, curved: bool, hints: Sequence[Hint] = ()
+        self, features: Features, X: np.ndarray, curved: bool, studies: Sequence[StudyMean] = ()
     ) -> None:
         F = features(X)
         # The square of a uniform number's distance from 1/2 has mean 1/12 and variance 1/180.
@@ -40,32 +43,31 @@ class Trend:
         columns = [np.ones(len(X)), (1 / 12 - (F - 0.5) ** 2) @ self._depth]
         means = [curved * mean for mean in _PRIOR_MEANS]
         variances = [CONSTANT_VARIANCE, _BOWL_VARIANCE]
-        self._hints = tuple(hints)
-        self._units = np.empty((2, len(hints)))  # The centre and the spread of each.
-        for k, hint in enumerate(hints):
-            values, _ = hint(F)
-            self._units[:, k] = centre, spread = (
-                values.mean(),
-                max(values.std(), _LEAST_HINT_SPREAD),
-            )
+        self._studies = tuple(studies)
+        # The mean and standard deviation of each earlier study's predictions at the observations.
+        self._units = np.empty((2, len(studies)))
+        for k, study in enumerate(studies):
+            values, _ = study(F)
+            centre, spread = values.mean(), max(values.std(), _LEAST_STUDY_SPREAD)
+            self._units[:, k] = centre, spread
             columns.append((values - centre) / spread)
-            means.append(_HINT_MEAN / len(hints))
-            variances.append(_HINT_VARIANCE / len(hints))
+            means.append(_STUDY_WEIGHT_MEAN / len(studies))
+            variances.append(_STUDY_WEIGHT_VARIANCE / len(studies))
         self._basis = np.column_stack(columns)
         self._means = np.array(means)
         self._scaled = self._basis * variances
         self.mean = self._basis @ self._means
 
     def covariance(self) -> np.ndarray:
-        """The prior covariance ``(n, n)`` at the observations."""
+        """The covariance ``(n, n)`` that the trend's uncertain coefficients add to the GP's."""
         return self._scaled @ self._basis.T
 
-    def fitted(self, weights: np.ndarray) -> tuple[float, np.ndarray, Blend | None]:
-        """The posterior mean given the GP's weights: a constant, the curvatures, and the hints."""
+    def fitted(self, weights: np.ndarray) -> tuple[float, np.ndarray, WeightedStudyMeans | None]:
+        """The fitted trend, given the GP's weights: a constant, curvatures, and earlier studies."""
         c, g, *w = self._means + weights @ self._scaled
         peak = c + g * self._depth.sum() / 12
-        if not self._hints:
+        if not self._studies:
             return peak, -g * self._depth, None
         centres, spreads = self._units
-        blend = Blend(self._hints, w / spreads)
-        return peak - blend.weights @ centres, -g * self._depth, blend
+        weighted = WeightedStudyMeans(self._studies, w / spreads)
+        return peak - weighted.weights @ centres, -g * self._depth, weighted

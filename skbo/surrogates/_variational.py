@@ -22,7 +22,7 @@ from ._posterior import ConstantNoise, GaussianPosterior
 from ._tensors import cholesky, inverse_root, tensor
 from ._trend import CONSTANT_VARIANCE
 
-JITTER = 1e-8  # as a share of the prior variance
+JITTER = 1e-8  # Added to the inducing points' covariance, as a share of the prior variance.
 _CHUNK = 1024
 
 
@@ -36,7 +36,7 @@ class Variational(NamedTuple):
 
 
 class Prior(NamedTuple):
-    """A kernel and inducing points, factorised, the learned noise variance, and the trend."""
+    """The sparse GP's prior: its kernel, inducing points and their factor, noise and trend."""
 
     kernel: Kernel
     anchors: Tensor
@@ -49,7 +49,10 @@ class Prior(NamedTuple):
     def posterior(
         self, q: Variational, noise: Callable[[Tensor], Tensor] | None = None
     ) -> GaussianPosterior:
-        """The posterior under `q`, differentiable in both. `noise` replaces the learned one."""
+        """The posterior under the variational distribution `q`.
+
+        It is differentiable in `q` and in this prior. `noise` replaces the learned noise variance.
+        """
         weights = self.root @ q.mean
         noise = noise or ConstantNoise(self.noise)
         return GaussianPosterior(
@@ -112,7 +115,7 @@ class Bound:
     ceiling: Tensor | None = None
 
     def prior(self, theta: Tensor, Z: Tensor) -> Prior:
-        """The factors at these hyperparameters and inducing points, differentiable in both."""
+        """The factorised prior, differentiable in the hyperparameters and inducing points."""
         kernel = self.family.kernel(theta[:-1])
         anchors = kernel.embed(Z)
         K = kernel.between(anchors, anchors)
@@ -121,7 +124,7 @@ class Bound:
         return Prior(kernel, anchors, jitter, root, theta[-1].exp(), self.peak, self.curvature)
 
     def statistics(self, prior: Prior) -> Statistics:
-        """The statistics of all the data, in one pass of bounded memory."""
+        """The ELBO's sufficient statistics of all the data, in one pass of bounded memory."""
         gram, rest = self._sums(prior, slice(_CHUNK))
         for start in range(_CHUNK, len(self.y), _CHUNK):
             more = self._sums(prior, slice(start, start + _CHUNK))
@@ -138,7 +141,10 @@ class Bound:
         return Statistics(*(each * (n / size) for each in self._sums(prior, rows)))
 
     def log_prior(self, theta: Tensor, q: Variational) -> Tensor:
-        """The log prior of the hyperparameters and the constant, right to the first derivative."""
+        """The log prior of the hyperparameters and the constant mean.
+
+        Autograd gives its first derivative exactly, but no higher derivative.
+        """
         value, gradient = self.family.penalty(theta.detach()[:-1].cpu().numpy())
         slope = (theta - theta.detach())[:-1] @ tensor(gradient, theta.device)
         noise = ((theta[-1] - NOISE_CENTRE) / NOISE_SPREAD).square() / 2

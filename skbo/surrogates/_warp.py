@@ -13,9 +13,9 @@ from ._tensors import tensor
 
 _N_NODES = 32
 _HUGE = 1e300
-_BLOWN_UP = 1e4
+_MAX_SHORTFALL = 1e4
 
-Bends = tuple[tuple[float, bool], ...]  # knees, and whether each saturates
+Bends = tuple[tuple[float, bool], ...]  # Candidate warps: each a knee, and whether it saturates.
 STRAIGHT: Bends = ((math.inf, False),)
 BENDS: Bends = STRAIGHT + tuple((knee, each) for knee in (1.0, 3.0, 10.0) for each in (False, True))
 
@@ -31,8 +31,8 @@ class Warp:
         knee * log(1 + r / knee)
         knee * r / (knee + r)      (saturating)
 
-    Shortfalls well below the knee keep their proportions, and a loss that blows up is tamed.
-    Outside the observed shortfalls, ``[0, reach]``, the map is linear: no prediction explodes.
+    Shortfalls well below the knee keep their proportions, and huge losses are compressed. Outside
+    the observed shortfalls, ``[0, reach]``, the map is linear, so predictions stay finite.
     """
 
     sign: float
@@ -46,9 +46,10 @@ class Warp:
 
     @classmethod
     def affine(cls, y: np.ndarray, sign: float = 1.0) -> "Warp":
-        """The warp that only standardises `y`. Its unit is the median shortfall."""
+        """The warp that only standardises `y`. Its unit is the median gap to the best value."""
         best = sign * float(np.max(sign * y))
-        halves = np.sort(sign * (best / 2 - y / 2))  # halved, as a range may overflow
+        # The values are halved before subtracting, since their difference may overflow.
+        halves = np.sort(sign * (best / 2 - y / 2))
         short = halves[halves > 0]
         if not len(short):
             return cls(sign, best, abs(best) or 1.0, 0.0)
@@ -57,24 +58,30 @@ class Warp:
         return cls(sign, best, unit, float(_rounded(short[-1] / unit * 2))).bent(y, math.inf)
 
     def bent(self, y: np.ndarray, knee: float, saturating: bool = False) -> "Warp":
-        """This warp with another bend, standardising `y` anew."""
+        """A copy of this warp that compresses bad values beyond `knee`, and standardises `y`."""
         if self.reach == 0:
             return self
         bent = _bend(self._shortfall(y), knee, saturating)
-        size = float(bent.max())  # squares of the values themselves may overflow
+        size = float(bent.max())  # Scale the values down first, since their squares may overflow.
         centre, spread = -size * float((bent / size).mean()), size * float((bent / size).std())
         return replace(self, knee=knee, saturating=saturating, centre=centre, spread=spread)
 
     def candidates(self, y: np.ndarray, bends: Bends) -> tuple[np.ndarray, np.ndarray]:
-        """The latent values ``(n, k)`` under each bend, and the log Jacobians, up to a constant."""
+        """The latent values ``(n, k)`` of `y` under k candidate warps, and their log Jacobians.
+
+        The log Jacobians omit a constant that all the warps share.
+        """
         r = self._shortfall(y)
         bent = np.array([_bend(r, *bend) for bend in bends])
         size = np.maximum(bent.max(axis=1, keepdims=True), 1e-300)
         bent /= size
         spread = bent.std(axis=1, keepdims=True) + (self.reach == 0)
         knees, saturating = np.array(bends).T
-        # How far a loss blew up says nothing, and must not rule out the bends that tame it most.
-        slopes = -(1 + saturating) * np.log1p(r.clip(max=_BLOWN_UP) / knees[:, None]).sum(axis=1)
+        # Huge losses are capped in the Jacobian. Their exact size carries no information, and would
+        # otherwise rule out the warps that compress them most.
+        slopes = -(1 + saturating) * np.log1p(r.clip(max=_MAX_SHORTFALL) / knees[:, None]).sum(
+            axis=1
+        )
         latent = (bent.mean(axis=1, keepdims=True) - bent) / spread
         return latent.T, slopes - len(r) * np.log(size * spread)[:, 0]
 
@@ -84,32 +91,32 @@ class Warp:
 
     @property
     def scale(self) -> float:
-        """The user's units in one latent unit, near the best observation."""
+        """The size of one latent unit in the user's units, near the best observation."""
         return self.unit * self.spread
 
     def forward(self, y: np.ndarray) -> np.ndarray:
-        """The latent values of outputs."""
+        """Map outputs in the user's units to the standardised latent scale that the GP models."""
         r = self._shortfall(y)
         if not self.is_affine:
-            beyond = np.maximum(r - self.reach, 0) * (self._rim / self.reach)
+            beyond = np.maximum(r - self.reach, 0) * (self._warped_reach / self.reach)
             r = _bend(r.clip(0, self.reach), self.knee, self.saturating) + r.clip(max=0) + beyond
         return (-r - self.centre) / self.spread
 
     def shortfall(self, latent: Tensor) -> Tensor:
-        """The inverse map, as far as the shortfall in units of `spread`."""
+        """Map latent values to their unwarped gaps from the best output, in units of `scale`."""
         bent = -(latent + self.centre / self.spread)
         if self.is_affine:
             return bent
-        knee, rim = self.knee / self.spread, self._rim / self.spread
+        knee, rim = self.knee / self.spread, self._warped_reach / self.spread
         inside = bent.clamp(0, rim)
         if self.saturating:
             r = inside / (1 - inside / knee).clamp_min(self.knee / (self.knee + self.reach))
         else:
             r = knee * torch.expm1(inside / knee)
-        return r + bent.clamp_max(0) + (bent - rim).clamp_min(0) * (self.reach / self._rim)
+        return r + bent.clamp_max(0) + (bent - rim).clamp_min(0) * (self.reach / self._warped_reach)
 
     def inverse(self, latent: Tensor) -> Tensor:
-        """The outputs, in the user's units, of latent values."""
+        """Map values on the GP's latent scale back to the user's units."""
         return self.best - self.sign * self.scale * self.shortfall(latent)
 
     def moments(self, mean: Tensor, std: Tensor) -> tuple[Tensor, Tensor]:
@@ -125,7 +132,7 @@ class Warp:
         return coefficients[..., 0], coefficients[..., 1:]
 
     @property
-    def _rim(self) -> float:
+    def _warped_reach(self) -> float:
         return float(_bend(np.array(self.reach), self.knee, self.saturating))
 
     def _shortfall(self, y: np.ndarray) -> np.ndarray:

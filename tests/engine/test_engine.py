@@ -377,6 +377,6 @@ def test_a_subclass_of_the_gp_has_its_fit_called_and_still_learns_from_earlier_s
     earlier = BayesSearch([(0.0, 1.0)] * 2).fit(X, y)
     search = BayesSearch([(0.0, 1.0)] * 2, surrogate=Counting(), transfer_from=earlier)
     model = search.fit(X[:5], y[:5]).surrogate_
-    assert sizes == [5] and len(model.posterior_.blend.weights) == 1
+    assert sizes == [5] and len(model.posterior_.study_means.weights) == 1
     # What the search gave the model lasts for that one fit.
-    assert model.fit(X, y).posterior_.blend is None
+    assert model.fit(X, y).posterior_.study_means is None

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from skbo import BayesSearch
 from skbo.acquisition import ExpectedImprovement
-from skbo.acquisition._failure import challenge
+from skbo.acquisition._failure import failure_to_test
 from skbo.surrogates._features import Features
 from skbo.surrogates._success import SuccessModel
 from tests.histories import batches, belief_of, unit_search, wave
@@ -61,17 +61,17 @@ def test_an_apparent_edge_is_put_to_the_test_until_two_trials_have_failed_beyond
         return search
 
     belief = belief_of(search_after())
-    assert bowl(challenge(belief)[0]) < 0.05**2
-    assert challenge(belief.with_pending(challenge(belief))) is None
+    assert bowl(failure_to_test(belief)[0]) < 0.05**2
+    assert failure_to_test(belief.with_pending(failure_to_test(belief))) is None
     search = search_after([0.3, 0.6], [0.31, 0.58])
-    assert challenge(belief_of(search)) is None
+    assert failure_to_test(belief_of(search)) is None
     X = np.random.default_rng(1).random((30, 2)) * [1, 0.4]
     search.tell(X, bowl(X.T))
-    assert challenge(belief_of(search)) is not None
+    assert failure_to_test(belief_of(search)) is not None
     search = search_after([0.3, 0.6])
     assert bowl(search.suggest()) < 0.05**2
     search.tell([0.25, 0.43], None)
-    assert challenge(belief_of(search)) is None
+    assert failure_to_test(belief_of(search)) is None
 
 
 @pytest.mark.parametrize("acquisition", ["auto", "ucb"])

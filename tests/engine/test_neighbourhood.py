@@ -286,7 +286,7 @@ def test_a_reading_that_its_replicates_refute_is_no_centre():
     np.testing.assert_allclose(points, 0.2, atol=0.2)
 
 
-def test_a_refuted_reading_stays_out_of_the_sample_although_it_seems_to_be_the_front():
+def test_an_outlier_stays_out_of_the_sample_although_it_seems_to_be_the_front():
     X = np.vstack([[[0.9, 0.9]] * 4, np.random.default_rng(0).random((400, 2))])
     Y = 1 + np.column_stack([np.square(X - centre).sum(axis=1) for centre in (0.1, 0.3)])
     Y[1] /= 10

@@ -111,7 +111,7 @@ def test_each_study_is_weighed_by_how_well_it_predicts(related):
     for earlier in (None, [unrelated, related]):
         search = BayesSearch(SPACE, transfer_from=earlier).fit(results["params"], results["value"])
         errors.append(np.abs(search.predict(test["params"]) - test["value"]).mean())
-    useless, useful = search.surrogate_.posterior_.blend.weights
+    useless, useful = search.surrogate_.posterior_.study_means.weights
     assert errors[1] < 0.7 * errors[0] and abs(useless) < useful / 4
 
 
@@ -145,7 +145,7 @@ def test_parameters_are_matched_by_name_though_the_spaces_differ():
     search = BayesSearch(SPACE, transfer_from=earlier, random_state=0).run(loss, 8)
     first = search.results_["params"][0]
     assert first["a"] == pytest.approx(earlier.best_params_["a"]) and first["c"] == 0.5
-    _, gradient = search.surrogate_.posterior_.blend(np.full((1, 6), 0.3))
+    _, gradient = search.surrogate_.posterior_.study_means(np.full((1, 6), 0.3))
     assert gradient[0, 0] != 0 and gradient[0, 2] == 0
 
 
