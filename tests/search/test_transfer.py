@@ -96,8 +96,8 @@ def test_a_restart_has_a_whole_design(related, monkeypatch):
     assert min(sizes) == engine._design.size > 2
 
 
-def test_an_earlier_best_that_is_too_dear_does_not_hold_up_the_model(related, monkeypatch):
-    monkeypatch.setattr(CostWeighting, "is_dear", lambda self, U, is_designed: U[:, 0] > 0.75)
+def test_an_earlier_best_that_is_too_expensive_does_not_hold_up_the_model(related, monkeypatch):
+    monkeypatch.setattr(CostWeighting, "is_expensive", lambda self, U, is_designed: U[:, 0] > 0.75)
     search = BayesSearch(SPACE, transfer_from=related, random_state=0)
     middle, _, *chosen = search.run(loss, 4, time_budget=600).results_["params"]
     assert middle["a"] == 0.5 and min(map(loss, chosen)) < loss(middle) / 2
