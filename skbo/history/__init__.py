@@ -1,1 +1,1 @@
-"""Trials and their states, the values that users tell, and what counts as best."""
+"""Trials and their states, the goal that ranks them, and the table ``results_``."""

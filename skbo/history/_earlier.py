@@ -1,4 +1,4 @@
-"""The trials of an earlier study, placed in the space of another."""
+"""The trials of an earlier study, encoded in a new search's space for transfer learning."""
 
 from __future__ import annotations
 
@@ -15,18 +15,18 @@ from ._trial import as_dict
 
 
 class Earlier(NamedTuple):
-    """Those of its trials that have outputs, as in `Evidence`."""
+    """The trials of an earlier study that have outputs, as arrays like those of `Evidence`."""
 
     X: np.ndarray
     Y: np.ndarray
     std_error: np.ndarray | None
-    best: int  # A row.
-    directions: list[str]  # Of those outputs that are optimised as they are.
-    columns: np.ndarray  # A mask of those that it searched: neither lacked nor held fixed.
+    best: int  # The row of the earlier study's best trial.
+    directions: list[str]  # The earlier study's directions. Empty if it had an objective function.
+    columns: np.ndarray  # A mask of the columns of `X` that the earlier study varied.
 
     @classmethod
     def of(cls, history: History, goal: Goal, encoding: Encoding) -> Earlier:
-        """Match parameters by name. A `ValueError` says why a study can tell nothing."""
+        """Match a study's parameters to a space by name. Raise `ValueError` if no trial fits."""
         theirs = history.encoding.names
         columns = np.array([encoding.names[index] in theirs for index in encoding.columns], bool)
         if not columns.any():
@@ -38,14 +38,14 @@ class Earlier(NamedTuple):
         (middle,) = encoding.decode(encoding.snap(np.full((1, encoding.n_columns), 0.5)))
         middle = middle if encoding.as_dict else dict(zip(encoding.names, middle, strict=True))
         X = place_params(encoding, shared, middle)[0].U
-        has_place = ~np.isnan(X).any(axis=1)
-        if not has_place.any():
-            raise ValueError("it has no complete trial whose values have a place in this space.")
-        rows = rows[has_place]
+        is_encoded = ~np.isnan(X).any(axis=1)
+        if not is_encoded.any():
+            raise ValueError("the earlier study has no complete trial whose values fit this space.")
+        rows = rows[is_encoded]
         Y = evidence.Y[rows]
         gains = np.where(evidence.inside[rows], goal.signs[0] * goal.table(Y)[:, 0], np.nan)
         best = best_row(gains, np.ones(len(Y), dtype=bool), goal.violation(Y)) or 0
         std_error = None if evidence.std_error is None else evidence.std_error[rows]
         directions = goal.directions if goal.objective is None else []
-        X = X[has_place]
+        X = X[is_encoded]
         return cls(X, Y, std_error, best, directions, columns & (np.ptp(X, axis=0) > 0))

@@ -1,4 +1,4 @@
-"""The history as the engine sees it: arrays on the unit cube."""
+"""The trials as arrays on the unit cube, from which the engine proposes points."""
 
 from __future__ import annotations
 
@@ -17,14 +17,15 @@ class PartialRows(NamedTuple):
     X: np.ndarray
     Y: np.ndarray
     Y_std: np.ndarray
-    rows: np.ndarray  # Where each stands in the evidence as a failure, or -1 if it is none.
+    # Each trial's row in `Evidence.X` if it counts as failed, or -1 if it is pending.
+    rows: np.ndarray
 
     def subset(self, kept: np.ndarray) -> PartialRows:
         return PartialRows(*(each[kept] for each in self))
 
 
 class Estimates(NamedTuple):
-    """The outputs at which stopped trials would have ended, and their standard deviations."""
+    """The predicted final outputs of trials that were stopped early, with standard errors."""
 
     numbers: np.ndarray
     Y: np.ndarray
@@ -47,12 +48,12 @@ class Evidence:
     batch : ndarray of shape (n,)
         An integer shared by the trials of one ``ask``; -1 for a trial that nobody asked for.
     inside : ndarray of shape (n,)
-        A mask of those that lie in today's space, and were not stopped for good. The others
-        inform the model, but are never incumbents, and their rows may leave the cube.
+        A mask of the trials that lie in the current space, and were not stopped for good. Other
+        trials inform the model, but are never incumbents, and may be encoded outside [0, 1].
     pending, cancelled : ndarray of shape (p, d) and (c, d)
-        The points out for evaluation, and those given up.
+        The points that are being evaluated, and the points of cancelled trials.
     is_new : callable
-        Maps snapped rows ``(k, d)`` to a mask of those that are no trial yet, in any state.
+        Maps snapped rows ``(k, d)`` to a mask of the rows that no trial has had yet.
     n_trials : int
         The number of trials in any state.
     n_partial : int
@@ -60,7 +61,8 @@ class Evidence:
     version : int
         Differs whenever `X`, `Y`, `Y_std` or `partial` does, within one history.
     partial : PartialRows or None
-    doubt : ndarray of shape (n, m), or None
+        The trials of which only some outputs were measured.
+    std_error : ndarray of shape (n, m), or None
         The standard deviations of the estimates in `Y`, on top of any noise. Zero in other rows.
     """
 
@@ -91,32 +93,33 @@ class Evidence:
     def with_measured(
         self, output: int, rows: Any, y: np.ndarray, y_std: np.ndarray | None, since: int
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-        """``X``, `y` and `y_std` of one output at `rows`, and at the partial rows that have it.
+        """One output's training data: `rows`, plus the partly measured trials that have it.
 
-        Of the partial rows, those that finished before row `since` are left out.
+        Partly measured trials that finished before row `since` are left out.
         """
         if self.partial is None:
             return self.X[rows], y, y_std
         X, Y, Y_std, as_failures = self.partial
         has = ~np.isnan(Y[:, output]) & ((as_failures < 0) | (as_failures >= since))
         rows = np.arange(len(self.X))[rows]
-        kept = ~np.isin(rows, as_failures[has])  # A measurement replaces a stand-in.
+        # A failed trial's imputed value gives way to what was measured of this output.
+        kept = ~np.isin(rows, as_failures[has])
         if y_std is not None:
             added = np.where(np.isnan(Y_std[has, output]), np.median(y_std), Y_std[has, output])
             y_std = np.concatenate([y_std[kept], added])
         return np.vstack([self.X[rows[kept]], X[has]]), np.append(y[kept], Y[has, output]), y_std
 
     def generator(self, seed: int) -> np.random.Generator:
-        """The source of a proposal's randomness. It changes with each trial and partial result."""
+        """A random generator for a proposal, which differs after each new trial or report."""
         partial = [self.n_partial] if self.n_partial else []
         return np.random.default_rng([seed, self.n_trials, *partial])
 
     def take(
         self, rows: np.ndarray, is_close: Callable[[np.ndarray], np.ndarray] | None = None
     ) -> Evidence:
-        """The evidence of these finished trials alone, whose `rows` are in order.
+        """The evidence of only the finished trials in `rows`, which must be sorted.
 
-        What has been measured of unfinished trials stays, if their points pass `is_close`.
+        Partly measured trials that are still pending are kept if their points pass `is_close`.
         """
         partial = self.partial
         if partial is not None:
@@ -138,7 +141,7 @@ class Evidence:
         )
 
     def with_pending(self, U: np.ndarray) -> Evidence:
-        """The evidence as it will be once these rows have been asked for."""
+        """The evidence as it will be once the points `U` are pending too."""
         taken = set(row_keys(U))
 
         def is_new(V: np.ndarray) -> np.ndarray:

@@ -1,11 +1,16 @@
-"""What the user wants from the outputs, applied to observed values."""
+"""The goal of a search: how to rank trials by their observed outputs."""
+
+from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._pareto import is_undominated
+
+if TYPE_CHECKING:
+    import torch
 
 _SIGNS = {"minimize": -1.0, "maximize": 1.0}
 
@@ -21,9 +26,11 @@ class Goal:
         direction: str | Sequence[str] = "minimize",
         objective: Callable | None = None,
         constraints: Callable | Sequence[Callable] | None = None,
-        device: Any = "cpu",
+        device: torch.device | str = "cpu",
     ) -> None:
-        self._device = device  # The functions get their samples there, so observations too.
+        # The user's functions get posterior samples on this device, so they get observations there
+        # too.
+        self._device = device
         given: Any = direction if isinstance(direction, list | tuple) else [direction]
         self.directions: list[str] = list(given)
         if not self.directions or not all(
@@ -59,11 +66,11 @@ class Goal:
 
     @property
     def has_functions(self) -> bool:
-        """Whether it takes functions of the user's to judge the outputs."""
+        """Whether the user has given an objective function or outcome constraints."""
         return self.objective is not None or bool(self.constraints)
 
     def check(self, Y: np.ndarray) -> None:
-        """Refuse outputs that this goal cannot judge."""
+        """Refuse outputs whose number or shape does not suit the directions and functions."""
         n_outputs = Y.shape[1]
         if self.is_plain and n_outputs > 1:
             raise ValueError(
@@ -79,7 +86,8 @@ class Goal:
         for name, function in (named | {"objective": self.objective}).items():
             if function is not None and len(Y):
                 _apply(function, name, self._device, Y)
-                # Samples have more dimensions than observations, here of telltale sizes.
+                # Posterior samples have more dimensions than observations, so try that shape too.
+                # Its sizes all differ, which exposes a function that indexes the wrong dimension.
                 _apply(
                     function, name, self._device, np.tile(Y[0], (n_outputs + 1, n_outputs + 2, 1))
                 )
@@ -91,7 +99,7 @@ class Goal:
         return Y[:, : len(self.signs)] if self.is_pareto else Y[:, 0]
 
     def table(self, Y: np.ndarray) -> np.ndarray:
-        """The values ``(n, k)`` with a column for each direction, and NaN unless complete."""
+        """Each trial's value for each direction, as ``(n, k)``. NaN for incomplete trials."""
         complete = np.isfinite(Y).all(axis=1)
         values = np.full((len(Y), len(self.signs)), np.nan)
         if complete.any():
@@ -117,13 +125,13 @@ class Goal:
         return feasible
 
     def best_index(self, Y: np.ndarray, eligible: np.ndarray) -> int | None:
-        """The first of the best trials that are `eligible` and feasible, if there is one."""
+        """The row of the best trial that is `eligible` and feasible, or None. Ties go by order."""
         if self.is_pareto:
             raise ValueError("Several directions have no single best trial: see pareto_front_.")
         return best_row(self.signs[0] * self.table(Y)[:, 0], eligible & self.feasible(Y))
 
     def pareto_indices(self, Y: np.ndarray, eligible: np.ndarray) -> np.ndarray:
-        """The trials that are `eligible` and feasible, and that no other such one dominates."""
+        """The rows of the Pareto front among the trials that are `eligible` and feasible."""
         rows = np.flatnonzero(eligible & self.feasible(Y))
         if not len(rows):
             return rows
@@ -131,7 +139,9 @@ class Goal:
         return rows[is_undominated(gains, keep_ties=True)]
 
 
-def best_row(gains: np.ndarray, eligible: np.ndarray, violation: Any = 0.0) -> int | None:
+def best_row(
+    gains: np.ndarray, eligible: np.ndarray, violation: np.ndarray | float = 0.0
+) -> int | None:
     """The first of the best `eligible` rows: by the least violation, then the largest gain.
 
     A gain of NaN comes last. Both searches and the plots choose the best trial by this rule.
@@ -142,8 +152,8 @@ def best_row(gains: np.ndarray, eligible: np.ndarray, violation: Any = 0.0) -> i
     return int(rows[ranking[0]]) if len(rows) else None
 
 
-def _apply(function: Callable, name: str, device: Any, Y: np.ndarray) -> np.ndarray:
-    """Evaluate a function of output tensors on observations."""
+def _apply(function: Callable, name: str, device: torch.device | str, Y: np.ndarray) -> np.ndarray:
+    """Call a user's function of output tensors on an array of observed outputs."""
     import torch
 
     try:

@@ -1,4 +1,4 @@
-"""The trials of a study, placed in today's space."""
+"""The trials of a study, encoded in the search's current space."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ NO_ESTIMATES = Estimates(np.empty(0, dtype=int), np.empty((0, 1)), np.empty((0, 
 
 
 class History:
-    """Trials by number, and the same again as arrays with a row for each number.
+    """The trials of a study by number, with their points and outputs also kept as arrays.
 
     Attributes
     ----------
@@ -39,7 +39,7 @@ class History:
     next_order : int
         The ``order`` of the next trial to finish.
     version : int
-        Changes whenever a finished trial is added or altered. Fitted models are kept under it.
+        Changes whenever a finished trial is added or altered. Fitted models are cached by version.
     open : dict
         The trials that may yet get a result.
     incomplete : dict
@@ -56,18 +56,18 @@ class History:
         self.incomplete: dict[int, Trial] = {}
         self._trials: dict[int, Trial] = {}
         self._points: dict[int, Any] = {}
-        self._latest: dict[bytes, int] = {}  # The last trial at each row, asked or told.
-        self._given_up: set[int] = set()
+        self._latest: dict[bytes, int] = {}  # The latest trial's number for each encoded point.
+        self._cancelled: set[int] = set()
         self._stopped: set[int] = set()
         self._has_noise = False
         self._is_sorted = True  # Whether _told is up to date.
         self._evidence: Evidence | None = None
-        # These grow by doubling, so their length is not the number of trials.
+        # These arrays grow by doubling, so they may be longer than the number of trials.
         self._U = np.empty((0, encoding.n_columns))
         self._Y = np.empty((0, 1))
         self._Y_std = np.empty((0, 1))
         self._inside = np.empty(0, dtype=bool)
-        self._has_place = np.empty(0, dtype=bool)
+        self._is_encoded = np.empty(0, dtype=bool)
         self._batch = np.empty(0, dtype=int)
         self._order = np.empty(0, dtype=int)
         self._told = np.empty(0, dtype=int)
@@ -85,7 +85,7 @@ class History:
 
     @property
     def U(self) -> np.ndarray:
-        """The rows of the unit cube, as in a `Placement`."""
+        """Each trial's point, encoded in the unit cube as in a `Placement`."""
         return self._U[: len(self)]
 
     @property
@@ -106,12 +106,12 @@ class History:
         return as_dict(point) if self.encoding.as_dict else point.values.tolist()
 
     def placement(self, numbers: Iterable[int]) -> Placement:
-        """Where these trials lie."""
+        """The points of these trials, their encodings, and whether each is inside the space."""
         index = np.fromiter(numbers, int)
         return Placement([self.point(n) for n in index.tolist()], self.U[index], self.inside[index])
 
     def numbers(self, *states: State) -> list[int]:
-        """The open trials that are in these states."""
+        """The numbers of the unfinished trials that are in these states."""
         return sorted(number for number, trial in self.open.items() if trial.state in states)
 
     def stopped(self) -> np.ndarray:
@@ -123,35 +123,37 @@ class History:
         if not self._is_sorted:
             order = self._order[: len(self)]
             finished = np.flatnonzero(order >= 0)
-            self._told = np.zeros_like(self._told)  # Not in place: callers hold views of it.
+            # A new array, because callers hold views of the old one.
+            self._told = np.zeros_like(self._told)
             self._told[: len(finished)] = finished[np.argsort(order[finished])]
             self._is_sorted = True
         return self._told[: self.n_finished]
 
     def placed(self) -> np.ndarray:
-        """Those of `told` that have a place on the unit cube, or near it."""
+        """The numbers of the finished trials whose points the current space can encode."""
         told = self.told()
-        return told if self._has_place[: len(self)].all() else told[self._has_place[told]]
+        return told if self._is_encoded[: len(self)].all() else told[self._is_encoded[told]]
 
     def modelled(self) -> np.ndarray:
-        """Those of `told` that the model learns from: the rows of `evidence`."""
+        """The numbers of the finished trials that the model learns from, as in `evidence`."""
         return self._modelled(self._stored_estimates())
 
     def estimated(self, estimates: Estimates | None = None) -> np.ndarray:
-        """`Y` with the estimates of the stopped trials: by default, those that they hold."""
+        """`Y`, with predicted final outputs for stopped trials: by default, the stored ones."""
         numbers, ends, _ = self._stored_estimates() if estimates is None else estimates
         if not len(numbers):
             return self.Y
-        Y = np.broadcast_to(self.Y, (len(self.Y), ends.shape[1])).copy()  # None may be complete.
+        # If no trial is complete yet, `Y` has one column whatever the number of outputs.
+        Y = np.broadcast_to(self.Y, (len(self.Y), ends.shape[1])).copy()
         Y[numbers] = ends
         return Y
 
     def evidence(self, raced: Estimates | None = None, failed: Sequence[int] = ()) -> Evidence:
-        """The history as the engine sees it.
+        """The trials as arrays, from which the engine proposes points.
 
-        A race gives its latest estimates in place of those that the stopped trials hold. It can
-        take any of them up again, so they may be incumbents. Stopped trials without an estimate
-        are left out, unless they are to count as `failed`.
+        `raced` has a cross-validation race's latest estimates, which replace those stored in the
+        stopped trials. A race can resume a stopped trial, so such a trial may be an incumbent.
+        Stopped trials without an estimate are left out, unless they are listed in `failed`.
         """
         if raced is not None or failed:
             return self._gather(raced, failed)
@@ -160,7 +162,7 @@ class History:
         return self._evidence
 
     def is_new(self, U: np.ndarray) -> np.ndarray:
-        """A mask of the rows at which there is no trial."""
+        """A mask of the encoded points `U` that no trial has had."""
         return np.array([key not in self._latest for key in row_keys(U)], dtype=bool)
 
     def latest_at(self, U: np.ndarray) -> list[int | None]:
@@ -168,7 +170,7 @@ class History:
         return [self._latest.get(key) for key in row_keys(U)]
 
     def apply(self, trials: Mapping[int, Trial], moved: list[int], placement: Placement) -> None:
-        """Take in new and changed trials. Those that are `moved` lie as `placement` says."""
+        """Record new and changed trials. `placement` has the new points of those in `moved`."""
         self._make_room(max(trials, default=-1) + 1)
         self._evidence = None
         for number, trial in trials.items():
@@ -178,7 +180,7 @@ class History:
         rows = np.array(moved)
         self._U[rows] = placement.U
         self._inside[rows] = placement.inside
-        self._has_place[rows] = ~np.isnan(placement.U).any(axis=1)
+        self._is_encoded[rows] = ~np.isnan(placement.U).any(axis=1)
         for number, point in zip(moved, placement.points, strict=True):
             self._points[number] = self._compact(point, trials[number])
         inside = rows[placement.inside].tolist()
@@ -186,11 +188,14 @@ class History:
             self._latest[key] = max(number, self._latest.get(key, number))
 
     def layout(self) -> dict[str, Any]:
-        """What a twin needs to go on identically: the points say it only to the last digits."""
+        """The exact state that an unpickled search needs to propose the same points.
+
+        Encoding the stored points again could change their last digits.
+        """
         return {"U": self.U.copy(), "latest": dict(self._latest), "version": self.version}
 
     def restore_layout(self, layout: dict[str, Any]) -> None:
-        """Undo `layout`, in a history that has the same trials."""
+        """Restore the state that `layout` gave, in a history that has the same trials."""
         self.U[:] = layout["U"]
         self._latest = dict(layout["latest"])
         self.version = layout["version"]
@@ -219,12 +224,12 @@ class History:
             self.incomplete[number] = trial
 
         self.open.pop(number, None)
-        self._given_up.discard(number)
+        self._cancelled.discard(number)
         self._stopped.discard(number)
         if trial.state in OPEN:
             self.open[number] = trial
         if not is_finished and trial.state not in PENDING:
-            self._given_up.add(number)
+            self._cancelled.add(number)
         if trial.state is STOPPED:
             self._stopped.add(number)
 
@@ -249,8 +254,8 @@ class History:
 
     def _modelled(self, estimates: Estimates, failed: Sequence[int] = ()) -> np.ndarray:
         rows = self.placed()
-        if silent := self._stopped.difference(estimates.numbers.tolist(), failed):
-            return rows[~np.isin(rows, list(silent))]
+        if unestimated := self._stopped.difference(estimates.numbers.tolist(), failed):
+            return rows[~np.isin(rows, list(unestimated))]
         return rows
 
     def _gather(self, raced: Estimates | None, failed: Sequence[int]) -> Evidence:
@@ -274,7 +279,7 @@ class History:
             batch=self._batch.take(rows),
             inside=inside.take(rows),
             pending=self._rows_inside(self.numbers(*PENDING)),
-            cancelled=self._rows_inside(sorted(self._given_up)),
+            cancelled=self._rows_inside(sorted(self._cancelled)),
             is_new=self.is_new,
             n_trials=len(self),
             n_partial=sum(len(self._trials[number].reports) for number in self._stopped),
@@ -302,7 +307,7 @@ class History:
         if n <= len(self._U):
             return
         size = max(n, 2 * len(self._U))
-        for name in ("_U", "_Y", "_Y_std", "_inside", "_has_place", "_batch", "_order", "_told"):
+        for name in ("_U", "_Y", "_Y_std", "_inside", "_is_encoded", "_batch", "_order", "_told"):
             old = getattr(self, name)
             grown = np.zeros((size, *old.shape[1:]), old.dtype)
             grown[: len(old)] = old
@@ -315,7 +320,7 @@ class History:
         return self._U[index[self._inside[index]]]
 
     def _compact(self, point: Any, trial: Trial) -> Any:
-        """The point to keep. One of plain floats shares its memory with the trial."""
+        """The form in which to keep a point. One of floats shares its memory with the trial."""
         encoding = self.encoding
         if not encoding.is_box:
             return point

@@ -1,4 +1,4 @@
-"""The goal of a stored study, whose functions were not stored."""
+"""The goal of a study that is loaded from storage, without the user's functions."""
 
 from __future__ import annotations
 
@@ -13,15 +13,16 @@ from ._goal import Goal
 from ._trial import COMPLETE, FunctionValues, Trial
 
 
-def _not_stored(outputs: Any) -> NoReturn:
+def _not_stored(outputs: object) -> NoReturn:
     raise ValueError(
-        "This needs the study's objective or outcome_constraints, and functions are not stored. "
+        "This call needs the study's objective or outcome_constraints, but functions are not "
+        "stored. "
         "Open the study with the search that made it."
     )
 
 
 class RecordedGoal(Goal):
-    """Judges outputs by the verdicts that were stored with them.
+    """Ranks trials by the stored values of the user's objective and outcome constraints.
 
     `functions` says whether there was an objective, and whether there were constraints. It is
     None for format 1, which says neither.
@@ -31,9 +32,9 @@ class RecordedGoal(Goal):
         self, directions: list[str], functions: dict[str, Any] | None, trials: Iterable[Trial]
     ) -> None:
         super().__init__(directions)
-        self._verdicts = {trial.y: trial.verdict for trial in trials if trial.state is COMPLETE}
-        # Outputs beyond the directions were told for a function to use.
-        width = max((len(y or ()) for y in self._verdicts), default=0)
+        self._stored = {trial.y: trial.verdict for trial in trials if trial.state is COMPLETE}
+        # A study with more outputs than directions must have had an objective or constraints.
+        width = max((len(y or ()) for y in self._stored), default=0)
         self.is_unknown = functions is None and width > len(directions)
         if (functions or {}).get("objective") or (self.is_unknown and not self.is_pareto):
             self.objective = _not_stored
@@ -41,23 +42,23 @@ class RecordedGoal(Goal):
             self.constraints = (_not_stored,)
 
     def check_known(self) -> None:
-        """Refuse to say what is best in a study that does not record it."""
+        """Raise if the study has had functions whose values were not stored, as in format 1."""
         if self.is_unknown:
             raise NotFittedError(
                 "This study is of format 1, which does not record what its objective and "
                 "outcome_constraints made of the outputs. See results_, or open it with the "
-                "search that made it: its next trial records them."
+                "search that made it: they are recorded with its next trial."
             )
 
     def values(self, Y: np.ndarray) -> np.ndarray:
         if self.objective is None:
             return super().values(Y)
-        return np.array([(verdict.values or (nan,))[0] for verdict in self._look_up(Y)])
+        return np.array([(stored.values or (nan,))[0] for stored in self._look_up(Y)])
 
     def violation(self, Y: np.ndarray) -> np.ndarray:
         if not self.constraints:
             return np.zeros(len(Y))
-        return np.array([verdict.violation for verdict in self._look_up(Y)])
+        return np.array([stored.violation for stored in self._look_up(Y)])
 
     def best_index(self, Y: np.ndarray, eligible: np.ndarray) -> int | None:
         self.check_known()
@@ -68,4 +69,4 @@ class RecordedGoal(Goal):
         return super().pareto_indices(Y, eligible)
 
     def _look_up(self, Y: np.ndarray) -> list[FunctionValues]:
-        return [self._verdicts.get(tuple(y)) or FunctionValues() for y in Y.tolist()]
+        return [self._stored.get(tuple(y)) or FunctionValues() for y in Y.tolist()]

@@ -1,4 +1,4 @@
-"""The history as a table for users."""
+"""Build ``results_``, the table of a search's trials."""
 
 from __future__ import annotations
 
@@ -15,14 +15,15 @@ from ._trial import STOPPED
 
 
 def tabulate(history: History, goal: Goal, numbers: Iterable[int]) -> dict[str, Any]:
-    """Give fresh columns for these trials, each of one dimension, as pandas wants them."""
+    """Return new one-dimensional columns for these trials, fit for a pandas DataFrame."""
     index = np.fromiter(numbers, int)
     trials = [history[number] for number in index.tolist()]
     points = [history.point(number) for number in index.tolist()]
     columns: dict[str, Any] = {"trial": index, "params": points}
     if history.encoding.as_dict:
         names = dict.fromkeys(history.encoding.names)
-        for row in np.flatnonzero(~history.inside[index]):  # They may have parameters now gone.
+        # A trial outside the space may have parameters that the space no longer has.
+        for row in np.flatnonzero(~history.inside[index]):
             names |= dict.fromkeys(points[row])
         for name in names:
             columns[f"param_{name}"] = _column([point.get(name) for point in points])
@@ -58,7 +59,7 @@ def tabulate(history: History, goal: Goal, numbers: Iterable[int]) -> dict[str, 
 
 
 def _column(values: list) -> Any:
-    """Plain numbers become an array. Anything else stays the very objects, in a list."""
+    """Return a column of floats or of ints as an array, and any other as the same list."""
     return np.array(values) if set(map(type, values)) in ({float}, {int}) else values
 
 

@@ -1,4 +1,4 @@
-"""Read the results that users tell: numbers, gaps, sequences, tables and notes."""
+"""Make trials of the results that users tell or return: complete, failed or pending."""
 
 from __future__ import annotations
 
@@ -14,7 +14,8 @@ from ..tables._outputs import read_noise, read_outputs
 from ._goal import Goal
 from ._trial import COMPLETE, FAILED, WAITING, Cause, Trial
 
-# What a missing value makes of a trial: in a named column, in an array, and as a single result.
+# What a trial becomes if its value is missing: pending in a named column, failed until a value is
+# told in an array, and failed in a single result.
 PLANNED = Trial({}, WAITING)
 BLANK = Trial({}, FAILED, Cause.BLANK)
 FAILURE = Trial({}, FAILED)
@@ -90,12 +91,12 @@ def warn_of_none(func: object) -> None:
 
 
 def warn_of_blanks(results: list[Trial]) -> None:
-    """Say that missing values were taken for failures, which mislead the model if they are none."""
+    """Warn that missing values count as failed trials, in case they are only not yet measured."""
     if rows := [row for row, result in enumerate(results) if result.cause is Cause.BLANK]:
         warn(
             f"y is missing in {len(rows)} of {len(results)} rows, first row {rows[0]}. Those count "
-            "as failed trials, which the search avoids. If they are still to come, name the column "
-            "of results, as in fit(table, 'yield'). If they did fail, give inf to say so."
+            "as failed trials, which the search avoids. If the values are still to come, name the "
+            "column of results, as in fit(table, 'yield'). If the trials did fail, give inf."
         )
 
 
@@ -115,7 +116,9 @@ def _unpack(y: Any, y_std: Any, info: Any, single: bool) -> tuple[Any, Any, Any]
         notes = _unless_empty([each.info for each in results])
     for name, given, own in (("y_std", y_std, stds), ("info", info, notes)):
         if given is not None and own is not None:
-            raise ValueError(f"{name} is given, and so is its like in a Result. Leave one out.")
+            raise ValueError(
+                f"{name} is given twice: as an argument and within a Result. Give only one."
+            )
     return value, y_std if stds is None else stds, info if notes is None else notes
 
 

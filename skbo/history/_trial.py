@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 
 class State(StrEnum):
-    """Where a trial is in its life. Stored studies hold these values."""
+    """The state of a trial. Stored studies hold these strings, so they must not change."""
 
-    WAITING = "waiting"  # Handed out by ``ask``, until somebody tells its result.
-    RUNNING = "running"  # Being evaluated by the run that owns it.
-    INTERRUPTED = "interrupted"  # Cut short, and due to be run again.
+    WAITING = "waiting"  # The point was handed out by ``ask``, and no result has been told.
+    RUNNING = "running"  # A call of ``run`` or ``fit`` is evaluating the point.
+    INTERRUPTED = "interrupted"  # The evaluation was cut short, and the next run will repeat it.
     COMPLETE = "complete"
-    STOPPED = "stopped"  # Ended early, as its reports showed no promise.
+    STOPPED = "stopped"  # The trial was stopped early, as its reports showed no promise.
     FAILED = "failed"
     CANCELLED = "cancelled"
 
@@ -30,28 +30,30 @@ MOVES: dict[State | None, set[State]] = {
     RUNNING: {COMPLETE, STOPPED, FAILED, CANCELLED, INTERRUPTED},
     INTERRUPTED: {COMPLETE, STOPPED, FAILED, CANCELLED, RUNNING},
     STOPPED: {COMPLETE, FAILED, RUNNING},
-    CANCELLED: {COMPLETE, STOPPED, FAILED},  # Its run delivered a result after all.
-    FAILED: {COMPLETE, STOPPED, WAITING},  # Its value came later, or is still to come.
+    CANCELLED: {COMPLETE, STOPPED, FAILED},  # A cancelled trial's result may still arrive.
+    # A trial that was told with a blank may get its value later, or turn out to be pending.
+    FAILED: {COMPLETE, STOPPED, WAITING},
     COMPLETE: set(),
 }
 
 PENDING = frozenset({WAITING, RUNNING})
-OPEN = PENDING | {INTERRUPTED}  # A told result at the trial's point belongs to the trial.
-FINISHED = frozenset({COMPLETE, STOPPED, FAILED})  # These count against a budget.
+# A result told at the point of a trial in these states belongs to that trial.
+OPEN = PENDING | {INTERRUPTED}
+FINISHED = frozenset({COMPLETE, STOPPED, FAILED})  # Trials in these states count against a budget.
 
 
 class Cause(StrEnum):
-    """Why a trial did not complete. Stored studies hold these values."""
+    """Why a trial did not complete. Stored studies hold these strings, so they must not change."""
 
     USER = "user"  # ``cancel`` was called.
     EXPIRY = "expiry"  # ``expire`` was called.
-    BLANK = "blank"  # Its value was missing from a table, and may yet be told.
+    BLANK = "blank"  # The trial's value was missing from a table, and may yet be told.
     ERROR = "error"  # The function raised an exception, or gave an infinity.
     TIMEOUT = "timeout"  # The trial ran past its own time limit.
-    CRASH = "crash"  # The process that evaluated it died, perhaps because of it.
-    ACCIDENT = "accident"  # The machinery failed, whatever the point.
+    CRASH = "crash"  # The evaluating process died, perhaps because of the trial's point.
+    ACCIDENT = "accident"  # A worker or a connection failed, through no fault of the point.
     RULE = "rule"  # ``report`` said to stop, and no ``tell`` has followed yet.
-    SHUTDOWN = "shutdown"  # Its run ended first.
+    SHUTDOWN = "shutdown"  # The run ended before the trial did.
 
 
 class Floats(NamedTuple):
@@ -62,7 +64,7 @@ class Floats(NamedTuple):
 
 
 class Report(NamedTuple):
-    """What an unfinished trial has shown at one step: an epoch, say, or a fold."""
+    """The intermediate result of a trial at one step, such as an epoch or a fold."""
 
     step: float
     y: tuple[float, ...] | None = None
@@ -82,36 +84,38 @@ class FunctionValues(NamedTuple):
 
 
 class Trial(NamedTuple):
-    """One point and what became of it. It is plain data, and belongs to no particular space."""
+    """A point with its state and its result. A trial is plain data, tied to no space."""
 
     params: dict[str, Any] | Floats
     state: State
     cause: Cause | None = None
     message: str = ""
     batch: int = -1  # The number of the first trial of the same ``ask``.
-    order: int = -1  # Rises in the order in which trials finish.
-    y: tuple[float, ...] | None = None  # NaN if not measured. A stopped trial has an estimate.
-    y_std: tuple[float, ...] | None = None  # The noise, or the doubt of that estimate.
-    verdict: FunctionValues | None = None
+    order: int = -1  # The trial's rank in the order of finishing, or -1 if it is unfinished.
+    # The outputs, with NaN for any not measured. For a stopped trial, its predicted final outputs.
+    y: tuple[float, ...] | None = None
+    # The standard deviation of the noise, or for a stopped trial, the standard error of `y`.
+    y_std: tuple[float, ...] | None = None
+    verdict: FunctionValues | None = None  # Stored studies and pickles use this field's name.
     reports: tuple[Report, ...] = ()
     info: str | None = None  # The user's notes, as JSON.
-    owner: str | None = None  # The token of the run that evaluates it.
-    attempts: int = 0  # How often a run has started it.
-    crashes: int = 0  # How many of those attempts ended with the death of their process.
+    owner: str | None = None  # The token of the run that is evaluating the trial.
+    attempts: int = 0  # How often a run has started the trial.
+    crashes: int = 0  # How many attempts ended with the death of the evaluating process.
     asked_at: float = nan
     told_at: float = nan
     seconds: float = nan
 
     @property
     def status(self) -> str:
-        """The state in the fewer words of ``results_``."""
+        """The state as ``results_`` shows it: "pending" stands for waiting and running."""
         if self.state in PENDING:
             return "pending"
         return CANCELLED.value if self.state is INTERRUPTED else self.state.value
 
 
 def check_move(before: State | None, after: State) -> None:
-    """Refuse a move that the table does not list. A trial may be amended where it is."""
+    """Refuse a change of state that `MOVES` does not list. A trial may keep its state."""
     if after is not before and after not in MOVES[before]:
         raise ValueError(f"A trial that is {before or 'new'} cannot become {after}.")
 
@@ -127,14 +131,14 @@ def check_outputs(trials: Iterable[Trial], expected: int | None) -> None:
 
 
 def as_dict(params: dict[str, Any] | Floats) -> dict[str, Any]:
-    """The parameters by name. The result may be the argument, and must not be changed."""
+    """A trial's parameters as a dict, which may be the trial's own and must not be changed."""
     if isinstance(params, Floats):
         return dict(zip(params.names, params.values, strict=True))
     return params
 
 
 def packed(params: dict[str, Any], names: list[str]) -> dict[str, Any] | Floats:
-    """The parameters as `Floats`, if they are floats with just these names."""
+    """Pack parameters as `Floats` to save memory, if all are floats and they have these names."""
     if set(map(type, params.values())) == {float} and list(params) == names:
         return Floats(names, array("d", params.values()))
     return params

@@ -1,1 +1,1 @@
-"""Where a study is kept: one protocol, three backends, and the formats."""
+"""Where a study is kept: in memory, in SQLite or in PostgreSQL, behind one protocol."""

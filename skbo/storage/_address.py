@@ -1,4 +1,4 @@
-"""From the ``storage`` argument to a storage."""
+"""Turn a search's ``storage`` argument into a storage backend."""
 
 from __future__ import annotations
 
@@ -18,8 +18,8 @@ from ._sqlite import SQLiteStorage
 class Address:
     """One of the studies at a path. Pickles hold these fields.
 
-    `context` is whatever the study's values depend on besides its points, and `details` is what
-    helps to show it.
+    `context` is whatever the trials' values depend on besides their points, such as a digest of
+    the data. `details` is information that serves only to display the study.
     """
 
     path: Any
@@ -28,8 +28,8 @@ class Address:
     details: dict[str, Any] | None = None
 
 
-def resolve(storage: Any) -> Address:
-    """Fix a path now, so that it means one file whatever the working directory becomes."""
+def resolve(storage: object) -> Address:
+    """Check the ``storage`` argument, and make a path absolute in case the directory changes."""
     address = storage if isinstance(storage, Address) else Address(storage)
     if address.path is None:
         return address

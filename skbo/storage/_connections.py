@@ -1,4 +1,4 @@
-"""Connections to a server, which a process's searches share and can stop waiting for.
+"""A pool of PostgreSQL connections whose calls can time out, shared by a process's searches.
 
 A call into the driver cannot be ended while the server is frozen. So each connection has a thread
 that makes its calls, and the caller waits for that thread only as long as `Wait` allows.
@@ -20,19 +20,20 @@ IDLE_SECONDS = 30.0  # Longer than between two heartbeats, so that a run keeps i
 _MOST_IDLE = 4
 _POLL_SECONDS = 0.1
 
-# Whoever removes a session from this list owns it. That needs no lock, which a fork could copy.
+# The thread that removes a session from this list owns the session. No lock is used, because a
+# forked child could inherit a lock that is held.
 _IDLE: list[Session] = []
 
 
 class Session:
-    """One connection, as the `Connection` of the shared queries.
+    """A psycopg connection that runs on its own thread, with the interface of `Connection`.
 
     Attributes
     ----------
     key : object
-        Equal for the sessions that can stand in for each other.
+        Equal for sessions with the same connection settings, which are interchangeable.
     location : str
-        The storage that is using it, for messages.
+        The URL of the storage that is using the session, for error messages.
     raw : psycopg.Connection or None
     """
 
@@ -46,14 +47,16 @@ class Session:
         self._thread.start()
 
     def open(self, connect: Callable[[], Any]) -> None:
-        # Connecting has a time limit of its own, after which the study logs that it tries again.
+        # psycopg's connect has its own timeout, after which the retry is logged. So do not log
+        # here.
         self.call(lambda: setattr(self, "raw", connect()), quiet=True)
 
     def execute(self, statement: str, parameters: Sequence[Any] = (), /) -> Any:
         return self.call(lambda: self.raw.execute(statement.replace("?", "%s"), parameters or None))
 
     def executemany(self, statement: str, rows: Sequence[Sequence[Any]], /) -> Any:
-        if len(rows) == 1:  # The usual case, for which psycopg's pipeline takes more round trips.
+        # One row is the usual case, and psycopg's executemany would take more round trips.
+        if len(rows) == 1:
             return self.execute(statement, rows[0])
         return self.call(lambda: self.raw.cursor().executemany(statement.replace("?", "%s"), rows))
 
@@ -64,7 +67,8 @@ class Session:
     def call(self, function: Callable[[], Any], quiet: bool = False) -> Any:
         """Run a function on the connection's thread.
 
-        A change of thread takes about as long as a statement, so one call may make several.
+        Switching threads costs about as much as a statement, so callers may group several
+        statements in one function.
         """
         if threading.current_thread() is self._thread:
             return function()

@@ -26,8 +26,8 @@ _COLUMNS = (
     "seconds, owner, payload"
 )
 _FIELDS = _COLUMNS.replace("value", "y").split(", ")
-# Format 1 left the cause of a cancellation to its message. The last two are those of a trial that
-# was cut short, and then cancelled by the user.
+# Format 1 records why a trial was cancelled only in the trial's message. The last two messages are
+# those of a trial that was interrupted, and then cancelled by the user.
 _CAUSES = {
     "Expired.": Cause.EXPIRY,
     "": Cause.USER,
@@ -37,7 +37,7 @@ _CAUSES = {
 
 
 def upgrade(records: Iterable[Mapping[str, Any]]) -> dict[int, Trial]:
-    """Make trials of a whole history's records, given in the order in which they were written."""
+    """Convert all of a study's format-1 records, in the order of their writing, to trials."""
     trials = {}
     n_finished = 0
     for record in records:
@@ -98,7 +98,7 @@ def read(connection: Connection, name: str, since: int) -> Updates | None:
 
 
 def migrate(connection: Connection) -> None:
-    """Rewrite every study in today's tables, within the caller's transaction.
+    """Rewrite every study in the current format's tables, within the caller's transaction.
 
     Revisions are kept, so that searches and pickles which have read the file can go on from there.
     """

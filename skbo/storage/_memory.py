@@ -1,4 +1,4 @@
-"""A study that lives as long as its search."""
+"""Keep a study in memory, for a search that has no ``storage``."""
 
 from __future__ import annotations
 
@@ -8,11 +8,11 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 from ..history._trial import Trial
-from ._protocol import Header, Signature, Updates
+from ._protocol import Header, RunRecord, Updates
 
 
 class MemoryStorage:
-    """A `Storage` in this process. It shares the trials with the history, and copies none."""
+    """A `Storage` in memory. It holds the same trial objects as the history, not copies."""
 
     location = None
     spool = None
@@ -20,8 +20,9 @@ class MemoryStorage:
     def __init__(self) -> None:
         self._header: Header | None = None
         self._revision = 0
-        self._trials: dict[int, tuple[int, Trial]] = {}  # Each with its revision.
-        self._runs: dict[str, Signature] = {}
+        # Each trial with the revision at which it was written.
+        self._trials: dict[int, tuple[int, Trial]] = {}
+        self._runs: dict[str, RunRecord] = {}
         self._lock = threading.RLock()
 
     def catalogue(self) -> dict[str, Header]:
@@ -40,17 +41,18 @@ class MemoryStorage:
         return self._lock
 
     def write(self, header: Header | None, trials: Mapping[int, Trial]) -> int:
-        # In this order, and in one update, Ctrl-C leaves all the trials written or none.
+        # The trials are written last and in one update, so Ctrl-C leaves all of them written or
+        # none.
         self._header = header or self._header
         self._revision += 1
         self._trials.update({n: (self._revision, trial) for n, trial in trials.items()})
         return self._revision
 
-    def sign(self, signature: Signature) -> None:
-        self._runs[signature.token] = signature
+    def record_heartbeat(self, record: RunRecord) -> None:
+        self._runs[record.token] = record
 
-    def sign_off(self, token: str) -> None:
+    def remove_run(self, token: str) -> None:
         self._runs.pop(token, None)
 
-    def runs(self) -> list[tuple[Signature, float]]:
-        return [(signature, 0.0) for signature in list(self._runs.values())]
+    def runs(self) -> list[tuple[RunRecord, float]]:
+        return [(record, 0.0) for record in list(self._runs.values())]

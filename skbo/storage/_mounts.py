@@ -11,7 +11,7 @@ _NETWORK = re.compile(
     r"(fuse\.)?(nfs\d?|cifs|smb\w*|afs|afpfs|webdav|sshfs|lustre|gpfs|beegfs|panfs|wekafs"
     r"|ceph(-fuse)?|glusterfs|s3fs|gcsfuse|rclone)"
 )
-# \\server\share, which is also the real path of a file on a mapped drive.
+# A Windows network path, \\server\share. A file on a mapped drive resolves to such a path too.
 _UNC = re.compile(r"\\\\(\?\\UNC\\|[^?.])")
 
 

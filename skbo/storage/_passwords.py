@@ -1,6 +1,6 @@
 """Keep a database's password out of a search's parameters, and so out of logs and pickles.
 
-Text that is meant as an address may hold a password anywhere, so no error here repeats it.
+A malformed address may hold a password anywhere, so no error here quotes the address.
 """
 
 from __future__ import annotations
@@ -24,12 +24,13 @@ _NO_FILE_NAME = re.compile(
     """,
     re.VERBOSE | re.IGNORECASE | re.DOTALL,
 )
-# How an object of any other type shows that it holds an address. Some print *** for a password.
+# Matches the repr of an object that holds a database's address, such as SQLAlchemy's URL, which
+# prints *** for its password.
 _HOLDS_ADDRESS = re.compile(r"://|@|password|\*\*\*", re.IGNORECASE)
 
 
 class MaskedURL(str):
-    """A URL whose text lacks its passwords. Copies keep them, and a pickle holds the text alone."""
+    """A URL with its passwords moved to `secrets`. Copies keep them, and pickles do not."""
 
     secrets: dict[str, str]
 
@@ -54,7 +55,7 @@ class MaskedURL(str):
 def hide_password(storage: Any) -> Any:
     """Mask the passwords of PostgreSQL's URLs, and refuse any other address that is not a file's.
 
-    What needs no change is returned itself, as scikit-learn's ``clone`` requires.
+    An argument without a password is returned as the same object, as ``sklearn.clone`` requires.
     """
     if type(storage) in (list, tuple):
         hidden = [hide_password(each) for each in storage]
@@ -90,7 +91,7 @@ def hide_password(storage: Any) -> Any:
 
 
 class WithoutPassword:
-    """Makes an attribute hide the password of whatever is assigned to it."""
+    """A descriptor that masks the password of any database URL assigned to the attribute."""
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name

@@ -1,4 +1,4 @@
-"""How long to keep trying a storage that cannot be used just now."""
+"""Retry a storage that is locked or out of reach, and decide when to give up."""
 
 from __future__ import annotations
 
@@ -18,7 +18,8 @@ from ._protocol import Busy, Locked, Unavailable
 logger = logging.getLogger("skbo")
 
 LONGEST_WAIT = 120.0
-# Granted even after a deadline or Ctrl-C, as another writer is seldom slower than this.
+# The least wait for a storage, even after a deadline or Ctrl-C. Another process's write seldom
+# takes longer.
 SHORTEST_WAIT = 1.0
 _SILENT_WAIT = 3.0
 
@@ -27,16 +28,19 @@ _RUN: ContextVar[tuple[float | None, BaseException | None]] = ContextVar(
     "run", default=(None, None)
 )
 _BEFORE_WAITING: ContextVar[Callable[[], None] | None] = ContextVar("prepare", default=None)
-_JITTER = random.SystemRandom()  # Keeps writers out of step, and the global generator unused.
-_outage = [-inf]  # When this process last found a storage out of reach for long.
+# Random pauses keep writers from retrying in step. SystemRandom leaves the user's global random
+# state alone.
+_JITTER = random.SystemRandom()
+_outage = [-inf]  # When this process last had to wait several seconds for a storage.
 T = TypeVar("T")
 
 
 @contextmanager
 def waiting_until(deadline: float) -> Iterator[None]:
-    """Wait out any fault within the block, as a run must, but not past this monotonic time.
+    """Within the block, retry after any storage fault, until this ``time.monotonic()`` deadline.
 
-    Outside such a block, only a busy storage is waited for: the caller can try again.
+    A run needs this, as it would lose work. Elsewhere only a busy storage is waited for, since
+    the user can repeat the call.
     """
     token = _RUN.set((deadline, sys.exception()))
     try:
@@ -47,7 +51,7 @@ def waiting_until(deadline: float) -> Iterator[None]:
 
 @contextmanager
 def before_waiting(prepare: Callable[[], None]) -> Iterator[None]:
-    """Call `prepare` whenever the block finds its storage out of reach, before it waits on."""
+    """Within the block, call `prepare` each time that a storage fails, before the retry."""
     token = _BEFORE_WAITING.set(prepare)
     try:
         yield
@@ -60,13 +64,14 @@ def seconds_since_outage() -> float:
 
 
 class Wait:
-    """One wait for a storage, from now on."""
+    """Times one wait for an unavailable storage, and decides when to log and when to give up."""
 
     def __init__(self) -> None:
         self._start = time.monotonic()
         self._deadline, earlier = _RUN.get()
         self._next_warning = _SILENT_WAIT
-        # A run that is being wound up after Ctrl-C has no signal left to hold back.
+        # While a run cleans up after Ctrl-C, `is_interrupted` is false again. So look for the
+        # KeyboardInterrupt that is being handled, to keep the wait short.
         handled = sys.exception()
         self._follows_interrupt = isinstance(handled, KeyboardInterrupt) and handled is not earlier
 
@@ -94,12 +99,13 @@ class Wait:
             return LONGEST_WAIT if isinstance(error, Busy) else SHORTEST_WAIT
         if now >= self._deadline:
             return SHORTEST_WAIT
-        # A viewer that was left open overnight must not end a run.
+        # A run waits for a lock without limit, so that a database viewer left open overnight does
+        # not end the run.
         return inf if isinstance(error, Locked) else LONGEST_WAIT
 
 
 def persist(attempt: Callable[[], T]) -> T:
-    """Call `attempt` until the storage is available, and say so if that takes a while."""
+    """Call `attempt` until the storage is available, and log a warning if that takes long."""
     wait = Wait()
     while True:
         try:

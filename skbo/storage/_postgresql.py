@@ -1,6 +1,7 @@
 """A study on a PostgreSQL server, which many machines can share.
 
-A schema stands for what is one file in SQLite: ``skbo``, or ``skbo_<name>`` for ``?study=<name>``.
+A PostgreSQL schema holds what one SQLite file would: ``skbo``, or ``skbo_<name>`` for a URL
+with ``?study=<name>``.
 """
 
 from __future__ import annotations
@@ -31,8 +32,9 @@ _CONNECTION_DEFAULTS = {
     "keepalives_count": "3",
     "tcp_user_timeout": "30000",
 }
-# These hold for one transaction, so they pass through a connection pooler. A wait for the lock is
-# short, as the study tries again. A client that freezes while it holds the lock is cut off.
+# SET LOCAL lasts for one transaction, so these settings work through a connection pooler. The lock
+# timeout is short, because the caller retries. The idle timeout disconnects a client that freezes
+# while it holds the lock.
 _BEGIN = (
     'BEGIN ISOLATION LEVEL {isolation}; SET LOCAL search_path = "{schema}"; '
     "SET LOCAL lock_timeout = '1s'; SET LOCAL idle_in_transaction_session_timeout = '60s'; {first}"
@@ -41,14 +43,14 @@ _LOCK_CLASS = int.from_bytes(b"skbo")
 _TABLES = {"skbo_format", "studies", "trials", "runs"}
 # The SQLSTATEs of a missing table or column, a column of another type, and corrupt data or indexes.
 _DAMAGE = {"42P01", "42703", "42804", "XX001", "XX002"}
-# libpq gives no SQLSTATE for a connection that is refused.
+# Matches the messages of a refused login, for which libpq gives no SQLSTATE.
 _NO_ENTRY = re.compile(
     "authentication failed|no password supplied|permission denied|not permitted|pg_hba.conf"
 )
 
 
 class _Writing(threading.local):
-    """A thread's transaction that holds the lock. A run's heartbeat writes from another thread."""
+    """The write transaction of each thread. A run's heartbeat writes from a thread of its own."""
 
     session: Session | None = None
     has_tables = False
@@ -74,7 +76,7 @@ class PostgreSQLStorage(SQLStorage):
     def locked(self, create: bool = False) -> Iterator[None]:
         key = zlib.crc32(self._schema.encode()) >> 1
         lock = f"SELECT pg_advisory_xact_lock({_LOCK_CLASS}, {key})"
-        # Each statement must see what was committed while this one waited for the lock.
+        # READ COMMITTED lets the statements see what others committed during the wait for the lock.
         with self._transaction("READ COMMITTED", lock) as (session, has_tables):
             self._writing.has_tables = has_tables
             if not (has_tables or create):
@@ -93,7 +95,8 @@ class PostgreSQLStorage(SQLStorage):
         session = self._writing.session
         assert session is not None
         if not self._writing.has_tables:
-            # Even IF NOT EXISTS needs the right to create schemas, which a user may lack.
+            # Look the schema up first: even CREATE SCHEMA IF NOT EXISTS needs a right that the user
+            # may lack.
             query = "SELECT 1 FROM pg_namespace WHERE nspname = ?"
             if not session.execute(query, (self._schema,)).fetchone():
                 session.execute(f'CREATE SCHEMA "{self._schema}"')
@@ -113,7 +116,8 @@ class PostgreSQLStorage(SQLStorage):
             yield session if has_tables else None
 
     def _clock(self, connection: Connection) -> tuple[float, float]:
-        # No run could beat while the server was down, so silence counts from its start.
+        # No heartbeat could be written while the server was down, so a run's silence is counted
+        # only from the server's start.
         return connection.execute(
             "SELECT extract(epoch FROM clock_timestamp())::float8, "
             "extract(epoch FROM pg_postmaster_start_time())::float8"
@@ -125,7 +129,8 @@ class PostgreSQLStorage(SQLStorage):
         tables = {name for (name,) in session.execute(query, (self._schema,))}
         if not tables & _TABLES:
             return False
-        # The search path skips a schema that the user may not use. Naming it gives the true error.
+        # The search path silently skips a schema that the user may not use. Naming the schema gives
+        # a permission error instead of a missing table.
         query = f'SELECT max(version) FROM "{self._schema}".skbo_format'
         (version,) = session.execute(query).fetchone()
         if version is None:
@@ -138,7 +143,7 @@ class PostgreSQLStorage(SQLStorage):
 
     @contextmanager
     def _transaction(self, isolation: str, first: str = "") -> Iterator[tuple[Session, bool]]:
-        """A transaction that begins with the statement `first`, and whether the tables exist."""
+        """Open a transaction, run `first` in it, and yield its session and whether tables exist."""
 
         def begin() -> bool:
             session.execute(_BEGIN.format(isolation=isolation, schema=self._schema, first=first))
@@ -177,7 +182,8 @@ class PostgreSQLStorage(SQLStorage):
             )
         if error.sqlstate in _DAMAGE:
             return damage(self.location, cause)
-        is_absent = not is_open and "does not exist" in cause  # The database, or the role.
+        # The database or the role is missing.
+        is_absent = not is_open and "does not exist" in cause
         if is_absent or isinstance(error, psycopg.ProgrammingError | psycopg.DataError):
             return ValueError(message)
         if isinstance(error, errors.DiskFull):

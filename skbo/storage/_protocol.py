@@ -1,4 +1,4 @@
-"""What a study asks of the place where it is kept."""
+"""The interface that every storage backend implements, and the errors that backends raise."""
 
 from __future__ import annotations
 
@@ -13,33 +13,38 @@ from ..history._trial import Trial
 class Header(NamedTuple):
     """All that is stored of a study besides its trials, as JSON can hold it."""
 
-    uuid: str  # Tells this study from any other, wherever it is moved.
+    uuid: str  # Identifies the study, even after its file is moved or copied.
     space: dict[str, Any]
     directions: list[str]
-    context: dict[str, Any]  # Whatever else the values depend on, which must not change.
-    functions: dict[str, Any] | None  # Whether the goal has any. Format 1 does not say.
+    # What the trials' values depend on besides their points, such as a digest of the data. A search
+    # with another context is refused.
+    context: dict[str, Any]
+    # Whether the goal has an objective function, and whether it has outcome constraints. None in
+    # format 1.
+    functions: dict[str, Any] | None
     earlier_values: dict[str, Any]
-    details: dict[str, Any]  # What helps to show the study, and may change.
+    details: dict[str, Any]  # Information that serves only to display the study.
 
 
 class Updates(NamedTuple):
-    """What has been written since some revision. Each write raises the revision."""
+    """What was written to a study after some revision. Each write raises the revision number."""
 
     uuid: str
     revision: int
-    header: Header | None  # May be left out if there is nothing new.
+    header: Header | None  # May be None if nothing new was written.
     trials: dict[int, Trial]
-    n_trials: float = inf  # In the whole study, if they were counted.
+    n_trials: float = inf  # The number of trials in the whole study, if the backend counts them.
 
 
-class Signature(NamedTuple):
-    """A run, and the process that it lives in."""
+class RunRecord(NamedTuple):
+    """Identifies a run and its process, so that other processes can tell whether it is alive."""
 
     token: str
-    machine: str  # Equal wherever a process id means the same process.
+    machine: str  # Names the machine or container, within which `pid` is meaningful.
     pid: int
-    born: float  # When that process started, as process ids are used again.
-    inline: bool  # Whether it evaluates in its own process, so that a trial can kill it.
+    born: float  # When the process started, because the system reuses process ids.
+    # Whether the run calls the objective in its own process, so that a trial can crash the run.
+    inline: bool
 
 
 class Storage(Protocol):
@@ -50,38 +55,38 @@ class Storage(Protocol):
 
     @property
     def location(self) -> str | None:
-        """Where the study is, fit to be shown. None if no other process can reach it."""
+        """The study's path or URL, without a password. None for a study in memory."""
 
     @property
     def spool(self) -> str | None:
         """The folder for results that could not be written. None if a write cannot fail."""
 
     def catalogue(self) -> dict[str, Header]:
-        """The header of every study in the same place, by name."""
+        """The header of every study in the same file or schema, by the study's name."""
 
     def read(self, since: int) -> Updates | None:
         """What was written after this revision, or None if there is no such study."""
 
     def locked(self, create: bool = False) -> AbstractContextManager[Any]:
-        """Keep other writers out. What the block writes is durable once it has ended.
+        """Lock the storage against other writers. Writes are durable once the block has ended.
 
         A file that is missing is made only if `create`.
         """
 
     def write(self, header: Header | None, trials: Mapping[int, Trial]) -> int:
-        """Replace the header, if given, and these trials, all or nothing. Needs a lock.
+        """Write the header, if given, and these trials atomically. The caller holds the lock.
 
         Return the new revision.
         """
 
-    def sign(self, signature: Signature) -> None:
-        """Record that a run is alive now. Needs a lock."""
+    def record_heartbeat(self, record: RunRecord) -> None:
+        """Record that a run is alive now. The caller holds the lock."""
 
-    def sign_off(self, token: str) -> None:
-        """Forget a run. Needs a lock."""
+    def remove_run(self, token: str) -> None:
+        """Delete a run's record. The caller holds the lock."""
 
-    def runs(self) -> list[tuple[Signature, float]]:
-        """Each run that has signed, and the seconds since it last did."""
+    def runs(self) -> list[tuple[RunRecord, float]]:
+        """Each run's record, and the seconds since the run's last heartbeat."""
 
 
 class Unavailable(OSError):
@@ -97,7 +102,7 @@ class Locked(Busy):
 
 
 def refusal(location: str | None, reason: str) -> ValueError:
-    """The error for a storage that will never suit this search."""
+    """The error for a storage that this search cannot use, however often it retries."""
     return ValueError(f"Cannot use storage={location!r}: {reason}")
 
 
@@ -120,6 +125,6 @@ def damage(location: str | None, detail: object) -> ValueError:
 
 
 GONE = (
-    "the file is gone, or the study is gone from it. Restore it, or go on with the trials in "
-    "memory: set_params(storage=...) takes them to another path, or with None, keeps them there."
+    "the file is gone, or the study is gone from it. Restore it, or keep the trials that this "
+    "search holds: set_params(storage=...) saves them at another path, or with None, in memory."
 )

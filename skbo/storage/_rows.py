@@ -57,7 +57,7 @@ TRIAL_COLUMNS = {
 # Every other text is JSON, which is written in ASCII.
 _ESCAPED = "skbo-json:"
 
-# What reading a damaged row can raise.
+# The exceptions that parsing a damaged row can raise.
 MALFORMED = (ValueError, TypeError, LookupError, AttributeError)
 
 
@@ -75,7 +75,7 @@ def header_from_row(row: Sequence[Any]) -> Header:
 
 
 def trial_to_row(trial: Trial, ascii_only: bool = False) -> tuple:
-    # Databases want valid UTF-8, and PostgreSQL no NUL.
+    # Escape what a database would refuse: invalid UTF-8, and in PostgreSQL the NUL character.
     message = trial.message.encode(errors="backslashreplace").decode().replace("\0", "\\0")
     if (ascii_only and not message.isascii()) or message.startswith(_ESCAPED):
         message = _ESCAPED + json.dumps(message)
@@ -112,7 +112,8 @@ def trial_from_row(row: Sequence[Any]) -> Trial:
     message = text(cells["message"])
     if message.startswith(_ESCAPED):
         message = text(json.loads(message.removeprefix(_ESCAPED)))
-    load(cells["info"])  # It stays text, but must be JSON.
+    # Parse the notes only to check that they are JSON. The trial keeps the text.
+    load(cells["info"])
     return checked(
         Trial(
             params=params_from_json(cells["point"]),

@@ -18,7 +18,7 @@ logger = logging.getLogger("skbo")
 
 
 class Spool:
-    """A folder with a JSON file for each result. It exists only while it has one.
+    """A folder with a JSON file for each unsaved result. The folder is removed when empty.
 
     Several studies may share a folder, so each method takes the study's `uuid`. With no folder,
     nothing is kept.
@@ -45,7 +45,7 @@ class Spool:
             _delete(draft)
 
     def unseen(self, uuid: str) -> Iterator[tuple[int, Trial]]:
-        """The study's results that have been neither removed nor skipped, with their numbers."""
+        """Yield each result in the folder that is not yet stored or skipped, with its number."""
         if self.folder is None or not os.path.isdir(self.folder):
             return
         names = glob.glob(f"{quote(uuid, safe='')}-*.json", root_dir=self.folder)
@@ -54,9 +54,9 @@ class Spool:
             try:
                 cells = json.loads(path.read_bytes())
                 if cells["format"] > FORMAT_VERSION:
-                    raise ValueError("It is of a newer format. Upgrade skbo.")
+                    raise ValueError("The file is of a newer format. Upgrade skbo.")
                 found = int(cells["number"]), trial_from_row([cells[k] for k in TRIAL_COLUMNS])
-            except FileNotFoundError:  # Another process has stored it.
+            except FileNotFoundError:  # Another process has added this result to the study.
                 continue
             except (OSError, *MALFORMED) as error:
                 self._skip(path, error)
@@ -66,15 +66,16 @@ class Spool:
     def remove(self, uuid: str, number: int, result: Trial) -> None:
         """Delete the file of a result that the study now holds, if it has one."""
         if self.folder is not None and os.path.exists(path := self._path(uuid, number, result)):
-            self._seen.add(path.name)  # The file may be another user's, and stay.
+            # Another user's file may be impossible to delete, and must not be read again.
+            self._seen.add(path.name)
             _delete(path)
 
     def skip(self, uuid: str, number: int, result: Trial, error: Exception) -> None:
-        """Leave the file of a result that the study cannot take, and say why."""
+        """Log why the study cannot take a result, and ignore the result's file from now on."""
         self._skip(self._path(uuid, number, result), error)
 
     def whereabouts(self, uuid: str, results: list[tuple[int, Trial]]) -> str:
-        """Say whether these results would outlive the process."""
+        """A sentence for an error message, on whether these unsaved results are safe on disk."""
         if self.folder is None:
             return ""
         if all(os.path.exists(self._path(uuid, *each)) for each in results):

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 from ..history._trial import Trial
 from . import _rows
-from ._protocol import Header, Signature, Updates, damage
+from ._protocol import Header, RunRecord, Updates, damage
 from ._rows import HEADER_COLUMNS, TRIAL_COLUMNS
 
 _RUN_COLUMNS = {
@@ -59,25 +59,26 @@ class Connection(Protocol):
 
 
 def check_no_trials(connection: Connection, condition: str, *parameters: str) -> None:
-    """Refuse trials that have no row in ``studies``, as a new study would overwrite them."""
+    """Raise if the database has trials of a missing study, which a new study would overwrite."""
     query = f"SELECT study FROM trials WHERE {condition} LIMIT 1"
     if row := connection.execute(query, parameters).fetchone():
         raise ValueError(f"the study {row[0]!r} has trials, but no row in the table studies")
 
 
 class SQLStorage(ABC):
-    """A `Storage` in a database that may hold several studies, of which this is `name`."""
+    """A `Storage` for the study `name` in an SQL database, which may hold several studies."""
 
     location: str
     name: str
-    _ascii_only = False  # Whether the database's encoding may lack other characters.
+    # Whether to write only ASCII, because the database's encoding is not UTF-8.
+    _ascii_only = False
 
     @abstractmethod
     def locked(self, create: bool = False) -> AbstractContextManager[Any]: ...
 
     @abstractmethod
     def _reading(self) -> AbstractContextManager[Connection | None]:
-        """See one state of the database, or None if it has no tables yet."""
+        """Open a consistent view of the database. Yield None if it has no tables yet."""
 
     @abstractmethod
     def _writer(self) -> Connection:
@@ -85,7 +86,7 @@ class SQLStorage(ABC):
 
     @abstractmethod
     def _clock(self, connection: Connection) -> tuple[float, float]:
-        """The time that heartbeats go by, and since when they could be written."""
+        """The current time for heartbeats, and the time since which the database has been up."""
 
     def catalogue(self) -> dict[str, Header]:
         with self._reading() as connection, self._parsing():
@@ -102,7 +103,8 @@ class SQLStorage(ABC):
         self, connection: Connection, header: Header | None, trials: Mapping[int, Trial]
     ) -> int:
         _, latest, _ = self._head(connection) or ("", 0, 0)
-        # Revisions follow the clock, so that a restored backup does not use one a second time.
+        # A revision is a time in microseconds rather than a count, so that a study restored from a
+        # backup does not reuse a revision that a search has already read.
         now, _ = self._clock(connection)
         revision = max(latest + 1, int(now * 1e6))
         if header is None:
@@ -117,15 +119,15 @@ class SQLStorage(ABC):
         connection.executemany(PUT_TRIAL, rows)
         return revision
 
-    def sign(self, signature: Signature) -> None:
+    def record_heartbeat(self, record: RunRecord) -> None:
         connection = self._writer()
         now, _ = self._clock(connection)
-        connection.execute(_PUT_RUN, (self.name, *signature[:-1], int(signature.inline), now))
+        connection.execute(_PUT_RUN, (self.name, *record[:-1], int(record.inline), now))
 
-    def sign_off(self, token: str) -> None:
+    def remove_run(self, token: str) -> None:
         self._writer().execute("DELETE FROM runs WHERE study = ? AND token = ?", (self.name, token))
 
-    def runs(self) -> list[tuple[Signature, float]]:
+    def runs(self) -> list[tuple[RunRecord, float]]:
         with self._reading() as connection, self._parsing():
             return [] if connection is None else self._runs(connection)
 
@@ -145,7 +147,7 @@ class SQLStorage(ABC):
             check_no_trials(connection, "study = ?", self.name)
             return None
         uuid, revision, n_trials = head
-        if revision and not n_trials:  # A study is made with its first trial.
+        if revision and not n_trials:  # A study is first written together with its first trial.
             raise ValueError("all its trials are missing")
         if revision == since:
             return Updates(uuid, revision, None, {}, n_trials)
@@ -156,13 +158,13 @@ class SQLStorage(ABC):
         trials = {row[0]: _rows.trial_from_row(row[1:]) for row in rows}
         return Updates(uuid, revision, header, trials, n_trials)
 
-    def _runs(self, connection: Connection) -> list[tuple[Signature, float]]:
+    def _runs(self, connection: Connection) -> list[tuple[RunRecord, float]]:
         now, reachable_since = self._clock(connection)
         query = f"SELECT token, {', '.join(_RUN_COLUMNS)} FROM runs WHERE study = ?"
         rows = connection.execute(query, (self.name,)).fetchall()
         return [
             (
-                Signature(token, machine, int(pid), float(born), bool(inline)),
+                RunRecord(token, machine, int(pid), float(born), bool(inline)),
                 now - max(heartbeat, reachable_since),
             )
             for token, machine, pid, born, inline, heartbeat in rows

@@ -28,7 +28,7 @@ from ._protocol import (
     Busy,
     Header,
     Locked,
-    Signature,
+    RunRecord,
     Unavailable,
     Updates,
     damage,
@@ -42,7 +42,7 @@ if sys.platform != "win32":
     import fcntl
 
 _APPLICATION_ID = int.from_bytes(b"skbo")
-# SQLite's own wait is deaf to Ctrl-C, so it is kept short, and the study tries again.
+# Ctrl-C cannot interrupt SQLite's own wait for a lock, so that wait is short, and skbo retries.
 _BUSY_SECONDS = 0.05
 
 # Held during every transaction, and across a fork: a child that inherited an open connection
@@ -61,16 +61,17 @@ class SQLiteStorage(SQLStorage):
         self.location = path
         self.spool = f"{path}-unsaved"
         self.name = name
-        self._connection: sqlite3.Connection | None = None  # The one that holds the lock.
+        # The connection that holds the write lock.
+        self._connection: sqlite3.Connection | None = None
         self._version = 0  # The file's format when it was last opened; 0 for a blank file.
         self._is_checked = False
         self._is_local = False
-        self._tidy: weakref.finalize | None = None
+        self._remove_journal: weakref.finalize | None = None
 
     @contextmanager
     def locked(self, create: bool = False) -> Iterator[None]:
         self._check_local()
-        with _LOCK, self._explaining_errors(), _guarded(self.location, write=True):
+        with _LOCK, self._explaining_errors(), _folder_locked(self.location, write=True):
             if not create and not os.path.exists(self.location):
                 raise refusal(self.location, GONE)
             with closing(_connect(self.location, "rwc" if create else "rw")) as connection:
@@ -81,8 +82,11 @@ class SQLiteStorage(SQLStorage):
                 connection.execute("PRAGMA journal_mode = PERSIST").fetchall()
                 connection.execute("PRAGMA synchronous = FULL")
                 connection.execute("BEGIN IMMEDIATE")
-                self._tidy = self._tidy or weakref.finalize(self, _tidy, self.location)
-                before = self._inspect(connection)  # Another process may have been quicker.
+                self._remove_journal = self._remove_journal or weakref.finalize(
+                    self, _remove_journal, self.location
+                )
+                # Another process may have created or migrated the file before the lock was taken.
+                before = self._inspect(connection)
                 self._connection = connection
                 try:
                     yield
@@ -119,24 +123,29 @@ class SQLiteStorage(SQLStorage):
                 self._check_absence()
                 yield None
             else:
-                with _guarded(self.location, write=False), self._opened_to_read() as connection:
+                with (
+                    _folder_locked(self.location, write=False),
+                    self._opened_to_read() as connection,
+                ):
                     connection.execute("BEGIN")
                     yield connection if self._inspect(connection) else None
 
     @contextmanager
     def _opened_to_read(self) -> Iterator[sqlite3.Connection]:
-        """Open the file in a way that leaves nothing behind, even if it has a write-ahead log."""
+        """Open the file for reading without changing it or leaving side files next to it."""
         path = self.location
         with ExitStack() as stack:
             if self._version == FORMAT_VERSION or not self._is_format_1():
                 yield stack.enter_context(closing(_connect(path, "rw")))
                 return
-            # Any ordinary reader of such a file makes side files, and the last one rewrites it.
+            # A file of format 1 uses a write-ahead log. Opening it normally would create side
+            # files, and closing it would rewrite the file. So read it as immutable, or read a copy.
             before = _stamp(path)
             if os.path.exists(f"{path}-wal"):
                 folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="skbo-"))
                 for suffix in ("", "-wal"):
-                    with suppress(FileNotFoundError):  # The stamp will tell.
+                    # If a file has vanished, the comparison of stamps below raises.
+                    with suppress(FileNotFoundError):
                         shutil.copyfile(path + suffix, os.path.join(folder, "copy" + suffix))
                 connection = _connect(os.path.join(folder, "copy"), "rwc")
             else:
@@ -144,7 +153,9 @@ class SQLiteStorage(SQLStorage):
             try:
                 yield stack.enter_context(closing(connection))
             finally:
-                if _stamp(path) != before:  # No lock was held, so what was read may be torn.
+                # The file changed while it was read without a lock, so the data may be
+                # inconsistent.
+                if _stamp(path) != before:
                     raise Busy(f"Cannot use storage={path!r}: another program keeps changing it.")
 
     def _is_format_1(self) -> bool:
@@ -154,7 +165,7 @@ class SQLiteStorage(SQLStorage):
         with closing(_connect(path, "ro&immutable=1")) as probe, suppress(sqlite3.DatabaseError):
             (version,) = probe.execute("PRAGMA user_version").fetchone()
             return version == 1 or (version == 0 and os.path.exists(f"{path}-wal"))
-        return False  # Opening it in the ordinary way will say what is wrong.
+        return False  # The file is unreadable, and opening it normally will raise the right error.
 
     def _catalogue(self, connection: Connection) -> dict[str, Header]:
         if self._version == 1:
@@ -166,15 +177,16 @@ class SQLiteStorage(SQLStorage):
             return _format_1.read(connection, self.name, since)
         return super()._read(connection, since)
 
-    def _runs(self, connection: Connection) -> list[tuple[Signature, float]]:
-        # A live run of format 1 has the file open, which `_leave_wal` notices.
+    def _runs(self, connection: Connection) -> list[tuple[RunRecord, float]]:
+        # Format 1 has no table of runs. A live run keeps such a file open, which `_leave_wal`
+        # detects.
         return [] if self._version == 1 else super()._runs(connection)
 
     def _clock(self, connection: Connection) -> tuple[float, float]:
         return time.time(), 0.0
 
     def _inspect(self, connection: sqlite3.Connection) -> int:
-        """Give the file's format, and refuse what is neither blank nor a study that we can read."""
+        """Return the file's format, or 0 if blank. Refuse a foreign, newer or damaged file."""
         application, version, n_objects = connection.execute(
             "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master) "
             "FROM pragma_application_id, pragma_user_version"
@@ -186,9 +198,9 @@ class SQLiteStorage(SQLStorage):
         if version > FORMAT_VERSION:
             raise newer_format(self.location, version, FORMAT_VERSION)
         if not self._is_checked:
-            (verdict,) = connection.execute("PRAGMA integrity_check(1)").fetchone()
-            if verdict != "ok":
-                raise damage(self.location, verdict)
+            (integrity,) = connection.execute("PRAGMA integrity_check(1)").fetchone()
+            if integrity != "ok":
+                raise damage(self.location, integrity)
             self._is_checked = True
         self._version = version
         return version
@@ -253,11 +265,11 @@ class SQLiteStorage(SQLStorage):
 
 
 @contextmanager
-def _guarded(path: str, write: bool) -> Iterator[None]:
-    """Hold a lock on the file's folder beside SQLite's own, where the system has such locks.
+def _folder_locked(path: str, write: bool) -> Iterator[None]:
+    """Lock the study file's folder with flock, in addition to SQLite's own lock.
 
-    POSIX drops SQLite's when any part of the process closes the file, as a copy on another thread
-    does. This one lasts.
+    POSIX releases SQLite's lock whenever any code in the process closes the file, as copying the
+    file on another thread does. The folder's lock is not affected. Windows needs no such lock.
     """
     with ExitStack() as stack:
         if sys.platform != "win32":
@@ -276,13 +288,14 @@ def _guarded(path: str, write: bool) -> Iterator[None]:
 
 
 def _connect(path: str, mode: str) -> sqlite3.Connection:
-    # With its separators escaped, the server in a Windows UNC path is not taken for a URI's host.
+    # Escape the path's separators, or SQLite would take the server in a Windows network path for
+    # the URI's host.
     address = f"file:{quote(os.fsencode(path), safe='')}?mode={mode}"
     return sqlite3.connect(address, timeout=_BUSY_SECONDS, isolation_level=None, uri=True)
 
 
 def _stamp(path: str) -> list[tuple[int, int] | None]:
-    """What changes whenever a file or one of its journals is written to."""
+    """The sizes and modification times of a file and its journals, to detect a write."""
     stamps: list[tuple[int, int] | None] = []
     for suffix in ("", "-wal", "-journal"):
         try:
@@ -293,14 +306,15 @@ def _stamp(path: str) -> list[tuple[int, int] | None]:
     return stamps
 
 
-def _tidy(path: str) -> None:
-    """Let SQLite delete the journal, if nobody is using it. One that stays does no harm."""
-    # The garbage collector calls this on any thread, where a wait for the lock could be for ever.
+def _remove_journal(path: str) -> None:
+    """Let SQLite delete its journal file, if no one is using it. A leftover journal is harmless."""
+    # The garbage collector calls this function on any thread, where waiting for the lock could
+    # deadlock.
     if os.path.exists(f"{path}-journal") and _LOCK.acquire(blocking=False):
         try:
             with (
                 suppress(sqlite3.Error, Busy),
-                _guarded(path, write=True),
+                _folder_locked(path, write=True),
                 closing(_connect(path, "rw")) as connection,
             ):
                 for mode in ("PERSIST", "DELETE"):

@@ -1,4 +1,4 @@
-"""Read a PostgreSQL URL with libpq's parser. No error here repeats a part of the URL."""
+"""Read a PostgreSQL URL with libpq's parser. No error quotes the URL, which has a password."""
 
 from __future__ import annotations
 
@@ -40,17 +40,19 @@ def parse(url: str) -> tuple[dict[str, Any], str]:
     try:
         parameters = psycopg.conninfo.conninfo_to_dict(_join("postgresql://", login, place, others))
     except (psycopg.Error, UnicodeError) as error:
-        # libpq goes on to quote the URL, so only its first words are kept.
+        # libpq's message goes on to quote the URL, so only its first words are kept.
         reason = re.split(r"[^\w /-]", str(error))[0].strip() or "it is not valid UTF-8"
     else:
         if re.fullmatch(r"[\d,]*", str(parameters.get("port", ""))):
             return parameters, schema
         reason = "its port is not a number"
-    raise _unreadable(reason)  # Outside the handler, so that libpq's error is not chained to it.
+    # Raised outside the except block, so that libpq's error, which quotes the password, is not
+    # chained to it.
+    raise _unreadable(reason)
 
 
 def split_secrets(url: str) -> tuple[str, dict[str, str]]:
-    """A URL without its passwords, and those by the names of libpq's parameters."""
+    """Return a URL without its passwords, and the passwords by libpq's names for them."""
     parameters, _ = parse(url)
     scheme, login, place, options = _split(url)
     user = login and login[:-1].partition(":")[0] + "@"

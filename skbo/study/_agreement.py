@@ -1,19 +1,19 @@
-"""Whether a search may carry on a study that was begun with other settings."""
+"""Check whether a search may continue a stored study that was begun with other settings."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from typing import Any
 
 from .._messages import did_you_mean, shown, shown_all
+from .._types import Params
 from ..space._bytecode import PYTHON
 from ..space._description import plain_params
 from ..space._encoding import Encoding
 from ..storage._protocol import Header
 
 
-def read_earlier_values(given: Any, encoding: Encoding) -> dict[str, Any]:
+def read_earlier_values(given: object, encoding: Encoding) -> Params:
     """Check the argument ``earlier_values``, and give it as plain values."""
     if given is None:
         return {}
@@ -32,18 +32,19 @@ def read_earlier_values(given: Any, encoding: Encoding) -> dict[str, Any]:
         value = given.get(name)
         is_stray = isinstance(value, str) and choices.find(value) < 0
         if is_stray and (mend := did_you_mean(value, choices.categories, likeness=1.0)):
-            raise ValueError(f"earlier_values has {name!r}: {value!r}, which is no category.{mend}")
+            raise ValueError(f"earlier_values has {name!r}: {value!r}, not a category.{mend}")
     return plain_params(encoding, given)
 
 
 def other_problem(stored: Header, ours: Header) -> str | None:
-    """Say why the stored values would mean something else in our search, if they would."""
+    """Say why a study's trials belong to another problem than this search's, or return None."""
     then = dict(stored.context)
     now = dict(ours.context)
     if bool(then) != bool(now):
         owner = "BayesSearchCV" if then else "BayesSearch"
         return f"it is the study of a {owner}. Read it with load_study, or choose another path."
-    # Format 1 had a few digests. Since then, "parts" tells the same and more, piece by piece.
+    # Format 1 describes the problem by a few digests. Later formats add "parts", which has an entry
+    # for each setting and gives a better message, so compare "parts" if both have it.
     parts = then.pop("parts", None), now.pop("parts", None)
     if None not in parts:
         then, now = parts
@@ -59,24 +60,31 @@ def other_problem(stored: Header, ours: Header) -> str | None:
     if not differences:
         return None
     listed = "; ".join(differences[:5])
-    return f"its trials are of another problem: {listed}. Put that back, or choose another path."
+    return f"its trials are of another problem: {listed}. Undo that change, or choose another path."
 
 
 def _differences(key: str, then: dict, now: dict, *details: dict) -> list[str]:
-    """Word a difference. `details` may list the settings that make up what differs."""
+    """Describe how the entry `key` differs between the stored study and this search.
+
+    `details` may list the settings behind the entry, so that the changed one can be named.
+    """
     before, after = (each.get("settings", {}).get(key, {}) for each in details)
     changed = [name for name in after if name in before and before[name] != after[name]]
     if changed:
         return [f"{key}'s {name} was {before[name]}, and is {after[name]}" for name in changed]
     if key not in then or key not in now:
         return [f"{key} is {'new' if key in now else 'missing'}"]
-    if re.search(r"[0-9a-f]{16}$", f"{then[key]}"):  # Two digests would tell nothing.
+    # The values are digests, which would tell the user nothing.
+    if re.search(r"[0-9a-f]{16}$", f"{then[key]}"):
         return [f"{key} has changed"]
     return [f"{key} was {then[key]}, and is {now[key]}"]
 
 
 def _other_lambdas(*headers: Header) -> list[str]:
-    """Word each category whose label has passed to another lambda, as in a reordered list."""
+    """Describe each category that is a lambda whose code differs from the stored study's.
+
+    Lambdas may have equal labels, so reordering a list of them would otherwise go unnoticed.
+    """
     before, after = (
         {
             (dimension["name"], text): digest
@@ -86,14 +94,14 @@ def _other_lambdas(*headers: Header) -> list[str]:
         for header in headers
     )
     return [
-        f"the category {text} of {name!r} has been edited, or has changed places with a like one"
+        f"the category {text} of {name!r} has been edited, or swapped with another lambda"
         for (name, text), digest in after.items()
         if before.get((name, text), digest) != digest
     ]
 
 
 def lost_parameters(stored: Header, encoding: Encoding) -> str | None:
-    """Say which parameters of every earlier trial the space has dropped, if any."""
+    """Say which of a stored study's unconditional parameters the space lacks, or return None."""
     lost = [
         dimension["name"]
         for dimension in stored.space["dimensions"]
@@ -109,12 +117,12 @@ def lost_parameters(stored: Header, encoding: Encoding) -> str | None:
 
 
 def lacking_values(lacking: Mapping[str, int]) -> str | None:
-    """Say how to give the earlier trials a value for the parameters that are new, if any are."""
+    """Ask for ``earlier_values`` for the new parameters that trials lack, or return None."""
     if not lacking:
         return None
     example = ", ".join(f"{name!r}: ..." for name in lacking)
     return (
         f"the trials so far are of another space, and {max(lacking.values())} of them have no "
-        f"value for {shown_all(list(lacking))}. Say what it was in those trials, with "
+        f"value for {shown_all(list(lacking))}. Give the value that each had in those trials, with "
         f"earlier_values={{{example}}}."
     )

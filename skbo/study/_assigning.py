@@ -13,7 +13,7 @@ from ._matching import open_trials_at, point_keys
 
 
 class Assignment(NamedTuple):
-    """The result in a row of what was told, and its trial's number, or None for a new trial."""
+    """A told result, its row in the batch, and its trial's number (None for a new trial)."""
 
     row: int
     number: int | None
@@ -21,13 +21,13 @@ class Assignment(NamedTuple):
 
 
 def assign_told(history: History, told: Placement, results: list[Trial]) -> list[Assignment]:
-    """Give each result to the open trial at its point, or to a failed one whose gaps it fills."""
+    """Assign each result to the trial at its point that is pending or has blank outputs."""
     numbers = _match_open(history, told, results)
-    gapped = [number for number, trial in history.incomplete.items() if trial.state is FAILED]
-    if gapped and None in numbers:
-        waiting = _by_point(history, gapped)
+    with_blanks = [number for number, trial in history.incomplete.items() if trial.state is FAILED]
+    if with_blanks and None in numbers:
+        waiting = _by_point(history, with_blanks)
         for row, key in enumerate(point_keys(told)):
-            fitting = (k for k in waiting[key] if _fills_gaps(results[row], history[k]))
+            fitting = (k for k in waiting[key] if _fills_blanks(results[row], history[k]))
             if numbers[row] is None and (number := next(fitting, None)) is not None:
                 waiting[key].remove(number)
                 numbers[row] = number
@@ -39,12 +39,13 @@ def assign_told(history: History, told: Placement, results: list[Trial]) -> list
 
 
 def assign_table(history: History, told: Placement, results: list[Trial]) -> list[Assignment]:
-    """Assign a table that may have been given before. Its rows that are known are left out."""
+    """Assign the rows that ``fit`` gets to trials, and skip rows that the study already holds."""
     if not len(history):
         return [Assignment(row, None, result) for row, result in enumerate(results)]
     keys = point_keys(told)
     finished = _by_point(history, history.told().tolist())
-    by_value = defaultdict(list)  # Each trial accounts for one row, so replicates count.
+    # A finished trial matches only one equal row, so that further equal rows count as replicates.
+    by_value = defaultdict(list)
     for key, numbers in finished.items():
         for k in numbers:
             by_value[key, repr(history[k].y)].append(k)
@@ -72,7 +73,7 @@ def assign_table(history: History, told: Placement, results: list[Trial]) -> lis
 
 
 def _match_open(history: History, told: Placement, results: list[Trial]) -> list[int | None]:
-    """`History.match`, but what was measured of an open trial must fit its result too."""
+    """Match results with pending trials by their points, and by any outputs measured so far."""
     nearest = open_trials_at(history, told)
     if not any(trial.y for trial in history.open.values()):
         return nearest
@@ -81,12 +82,13 @@ def _match_open(history: History, told: Placement, results: list[Trial]) -> list
     for row, (key, near) in enumerate(zip(point_keys(told), nearest, strict=True)):
         for number in replicates[key] or ([] if near is None else [near]):
             same = _compared(results[row], history[number])
-            # A point that is only near inherits a measurement only if it repeats one.
+            # A result whose point only rounds to a partly measured trial's point must repeat one of
+            # that trial's outputs.
             if all(same) and (same or replicates[key] or not history[number].y):
                 pairs.append((-len(same), results[row].y is None, row, number))
     numbers: list[int | None] = [None] * len(results)
     taken = set()
-    for *_, row, number in sorted(pairs):  # Those with the most in common come first.
+    for *_, row, number in sorted(pairs):  # The pairs with the most outputs in common come first.
         if numbers[row] is None and number not in taken:
             numbers[row] = number
             taken.add(number)
@@ -94,7 +96,7 @@ def _match_open(history: History, told: Placement, results: list[Trial]) -> list
 
 
 def _compared(result: Trial, earlier: Trial) -> list[bool]:
-    """For each output that both have, whether it is the same but for the digits a file loses."""
+    """For each output that two trials both have, whether it is equal to six digits."""
     pairs = zip(result.y or (), earlier.y or (), strict=False)
     return [isclose(new, old, rel_tol=1e-6) for new, old in pairs if not isnan(new + old)]
 
@@ -107,12 +109,14 @@ def _by_point(history: History, numbers: list[int]) -> dict[bytes | str, list[in
 
 
 def _is_same_experiment(result: Trial, earlier: Trial) -> bool:
-    """Whether a row and a finished trial at one point differ only in how much was known."""
+    """Whether a table's row and a finished trial at its point differ only by blank outputs."""
     if not all(_compared(result, earlier)):
         return False
     if earlier.state is COMPLETE:
         return result.state is WAITING or result.cause is Cause.BLANK
-    return earlier.state is FAILED and not earlier.attempts  # A run's failure is no blank.
+    # A trial that was told as failed may only have lacked its value, which this row supplies. A
+    # trial that failed in a run really failed, so the row is a replicate.
+    return earlier.state is FAILED and not earlier.attempts
 
 
 def _adds_nothing(result: Trial, earlier: Trial) -> bool:
@@ -123,8 +127,9 @@ def _adds_nothing(result: Trial, earlier: Trial) -> bool:
     return earlier.state is not WAITING or result.y is None or repr(result.y) == repr(earlier.y)
 
 
-def _fills_gaps(result: Trial, earlier: Trial) -> bool:
-    if Cause.ERROR in (result.cause, earlier.cause):  # An infinity is a failure, and no gap.
+def _fills_blanks(result: Trial, earlier: Trial) -> bool:
+    # An infinite output marks a real failure, not a blank to be filled in.
+    if Cause.ERROR in (result.cause, earlier.cause):
         return False
     if result.y is None or earlier.y is None:
         return result.y is not None
@@ -133,7 +138,7 @@ def _fills_gaps(result: Trial, earlier: Trial) -> bool:
 
 
 def _merged(result: Trial, earlier: Trial) -> Trial:
-    """A result with what was measured and noted of its trial before."""
+    """Complete a result with the outputs and notes that were told for its trial earlier."""
     is_bare = earlier.y is None and earlier.info is None
     if earlier.attempts or is_bare or result.cause is Cause.ERROR:
         return result

@@ -1,9 +1,8 @@
-"""Open what a storage holds, to read it without the program that wrote it."""
+"""Rebuild a stored study for reading, without the program that wrote it."""
 
 from __future__ import annotations
 
 import os
-from typing import Any
 
 from .._messages import did_you_mean
 from ..history._recorded_goal import RecordedGoal
@@ -18,8 +17,8 @@ from ._replica import check_sequence
 from ._study import Study
 
 
-def catalogue(storage: Any) -> tuple[Address, dict[str, Header]]:
-    """Where a storage is, and its studies by name. It must exist, and have one."""
+def catalogue(storage: object) -> tuple[Address, dict[str, Header]]:
+    """Return a storage's address and its studies' headers by name. Raise if it has no study."""
     address = resolve(storage)
     if is_file(address) and not os.path.exists(address.path):
         folder, file = os.path.split(address.path)
@@ -29,12 +28,12 @@ def catalogue(storage: Any) -> tuple[Address, dict[str, Header]]:
         )
     place = open_storage(address)
     if not (headers := persist(place.catalogue)):
-        raise refusal(place.location, "it holds no study yet. One is made with its first trial.")
+        raise refusal(place.location, "it holds no study yet. A study begins with its first trial.")
     return address, headers
 
 
 def rebuilt(storage: Storage, header: Header, trials: dict[int, Trial]) -> Study:
-    """A study in memory with what has been read of a stored one."""
+    """Make a study in memory from the header and the trials that were read from a storage."""
     outside = [n for n, trial in trials.items() if trial.verdict and not trial.verdict.allowed]
     try:
         space = rebuild(header.space, (as_dict(trial.params) for trial in trials.values()))

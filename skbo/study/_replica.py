@@ -1,4 +1,4 @@
-"""A history in memory, kept equal to a study in its storage."""
+"""Keep a search's history in memory in step with the study in its storage."""
 
 from __future__ import annotations
 
@@ -36,14 +36,14 @@ T = TypeVar("T")
 
 
 class Change:
-    """New and altered trials, on their way into a history.
+    """New and altered trials that are yet to be written to the storage and the history.
 
     Attributes
     ----------
     trials : dict
-        By number.
+        The trials by number.
     moved, placement
-        The numbers of those that are new or have another point, and where they lie.
+        The numbers of the trials that are new or have another point, and their encoded points.
     """
 
     def __init__(self, history: History) -> None:
@@ -58,24 +58,24 @@ class Change:
         return self.trials.get(number) or self._history[number]
 
     def add(self, trial: Trial) -> int:
-        """Add a trial, and give its number. `place` must say where it lies."""
+        """Add a trial and return its number. The caller must then give its point to `place`."""
         number = self._next_number
         self._next_number += 1
         self._put(number, None, trial)
         return number
 
     def move(self, number: int, state: State, **fields: Any) -> None:
-        """Take a trial to a state. The owner and the cause that it had do not go along."""
+        """Change a trial's state. Its owner and cause are cleared, unless `fields` has them."""
         before = self[number]
         fields = {"owner": None, "cause": None} | fields
         self._put(number, before.state, before._replace(state=state, **fields))
 
     def amend(self, number: int, **fields: Any) -> None:
-        """Alter a trial where it is."""
+        """Change a trial's fields, but not its state."""
         self.trials[number] = self[number]._replace(**fields)
 
     def place(self, numbers: list[int], placement: Placement) -> None:
-        """Say where these trials lie."""
+        """Record the encoded points of these trials."""
         self.moved = numbers
         self.placement = placement
 
@@ -96,9 +96,9 @@ class Replica:
     ----------
     history : History
     revision : int
-        How far the storage has been read. It is 0 until the study exists.
+        The storage's revision when it was last read or written, or 0 until the study exists.
     lock : RLock
-        For the threads of this process. It is no lock on the storage.
+        Keeps this process's threads apart. Other processes are kept out by the storage's lock.
     """
 
     def __init__(
@@ -109,27 +109,27 @@ class Replica:
         self.history = History(encoding)
         self.goal = goal
         self.earlier_values = dict(earlier_values)
-        self.uuid = uuid.uuid4().hex  # Ours, until the storage says otherwise.
+        self.uuid = uuid.uuid4().hex  # Replaced by the stored uuid if the study turns out to exist.
         self.revision = 0
         self.lock = threading.RLock()
         self._space = describe(encoding)
         self._stored: Header | None = None
-        self._is_declared = False  # Whether we have written our own header.
+        self._is_declared = False  # Whether this search has written its own header.
 
     def refresh(self) -> History:
-        """Bring the history up to date with the storage, and give it."""
+        """Read what is new in the storage, and return the updated history."""
         with self.lock:
-            self._take(persist(lambda: self.storage.read(self.revision)))
+            self._apply_updates(persist(lambda: self.storage.read(self.revision)))
             return self.history
 
     def set_goal(self, goal: Goal) -> None:
-        """Judge the trials by another goal from now on."""
+        """Rank the trials by another goal from now on."""
         with self.lock:
             self.goal = goal
             self._is_declared = False
 
     def header(self) -> Header:
-        """The study as this search sees it."""
+        """The header that describes this search's space and goal."""
         goal = self.goal
         return Header(
             self.uuid,
@@ -142,18 +142,23 @@ class Replica:
         )
 
     def commit(self, decide: Callable[[Change], T]) -> T:
-        """Lock the storage, catch up, and write the change that `decide` makes. Give its answer."""
+        """Lock the storage, read what is new, write the change that `decide` fills in.
+
+        Return what `decide` returns.
+        """
         sent: list[tuple[Change, T]] = []
 
         def attempt() -> T:
             with self.storage.locked(create=not self.revision):
-                self._take(self.storage.read(self.revision))
-                for change, answer in sent:  # A commit can succeed and still report an error.
-                    if self._has_arrived(change):
+                self._apply_updates(self.storage.read(self.revision))
+                # A commit can succeed and still report an error, so do not write the same change
+                # twice.
+                for change, answer in sent:
+                    if self._was_written(change):
                         return answer
                 change = Change(self.history)
                 answer = decide(change)
-                self._judge(change)
+                self._add_function_values(change)
                 if not self._needs_writing(change):
                     return answer
                 sent[:] = [(change, answer)] if change.trials else []
@@ -168,10 +173,10 @@ class Replica:
             return persist(attempt)
 
     def declare(self) -> None:
-        """Store our space and goal now, if they differ, though no trial be added."""
+        """Store this search's space and goal now if they differ from the stored ones."""
         with self.lock:
             change = Change(self.refresh())
-            self._judge(change)
+            self._add_function_values(change)
             if self._needs_writing(change):
                 self.commit(lambda change: None)
 
@@ -181,10 +186,11 @@ class Replica:
         outside: Sequence[int],
         bookmark: tuple[str, int] | None = None,
     ) -> None:
-        """Begin with trials that were read before: from a storage, up to a uuid and a revision.
+        """Fill an empty history with trials from a pickle or from a loaded study.
 
-        Those that were `outside` the space then still are. The predicate is not asked, as it may
-        not have survived a pickle, and that must not cost the history.
+        `bookmark` is the uuid and the revision at which the trials were read from the storage.
+        The trials in `outside` stay outside the space. The space's predicate is not called, since
+        it may not work after unpickling, and the trials must not be lost for that.
         """
         encoding = copy.copy(self.history.encoding)
         encoding.predicate = None
@@ -198,7 +204,7 @@ class Replica:
                 revision = self.storage.write(self.header(), change.trials)
         self._apply(change, revision)
 
-    def _take(self, updates: Updates | None) -> None:
+    def _apply_updates(self, updates: Updates | None) -> None:
         location = self.storage.location
         if updates is None:
             if self.revision:
@@ -219,13 +225,13 @@ class Replica:
             check_sequence(self.history, updates.trials)
         except ValueError as error:
             raise damage(location, error) from error
-        change = self._arrival(updates.header, updates.trials)
+        change = self._incoming(updates.header, updates.trials)
         self.uuid = updates.uuid
         self._stored = updates.header
         self._apply(change, updates.revision)
 
     def _is_continued_by(self, updates: Updates) -> bool:
-        """Whether this is the study that we read, and no other or a copy that has gone its way."""
+        """Whether the storage still holds the study read so far, and not another or an old copy."""
         history = self.history
         if (
             updates.uuid != self.uuid
@@ -239,13 +245,14 @@ class Replica:
             if 0 <= number < len(history) and history[number].state is State.COMPLETE
         )
 
-    def _arrival(self, header: Header, trials: Mapping[int, Trial]) -> Change:
-        """The change that brings in trials which were made under this header."""
+    def _incoming(self, header: Header, trials: Mapping[int, Trial]) -> Change:
+        """The change that adds stored trials to the history, after checking that the space fits."""
         history = self.history
         stored = {name: from_json(data) for name, data in header.earlier_values.items()}
         self.earlier_values = stored | self.earlier_values
         change, lacking = self._placed(trials, history.encoding)
-        # Later, other searches may change the space under us, which must not end our run.
+        # Check the space only when the study is opened. If another search changes the stored space
+        # later, this search must go on.
         if not self.revision:
             reason = lost_parameters(header, history.encoding) or lacking_values(lacking)
             if reason and self.storage.location is None:
@@ -278,8 +285,9 @@ class Replica:
             self.revision = revision
 
     def _may_differ(self) -> bool:
-        """Whether the stored header and verdicts may be those of another space or goal."""
-        # A study of format 1 is migrated for a trial, and not for a mere look at it.
+        """Whether the stored header and function values may come from another space or goal."""
+        # A study of format 1, whose `functions` is None, is migrated only when a trial is written,
+        # never when it is only read.
         stored = self._stored
         return not self._is_declared and stored is not None and stored.functions is not None
 
@@ -288,15 +296,18 @@ class Replica:
             return True
         return self._may_differ() and json.dumps(self._stored) != json.dumps(self.header())
 
-    def _has_arrived(self, change: Change) -> bool:
-        def mark(trial: Trial) -> str:  # As text, since NaN is not equal to itself.
+    def _was_written(self, change: Change) -> bool:
+        def mark(trial: Trial) -> str:  # Compared as text, since NaN is not equal to itself.
             return repr((trial.state, trial.owner, trial.asked_at, trial.told_at, trial.reports))
 
         number, trial = next(iter(change.trials.items()))
         return number < len(self.history) and mark(self.history[number]) == mark(trial)
 
-    def _judge(self, change: Change) -> None:
-        """Give the finished trials of a change their verdicts: on our first write, all others."""
+    def _add_function_values(self, change: Change) -> None:
+        """Store the values of the user's functions with each finished trial of a change.
+
+        A search's first write does so for all finished trials, since its functions may be new.
+        """
         if not change.trials and not self._may_differ():
             return
         history = self.history
@@ -309,14 +320,14 @@ class Replica:
         if finished and (goal.has_functions or history.encoding.predicate is not None):
             placed = dict(zip(change.moved, change.placement.inside.tolist(), strict=True))
             inside = [placed[n] if n in placed else bool(history.inside[n]) for n in finished]
-            verdicts = _verdicts(goal, [change[number] for number in finished], inside)
+            verdicts = _function_values(goal, [change[number] for number in finished], inside)
         for number, verdict in zip(finished, verdicts, strict=True):
             if repr(verdict) != repr(change[number].verdict):
                 change.amend(number, verdict=verdict)
 
 
 def check_sequence(history: History | None, trials: Mapping[int, Trial]) -> None:
-    """Refuse trials that cannot follow on from a history, or if that is None, begin one."""
+    """Refuse new trials that leave a gap in the numbers, or differ in their number of outputs."""
     n = 0 if history is None else len(history)
     added = sorted(number for number in trials if not 0 <= number < n)
     if added != list(range(n, n + len(added))):
@@ -324,7 +335,9 @@ def check_sequence(history: History | None, trials: Mapping[int, Trial]) -> None
     check_outputs(trials.values(), None if history is None else history.n_outputs)
 
 
-def _verdicts(goal: Goal, trials: list[Trial], inside: list[bool]) -> list[FunctionValues | None]:
+def _function_values(
+    goal: Goal, trials: list[Trial], inside: list[bool]
+) -> list[FunctionValues | None]:
     verdicts: list[FunctionValues | None] = [
         FunctionValues(None, 0.0, allowed) for allowed in inside
     ]

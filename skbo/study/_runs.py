@@ -16,15 +16,16 @@ from pathlib import Path
 
 import psutil
 
-from ..storage._protocol import Signature, Storage
+from ..storage._protocol import RunRecord, Storage
 
 logger = logging.getLogger("skbo")
 
 HEARTBEAT_SECONDS = 10.0
 SILENCE_SECONDS = 60.0
-# A function that holds the interpreter's lock silences the heartbeat of a living process. But so
-# does a copy of a study, whose run has long ended in the original.
-_SILENCE_OF_A_SEEN_PROCESS = 3600.0
+# How long a run whose process exists may go without a heartbeat. The limit is long, because an
+# objective that holds the GIL blocks the heartbeat. It is finite, because a copied study file may
+# list a run that has long ended in a process that lives on.
+_LOCAL_SILENCE_SECONDS = 3600.0
 
 _LIVE: set[str] = set()  # The tokens of this process's runs.
 
@@ -34,26 +35,29 @@ class Run:
 
     def __init__(self, inline: bool) -> None:
         self.token = uuid.uuid4().hex
-        self.signature = Signature(self.token, _machine(), os.getpid(), _born(os.getpid()), inline)
+        self.record = RunRecord(self.token, _machine(), os.getpid(), _born(os.getpid()), inline)
         self._storage: Storage | None = None
         self._ended = threading.Event()
-        self._heart: threading.Thread | None = None
+        self._heartbeat: threading.Thread | None = None
 
-    def sign(self, storage: Storage) -> None:
-        """Show as alive in a storage, from now until `end`. The caller holds its lock."""
-        storage.sign(self.signature)
+    def register(self, storage: Storage) -> None:
+        """Record this run in a storage and start its heartbeat. The caller holds the lock."""
+        storage.record_heartbeat(self.record)
         _LIVE.add(self.token)
         self._storage = storage
-        if self._heart is None and storage.location is not None:
-            self._heart = threading.Thread(target=self._beat, name="skbo-heartbeat", daemon=True)
-            self._heart.start()
+        if self._heartbeat is None and storage.location is not None:
+            self._heartbeat = threading.Thread(
+                target=self._beat, name="skbo-heartbeat", daemon=True
+            )
+            self._heartbeat.start()
 
     def end(self) -> None:
-        """Stop showing as alive."""
+        """Stop the heartbeat."""
         _LIVE.discard(self.token)
         self._ended.set()
-        if self._heart is not None:
-            self._heart.join(timeout=1.0)  # It may be waiting for a server.
+        if self._heartbeat is not None:
+            # The heartbeat's thread may be stuck waiting for a server.
+            self._heartbeat.join(timeout=1.0)
 
     def _beat(self) -> None:
         pause = HEARTBEAT_SECONDS
@@ -61,32 +65,34 @@ class Run:
             assert self._storage is not None
             try:
                 with self._storage.locked():
-                    # If it is no longer listed, it has ended, or the storage is another one.
-                    if self.signature in [signature for signature, _ in self._storage.runs()]:
-                        self._storage.sign(self.signature)
+                    # A run that the storage no longer lists has ended, or the file was replaced, so
+                    # it must not be recorded again.
+                    if self.record in [record for record, _ in self._storage.runs()]:
+                        self._storage.record_heartbeat(self.record)
                 pause = HEARTBEAT_SECONDS
-            except (OSError, ValueError) as error:  # The run's own next write will report it.
+            # The run's next write of a trial will raise this error to the user.
+            except (OSError, ValueError) as error:
                 logger.debug("A heartbeat was missed. %s", error)
                 pause = HEARTBEAT_SECONDS / 10
 
 
-def is_alive(signature: Signature, silence: float) -> bool:
+def is_alive(record: RunRecord, silence: float) -> bool:
     """Whether a run is under way, given the seconds since its last heartbeat."""
-    if signature.machine != _machine():
+    if record.machine != _machine():
         return silence < SILENCE_SECONDS
-    if signature.pid == os.getpid():
-        return signature.token in _LIVE
+    if record.pid == os.getpid():
+        return record.token in _LIVE
     try:
-        process = psutil.Process(signature.pid)
-        if process.status() == psutil.STATUS_ZOMBIE or abs(_born(process.pid) - signature.born) > 2:
+        process = psutil.Process(record.pid)
+        if process.status() == psutil.STATUS_ZOMBIE or abs(_born(process.pid) - record.born) > 2:
             return False
-    except psutil.Error:  # It is gone, or hidden from this user.
-        return psutil.pid_exists(signature.pid) and silence < SILENCE_SECONDS
-    return silence < _SILENCE_OF_A_SEEN_PROCESS
+    except psutil.Error:  # The process is gone, or hidden from this user.
+        return psutil.pid_exists(record.pid) and silence < SILENCE_SECONDS
+    return silence < _LOCAL_SILENCE_SECONDS
 
 
 def _born(pid: int) -> float:
-    """The seconds from the machine's start to a process's, which setting the clock leaves alone."""
+    """When a process started, in seconds since boot, which no change of the clock affects."""
     return psutil.Process(pid).create_time() - psutil.boot_time()
 
 

@@ -12,6 +12,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from .._types import Params, Point
 from ..history._goal import Goal
 from ..history._history import History
 from ..history._trial import (
@@ -25,6 +26,7 @@ from ..history._trial import (
     STOPPED,
     WAITING,
     Cause,
+    Floats,
     Report,
     Trial,
     as_dict,
@@ -35,7 +37,7 @@ from ..space._description import plain_params
 from ..space._encoding import Encoding
 from ..storage._address import Address
 from ..storage._patience import before_waiting, persist, seconds_since_outage, waiting_until
-from ..storage._protocol import Signature
+from ..storage._protocol import RunRecord
 from ..storage._spool import Spool
 from ..tables._placing import Placement
 from ._assigning import assign_table, assign_told
@@ -46,8 +48,9 @@ from ._runs import Run, is_alive
 logger = logging.getLogger("skbo")
 
 MAX_ATTEMPTS = 3
-# Two processes that maximise one acquisition at one time end within about this of each other.
-_CLASH = 1e-3
+# Two proposals this close in the unit cube count as one point. Two processes that maximise the same
+# acquisition function end about this far apart.
+_TOO_CLOSE = 1e-3
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -97,7 +100,9 @@ class Study(Replica):
                         self.recover()
                 except OSError as error:  # A study that is locked or read-only can still be read.
                     logger.warning(
-                        "The results in %r wait for a write. %s", self._spool.folder, error
+                        "The results in %r cannot be added to the study yet. %s",
+                        self._spool.folder,
+                        error,
                     )
             return self.history
 
@@ -107,18 +112,18 @@ class Study(Replica):
     def claim(
         self, change: Change, proposed: Placement, n_seen: int, run: Run | None, total: float = inf
     ) -> list[int] | None:
-        """Make the points pending, or give None if they must be proposed again.
+        """Make proposed points pending trials and return their numbers, or None to propose again.
 
-        That is so if another process has taken one of them, or used up the `total`, since they
-        were proposed from the first `n_seen` trials.
+        The points were proposed from the first `n_seen` trials. None means that another process
+        has since claimed one of the points, or used up the `total`.
         """
         history = self.history
         others = history.U[n_seen:][history.inside[n_seen:]]
-        if _clash(proposed.U, others) or len(proposed.points) > self.room(total):
+        if _any_too_close(proposed.U, others) or len(proposed.points) > self.room(total):
             return None
         pending = Trial({}, WAITING, batch=len(history), asked_at=time.time())
         if run is not None:
-            pending = pending._replace(state=RUNNING, owner=self._enrol(run), attempts=1)
+            pending = pending._replace(state=RUNNING, owner=self._register(run), attempts=1)
         numbers = [change.add(pending._replace(params=self._params(p))) for p in proposed.points]
         change.place(numbers, proposed)
         return numbers
@@ -127,7 +132,10 @@ class Study(Replica):
     def tell(
         self, change: Change, told: Placement, results: list[Trial], skip_known: bool = False
     ) -> None:
-        """Record results, each with the trial at its point that waits for it, if any."""
+        """Record each result in the pending trial at its point, or else as a new trial.
+
+        With `skip_known`, as for ``fit``, results that the study already holds are left out.
+        """
         if not skip_known:
             told, results = self._without_stopped(change, told, results)
         assign = assign_table if skip_known else assign_told
@@ -144,7 +152,7 @@ class Study(Replica):
 
     @_atomic
     def cancel(self, change: Change, given: Placement) -> None:
-        """Give up the open trials at these points."""
+        """Cancel the pending or interrupted trials at these points."""
         for point, number in zip(given.points, open_trials_at(self.history, given), strict=True):
             if number is None:
                 raise ValueError(
@@ -154,7 +162,7 @@ class Study(Replica):
 
     @_atomic
     def expire(self, change: Change, seconds: float) -> list[int]:
-        """Give up the trials that have been pending for this long."""
+        """Cancel the trials that have been pending for this long, and return their numbers."""
         for number in self.history.numbers(*PENDING):
             if time.time() - change[number].asked_at >= seconds:
                 change.move(number, CANCELLED, cause=Cause.EXPIRY, message="Expired.")
@@ -166,12 +174,13 @@ class Study(Replica):
         """How many trials may start before the finished and the running ones make `total`."""
         if total == inf:
             return inf
-        # A dead run's trial keeps its place until it is taken up, so no new one starts for it.
+        # A dead run's trial counts as running until it is reclaimed, so that no new trial is
+        # started in its place.
         n_running = len(self.history.numbers(RUNNING))
         return max(total - self.history.n_finished - n_running, 0)
 
     def has_suspect(self, run: Run) -> bool:
-        """Whether a trial is due for its last attempt, and has crashed in all the others."""
+        """Whether a trial has crashed its process in every attempt, and has one attempt left."""
         with self.lock:
             history = self.history
             return any(
@@ -184,7 +193,7 @@ class Study(Replica):
     def take_up(self, run: Run, n: int, total: float = inf) -> list[int]:
         """Give a run up to `n` of the trials that were interrupted, or whose run has died."""
         with self.lock:
-            self.recover()  # A dead run may have finished its trial.
+            self.recover()  # A dead run may have left its trial's result in the spool.
             inside = self.history.inside
             if any(inside[self.history.numbers(INTERRUPTED)]) or self._orphans(run):
                 return self._take_up(run, n, total)
@@ -195,8 +204,8 @@ class Study(Replica):
         history = self.history
         n_finished = 0
         orphans = self._orphans(run)
-        for number, signature in orphans.items():
-            cause = Cause.CRASH if signature and signature.inline else Cause.ACCIDENT
+        for number, record in orphans.items():
+            cause = Cause.CRASH if record and record.inline else Cause.ACCIDENT
             _set_back(change, number, cause, "Its run died.")
             n_finished += change[number].state in FINISHED
         due = [
@@ -208,26 +217,26 @@ class Study(Replica):
                 number,
                 RUNNING,
                 message="",
-                owner=self._enrol(run),
+                owner=self._register(run),
                 attempts=change[number].attempts + 1,
                 asked_at=time.time(),
             )
-        for signature, silence in self.storage.runs():
-            if change.trials and not is_alive(signature, silence):
-                self.storage.sign_off(signature.token)
+        for record, silence in self.storage.runs():
+            if change.trials and not is_alive(record, silence):
+                self.storage.remove_run(record.token)
         return taken
 
     @_atomic
     def resume(self, change: Change, run: Run, number: int) -> bool:
-        """Give a run a stopped trial to go on with, unless another has been quicker."""
+        """Let a run continue a stopped trial. Return False if another run already has."""
         if change[number].state is not STOPPED:
             return False
-        change.move(number, RUNNING, owner=self._enrol(run), attempts=1, crashes=0, y_std=None)
+        change.move(number, RUNNING, owner=self._register(run), attempts=1, crashes=0, y_std=None)
         return True
 
     @_atomic
     def report(self, change: Change, number: int, reports: tuple[Report, ...]) -> None:
-        """Keep what an open trial has shown so far, for whichever run comes to finish it."""
+        """Store an unfinished trial's intermediate results, for whichever run finishes it."""
         if change[number].state in OPEN:
             change.amend(number, reports=reports)
 
@@ -235,7 +244,7 @@ class Study(Replica):
     def stop(
         self, change: Change, number: int, reports: tuple[Report, ...], estimate: tuple
     ) -> None:
-        """End a waiting trial on the strength of its reports, with its estimate and the doubt."""
+        """Stop a pending trial early. `estimate` is its predicted outputs and standard errors."""
         asked, now = change[number], time.time()
         if asked.state is WAITING:
             y, std_error = estimate
@@ -243,14 +252,14 @@ class Study(Replica):
             change.move(number, STOPPED, cause=Cause.RULE, reports=reports, **fields)
 
     def finish(self, number: int, result: Trial) -> None:
-        """Record the result of a run's trial. If that fails, it is kept for the next chance."""
+        """Record the result of a run's trial. If the write fails, keep the result for later."""
         with self.lock:
             check_outputs([result], self.history.n_outputs)
             self.unsaved.append((number, result._replace(told_at=time.time())))
             self.save()
 
     def save(self) -> None:
-        """Write the results that the storage has not taken yet. If that fails, spool them."""
+        """Write the unsaved results. If that fails, put them in files of the spool folder."""
         while self.unsaved:
             number, result = self.unsaved[0]
             try:
@@ -268,7 +277,7 @@ class Study(Replica):
             del self.unsaved[0]
 
     def recover(self) -> None:
-        """Write our own unsaved results, and then those that other runs have left in the spool."""
+        """Write this search's unsaved results, then any that other runs left in the spool."""
         self.save()
         for number, result in self._spool.unseen(self.uuid):
             try:
@@ -286,7 +295,8 @@ class Study(Replica):
         """Record a run's result, unless the study has it: several processes may try at once."""
         history = self.history
         asked = history[number] if number < len(history) else None
-        if asked is not None and not result.params:  # Only a spooled result names its point.
+        # A result has its own parameters only if it was read from the spool.
+        if asked is not None and not result.params:
             result = result._replace(params=asked.params)
 
         def is_at_point(trial: Trial) -> bool:
@@ -296,11 +306,13 @@ class Study(Replica):
         if asked is not None and is_at_point(asked):  # A restored backup may lack the trial.
             if asked.told_at == result.told_at:
                 return
-            # It may have expired meanwhile, or been blamed when its run was silent, and not dead.
+            # The result is still wanted if the trial has expired meanwhile, or was marked as
+            # crashed because its run missed heartbeats.
             if asked.state not in FINISHED or asked.cause is Cause.CRASH:
                 _conclude(change, number, result._replace(params=asked.params))
                 return
-        # Somebody else has told a result, so this one is a replicate. An estimate adds nothing.
+        # The trial already has another result, so this one becomes a replicate, unless it is only
+        # the estimate of a stopped trial.
         same_time = (trial for trial in history.trials.values() if trial.told_at == result.told_at)
         if result.state is not STOPPED and not any(map(is_at_point, same_time)):
             arrival, _ = self._placed({len(history): result}, history.encoding)
@@ -308,63 +320,65 @@ class Study(Replica):
 
     @_atomic
     def set_back(self, change: Change, run: Run, number: int, cause: Cause, message: str) -> Trial:
-        """End a run's attempt at a trial without a result, and give the trial as it then is."""
+        """End a run's attempt at a trial without a result, and return the updated trial."""
         if change[number].owner == run.token:
             _set_back(change, number, cause, message)
         return change[number]
 
     def end(self, run: Run) -> None:
-        """End a run. Its unfinished trials are interrupted, for the next one to take up."""
+        """End a run. Its unfinished trials become interrupted, for the next run to repeat."""
         try:
             if run in self.runs:
                 with waiting_until(time.monotonic()):
-                    self._sign_off(run)
-        except (OSError, ValueError) as error:  # The next run will find that this one is dead.
+                    self._end_run(run)
+        # No harm is done: the next run will find that this run is dead.
+        except (OSError, ValueError) as error:
             logger.warning("The end of the run could not be stored. %s", error)
         finally:
             self.runs.discard(run)
             run.end()
 
     @_atomic
-    def _sign_off(self, change: Change, run: Run) -> None:
+    def _end_run(self, change: Change, run: Run) -> None:
         for number in self.history.numbers(RUNNING):
             if change[number].owner == run.token:
                 _set_back(change, number, Cause.SHUTDOWN, "The run ended first.")
-        self.storage.sign_off(run.token)
+        self.storage.remove_run(run.token)
 
     def has_trials_in_flight(self) -> bool:
-        """Whether a run is evaluating trials for this object."""
+        """Whether a run of this search is still evaluating trials."""
         tokens = {run.token for run in self.runs}
         return any(trial.owner in tokens for trial in self.history.open.values())
 
-    def _enrol(self, run: Run) -> str:
-        run.sign(self.storage)
+    def _register(self, run: Run) -> str:
+        run.register(self.storage)
         self.runs.add(run)
         return run.token
 
-    def _orphans(self, ours: Run | None = None) -> dict[int, Signature | None]:
-        """The running trials whose run is dead, with its signature if that is known."""
+    def _orphans(self, ours: Run | None = None) -> dict[int, RunRecord | None]:
+        """The running trials whose run is dead, each with that run's record if there is one."""
         history = self.history
         owners = {number: history[number].owner for number in history.numbers(RUNNING)}
         if not set(owners.values()) - {ours and ours.token}:
             return {}
-        runs = self._signed_runs()
+        runs = self._recorded_runs()
         return {
             number: runs[token][0] if token in runs else None
             for number, token in owners.items()
             if token not in runs or not is_alive(*runs[token])
         }
 
-    def _signed_runs(self) -> dict[str | None, tuple[Signature, float]]:
-        """Each run's signature, and the seconds since its last heartbeat, by token."""
+    def _recorded_runs(self) -> dict[str | None, tuple[RunRecord, float]]:
+        """Each run's record, and the seconds since its last heartbeat, by the run's token."""
         runs = persist(self.storage.runs)
-        calm = seconds_since_outage()  # No run could beat while the storage was out of reach.
-        return {signature.token: (signature, min(silence, calm)) for signature, silence in runs}
+        # No heartbeat could be written while the storage was out of reach.
+        since_outage = seconds_since_outage()
+        return {record.token: (record, min(silence, since_outage)) for record, silence in runs}
 
     # Changing the space or the storage.
 
     def succeed(self, old: Study) -> None:
-        """Go on from a search's earlier study, whose space or storage was different."""
+        """Take over the trials of the study that a search had before ``set_params``."""
         with old.lock:
             self.earlier_values = old.earlier_values | self.earlier_values
             if len(old.history) and old.uuid != self.uuid:
@@ -384,19 +398,20 @@ class Study(Replica):
         names = dict(zip(before.names, now.names, strict=False))
         is_renamed = len(before.names) == len(now.names) and before.names != now.names
         is_shifted = any(old != new and old in now.names for old, new in names.items())
-        if is_renamed and not is_shifted and not before.as_dict:  # A list's entries go by position.
+        # In a space given as a list, renamed dimensions are matched by position.
+        if is_renamed and not is_shifted and not before.as_dict:
             header = header._replace(space=self._space)
             for number, trial in trials.items():
                 params = {names.get(k, k): v for k, v in as_dict(trial.params).items()}
                 trials[number] = trial._replace(params=params)
-        arrival = self._arrival(header, trials)
+        arrival = self._incoming(header, trials)
         change.trials = arrival.trials
         change.place(arrival.moved, arrival.placement)
 
     def _without_stopped(
         self, change: Change, told: Placement, results: list[Trial]
     ) -> tuple[Placement, list[Trial]]:
-        """Take out the results of trials that were told to stop. Only their notes are kept."""
+        """Drop the results told for trials that ``report`` has stopped, but keep their notes."""
         numbers = stopped_trials_at(self.history, told)
         if numbers.count(None) == len(numbers):
             return told, results
@@ -406,17 +421,18 @@ class Study(Replica):
         rows = [row for row, number in enumerate(numbers) if number is None]
         return told.take(rows), [results[row] for row in rows]
 
-    def _params(self, point: Any) -> Any:
+    def _params(self, point: Point) -> Params | Floats:
         encoding = self.history.encoding
         return packed(plain_params(encoding, point), encoding.names)
 
 
 def _conclude(change: Change, number: int | None, result: Trial) -> int:
-    """Finish the trial of this number with a result, or if None, add the result as a new one."""
+    """Give a result to the trial `number`, or add it as a new trial if `number` is None."""
     if number is None:
         return change.add(result)
     asked = change[number]
-    if result.state is WAITING and isnan(asked.asked_at):  # It was taken for a failure.
+    # A trial that was told as a blank is now pending, and has no time of asking yet.
+    if result.state is WAITING and isnan(asked.asked_at):
         change.amend(number, asked_at=result.asked_at)
     fields = ("params", "cause", "message", "y", "y_std", "info", "told_at")
     change.move(
@@ -430,19 +446,20 @@ def _conclude(change: Change, number: int | None, result: Trial) -> int:
 
 
 def _set_back(change: Change, number: int, cause: Cause, message: str) -> None:
-    """End an attempt without a result. The trial is due again, unless it has had its share."""
+    """End an attempt without a result. The trial is retried, up to `MAX_ATTEMPTS` in all."""
     trial = change[number]
     crashes = trial.crashes + (cause is Cause.CRASH)
     was_stopped = not isnan(trial.told_at)
     if was_stopped and cause in (Cause.SHUTDOWN, Cause.ERROR):
         change.move(number, STOPPED)
-    elif cause is Cause.ERROR:  # The function needs mending first.
+    elif cause is Cause.ERROR:  # The objective raised an exception, and would do so again.
         change.move(number, CANCELLED, cause=cause, message=message)
     elif trial.attempts < MAX_ATTEMPTS:
         change.move(number, INTERRUPTED, cause=cause, message=message, crashes=crashes)
     else:
         message = f"{message} Given up after {trial.attempts} attempts."
-        # Only a point that killed its process every time is to blame, and teaches the model.
+        # A trial counts as failed, which steers the model away from its point, only if it crashed
+        # its process in every attempt.
         if crashes == trial.attempts:
             fields = {"crashes": crashes, "told_at": time.time()}
             change.move(number, FAILED, cause=cause, message=message, **fields)
@@ -450,7 +467,7 @@ def _set_back(change: Change, number: int, cause: Cause, message: str) -> None:
             change.move(number, CANCELLED, cause=cause, message=message, crashes=crashes)
 
 
-def _clash(U: np.ndarray, V: np.ndarray) -> bool:
+def _any_too_close(U: np.ndarray, V: np.ndarray) -> bool:
     if not len(V):
         return False
-    return U.shape[1] == 0 or bool((cdist(U, V, "chebyshev") <= _CLASH).any())
+    return U.shape[1] == 0 or bool((cdist(U, V, "chebyshev") <= _TOO_CLOSE).any())

@@ -15,6 +15,7 @@ from ._outputs import is_scalar
 
 
 def read_notes(info: Any, n: int, single: bool) -> list[str | None]:
+    """Return the JSON text of each of `n` trials' notes. A single note goes to every trial."""
     if single or is_scalar(info):
         return [_note_as_json(info)] * n
     if hasattr(info, "columns"):
@@ -24,7 +25,7 @@ def read_notes(info: Any, n: int, single: bool) -> list[str | None]:
     return [_note_as_json(each) for each in info]
 
 
-def _refuse_note(value: Any) -> NoReturn:
+def _refuse_note(value: object) -> NoReturn:
     raise TypeError(
         f"info must hold only what JSON can: text, numbers, None, lists and dicts. It holds "
         f"{shown(value)}: convert that, or save it to a file and give the path."
@@ -32,7 +33,10 @@ def _refuse_note(value: Any) -> NoReturn:
 
 
 def plain_note(info: Any, otherwise: Callable[[Any], Any], within: tuple[int, ...] = ()) -> Any:
-    """A user's note in the types of JSON. What has no such form is handed to `otherwise`."""
+    """Convert a user's note to JSON's types. `otherwise` gets each value that has no such form.
+
+    `within` holds the ids of the enclosing containers, to detect one that contains itself.
+    """
     if isinstance(info, os.PathLike):
         return os.fsdecode(info)
     if isinstance(info, np.datetime64):
@@ -51,5 +55,5 @@ def plain_note(info: Any, otherwise: Callable[[Any], Any], within: tuple[int, ..
     return [plain_note(item, otherwise, within) for item in info]
 
 
-def _note_as_json(info: Any) -> str | None:
+def _note_as_json(info: object) -> str | None:
     return None if info is None else json.dumps(plain_note(info, _refuse_note))

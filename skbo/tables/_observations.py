@@ -16,7 +16,10 @@ from ._text_files import is_file
 
 
 class Observations(NamedTuple):
-    """Points, with values and noise in the same order. `by_name` if the values were columns."""
+    """Points, with their outputs and noise in the same order.
+
+    `by_name` says whether the outputs came from named columns, where a blank is a pending trial.
+    """
 
     X: Any
     y: Any
@@ -25,7 +28,7 @@ class Observations(NamedTuple):
 
 
 def has_columns(x: Any, y: Any) -> bool:
-    """Whether what looks like one point is a file, or a row that holds the columns `y` names."""
+    """Whether `x` is a file or a dict in which `y` names columns, and so is read as a table."""
     if not _names_columns(y):
         return False
     return is_file(x) or (isinstance(x, Mapping) and x.keys() >= set(_listed(y)))
@@ -38,7 +41,10 @@ def _names_columns(y: Any) -> bool:
 
 
 def pair_up(cube: Encoding, X: Any, y: Any, y_std: Any, optional: Container[str]) -> Observations:
-    """Take the columns that `y` and `y_std` name from a table or a file, or else line them up."""
+    """Pair points with their outputs `y` and noise `y_std`, which are values or names of columns.
+
+    The parameters in `optional` need no column.
+    """
     by_name = _names_columns(y)
     if not by_name and not is_file(X):
         return Observations(X, _aligned(X, y, "y"), _aligned(X, y_std, "y_std"))
@@ -58,13 +64,14 @@ def _listed(names: Any) -> list[str]:
 
 
 def _aligned(X: Any, values: Any, name: str) -> Any:
-    """Put pandas values in the order of the points, if their index has it otherwise."""
+    """Reorder a pandas column to the order of the points, if both have the same index labels."""
     if not (hasattr(X, "iloc") and hasattr(values, "iloc")) or X.index.equals(values.index):
         return values
     if len(X) != len(values) or set(X.index) != set(values.index):
-        return values  # The labels are unrelated, and only the positions can be meant.
+        return values  # The two indexes have different labels, so pair by position.
     problem = f"{name} has the index of the points, but in another order."
-    is_column = values.ndim > 1 or values.name is not None  # And not a list, wrapped.
+    # An unnamed Series may be a plain list that got a default index, whose labels mean nothing.
+    is_column = values.ndim > 1 or values.name is not None
     if not (is_column and X.index.is_unique):
         raise ValueError(
             f"{problem} To pair them by label, sort both alike. To pair them by position, give "

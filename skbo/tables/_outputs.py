@@ -13,7 +13,8 @@ from ..space._categories import is_missing
 from ._spellings import spells_a_number
 
 
-def read_noise(y_std: Any, Y: np.ndarray, single: bool) -> list:
+def read_noise(y_std: Any, Y: np.ndarray, single: bool) -> list[tuple[float, ...] | None]:
+    """Return the standard deviations of each row of outputs `Y`, or None where none is known."""
     if is_scalar(y_std):
         std = read_outputs(y_std, "y_std", 1, single=True)
     else:
@@ -34,7 +35,10 @@ def read_noise(y_std: Any, Y: np.ndarray, single: bool) -> list:
 
 
 def read_outputs(given: Any, name: str, n: int, single: bool) -> np.ndarray:
-    """Give an ``(n, m)`` array, with NaN for what is missing."""
+    """Return the outputs of `n` points as an ``(n, n_outputs)`` array, with NaN for blanks.
+
+    With `single`, `given` is the output or outputs of one point. Errors call the argument `name`.
+    """
     if single:
         return np.array([_read_row(given, name)])
     if is_scalar(given) or len(given) != n:
@@ -47,7 +51,7 @@ def read_outputs(given: Any, name: str, n: int, single: bool) -> np.ndarray:
             raise ValueError(f"{name} must have one or two dimensions, got shape {given.shape}.")
         return given.astype(float).reshape(n, *given.shape[1:] or [1])
 
-    # One stray word makes a CSV reader leave the whole column as text: point at that word.
+    # One word in a column of numbers makes pandas read them all as text, so report the word.
     for label, row in zip(labels, given, strict=True):
         for cell in [row] if is_scalar(row) else row:
             if isinstance(cell, str) and not spells_a_number(cell):
@@ -67,7 +71,7 @@ def read_outputs(given: Any, name: str, n: int, single: bool) -> np.ndarray:
     return table
 
 
-def _read_row(given: Any, name: str) -> list[float]:
+def _read_row(given: object, name: str) -> list[float]:
     given = _unwrap(given)
     row = [_read_number(value, name) for value in ([given] if is_scalar(given) else given)]
     if not row:
@@ -97,13 +101,14 @@ def _unwrap(given: Any) -> Any:
         return given.detach().cpu().double().numpy()
     if isinstance(given, np.ma.MaskedArray):
         return np.ma.filled(given.astype(float), nan)
-    if hasattr(given, "to_pylist"):  # Arrow's to_numpy refuses nulls, and its tables have none.
+    # An Arrow array's to_numpy refuses nulls, and an Arrow table has no to_numpy.
+    if hasattr(given, "to_pylist"):
         return np.asarray(given)
     return given.to_numpy() if hasattr(given, "to_numpy") else given
 
 
-def is_scalar(given: Any) -> bool:
-    """Whether this is no sequence. A dict is none, so it is refused and not read by its keys."""
+def is_scalar(given: object) -> bool:
+    """Whether a value is not a sequence. A dict counts as a scalar, so that it is refused."""
     return (
         isinstance(given, str | bytes | Mapping | Set)
         or not hasattr(given, "__len__")

@@ -21,7 +21,7 @@ from skbo.history._trial import (
 from skbo.space._description import Label
 from skbo.storage._address import open_storage, resolve
 from skbo.storage._patience import persist
-from skbo.storage._protocol import Header, Signature
+from skbo.storage._protocol import Header, RunRecord
 
 SPACE = {"dimensions": [{"name": "x"}], "linear_constraints": []}
 HEADER = Header("abc", SPACE, ["minimize"], {"data": "é"}, {"objective": True}, {"k": 1}, {"n": 2})
@@ -113,15 +113,15 @@ def test_writers_take_turns_and_see_each_others_trials(storage, any_place):
 
 
 def test_a_run_is_listed_from_when_it_signs_until_it_signs_off(storage):
-    one, other = Signature("a", "here", 1, 2.5, True), Signature("b", "there", 2**31, 0.0, False)
+    one, other = RunRecord("a", "here", 1, 2.5, True), RunRecord("b", "there", 2**31, 0.0, False)
     with storage.locked(create=True):
-        for signature in (one, other, one):
-            storage.sign(signature)
-    assert sorted(signature for signature, _ in storage.runs()) == [one, other]
+        for record in (one, other, one):
+            storage.record_heartbeat(record)
+    assert sorted(record for record, _ in storage.runs()) == [one, other]
     assert all(0 <= silence < 60 for _, silence in storage.runs())
     with storage.locked():
-        storage.sign_off("a")
-    assert [signature for signature, _ in storage.runs()] == [other]
+        storage.remove_run("a")
+    assert [record for record, _ in storage.runs()] == [other]
 
 
 @pytest.mark.parametrize("is_first", [True, False])

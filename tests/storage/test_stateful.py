@@ -180,7 +180,7 @@ class Machine(RuleBasedStateMachine):
             raise SystemExit
 
         for _ in range(times):
-            with mock.patch.object(Study, "_sign_off"), pytest.raises(SystemExit):
+            with mock.patch.object(Study, "_end_run"), pytest.raises(SystemExit):
                 self.search.run(func, 1)
 
     @precondition(lambda self: self.storage is not None)
