@@ -23,7 +23,7 @@ from ..space._description import describe as describe_space
 from ..space._encoding import Encoding
 from ..space._space import encoding_of
 from ..storage._address import Address, open_storage, resolve
-from ..storage._patience import persist
+from ..storage._patience import retry
 from ..storage._protocol import Header, refusal
 from ._auto import error_score_of
 from ._sklearn import routes, scorer_parts
@@ -93,7 +93,7 @@ class Contexts:
 
     def __init__(self, storage: Any, X: Any, y: Any, metadata: dict[str, Any]) -> None:
         self._storage = storage
-        self._stored = persist(open_storage(resolve(storage)).catalogue)
+        self._stored = retry(open_storage(resolve(storage)).catalogue)
         lasting = {name: _without_state(value) for name, value in metadata.items()}
         self._given = {"X": fingerprint(X), "y": fingerprint(y)}
         self._given |= {f"the fit parameter {k!r}": fingerprint(v) for k, v in lasting.items()}
@@ -205,7 +205,7 @@ class Contexts:
         if not changed:
             return stored | {PYTHON: before | code}
         storage = open_storage(resolve(Address(self._storage, name)))
-        found = persist(lambda: storage.read(0))
+        found = retry(lambda: storage.read(0))
         if found and any(each.state in FINISHED or each.reports for each in found.trials.values()):
             raise refusal(
                 storage.location,

@@ -15,7 +15,7 @@ from ..search._core import Core
 from ..search._loaded import LoadedStudy, header_of
 from ..search._readable import core_of
 from ..storage._address import Address
-from ..storage._patience import persist
+from ..storage._patience import retry
 from ._candidates import Candidates, take_rows
 from ._context import latest_listing, split_name
 from ._scores import score_names
@@ -43,7 +43,7 @@ class LoadedSearchCV(LoadedStudy):
     @property
     def searches_(self) -> list[LoadedStudy]:
         """The study of each space that has been begun."""
-        stored = persist(self._storage.catalogue)
+        stored = retry(self._storage.catalogue)
         names = sorted(
             (name for name in stored if split_name(name)[0] == self.name), key=split_name
         )

@@ -114,7 +114,7 @@ class Core:
         if study is old:
             study.set_goal(goal)
         else:
-            study.succeed(old)
+            study.take_over(old)
         return core
 
     def part(self, numbers: Sequence[int]) -> Core:
@@ -170,7 +170,7 @@ class Core:
         study = self.study
         with study.lock:
             history = study.refresh()
-            numbers = [] if run is None else study.take_up(run, n, total)
+            numbers = [] if run is None else study.reclaim(run, n, total)
             while wanted := int(min(n - len(numbers), study.room(total))):
                 n_seen = len(history)
                 proposed = self.propose(wanted, commit=True, run_state=run_state)

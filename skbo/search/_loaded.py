@@ -10,7 +10,7 @@ from ..history._recorded_goal import RecordedGoal
 from ..history._trial import COMPLETE, FAILED, STOPPED, Trial
 from ..space import Space
 from ..storage._address import Address, open_storage
-from ..storage._patience import persist
+from ..storage._patience import retry
 from ..storage._protocol import Header, refusal
 from ..study._rebuilding import rebuilt
 from ._core import Core
@@ -57,7 +57,7 @@ class LoadedStudy(Readable):
     def _current_core(self) -> Core:
         location = self._storage.location
         uuid, revision = self._mark
-        updates = persist(lambda: self._storage.read(revision))
+        updates = retry(lambda: self._storage.read(revision))
         if updates is None:
             raise refusal(location, f"it no longer holds the study {self.name!r}.")
         if revision and (

@@ -131,7 +131,7 @@ class Loop:
         self._workers.check()
         core = core_of(self._search)
         # Before a point is blamed for crashes that it shared with others, it is run alone.
-        has_suspect = self._workers.share_fate and core.study.has_suspect(self._run)
+        has_suspect = self._workers.share_fate and core.study.has_crashing_trial(self._run)
         if self._in_flight and (has_suspect or self._is_isolating):
             return True
         self._is_isolating = has_suspect
@@ -176,7 +176,7 @@ class Loop:
             self._job.budget.blame(cause + self._workers.advice, late)
         for outcome in outcomes:
             if outcome.error is not None and not self._job.records_errors:
-                study.set_back(self._run, number, Cause.ERROR, outcome.message)
+                study.end_attempt(self._run, number, Cause.ERROR, outcome.message)
                 raise outcome.error
         earlier = study.history[number].reports
         worst = max(outcomes, key=lambda outcome: outcome.fault or 0, default=Outcome())
@@ -192,7 +192,7 @@ class Loop:
             self._time_out(number, worst, self._job.reports(outcomes, earlier), limit)
         else:
             self.keep(number, outcomes)
-            self._set_back(number, worst)
+            self._end_attempt(number, worst)
         for outcome in outcomes:
             if outcome.error is not None:  # Its frames hold whatever the function had loaded.
                 traceback.clear_frames(outcome.error.__traceback__)
@@ -239,9 +239,9 @@ class Loop:
             raise
         self._count(number, result)
 
-    def _set_back(self, number: int, outcome: Outcome) -> None:
+    def _end_attempt(self, number: int, outcome: Outcome) -> None:
         cause = Cause.CRASH if outcome.fault is Fault.CRASH else Cause.ACCIDENT
-        trial = self._study.set_back(self._run, number, cause, outcome.message)
+        trial = self._study.end_attempt(self._run, number, cause, outcome.message)
         if trial.state is FAILED:
             self._count(number, trial)
             return

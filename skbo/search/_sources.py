@@ -12,7 +12,7 @@ from ..history._earlier import Earlier
 from ..space._encoding import Encoding
 from ..storage._address import Address, open_storage
 from ..storage._passwords import WithoutPassword
-from ..storage._patience import persist
+from ..storage._patience import retry
 from ..study._rebuilding import catalogue, rebuilt
 from ..study._study import Study
 
@@ -61,7 +61,7 @@ def _studies(entry: Any) -> Iterator[Study]:
         address, headers = catalogue(entry)
         for name in headers:
             storage = open_storage(Address(address.path, name))
-            if (updates := persist(partial(storage.read, 0))) and updates.header:
+            if (updates := retry(partial(storage.read, 0))) and updates.header:
                 yield rebuilt(storage, updates.header, dict(sorted(updates.trials.items())))
     elif hasattr(type(entry), "searches_"):
         yield from (search._current_core().study for search in entry.searches_)

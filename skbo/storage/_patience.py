@@ -104,7 +104,7 @@ class Wait:
         return inf if isinstance(error, Locked) else LONGEST_WAIT
 
 
-def persist(attempt: Callable[[], T]) -> T:
+def retry(attempt: Callable[[], T]) -> T:
     """Call `attempt` until the storage is available, and log a warning if that takes long."""
     wait = Wait()
     while True:

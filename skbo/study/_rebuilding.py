@@ -10,7 +10,7 @@ from ..history._trial import Trial, as_dict
 from ..space._description import from_json, rebuild
 from ..space._space import encoding_of
 from ..storage._address import Address, is_file, open_storage, resolve
-from ..storage._patience import persist
+from ..storage._patience import retry
 from ..storage._protocol import Header, Storage, damage, refusal
 from ..storage._rows import MALFORMED
 from ._replica import check_sequence
@@ -27,7 +27,7 @@ def catalogue(storage: object) -> tuple[Address, dict[str, Header]]:
             f"There is no study at {address.path!r}.{did_you_mean(file, others)}"
         )
     place = open_storage(address)
-    if not (headers := persist(place.catalogue)):
+    if not (headers := retry(place.catalogue)):
         raise refusal(place.location, "it holds no study yet. A study begins with its first trial.")
     return address, headers
 

@@ -27,7 +27,7 @@ from ..history._trial import (
 from ..space._description import describe, from_json, to_json
 from ..space._encoding import Encoding
 from ..storage._address import Address, open_storage
-from ..storage._patience import persist
+from ..storage._patience import retry
 from ..storage._protocol import GONE, Header, Updates, damage, refusal
 from ..tables._placing import Placement, place_params
 from ._agreement import lacking_values, lost_parameters, other_problem
@@ -119,7 +119,7 @@ class Replica:
     def refresh(self) -> History:
         """Read what is new in the storage, and return the updated history."""
         with self.lock:
-            self._apply_updates(persist(lambda: self.storage.read(self.revision)))
+            self._apply_updates(retry(lambda: self.storage.read(self.revision)))
             return self.history
 
     def set_goal(self, goal: Goal) -> None:
@@ -170,7 +170,7 @@ class Replica:
             return answer
 
         with self.lock:
-            return persist(attempt)
+            return retry(attempt)
 
     def declare(self) -> None:
         """Store this search's space and goal now if they differ from the stored ones."""

@@ -36,7 +36,7 @@ from ..history._trial import (
 from ..space._description import plain_params
 from ..space._encoding import Encoding
 from ..storage._address import Address
-from ..storage._patience import before_waiting, persist, seconds_since_outage, waiting_until
+from ..storage._patience import before_waiting, retry, seconds_since_outage, waiting_until
 from ..storage._protocol import RunRecord
 from ..storage._spool import Spool
 from ..tables._placing import Placement
@@ -179,7 +179,7 @@ class Study(Replica):
         n_running = len(self.history.numbers(RUNNING))
         return max(total - self.history.n_finished - n_running, 0)
 
-    def has_suspect(self, run: Run) -> bool:
+    def has_crashing_trial(self, run: Run) -> bool:
         """Whether a trial has crashed its process in every attempt, and has one attempt left."""
         with self.lock:
             history = self.history
@@ -190,23 +190,23 @@ class Study(Replica):
                 for number, trial in history.open.items()
             )
 
-    def take_up(self, run: Run, n: int, total: float = inf) -> list[int]:
+    def reclaim(self, run: Run, n: int, total: float = inf) -> list[int]:
         """Give a run up to `n` of the trials that were interrupted, or whose run has died."""
         with self.lock:
             self.recover()  # A dead run may have left its trial's result in the spool.
             inside = self.history.inside
             if any(inside[self.history.numbers(INTERRUPTED)]) or self._orphans(run):
-                return self._take_up(run, n, total)
+                return self._reclaim(run, n, total)
             return []
 
     @_atomic
-    def _take_up(self, change: Change, run: Run, n: int, total: float) -> list[int]:
+    def _reclaim(self, change: Change, run: Run, n: int, total: float) -> list[int]:
         history = self.history
         n_finished = 0
         orphans = self._orphans(run)
         for number, record in orphans.items():
             cause = Cause.CRASH if record and record.inline else Cause.ACCIDENT
-            _set_back(change, number, cause, "Its run died.")
+            _end_attempt(change, number, cause, "Its run died.")
             n_finished += change[number].state in FINISHED
         due = [
             k for k in sorted(history.open) if change[k].state is INTERRUPTED and history.inside[k]
@@ -319,10 +319,12 @@ class Study(Replica):
             change.place([change.add(arrival[len(history)])], arrival.placement)
 
     @_atomic
-    def set_back(self, change: Change, run: Run, number: int, cause: Cause, message: str) -> Trial:
+    def end_attempt(
+        self, change: Change, run: Run, number: int, cause: Cause, message: str
+    ) -> Trial:
         """End a run's attempt at a trial without a result, and return the updated trial."""
         if change[number].owner == run.token:
-            _set_back(change, number, cause, message)
+            _end_attempt(change, number, cause, message)
         return change[number]
 
     def end(self, run: Run) -> None:
@@ -342,7 +344,7 @@ class Study(Replica):
     def _end_run(self, change: Change, run: Run) -> None:
         for number in self.history.numbers(RUNNING):
             if change[number].owner == run.token:
-                _set_back(change, number, Cause.SHUTDOWN, "The run ended first.")
+                _end_attempt(change, number, Cause.SHUTDOWN, "The run ended first.")
         self.storage.remove_run(run.token)
 
     def has_trials_in_flight(self) -> bool:
@@ -370,14 +372,14 @@ class Study(Replica):
 
     def _recorded_runs(self) -> dict[str | None, tuple[RunRecord, float]]:
         """Each run's record, and the seconds since its last heartbeat, by the run's token."""
-        runs = persist(self.storage.runs)
+        runs = retry(self.storage.runs)
         # No heartbeat could be written while the storage was out of reach.
         since_outage = seconds_since_outage()
         return {record.token: (record, min(silence, since_outage)) for record, silence in runs}
 
     # Changing the space or the storage.
 
-    def succeed(self, old: Study) -> None:
+    def take_over(self, old: Study) -> None:
         """Take over the trials of the study that a search had before ``set_params``."""
         with old.lock:
             self.earlier_values = old.earlier_values | self.earlier_values
@@ -445,7 +447,7 @@ def _conclude(change: Change, number: int | None, result: Trial) -> int:
     return number
 
 
-def _set_back(change: Change, number: int, cause: Cause, message: str) -> None:
+def _end_attempt(change: Change, number: int, cause: Cause, message: str) -> None:
     """End an attempt without a result. The trial is retried, up to `MAX_ATTEMPTS` in all."""
     trial = change[number]
     crashes = trial.crashes + (cause is Cause.CRASH)

@@ -20,7 +20,7 @@ from skbo.history._trial import (
 )
 from skbo.space._description import Label
 from skbo.storage._address import open_storage, resolve
-from skbo.storage._patience import persist
+from skbo.storage._patience import retry
 from skbo.storage._protocol import Header, RunRecord
 
 SPACE = {"dimensions": [{"name": "x"}], "linear_constraints": []}
@@ -61,7 +61,7 @@ def write(storage, header, trials):
         with storage.locked(create=True):
             return storage.write(header, trials)
 
-    return persist(attempt)
+    return retry(attempt)
 
 
 def test_a_storage_that_was_never_written_to_has_nothing(storage):
@@ -102,7 +102,7 @@ def test_writers_take_turns_and_see_each_others_trials(storage, any_place):
                 own.write(None, {len(own.read(0).trials): Trial({}, WAITING)})
 
         for _ in range(10):
-            persist(attempt)
+            retry(attempt)
 
     threads = [threading.Thread(target=add_trials) for _ in range(4)]
     for thread in threads:

@@ -74,7 +74,7 @@ class Machine(RuleBasedStateMachine):
         row.value, row.info = value, info
         self.told += [] if value is None else [row]
 
-    def set_back(self, row, crashed):
+    def end_attempt(self, row, crashed):
         row.crashes += crashed
         given_up = "failed" if row.crashes == row.attempts else "cancelled"
         row.state = "interrupted" if row.attempts < 3 else given_up
@@ -82,7 +82,7 @@ class Machine(RuleBasedStateMachine):
     def start(self, point):
         """The row that a run evaluates next, which must be the first that is due if any is."""
         for row in self.having("orphan"):
-            self.set_back(row, crashed=True)
+            self.end_attempt(row, crashed=True)
         due = list(filter(self.is_inside, self.having("interrupted")))
         row = due[0] if due else self.add(point, "new")
         assert row.point == point
@@ -152,7 +152,7 @@ class Machine(RuleBasedStateMachine):
         def func(point):
             row = self.start(point)
             if next(calls) < n_accidents:
-                self.set_back(row, crashed=False)
+                self.end_attempt(row, crashed=False)
                 raise Accident("by chance")
             self.finish(row, value, info)
             return Result(value, info=info)
@@ -164,7 +164,7 @@ class Machine(RuleBasedStateMachine):
     def break_off(self, how):
         def func(point):
             row = self.start(point)
-            self.set_back(row, crashed=False)
+            self.end_attempt(row, crashed=False)
             row.state = row.state if how is KeyboardInterrupt else "cancelled"
             raise how
 
