@@ -6,14 +6,13 @@ from collections.abc import Callable
 from math import ceil
 from typing import Any
 
+from .._types import Point
 from ..execution._outcome import Outcome
 from ..execution._progress import Progress
 from ..history._history import History
-from ..history._trial import Report
-from ..search import BayesSearch
+from ..history._trial import Report, Trial
 from ..search._core import Core
-from ..search._job import Evaluation, Job
-from ..search._readable import core_of
+from ..search._job import Job, Reports
 from ._scores import Record, seconds_of, to_record
 from ._sklearn import FitTasks
 
@@ -44,38 +43,36 @@ class CrossValidation(Job):
         self._tasks = tasks
         self.progress = progress
         self._best: float | None = None
-        self._search: BayesSearch | None = None
+        self._core: Core | None = None
 
     def turn_to(
-        self, search: BayesSearch, total: float, after_batch: Callable[[], bool], share: float
+        self, core: Core, total: float, after_batch: Callable[[], bool], share: float
     ) -> None:
         """Begin on a space that is to have `total` candidates, and a `share` of the time left."""
-        self._search = search
+        self._core = core
         self._total = total
         self._after_batch = after_batch
 
-    def tasks(self, number: int, point: Any, reports: tuple[Report, ...]) -> list[tuple]:
+    def tasks(self, number: int, point: Point, reports: Reports) -> list[tuple]:
         done = {report.step for report in reports}
         folds = [fold for fold in range(self._n_folds) if fold not in done]
         return [(point, fold, (number, self._total), self._tasks.fold()) for fold in folds]
 
-    def reports(self, outcomes: list[Outcome], earlier: tuple[Report, ...]) -> tuple[Report, ...]:
+    def reports(self, outcomes: list[Outcome], earlier: Reports) -> Reports:
         results = [outcome.value for outcome in outcomes if outcome.is_value]
         fresh = [Report(result["step"], details=to_record(result)) for result in results]
         # Those of a trial that waited its turn are among the earlier ones already.
         by_step = {report.step: report for report in (*earlier, *fresh)}
         return tuple(by_step[step] for step in sorted(by_step))
 
-    def evaluation(
-        self, number: int, outcomes: list[Outcome], earlier: tuple[Report, ...]
-    ) -> Evaluation:
+    def result(self, number: int, outcomes: list[Outcome], earlier: Reports) -> Trial:
         self.is_halted |= any(each.value.get("stop") for each in outcomes)
         reports = self.reports(outcomes, earlier)
         records = [report.details or {} for report in reports if report.step >= 0]
         errors = [record["fit_error"] for record in records if record["fit_error"]]
         message = errors[0].strip().splitlines()[-1] if errors else ""
         seconds = sum(seconds_of(report.details or {}) for report in reports)
-        return Evaluation(self._told(records) if records else None, seconds, message, reports)
+        return self._finished(self._told(records) if records else None, seconds, reports, message)
 
     def window(self, n_workers: int) -> int:
         # One candidate more than fills the workers, for them to take while the next is chosen.
@@ -87,8 +84,8 @@ class CrossValidation(Job):
         stopped = self._history.stopped()
         return min(stopped[self._history.inside[stopped]].tolist(), default=None)
 
-    def best_so_far(self, best: float | None) -> float | None:
-        if best is not None:
+    def best_so_far(self) -> float | None:
+        if (best := super().best_so_far()) is not None:
             self._best = best if self._best is None else max(self._best, best)
         return self._best
 
@@ -96,10 +93,10 @@ class CrossValidation(Job):
         return (batch_is_over and self._after_batch()) or self.is_halted
 
     @property
-    def _core(self) -> Core:
-        assert self._search is not None
-        return core_of(self._search)
+    def core(self) -> Core:
+        assert self._core is not None
+        return self._core
 
     @property
     def _history(self) -> History:
-        return self._core.study.history
+        return self.core.study.history

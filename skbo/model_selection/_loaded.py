@@ -3,29 +3,22 @@
 from __future__ import annotations
 
 from math import nan
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from sklearn.exceptions import NotFittedError
 
 from .._pickles import stable_name
+from .._types import Params
 from ..history._recorded_goal import RecordedGoal
-from ..history._trial import FunctionValues
 from ..search._core import Core
 from ..search._loaded import LoadedStudy, header_of
 from ..search._readable import core_of
 from ..storage._address import Address
 from ..storage._patience import retry
-from ._candidates import Candidates, take_rows
+from ._candidates import Candidates, Columns, fold_records
 from ._context import latest_listing, split_name
-from ._scores import score_names
-
-
-class _Found(NamedTuple):
-    candidates: Candidates
-    results: dict[str, Any]
-    metric: str  # The score that best_score_ reports.
-    goal: RecordedGoal
+from ._scores import Criterion, score_names
 
 
 @stable_name
@@ -55,32 +48,32 @@ class LoadedSearchCV(LoadedStudy):
         return [self._parts[name] for name in names] or [LoadedStudy(self._address)]
 
     @property
-    def cv_results_(self) -> dict[str, Any]:
+    def cv_results_(self) -> Columns:
         """A row for each finished candidate, with the columns of ``GridSearchCV``."""
-        return self._find().results
+        return self._read()[1]
 
     @property
     def n_splits_(self) -> int:
         """The number of folds."""
-        candidates = self._find().candidates
+        candidates, _ = self._read()
         return len(candidates.records) // len(candidates)
 
     @property
     def best_index_(self) -> int:
         """The row of the best candidate in `cv_results_`."""
-        return _best(self._find())
+        return _best(*self._read())
 
     @property
-    def best_params_(self) -> dict[str, Any]:
-        """Its parameters."""
-        found = self._find()
-        return found.candidates.points[_best(found)]
+    def best_params_(self) -> Params:
+        """The parameters of the best candidate."""
+        candidates, results = self._read()
+        return candidates.points[_best(candidates, results)]
 
     @property
     def best_score_(self) -> float:
-        """Its mean test score."""
-        found = self._find()
-        return found.results[f"mean_test_{found.metric}"][_best(found)]
+        """The mean test score of the best candidate."""
+        candidates, results = self._read()
+        return results[f"mean_test_{candidates.criterion.metric}"][_best(candidates, results)]
 
     @property
     def best_value_(self) -> float:
@@ -92,13 +85,8 @@ class LoadedSearchCV(LoadedStudy):
     @property
     def pareto_front_(self) -> dict[str, Any]:
         """The rows of `cv_results_` that are feasible and that no other one dominates."""
-        found = self._find()
-        found.goal.check_known()
-        trials = found.candidates.trials
-        width = max(len(trial.y or ()) for trial in trials) or len(found.goal.directions)
-        Y = np.array([trial.y or (nan,) * width for trial in trials])
-        eligible = found.candidates.inside & ~found.candidates.is_stopped
-        return take_rows(found.results, found.goal.pareto_indices(Y, eligible))
+        candidates, results = self._read()
+        return candidates.pareto_front(results)
 
     @property
     def results_(self) -> dict[str, Any]:
@@ -130,40 +118,31 @@ class LoadedSearchCV(LoadedStudy):
             )
         return core_of(first)
 
-    def _find(self) -> _Found:
+    def _read(self) -> tuple[Candidates, Columns]:
+        """The candidates as they are stored now, and their ``cv_results_``."""
         searches = self.searches_
         header = header_of(searches[0])
         histories = [core_of(each).study.history for each in searches]
-        counts = (len(trial.reports) for each in histories for trial in each.trials.values())
-        candidates = Candidates(histories, header.details.get("n_folds") or max(counts, default=0))
+        trials = [trial for history in histories for trial in history.trials.values()]
+        n_folds = header.details.get("n_folds") or max((len(t.reports) for t in trials), default=0)
+        records = fold_records(histories)
+        names = score_names(records)
+        listed = names or ["score"]
+        outputs = [name for name in header.context["objective"] if name in listed] or listed[:1]
+        metric = refit if (refit := header.details.get("refit")) in listed else outputs[0]
+        goal = RecordedGoal(header.directions, header.functions, trials)
+        candidates = Candidates(histories, n_folds, names, Criterion(goal, outputs, metric))
         if not len(candidates):
             raise NotFittedError("No candidate has finished yet: see results_.")
-        names = score_names(candidates.records)
-        train = any("train_scores" in record for record in candidates.records)
-        listed = names or ["score"]
-        preferred = [header.details.get("refit"), header.context["objective"][0], listed[0]]
-        metric = next(name for name in preferred if name in listed)
-        goal = RecordedGoal(header.directions, header.functions, candidates.trials)
-        if not (goal.is_pareto or goal.objective or goal.constraints):
-            column = f"mean_test_{metric}"
-            candidates.compare_on_shared_folds(
-                names, lambda means: (means[column], np.zeros(len(means[column])))
-            )
-        results = candidates.tabulate(names, header.details.get("error_score", nan), train)
-        return _Found(candidates, results, metric, goal)
+        train = any("train_scores" in record for record in records)
+        return candidates, candidates.tabulate(header.details.get("error_score", nan), train)
 
 
-def _best(found: _Found) -> int:
-    candidates, goal = found.candidates, found.goal
+def _best(candidates: Candidates, results: Columns) -> int:
+    goal = candidates.criterion.goal
+    assert isinstance(goal, RecordedGoal)
     goal.check_known()
-    verdicts = [trial.verdict or FunctionValues() for trial in candidates.trials]
-    gains = found.results[f"mean_test_{found.metric}"]
-    if goal.objective is not None:
-        gains = np.array([(verdict.values or (nan,))[0] for verdict in verdicts])
-    violation = np.zeros(len(candidates))
-    if goal.constraints:
-        violation = np.array([each.violation if each.values else nan for each in verdicts])
-    best = candidates.best(gains, violation)
+    best = candidates.best(results)
     if best is None:
         raise NotFittedError("No finished candidate lies within the search spaces.")
     return best

@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from .._types import Point
 from ..execution._outcome import Outcome
 from ..execution._progress import Progress
 from ..history._evidence import Estimates
 from ..history._told import Result
-from ..history._trial import FAILED, Report
-from ..search import BayesSearch
-from ..search._core import RunState
-from ..search._job import Evaluation
+from ..history._trial import FAILED, RUNNING, Trial
+from ..search._budget import Pace
+from ..search._core import Core, RunState
+from ..search._job import Reports
 from ..stopping._ranking import Ranking
 from ._cross_validation import CrossValidation
 from ._scores import Record, seconds_of
@@ -44,40 +45,38 @@ class Race(CrossValidation):
         self._places: dict[float, int] = {step: place for place, step in enumerate(steps.order)}
 
     def turn_to(
-        self, search: BayesSearch, total: float, after_batch: Callable[[], bool], share: float
+        self, core: Core, total: float, after_batch: Callable[[], bool], share: float
     ) -> None:
-        super().turn_to(search, total, after_batch, share)
+        super().turn_to(core, total, after_batch, share)
         n_places = len(self._places)
         self._scores = np.empty((0, n_places, 1))  # By trial. NaN where a step has not been run.
         self._seconds = np.empty((0, n_places))
         self._n_read = 0  # The order of the first finished trial that has not been read.
         self._ranking: Ranking | None = None
 
-    def tasks(self, number: int, point: Any, reports: tuple[Report, ...]) -> list[tuple]:
+    def tasks(self, number: int, point: Point, reports: Reports) -> list[tuple]:
         steps = self._steps.order[self._next_place(reports) :][:1]
         return [(point, step, (number, self._total), self._tasks.fold()) for step in steps]
 
-    def evaluation(
-        self, number: int, outcomes: list[Outcome], earlier: tuple[Report, ...]
-    ) -> Evaluation:
-        whole = super().evaluation(number, outcomes, earlier)
+    def result(self, number: int, outcomes: list[Outcome], earlier: Reports) -> Trial:
+        whole = super().result(number, outcomes, earlier)
         reports = whole.reports
-        has_failed = reports[-1].step >= 0 and not _is_finite(whole.y)
+        has_failed = reports[-1].step >= 0 and whole.state is FAILED
         self._note(number, reports, may_win=not has_failed)
         if has_failed or self._next_place(reports) == len(self._places):
             return whole
         if not self.is_halted and self._goes_on(number, self._next_place(reports)):
-            return Evaluation(None, whole.seconds, "", reports, goes_on=True)
-        return self._stopped(number, whole.seconds, reports)
+            return Trial({}, RUNNING, seconds=whole.seconds, reports=reports)
+        return self._dropped(number, whole.seconds, reports)
 
-    def cut_short(self, number: int, seconds: float, reports: tuple[Report, ...]) -> Evaluation:
-        return self._stopped(number, seconds, reports)
+    def cut_short(self, number: int, seconds: float, reports: Reports) -> Trial:
+        return self._dropped(number, seconds, reports)
 
     def window(self, n_workers: int) -> int:
         # One more than the workers, for them to take while the next is chosen.
         return n_workers + (n_workers > 1) + self.batch_size - 1
 
-    def run_state(self) -> RunState | None:
+    def run_state(self, pace: Pace) -> RunState | None:
         return RunState(self._estimates())
 
     def promising(self, is_last: bool) -> int | None:
@@ -94,7 +93,7 @@ class Race(CrossValidation):
             self._note(number, trial.reports, trial.state is not FAILED and history.inside[number])
         self._n_read = history.next_order
         if self._ranking is None:
-            goal = self._core.goal
+            goal = self.core.goal
             self._ranking = Ranking(self._scores, self._steps.n_shares, goal)
         return self._ranking
 
@@ -104,7 +103,7 @@ class Race(CrossValidation):
         # Neighbours have much the same luck on a fold, so only a part of the doubt acts as noise.
         return Estimates(rows, ranking.Y[rows], ranking.std_error[rows] / 2)
 
-    def _next_place(self, reports: tuple[Report, ...]) -> int:
+    def _next_place(self, reports: Reports) -> int:
         """Where a candidate goes on. A stored one may have met the folds in another order."""
         done = {report.step for report in reports}
         start = min((self._places[step] for step in done if step in self._places), default=None)
@@ -135,14 +134,14 @@ class Race(CrossValidation):
         order = np.argsort(-chances, kind="stable")
         return rows[order[chances[order] >= least_chance]].tolist()
 
-    def _stopped(self, number: int, seconds: float, reports: tuple[Report, ...]) -> Evaluation:
+    def _dropped(self, number: int, seconds: float, reports: Reports) -> Trial:
         ranking = self.ranking()
         y = None
         if ranking.deepest_step == len(self._places) - 1 and number in ranking.order:
             y = Result(ranking.Y[number].tolist(), ranking.std_error[number].tolist())
-        return Evaluation(y, seconds, "", reports, is_stopped=True)
+        return self._stopped(y, seconds, reports)
 
-    def _note(self, number: int, reports: tuple[Report, ...], may_win: bool) -> None:
+    def _note(self, number: int, reports: Reports, may_win: bool) -> None:
         if number >= len(self._scores):
             room = max(number + 1 - len(self._scores), 16)
             self._scores = _padded(self._scores, room)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from math import nan
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -57,6 +57,14 @@ def aligned(records: list[Record], names: list[str] | None, error_score: Any) ->
         return value if names is None or isinstance(value, dict) else dict.fromkeys(names, value)
 
     return [r | {key: scores(r, key) for key in ("test_scores", "train_scores")} for r in records]
+
+
+class Criterion(NamedTuple):
+    """What the candidates of a cross-validated search are judged by."""
+
+    goal: Goal
+    outputs: list[str]  # The scores that the goal is applied to, in order.
+    metric: str  # The score that ``best_score_`` reports. It decides, unless there is an objective.
 
 
 @stable_name
@@ -147,16 +155,8 @@ class ScoreOutputs:
             return [sum(folds) / len(folds)]
         return [sum(fold[name] for fold in folds) / len(folds) for name in self.outputs(names)]
 
-    def table(self, results: dict[str, Any], names: list[str] | None) -> np.ndarray:
-        """The outputs of every row of ``cv_results_``."""
-        return np.column_stack([results[f"mean_test_{name}"] for name in self.outputs(names)])
-
-    def metric(self, names: list[str] | None) -> str:
-        """The score that ``best_score_`` reports."""
-        return self._refit if names and isinstance(self._refit, str) else self.outputs(names)[0]
-
-    def merits(self, results: dict, names: list[str] | None) -> tuple[np.ndarray, np.ndarray]:
-        """The gain of each row, and by how much it breaks the constraints."""
-        Y = self.table(results, names)
-        by_name = results[f"mean_test_{self.metric(names)}"]
-        return self.goal.values(Y) if self._is_function else by_name, self.goal.violation(Y)
+    def criterion(self, names: list[str] | None) -> Criterion:
+        """What the best candidate is chosen by, given the names of the scorers."""
+        outputs = self.outputs(names)
+        metric = self._refit if names and isinstance(self._refit, str) else outputs[0]
+        return Criterion(self.goal, outputs, metric)

@@ -351,8 +351,7 @@ class BayesSearchCV(BaseSearchCV):
             self.__dict__.update(tuning.attributes(candidates), _searches=tuning.searches)
             if self.refit:
                 tuning.refit(self.best_params_, publish=self.__dict__.update)
-        if budget is not None:
-            budget.explain()
+        tuning.warn_of_overrun()
         return self
 
     def importances(self, output: int = 0) -> dict[str, float]:

@@ -10,10 +10,11 @@ from typing import Any
 from sklearn.base import clone
 
 from .._checks import draw_seed
+from .._types import Params
 from ..engine._settings import Settings
 from ..search import BayesSearch
-from ..search._bayes_search import dump_history, load_history, params_of
-from ..search._core import differing
+from ..search._bayes_search import dump_history, load_history, params_of, search_of
+from ..search._core import Core, differing
 from ..storage._address import Address
 from ._scores import ScoreOutputs
 from ._skopt import follow, translate
@@ -44,14 +45,16 @@ class Searches:
         self._made: list[tuple[BayesSearch, dict[str, Any]]] = []  # With their first parameters.
         self._followers: dict[int, Callable[[int], Any]] = {}
 
-    def add(self, subspace: dict[str, Any], address: Address | None, seed: Any) -> BayesSearch:
-        """Make the search of one more space, with its ``initial_points`` and ``earlier_values``."""
+    def add(self, subspace: dict[str, Any], address: Address | None, seed: Any) -> Core:
+        """Open the study of one more space, with its ``initial_points`` and ``earlier_values``."""
         if not self._params["optimizer_kwargs"]:
-            draw_seed(seed)  # Their Optimizer takes a draw. Giving them should not change seeds.
-        search = self._make(subspace, address, seed)
+            # With optimizer_kwargs, an Optimizer draws once from a generator given as the seed.
+            # The same draw is made here, so that the search gets the same seed either way.
+            draw_seed(seed)
+        core = Core.make(self._arguments(subspace, address, seed))
         self._subspaces.append(subspace)
-        self._made.append((search, params_of(search)))
-        return search
+        self._made.append((search_of(core), core.params))
+        return core
 
     def get(self) -> list[BayesSearch]:
         """The search of each space."""
@@ -76,7 +79,8 @@ class Searches:
             subspaces[i] = subspaces[i] | {"changes": changes, "history": dump_history(search)}
         return {"params": self._params, "scorers": self._scorers, "subspaces": subspaces}
 
-    def _make(self, subspace: dict[str, Any], address: Address | None, seed: Any) -> BayesSearch:
+    def _arguments(self, subspace: dict[str, Any], address: Address | None, seed: Any) -> Params:
+        """The parameters of the `BayesSearch` of one space."""
         params = self._params
         target = ScoreOutputs(
             self._scorers,
@@ -102,12 +106,12 @@ class Searches:
         space = subspace["space"]
         if params["optimizer_kwargs"]:
             space, settings = translate(params["optimizer_kwargs"], space, settings)
-        return BayesSearch(space, **settings)
+        return {"search_space": space, "early_stopping": "auto", **settings}
 
     def _remake(self, subspace: dict[str, Any]) -> tuple[BayesSearch, dict[str, Any]]:
         history = subspace["history"]
         address = history["file"] and Address(**history["file"]["study"])
-        search = self._make(subspace, address, history["seed"])
+        search = BayesSearch(**self._arguments(subspace, address, history["seed"]))
         first = params_of(search)
         search.__dict__.update(subspace["changes"])
         load_history(search, history)

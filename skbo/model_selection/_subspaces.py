@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 
 from .._messages import warn
 from ..history._history import History
-from ..search import BayesSearch
-from ..search._loop import Loop
-from ..search._readable import core_of
+from ..search._core import Core
+from ..search._loop import prepare_loop
 from ..search._sources import Unrelated, listed, read_earlier
 from ..space import Space
 from ..space._space import encoding_of
@@ -31,10 +30,17 @@ from ._spaces import (
 
 
 class Subspace(NamedTuple):
+    """One of the ``search_spaces``, with its study."""
+
     space: Space
-    search: BayesSearch
-    total: float  # Its number of candidates.
-    loop: Loop
+    core: Core
+    total: float  # The number of candidates that it is to have.
+    left: float  # How many of those have yet to start.
+
+    @property
+    def has_work(self) -> bool:
+        """Whether it has a candidate to start, or a stopped one that might be resumed."""
+        return bool(self.left or len(self.core.study.history.stopped()))
 
 
 class Subspaces:
@@ -69,11 +75,9 @@ class Subspaces:
                 "earlier_values": self._values_to_give(i, address, contexts),
                 "transfer_from": self._sources[i],
             }
-            search = searches.add(
-                own, address, int(seed) + i if isinstance(seed, Integral) else seed
-            )
-            total = self._total(i, core_of(search).study.refresh())
-            subspaces.append(Subspace(space, search, total, Loop(search, total, total=True)))
+            core = searches.add(own, address, int(seed) + i if isinstance(seed, Integral) else seed)
+            total = self._total(i, core.study.refresh())
+            subspaces.append(Subspace(space, core, total, prepare_loop(core, total, total=True)))
         return subspaces
 
     def _values_to_give(

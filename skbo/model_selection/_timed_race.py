@@ -15,13 +15,13 @@ from typing import Any
 
 import numpy as np
 
+from .._types import Point
 from ..engine._cost import CUT_SHORT, MOST_TRIALS, CostModel
 from ..execution._outcome import Outcome
-from ..history._trial import Report
-from ..search import BayesSearch
-from ..search._budget import PATIENCE, Budget
-from ..search._core import RunState
-from ..search._job import Evaluation
+from ..history._trial import Trial
+from ..search._budget import PATIENCE, Budget, Pace
+from ..search._core import Core, RunState
+from ..search._job import Reports
 from ._racing import Race
 
 _LATER_SHARE = 0.35  # of the time, for the steps after a candidate's first
@@ -40,20 +40,20 @@ class TimedRace(Race):
 
     def __init__(self, budget: Budget, refit_rows: int, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self.budget = budget
+        self._whole_budget = budget
         self._refit_rows = refit_rows
         # What the spaces before this one ask of it: time for their winner's refit, and its depth.
         self._reserve = 0.0
         self._least_depth = -1
 
     def turn_to(
-        self, search: BayesSearch, total: float, after_batch: Callable[[], bool], share: float
+        self, core: Core, total: float, after_batch: Callable[[], bool], share: float
     ) -> None:
-        if self._search is not None:
+        if self._core is not None:
             self._reserve = max(self._reserve, self._refit_seconds())
             self._least_depth = self._deepest_step()
-        super().turn_to(search, total, after_batch, share)
-        self.budget.allot(share, self._reserve)
+        super().turn_to(core, total, after_batch, share)
+        self.budget = self._whole_budget.part(share, self._reserve)
         self._start = 0  # The place at which new candidates begin.
         self._at: dict[int, int] = {}  # The place that each trial is at, or was last.
         self._too_slow: dict[int, float] = {}  # What a fit of each that was cut off would take.
@@ -61,24 +61,22 @@ class TimedRace(Race):
         self._spent = np.zeros(2)  # On first steps, and on later ones.
         self._measure()
 
-    def tasks(self, number: int, point: Any, reports: tuple[Report, ...]) -> list[tuple]:
+    def tasks(self, number: int, point: Point, reports: Reports) -> list[tuple]:
         self._at[number] = self._next_place(reports)
         return super().tasks(number, point, reports)
 
-    def evaluation(
-        self, number: int, outcomes: list[Outcome], earlier: tuple[Report, ...]
-    ) -> Evaluation:
+    def result(self, number: int, outcomes: list[Outcome], earlier: Reports) -> Trial:
         self._spent[int(bool(earlier))] += sum(outcome.seconds for outcome in outcomes)
         self._too_slow.pop(number, None)  # Its time is now known.
-        return super().evaluation(number, outcomes, earlier)
+        return super().result(number, outcomes, earlier)
 
-    def cut_short(self, number: int, seconds: float, reports: tuple[Report, ...]) -> Evaluation:
+    def cut_short(self, number: int, seconds: float, reports: Reports) -> Trial:
         self._note(number, reports, may_win=True)
         if (last := seconds - np.nansum(self._seconds[number])) > 0:
             self._too_slow[number] = CUT_SHORT * last / self._sizes[self._at[number]]
         return super().cut_short(number, seconds, reports)
 
-    def run_state(self) -> RunState | None:
+    def run_state(self, pace: Pace) -> RunState | None:
         estimates = self._estimates()
         self._measure()
         history = self._history
@@ -87,7 +85,7 @@ class TimedRace(Race):
         known = ~np.isnan(fits)
         cost = CostModel(history.encoding, history.U[numbers[known]], fits[known])
         most = self._longest_fit(self._start) / _SAFETY
-        weighting = self.budget.weighting(cost, most, self._sizes[self._start])
+        weighting = pace.weighting(self.budget, cost, most, self._sizes[self._start])
         if len(self.ranking().order) and not weighting.allows_any():
             return None
         return RunState(estimates, weighting)
@@ -129,7 +127,7 @@ class TimedRace(Race):
         place = min(self._at[number], len(self._places) - 1)
         if not len(self.ranking().order):
             # A fit that is slower than this would leave no time for the refit.
-            return self.budget.blind_limit(bool(self._too_slow)) / (1 + min(self._refit, 2.0))
+            return self.budget.first_limit(bool(self._too_slow)) / (1 + min(self._refit, 2.0))
         longest = self._slowest_with_refit(place) * self._sizes[place]
         if number in self._unhurried:
             return longest
@@ -183,7 +181,7 @@ class TimedRace(Race):
         """The place that a winner should reach: the last, unless the data are too large for it."""
         last = len(self._places) - 1
         for best in self.ranking().order[:1]:
-            if self._fit_seconds(best) * self._work(0, last) < self.budget.allotted() / 2:
+            if self._fit_seconds(best) * self._work(0, last) < self.budget.length() / 2:
                 return last
         return self._deepest_step()
 

@@ -22,19 +22,20 @@ from ..execution._choice import open_workers, start_workers
 from ..execution._cores import OnFreeCores
 from ..execution._progress import Progress
 from ..execution._workers import Workers
-from ..search._budget import Budget
-from ..search._readable import core_of
+from ..search._budget import Budget, Delay
+from ..search._job import call_all
+from ..search._loop import Loop
 from ..space import Categorical, Space
 from ..storage._address import Address
 from ..storage._patience import waiting_until
 from ..storage._protocol import Unavailable
 from ._auto import error_score_of, is_auto
-from ._candidates import Candidates, take_rows
+from ._candidates import Candidates, fold_records, take_rows
 from ._context import Contexts, repeatable
 from ._cross_validation import CrossValidation
 from ._folds import FoldFitter, draw_folds, is_out_of_memory
 from ._racing import Race
-from ._scores import Record, ScoreOutputs, score_names
+from ._scores import Criterion, Record, ScoreOutputs, score_names
 from ._searches import SHAPING, Searches
 from ._sklearn import (
     BaseSearchCV,
@@ -69,6 +70,7 @@ class Tuning:
     ) -> None:
         self._tuner = tuner
         self._budget = budget
+        self._delays: list[Delay] = []
         self._is_race = budget is not None or tuner.racing
         self._is_clone = is_clone
         self._n_jobs = limit_jobs(tuner.n_jobs, tuner.pre_dispatch)
@@ -107,7 +109,7 @@ class Tuning:
         """Fit the candidates that are missing."""
         tuner = self._tuner
         n_folds = len(self._folds)
-        n_left = sum(subspace.loop.left for subspace in self._subspaces)
+        n_left = sum(subspace.left for subspace in self._subspaces)
         if tuner.verbose and self._is_race:
             print(f"Fitting up to {n_folds} folds for each candidate")
         elif tuner.verbose:
@@ -119,7 +121,6 @@ class Tuning:
         progress = Progress(
             inf if self._budget else n_left, False if has_output else tuner.progress
         )
-        job = self._job(progress)
         with (
             terminating_gently(),
             self.tasks.search(None if self._is_race else int(n_folds * n_left)),
@@ -132,21 +133,22 @@ class Tuning:
             ) as workers,
             progress,
         ):
-            self._search_in_turn(job, workers, callbacks)
+            self._search_in_turn(workers, progress, callbacks)
 
     def candidates(self) -> Candidates:
         """Every finished candidate."""
-        studies = [core_of(each.search).study for each in self._subspaces]
+        studies = [each.core.study for each in self._subspaces]
         # What other runs have added meanwhile is not worth a wait for the storage.
         with waiting_until(time.monotonic()), suppress(Unavailable):
             for study in studies:
                 study.refresh()
-        candidates = Candidates([study.history for study in studies], len(self._folds))
-        self._learn_names(candidates.records)
-        if not self._target.goal.is_pareto:
-            merits = partial(self._target.merits, names=self._names)
-            candidates.compare_on_shared_folds(self._names, merits)
-        return candidates
+        histories = [study.history for study in studies]
+        self._learn_names(records := fold_records(histories))
+        # A scorer that gives a dict has not told its names if no fold was scored.
+        criterion = Criterion(self._target.goal, ["score"], "score")
+        if any(record["fit_error"] is None for record in records) or self._names:
+            criterion = self._target.criterion(self._names)
+        return Candidates(histories, len(self._folds), self._names, criterion)
 
     def check_outcome(self, candidates: Candidates) -> None:
         """Refuse a search that has nothing to choose from, and warn of the fits that failed."""
@@ -155,8 +157,7 @@ class Tuning:
             (check_seconds(name, getattr(tuner, name)), name) for name in ("timeout", "time_budget")
         )
         if not (candidates.eligible | ~candidates.inside).any() and seconds < inf:
-            if self._budget is not None:
-                self._budget.explain()
+            self.warn_of_overrun()
             raise TimeoutError(
                 f"No candidate finished within {limit}={seconds:g} seconds. Allow more."
             )
@@ -178,7 +179,7 @@ class Tuning:
                 "on the folds that they share: see n_folds and row_share in cv_results_. For a "
                 "whole cross-validation, allow more time."
             )
-        if candidates.are_alike(self._names):
+        if candidates.are_alike():
             warn(
                 "Every candidate had the same scores on every fold, so best_params_ is arbitrary. "
                 "The searched parameters may have no effect with the estimator's other settings, "
@@ -192,9 +193,7 @@ class Tuning:
         """The fitted attributes of the tuner, but for those of the refit."""
         tuner, target = self._tuner, self._target
         names = self._names
-        results = candidates.tabulate(
-            names, self._error_score, tuner.return_train_score, self._is_race
-        )
+        results = candidates.tabulate(self._error_score, tuner.return_train_score, self._is_race)
         found = {
             "n_splits_": len(self._folds),
             "scorer_": named_scorers(self._scorer) or self._scorer,
@@ -202,8 +201,7 @@ class Tuning:
             "cv_results_": results,
         }
         if target.goal.is_pareto:
-            rows = target.goal.pareto_indices(target.table(results, names), candidates.eligible)
-            found["pareto_front_"] = take_rows(results, rows)
+            found["pareto_front_"] = candidates.pareto_front(results)
         if not candidates.eligible.any():
             return found
 
@@ -212,8 +210,8 @@ class Tuning:
             shown = results if candidates.eligible.all() else take_rows(results, rows)
             best = int(rows[tuner._select_best_index(tuner.refit, None, shown)])
         elif tuner.refit or names is None or target.is_chosen:
-            best = candidates.best(*target.merits(results, names)) or 0
-            found["best_score_"] = results[f"mean_test_{target.metric(names)}"][best]
+            best = candidates.best(results) or 0
+            found["best_score_"] = results[f"mean_test_{candidates.criterion.metric}"][best]
         else:
             return found
         return found | {"best_index_": best, "best_params_": candidates.points[best]}
@@ -230,9 +228,14 @@ class Tuning:
         if (budget := self._budget) is not None:
             seconds = time.perf_counter() - start
             cause = f"The refit took {seconds:.2g} s. Allow more, or set refit=False."
-            budget.blame(cause, min(seconds, -budget.left()))
+            self._delays.append(Delay(min(seconds, -budget.left()), cause))
         if hasattr(best, "feature_names_in_"):
             publish({"feature_names_in_": best.feature_names_in_})
+
+    def warn_of_overrun(self) -> None:
+        """Warn if the fit has overrun its time budget, and say why."""
+        if self._budget is not None:
+            self._budget.warn_of_overrun(self._delays)
 
     def _addresses(self, spaces: list[Space]) -> Sequence[Address | None]:
         if (contexts := self._contexts) is None:
@@ -241,31 +244,35 @@ class Tuning:
         return [contexts.address(*shared, k, self._is_clone) for k in contexts.number(spaces)]
 
     def _search_in_turn(
-        self, job: CrossValidation, workers: Workers, callbacks: list[Callable]
+        self, workers: Workers, progress: Progress, callbacks: list[Callable]
     ) -> None:
         """Search one space after another. Each has its share of the time that is left."""
         tuner = self._tuner
-        budget = self._budget
-        if budget is not None:
+        if self._budget is not None:
             workers.prepare()
-            budget.begin()
+            self._budget = self._budget.after_set_up()
+        job = self._job(progress)
         deadline = inf if tuner.timeout is None else time.monotonic() + tuner.timeout
-        loops = [each.loop for each in self._subspaces]
-        claims = [loop.has_work * (1 if budget else max(loop.left, 1)) for loop in loops]
-        for i, (_, search, total, loop) in enumerate(self._subspaces):
-            if job.is_halted or not claims[i]:
+        weights = [
+            each.has_work * (1 if self._budget else max(each.left, 1)) for each in self._subspaces
+        ]
+        for i, (_, core, total, left) in enumerate(self._subspaces):
+            if job.is_halted or not weights[i]:
                 continue
-            share = claims[i] / sum(claims[i:])
+            share = weights[i] / sum(weights[i:])
             now = time.monotonic()
-            job.turn_to(search, total, partial(self._call_back, callbacks, i), share)
-            loop.run(
+            job.turn_to(core, total, partial(self._call_back, callbacks, i), share)
+            loop = Loop(
                 job,
                 workers,
-                ordered=tuner.reproducible and budget is None,
+                left,
+                total,
                 deadline=deadline,
                 last_start=now + share * max(deadline - now, 0),
                 trial_timeout=tuner.trial_timeout or inf,
             )
+            loop.run(ordered=tuner.reproducible and self._budget is None)
+            self._delays += loop.delays
 
     def _job(self, progress: Progress) -> CrossValidation:
         tuner = self._tuner
@@ -281,7 +288,7 @@ class Tuning:
         tuner = self._tuner
         is_lenient = is_auto(tuner.error_score) and self._error_score != "raise"
         # A ready space's first points are the estimator's own settings, and those the user gave.
-        must_fit = self._subspaces[0].search.initial_points if is_lenient else []
+        must_fit = self._subspaces[0].core.params["initial_points"] if is_lenient else []
         dimensions = [dimension for each in self._subspaces for dimension in each.space]
         return FoldFitter(
             tuner.estimator,
@@ -314,9 +321,7 @@ class Tuning:
         optimizer = self.searches.optimizer(subspace, self._tuner.n_points)
         if not optimizer.Xi:  # In a race, none may have a mean score yet.
             return False
-        result = optimizer.get_result()
-        answers = [callback(result) for callback in callbacks]  # Each gets its turn.
-        return any(answers)
+        return call_all(callbacks, optimizer.get_result())
 
 
 def _modules_for(estimator: Any) -> list[str]:

@@ -20,7 +20,7 @@ from ..execution._choice import open_workers
 from ..execution._progress import Progress
 from ..history._told import BLANK, FAILURE, PLANNED, read_results, warn_of_blanks
 from ..history._trial import WAITING
-from ..stopping._reporting import read_report
+from ..stopping._reporting import Reporting, read_report, wants_report
 from ..storage._passwords import WithoutPassword
 from ..storage._patience import waiting_until
 from ..study._matching import open_trials_at, stopped_trials_at, warn_of_near_misses
@@ -28,9 +28,9 @@ from ..study._told_points import read_observations, read_points
 from ..tables._columns import is_single
 from ..tables._observations import has_columns, pair_up
 from ._budget import Budget
-from ._calls import Calls, TimedCalls
+from ._calls import Calls
 from ._core import PARAMS, Core, differing, logger
-from ._loop import Loop
+from ._loop import Loop, prepare_loop
 from ._pickles import dump_core, load_core, stamped, unstamped
 from ._readable import Readable, core_of
 from ._sources import Sources
@@ -96,9 +96,6 @@ class BayesSearch(Readable, BaseEstimator):
     """
 
     storage: Any = WithoutPassword()
-    # For subclasses whose constructors are older than these parameters.
-    earlier_values: dict[str, Any] | None = None
-    early_stopping: Any = "auto"
     transfer_from: Any = Sources()
     _core: Core | None = None
     # A pickled core and its parameters. It waits for the first use, as the objects that it refers
@@ -275,7 +272,8 @@ class BayesSearch(Readable, BaseEstimator):
             curve = judge.curve(reports)
             stop = history[number].state is WAITING and judge.should_stop(curve)
             if stop:
-                core.study.stop(number, reports, judge.estimate(curve))
+                estimate = judge.estimate(curve)
+                core.study.stop(number, reports, (estimate.value, estimate.std))
             else:
                 core.study.report(number, reports)
             return stop
@@ -375,29 +373,36 @@ class BayesSearch(Readable, BaseEstimator):
             raise TypeError("run needs n_calls, time_budget or timeout, to know when to end.")
         limit = check_seconds("trial_timeout", trial_timeout, positive=True)
         callbacks = check_callback(callback)
+        n = inf if n_calls is None else int(n_calls)
         with waiting_until(min(time.monotonic() + seconds, budget.end if budget else inf)):
-            loop = Loop(self, inf if n_calls is None else int(n_calls), total)
-        if (size := core_of(self).encoding.size) < loop.left < inf:
+            core = core_of(self)
+            left = prepare_loop(core, n, total)
+        if core.encoding.size < left < inf:
             logger.warning(
-                f"The space has only {size:g} points, so {loop.left} trials will repeat some. For "
-                "a range of real numbers, give a tuple of floats such as (0.0, 1.0)."
+                f"The space has only {core.encoding.size:g} points, so {left} trials will repeat "
+                "some. For a range of real numbers, give a tuple of floats such as (0.0, 1.0)."
             )
-        bar = Progress(loop.left, progress)
-        arguments = (self, func, callbacks, bar, on_error == "record")
-        job = Calls(*arguments) if budget is None else TimedCalls(budget, *arguments)
-        killable = limit < inf
-        alone = n_jobs in (None, 1)  # Whatever joblib's configuration says.
+        task = func
+        if wants_report(func):
+            core.judge()  # This refuses a search that cannot judge reports.
+            task = Reporting(func)
+        bar = Progress(left, progress)
+        alone = n_jobs in (None, 1)  # One job is one worker, whatever joblib's configuration says.
         with (
             terminating_gently(),
-            open_workers(job.task, n_jobs, executor, alone=alone, killable=killable) as workers,
+            open_workers(task, n_jobs, executor, alone=alone, killable=limit < inf) as workers,
             bar,
         ):
             if budget:
                 workers.prepare()
-                budget.begin()
-            loop.run(job, workers, deadline=time.monotonic() + seconds, trial_timeout=limit)
+                budget = budget.after_set_up()
+            job = Calls(self, task, callbacks, bar, on_error == "record", budget)
+            deadline = time.monotonic() + seconds
+            in_all = n if total else inf
+            loop = Loop(job, workers, left, in_all, deadline=deadline, trial_timeout=limit)
+            loop.run()
         if budget:
-            budget.explain()
+            budget.warn_of_overrun(loop.delays)
             if not self.__sklearn_is_fitted__():
                 warn(f"No trial gave a value within time_budget={time_budget}: see results_.")
         return self
@@ -486,6 +491,13 @@ class BayesSearch(Readable, BaseEstimator):
 def params_of(search: BayesSearch) -> dict[str, Any]:
     """The parameters that a core is made from. A subclass may have others."""
     return {name: getattr(search, name) for name in PARAMS}
+
+
+def search_of(core: Core) -> BayesSearch:
+    """The public search around an existing core."""
+    search = BayesSearch(**core.params)
+    search._core = core
+    return search
 
 
 def dump_history(search: BayesSearch, with_models: bool = True) -> dict[str, Any] | None:

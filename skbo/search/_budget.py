@@ -1,61 +1,70 @@
-"""The clock of a ``time_budget``, and the pace at which the search spends it."""
+"""The clock of a ``time_budget``, and the pace at which a search spends it."""
 
 from __future__ import annotations
 
 import time
 from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from math import inf
 from statistics import fmean, median
-from typing import Any
+from typing import NamedTuple
 
 from .._checks import check_seconds
 from .._messages import warn
 from ..engine._cost import CostModel, CostWeighting
 
-PATIENCE = 4  # An evaluation may take so many times what was expected, before it is cut off.
-_TOLERANCE = 0.1  # The share of the budget by which a call may overrun without a word.
+PATIENCE = 4  # An evaluation is cut off once it has taken this multiple of its expected time.
+_TOLERANCE = 0.1  # A call may overrun by this share of its budget without a warning.
 _LARGEST_BATCH = 32
-_DESIGN_SHARE = 0.025  # of the budget, for one point of the initial design
-# A point's gain is divided by its cost to a power, which falls as the time runs out.
+_DESIGN_SHARE = 0.025  # One point of the initial design may take this share of the budget.
+# A point's expected improvement is divided by its cost to a power, which falls from the first of
+# these to the second as the time runs out.
 _FIRST_POWER, _LAST_POWER = 1.0, 0.5
-_BATCH_TIME_RATIO = 2.0  # The trials of a batch should take so many times as long as its proposal.
+# Evaluating a batch should take this multiple of the time that proposing it takes.
+_BATCH_TIME_RATIO = 2.0
 
 
+class Delay(NamedTuple):
+    """A step that ran past its share of a time budget, as a possible cause of an overrun."""
+
+    seconds: float  # By how much it ran past.
+    message: str
+
+
+@dataclass(frozen=True)
 class Budget:
-    """So many seconds from now.
+    """The span of time that a search, or one part of it, may take.
 
     Attributes
     ----------
-    start, end : float
-        Monotonic times. The start is that of the search, once it has been set up.
+    seconds : float
+        The user's ``time_budget``.
+    called_at, start, end : float
+        Monotonic times: of the user's call, and of this span's start and end.
     """
 
-    def __init__(self, seconds: float) -> None:
-        self.seconds = seconds
-        self.start = self._called_at = time.monotonic()
-        self.end = self._last_end = self.start + seconds
-        self._cause = -inf, ""  # The step that overran by the most seconds.
-        self._asks: deque[float] = deque(maxlen=3)
-        self._trials: deque[float] = deque(maxlen=16)
+    seconds: float
+    called_at: float
+    start: float
+    end: float
 
     @classmethod
-    def of(cls, time_budget: Any) -> Budget | None:
-        """The budget that the argument stands for, if it sets a limit."""
+    def of(cls, time_budget: float | None) -> Budget | None:
+        """The budget of a call that begins now, or None if ``time_budget`` sets no limit."""
         seconds = check_seconds("time_budget", time_budget, positive=True)
-        return cls(seconds) if seconds < inf else None
+        now = time.monotonic()
+        return cls(seconds, now, now, now + seconds) if seconds < inf else None
 
-    def begin(self) -> None:
-        """Start the search. It gets half of the budget, however long it took to set up."""
-        self.start = time.monotonic()
-        self.end = self._last_end = max(self.end, self.start + self.seconds / 2)
-        taken = self.start - self._called_at
-        cause = f"Starting any workers, and loading torch the first time, took {taken:.2g} s."
-        self.blame(f"{cause} Allow more.", taken - self.seconds / 2)
+    def after_set_up(self) -> Budget:
+        """The span of a search that starts now: at least half of the budget, even if it is late."""
+        now = time.monotonic()
+        return replace(self, start=now, end=max(self.end, now + self.seconds / 2))
 
-    def allot(self, share: float, reserve: float) -> None:
-        """Start on a part of the search, with a `share` of what is left beyond a `reserve`."""
-        self.start = time.monotonic()
-        self.end = self.start + share * (self._last_end - reserve - self.start)
+    def part(self, share: float, reserve: float) -> Budget:
+        """A span from now, with a `share` of the time left once `reserve` seconds are set aside."""
+        now = time.monotonic()
+        return replace(self, start=now, end=now + share * (self.end - reserve - now))
 
     def left(self) -> float:
         return self.end - time.monotonic()
@@ -63,58 +72,69 @@ class Budget:
     def spent(self) -> float:
         return time.monotonic() - self.start
 
-    def allotted(self) -> float:
+    def length(self) -> float:
         return max(self.end - self.start, 1e-3)
 
-    def blind_limit(self, has_cut: bool) -> float:
-        """The seconds for an evaluation while none has finished: it may hang, or all be slow."""
-        return self.left() if has_cut else self.left() / 2
+    def first_limit(self, has_cut_one_off: bool) -> float:
+        """The seconds that an evaluation may take while none has finished.
 
-    def note_ask(self, seconds: float) -> None:
-        self._asks.append(seconds)
+        The first gets half of the time, in case it hangs. If it was cut off, every point may be
+        that slow, so the next gets all the rest.
+        """
+        return self.left() if has_cut_one_off else self.left() / 2
+
+    def warn_of_overrun(self, delays: Iterable[Delay]) -> None:
+        """Warn if the call has overrun its budget, and name the longest delay as the cause."""
+        taken = time.monotonic() - self.called_at
+        if taken <= (1 + _TOLERANCE) * self.seconds:
+            return
+        set_up = self.start - self.called_at
+        starting = f"Starting any workers, and loading torch the first time, took {set_up:.2g} s."
+        excess, cause = max(
+            [Delay(set_up - self.seconds / 2, f"{starting} Allow more time."), *delays]
+        )
+        if excess < (taken - self.seconds) / 4:
+            cause = "A proposal, a callback or the storage was slow at the end."
+        warn(f"time_budget={self.seconds:g} was overrun: the call took {taken:.3g} s. {cause}")
+
+
+class Pace:
+    """How long a run's latest proposals and trials have taken."""
+
+    def __init__(self) -> None:
+        self._proposals: deque[float] = deque(maxlen=3)
+        self._trials: deque[float] = deque(maxlen=16)
+
+    def note_proposal(self, seconds: float) -> None:
+        self._proposals.append(seconds)
 
     def note_trial(self, seconds: float) -> None:
-        """Count how long a trial kept the workers from needing another."""
+        """Count a finished trial, by its seconds divided by the number of workers."""
         self._trials.append(seconds)
 
     def batch_size(self) -> int:
-        """How many trials to propose at once, for proposals to take less time than trials."""
-        if not (self._asks and self._trials):
+        """How many points to propose at once, so that proposing takes less time than evaluating."""
+        if not (self._proposals and self._trials):
             return 1
-        return int(
-            min(
-                1 + _BATCH_TIME_RATIO * median(self._asks) / max(fmean(self._trials), 1e-6),
-                _LARGEST_BATCH,
-            )
-        )
+        ratio = median(self._proposals) / max(fmean(self._trials), 1e-6)
+        return int(min(1 + _BATCH_TIME_RATIO * ratio, _LARGEST_BATCH))
 
-    def weighting(self, cost: CostModel, most: float, scale: float = 1.0) -> CostWeighting:
-        """What a proposal should heed. A new trial takes about `scale` times its `cost`.
+    def weighting(
+        self, budget: Budget, cost: CostModel, most: float, scale: float = 1.0
+    ) -> CostWeighting:
+        """How the next proposal should weigh points by their cost.
 
-        The time left allows a cost of `most`, which shrinks by the share that proposing takes.
+        A new trial takes about `scale` times the seconds that `cost` predicts. `most` is the
+        highest cost that the time left would allow if proposing took no time.
         """
         n = self.batch_size()
-        ask = median(self._asks or [0.0])
-        whole = self.allotted()
+        proposal = median(self._proposals or [0.0])
+        left, whole = budget.left(), budget.length()
         return CostWeighting(
             cost,
-            overhead=max(ask / n, 1e-3) / scale,
-            power=_LAST_POWER + (_FIRST_POWER - _LAST_POWER) * max(self.left() / whole, 0.0),
-            most=max(most * (1 - ask / max(self.left(), ask, 1e-6)), 1e-6),
+            overhead=max(proposal / n, 1e-3) / scale,
+            power=_LAST_POWER + (_FIRST_POWER - _LAST_POWER) * max(left / whole, 0.0),
+            most=max(most * (1 - proposal / max(left, proposal, 1e-6)), 1e-6),
             design_limit=_DESIGN_SHARE * whole / scale,
             in_fast_batches=n > 1,
         )
-
-    def blame(self, cause: str, excess: float) -> None:
-        """Note a step that took `excess` seconds more than it was given."""
-        if excess > self._cause[0]:
-            self._cause = excess, cause
-
-    def explain(self) -> None:
-        """Say why the call has overrun, if it has."""
-        taken = time.monotonic() - self._called_at
-        if taken > (1 + _TOLERANCE) * self.seconds:
-            excess, cause = self._cause
-            if excess < (taken - self.seconds) / 4:
-                cause = "A proposal, a callback or the storage was slow at the end."
-            warn(f"time_budget={self.seconds:g} was overrun: the call took {taken:.3g} s. {cause}")

@@ -4,116 +4,124 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
+from .._messages import shown, warn
+from .._types import Point
 from ..engine._cost import CUT_SHORT, MOST_TRIALS, CostModel
 from ..execution._outcome import Outcome
 from ..execution._progress import Progress
 from ..history._history import History
 from ..history._told import Result, warn_of_none
-from ..history._trial import COMPLETE, Cause, Report, Trial
-from ..stopping._reporting import Reported, Reporting, wants_report
-from ._budget import PATIENCE, Budget
-from ._core import RunState
-from ._job import Evaluation, Job
+from ..history._trial import COMPLETE, Cause, Trial
+from ..stopping._reporting import Reporting
+from ..tables._notes import plain_note
+from ._budget import PATIENCE, Budget, Pace
+from ._core import Core, RunState, logger
+from ._job import Job, Reports, call_all
 from ._readable import Readable, core_of
 
-_SAFETY = 1.3  # A call may well take so much longer than predicted.
+_SAFETY = 1.3  # Plans allow for a call to take this multiple of its predicted time.
 # The time of a user's function may change a hundredfold across a range. A call in the caller's
 # process cannot be cut off, so the model of cost must not underrate such a slope.
 _SLOPE_VARIANCE = 9.0
 
 
 class Calls(Job):
-    """Calls a function of the point, and shows the search to the callbacks.
-
-    `task` is what the workers call.
-    """
+    """Evaluates each point by one call of `task`, and passes the search to the callbacks."""
 
     def __init__(
         self,
         search: Readable,
-        func: Callable,
+        task: Callable,
         callbacks: list[Callable],
         progress: Progress,
         records_errors: bool,
+        budget: Budget | None,
     ) -> None:
         self._search = search
-        self._func = func
-        self._is_reporting = wants_report(func)
-        self.task = Reporting(func) if self._is_reporting else func
+        self._is_reporting = isinstance(task, Reporting)
+        self._func = task.func if isinstance(task, Reporting) else task
         self._callbacks = callbacks
         self.progress = progress
         self.records_errors = records_errors
-        if self._is_reporting:
-            core_of(search).judge()  # A search that cannot judge reports is refused now.
-
-    def tasks(self, number: int, point: Any, reports: tuple[Report, ...]) -> list[tuple]:
-        if not self._is_reporting:
-            return [(point,)]
-        return [(point, core_of(self._search).judge(), self.deadline() - time.monotonic())]
-
-    def evaluation(
-        self, number: int, outcomes: list[Outcome], earlier: tuple[Report, ...]
-    ) -> Evaluation:
-        (outcome,) = outcomes
-        value, reports = outcome.value, earlier
-        if isinstance(value, Reported):
-            value, reports, is_stopped, estimate = value
-            if is_stopped:  # What it returned is not what it would have ended at.
-                y = Result(*estimate, info=value.info if isinstance(value, Result) else None)
-                return Evaluation(y, outcome.seconds, "", reports, is_stopped=True)
-        returned_none = value is None and not outcome.message
-        if returned_none and core_of(self._search).study.history.n_outputs is None:
-            warn_of_none(self._func)
-        return Evaluation(value, outcome.seconds, outcome.message, reports)
-
-    def wants_to_stop(self, batch_is_over: bool) -> bool:
-        if not batch_is_over:
-            return False
-        answers = [callback(self._search) for callback in self._callbacks]  # Each gets its turn.
-        return any(answers)
-
-
-class TimedCalls(Calls):
-    """The same under a ``time_budget``: it learns what calls cost, and sets a limit for each."""
-
-    budget: Budget
-
-    def __init__(self, budget: Budget, *arguments: Any) -> None:
-        super().__init__(*arguments)
         self.budget = budget
 
-    def run_state(self) -> RunState | None:
-        history = core_of(self._search).study.history
+    @property
+    def core(self) -> Core:
+        return core_of(self._search)  # A callback may have changed the search's parameters.
+
+    def tasks(self, number: int, point: Point, reports: Reports) -> list[tuple]:
+        if not self._is_reporting:
+            return [(point,)]
+        return [(point, self.core.judge(), self.deadline() - time.monotonic())]
+
+    def result(self, number: int, outcomes: list[Outcome], earlier: Reports) -> Trial:
+        (outcome,) = outcomes
+        value, reports, is_stopped = outcome.value, earlier, False
+        if self._is_reporting and outcome.is_value:
+            value, reports, is_stopped = value
+        history = self.core.study.history
+        if value is None and outcome.is_value and history.n_outputs is None:
+            warn_of_none(self._func)
+        try:
+            if is_stopped:
+                return self._stopped(_storable(value), outcome.seconds, reports)
+            return self._finished(_storable(value), outcome.seconds, reports, outcome.message)
+        except Exception:
+            logger.error("Not stored: %r gave %r.", history.point(number), value)
+            raise
+
+    def wants_to_stop(self, batch_is_over: bool) -> bool:
+        return batch_is_over and call_all(self._callbacks, self._search)
+
+    def run_state(self, pace: Pace) -> RunState | None:
+        if self.budget is None:
+            return RunState()
+        history = self.core.study.history
         timed = _timed(history)
         seconds = [t.seconds * (1 if t.state is COMPLETE else CUT_SHORT) for t in timed.values()]
-        cost = CostModel(
-            history.encoding, history.U[list(timed)], np.array(seconds), _SLOPE_VARIANCE
-        )
-        weighting = self.budget.weighting(cost, self.budget.left() / _SAFETY)
-        return (
-            RunState(weighting=weighting)
-            if history.n_outputs is None or weighting.allows_any()
-            else None
-        )
+        U = history.U[list(timed)]
+        cost = CostModel(history.encoding, U, np.array(seconds), _SLOPE_VARIANCE)
+        weighting = pace.weighting(self.budget, cost, self.budget.left() / _SAFETY)
+        has_time = history.n_outputs is None or weighting.allows_any()
+        return RunState(weighting=weighting) if has_time else None
 
     def limit(self, number: int) -> float:
-        timed = _timed(core_of(self._search).study.history)
+        if self.budget is None:
+            return np.inf
+        timed = _timed(self.core.study.history)
         seconds = [trial.seconds for trial in timed.values() if trial.state is COMPLETE]
         if not seconds:
-            return self.budget.blind_limit(bool(timed))
+            return self.budget.first_limit(bool(timed))
         left = self.budget.left()
         return min(left, max(left / 2, PATIENCE * max(seconds)))
 
 
 def _timed(history: History) -> dict[int, Trial]:
-    """The latest trials whose seconds tell what their points cost. A person's do not."""
+    """The latest trials that a run has timed, by number.
+
+    A trial from ask and tell is left out, as its seconds include whatever the user did meanwhile.
+    """
     trials = {number: history[number] for number in history.placed()[-MOST_TRIALS:].tolist()}
     return {
         number: trial
         for number, trial in trials.items()
         if trial.attempts and (trial.state is COMPLETE or trial.cause is Cause.TIMEOUT)
     }
+
+
+def _storable(y: object) -> object:
+    """A function's result, with the repr of any part of its ``info`` that JSON cannot hold.
+
+    ``tell`` refuses such a note, but to refuse it here would waste the evaluation.
+    """
+    if not isinstance(y, Result) or y.info is None:
+        return y
+
+    def as_text(value: object) -> str:
+        warn(f"info holds {shown(value)}, which JSON cannot hold. Only its repr is kept.")
+        return repr(value)
+
+    return Result(y.value, y.std, plain_note(y.info, as_text))

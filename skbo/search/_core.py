@@ -253,6 +253,18 @@ class Core:
             raise _nothing_complete(self.study)
         return numbers, history.U[numbers], Y[numbers]
 
+    def best_value(self) -> float:
+        """The value of the best trial."""
+        number = self.best()
+        return float(self.goal.values(self.study.history.Y[[number]])[0])
+
+    def best_value_or_none(self) -> float | None:
+        """The value of the best trial, or None while no trial is the best."""
+        try:
+            return self.best_value()
+        except NotFittedError:
+            return None
+
     def best(self) -> int:
         """The number of the best trial."""
         if self.goal.is_pareto:

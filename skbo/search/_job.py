@@ -1,80 +1,98 @@
-"""What the loop asks of a job, which says how trials are evaluated."""
+"""The interface through which the closed loop evaluates trials."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from math import inf
-from typing import Any, NamedTuple
 
+from .._types import Point
 from ..execution._outcome import Outcome
 from ..execution._progress import Progress
-from ..history._trial import Report
-from ._budget import Budget
-from ._core import RunState
+from ..history._told import read_results
+from ..history._trial import STOPPED, Cause, Report, Trial
+from ._budget import Budget, Pace
+from ._core import Core, RunState
 
-
-class Evaluation(NamedTuple):
-    """What came of a trial's tasks."""
-
-    y: Any  # Whatever ``tell`` takes.
-    seconds: float
-    message: str = ""  # Why it failed, if that is known.
-    reports: tuple[Report, ...] = ()
-    is_stopped: bool = False  # If so, `y` is an estimate, or None.
-    goes_on: bool = False  # Whether it has more tasks. If so, only the reports count.
+Reports = tuple[Report, ...]
 
 
 class Job(ABC):
-    """How a trial is evaluated: as one call of a function, or as a fit on each fold."""
+    """How a trial is evaluated: as one call of a function, or as a fit on each fold.
+
+    Each call or fit is a *task*, which one worker runs.
+    """
 
     progress: Progress
     budget: Budget | None = None
-    batch_size = 1  # Trials start in multiples of this.
-    records_errors = False  # Whether an exception is a failed trial, or ends the loop.
-    is_race = False  # Whether a trial's reports make a result, however few they are.
+    batch_size = 1  # The number of trials that start together is a multiple of this.
+    records_errors = False  # True if an exception makes a failed trial, and does not end the run.
+    is_race = False  # True if a trial that ends after only some of its tasks keeps their scores.
+
+    @property
+    @abstractmethod
+    def core(self) -> Core:
+        """The study and the engine of the trials."""
 
     @abstractmethod
-    def tasks(self, number: int, point: Any, reports: tuple[Report, ...]) -> list[tuple]:
-        """The arguments of the calls that a trial needs next, given what it has reported."""
+    def tasks(self, number: int, point: Point, reports: Reports) -> list[tuple]:
+        """The arguments of the tasks that a trial needs next, given what it has reported."""
 
     @abstractmethod
-    def evaluation(
-        self, number: int, outcomes: list[Outcome], earlier: tuple[Report, ...]
-    ) -> Evaluation:
-        """Put together the outcomes of those calls, and the earlier reports."""
+    def result(self, number: int, outcomes: list[Outcome], earlier: Reports) -> Trial:
+        """Combine the outcomes of a trial's latest tasks with its earlier reports.
+
+        The result has no parameters. Its state is running if the trial has more tasks to do.
+        """
 
     @abstractmethod
     def wants_to_stop(self, batch_is_over: bool) -> bool:
-        """Whether to start no more trials."""
+        """Whether the run should start no more trials."""
 
-    def reports(self, outcomes: list[Outcome], earlier: tuple[Report, ...]) -> tuple[Report, ...]:
-        """What is worth storing of a trial that must wait its turn, or be tried again."""
+    def reports(self, outcomes: list[Outcome], earlier: Reports) -> Reports:
+        """The reports to store for an unfinished trial, so that its tasks need not be repeated."""
         return earlier
 
     def window(self, n_workers: int) -> int:
-        """How many trials to keep in flight."""
+        """How many trials should be under way at a time."""
         return n_workers
 
-    def best_so_far(self, best: float | None) -> float | None:
-        """The best value to show, given that of the present search."""
-        return best
+    def best_so_far(self) -> float | None:
+        """The best value, for the progress bar and the log."""
+        return self.core.best_value_or_none()
 
-    def run_state(self) -> RunState | None:
-        """What the next proposal should heed, or None if no new trial could finish."""
+    def run_state(self, pace: Pace) -> RunState | None:
+        """What the next proposal needs besides the history, or None if no new trial has time."""
         return RunState()
 
     def promising(self, is_last: bool) -> int | None:
-        """A stopped trial to take up again. If `is_last`, no new one can start instead."""
+        """The number of a stopped trial to resume. `is_last` says that no new one can start."""
         return None
 
     def deadline(self) -> float:
-        """The monotonic time at which the budget needs the trials in flight to be given up."""
+        """The monotonic time at which unfinished trials must be given up to keep the budget."""
         return inf if self.budget is None else self.budget.end
 
     def limit(self, number: int) -> float:
-        """The seconds after which the budget needs a trial's next tasks to be killed."""
+        """The seconds after which a trial's next tasks must be killed to keep the budget."""
         return inf
 
-    def cut_short(self, number: int, seconds: float, reports: tuple[Report, ...]) -> Evaluation:
-        """What stands of a trial for which the budget has no more time, after these `seconds`."""
-        return Evaluation(None, seconds, "", reports, is_stopped=True)
+    def cut_short(self, number: int, seconds: float, reports: Reports) -> Trial:
+        """The result of a trial that the time budget has ended after these `seconds`."""
+        return Trial({}, STOPPED, seconds=seconds, reports=reports)
+
+    def _finished(self, y: object, seconds: float, reports: Reports, message: str = "") -> Trial:
+        """A complete or failed trial, from any `y` that ``tell`` takes."""
+        (result,) = read_results(None, y, self.core.goal)
+        cause = Cause.ERROR if message else None
+        return result._replace(cause=cause, message=message, seconds=seconds, reports=reports)
+
+    def _stopped(self, estimate: object, seconds: float, reports: Reports) -> Trial:
+        """A stopped trial, with an estimate of where it would have ended, or with None."""
+        return self._finished(estimate, seconds, reports)._replace(state=STOPPED)
+
+
+def call_all(callbacks: list[Callable], argument: object) -> bool:
+    """Call every callback, even after one has asked to stop, and say whether any has."""
+    answers = [callback(argument) for callback in callbacks]
+    return any(answers)

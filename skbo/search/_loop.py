@@ -7,85 +7,92 @@ import time
 import traceback
 from collections import deque
 from math import inf
-from typing import Any
 
 from .._messages import shown, warn
+from .._types import Point
 from ..execution._outcome import Fault, Outcome
 from ..execution._scheduler import schedule
 from ..execution._workers import Inline, Workers
-from ..history._told import Result, read_results
-from ..history._trial import CANCELLED, FAILED, RUNNING, STOPPED, Cause, Report, Trial
+from ..history._trial import CANCELLED, FAILED, RUNNING, STOPPED, Cause, Trial
 from ..storage._patience import waiting_until
 from ..storage._protocol import Unavailable
 from ..study._runs import Run
 from ..study._study import Study
-from ..tables._notes import plain_note
-from ._job import Evaluation, Job
-from ._readable import Readable, core_of
-
-logger = logging.getLogger("skbo")
+from ._budget import Delay, Pace
+from ._core import Core, logger
+from ._job import Job, Reports
 
 _MOST_GIVEN_UP = 3  # Trials in a row, or one more than the workers if that is more.
 _N_FAILED_TO_WARN = 5  # Trials, in a study that has no value yet.
 
 
+def prepare_loop(core: Core, n: float, total: bool) -> float:
+    """Check a search before its loop, and give the number of trials that the loop is to start.
+
+    That is `n`, or if `total`, as many as the study lacks of `n` finished trials.
+    """
+    left = max(n - core.study.refresh().n_finished, 0) if total else n
+    core.check()
+    if left:
+        _ = core.engine  # This imports torch now, before the clock of a timeout starts.
+    else:
+        core.study.declare()
+    return left
+
+
 class Loop:
-    """Ask, evaluate and tell: for `n` more trials, or if `total`, until `n` are finished.
+    """Asks, evaluates and tells, until `left` more trials have run or the study has `total`.
+
+    No trial starts after `last_start`, and the loop ends at the `deadline`. Both are monotonic
+    times. Its public methods, other than `run`, are those of the scheduler's `Plan`.
 
     Attributes
     ----------
-    left : int or inf
-        How many trials have yet to start.
+    delays : list of Delay
+        The evaluations that could not be ended when the time budget was up.
     """
 
-    def __init__(self, search: Readable, n: float, total: bool) -> None:
-        self._search = search
-        self._total = n if total else inf
-        self.left = max(n - self._study.refresh().n_finished, 0) if total else n
-        core = core_of(search)
-        core.check()
-        if not self.left:
-            core.study.declare()
-        else:
-            _ = core.engine  # Importing torch is no part of a run's time.
-
-    @property
-    def has_work(self) -> bool:
-        """Whether any trial is left to start, or might be taken up again."""
-        return bool(self.left or len(self._study.history.stopped()))
-
-    @property
-    def _study(self) -> Study:
-        return core_of(self._search).study  # A callback may have changed the parameters.
-
-    def run(
+    def __init__(
         self,
         job: Job,
         workers: Workers,
+        left: float,
+        total: float,
         *,
-        ordered: bool = False,
         deadline: float = inf,
         last_start: float = inf,
         trial_timeout: float = inf,
     ) -> None:
-        """Start no trial after `last_start`, and end at the `deadline`: both monotonic times."""
+        self.delays: list[Delay] = []
         self._job = job
         self._workers = workers
+        self._left = left
+        self._total = total
         self._deadline = deadline
         self._last_start = last_start
         self._trial_timeout = trial_timeout
         self._run = Run(inline=workers.in_process)
-        self._in_flight: dict[int, float] = {}  # With the seconds that the budget allows each.
-        self._due: deque[int] = deque()  # Those that go on, and wait for a worker.
-        self._fresh: deque[int] = deque()  # Those that have yet to start. They come second.
-        self._spent: dict[int, float] = {}  # The seconds so far, of those that have gone on.
+        self._pace = Pace()
+        # The trials that workers have, each with the seconds that the time budget allows it.
+        self._in_flight: dict[int, float] = {}
+        self._due: deque[int] = deque()  # Begun trials that wait for a worker for their next task.
+        self._fresh: deque[int] = deque()  # New trials. They get a worker after those that are due.
+        self._spent: dict[int, float] = {}  # The seconds of each begun trial's finished tasks.
         self._resumed: set[int] = set()
         self._too_slow: list[int] = []
         self._n_in_batch = 0
-        self._n_given_up = 0  # Since the last result.
+        self._n_given_up = 0  # Trials cancelled after accidents, since the last finished one.
         self._is_isolating = False
         self._has_warned = False
-        self._has_killed = False  # Whether a worker is being replaced.
+        self._has_killed = False  # True while a killed worker has not been replaced.
+
+    @property
+    def _study(self) -> Study:
+        return self._job.core.study
+
+    def run(self, ordered: bool = False) -> None:
+        """Run to the end. If `ordered`, trials are recorded in the order in which they started."""
+        job, workers = self._job, self._workers
         try:
             with waiting_until(self.deadline()):
                 schedule(self, workers, window=lambda: job.window(workers.size), ordered=ordered)
@@ -123,28 +130,27 @@ class Loop:
     def _ask(self, room: int) -> bool:
         """Queue new trials. False means that no more will start."""
         job = self._job
-        if not self.left or time.monotonic() > self._last_start:
+        if not self._left or time.monotonic() > self._last_start:
             return False
-        n = self.left if self.left <= room else room - room % job.batch_size
+        n = self._left if self._left <= room else room - room % job.batch_size
         if not n:
             return True
         self._workers.check()
-        core = core_of(self._search)
+        core = job.core
         # Before a point is blamed for crashes that it shared with others, it is run alone.
         has_suspect = self._workers.share_fate and core.study.has_crashing_trial(self._run)
         if self._in_flight and (has_suspect or self._is_isolating):
             return True
         self._is_isolating = has_suspect
         start = time.monotonic()
-        if (run_state := job.run_state()) is None:
+        if (run_state := job.run_state(self._pace)) is None:
             return False
         if job.budget is not None:
-            n = min(max(n, job.budget.batch_size()), self.left)
+            n = min(max(n, self._pace.batch_size()), self._left)
         run_state = run_state._replace(too_slow=self._too_slow)
         numbers = core.ask(1 if has_suspect else int(n), self._run, self._total, run_state)
-        if job.budget is not None:
-            job.budget.note_ask(time.monotonic() - start)
-        self.left -= len(numbers)
+        self._pace.note_proposal(time.monotonic() - start)
+        self._left -= len(numbers)
         self._fresh += numbers
         return bool(numbers)
 
@@ -171,9 +177,9 @@ class Loop:
         study = self._study
         if self._job.budget is not None and isinstance(self._workers, Inline):
             seconds = sum(outcome.seconds for outcome in outcomes)
-            cause = f"The last evaluation ran to its end, in {seconds:.2g} s. "
-            late = min(seconds, time.monotonic() - self._job.deadline())
-            self._job.budget.blame(cause + self._workers.advice, late)
+            if (late := min(seconds, time.monotonic() - self._job.deadline())) > 0:
+                cause = f"The last evaluation ran to its end, in {seconds:.2g} s."
+                self.delays.append(Delay(late, f"{cause} {self._workers.advice}"))
         for outcome in outcomes:
             if outcome.error is not None and not self._job.records_errors:
                 study.end_attempt(self._run, number, Cause.ERROR, outcome.message)
@@ -181,13 +187,13 @@ class Loop:
         earlier = study.history[number].reports
         worst = max(outcomes, key=lambda outcome: outcome.fault or 0, default=Outcome())
         if worst.fault is None:
-            evaluation = self._job.evaluation(number, outcomes, earlier)
-            if evaluation.goes_on:
-                study.report(number, evaluation.reports)
-                self._spent[number] = evaluation.seconds
+            result = self._job.result(number, outcomes, earlier)
+            if result.state is RUNNING:
+                study.report(number, result.reports)
+                self._spent[number] = result.seconds
                 self._due.appendleft(number)
             else:
-                self._record(number, evaluation, Cause.ERROR if evaluation.message else None)
+                self._record(number, result)
         elif worst.fault is Fault.TIMEOUT:
             self._time_out(number, worst, self._job.reports(outcomes, earlier), limit)
         else:
@@ -205,18 +211,17 @@ class Loop:
             self._n_in_batch = 0
         return self._job.wants_to_stop(batch_is_over)
 
-    def _time_out(
-        self, number: int, outcome: Outcome, reports: tuple[Report, ...], limit: float
-    ) -> None:
+    def _time_out(self, number: int, outcome: Outcome, reports: Reports, limit: float) -> None:
         seconds = self._spent.get(number, 0.0) + outcome.seconds
         self._has_killed = True
         if limit >= self._time_allowed(number):
             message = f"It ran past trial_timeout={self._trial_timeout:g} seconds."
-            evaluation = Evaluation(None, seconds, f"{message} {outcome.message}".strip(), reports)
+            message = f"{message} {outcome.message}".strip()
+            result = Trial({}, FAILED, message=message, seconds=seconds, reports=reports)
         else:
             self._too_slow.append(number)
-            evaluation = self._job.cut_short(number, seconds, reports)
-        self._record(number, evaluation, Cause.TIMEOUT)
+            result = self._job.cut_short(number, seconds, reports)
+        self._record(number, result._replace(cause=Cause.TIMEOUT))
 
     def _end_race(self) -> None:
         """Stop the trials that are part of the way, so that what they have shown counts."""
@@ -224,18 +229,13 @@ class Loop:
             trial = self._study.history[number]
             if trial.reports and trial.state is RUNNING:
                 seconds = self._spent.get(number, 0.0)
-                self._record(number, self._job.cut_short(number, seconds, trial.reports), None)
+                self._record(number, self._job.cut_short(number, seconds, trial.reports))
 
-    def _record(self, number: int, evaluation: Evaluation, cause: Cause | None) -> None:
-        study = self._study
-        y, seconds, message, reports, is_stopped, _ = evaluation
+    def _record(self, number: int, result: Trial) -> None:
         try:
-            (result,) = read_results(None, _storable(y), study.goal)
-            result = result._replace(cause=cause, message=message, seconds=seconds, reports=reports)
-            result = result._replace(state=STOPPED) if is_stopped else result
-            study.finish(number, result)
+            self._study.finish(number, result)
         except Exception:
-            logger.error("Not stored: %r gave %r.", study.history.point(number), y)
+            logger.error("Not stored: %r gave %r.", self._study.history.point(number), result.y)
             raise
         self._count(number, result)
 
@@ -245,7 +245,7 @@ class Loop:
         if trial.state is FAILED:
             self._count(number, trial)
             return
-        self.left += 1
+        self._left += 1
         is_given_up = trial.state is CANCELLED
         fate = "was given up" if is_given_up else "will be tried again"
         with self._job.progress.aside():
@@ -263,24 +263,14 @@ class Loop:
         self._n_in_batch += is_new
         self._n_given_up = 0
         self._spent.pop(number, None)
-        if is_new and self._job.budget is not None:
-            self._job.budget.note_trial(trial.seconds / self._workers.size)
+        if is_new:
+            self._pace.note_trial(trial.seconds / self._workers.size)
         progress = self._job.progress
         is_logged = logger.isEnabledFor(logging.INFO)
-        best = getattr(self._search, "best_value_", None) if progress.shown or is_logged else None
-        best = self._job.best_so_far(best)
+        best = self._job.best_so_far() if progress.shown or is_logged else None
         if trial.message or is_logged:
-            point = shown(self._study.history.point(number), 400)
             with progress.aside():
-                if trial.message:
-                    logger.warning("Trial %d failed at %s. %s", number, point, trial.message)
-                else:
-                    y = ", ".join(f"{value:.6g}" for value in trial.y or ()) or "no value"
-                    if trial.state is STOPPED:
-                        y = f"up at step {trial.reports[-1].step}," if trial.reports else "up"
-                    so_far = "" if best is None else f" The best so far is {best:.6g}."
-                    line = "Trial %d gave %s at %s, in %.3g s.%s"
-                    logger.info(line, number, y, point, trial.seconds, so_far)
+                _log(number, self._study.history.point(number), trial, best)
         progress.advance(best, is_new)
         if trial.state is FAILED and not trial.message:
             self._warn_if_all_fail()
@@ -288,7 +278,7 @@ class Loop:
     def _warn_if_all_fail(self) -> None:
         """Speak up once if the first trials all end without a value, and with no error to show."""
         history = self._study.history
-        is_last = not (self.left or self._in_flight or self._due or self._fresh)
+        is_last = not (self._left or self._in_flight or self._due or self._fresh)
         n_failed = history.n_finished - len(history.stopped())
         if self._has_warned or history.n_outputs is not None:
             return
@@ -300,13 +290,13 @@ class Loop:
             )
 
 
-def _storable(y: Any) -> Any:
-    """A function's result, with any note that JSON cannot hold as text: it has been paid for."""
-    if not isinstance(y, Result) or y.info is None:
-        return y
-
-    def as_text(value: Any) -> str:
-        warn(f"info holds {shown(value)}, which JSON cannot. Only its repr is kept.")
-        return repr(value)
-
-    return Result(y.value, y.std, plain_note(y.info, as_text))
+def _log(number: int, point: Point, trial: Trial, best: float | None) -> None:
+    where = shown(point, 400)
+    if trial.message:
+        logger.warning("Trial %d failed at %s. %s", number, where, trial.message)
+        return
+    what = ", ".join(f"{value:.6g}" for value in trial.y or ()) or "no value"
+    if trial.state is STOPPED:
+        what = f"up at step {trial.reports[-1].step}," if trial.reports else "up"
+    so_far = "" if best is None else f" The best so far is {best:.6g}."
+    logger.info("Trial %d gave %s at %s, in %.3g s.%s", number, what, where, trial.seconds, so_far)

@@ -39,8 +39,7 @@ class Readable(ABC):
     def best_value_(self) -> float:
         """The value of that observation."""
         with self._locked() as core:
-            number = core.best()
-            return float(core.goal.values(core.study.history.Y[[number]])[0])
+            return core.best_value()
 
     @property
     def results_(self) -> dict[str, Any]:

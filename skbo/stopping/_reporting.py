@@ -5,15 +5,16 @@ from __future__ import annotations
 import inspect
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, isfinite, nan
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 from .._messages import shown
+from ..history._told import Result
 from ..history._trial import Report
 from ..tables._outputs import read_outputs
-from ._rule import Curve, Estimate, Judge
+from ._rule import Curve, Judge
 
 
 def read_report(value: Any, step: Any, last_step: float | None, seconds: float = nan) -> Report:
@@ -43,15 +44,6 @@ def wants_report(func: Callable) -> bool:
     return any(p.name == "report" and p.kind in named for p in parameters)
 
 
-class Reported(NamedTuple):
-    """What a function returned and reported, and if it was stopped, where it would have ended."""
-
-    value: Any
-    reports: tuple[Report, ...]
-    is_stopped: bool
-    estimate: Estimate
-
-
 @dataclass(frozen=True)
 class Reporting:
     """Calls a function with a ``report`` that is judged where it runs.
@@ -63,7 +55,10 @@ class Reporting:
 
     func: Callable
 
-    def __call__(self, point: Any, judge: Judge, seconds: float) -> Reported:
+    def __call__(
+        self, point: Any, judge: Judge, seconds: float
+    ) -> tuple[object, tuple[Report, ...], bool]:
+        """Give the value, the reports, and whether the trial was stopped early."""
         reports: list[Report] = []
         curve: Curve = {}
         start = time.perf_counter()
@@ -78,4 +73,7 @@ class Reporting:
             return stop
 
         value = self.func(point, report=report)
-        return Reported(value, tuple(reports), stop, judge.estimate(curve) if stop else Estimate())
+        if stop:  # What a stopped function returns is not what it would have ended at.
+            info = value.info if isinstance(value, Result) else None
+            value = replace(judge.estimate(curve), info=info)
+        return value, tuple(reports), stop

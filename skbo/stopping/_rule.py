@@ -6,13 +6,14 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterable
 from itertools import islice
 from math import inf, isfinite
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._messages import shown
 from ..engine._settings import is_auto
 from ..history._goal import Goal
+from ..history._told import Result
 from ..history._trial import Report
 from ._finished_curves import Curve, FinishedCurves, curve_of
 
@@ -21,13 +22,6 @@ _GRACE = 0.06  # of the steps. So early, a trial that warms up may show no gain 
 # A trial of unknown length may go on to this multiple of its steps so far. The gain that this
 # allows for is more than a loss that falls as 1 / sqrt(step) has left, however long it trains.
 _LONGER = 4
-
-
-class Estimate(NamedTuple):
-    """The value at which a stopped trial would have ended, and its standard deviation."""
-
-    y: tuple[float] | None = None
-    std_error: tuple[float] | None = None
 
 
 def check_rule(rule: Any) -> None:
@@ -156,20 +150,20 @@ class Judge:
             return self._n_finished > 0
         return self._default is not None and self._default(curve)
 
-    def estimate(self, curve: Curve) -> Estimate:
-        """What the model may learn from a stopped trial."""
+    def estimate(self, curve: Curve) -> Result:
+        """The value at which a stopped trial would have ended, with its standard deviation."""
         if not self._teaches:
-            return Estimate()
+            return Result(None)
         last = next(reversed(curve.values()))
         if not isfinite(last):
-            return Estimate((self._sign * self._worst,) if self._n_finished > 1 else None)
+            return Result((self._sign * self._worst,) if self._n_finished > 1 else None)
         if self._default is None:
-            return Estimate()
+            return Result(None)
         # It would have ended somewhere between its last value and its hope.
         hope = self._default.hope(curve)
         shortfall = max((last + hope) / 2 - self._best_end, 0.0)
         y = self._sign * (self._best + self._scale * shortfall)
-        return Estimate((y,), (self._scale * (last - hope) / 4,))
+        return Result((y,), (self._scale * (last - hope) / 4,))
 
 
 def _origin(curve: Curve) -> float:

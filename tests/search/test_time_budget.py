@@ -99,7 +99,7 @@ def test_a_thread_is_not_given_up_while_the_budget_lasts():
         return 1.0
 
     with ThreadPoolExecutor(1) as thread, pytest.MonkeyPatch.context() as patch:
-        patch.setattr("skbo.search._calls.TimedCalls.limit", lambda *_: 0.01)
+        patch.setattr("skbo.search._calls.Calls.limit", lambda *_: 0.01)
         search = quick_search().run(func, 2, executor=thread, time_budget=600)
     assert overlaps == [0, 0] and statuses(search) == ["complete"] * 2
 
