@@ -154,6 +154,7 @@ def _one_process(backend: Any, processes: Callable[..., Processes]) -> Processes
     except pickle.PicklingError as error:
         raise _NoProcess(f"it cannot be sent to one ({error.__cause__})") from None
     with ExitStack() as on_failure:
+        on_failure.callback(pool().close)  # The worker's modules may be outdated.
         on_failure.callback(workers.close)
         if (failure := workers.prepare()) is not None:
             raise _NoProcess(f"one could not load it ({describe(failure)})")

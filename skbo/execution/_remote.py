@@ -43,13 +43,26 @@ def pack_result(value: Any, error: BaseException | None, *rest: Any) -> bytes:
     """Pickle a result. Its exception takes the traceback along as a note."""
     if error is None:
         return cloudpickle.dumps((value, None, *rest))
-    try:
-        twin = pickle.loads(cloudpickle.dumps(error))
-    except Exception:  # Many exceptions cannot be rebuilt from their arguments.
-        twin = RuntimeError(f"{type(error).__name__}: {error}")
     if error.__traceback__ is not None:
-        twin.add_note("In the worker:\n" + "".join(traceback.format_exception(error)))
-    return cloudpickle.dumps((value, twin, *rest))
+        error.add_note("In the worker:\n" + "".join(traceback.format_exception(error)))
+    for form in (error, _WithoutConstructor(error)):
+        with contextlib.suppress(Exception):
+            pickle.loads(packed := cloudpickle.dumps((value, form, *rest)))
+            return packed
+    stand_in = RuntimeError(f"{type(error).__name__}: {error}")
+    stand_in.__notes__ = getattr(error, "__notes__", [])
+    return cloudpickle.dumps((value, stand_in, *rest))
+
+
+class _WithoutConstructor:
+    """Unpickles as an exception whose constructor does not take that exception's ``args``."""
+
+    def __init__(self, error: BaseException) -> None:
+        self._error = error
+
+    def __reduce__(self) -> tuple:
+        kind = type(self._error)
+        return kind.__new__, (kind, *self._error.args), vars(self._error)
 
 
 def _state() -> dict[str, Any]:

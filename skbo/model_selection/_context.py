@@ -4,73 +4,30 @@ from __future__ import annotations
 
 import copy
 import functools
-import hashlib
 import inspect
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable
 from itertools import count
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from sklearn.base import clone
 
 from ..estimators._registry import CALLBACK_OUTPUTS
-from ..history._trial import FINISHED
 from ..space import Space
 from ..space._bytecode import PYTHON
 from ..space._categories import label
 from ..space._description import describe as describe_space
-from ..space._encoding import Encoding
 from ..space._space import encoding_of
 from ..storage._address import Address, open_storage, resolve
 from ..storage._patience import retry
-from ..storage._protocol import Header, refusal
+from ..storage._protocol import Header
 from ._auto import error_score_of
+from ._fingerprint import fingerprint
 from ._sklearn import routes, scorer_parts
-from ._user_code import user_code
+from ._user_code import UserCode
 
 # Settings that do not change what an estimator learns, and a value that any estimator takes.
 _IMMATERIAL = {"n_jobs": None, "verbose": 0, "memory": None}
-
-
-def fingerprint(value: Any) -> str:
-    """Digest data by its content alone, whatever its layout in memory and its library's release."""
-    digest = hashlib.sha256()
-    for piece in _pieces(value):
-        digest.update(piece.encode(errors="backslashreplace") if isinstance(piece, str) else piece)
-        digest.update(b"\0")
-    return digest.hexdigest()[:16]
-
-
-def _pieces(value: Any) -> Iterator[Any]:
-    if isinstance(value, str | bytes):
-        yield repr(value[:])  # The slice turns NumPy's strings into Python's.
-    elif isinstance(value, Mapping):
-        yield from _pieces([[key, value[key]] for key in sorted(value, key=label)])
-    elif sparse.issparse(value):
-        rows = sparse.csr_matrix(value, copy=True)
-        rows.sum_duplicates()
-        yield from _pieces([rows.shape, rows.indptr, rows.indices, rows.data])
-    elif hasattr(value, "iloc") and value.ndim == 2:
-        yield from _pieces([[name, column] for name, column in value.items()])
-    elif hasattr(value, "__array__") and np.ndim(value):
-        yield from _array_pieces(np.asarray(value))
-    elif isinstance(value, list | tuple):
-        yield f"[{len(value)}]"
-        for item in value:
-            yield from _pieces(item)
-    else:
-        yield label(value)
-
-
-def _array_pieces(array: np.ndarray) -> Iterator[Any]:
-    if array.dtype.kind not in "biufmM":
-        yield from _pieces(array.tolist())
-        return
-    yield str(array.shape)
-    wide = "<f8" if array.dtype.kind == "f" else "<i8"
-    for block in np.array_split(array, array.nbytes // 2**24 + 1):  # No copy of all the data.
-        yield block.astype(wide).tobytes()
 
 
 def repeatable(splitter: Any, data: str) -> Any:
@@ -89,6 +46,9 @@ class Contexts:
     ----------
     data : str
         A digest of the data and the metadata, which names the studies of a clone.
+    edits : dict
+        For each stored study that `address` has found, the user's functions and constants that have
+        changed since it was written.
     """
 
     def __init__(self, storage: Any, X: Any, y: Any, metadata: dict[str, Any]) -> None:
@@ -98,6 +58,7 @@ class Contexts:
         self._given = {"X": fingerprint(X), "y": fingerprint(y)}
         self._given |= {f"the fit parameter {k!r}": fingerprint(v) for k, v in lasting.items()}
         self._metadata = metadata
+        self.edits: dict[str, list[str]] = {}
         self._categorical = _categorical_columns(X)
         self.data = self._stored_digest(lambda: fingerprint([X, y, metadata])) or fingerprint(
             list(self._given.items())
@@ -112,8 +73,7 @@ class Contexts:
             header for header in self._stored.values() if header.context.get("data") == self.data
         ]
         stored = {header.context["subspace"]: header.space for header in own}
-        encodings = [encoding_of(space) for space in spaces]
-        described = [describe_space(encoding) for encoding in encodings]
+        described = [describe_space(encoding_of(space)) for space in spaces]
         pairs = sorted(
             (-_likeness(space, stored[number]), abs(i - number), i, number)
             for i, space in enumerate(described)
@@ -127,7 +87,6 @@ class Contexts:
         numbers = [found[i] if i in found else next(unused) for i in range(len(spaces))]
         n_changes, listed = latest_listing(own)
         self._listing = [n_changes + (listed != numbers), numbers]
-        self._encodings = dict(zip(numbers, encodings, strict=True))
         return numbers
 
     def earlier_values(self, address: Address) -> Collection[str]:
@@ -135,7 +94,13 @@ class Contexts:
         return self._stored[address.name].earlier_values if address.name in self._stored else ()
 
     def address(
-        self, tuner: Any, folds: list[tuple], outputs: list[str], subspace: int, is_clone: bool
+        self,
+        tuner: Any,
+        folds: list[tuple],
+        outputs: list[str],
+        space: Space,
+        subspace: int,
+        is_clone: bool,
     ) -> Address:
         """The study of one space, by the number that `number` gave it.
 
@@ -166,7 +131,7 @@ class Contexts:
             for name, value in estimator.get_params().items()
             if not hasattr(value, "get_params") and name.rpartition("__")[2] != "steps"
         }
-        code = self._code(tuner, self._encodings[subspace])
+        code = UserCode(tuner, self._metadata, [space]).digests
         details: dict[str, Any] = {
             "refit": tuner.refit if isinstance(tuner.refit, str) else None,
             "error_score": error_score_of(tuner),
@@ -180,39 +145,15 @@ class Contexts:
                 self.data,
                 subspace,
             ):
-                # Where the labels differ, the study itself refuses, and can say more.
-                if all(header.context.get(key) == shared[key] for key in ("estimator", "scorer")):
-                    details["code"] = self._agreed_code(name, code)
+                stored = header.details.get("code", {})
+                before = stored.get(PYTHON, {})
+                details["code"] = stored | {PYTHON: before | code}
+                self.edits[name] = [
+                    path for path in code if before.get(path, code[path]) != code[path]
+                ]
                 return Address(self._storage, name, context, details)
         name = f"data-{self.data}" if is_clone else "default"
         return Address(self._storage, f"{name}/{subspace}" if subspace else name, context, details)
-
-    def _code(self, tuner: Any, encoding: Encoding) -> dict[str, str]:
-        """A digest of each of the user's functions and constants that the scores depend on."""
-        roots = {"estimator": tuner.estimator}
-        roots |= {f"the fit parameter {name!r}": value for name, value in self._metadata.items()}
-        for index, choices in encoding.choices.items():
-            for text, category in zip(choices.labels, choices.categories, strict=True):
-                roots[f"the category {text} of {encoding.names[index]!r}"] = category
-        found = user_code(tuner.scoring, roots)
-        return {path: fingerprint(value) for path, value in found.items()}
-
-    def _agreed_code(self, name: str, code: dict[str, str]) -> dict[str, dict[str, str]]:
-        """A study's digests with ours added. Refuse it if its scores came from other code."""
-        stored = self._stored[name].details.get("code", {})
-        before = stored.get(PYTHON, {})
-        changed = [path for path in code if before.get(path, code[path]) != code[path]]
-        if not changed:
-            return stored | {PYTHON: before | code}
-        storage = open_storage(resolve(Address(self._storage, name)))
-        found = retry(lambda: storage.read(0))
-        if found and any(each.state in FINISHED or each.reports for each in found.trials.values()):
-            raise refusal(
-                storage.location,
-                f"its scores came from other code: {changed[0]} has changed. Put that back, or "
-                "choose another storage, and give this one as transfer_from= to keep its lessons.",
-            )
-        return {PYTHON: code}  # Nothing has been scored, as after a bug that ended the first fit.
 
     def _stored_digest(self, as_in_format_1: Callable[[], str]) -> str | None:
         """The digest under which the storage knows this data, if it does."""

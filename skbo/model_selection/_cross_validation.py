@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from math import ceil
 from typing import Any
@@ -42,6 +43,7 @@ class CrossValidation(Job):
         self._told = told
         self._tasks = tasks
         self.progress = progress
+        self._warned: dict = {}  # Lets Python show each of the workers' warnings only once.
         self._best: float | None = None
         self._core: Core | None = None
 
@@ -66,7 +68,10 @@ class CrossValidation(Job):
         return tuple(by_step[step] for step in sorted(by_step))
 
     def result(self, number: int, outcomes: list[Outcome], earlier: Reports) -> Trial:
-        self.is_halted |= any(each.value.get("stop") for each in outcomes)
+        for outcome in outcomes:
+            self.is_halted |= bool(outcome.value.get("stop"))
+            for category, text, file, line in outcome.value.get("warnings", ()):
+                warnings.warn_explicit(text, category, file, line, registry=self._warned)
         reports = self.reports(outcomes, earlier)
         records = [report.details or {} for report in reports if report.step >= 0]
         errors = [record["fit_error"] for record in records if record["fit_error"]]

@@ -16,6 +16,7 @@ from sklearn.base import clone
 from ..execution._outcome import Accident, describe
 from ._scores import failure_record
 from ._sklearn import fit_and_score
+from ._user_code import UserCode
 
 # A filter holds its class of warning, and unpickling one of these would import torch.
 _TORCH_PACKAGES = ("torch", "gpytorch", "linear_operator", "botorch", "pyro")
@@ -48,8 +49,8 @@ class FoldFitter:
 
     `splits` are the rows of each step, as in `Steps`. `arguments` are those of scikit-learn's own
     function for one fold: the data, the scorer and the metadata. The candidates in `must_fit` raise
-    their errors, whatever ``error_score`` is. `choices` are the categories of the spaces. They are
-    sent along so that a worker which cannot load them is found out before the search begins.
+    their errors, whatever ``error_score`` is. `user_code` is sent along so that a worker which
+    cannot load it, or has other values in it, is found out before the search begins.
     """
 
     def __init__(
@@ -57,11 +58,11 @@ class FoldFitter:
         estimator: Any,
         splits: dict[int, tuple],
         must_fit: list[dict],
-        choices: list[tuple],
+        user_code: UserCode | None,
         **arguments: Any,
     ) -> None:
         self._must_fit = must_fit
-        self._choices = choices
+        self._user_code = user_code
         self._estimator = clone(estimator)
         self._splits = splits
         self._arguments = arguments
@@ -88,7 +89,7 @@ class FoldFitter:
 
     def _fit(self, params: dict, step: int, place: tuple, task: Any, arguments: dict) -> dict:
         train, test = self._splits[step]
-        with config_context(**self._config), self._callers_filters():
+        with config_context(**self._config), self._callers_filters() as caught:
             result = fit_and_score(
                 clone(self._estimator),
                 parameters=params,
@@ -102,14 +103,16 @@ class FoldFitter:
             )
         if _raised(result, r"skbo\.Accident"):  # error_score is for failures of the settings.
             raise Accident(result["fit_error"].rpartition("Accident: ")[2].strip())
-        return result | {"step": step}
+        warned = [(each.category, str(each.message), each.filename, each.lineno) for each in caught]
+        return result | {"step": step, "warnings": warned}
 
     @contextmanager
-    def _callers_filters(self) -> Iterator[None]:
-        if os.getpid() == self._home:  # They already hold, and threads must not swap them.
-            yield
+    def _callers_filters(self) -> Iterator[list[warnings.WarningMessage]]:
+        """On a worker, apply the caller's warning filters, and collect the warnings that pass."""
+        if os.getpid() == self._home:  # The filters already hold, and threads must not swap them.
+            yield []
             return
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(record=True) as caught:
             warnings.resetwarnings()
             warnings.filters.extend(self._filters)  # type: ignore[attr-defined]
-            yield
+            yield caught

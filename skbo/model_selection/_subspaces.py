@@ -15,8 +15,10 @@ from ..search._sources import Unrelated, listed, read_earlier
 from ..space import Space
 from ..space._space import encoding_of
 from ..storage._address import Address
+from ..storage._protocol import refusal
 from ._auto import is_auto, ready_search
 from ._context import Contexts
+from ._folds import FoldFitter
 from ._searches import Searches
 from ._sklearn import BaseSearchCV
 from ._spaces import (
@@ -27,6 +29,8 @@ from ._spaces import (
     share_earlier_values,
     share_points,
 )
+from ._stored_scores import scores_still_hold
+from ._user_code import CATEGORY
 
 
 class Subspace(NamedTuple):
@@ -58,12 +62,16 @@ class Subspaces:
         self.estimators = [
             each for space in spaces for each in check_names(tuner.estimator, space, y)
         ]
-        self._points = share_points(first, tuner.estimator, spaces)
+        self.first_points = share_points(first, tuner.estimator, spaces)
         self._earlier_values = share_earlier_values(tuner.earlier_values, tuner.estimator, spaces)
         self._sources = _share_sources(tuner.transfer_from, spaces)
 
     def open(
-        self, searches: Searches, addresses: Sequence[Address | None], contexts: Contexts | None
+        self,
+        searches: Searches,
+        addresses: Sequence[Address | None],
+        contexts: Contexts | None,
+        fitter: FoldFitter,
     ) -> list[Subspace]:
         """Add the search of each space, on its stored study if it has an address."""
         subspaces = []
@@ -71,11 +79,13 @@ class Subspaces:
             seed = self._tuner.random_state
             own = {
                 "space": space,
-                "initial_points": self._points[i],
+                "initial_points": self.first_points[i],
                 "earlier_values": self._values_to_give(i, address, contexts),
                 "transfer_from": self._sources[i],
             }
             core = searches.add(own, address, int(seed) + i if isinstance(seed, Integral) else seed)
+            if address and contexts and (edits := contexts.edits.get(address.name)):
+                _check_edits(core, edits, fitter)
             total = self._total(i, core.study.refresh())
             subspaces.append(Subspace(space, core, total, prepare_loop(core, total, total=True)))
         return subspaces
@@ -109,6 +119,20 @@ class Subspaces:
                 f"so the search ends there and not at n_iter={total}."
             )
         return history.n_finished + untried
+
+
+def _check_edits(core: Core, edits: list[str], fitter: FoldFitter) -> None:
+    """Refuse a stored study if these edits to the user's code have changed its scores."""
+    history = core.study.refresh()
+    # The best candidate need not have the category that was edited, so it cannot vouch for that.
+    categories = [edit for edit in edits if CATEGORY in edit and history.n_outputs]
+    if categories or not scores_still_hold(history, fitter):
+        raise refusal(
+            core.study.storage.location,
+            f"its scores came from other code: {(categories or edits)[0]} has changed. Put that "
+            "back, or choose another storage, and give this one as transfer_from= to keep its "
+            "lessons.",
+        )
 
 
 def _share_sources(given: Any, spaces: list[Space]) -> list[Any]:

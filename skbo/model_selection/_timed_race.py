@@ -29,6 +29,7 @@ _NEGLIGIBLE = 0.02  # of the budget. So little time is not worth a wait, or cutt
 _RESTART_SECONDS = 2.0  # About what a new worker takes, so a shorter fit is not worth killing.
 _SAFETY = 1.15  # A step may well take so much longer than predicted.
 _REFIT_POWER = 1.3  # A fit grows with its rows to a power from 1 (trees) to 2 (kernels).
+_N_TO_TRUST_COST = 3  # Timed candidates, before the model of cost may rule out all new ones.
 _N_PER_STEP = 12  # Candidates begin on more rows once the time so far would buy as many there.
 
 
@@ -86,7 +87,9 @@ class TimedRace(Race):
         cost = CostModel(history.encoding, history.U[numbers[known]], fits[known])
         most = self._longest_fit(self._start) / _SAFETY
         weighting = pace.weighting(self.budget, cost, most, self._sizes[self._start])
-        if len(self.ranking().order) and not weighting.allows_any():
+        # The first few candidates may be the only slow ones, and a fit that is too slow is killed.
+        is_sure = known.sum() >= _N_TO_TRUST_COST
+        if len(self.ranking().order) and is_sure and not weighting.allows_any():
             return None
         return RunState(estimates, weighting)
 

@@ -10,6 +10,7 @@ from math import inf
 from typing import Any
 
 import numpy as np
+from joblib import effective_n_jobs
 from sklearn.base import is_classifier
 from sklearn.model_selection import check_cv
 from sklearn.utils import indexable
@@ -17,6 +18,7 @@ from sklearn.utils import indexable
 from .._checks import check_seconds
 from .._interrupts import terminating_gently
 from .._messages import warn
+from .._types import Params
 from ..estimators._stopping_rows import check_stopping_rows
 from ..execution._choice import open_workers, start_workers
 from ..execution._cores import OnFreeCores
@@ -25,7 +27,7 @@ from ..execution._workers import Workers
 from ..search._budget import Budget, Delay
 from ..search._job import call_all
 from ..search._loop import Loop
-from ..space import Categorical, Space
+from ..space import Space
 from ..storage._address import Address
 from ..storage._patience import waiting_until
 from ..storage._protocol import Unavailable
@@ -50,6 +52,7 @@ from ._spaces import configured
 from ._steps import Steps
 from ._subspaces import Subspaces
 from ._timed_race import TimedRace
+from ._user_code import UserCode
 
 
 class Tuning:
@@ -103,7 +106,12 @@ class Tuning:
         self.searches = Searches(params, self._names, [])
         given = Subspaces(tuner, X, y, self._folds)
         check_stopping_rows(given.estimators, X, metadata)
-        self._subspaces = given.open(self.searches, self._addresses(given.spaces), self._contexts)
+        # One job runs in place if a worker would not have the same code. Several never do.
+        may_stay = budget is not None and effective_n_jobs(self._n_jobs) == 1
+        user_code = UserCode(tuner, metadata, given.spaces) if may_stay else None
+        self._fitter = self._make_fitter(given.first_points[0], user_code)
+        addresses = self._addresses(given.spaces)
+        self._subspaces = given.open(self.searches, addresses, self._contexts, self._fitter)
 
     def search(self, callbacks: list[Callable]) -> None:
         """Fit the candidates that are missing."""
@@ -125,7 +133,7 @@ class Tuning:
             terminating_gently(),
             self.tasks.search(None if self._is_race else int(n_folds * n_left)),
             open_workers(
-                self._fitter(),
+                self._fitter,
                 self._n_jobs,
                 killable=(tuner.trial_timeout or inf) < inf,
                 timed=self._budget is not None,
@@ -241,7 +249,8 @@ class Tuning:
         if (contexts := self._contexts) is None:
             return [None] * len(spaces)
         shared = (self._tuner, self._folds, self._target.describe())
-        return [contexts.address(*shared, k, self._is_clone) for k in contexts.number(spaces)]
+        numbered = zip(spaces, contexts.number(spaces), strict=True)
+        return [contexts.address(*shared, *each, self._is_clone) for each in numbered]
 
     def _search_in_turn(
         self, workers: Workers, progress: Progress, callbacks: list[Callable]
@@ -284,17 +293,16 @@ class Tuning:
             return Race(self._steps, *shared)
         return CrossValidation(len(self._folds), *shared)
 
-    def _fitter(self) -> FoldFitter:
+    def _make_fitter(self, first_points: list[Params], user_code: UserCode | None) -> FoldFitter:
         tuner = self._tuner
         is_lenient = is_auto(tuner.error_score) and self._error_score != "raise"
         # A ready space's first points are the estimator's own settings, and those the user gave.
-        must_fit = self._subspaces[0].core.params["initial_points"] if is_lenient else []
-        dimensions = [dimension for each in self._subspaces for dimension in each.space]
+        must_fit = first_points if is_lenient else []
         return FoldFitter(
             tuner.estimator,
             self._steps.splits,
             must_fit,
-            [each.categories for each in dimensions if isinstance(each, Categorical)],
+            user_code,
             X=self._X,
             y=self._y,
             scorer=self._scorer,

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import dis
 import functools
+import importlib.util
 import inspect
 import re
 import sys
@@ -18,18 +19,26 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from enum import Enum
 from numbers import Number
-from types import CodeType, FunctionType, SimpleNamespace
+from types import CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from sklearn.base import clone
 
+from .._types import Params
+from ..space import Space
 from ..space._bytecode import operations
 from ..space._categories import label
-from ._sklearn import scorer_parts
+from ..space._encoding import Encoding
+from ._fingerprint import fingerprint
+from ._sklearn import BaseSearchCV, scorer_parts
 
 _PLAIN = (Number, str, bytes, np.generic, Enum, range, type(None))
 _CONTAINERS = (list, tuple, set, frozenset, dict)
+CATEGORY = "the category"  # The start of the place of whatever is found in a category.
+_VARIABLE, _ATTRIBUTE = "variable", "attribute"
+_INSTALLED = re.compile("(site|dist)-packages")
 _WRITES = re.compile("(STORE|DELETE)_(SUBSCR|SLICE|ATTR)")
 _WRITING_METHODS = re.compile("append|extend|insert|add|update|setdefault|pop|remove|clear|sort")
 
@@ -38,8 +47,37 @@ _WRITING_METHODS = re.compile("append|extend|insert|add|update|setdefault|pop|re
 _FOUND_EMPTY: dict[int, object] = {}
 
 
-def user_code(scoring: object, settings: Mapping[str, object]) -> dict[str, object]:
-    """The operations of each function and the value of each constant that these objects lead to.
+class UserCode:
+    """The user's own code in the scorer, the estimator, the fit parameters and the categories.
+
+    A worker imports the user's modules afresh, so it lacks any change that was made to them at run
+    time. This object refuses to be unpickled in a process where that makes a difference.
+
+    Attributes
+    ----------
+    digests : dict
+        A digest of each function and constant, by where it was found.
+    """
+
+    def __init__(self, tuner: BaseSearchCV, metadata: Params, spaces: list[Space]) -> None:
+        self._scoring = tuner.scoring
+        self._settings: dict[str, object] = {"estimator": clone(tuner.estimator)}
+        self._settings |= {f"the fit parameter {name!r}": item for name, item in metadata.items()}
+        for encoding in map(Encoding, spaces):
+            for index, choices in encoding.choices.items():
+                for text, category in zip(choices.labels, choices.categories, strict=True):
+                    self._settings[f"{CATEGORY} {text} of {encoding.names[index]!r}"] = category
+        self.digests = _digests(self._scoring, self._settings)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        for path, digest in _digests(self._scoring, self._settings).items():
+            if self.digests.get(path, digest) != digest:
+                raise RuntimeError(f"{path} has another value there")
+
+
+def _digests(scoring: object, settings: Mapping[str, object]) -> dict[str, str]:
+    """Digest each function and each constant that these objects lead to.
 
     Of the `settings` themselves only the code is taken, as their labels hold their values. A key of
     the result says where something was found, as in ``"COST in penalty in scoring"``.
@@ -51,7 +89,7 @@ def user_code(scoring: object, settings: Mapping[str, object]) -> dict[str, obje
         for name, setting in settings.items():
             found.update(walk.explore(name, setting, with_values=False))
         if n_names == walk.count():
-            return found
+            return {path: fingerprint(value) for path, value in found.items()}
 
 
 class _Walk:
@@ -59,11 +97,11 @@ class _Walk:
 
     def __init__(self) -> None:
         self.words: set[str] = set()
-        self.strings: set[str] = set()  # Those of the words that are constants.
-        self.written: set[str] = set()
+        # Each name with its scope: a function's code, _VARIABLE or _ATTRIBUTE.
+        self.written: set[tuple[object, str]] = set()
 
     def count(self) -> int:
-        return len(self.words) + len(self.strings) + len(self.written)
+        return len(self.words) + len(self.written)
 
     def explore(self, name: str, root: object, with_values: bool) -> Iterator[tuple[str, object]]:
         queue = deque([(name, root, with_values)])
@@ -75,7 +113,7 @@ class _Walk:
             if id(value) in _FOUND_EMPTY:
                 yield path, "empty"
                 continue
-            if _is_data(value) and not self._is_read_by_key(value):
+            if _is_data(value):
                 if with_values:
                     yield path, value
                 continue
@@ -92,12 +130,17 @@ class _Walk:
                 queue += [
                     (f"{key} in {path}", member, with_values and not _is_estimator(value))
                     for key, member in self._members(value)
-                    if key not in self.written or callable(member) or inspect.ismodule(member)
+                    if not self._is_written(value, key)
+                    or callable(member)
+                    or inspect.ismodule(member)
                 ]
 
-    def _is_read_by_key(self, value: object) -> bool:
-        """Whether the code names entries of a dict. Its other entries are then free to change."""
-        return isinstance(value, dict) and not self.strings.isdisjoint(value)
+    def _is_written(self, holder: object, name: str) -> bool:
+        """Whether the user's code writes to this variable of a function, or to this attribute."""
+        if isinstance(holder, FunctionType):
+            return not self.written.isdisjoint([(_VARIABLE, name), (holder.__code__, name)])
+        is_global = inspect.ismodule(holder) and (_VARIABLE, name) in self.written
+        return is_global or (_ATTRIBUTE, name) in self.written
 
     def _members(self, value: Any) -> Iterator[tuple[str, object]]:
         if isinstance(value, FunctionType) and _is_users(value):
@@ -111,10 +154,7 @@ class _Walk:
         elif isinstance(value, staticmethod | classmethod):
             yield "func", value.__func__
         elif isinstance(value, dict):
-            is_partly_read = self._is_read_by_key(value)
-            for key, item in value.items():
-                if not is_partly_read or key in self.strings or callable(item):
-                    yield label(key), item
+            yield from ((label(key), item) for key, item in value.items())
         elif isinstance(value, list | tuple):
             yield from ((f"item {i}", item) for i, item in enumerate(value))
         elif (parts := scorer_parts(value)) is not value:
@@ -141,11 +181,15 @@ class _Walk:
         return (found | _methods(holder) if inspect.isclass(holder) else found).items()
 
     def _variables(self, function: FunctionType) -> Iterator[tuple[str, object]]:
-        """The globals, the captured variables and the defaults of a function."""
+        """The globals, the imports, the captured variables and the defaults of a function."""
         code = function.__code__
         for name in dict.fromkeys(self._read(code)):
             if name in function.__globals__ and not name.startswith("__"):
                 yield name, function.__globals__[name]
+        for step in dis.get_instructions(code):
+            if step.opname == "IMPORT_NAME":
+                with suppress(ImportError, ValueError):
+                    yield step.argval, _users_module(step.argval)
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
             with suppress(ValueError):  # The variable may have no value yet.
                 yield name, cell.cell_contents
@@ -156,7 +200,7 @@ class _Walk:
     def _read(self, code: CodeType) -> Iterator[str]:
         """Yield the names of the globals that some code loads, and note its other names."""
         # The names in the expression that begins at each line and column, as in LOG["a"].append.
-        begun: dict[object, list[str]] = {}
+        begun: dict[object, list[tuple[object, str]]] = {}
         loaded = []
         for step in dis.get_instructions(code):
             name, value = step.opname, step.argval
@@ -164,17 +208,18 @@ class _Walk:
                 yield from self._read(value)
             elif name == "LOAD_GLOBAL":
                 loaded.append(value)
-            elif name == "LOAD_CONST" and isinstance(value, str):
-                self.strings.add(value)
             parts = begun.setdefault(step.positions and step.positions[::2], [])
             if isinstance(value, str):
                 self.words.add(value)
-                parts.append(value)
+                is_variable = name.endswith(("_GLOBAL", "_DEREF"))
+                parts.append(
+                    (_VARIABLE if is_variable else code if "FAST" in name else _ATTRIBUTE, value)
+                )
             if name == "STORE_GLOBAL" or (name == "STORE_DEREF" and value in code.co_freevars):
-                self.written.add(value)
+                self.written.add((_VARIABLE, value))
             is_method = name in ("LOAD_ATTR", "LOAD_METHOD") and _WRITING_METHODS.fullmatch(value)
             # What a constructor stores in its own instance is a setting, and not state.
-            is_setting = code.co_name.endswith("init__") and set(parts).isdisjoint(loaded)
+            is_setting = code.co_name.endswith("init__") and _VARIABLE not in dict(parts)
             if (is_method or _WRITES.fullmatch(name)) and not is_setting:
                 self.written.update(parts)
         yield from loaded
@@ -191,7 +236,17 @@ def _is_users(thing: Any) -> bool:
         return False
     loaded = getattr(sys.modules.get(package), "__dict__", {})
     place = f"{loaded.get('__file__')} {loaded.get('__path__')}"
-    return package == "__main__" or not re.search("(site|dist)-packages", place)
+    return package == "__main__" or not _INSTALLED.search(place)
+
+
+def _users_module(name: str) -> ModuleType | None:
+    """Import a module if it is the user's own. A library may be slow to import, and is left."""
+    package = name.partition(".")[0]
+    is_absent = not package or package in (*sys.stdlib_module_names, "skbo", "__main__")
+    spec = None if is_absent else importlib.util.find_spec(package)
+    if spec is None or _INSTALLED.search(f"{spec.origin} {spec.submodule_search_locations}"):
+        return None
+    return importlib.import_module(name)
 
 
 def _own_bases(cls: type) -> list[type]:

@@ -6,6 +6,7 @@ import logging
 import time
 import traceback
 from collections import deque
+from contextlib import suppress
 from math import inf
 
 from .._messages import shown, warn
@@ -36,7 +37,8 @@ def prepare_loop(core: Core, n: float, total: bool) -> float:
     if left:
         _ = core.engine  # This imports torch now, before the clock of a timeout starts.
     else:
-        core.study.declare()
+        with suppress(PermissionError):  # A finished study on a read-only file can still be used.
+            core.study.declare()
     return left
 
 

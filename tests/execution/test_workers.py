@@ -107,7 +107,7 @@ def test_a_standard_process_pool_takes_a_lambda_and_any_exception():
     search = quick_search()
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         search.run(lambda point: os.getpid(), 2, executor=pool)
-        with pytest.raises(RuntimeError, match="Awkward: too hot") as caught:
+        with pytest.raises(Awkward, match="too hot") as caught:
             search.run(fail, 2, executor=pool)
         assert search.best_value_ == pool.submit(os.getpid).result()
     assert "in fail" in caught.value.__notes__[0]

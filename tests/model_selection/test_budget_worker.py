@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+import warnings
 from types import ModuleType
 
 import numpy as np
@@ -62,6 +63,25 @@ def test_a_kept_worker_has_the_callers_present_code_and_environment(tmp_path, mo
         assert best_score(module.score) == 320
     finally:
         del sys.modules["edited_scorer"]
+
+
+SETTING = 1.0
+
+
+def score_by_setting(*_):
+    return SETTING
+
+
+def test_a_setting_that_was_changed_at_run_time_is_not_lost_to_the_worker(monkeypatch):
+    assert best_score(score_by_setting) == 1
+    monkeypatch.setitem(globals(), "SETTING", 9.0)
+    assert best_score(score_by_setting) == 9
+
+
+def test_the_warnings_of_a_worker_reach_the_caller():
+    with pytest.warns(RuntimeWarning, match=r"in \d+") as caught:
+        best_score(lambda *_: warnings.warn(f"in {os.getpid()}", RuntimeWarning, 1) or 0)
+    assert str(caught[0].message) != f"in {os.getpid()}"
 
 
 def test_the_worker_starts_before_torch_is_loaded_and_ends_with_the_program():

@@ -13,6 +13,7 @@ from sklearn.base import clone
 
 from skbo import BayesSearchCV
 from skbo.space._bytecode import PYTHON
+from skbo.storage._sqlite import SQLiteStorage
 from tests.search.cv_estimators import X, y
 
 HEAD = """
@@ -102,7 +103,16 @@ def scoring(m, X, y):
     "SIGNS in scoring": """
 SIGNS = [-1] if ±1 < 0 else []
 def scoring(m, X, y): return np.prod(SIGNS) * error(m, X, y)""",
-    "'sign' in CONFIG in scoring": """
+    "weights in scoring": """
+weights = ±1
+def unused():
+    weights = [0]
+    weights[0] = 1
+def scoring(m, X, y): return unused() or weights * error(m, X, y)""",
+    "COST in scoring": """
+COST = {"a": 2, "b": ±1}
+def scoring(m, X, y): return COST["a"] / sum(COST.values()) * error(m, X, y)""",
+    "CONFIG in scoring": """
 CONFIG = {"sign": ±1}
 def scoring(m, X, y): return CONFIG["sign"] * error(m, X, y)""",
     "BY_NAME in scoring": """
@@ -115,7 +125,7 @@ def scoring(m, X, y): return ARGS.sign * error(m, X, y)""",
 pick = np.max if ±1 < 0 else np.min
 def scoring(m, X, y): return pick(m.predict(X))""",
     "sign in scoring": "def scoring(m, X, y, *, sign=±1): return sign * error(m, X, y)",
-    "functiontransformer__func in estimator": "def shift(X): return X ± 1" + PIPELINE,
+    "functiontransformer__func in estimator": "def shift(X): return X + (1 ± 1) * X" + PIPELINE,
     "score in Own in estimator": """
 class Own(Ridge):
     def score(self, X, y): return ±error(self, X, y)
@@ -204,6 +214,40 @@ def test_a_scorer_that_keeps_state_carries_on(setup, statement, path):
     first = scores(search)
     assert scores(search.set_params(n_iter=3))[:2] == first
     assert scores(search_of(source, path, n_iter=4))[:2] == first
+
+
+@pytest.mark.parametrize("noise", [0, 1e-4])
+def test_an_edit_that_changes_no_score_is_accepted_and_one_that_does_is_not(path, noise):
+    source = f"""
+import time
+START = time.time()
+def scoring(m, X, y):
+    print(time.time() - START)
+    return -error(m, X, y) + {noise} * np.random.default_rng().random()"""
+    first = scores(search_of(source, path))
+    assert scores(search_of(source, path, n_iter=3))[:2] == first
+    with pytest.raises(ValueError, match="other code"):
+        search_of(source.replace("-error", "+error"), path).fit(X, y)
+
+
+def test_a_module_that_the_scorer_itself_imports_counts(path, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "own_signs.py").write_text("SIGN = 1")
+    source = "def scoring(*a):\n    from own_signs import SIGN\n    return SIGN * error(*a)"
+    search_of(source, path).fit(X, y)
+    monkeypatch.setattr(sys.modules["own_signs"], "SIGN", -1)
+    with pytest.raises(ValueError, match="SIGN in own_signs in scoring has changed"):
+        search_of(source, path).fit(X, y)
+
+
+def test_a_finished_study_needs_no_write_to_gain_its_digests(path, monkeypatch):
+    def refuse(*_):
+        raise PermissionError
+
+    first = scores(search_of(EDITS["scoring"].replace("±", "-"), path))
+    stored_code(path, {"code": {}})
+    monkeypatch.setattr(SQLiteStorage, "write", refuse)
+    assert scores(search_of(EDITS["scoring"].replace("±", "-"), path)) == first
 
 
 def test_comments_docstrings_layout_and_unused_settings_may_change(path):

@@ -232,3 +232,10 @@ def test_a_winner_on_fewer_folds_must_meet_the_constraints(clock, limit, best):
 
 def test_a_candidate_that_could_not_be_refitted_in_time_does_not_overrun(clock):
     assert slow_and_good(110, 60).fit(X, y).best_params_ == {"a": 0} and clock.now <= 110
+
+
+def test_a_slow_first_candidate_does_not_rule_out_the_others(clock):
+    model = Racer(cost=lambda a, b, n: 20 if a == 0.9 else 0.1)
+    space = {"a": Categorical([0.9, 0.3, 0.5])}
+    search = race(model, space, time_budget=110, initial_points={"a": 0.9}).fit(X, y)
+    assert search.best_params_ == {"a": 0.3} and clock.now <= 110

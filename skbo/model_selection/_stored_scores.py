@@ -1,0 +1,52 @@
+"""Check that a stored study's scores still hold after the user's code has been edited."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..history._history import History
+from ._folds import FoldFitter
+from ._scores import Record, to_record
+
+
+def scores_still_hold(history: History, fitter: FoldFitter) -> bool:
+    """Fit a fold of the best stored candidate again, and say whether it scores as it did.
+
+    Many edits, such as to logging or to a path, change no score, and must not cost a study.
+    """
+    numbers = [k for k in history.told().tolist() if history.inside[k] and _folds(history, k)]
+    if not numbers:
+        return True
+    best = max(numbers, key=lambda k: np.nan_to_num(history.Y[k, 0], nan=-np.inf))
+    stored = _folds(history, best)
+    step, expected = next(iter(stored.items()))
+
+    def score_again() -> np.ndarray:
+        scores = _scores(to_record(fitter(history.point(best), step, (0, np.inf), None)))
+        return scores if len(scores) == len(expected) else np.full_like(expected, np.nan)
+
+    if _are_equal(first := score_again(), expected):
+        return True
+    if _are_equal(second := score_again(), first):
+        return False
+    # An estimator without a seed scores differently each time, though less so than folds do.
+    noise = np.maximum(np.ptp(list(stored.values()), axis=0), 3 * np.abs(first - second))
+    return bool((np.abs(first - expected) <= noise).all())
+
+
+def _folds(history: History, number: int) -> dict[int, np.ndarray]:
+    """The test scores of a candidate, by the number of each whole fold that it was fitted on."""
+    return {
+        int(report.step): _scores(report.details)
+        for report in history[number].reports
+        if report.step >= 0 and report.details and report.details["fit_error"] is None
+    }
+
+
+def _scores(record: Record) -> np.ndarray:
+    scores = record["test_scores"]
+    return np.array([scores[k] for k in sorted(scores)] if isinstance(scores, dict) else [scores])
+
+
+def _are_equal(first: np.ndarray, second: np.ndarray) -> bool:
+    return bool(np.allclose(first, second, rtol=1e-9, atol=0, equal_nan=True))
