@@ -97,7 +97,10 @@ def broken_uses(thing, record):
     for base in record.get("bases", ()):
         if not issubclass(thing, resolve(base)):
             yield f"it is no longer a {base}"
+    arguments = {name for name, *_ in record["parameters"]}
     for name, old in record.get("members", {}).items():
+        if name in arguments and old["kind"] == "attribute":
+            continue  # Each instance has the attribute, from its constructor.
         if name not in dir(thing):
             yield f"{name} is gone"
             continue
