@@ -13,6 +13,7 @@ from sklearn.pipeline import Pipeline
 
 from .._messages import did_you_mean, warn
 from .._types import Params
+from ..space._categories import label
 from ._family import Family
 from ._registry import family_of
 from ._settings import owner_of
@@ -34,7 +35,15 @@ def check_effects(variants: list[tuple[BaseEstimator, list[Params]]], y: ArrayLi
                     break
                 reasons.setdefault(name, reason)
     for name in sorted(reasons.keys() - effective):
+        if all(_keeps_own_value(estimator, name, points) for estimator, points in variants):
+            continue
         raise ValueError(f"Parameter {name!r} in search_spaces has no effect. {reasons[name]}")
+
+
+def _keeps_own_value(estimator: BaseEstimator, name: str, points: list[Params]) -> bool:
+    """Whether the space only repeats the estimator's own value, as ``{"subsample": [1.0]}`` may."""
+    own = label(estimator.get_params().get(name))
+    return all(label(point[name]) == own for point in points if name in point)
 
 
 def _reasons(

@@ -30,7 +30,7 @@ from .._types import Params
 from ..space import Space
 from ..space._bytecode import operations
 from ..space._categories import label
-from ..space._encoding import Encoding
+from ..space._space import encoding_of
 from ._fingerprint import fingerprint
 from ._sklearn import BaseSearchCV, scorer_parts
 
@@ -63,7 +63,7 @@ class UserCode:
         self._scoring = tuner.scoring
         self._settings: dict[str, object] = {"estimator": clone(tuner.estimator)}
         self._settings |= {f"the fit parameter {name!r}": item for name, item in metadata.items()}
-        for encoding in map(Encoding, spaces):
+        for encoding in map(encoding_of, spaces):
             for index, choices in encoding.choices.items():
                 for text, category in zip(choices.labels, choices.categories, strict=True):
                     self._settings[f"{CATEGORY} {text} of {encoding.names[index]!r}"] = category

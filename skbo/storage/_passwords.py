@@ -85,7 +85,7 @@ def hide_password(storage: Any) -> Any:
             "This storage looks like a database's address, but is not one that skbo takes. For "
             "PostgreSQL, give a URL as a string: 'postgresql://user:password@host/database'. For "
             "SQLite, give the path of a file with no options: 'study.db'. If a file really has "
-            "such a name, rename it."
+            "such a name, write './' before it, or rename it."
         )
     return storage
 

@@ -192,6 +192,11 @@ def test_a_parameter_that_may_have_an_effect_somewhere_in_the_space_is_accepted(
     assert refusal(Pipeline([("m", LGBM)]), space) is None
 
 
+def test_a_space_may_repeat_the_estimators_own_value_of_a_parameter_without_effect():
+    assert refusal(LGBM, {"subsample": [1.0], "num_leaves": (4, 9)}) is None
+    assert "no effect" in refusal(LGBM, {"subsample": [0.5], "num_leaves": (4, 9)})
+
+
 @pytest.mark.filterwarnings("error")
 def test_asking_xgboost_for_its_parameters_gives_no_warning():
     assert "max_depth" in _configured_names(objective="multi:softprob") & _configured_names()
