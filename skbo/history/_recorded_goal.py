@@ -16,8 +16,7 @@ from ._trial import COMPLETE, FunctionValues, Trial
 def _not_stored(outputs: object) -> NoReturn:
     raise ValueError(
         "This call needs the study's objective or outcome_constraints, but functions are not "
-        "stored. "
-        "Open the study with the search that made it."
+        "stored. Open the study with the search that made it."
     )
 
 

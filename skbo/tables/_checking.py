@@ -27,15 +27,15 @@ _EMPTY = "Fill it in, or drop the row."
 _READ_AS_EMPTY = {"", "None", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL"}
 
 
-def check_points(cube: Encoding, X: Any) -> tuple[list[Any], np.ndarray]:
+def check_points(encoding: Encoding, X: Any) -> tuple[list[Any], np.ndarray]:
     """Return the points in the space's own types, and their rows of the unit cube.
 
     Raise a `ValueError` that names the row and the cause if any point is outside the space.
     """
-    given = PointColumns(cube, X)
-    placer = Placer(cube, given.columns, given.n_rows)
+    given = PointColumns(encoding, X)
+    placer = Placer(encoding, given.columns, given.n_rows)
     for index, rows in placer.strays.items():
-        raise _cell_error(cube, given, index, rows.tolist())
+        raise _cell_error(encoding, given, index, rows.tolist())
     points, U, inside = placer.placement(given.params)
     if not inside.all():
         row, problem = placer.first_breach() or (inside.argmin(), "breaks the space's constraint")
@@ -47,34 +47,34 @@ def check_points(cube: Encoding, X: Any) -> tuple[list[Any], np.ndarray]:
 
 
 def check_experiments(
-    cube: Encoding, X: Any, earlier_values: Params, tried: Callable[[str], Iterable[object]]
+    encoding: Encoding, X: Any, earlier_values: Params, tried: Callable[[str], Iterable[object]]
 ) -> Placement:
     """Place past experiments. Keep those outside the space with a warning, but refuse typos.
 
     `earlier_values` fills in blank cells. `tried` gives the values that a parameter has had in
     the study, which are never taken for typos.
     """
-    given = PointColumns(cube, X, optional=earlier_values)
+    given = PointColumns(encoding, X, optional=earlier_values)
     columns = list(given.columns)
-    for index, name in enumerate(cube.names):
+    for index, name in enumerate(encoding.names):
         if name in earlier_values:
             cells, default = as_list(columns[index]), earlier_values[name]
             columns[index] = [default if given.is_blank(index, cell) else cell for cell in cells]
-    placer = Placer(cube, columns, given.n_rows)
+    placer = Placer(encoding, columns, given.n_rows)
     for index, rows in placer.strays.items():
         cells = as_list(columns[index])
         labels = {row: label(cells[row], loose=True) for row in rows.tolist()}
         counts = Counter(labels.values())
-        known = {label(from_plain(value), loose=True) for value in tried(cube.names[index])}
+        known = {label(from_plain(value), loose=True) for value in tried(encoding.names[index])}
         typos = [
             row
             for row, text in labels.items()
             if given.is_blank(index, cells[row])
-            or _is_int_or_float(cube, index, cells[row])
-            or (text not in known and _is_typo(cube, index, cells[row], counts[text] > 1))
+            or _is_int_or_float(encoding, index, cells[row])
+            or (text not in known and _is_typo(encoding, index, cells[row], counts[text] > 1))
         ]
         if typos:
-            raise _cell_error(cube, given, index, typos)
+            raise _cell_error(encoding, given, index, typos)
     placement = placer.placement(given.params)
     outside = np.flatnonzero(~placement.inside).tolist()
     if outside:
@@ -88,41 +88,43 @@ def check_experiments(
     return placement
 
 
-def _is_int_or_float(cube: Encoding, index: int, cell: object) -> bool:
+def _is_int_or_float(encoding: Encoding, index: int, cell: object) -> bool:
     """Tell whether a cell is one of two categories that a float column confuses, as 1 and 1.0."""
-    choices = cube.choices.get(index)
+    choices = encoding.choices.get(index)
     return choices is not None and choices.find(cell) in choices.whole_twins
 
 
-def _is_typo(cube: Encoding, index: int, cell: Any, is_repeated: bool) -> bool:
+def _is_typo(encoding: Encoding, index: int, cell: Any, is_repeated: bool) -> bool:
     """Tell whether a value outside a dimension is likelier a mistake than a real old setting."""
     cell = from_plain(cell)
-    if cube.dimensions[index]._is_converted:
+    if encoding.dimensions[index]._is_converted:
         return True
-    if index not in cube.choices:
-        low, high = cube.scales[index].support
+    if index not in encoding.choices:
+        low, high = encoding.scales[index].support
         return not is_finite(cell) or low <= cell <= high
-    categories = cube.choices[index].categories
+    categories = encoding.choices[index].categories
     if not any(isinstance(category, str) == isinstance(cell, str) for category in categories):
         return True  # The cell is text and the categories are numbers, or the reverse.
+    if isinstance(cell, str) and "\0" in cell:
+        return True  # No real category has a NUL character, but wrongly decoded text may.
     # A real category can resemble another, as "methanol" does "ethanol". So a word that recurs
     # is a typo only if it differs from a category in nothing but letter case.
     likeness = 1.0 if is_repeated else 0.6
     return isinstance(cell, str) and bool(did_you_mean(cell, categories, likeness))
 
 
-def _cell_error(cube: Encoding, given: PointColumns, index: int, rows: list[int]) -> ValueError:
+def _cell_error(encoding: Encoding, given: PointColumns, index: int, rows: list[int]) -> ValueError:
     """The error for the refused `rows` of one dimension: what is wrong, and how to correct it."""
-    name, cells = cube.names[index], given.columns[index]
+    name, cells = encoding.names[index], given.columns[index]
     # One word in a column of numbers makes pandas read them all as text, so report the word.
     row = next((row for row in rows if not spells_a_number(cells[row])), rows[0])
     cell, where = cells[row], given.row_name(row)
     if cell is ABSENT:
         return ValueError(f"{where} is missing {name!r}.{given.advice_on_missing(name)}")
-    if index in cube.choices:
-        problem = _not_a_category(cube.choices[index], cell)
+    if index in encoding.choices:
+        problem = _not_a_category(encoding.choices[index], cell)
     else:
-        problem = _not_in_range(cube.scales[index], cube.dimensions[index], cell)
+        problem = _not_in_range(encoding.scales[index], encoding.dimensions[index], cell)
     more = f" ({len(rows)} rows of this column are refused.)" if len(rows) > 1 else ""
     return ValueError(f"{where} has {name!r} = {shown(cell)}, {problem}{more}")
 

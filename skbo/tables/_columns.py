@@ -25,39 +25,45 @@ def _is_series(x: Any) -> bool:
     return hasattr(x, "iloc") and x.ndim == 1
 
 
-def _as_mapping(cube: Encoding, x: Any) -> Mapping[Any, Any] | None:
+def _as_mapping(encoding: Encoding, x: Any) -> Mapping[Any, Any] | None:
     """Return a dict, a pandas row or a named tuple as a mapping, or None for an unnamed row."""
     if isinstance(x, Mapping):
         return x
-    if _is_series(x) and any(isinstance(key, str) for key in x.index) and _is_named(cube, x.index):
+    if (
+        _is_series(x)
+        and any(isinstance(key, str) for key in x.index)
+        and _is_named(encoding, x.index)
+    ):
         # A table's row may have extra entries, as the table may have extra columns.
-        return {name: x[name] for name in cube.names if name in x.index} or dict(x)
-    if isinstance(x, tuple) and hasattr(x, "_asdict") and _is_named(cube, x._asdict()):
-        return {key: value for key, value in x._asdict().items() if key in cube.names} or None
+        return {name: x[name] for name in encoding.names if name in x.index} or dict(x)
+    if isinstance(x, tuple) and hasattr(x, "_asdict") and _is_named(encoding, x._asdict()):
+        return {key: value for key, value in x._asdict().items() if key in encoding.names} or None
     return None
 
 
-def _is_named(cube: Encoding, keys: Iterable[Any]) -> bool:
+def _is_named(encoding: Encoding, keys: Iterable[Any]) -> bool:
     """Tell whether a point's values go to the dimensions by name, rather than by position."""
-    return any(d.name is not None for d in cube.dimensions) or set(cube.names) <= set(keys)
+    return any(d.name is not None for d in encoding.dimensions) or set(encoding.names) <= set(keys)
 
 
-def _is_category(cube: Encoding, index: int, value: object) -> bool:
-    return index in cube.choices and bool(cube.choices[index].matches(value))
+def _is_category(encoding: Encoding, index: int, value: object) -> bool:
+    return index in encoding.choices and bool(encoding.choices[index].matches(value))
 
 
-def _is_cell(cube: Encoding, index: int, value: object) -> bool:
+def _is_cell(encoding: Encoding, index: int, value: object) -> bool:
     """Tell whether a value is one parameter's value, rather than a whole point or column."""
     if not (is_sequence(value) or isinstance(value, Mapping)):
         return True
-    return _is_category(cube, index, value)
+    return _is_category(encoding, index, value)
 
 
-def is_single(cube: Encoding, x: Any) -> bool:
+def is_single(encoding: Encoding, x: Any) -> bool:
     """Tell one point from a batch, even where categories are themselves sequences."""
     if isinstance(x, Mapping):
-        cells = [(i, x[name]) for i, name in enumerate(cube.names) if name in x]
-        return not cells or any(not is_sequence(v) or _is_category(cube, i, v) for i, v in cells)
+        cells = [(i, x[name]) for i, name in enumerate(encoding.names) if name in x]
+        return not cells or any(
+            not is_sequence(v) or _is_category(encoding, i, v) for i, v in cells
+        )
     # The class is checked first, because reading a lazy frame's ``columns`` runs its query.
     if hasattr(type(x), "columns") or hasattr(x, "columns") or getattr(x, "ndim", 1) > 1:
         return False
@@ -65,12 +71,12 @@ def is_single(cube: Encoding, x: Any) -> bool:
         return not isinstance(x, Iterable) or isinstance(x, str | bytes | np.ndarray)
     if isinstance(x, np.ndarray) and x.dtype.names:
         return False
-    if _is_series(x) and cube.names[0] in x.index:
+    if _is_series(x) and encoding.names[0] in x.index:
         return True
-    if len(x) != len(cube.names):
-        return len(cube.names) > 1 and len(x) > 0 and _is_cell(cube, 0, next(iter(x)))
+    if len(x) != len(encoding.names):
+        return len(encoding.names) > 1 and len(x) > 0 and _is_cell(encoding, 0, next(iter(x)))
     nested = [is_sequence(value) or isinstance(value, Mapping) for value in x]
-    return not all(nested) or all(_is_category(cube, i, value) for i, value in enumerate(x))
+    return not all(nested) or all(_is_category(encoding, i, value) for i, value in enumerate(x))
 
 
 class PointColumns:
@@ -79,8 +85,8 @@ class PointColumns:
     A table may lack the columns of conditional parameters, and of those named in `optional`.
     """
 
-    def __init__(self, cube: Encoding, X: Any, optional: Container[str] = ()) -> None:
-        self._cube = cube
+    def __init__(self, encoding: Encoding, X: Any, optional: Container[str] = ()) -> None:
+        self._encoding = encoding
         self._table = as_table(X)
         self.columns: list[Column]
         self.n_rows = 0
@@ -109,17 +115,19 @@ class PointColumns:
         for index, column in enumerate(self.columns):
             cell = column[row].item() if isinstance(column, np.ndarray) else column[row]
             if not self.is_blank(index, cell):
-                params[self._cube.names[index]] = cell
+                params[self._encoding.names[index]] = cell
         return params
 
     def is_blank(self, index: int, cell: object) -> bool:
         """Tell whether a cell gives no value for a dimension. None may be a category, though."""
-        return cell is ABSENT or (is_missing(cell) and not _is_category(self._cube, index, cell))
+        return cell is ABSENT or (
+            is_missing(cell) and not _is_category(self._encoding, index, cell)
+        )
 
     def advice_on_missing(self, name: str) -> str:
         """Return the end of the error message for a parameter that has no key or column."""
         headers = [] if self._table is None else self._table.headers
-        others = [header for header in headers if header not in self._cube.names]
+        others = [header for header in headers if header not in self._encoding.names]
         if not others:
             return " Give a value for it."
         for header in map(str, others):
@@ -130,7 +138,7 @@ class PointColumns:
         return f" The other columns are {shown_all(others)}. Rename one, or check the header."
 
     def _check_width(self, width: int, subject: str) -> None:
-        names = self._cube.names
+        names = self._encoding.names
         if width != len(names):
             raise ValueError(
                 f"{subject} has {width} values for each point, but the space has {len(names)} "
@@ -138,24 +146,26 @@ class PointColumns:
             )
 
     def _read_table(self, table: Table, optional: Container[str]) -> None:
-        cube, headers = self._cube, table.headers
+        encoding, headers = self._encoding, table.headers
         is_numbered = headers == list(range(len(headers)))
-        if table.is_frame and (is_numbered or not _is_named(cube, headers)):
+        if table.is_frame and (is_numbered or not _is_named(encoding, headers)):
             self._check_width(len(headers), "The table")
-            headers = cube.names
-        for name in cube.names:
+            headers = encoding.names
+        for name in encoding.names:
             if headers.count(name) > 1:
                 raise ValueError(f"The table has {headers.count(name)} columns {name!r}. Keep one.")
-        found = table.take({name: headers.index(name) for name in cube.names if name in headers})
-        for name, dimension in zip(cube.names, cube.dimensions, strict=True):
+        found = table.take(
+            {name: headers.index(name) for name in encoding.names if name in headers}
+        )
+        for name, dimension in zip(encoding.names, encoding.dimensions, strict=True):
             if name not in found and not dimension.when and name not in optional:
                 raise ValueError(f"The table has no column {name!r}.{self.advice_on_missing(name)}")
         absent = [ABSENT] * max(map(len, found.values()), default=0)
-        self.columns = [found.get(name, absent) for name in cube.names]
+        self.columns = [found.get(name, absent) for name in encoding.names]
 
     def _read_rows(self, rows: list[Any]) -> None:
         self.n_rows = len(rows)
-        names = self._cube.names
+        names = self._encoding.names
         known = set(names)
         for number, row in enumerate(rows):
             if type(row) is dict and row.keys() <= known and row:
@@ -165,12 +175,14 @@ class PointColumns:
         self.columns = list(zip(*rows, strict=True)) or [()] * len(names)
 
     def _row(self, number: int, row: Any) -> Any:
-        cube, names = self._cube, self._cube.names
+        encoding, names = self._encoding, self._encoding.names
         if len(names) == 1:
-            wrapped = is_sequence(row) and len(row) == 1 and _is_category(cube, 0, next(iter(row)))
-            if not wrapped and _is_cell(cube, 0, row):
+            wrapped = (
+                is_sequence(row) and len(row) == 1 and _is_category(encoding, 0, next(iter(row)))
+            )
+            if not wrapped and _is_cell(encoding, 0, row):
                 return [row]
-        mapping = _as_mapping(cube, row)
+        mapping = _as_mapping(encoding, row)
         if mapping is not None:
             for key in mapping:
                 if key not in names:

@@ -40,7 +40,9 @@ def _names_columns(y: Any) -> bool:
     return all(isinstance(name, str) and not spells_a_number(name) for name in names)
 
 
-def pair_up(cube: Encoding, X: Any, y: Any, y_std: Any, optional: Container[str]) -> Observations:
+def pair_up(
+    encoding: Encoding, X: Any, y: Any, y_std: Any, optional: Container[str]
+) -> Observations:
     """Pair points with their outputs `y` and noise `y_std`, which are values or names of columns.
 
     The parameters in `optional` need no column.
@@ -50,9 +52,9 @@ def pair_up(cube: Encoding, X: Any, y: Any, y_std: Any, optional: Container[str]
         return Observations(X, _aligned(X, y, "y"), _aligned(X, y_std, "y_std"))
     outputs = _listed(y) if by_name else []
     noises = _listed(y_std) if _names_columns(y_std) else []
-    if isinstance(X, Mapping) and is_single(cube, X):
+    if isinstance(X, Mapping) and is_single(encoding, X):
         X = [X]
-    dimensions = dict(zip(cube.names, cube.dimensions, strict=True))
+    dimensions = dict(zip(encoding.names, encoding.dimensions, strict=True))
     sheet, Y = read_sheet(X, dimensions, outputs + noises, optional)
     values, stds = np.hsplit(Y, [len(outputs)])
     y_std = stds if noises else _aligned(X, y_std, "y_std")

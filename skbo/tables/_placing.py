@@ -62,16 +62,16 @@ class Placer:
         A mask of the points that can have no row of the unit cube.
     """
 
-    def __init__(self, cube: Encoding, columns: Sequence[Column], n_rows: int) -> None:
-        self._cube = cube
-        shape = (n_rows, len(cube.names))
+    def __init__(self, encoding: Encoding, columns: Sequence[Column], n_rows: int) -> None:
+        self._encoding = encoding
+        shape = (n_rows, len(encoding.names))
         self._numbers = np.empty(shape, order="F")
         self._W = np.empty(shape, order="F")
         self._values: list[Any] = [None] * shape[1]
         self.active = np.ones(shape, dtype=bool, order="F")
         self.strays: dict[int, np.ndarray] = {}
         self.unencoded = np.zeros(n_rows, dtype=bool)
-        for index in cube.conditions.order:
+        for index in encoding.conditions.order:
             self._place_column(index, columns[index])
         for index, rows in self.strays.items():
             self.active[rows, index] = True
@@ -84,40 +84,46 @@ class Placer:
         The `excluded` rows count as outside the space. They, and the points that cannot be
         encoded, keep all the parameters that `params_of` gives for their row.
         """
-        cube = self._cube
-        points = cube.points(self._values, self.active)
+        encoding = self._encoding
+        points = encoding.points(self._values, self.active)
         inside = ~self.unencoded
         for row in {*self.unencoded.nonzero()[0].tolist(), *excluded}:
             inside[row] = False
             given = {name: from_plain(value) for name, value in params_of(row).items()}
-            if cube.as_dict:
+            if encoding.as_dict:
                 points[row] = {k: v for k, v in points[row].items() if v is not ABSENT} | given
             else:
-                points[row] = [given.get(name) for name in cube.names]
+                points[row] = [given.get(name) for name in encoding.names]
         for rows in self.strays.values():
             inside[rows] = False
-        if cube.polytope:
-            inside &= ~cube.polytope.breaches(self._numbers[:, cube.polytope.used]).any(axis=1)
-        if cube.predicate is not None:
+        if encoding.polytope:
+            inside &= ~encoding.polytope.breaches(self._numbers[:, encoding.polytope.used]).any(
+                axis=1
+            )
+        if encoding.predicate is not None:
             for row in np.flatnonzero(inside).tolist():
-                inside[row] = bool(cube.predicate(points[row].copy()))
-        W = np.where(self.active, self._W, cube.resting) if cube.conditions.rules else self._W
+                inside[row] = bool(encoding.predicate(points[row].copy()))
+        W = (
+            np.where(self.active, self._W, encoding.resting)
+            if encoding.conditions.rules
+            else self._W
+        )
         W[self.unencoded] = np.nan
-        return Placement(points, np.ascontiguousarray(cube.narrow(W)), inside)
+        return Placement(points, np.ascontiguousarray(encoding.narrow(W)), inside)
 
     def first_breach(self) -> tuple[int, str] | None:
         """The first row that breaks a linear constraint, and how, or None if no row does."""
-        polytope = self._cube.polytope
+        polytope = self._encoding.polytope
         return polytope.first_breach(self._numbers[:, polytope.used]) if polytope else None
 
     def _place_column(self, index: int, cells: Column) -> None:
-        cube = self._cube
-        scale = cube.scales[index]
-        read = _category_positions if index in cube.choices else _numbers_in_range
-        x = read(cube, index, cells)
+        encoding = self._encoding
+        scale = encoding.scales[index]
+        read = _category_positions if index in encoding.choices else _numbers_in_range
+        x = read(encoding, index, cells)
         is_stray = np.isnan(x)
-        if is_conditional := index in cube.conditions.rules:
-            self.active[:, index] = cube.conditions.holds(index, self._W, self.active)
+        if is_conditional := index in encoding.conditions.rules:
+            self.active[:, index] = encoding.conditions.holds(index, self._W, self.active)
             is_stray &= self.active[:, index]
         strays = is_stray.nonzero()[0]
         if len(strays):
@@ -126,27 +132,27 @@ class Placer:
             x = np.where(self.active[:, index], x, scale.low)
         self._numbers[:, index] = x * self.active[:, index] if is_conditional else x
         self._W[:, index] = scale.to_unit(x)
-        self._values[index] = _point_values(cube, index, x, cells)
+        self._values[index] = _point_values(encoding, index, x, cells)
         if len(strays):
             self._place_strays(index, strays, as_list(cells))
 
     def _place_strays(self, index: int, rows: np.ndarray, cells: list[Any]) -> None:
         """Encode numbers beyond a dimension's bounds by extending its scale, where that works."""
-        cube = self._cube
+        encoding = self._encoding
         self.strays[index] = rows
         for row in rows:
             self._values[index][row] = from_plain(cells[row])
-        is_parent = any(index in rule for rule in cube.conditions.rules.values())
-        is_converted = cube.dimensions[index]._is_converted
-        if index in cube.choices or index not in cube.columns or is_parent or is_converted:
+        is_parent = any(index in rule for rule in encoding.conditions.rules.values())
+        is_converted = encoding.dimensions[index]._is_converted
+        if index in encoding.choices or index not in encoding.columns or is_parent or is_converted:
             self.unencoded[rows] = True
         else:
-            self._W[rows, index] = u = _beyond(cube.scales[index], [cells[row] for row in rows])
+            self._W[rows, index] = u = _beyond(encoding.scales[index], [cells[row] for row in rows])
             self.unencoded[rows] |= np.isnan(u)
 
 
 def place_params(
-    cube: Encoding,
+    encoding: Encoding,
     params: Sequence[Mapping[str, Any]],
     earlier_values: Params,
     as_tried: bool = False,
@@ -159,18 +165,18 @@ def place_params(
     With `as_tried`, a point is outside if it has a value for a parameter whose condition no
     longer holds there, because that value may have affected its result.
     """
-    defaults = {name: earlier_values.get(name, ABSENT) for name in cube.names}
+    defaults = {name: earlier_values.get(name, ABSENT) for name in encoding.names}
     columns = [[each.get(name, default) for each in params] for name, default in defaults.items()]
-    placer = Placer(cube, columns, len(params))
+    placer = Placer(encoding, columns, len(params))
     placer.unencoded[[not each.keys() <= defaults.keys() for each in params]] = True
     excluded = [
         row
-        for index in (cube.conditions.rules if as_tried else ())
+        for index in (encoding.conditions.rules if as_tried else ())
         for row in np.flatnonzero(~placer.active[:, index]).tolist()
-        if params[row].get(cube.names[index]) is not None
+        if params[row].get(encoding.names[index]) is not None
     ]
     lacking = Counter(
-        cube.names[index]
+        encoding.names[index]
         for index, rows in placer.strays.items()
         for row in rows
         if columns[index][row] is ABSENT
@@ -178,9 +184,9 @@ def place_params(
     return placer.placement(params.__getitem__, excluded), lacking
 
 
-def _category_positions(cube: Encoding, index: int, cells: Column) -> np.ndarray:
+def _category_positions(encoding: Encoding, index: int, cells: Column) -> np.ndarray:
     """Return the position of each cell among a dimension's categories, or NaN if it has none."""
-    choices = cube.choices[index]
+    choices = encoding.choices[index]
     values = as_list(cells)
     if Label in map(type, values):
         found = np.array(_label_positions(choices, values), dtype=float)
@@ -213,10 +219,10 @@ def number_in(cell: object) -> float:
     return as_float(cell) if is_number(cell) or isinstance(cell, Decimal) else math.nan
 
 
-def _numbers_in_range(cube: Encoding, index: int, cells: Any) -> np.ndarray:
+def _numbers_in_range(encoding: Encoding, index: int, cells: Any) -> np.ndarray:
     """Return each cell's number, or NaN if it is no number, is out of bounds or misses a step."""
-    scale = cube.scales[index]
-    cells = cube.dimensions[index]._numbers(cells)
+    scale = encoding.scales[index]
+    cells = encoding.dimensions[index]._numbers(cells)
     if not isinstance(cells, np.ndarray) and not set(map(type, cells)) <= {int, float}:
         cells = [number_in(cell) for cell in cells]
     try:
@@ -242,9 +248,9 @@ def _numbers_in_range(cube: Encoding, index: int, cells: Any) -> np.ndarray:
     return np.where(np.abs(x - nearest) <= slack + 4e-16 * np.abs(x), nearest, np.nan)
 
 
-def _point_values(cube: Encoding, index: int, x: np.ndarray, cells: Column) -> list[Any]:
+def _point_values(encoding: Encoding, index: int, x: np.ndarray, cells: Column) -> list[Any]:
     """Return one dimension's values as points hold them, given the numbers `x` of its cells."""
-    dimension = cube.dimensions[index]
+    dimension = encoding.dimensions[index]
     if dimension._is_converted:
         # Converting a user's own type to a float and back would change its last digits.
         return [cell.item() if isinstance(cell, np.generic) else cell for cell in cells]

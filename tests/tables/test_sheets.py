@@ -108,6 +108,12 @@ def test_a_garbled_header_is_not_taken_for_a_column_that_was_left_out():
         search.fit(io.BytesIO("x,доза,yield\n1,5,2\n".encode("cp1251")), "yield")
 
 
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+def test_a_category_garbled_for_lack_of_a_byte_order_mark_is_refused(encoding):
+    with pytest.raises(ValueError, match=r"Line 2 .* not one of the categories"):
+        read("k,yield\n{},1\n".format("вода").encode(encoding), {"k": ["вода", "oil"]})
+
+
 def test_a_file_that_mixes_two_encodings_is_refused():
     with pytest.raises(ValueError, match=r"Line 3 .* wrong encoding"):
         read(CLEAN.encode().replace(b"first", b"caf\xe9"))
