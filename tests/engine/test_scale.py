@@ -14,9 +14,9 @@ from skbo.engine._initial_design import MAX_DESIGN
 from skbo.engine._parts import ACQUISITIONS
 from skbo.engine._settings import MAX_COLUMNS
 from skbo.maximizers import LBFGS
-from skbo.space._encoding import Encoding
 from skbo.surrogates import GPRegressor, SVGPRegressor
 from skbo.surrogates._exact import MAX_EXACT_SIZE
+from skbo.tables._columns import PointColumns
 from tests.histories import unit_search, wave
 
 QUICK = {
@@ -61,8 +61,13 @@ def test_the_work_of_a_round_is_at_most_linear_in_the_history(acquisition):
 
 
 def test_a_round_reads_no_old_point_again(monkeypatch):
-    search, rows, read = unit_search(3000, **QUICK), [], Encoding.read
-    monkeypatch.setattr(Encoding, "read", lambda self, X: rows.append(len(X)) or read(self, X))
+    search, rows, read = unit_search(3000, **QUICK), [], PointColumns.__init__
+
+    def counting(self, *args, **options):
+        read(self, *args, **options)
+        rows.append(self.n_rows)
+
+    monkeypatch.setattr(PointColumns, "__init__", counting)
     search.tell(search.ask(2), [0.0, 1.0])
     search.ask(2)
     assert 0 < sum(rows) < 10
