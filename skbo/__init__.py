@@ -6,7 +6,8 @@ import platform
 from importlib.metadata import version
 from types import ModuleType
 
-from . import _moved  # noqa: F401  # Its import hook must be in place before the imports below.
+# `_moved` installs an import hook, which must be in place before the other modules are imported.
+from . import _moved  # noqa: F401
 
 # isort: split
 from . import _pickles, benchmarks, callbacks, optimizer, sampler, space, utils  # noqa: F401
@@ -43,7 +44,8 @@ __all__ = [
     "show_versions",
 ]
 
-# Imported at first use, as they bring torch, matplotlib or more of scikit-learn with them.
+# These submodules are imported at first use, as they load torch, matplotlib or slow parts of
+# scikit-learn.
 _SUBMODULES = ("acquisition", "learning", "maximizers", "plots", "searchcv", "surrogates")
 
 
@@ -64,8 +66,8 @@ def show_versions() -> None:
 _pickles.publish("skbo.space", "skbo", "skbo.optimizer", "skbo.utils")
 _pickles.publish("skbo.benchmarks", "skbo.callbacks", "skbo.sampler")
 
-# As in scikit-optimize, ``import *`` gives these too. They come after `publish`, which would
-# import them all.
+# As in scikit-optimize, ``import *`` gives these submodules too. They are added after `publish`,
+# which would import every name in ``__all__``.
 __all__ += ["acquisition", "benchmarks", "callbacks", "learning", "optimizer", "sampler", "space"]
 if importlib.util.find_spec("matplotlib"):
     __all__ += ["plots"]

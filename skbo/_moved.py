@@ -11,7 +11,8 @@ from functools import partial
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-# {the module that has the names now: {the old module, less "skbo.": the names, or old=new}}
+# Each key is the module in which some names are found today. Its value maps each old module,
+# without "skbo.", to those names. "Old=New" marks a name that changed between the two releases.
 _OLD_PATHS = {
     "skbo": {
         "_loading": "load_study",
@@ -197,7 +198,9 @@ class _OldModules:
         spec = module.__spec__
         assert spec is not None
         if file_loader := spec.loader_state:
-            module.__loader__ = spec.loader = file_loader  # Tracebacks ask the loader for source.
+            # Give the module its real loader back, because tracebacks ask the loader for the
+            # source.
+            module.__loader__ = spec.loader = file_loader
             file_loader.exec_module(module)
         vars(module)["__getattr__"] = partial(_look_up, spec.name)
 

@@ -76,9 +76,9 @@ def stable_name(definition: _T) -> _T:
 
 
 def publish(*modules: str) -> None:
-    """Make these public modules the ``__module__`` of what they export from private ones.
+    """Set the ``__module__`` of each class and function in ``__all__`` to its public module.
 
-    An object that several of them export belongs to the first.
+    An object that several of the `modules` export gets the first of them.
     """
     for module in modules:
         for name in sys.modules[module].__all__:

@@ -6,7 +6,9 @@ import shutil
 import signal
 import sqlite3
 import subprocess
+import sys
 import tempfile
+import threading
 import time
 import traceback
 from contextlib import closing, contextmanager, suppress
@@ -137,18 +139,25 @@ def write_failures(sample, path):
         sample.fit(path)
 
 
+@contextmanager
 def before_each_fit(hook):
-    fit = Bowl.fit
+    """Call ``hook(estimator, X)``. A study would record a patched ``fit`` as the user's code."""
 
-    def hooked(self, X, y):
-        hook(self)
-        return fit(self, X, y)
+    def on_event(frame, event, argument):
+        if event == "call" and frame.f_code is Bowl.fit.__code__:
+            hook(frame.f_locals["self"], frame.f_locals["X"])
 
-    return mock.patch.object(Bowl, "fit", hooked)
+    sys.setprofile(on_event)
+    threading.setprofile(on_event)
+    try:
+        yield
+    finally:
+        sys.setprofile(None)
+        threading.setprofile(None)
 
 
 def write_interrupted(sample, path):
-    def interrupt(estimator):
+    def interrupt(estimator, X):
         if estimator.a in sample.unfitted:
             signal.raise_signal(signal.SIGINT)
 
@@ -159,7 +168,7 @@ def write_interrupted(sample, path):
 def write_kept(sample, path, folder):
     """Copy the file while the first candidate runs, and the second is done and waits its turn."""
 
-    def copy_while_slow(estimator):
+    def copy_while_slow(estimator, X):
         if estimator.a in sample.unfitted and first.pop("turn", False):
             with closing(sqlite3.connect(path)) as file:
                 while not file.execute("SELECT count(reports) FROM trials").fetchone()[0]:
@@ -187,12 +196,7 @@ def write_lambdas(sample, path):
 
 def write_timed(sample, path):
     """Fits take time, or every candidate would begin on all the rows of a fold."""
-
-    def slowly(estimator, X, y, fit=Bowl.fit):
-        time.sleep(len(X) / 4e5)
-        return fit(estimator, X, y)
-
-    with mock.patch.object(Bowl, "fit", slowly):
+    with before_each_fit(lambda estimator, X: time.sleep(len(X) / 4e5)):
         assert sample.fit(path).cv_results_["row_share"].min() < 1
 
 

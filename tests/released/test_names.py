@@ -1,10 +1,15 @@
 """New pickles name no private module but `skbo._pickles`, and the old paths still resolve."""
 
+import ast
+import doctest
+import importlib
 import io
 import pickle
 import pickletools
+import pkgutil
 import threading
 from contextlib import suppress
+from pathlib import Path
 
 import cloudpickle
 import pytest
@@ -51,6 +56,18 @@ def test_an_object_that_has_moved_without_its_entry_is_refused():
 def test_every_public_class_and_function_is_pickled_by_a_public_path():
     paths = surface.describe_package()["objects"]
     assert private_modules(pickle.dumps([surface.resolve(path) for path in paths])) == set()
+
+
+def test_changing_the_modules_of_objects_hides_no_example_from_doctest():
+    """doctest skips the methods of a class that has another ``__module__`` than they have."""
+    written, found = 0, 0
+    for name in ["skbo", *(each.name for each in pkgutil.walk_packages(skbo.__path__, "skbo."))]:
+        module = importlib.import_module(name)
+        nodes = ast.walk(ast.parse(Path(module.__file__).read_text(encoding="utf-8")))
+        kinds = ast.Module | ast.ClassDef | ast.FunctionDef
+        written += sum(">>>" in (ast.get_docstring(n) or "") for n in nodes if isinstance(n, kinds))
+        found += sum(bool(test.examples) for test in doctest.DocTestFinder().find(module))
+    assert found == written > 0
 
 
 def private_modules(data):
