@@ -141,11 +141,11 @@ def write_failures(sample, path):
 
 @contextmanager
 def before_each_fit(hook):
-    """Call ``hook(estimator, X)``. A study would record a patched ``fit`` as the user's code."""
+    """Call ``hook(estimator)``. A study would record a patched ``fit`` as the user's code."""
 
     def on_event(frame, event, argument):
         if event == "call" and frame.f_code is Bowl.fit.__code__:
-            hook(frame.f_locals["self"], frame.f_locals["X"])
+            hook(frame.f_locals["self"])
 
     sys.setprofile(on_event)
     threading.setprofile(on_event)
@@ -157,7 +157,7 @@ def before_each_fit(hook):
 
 
 def write_interrupted(sample, path):
-    def interrupt(estimator, X):
+    def interrupt(estimator):
         if estimator.a in sample.unfitted:
             signal.raise_signal(signal.SIGINT)
 
@@ -168,7 +168,7 @@ def write_interrupted(sample, path):
 def write_kept(sample, path, folder):
     """Copy the file while the first candidate runs, and the second is done and waits its turn."""
 
-    def copy_while_slow(estimator, X):
+    def copy_while_slow(estimator):
         if estimator.a in sample.unfitted and first.pop("turn", False):
             with closing(sqlite3.connect(path)) as file:
                 while not file.execute("SELECT count(reports) FROM trials").fetchone()[0]:
@@ -195,9 +195,8 @@ def write_lambdas(sample, path):
 
 
 def write_timed(sample, path):
-    """Fits take time, or every candidate would begin on all the rows of a fold."""
-    with before_each_fit(lambda estimator, X: time.sleep(len(X) / 4e5)):
-        assert sample.fit(path).cv_results_["row_share"].min() < 1
+    """Only slow fits begin on a share of the rows. To continue the study, give the same model."""
+    assert sample.fit(path, problems.SlowBowl).cv_results_["row_share"].min() < 1
 
 
 def writers(folder):

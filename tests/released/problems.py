@@ -1,5 +1,6 @@
 """The functions and classes that the samples name. Keep each here, under its name and unchanged."""
 
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,6 +40,14 @@ class Bowl(BaseEstimator):
 
     def score(self, X, y):
         return 1 - (self.a - 0.3) ** 2 - self.mean_ / 100
+
+
+class SlowBowl(Bowl):
+    """Takes a time to fit that grows with the number of rows."""
+
+    def fit(self, X, y):
+        time.sleep(len(X) / 4e5)
+        return super().fit(X, y)
 
 
 class OwnRidge(Ridge):

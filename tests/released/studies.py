@@ -253,9 +253,9 @@ class RaceSample:
     arguments: dict
     n_rows: int = 12
 
-    def fit(self, path, **changes):
+    def fit(self, path, model=Bowl, **changes):
         usual = {"storage": path, "n_iter": 8, "cv": 4, "n_initial_points": 20, "random_state": 0}
-        tuner = BayesSearchCV(Bowl(), _LINE, **usual | self.arguments | changes)
+        tuner = BayesSearchCV(model(), _LINE, **usual | self.arguments | changes)
         return tuner.fit(np.resize(X, (self.n_rows, 2)), np.resize(y, self.n_rows))
 
 
