@@ -8,6 +8,7 @@ Never write a sample again to make a test pass: users hold files like these.
 """
 
 import json
+import os
 import re
 import socket
 import sys
@@ -16,7 +17,7 @@ import warnings
 import skbo
 from tests.released import make_pickles, make_studies, surface
 from tests.released.records import DATA
-from tests.storage.server import Server
+from tests.storage.server import PASSWORD, Server
 
 
 def write(path, record):
@@ -36,6 +37,7 @@ def check_no_local_paths():
 
 def main():
     warnings.simplefilter("ignore")
+    os.environ["PGPASSWORD"] = PASSWORD  # A pickle holds no password, and the samples are reopened.
     release = skbo.__version__
     with Server() as server:
         for path, report in make_studies.write_all(DATA / "studies" / release, server):
