@@ -58,8 +58,7 @@ class Categorical(Dimension):
     """
 
     ordered = False
-    # Whether the user wrote the categories as a plain list. A search sorts the numbers in such a
-    # list.
+    # Whether the user wrote the categories as a plain list, in which a search sorts the numbers.
     _is_grid = False
     # The categories in the user's order, if a search has sorted them. `transform` keeps that order.
     _unsorted: tuple[Any, ...] = ()
@@ -125,8 +124,7 @@ class Categorical(Dimension):
         has_others = len(ranked + words) < len(self.categories)
         if not self._is_grid or has_others or len(ranked) <= max(len(words), 2):
             return self
-        # None means "no limit" in scikit-learn, as -1 does for a size in LightGBM, so both sort
-        # last.
+        # None means "no limit" in scikit-learn, as a size of -1 does in LightGBM. Both sort last.
         are_sizes = all(c in (None, -1) or (c > 1 and c % 1 == 0) for c in ranked)
         unlimited = (None, -1) if are_sizes else (None,)
         categories = words + sorted(ranked, key=lambda c: math.inf if c in unlimited else c)

@@ -62,13 +62,13 @@ class Encoding:
     def __init__(self, space: Any, *, sort_grids: bool) -> None:
         # `space` is a `Space`. The class is not imported here, because its module imports this one.
         self.space = space
-        self.dimensions: list[Dimension] = [d._as_searched() if sort_grids else d for d in space]
+        dimensions = [d._as_searched() if sort_grids else d for d in space.dimensions]
+        self.dimensions: list[Dimension] = dimensions
         self.as_dict: bool = space._as_dict
-        dimensions, predicate = self.dimensions, space.constraint
         self.names = _distinct_names(dimensions)
-        self._constraint = predicate
+        self._constraint = space.constraint
         self._selective = [index for index, d in enumerate(dimensions) if excludes_values(d)]
-        self.predicate = predicate = self._is_allowed if self._selective else predicate
+        self.predicate = predicate = self._is_allowed if self._selective else space.constraint
         self.scales = scales = [dimension._scale() for dimension in dimensions]
         self.choices = {
             index: Choices(dimension.categories)

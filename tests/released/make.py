@@ -13,6 +13,7 @@ import re
 import socket
 import sys
 import warnings
+from pathlib import Path
 
 import skbo
 from tests.released import make_pickles, make_studies, surface
@@ -30,7 +31,7 @@ def write(path, record):
 def check_no_local_paths():
     local = [DATA.parents[2], sys.prefix, sys.base_prefix]
     traces = [*(f"{folder}/" for folder in local), f"{socket.gethostname()} "]
-    for path in DATA.rglob("*.*"):
+    for path in filter(Path.is_file, DATA.rglob("*")):
         if any(trace.encode() in path.read_bytes() for trace in traces):
             sys.exit(f"{path} holds a path or the name of this machine.")
 
