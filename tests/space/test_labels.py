@@ -98,6 +98,6 @@ def test_the_trials_of_a_lambda_never_pass_to_one_with_the_same_label(later, tmp
         return BayesSearch({"f": eval(categories, functions)}, storage=tmp_path / "study.db")
 
     search("[plus, minus]").run(lambda point: point["f"](0), 2)
-    with pytest.raises(ValueError, match="of 'f' has been edited, or has changed places"):
+    with pytest.raises(ValueError, match="of 'f' has been edited, or swapped with another lambda"):
         search(later).ask()
     assert search("[None, plus, minus]").best_params_["f"](0) == -1
