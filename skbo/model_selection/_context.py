@@ -1,4 +1,4 @@
-"""Which study of a file a cross-validated search belongs to."""
+"""Find the stored study that belongs to a cross-validated search's data, estimator and space."""
 
 from __future__ import annotations
 
@@ -10,7 +10,9 @@ from itertools import count
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import clone
+from sklearn.model_selection import BaseCrossValidator
 
 from ..estimators._registry import CALLBACK_OUTPUTS
 from ..space import Space
@@ -23,15 +25,16 @@ from ..storage._patience import retry
 from ..storage._protocol import Header
 from ._auto import error_score_of
 from ._fingerprint import fingerprint
-from ._sklearn import routes, scorer_parts
+from ._sklearn import BaseSearchCV, metadata_routes, scorer_parts
 from ._user_code import UserCode
 
-# Settings that do not change what an estimator learns, and a value that any estimator takes.
-_IMMATERIAL = {"n_jobs": None, "verbose": 0, "memory": None}
+# Settings that do not change what an estimator learns. Before estimators are compared, each is
+# reset to the value here, which any estimator accepts.
+_NEUTRAL_SETTINGS = {"n_jobs": None, "verbose": 0, "memory": None}
 
 
-def repeatable(splitter: Any, data: str) -> Any:
-    """Seed a shuffling splitter from the data, or a second run could never meet the same folds."""
+def seeded_splitter(splitter: BaseCrossValidator, data: str) -> BaseCrossValidator:
+    """Seed an unseeded splitter from the digest `data`, so that a resumed run gets equal folds."""
     if getattr(splitter, "random_state", 0) is not None:
         return splitter
     seeded = copy.copy(splitter)
@@ -39,35 +42,39 @@ def repeatable(splitter: Any, data: str) -> Any:
     return seeded
 
 
-class Contexts:
-    """Tells the studies of one fit from those of any other problem, and finds them in a storage.
+class StudyFinder:
+    """Finds the studies in a storage that have the same data as this fit, or names new ones.
 
     Attributes
     ----------
     data : str
-        A digest of the data and the metadata, which names the studies of a clone.
+        A digest of X, y and the fit parameters. A cloned search names its studies after it.
     edits : dict
-        For each stored study that `address` has found, the user's functions and constants that have
-        changed since it was written.
+        For each stored study that `address` has found, the user's functions and constants that
+        have changed since the study was written.
     """
 
-    def __init__(self, storage: Any, X: Any, y: Any, metadata: dict[str, Any]) -> None:
+    def __init__(
+        self, storage: Any, X: ArrayLike, y: ArrayLike | None, metadata: dict[str, Any]
+    ) -> None:
         self._storage = storage
         self._stored = retry(open_storage(resolve(storage)).catalogue)
-        lasting = {name: _without_state(value) for name, value in metadata.items()}
-        self._given = {"X": fingerprint(X), "y": fingerprint(y)}
-        self._given |= {f"the fit parameter {k!r}": fingerprint(v) for k, v in lasting.items()}
+        stateless = {name: _without_state(value) for name, value in metadata.items()}
+        self._fingerprints = {"X": fingerprint(X), "y": fingerprint(y)}
+        self._fingerprints |= {
+            f"the fit parameter {k!r}": fingerprint(v) for k, v in stateless.items()
+        }
         self._metadata = metadata
         self.edits: dict[str, list[str]] = {}
         self._categorical = _categorical_columns(X)
         self.data = self._stored_digest(lambda: fingerprint([X, y, metadata])) or fingerprint(
-            list(self._given.items())
+            list(self._fingerprints.items())
         )
 
     def number(self, spaces: list[Space]) -> list[int]:
-        """Give each space the number of the stored one that is most like it, or a new number.
+        """Give each space the number of the most similar stored space, or else a new number.
 
-        So a list of spaces can be reordered, or gain one at its head, and each keeps its trials.
+        So each space keeps its trials when ``search_spaces`` is reordered, or gains an entry.
         """
         own = [
             header for header in self._stored.values() if header.context.get("data") == self.data
@@ -75,7 +82,7 @@ class Contexts:
         stored = {header.context["subspace"]: header.space for header in own}
         described = [describe_space(encoding_of(space)) for space in spaces]
         pairs = sorted(
-            (-_likeness(space, stored[number]), abs(i - number), i, number)
+            (-_similarity(space, stored[number]), abs(i - number), i, number)
             for i, space in enumerate(described)
             for number in stored
         )
@@ -85,32 +92,32 @@ class Contexts:
                 found[i] = number
         unused = (number for number in count() if number not in stored)
         numbers = [found[i] if i in found else next(unused) for i in range(len(spaces))]
-        n_changes, listed = latest_listing(own)
-        self._listing = [n_changes + (listed != numbers), numbers]
+        n_changes, listed = latest_space_order(own)
+        self._space_order = [n_changes + (listed != numbers), numbers]
         return numbers
 
     def earlier_values(self, address: Address) -> Collection[str]:
-        """The parameters whose earlier values a study has been given."""
+        """The names of the parameters for which a stored study already has ``earlier_values``."""
         return self._stored[address.name].earlier_values if address.name in self._stored else ()
 
     def address(
         self,
-        tuner: Any,
+        tuner: BaseSearchCV,
         folds: list[tuple],
         outputs: list[str],
         space: Space,
         subspace: int,
         is_clone: bool,
     ) -> Address:
-        """The study of one space, by the number that `number` gave it.
+        """Where the study of one space is stored. `subspace` is the space's number from `number`.
 
-        The search that the user made has a fixed name, so that other data is refused. Its clones
-        are there to be fitted on other data, and have a study for each data set.
+        A search that the user made has a fixed study name, so that fitting it on other data is
+        refused. Clones, as in nested cross-validation, get a study for each data set.
         """
         plain = {
-            name: _IMMATERIAL[last]
+            name: _NEUTRAL_SETTINGS[last]
             for name in tuner.estimator.get_params()
-            if (last := name.rpartition("__")[2]) in _IMMATERIAL
+            if (last := name.rpartition("__")[2]) in _NEUTRAL_SETTINGS
         }
         estimator = clone(tuner.estimator).set_params(**plain)
         labelled = {"estimator": estimator, "scorer": scorer_parts(tuner.scoring)}
@@ -122,7 +129,7 @@ class Contexts:
             "objective": outputs,
             "subspace": subspace,
         }
-        parts = self._given | shared | routes(tuner, set(self._metadata))
+        parts = self._fingerprints | shared | metadata_routes(tuner, set(self._metadata))
         parts["cv"] = parts.pop("folds")
         parts["the list of categorical columns"] = self._categorical
         context = {"data": self.data, **shared, "parts": parts}
@@ -136,7 +143,7 @@ class Contexts:
             "refit": tuner.refit if isinstance(tuner.refit, str) else None,
             "error_score": error_score_of(tuner),
             "n_folds": len(folds),
-            "spaces": self._listing,
+            "spaces": self._space_order,
             "settings": {"estimator": settings},
             "code": {PYTHON: code},
         }
@@ -156,19 +163,25 @@ class Contexts:
         return Address(self._storage, f"{name}/{subspace}" if subspace else name, context, details)
 
     def _stored_digest(self, as_in_format_1: Callable[[], str]) -> str | None:
-        """The digest under which the storage knows this data, if it does."""
-        contexts = [header.context for header in self._stored.values() if "data" in header.context]
-        for context in contexts:
+        """The digest under which a stored study has the same data, or None if there is none.
+
+        Studies of format 1 digested the data differently, as `as_in_format_1` does.
+        """
+        finder = [header.context for header in self._stored.values() if "data" in header.context]
+        for context in finder:
             parts = context.get("parts", {})
             given = {k: v for k, v in parts.items() if k in ("X", "y") or k.startswith("the fit ")}
-            if given == self._given:
+            if given == self._fingerprints:
                 return context["data"]
-        older = {context["data"] for context in contexts if "parts" not in context}
+        older = {context["data"] for context in finder if "parts" not in context}
         return digest if older and (digest := as_in_format_1()) in older else None
 
 
-def _without_state(value: Any) -> Any:
-    """Metadata with each callback cut down to its settings, as a fit leaves its state in it."""
+def _without_state(value: object) -> object:
+    """Reduce each callback in a fit parameter to its constructor's arguments.
+
+    Fitting changes a callback's other attributes, which would change the parameter's digest.
+    """
     if isinstance(value, list | tuple) and any(map(_is_callback, value)):
         return [_without_state(item) for item in value]
     if not _is_callback(value):
@@ -178,8 +191,8 @@ def _without_state(value: Any) -> Any:
     return [type(value).__qualname__, settings]
 
 
-def _is_callback(value: Any) -> bool:
-    """Whether this is an object that a fit calls. Functions and estimators have labels."""
+def _is_callback(value: object) -> bool:
+    """Whether a fit parameter is a callback object, and not a function, class or estimator."""
     if isinstance(value, type | functools.partial) or inspect.isroutine(value):
         return False
     bases = [base.__name__ for base in type(value).__mro__]
@@ -187,13 +200,16 @@ def _is_callback(value: Any) -> bool:
 
 
 def _categorical_columns(X: Any) -> list[str]:
-    """These hold the same values as plain columns would, but some estimators treat them apart."""
+    """The names of the columns of X that have a categorical dtype.
+
+    The digest of X covers only its values, but some estimators treat such columns differently.
+    """
     kinds = zip(X.columns, getattr(X, "dtypes", ()), strict=False) if hasattr(X, "columns") else ()
     return [str(name) for name, kind in kinds if str(kind).lower().startswith(("categor", "enum"))]
 
 
-def _likeness(ours: dict[str, Any], stored: dict[str, Any]) -> int:
-    """How many dimensions two described spaces have in common, less those that only one has."""
+def _similarity(ours: dict[str, Any], stored: dict[str, Any]) -> int:
+    """The number of dimensions that two spaces share, minus the number that only one has."""
     keys = ("name", "kind", "low", "high", "categories")
     first, second = (
         {repr([dimension.get(key) for key in keys]) for dimension in space["dimensions"]}
@@ -203,12 +219,15 @@ def _likeness(ours: dict[str, Any], stored: dict[str, Any]) -> int:
 
 
 def split_name(name: str) -> tuple[str, int]:
-    """The name of the search that a study belongs to, and the number of its space."""
+    """Split a study's name, such as ``"default/2"``, into the search's name and space number."""
     search, _, subspace = name.rpartition("/")
     return (search, int(subspace)) if search and subspace.isdecimal() else (name, 0)
 
 
-def latest_listing(headers: Iterable[Header]) -> tuple[int, list[int] | None]:
-    """How often a search's list of spaces has changed, and their numbers now, if recorded."""
+def latest_space_order(headers: Iterable[Header]) -> tuple[int, list[int] | None]:
+    """How often ``search_spaces`` has been rearranged, and its latest order of space numbers.
+
+    The order is None if no study has recorded it.
+    """
     listings = [tuple(header.details["spaces"]) for header in headers if "spaces" in header.details]
     return max(listings, default=(0, None))

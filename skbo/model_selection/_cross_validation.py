@@ -1,11 +1,10 @@
-"""The job of a cross-validated search: each trial is a fit on every fold."""
+"""How the search loop evaluates a candidate by cross-validation: one fit on every fold."""
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
 from math import ceil
-from typing import Any
 
 from .._types import Point
 from ..execution._outcome import Outcome
@@ -19,9 +18,9 @@ from ._sklearn import FitTasks
 
 
 class CrossValidation(Job):
-    """Fits the candidates of one space after another. Each fold is a report of its candidate.
+    """Fits each candidate on every fold, and stores each fold's result as a report of the trial.
 
-    `told` turns the records of a candidate's folds into what its search is told.
+    `mean_scores` turns the results of a candidate's folds into the outputs of its trial.
 
     Attributes
     ----------
@@ -33,24 +32,24 @@ class CrossValidation(Job):
         self,
         n_folds: int,
         n_points: int,
-        told: Callable[[list[Record]], Any],
+        mean_scores: Callable[[list[Record]], list[float] | None],
         tasks: FitTasks,
         progress: Progress,
     ) -> None:
         self.batch_size = n_points
         self.is_halted = False
         self._n_folds = n_folds
-        self._told = told
+        self._mean_scores = mean_scores
         self._tasks = tasks
         self.progress = progress
         self._warned: dict = {}  # Lets Python show each of the workers' warnings only once.
         self._best: float | None = None
         self._core: Core | None = None
 
-    def turn_to(
+    def begin_space(
         self, core: Core, total: float, after_batch: Callable[[], bool], share: float
     ) -> None:
-        """Begin on a space that is to have `total` candidates, and a `share` of the time left."""
+        """Start on the next space, which gets `total` candidates and `share` of the time left."""
         self._core = core
         self._total = total
         self._after_batch = after_batch
@@ -63,7 +62,8 @@ class CrossValidation(Job):
     def reports(self, outcomes: list[Outcome], earlier: Reports) -> Reports:
         results = [outcome.value for outcome in outcomes if outcome.is_value]
         fresh = [Report(result["step"], details=to_record(result)) for result in results]
-        # Those of a trial that waited its turn are among the earlier ones already.
+        # A trial that waited for earlier trials to finish may have these reports already, so only
+        # one report is kept for each step.
         by_step = {report.step: report for report in (*earlier, *fresh)}
         return tuple(by_step[step] for step in sorted(by_step))
 
@@ -77,15 +77,17 @@ class CrossValidation(Job):
         errors = [record["fit_error"] for record in records if record["fit_error"]]
         message = errors[0].strip().splitlines()[-1] if errors else ""
         seconds = sum(seconds_of(report.details or {}) for report in reports)
-        return self._finished(self._told(records) if records else None, seconds, reports, message)
+        return self._finished(
+            self._mean_scores(records) if records else None, seconds, reports, message
+        )
 
     def window(self, n_workers: int) -> int:
-        # One candidate more than fills the workers, for them to take while the next is chosen.
+        # Enough candidates to fill the workers, and one more to keep them busy during a proposal.
         in_flight = 1 if n_workers == 1 else ceil(n_workers / self._n_folds) + 1
         return in_flight + self.batch_size - 1
 
     def promising(self, is_last: bool) -> int | None:
-        """A candidate that an earlier race on the same storage left short of some folds."""
+        """A stored candidate that an earlier race dropped, whose missing folds can now be run."""
         stopped = self._history.stopped()
         return min(stopped[self._history.inside[stopped]].tolist(), default=None)
 

@@ -1,4 +1,4 @@
-"""A digest of data, by which a stored study recognises it."""
+"""A hash of the training data, by which a stored study recognises the data that it was run on."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from scipy import sparse
 from ..space._categories import label
 
 
-def fingerprint(value: Any) -> str:
-    """Digest data by its content alone, whatever its layout in memory and its library's release."""
+def fingerprint(value: object) -> str:
+    """Hash data by its values, so that memory layout and library versions make no difference."""
     digest = hashlib.sha256()
     for piece in _pieces(value):
         digest.update(piece.encode(errors="backslashreplace") if isinstance(piece, str) else piece)
@@ -21,7 +21,7 @@ def fingerprint(value: Any) -> str:
     return digest.hexdigest()[:16]
 
 
-def _pieces(value: Any) -> Iterator[Any]:
+def _pieces(value: Any) -> Iterator[str | bytes]:
     if isinstance(value, str | bytes):
         yield repr(value[:])  # The slice turns NumPy's strings into Python's.
     elif isinstance(value, Mapping):
@@ -42,11 +42,12 @@ def _pieces(value: Any) -> Iterator[Any]:
         yield label(value)
 
 
-def _array_pieces(array: np.ndarray) -> Iterator[Any]:
+def _array_pieces(array: np.ndarray) -> Iterator[str | bytes]:
     if array.dtype.kind not in "biufmM":
         yield from _pieces(array.tolist())
         return
     yield str(array.shape)
     wide = "<f8" if array.dtype.kind == "f" else "<i8"
-    for block in np.array_split(array, array.nbytes // 2**24 + 1):  # No copy of all the data.
+    # Converting in blocks of 16 MB avoids a copy of the whole array.
+    for block in np.array_split(array, array.nbytes // 2**24 + 1):
         yield block.astype(wide).tobytes()

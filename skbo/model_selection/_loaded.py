@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from math import nan
-from typing import Any
 
 import numpy as np
 from sklearn.exceptions import NotFittedError
@@ -17,7 +16,7 @@ from ..search._readable import core_of
 from ..storage._address import Address
 from ..storage._patience import retry
 from ._candidates import Candidates, Columns, fold_records
-from ._context import latest_listing, split_name
+from ._context import latest_space_order, split_name
 from ._scores import Criterion, score_names
 
 
@@ -25,13 +24,13 @@ from ._scores import Criterion, score_names
 class LoadedSearchCV(LoadedStudy):
     """The study of a `BayesSearchCV`, with the attributes of its results but no estimator.
 
-    The best candidate is chosen as a name in ``refit`` would choose it, since a function is not
-    stored. With several spaces, predictions and most plots take one of `searches_`.
+    A callable ``refit`` is not stored, so it has no say in which candidate is the best here.
+    With several spaces, predictions and most plots take one of `searches_`.
     """
 
     def __init__(self, address: Address) -> None:
         super().__init__(address)
-        self._parts: dict[str, LoadedStudy] = {}
+        self._studies: dict[str, LoadedStudy] = {}
 
     @property
     def searches_(self) -> list[LoadedStudy]:
@@ -40,12 +39,12 @@ class LoadedSearchCV(LoadedStudy):
         names = sorted(
             (name for name in stored if split_name(name)[0] == self.name), key=split_name
         )
-        _, listed = latest_listing(stored[name] for name in names)
+        _, listed = latest_space_order(stored[name] for name in names)
         if listed is not None:
             names = [name for k in listed for name in names if split_name(name)[1] == k]
-        for name in set(names) - set(self._parts):
-            self._parts[name] = LoadedStudy(Address(self._address.path, name))
-        return [self._parts[name] for name in names] or [LoadedStudy(self._address)]
+        for name in set(names) - set(self._studies):
+            self._studies[name] = LoadedStudy(Address(self._address.path, name))
+        return [self._studies[name] for name in names] or [LoadedStudy(self._address)]
 
     @property
     def cv_results_(self) -> Columns:
@@ -83,18 +82,18 @@ class LoadedSearchCV(LoadedStudy):
         return max(values) if values else searches[0].best_value_
 
     @property
-    def pareto_front_(self) -> dict[str, Any]:
+    def pareto_front_(self) -> Columns:
         """The rows of `cv_results_` that are feasible and that no other one dominates."""
         candidates, results = self._read()
         return candidates.pareto_front(results)
 
     @property
-    def results_(self) -> dict[str, Any]:
+    def results_(self) -> Columns:
         """The ``results_`` of `searches_`. If there are several, a column ``space`` says which."""
         tables = [each.results_ for each in self.searches_]
         if len(tables) == 1:
             return tables[0]
-        joined: dict[str, Any] = {"space": [i for i, t in enumerate(tables) for _ in t["trial"]]}
+        joined: Columns = {"space": [i for i, t in enumerate(tables) for _ in t["trial"]]}
         for key in {key: None for table in tables for key in table}:
             absent = True if key == "in_space" else None
             parts = [table.get(key, [absent] * len(table["trial"])) for table in tables]
@@ -113,8 +112,8 @@ class LoadedSearchCV(LoadedStudy):
         first, *others = self.searches_
         if others:
             raise ValueError(
-                f"This is of one space, but the study has {1 + len(others)}. Take one of them, as "
-                "in study.searches_[0]."
+                f"This operation needs a single search space, but the study has {1 + len(others)}. "
+                "Choose one, as in study.searches_[0]."
             )
         return core_of(first)
 
@@ -133,7 +132,7 @@ class LoadedSearchCV(LoadedStudy):
         goal = RecordedGoal(header.directions, header.functions, trials)
         candidates = Candidates(histories, n_folds, names, Criterion(goal, outputs, metric))
         if not len(candidates):
-            raise NotFittedError("No candidate has finished yet: see results_.")
+            raise NotFittedError("No candidate has finished yet. results_ lists the trials so far.")
         train = any("train_scores" in record for record in records)
         return candidates, candidates.tabulate(header.details.get("error_score", nan), train)
 

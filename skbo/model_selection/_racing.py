@@ -1,10 +1,10 @@
-"""The job of a race: a candidate meets one fold after another, for as long as it may win."""
+"""Racing: a candidate is fitted on one fold after another, for as long as it may still win."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from math import nan
-from typing import Any
+from typing import TypeGuard
 
 import numpy as np
 
@@ -23,49 +23,57 @@ from ._scores import Record, seconds_of
 from ._sklearn import FitTasks
 from ._steps import Steps
 
-_N_RECONSIDERED = 32  # The best of the stopped candidates.
+_N_RECONSIDERED = 32  # Only this many of the best dropped candidates are considered for resuming.
 
 
 class Race(CrossValidation):
-    """Each task is one step of a candidate. A *place* is a step's index in their order."""
+    """Runs one step of a candidate at a time, and drops a candidate that is unlikely to win.
+
+    A *step* is a fit on a fold or on a subsample. A *position* is a step's index in `Steps.order`.
+    """
 
     is_race = True
-    least_chance = 0.1  # Of winning, for a candidate to go on.
+    min_win_probability = 0.1  # A candidate that is less likely than this to win is dropped.
 
     def __init__(
         self,
         steps: Steps,
         n_points: int,
-        told: Callable[[list[Record]], Any],
+        mean_scores: Callable[[list[Record]], list[float] | None],
         tasks: FitTasks,
         progress: Progress,
     ) -> None:
-        super().__init__(len(steps.order) - steps.n_shares, n_points, told, tasks, progress)
+        super().__init__(
+            len(steps.order) - steps.n_subsamples, n_points, mean_scores, tasks, progress
+        )
         self._steps = steps
-        self._places: dict[float, int] = {step: place for place, step in enumerate(steps.order)}
+        self._positions: dict[float, int] = {
+            step: position for position, step in enumerate(steps.order)
+        }
 
-    def turn_to(
+    def begin_space(
         self, core: Core, total: float, after_batch: Callable[[], bool], share: float
     ) -> None:
-        super().turn_to(core, total, after_batch, share)
-        n_places = len(self._places)
-        self._scores = np.empty((0, n_places, 1))  # By trial. NaN where a step has not been run.
-        self._seconds = np.empty((0, n_places))
-        self._n_read = 0  # The order of the first finished trial that has not been read.
+        super().begin_space(core, total, after_batch, share)
+        n_positions = len(self._positions)
+        # The scores as (trials, positions, outputs), with NaN where a step has not been run.
+        self._scores = np.empty((0, n_positions, 1))
+        self._seconds = np.empty((0, n_positions))
+        self._n_read = 0  # Finished trials whose Trial.order is below this are already in _scores.
         self._ranking: Ranking | None = None
 
     def tasks(self, number: int, point: Point, reports: Reports) -> list[tuple]:
-        steps = self._steps.order[self._next_place(reports) :][:1]
+        steps = self._steps.order[self._next_position(reports) :][:1]
         return [(point, step, (number, self._total), self._tasks.fold()) for step in steps]
 
     def result(self, number: int, outcomes: list[Outcome], earlier: Reports) -> Trial:
         whole = super().result(number, outcomes, earlier)
         reports = whole.reports
         has_failed = reports[-1].step >= 0 and whole.state is FAILED
-        self._note(number, reports, may_win=not has_failed)
-        if has_failed or self._next_place(reports) == len(self._places):
+        self._record_scores(number, reports, may_win=not has_failed)
+        if has_failed or self._next_position(reports) == len(self._positions):
             return whole
-        if not self.is_halted and self._goes_on(number, self._next_place(reports)):
+        if not self.is_halted and self._should_continue(number, self._next_position(reports)):
             return Trial({}, RUNNING, seconds=whole.seconds, reports=reports)
         return self._dropped(number, whole.seconds, reports)
 
@@ -73,75 +81,84 @@ class Race(CrossValidation):
         return self._dropped(number, seconds, reports)
 
     def window(self, n_workers: int) -> int:
-        # One more than the workers, for them to take while the next is chosen.
+        # One candidate for each worker, and one more to keep them busy during a proposal.
         return n_workers + (n_workers > 1) + self.batch_size - 1
 
     def run_state(self, pace: Pace) -> RunState | None:
         return RunState(self._estimates())
 
     def promising(self, is_last: bool) -> int | None:
-        # Twice the chance, so that no candidate is stopped and taken up by turns.
-        return next(iter(self._contenders(2 * self.least_chance)), None)
+        # Resuming takes twice the probability at which a candidate is dropped, so that no candidate
+        # is dropped and resumed over and over.
+        return next(iter(self._contenders(2 * self.min_win_probability)), None)
 
     def ranking(self) -> Ranking:
-        """The standings of the trials so far, those of other runs included."""
+        """The ranking of the candidates so far, including those of other runs on the storage."""
         history = self._history
         for number in history.told()[::-1]:
             trial = history[number]
             if trial.order < self._n_read:
                 break
-            self._note(number, trial.reports, trial.state is not FAILED and history.inside[number])
+            self._record_scores(
+                number, trial.reports, trial.state is not FAILED and history.inside[number]
+            )
         self._n_read = history.next_order
         if self._ranking is None:
             goal = self.core.goal
-            self._ranking = Ranking(self._scores, self._steps.n_shares, goal)
+            self._ranking = Ranking(self._scores, self._steps.n_subsamples, goal)
         return self._ranking
 
     def _estimates(self) -> Estimates:
+        """The estimated final scores of the dropped candidates, for the surrogate to learn from."""
         ranking = self.ranking()
         rows = np.intersect1d(ranking.order, self._history.stopped())
-        # Neighbours have much the same luck on a fold, so only a part of the doubt acts as noise.
+        # Similar candidates have similar errors on the same fold, so only half of the standard
+        # error is passed to the surrogate as independent noise.
         return Estimates(rows, ranking.Y[rows], ranking.std_error[rows] / 2)
 
-    def _next_place(self, reports: Reports) -> int:
-        """Where a candidate goes on. A stored one may have met the folds in another order."""
+    def _next_position(self, reports: Reports) -> int:
+        """The position of a candidate's next step. A stored one may have run folds out of order."""
         done = {report.step for report in reports}
-        start = min((self._places[step] for step in done if step in self._places), default=None)
-        start = self._first_place() if start is None else min(start, self._steps.n_shares)
+        start = min(
+            (self._positions[step] for step in done if step in self._positions), default=None
+        )
+        start = self._first_position() if start is None else min(start, self._steps.n_subsamples)
         order = self._steps.order
         return next((i for i in range(start, len(order)) if order[i] not in done), len(order))
 
-    def _first_place(self) -> int:
+    def _first_position(self) -> int:
         return 0
 
-    def _goes_on(self, number: int, place: int) -> bool:
-        if self.ranking().deepest_step < len(self._places) - 1:  # There is nothing to beat yet.
+    def _should_continue(self, number: int, position: int) -> bool:
+        # Until some candidate has run every fold, there is no full score to compare with.
+        if self.ranking().deepest_step < len(self._positions) - 1:
             return True
-        return self._chance(number) >= self.least_chance
+        return self._win_probability(number) >= self.min_win_probability
 
-    def _chance(self, number: int) -> float:
-        return self.ranking().chances(np.array([number]))[0]
+    def _win_probability(self, number: int) -> float:
+        return self.ranking().win_probabilities(np.array([number]))[0]
 
-    def _contenders(self, least_chance: float) -> list[int]:
-        """The stopped candidates that have such a chance, the likeliest first."""
+    def _contenders(self, min_win_probability: float) -> list[int]:
+        """The dropped candidates that are at least this likely to win, the likeliest first."""
         ranking = self.ranking()
         is_stopped = np.zeros(max(len(self._scores), len(self._history)), dtype=bool)
         is_stopped[self._history.stopped()] = True
         rows = ranking.order[is_stopped[ranking.order]]
         if not len(rows := rows[:_N_RECONSIDERED]):
             return []
-        chances = ranking.chances(rows)
+        chances = ranking.win_probabilities(rows)
         order = np.argsort(-chances, kind="stable")
-        return rows[order[chances[order] >= least_chance]].tolist()
+        return rows[order[chances[order] >= min_win_probability]].tolist()
 
     def _dropped(self, number: int, seconds: float, reports: Reports) -> Trial:
         ranking = self.ranking()
         y = None
-        if ranking.deepest_step == len(self._places) - 1 and number in ranking.order:
+        if ranking.deepest_step == len(self._positions) - 1 and number in ranking.order:
             y = Result(ranking.Y[number].tolist(), ranking.std_error[number].tolist())
         return self._stopped(y, seconds, reports)
 
-    def _note(self, number: int, reports: Reports, may_win: bool) -> None:
+    def _record_scores(self, number: int, reports: Reports, may_win: bool) -> None:
+        """Copy a trial's step times into the table, and also its scores if it `may_win`."""
         if number >= len(self._scores):
             room = max(number + 1 - len(self._scores), 16)
             self._scores = _padded(self._scores, room)
@@ -150,21 +167,22 @@ class Race(CrossValidation):
         before = self._scores[number].copy()
         self._scores[number] = nan
         records = {report.step: report.details or {} for report in reports}
-        for place, step in enumerate(self._steps.order):
-            if step not in records or not _is_finite(y := self._told([records[step]])):
+        for position, step in enumerate(self._steps.order):
+            if step not in records or not _is_finite(y := self._mean_scores([records[step]])):
                 if step >= 0:
                     break
                 continue
-            if len(y) > self._scores.shape[2]:  # The first score tells the number of outputs.
+            # The number of outputs is not known until the first score arrives.
+            if len(y) > self._scores.shape[2]:
                 self._scores = self._scores.repeat(len(y), axis=2)
-            self._seconds[number, place] = seconds_of(records[step])
+            self._seconds[number, position] = seconds_of(records[step])
             if may_win:
-                self._scores[number, place] = y
+                self._scores[number, position] = y
         if not np.array_equal(before, self._scores[number], equal_nan=True):
             self._ranking = None
 
 
-def _is_finite(y: list[float] | None) -> bool:
+def _is_finite(y: list[float] | None) -> TypeGuard[list[float]]:
     return y is not None and bool(np.isfinite(y).all())
 
 

@@ -4,26 +4,33 @@ from __future__ import annotations
 
 import time
 import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
+from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import BaseCrossValidator
 from sklearn.utils.metadata_routing import UNUSED
 
 from .._checks import check_callback, check_seconds
 from .._interrupts import uninterrupted
+from .._types import Params
+from ..compat._optimizer import Optimizer
+from ..engine._settings import is_auto
 from ..search import BayesSearch
 from ..search._budget import Budget
 from ..search._pickles import stamped, unstamped
 from ..search._sources import Sources
+from ..space import Space
 from ..storage._passwords import WithoutPassword
 from ..storage._patience import waiting_until
-from ._auto import is_auto
 from ._searches import Searches
 from ._sklearn import BaseSearchCV, Interval, StrOptions, fit_context
-from ._spaces import heeding_keywords, read_budgets
+from ._spaces import pair_with_n_iter, refusing_grid_keywords
 from ._tuning import Tuning
 
 _N_ITER = 50
@@ -32,19 +39,19 @@ _N_ITER = 50
 class BayesSearchCV(BaseSearchCV):
     """Tune an estimator by Bayesian optimisation of its cross-validated score.
 
-    It is used like ``GridSearchCV``. All candidates meet the same folds.
+    It is used like ``GridSearchCV``. All candidates are scored on the same folds.
 
     Parameters
     ----------
     estimator : estimator
-        What to tune. It is cloned, and so is any estimator among the categories.
+        The estimator to tune. It is cloned, and so is any estimator among the categories.
     search_spaces : "auto", dict, Space, or list of spaces or ``(space, n_iter)``, default="auto"
         Parameter names and their dimensions: `~skbo.space.Real`, `~skbo.space.Integer`,
         `~skbo.space.Categorical`, a frozen ``scipy.stats`` distribution, a tuple
         ``(low, high[, prior])`` or a list of choices. A list of two rising numbers is refused:
         see :ref:`two-numbers`. Each space of a list has a search of its own.
         ``"auto"`` takes the space of `~skbo.space.space_for`, and tries the estimator's own
-        settings first. If it has fewer than ``n_iter`` candidates, each is fitted once.
+        settings first. If that space has fewer than ``n_iter`` candidates, each is fitted once.
     optimizer_kwargs : dict, optional
         Arguments of `~skbo.Optimizer`, for programs written for scikit-optimize.
     n_iter : int or "auto", default="auto"
@@ -74,46 +81,46 @@ class BayesSearchCV(BaseSearchCV):
         The seed of the search. The estimator and ``cv`` have their own.
     error_score : "auto", "raise" or float, default="auto"
         The score of a fit that fails. The search then goes on, and avoids that region. ``"auto"``
-        is NaN for a candidate that was chosen from a ready space, and raises for any other.
+        is NaN for a candidate proposed under ``search_spaces="auto"``, and raises for any other.
     return_train_score : bool, default=False
         Whether ``cv_results_`` holds scores on the training folds too.
     surrogate, acquisition, maximizer : str or object, default="auto"
-        The method, as in `~skbo.BayesSearch`.
+        The model, the acquisition function and its optimiser, as in `~skbo.BayesSearch`.
     objective : str, list of str or callable, optional
         With several scorers, what to maximise: one by name, the Pareto front of several, or a
         function of a dict of their mean test scores, which are tensors. The default is the
         scorer that ``refit`` names, or else the first.
     outcome_constraints : list of callable, optional
-        Functions of that same dict, each met where it is at most zero.
+        Functions of the dict of mean test scores. A candidate is feasible if each is at most zero.
     n_initial_points, initial_design : int, str or object, default="auto"
-        The start of the search, as in `~skbo.BayesSearch`.
+        The size and the kind of the initial design, as in `~skbo.BayesSearch`.
     initial_points : "current", dict, or list of them, optional
         Candidates to try first. ``"current"`` stands for the estimator's own settings, which also
         fill in what a dict leaves out.
     trust_region : bool, object or "auto", default="auto"
-        As in `~skbo.BayesSearch`.
+        Whether to search near the best candidate only, as in `~skbo.BayesSearch`.
     device : str, default="cpu"
         The torch device of the surrogate.
     storage : str or path, optional
         An SQLite file or a URL ``"postgresql://..."`` that keeps each finished candidate, so that
         a second `fit` carries on.
     earlier_values : dict, optional
-        For a parameter that is newer than the candidates in ``storage``, the value that it had in
-        those. The default is the estimator's own setting.
+        For each parameter that was added to the space later, the value that it had in the
+        candidates already in ``storage``. The default is the estimator's own setting.
     transfer_from : search, path, or list of them, optional
         Earlier studies of a related problem, as in `~skbo.BayesSearch`.
     time_budget : float, optional
-        Find the best model that so many seconds allow, the refit included. Candidates race, cheap
-        ones are preferred while they still teach, and on large data they begin on a share of the
-        rows. The folds are fitted in a worker process. See :doc:`time_budget`.
+        Find the best model within this many seconds, the refit included. Poor candidates are
+        dropped after a few folds, cheap ones are preferred early on, and on large data candidates
+        begin on a subsample. The folds are fitted in a worker process. See :doc:`time_budget`.
     racing : bool, default=False
         Whether a candidate is dropped once its first folds show that it is unlikely to win.
-        Under a ``time_budget`` it always is.
+        Under a ``time_budget`` racing is always on.
     timeout : float, optional
         End the search after this many seconds. The refit comes on top.
     trial_timeout : float, optional
-        End a candidate whose fits have taken this many seconds in all. It fails, whatever
-        ``error_score`` is. To make that possible, one job runs in a worker process too.
+        End a candidate whose fits have taken this many seconds in all. It counts as failed,
+        whatever ``error_score`` is. So that a fit can be killed, even ``n_jobs=1`` uses a worker.
     reproducible : bool, default=True
         Whether results are taken in the order the candidates started, so that ``random_state``
         and ``n_jobs`` fix the search. If not, no worker waits behind a slow candidate.
@@ -129,17 +136,17 @@ class BayesSearchCV(BaseSearchCV):
     best_estimator_ : estimator
         The best candidate, fitted on all the data if ``refit`` is set.
     best_params_ : dict
-        Its parameters.
+        The parameters of the best candidate.
     best_score_ : float
-        Its mean test score, unless ``refit`` is a callable.
+        The mean test score of the best candidate, unless ``refit`` is a callable.
     best_index_ : int
-        Its row of ``cv_results_``.
+        The row of the best candidate in ``cv_results_``.
     pareto_front_ : dict
         If ``objective`` lists several scorers, the rows of ``cv_results_`` that none dominates.
     scorer_ : callable or dict
         The scorer, or the scorers by name.
     multimetric_ : bool
-        Whether there are several.
+        Whether there are several scorers.
     n_splits_ : int
         The number of folds.
     refit_time_ : float
@@ -173,46 +180,46 @@ class BayesSearchCV(BaseSearchCV):
         "reproducible": ["boolean"],
         "progress": ["boolean", StrOptions({"auto"})],
     }
-    # These are named in fit, but the search itself consumes no metadata.
+    # groups and callback are arguments of fit, but not metadata that can be routed to the search.
     __metadata_request__fit: ClassVar[dict] = {"groups": UNUSED, "callback": UNUSED}
     storage: Any = WithoutPassword()
     transfer_from: Any = Sources()
     _is_clone = False
     _searches: Searches | None = None
 
-    @heeding_keywords
+    @refusing_grid_keywords
     def __init__(
         self,
-        estimator: Any,
-        search_spaces: Any = "auto",
+        estimator: BaseEstimator,
+        search_spaces: str | Mapping | Space | Sequence = "auto",
         optimizer_kwargs: dict[str, Any] | None = None,
         n_iter: int | str = "auto",
-        scoring: Any = None,
+        scoring: str | Callable | Sequence[str] | Mapping | None = None,
         fit_params: dict[str, Any] | None = None,
         n_jobs: int | None = None,
         n_points: int = 1,
-        iid: Any = "deprecated",
-        refit: Any = True,
-        cv: Any = None,
+        iid: object = "deprecated",
+        refit: bool | str | Callable = True,
+        cv: int | BaseCrossValidator | Iterable | None = None,
         verbose: int = 0,
         pre_dispatch: int | str = "2*n_jobs",
-        random_state: Any = None,
+        random_state: int | np.random.RandomState | np.random.Generator | None = None,
         error_score: float | str = "auto",
         return_train_score: bool = False,
         *,
-        surrogate: Any = "auto",
-        acquisition: Any = "auto",
-        maximizer: Any = "auto",
-        objective: Any = None,
-        outcome_constraints: Any = None,
+        surrogate: object = "auto",
+        acquisition: object = "auto",
+        maximizer: object = "auto",
+        objective: str | Sequence[str] | Callable | None = None,
+        outcome_constraints: Sequence[Callable] | None = None,
         n_initial_points: int | str = "auto",
-        initial_design: Any = "auto",
-        initial_points: Any = None,
-        trust_region: Any = "auto",
-        device: Any = "cpu",
-        storage: Any = None,
-        earlier_values: dict[str, Any] | None = None,
-        transfer_from: Any = None,
+        initial_design: object = "auto",
+        initial_points: str | Params | Sequence[str | Params] | None = None,
+        trust_region: object = "auto",
+        device: object = "cpu",
+        storage: object = None,
+        earlier_values: Params | None = None,
+        transfer_from: object = None,
         time_budget: float | None = None,
         racing: bool = False,
         timeout: float | None = None,
@@ -260,21 +267,21 @@ class BayesSearchCV(BaseSearchCV):
 
     @property
     def total_iterations(self) -> int:
-        """The most candidates that all the spaces together will get, without a ``time_budget``."""
+        """The sum of ``n_iter`` over all the search spaces. A ``time_budget`` is not considered."""
         n_iter = _N_ITER if is_auto(self.n_iter) else int(self.n_iter)
         if is_auto(self.search_spaces):
             return n_iter
-        return sum(n for _, n in read_budgets(self.search_spaces, n_iter))
+        return sum(n for _, n in pair_with_n_iter(self.search_spaces, n_iter))
 
     @property
     def searches_(self) -> list[BayesSearch]:
         """The `~skbo.BayesSearch` of each space."""
         if self._searches is None:
-            raise NotFittedError("There are no searches_ before a candidate has been fitted.")
+            raise NotFittedError("There is no searches_ until a candidate has finished. Call fit.")
         return self._searches.get()
 
     @property
-    def optimizers_(self) -> list[Any]:
+    def optimizers_(self) -> list[Optimizer]:
         """For each space, an `Optimizer` that has been told its candidates' negated scores."""
         indices = range(len(self.searches_))
         assert self._searches is not None
@@ -282,7 +289,7 @@ class BayesSearchCV(BaseSearchCV):
 
     @property
     def optimizer_results_(self) -> list[OptimizeResult]:
-        """The result of each of `optimizers_` that has a candidate."""
+        """A result as in scikit-optimize for each space that has a scored candidate."""
         return [optimizer.get_result() for optimizer in self.optimizers_ if optimizer.Xi]
 
     @property
@@ -294,7 +301,13 @@ class BayesSearchCV(BaseSearchCV):
 
     @fit_context(prefer_skip_nested_validation=False)
     def fit(
-        self, X: Any, y: Any = None, *, groups: Any = None, callback: Any = None, **fit_params: Any
+        self,
+        X: ArrayLike,
+        y: ArrayLike | None = None,
+        *,
+        groups: ArrayLike | None = None,
+        callback: Callable | Sequence[Callable] | None = None,
+        **fit_params: Any,
     ) -> Self:
         """Run the search, and refit the best candidate.
 
@@ -320,7 +333,8 @@ class BayesSearchCV(BaseSearchCV):
         """
         if not (isinstance(self.iid, str) and self.iid == "deprecated"):
             warnings.warn(f"iid={self.iid!r} has no effect. Leave it out.", stacklevel=3)
-        for hook in ("_make_optimizer", "_step", "_run_search"):  # scikit-optimize's loop.
+        # Subclasses of scikit-optimize's BayesSearchCV override these methods, which skbo lacks.
+        for hook in ("_make_optimizer", "_step", "_run_search"):
             if getattr(type(self), hook, None) is not getattr(BayesSearchCV, hook, None):
                 warnings.warn(
                     f"{type(self).__name__}.{hook} is never called. Shape the search with "
@@ -338,13 +352,13 @@ class BayesSearchCV(BaseSearchCV):
             tuning = Tuning(self, X, y, metadata, self._is_clone, budget)
 
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
-            delattr(self, name)  # Nothing of an earlier fit may pass for part of this one.
+            delattr(self, name)  # If this fit fails, no attribute of an earlier fit may remain.
         self._searches = None
         with tuning.tasks.fit(refits=bool(self.refit)):
             try:
                 tuning.search(callbacks)
             except BaseException as error:
-                self._salvage(tuning, error)
+                self._publish_partial_results(tuning, error)
                 raise
             candidates = tuning.candidates()
             tuning.check_outcome(candidates)
@@ -370,25 +384,27 @@ class BayesSearchCV(BaseSearchCV):
         first, *others = self.searches_
         if others:
             raise ValueError(
-                f"Importances are of one space, but the search has {1 + len(others)}. Take one of "
-                "them, as in search.searches_[0].importances()."
+                f"importances() needs a single space, but this search has {1 + len(others)}. "
+                "Choose one, as in search.searches_[0].importances()."
             )
         return first.importances(output)
 
-    def _most_candidates(self) -> float:
-        """What ``n_iter`` stands for."""
+    def _max_candidates(self) -> float:
+        """``n_iter`` as a number. ``"auto"`` is 50, or infinity under a ``time_budget``."""
         if not is_auto(self.n_iter):
             return int(self.n_iter)
         return np.inf if (self.time_budget or np.inf) < np.inf else _N_ITER
 
-    def _salvage(self, tuning: Tuning, error: BaseException) -> None:
-        """Publish what had finished when the search broke off, without hiding why it did."""
+    def _publish_partial_results(self, tuning: Tuning, error: BaseException) -> None:
+        """Set ``cv_results_`` from the candidates that finished before `error` was raised."""
         try:
             with uninterrupted():
                 if len(candidates := tuning.candidates()):
                     self.__dict__.update(tuning.attributes(candidates), _searches=tuning.searches)
         except Exception as another:
-            error.add_note(f"The results so far could not all be published: {another!r}")
+            error.add_note(
+                f"cv_results_ could not be set from the finished candidates: {another!r}"
+            )
 
     def __getstate__(self) -> dict[str, Any]:
         searches = self._searches and self._searches.dump()
@@ -396,7 +412,8 @@ class BayesSearchCV(BaseSearchCV):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         attributes = unstamped(state, BayesSearchCV)
-        # Format 2 told the default of 50, which set no limit beside a budget, by this attribute.
+        # In pickles of format 2, n_iter defaulted to 50, and _has_n_iter=False marked that default.
+        # Under a time_budget it set no limit, which is now spelled "auto".
         is_default = not attributes.pop("_has_n_iter", True) and attributes["n_iter"] == _N_ITER
         if is_default and attributes["time_budget"] is not None:
             attributes["n_iter"] = "auto"
@@ -405,10 +422,13 @@ class BayesSearchCV(BaseSearchCV):
         super().__setstate__(attributes)
 
     def __sklearn_clone__(self) -> Self:
-        twin = super().__sklearn_clone__()
-        twin.transfer_from = self.transfer_from  # Clones of searches would have no trials.
-        twin._is_clone = True  # It shares the storage, and may well be given other data.
-        return twin
+        cloned = super().__sklearn_clone__()
+        # Cloning a search in transfer_from would drop its trials.
+        cloned.transfer_from = self.transfer_from
+        # A clone shares the storage but may be fitted on other data, so it gets a study per data
+        # set.
+        cloned._is_clone = True
+        return cloned
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "best_estimator_" if self.refit else "cv_results_")

@@ -1,15 +1,17 @@
-"""All that is borrowed from the private parts of scikit-learn and joblib, from 1.6 of each on."""
+"""Every use of private parts of scikit-learn (1.6 or later) and joblib, kept in one place."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from itertools import count
 from types import SimpleNamespace
 from typing import Any
 
 from joblib.parallel import effective_n_jobs, eval_expr
+from numpy.typing import ArrayLike
 from sklearn import get_config
+from sklearn.base import BaseEstimator
 from sklearn.base import _fit_context as fit_context
 from sklearn.metrics._scorer import _MultimetricScorer, _Scorer
 from sklearn.model_selection._search import BaseSearchCV
@@ -30,14 +32,14 @@ __all__ = [
     "fit_context",
     "format_results",
     "limit_jobs",
+    "metadata_routes",
     "named_scorers",
     "report_failures",
-    "routes",
     "scorer_parts",
 ]
 
 
-def named_scorers(scorer: Any) -> dict[str, Any] | None:
+def named_scorers(scorer: Callable) -> dict[str, Callable] | None:
     """The scorers by name, if ``scoring`` listed several."""
     return scorer._scorers if isinstance(scorer, _MultimetricScorer) else None
 
@@ -45,13 +47,13 @@ def named_scorers(scorer: Any) -> dict[str, Any] | None:
 def format_results(
     points: list[dict], n_folds: int, records: list[dict], train: bool
 ) -> dict[str, Any]:
-    """The ``cv_results_`` of a search, which need not be at hand."""
+    """Build ``cv_results_`` with scikit-learn's own code, without needing a search object."""
     search = SimpleNamespace(return_train_score=train)
     return BaseSearchCV._format_results(search, points, n_folds, records)
 
 
 def limit_jobs(n_jobs: int | None, pre_dispatch: int | str) -> int | None:
-    """Cut ``n_jobs`` down to ``pre_dispatch``. Fits that wait hold no data, so need no limit."""
+    """Cap ``n_jobs`` at ``pre_dispatch``. Only running fits hold a copy of their fold's data."""
     if pre_dispatch == "all" or n_jobs == 0:
         return n_jobs
     size = effective_n_jobs(n_jobs)
@@ -67,8 +69,8 @@ def limit_jobs(n_jobs: int | None, pre_dispatch: int | str) -> int | None:
     return limit if limit < size else n_jobs
 
 
-def routes(search: Any, names: set[str]) -> dict[str, Any]:
-    """Where a search sends the metadata of these names: a line for each step that is asked."""
+def metadata_routes(search: BaseSearchCV, names: set[str]) -> dict[str, Any]:
+    """Describe which estimators and scorers request the metadata `names`, for a study to store."""
     found: dict[str, Any] = {}
     if not names:
         return found
@@ -87,7 +89,10 @@ def routes(search: Any, names: set[str]) -> dict[str, Any]:
 
 
 def scorer_parts(scoring: Any) -> Any:
-    """Open up the results of ``make_scorer``, whose text is the same for every lambda."""
+    """Replace each result of ``make_scorer`` by its function, sign and arguments.
+
+    A scorer's repr is the same for every lambda, so it cannot tell two scorers apart.
+    """
     if isinstance(scoring, dict):
         return {name: scorer_parts(scorer) for name, scorer in scoring.items()}
     if isinstance(scoring, _Scorer):
@@ -95,8 +100,10 @@ def scorer_parts(scoring: Any) -> Any:
     return scoring
 
 
-def fit_and_score(estimator: Any, *, task: Any, caller: Any, **arguments: Any) -> dict[str, Any]:
-    """Fit and score one fold. The result's ``"stop"`` is set if a callback asked for that."""
+def fit_and_score(
+    estimator: BaseEstimator, *, task: object, caller: BaseSearchCV | None, **arguments: Any
+) -> dict[str, Any]:
+    """Fit and score one fold. The result's ``"stop"`` is true if a callback asked to stop."""
     if task is None:
         return _fit_and_score(estimator, **arguments)
     listener = _StopListener(task)
@@ -105,7 +112,7 @@ def fit_and_score(estimator: Any, *, task: Any, caller: Any, **arguments: Any) -
 
 
 class _StopListener:
-    """A callback context that keeps the answer which scikit-learn's own searches drop."""
+    """Wraps a callback context to keep a callback's request to stop, which scikit-learn drops."""
 
     def __init__(self, context: Any) -> None:
         self.propagate_callback_context = context.propagate_callback_context
@@ -118,9 +125,18 @@ class _StopListener:
 
 
 class FitTasks:
-    """The tree of tasks that the callbacks of scikit-learn 1.9 follow. Without any, it is idle."""
+    """Tells scikit-learn's callbacks (1.9 or later) when the search, a fold or the refit runs.
 
-    def __init__(self, search: Any, X: Any, y: Any, sample_weight: Any) -> None:
+    If no callback is set, the methods do nothing.
+    """
+
+    def __init__(
+        self,
+        search: BaseSearchCV,
+        X: ArrayLike,
+        y: ArrayLike | None,
+        sample_weight: ArrayLike | None,
+    ) -> None:
         parts = [search, *search.get_params().values()]
         self.active = any(hasattr(part, "_skl_callbacks") for part in parts)
         # Workers are sent the search only if a callback needs it.
@@ -135,7 +151,7 @@ class FitTasks:
     def fit(self, refits: bool) -> Iterator[None]:
         if self.caller is not None:
             self._root = self.caller._init_callback_context(max_subtasks=1 + refits)
-        with self._announced(self._root, **self._data):
+        with self._notifying(self._root, **self._data):
             yield
 
     @contextmanager
@@ -144,16 +160,16 @@ class FitTasks:
             self._search = self._root.subcontext(
                 task_name="search", max_subtasks=n_fits, sequential_subtasks=False
             )
-        with self._announced(self._search):
+        with self._notifying(self._search):
             yield
 
-    def fold(self) -> Any:
+    def fold(self) -> object:
         if not self.active:
             return None
         return self._search.subcontext("candidate-split-evaluation", task_id=next(self._ids))
 
     @contextmanager
-    def refit(self, estimator: Any) -> Iterator[None]:
+    def refit(self, estimator: BaseEstimator) -> Iterator[None]:
         task = self._root.subcontext("refit-with-best-params") if self.active else None
         with task.propagate_callback_context(estimator) if task else nullcontext():
             if task:
@@ -163,7 +179,7 @@ class FitTasks:
             task.call_on_fit_task_end(estimator=self.caller, **self._data)
 
     @contextmanager
-    def _announced(self, task: Any, **data: Any) -> Iterator[None]:
+    def _notifying(self, task: Any, **data: Any) -> Iterator[None]:
         if task:
             task.call_on_fit_task_begin(estimator=self.caller, **data)
         yield

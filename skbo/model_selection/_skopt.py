@@ -1,13 +1,13 @@
-"""The parts of `BayesSearchCV` that speak of scikit-optimize's `Optimizer`."""
+"""`BayesSearchCV`'s ``optimizer_kwargs`` and ``optimizers_``, for scikit-optimize's users."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from .._pickles import stable_name
+from .._types import Params
 from ..compat._optimizer import Optimizer
 from ..compat._settings import warn_unused
 from ..engine._settings import is_auto
@@ -16,8 +16,8 @@ from ..search._readable import core_of
 from ..space import Space
 from ._spaces import OnLists
 
-# What each key of optimizer_kwargs decides, among the parameters of BayesSearchCV.
-_DECIDES = {
+# For each key of optimizer_kwargs, the parameter of BayesSearchCV that sets the same thing.
+_EQUIVALENT_PARAMETER = {
     "base_estimator": "surrogate",
     "acq_func": "acquisition",
     "acq_func_kwargs": "acquisition",
@@ -29,9 +29,7 @@ _DECIDES = {
 }
 
 
-def translate(
-    optimizer_kwargs: dict[str, Any], space: Space, settings: dict[str, Any]
-) -> tuple[Space, dict[str, Any]]:
+def translate(optimizer_kwargs: Params, space: Space, settings: Params) -> tuple[Space, Params]:
     """The space and the settings of a search, with ``optimizer_kwargs`` applied."""
     _check_arguments(optimizer_kwargs, settings)
     if (predicate := optimizer_kwargs.get("space_constraint")) is not None:
@@ -48,31 +46,32 @@ def translate(
     return space, settings | {k: value for k, value in options.items() if not is_auto(value)}
 
 
-def follow(search: BayesSearch, params: dict[str, Any]) -> Follower:
-    """An `Optimizer` that can be brought up to date with the trials of a search."""
+def mirror(search: BayesSearch, params: Params) -> Mirror:
+    """Make an `Optimizer` with the space of `search`, into which its trials can be copied."""
     core = core_of(search)
     space = core.encoding.space
     given = params["optimizer_kwargs"] or {}
     optimizer = _make_optimizer(space, given, params["n_initial_points"], core.seed)
-    # The optimiser only follows the search, but what it asks later must be allowed too.
+    # A user may go on to call the optimiser's ask(), whose points must obey the constraints too.
     optimizer.space.linear_constraints = space.linear_constraints
     optimizer.space.constraint = space.constraint and _OnDicts(space)
     optimizer._notice_changes()
-    return Follower(search, optimizer)
+    return Mirror(search, optimizer)
 
 
-def _make_optimizer(space: Space, given: dict[str, Any], n_initial: Any, seed: Any) -> Optimizer:
-    arguments = {"n_initial_points": n_initial} | given | {"random_state": seed}
+def _make_optimizer(space: Space, given: Params, n_initial: object, seed: object) -> Optimizer:
+    arguments: Params = {"n_initial_points": n_initial} | given | {"random_state": seed}
     arguments.pop("space_constraint", None)
     return Optimizer(space.dimensions, **arguments)
 
 
-def _check_arguments(given: dict[str, Any], settings: dict[str, Any]) -> None:
-    for key in given.keys() & _DECIDES.keys():
-        if not is_auto(settings[_DECIDES[key]]):
+def _check_arguments(given: Params, settings: Params) -> None:
+    for key in given.keys() & _EQUIVALENT_PARAMETER.keys():
+        name = _EQUIVALENT_PARAMETER[key]
+        if not is_auto(settings[name]):
             raise ValueError(
-                f"optimizer_kwargs[{key!r}] and {_DECIDES[key]}={settings[_DECIDES[key]]!r} set "
-                "the same thing. Leave one of them out."
+                f"optimizer_kwargs[{key!r}] and {name}={settings[name]!r} set the same thing. "
+                "Leave one of them out."
             )
     if given.get("acq_func") in ("EIps", "PIps"):
         raise ValueError(
@@ -81,37 +80,39 @@ def _check_arguments(given: dict[str, Any], settings: dict[str, Any]) -> None:
         )
     if "dimensions" in given or not given.get("avoid_duplicates", True):
         raise ValueError(
-            "optimizer_kwargs cannot hold dimensions or avoid_duplicates=False: search_spaces "
-            "gives the first, and a repeat would meet the same folds. Leave them out."
+            "optimizer_kwargs cannot hold dimensions or avoid_duplicates=False. The dimensions "
+            "come from search_spaces, and a repeated candidate would only be scored on the same "
+            "folds again. Leave them out."
         )
 
 
 @dataclass
-class Follower:
-    """Gives an optimiser, once it has been told the trials of a search that it lacks."""
+class Mirror:
+    """Keeps an `Optimizer` up to date with a search. A call copies over the new trials."""
 
     search: BayesSearch
     optimizer: Optimizer
-    followed: set[int] = field(default_factory=set)
+    copied: set[int] = field(default_factory=set)
 
     def __call__(self, n_points: int) -> Optimizer:
         core = core_of(self.search)
         history = core.study.refresh()
         told = history.told()
-        fresh = told[~np.isin(told, [*self.followed, *history.stopped()])]  # These have no score.
+        # Candidates that a race has dropped are skipped, since they have no mean score.
+        fresh = told[~np.isin(told, [*self.copied, *history.stopped()])]
         numbers = fresh[history.inside[fresh]]
         losses = (-core.goal.table(history.Y[numbers])[:, 0]).tolist()
         points = [self.optimizer.space._as_list(history.point(number)) for number in numbers]
         for i in range(0, len(points), n_points):
             self.optimizer._record(points[i : i + n_points], losses[i : i + n_points])
-        self.followed.update(fresh.tolist())
+        self.copied.update(fresh.tolist())
         return self.optimizer
 
 
 @stable_name
 @dataclass(frozen=True)
 class _OnDicts:
-    """The predicate of a dict space, as one on lists."""
+    """Lets a space whose points are dicts check a list point. Stored pickles name this class."""
 
     space: Space
 

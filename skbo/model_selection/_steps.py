@@ -1,28 +1,28 @@
-"""The steps of a race: on large data, growing shares of a fold's rows, and then the folds.
+"""The steps of a race: on large data, growing subsamples of one fold, and then the whole folds.
 
-A step's number is its fold's, and is what a report stores. Step -1 is a quarter of the rows of the
-first fold to be run, step -2 a sixteenth, and so on.
+A whole fold's step number is its index, and reports store that number. Subsamples have negative
+numbers: step -1 is a quarter of the rows of the first fold to be run, -2 a sixteenth, and so on.
 """
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.utils.multiclass import type_of_target
 
-GROWTH = 4
-_FEWEST_ROWS = 8000  # With fewer, a fit says little about one on many.
+GROWTH = 4  # Each subsample has this many times the rows of the one before.
+_MIN_SUBSAMPLE_ROWS = 8000  # A score on fewer rows says little about the score on all rows.
 
 
 class Steps:
-    """The order in which a candidate meets the `folds`, and any shares of the first.
+    """The order in which a race runs the `folds`, after any subsamples of the first fold.
 
     Attributes
     ----------
     order : list of int
-        The steps. Folds with more training rows come first, as they are more like the refit.
-    n_shares : int
+        The step numbers. Folds with more training rows come first, being more like the refit.
+    n_subsamples : int
+        How many of the first steps are subsamples.
     splits : dict
         The training and test rows of each step.
     """
@@ -33,32 +33,35 @@ class Steps:
         self.order: list[int] = np.argsort(
             -np.round(20 * sizes / sizes.max()), kind="stable"
         ).tolist()
-        self.n_shares = 0
+        self.n_subsamples = 0
 
-    def add_shares(self, y: Any, by_class: bool) -> None:
-        """Begin on as small a share as is still large. Each class keeps its part, and some rows."""
+    def add_subsamples(self, y: ArrayLike | None, stratify: bool) -> None:
+        """Put subsamples before the folds, if the data is large. Classes keep their proportions."""
         train, test = map(_indices, self.splits[self.order[0]])
-        has_classes = by_class and type_of_target(y) in ("binary", "multiclass")
-        labels = np.ravel(y) if has_classes else None
+        has_classes = stratify and type_of_target(y) in ("binary", "multiclass")
+        labels = np.ravel(np.asarray(y)) if has_classes else None
         n = len(train)
-        while (n := n // GROWTH) >= _FEWEST_ROWS:
-            self.n_shares += 1
-            self.order.insert(0, -self.n_shares)
-            self.splits[-self.n_shares] = _some(train, n, labels), _some(test, 2 * n, labels)
+        while (n := n // GROWTH) >= _MIN_SUBSAMPLE_ROWS:
+            self.n_subsamples += 1
+            self.order.insert(0, -self.n_subsamples)
+            self.splits[-self.n_subsamples] = (
+                _subsample(train, n, labels),
+                _subsample(test, 2 * n, labels),
+            )
 
     def n_rows(self) -> np.ndarray:
-        """The number of training rows at each place in the order."""
+        """The number of training rows of each step, in the order that the steps are run."""
         return np.array([len(_indices(self.splits[step][0])) for step in self.order])
 
 
-def _indices(rows: Any) -> np.ndarray:
-    """A fold may be given as a mask."""
+def _indices(rows: ArrayLike) -> np.ndarray:
+    """The indices of a fold's rows, which a splitter may have given as a boolean mask."""
     rows = np.asarray(rows)
     return np.flatnonzero(rows) if rows.dtype == bool else rows
 
 
-def _some(rows: np.ndarray, n: int, labels: np.ndarray | None) -> np.ndarray:
-    """About `n` of the rows, in their order. They hold those of any smaller `n`."""
+def _subsample(rows: np.ndarray, n: int, labels: np.ndarray | None) -> np.ndarray:
+    """About `n` of the rows, stratified by `labels`. A larger subsample contains a smaller one."""
     shuffled = np.random.default_rng(0).permutation(len(rows))
     classes = np.zeros(len(rows)) if labels is None else labels[rows[shuffled]]
     _, codes, counts = np.unique(classes, return_inverse=True, return_counts=True)

@@ -1,4 +1,4 @@
-"""Check that a stored study's scores still hold after the user's code has been edited."""
+"""Check that a stored study's scores can be reproduced after the user's code has been edited."""
 
 from __future__ import annotations
 
@@ -9,10 +9,10 @@ from ._folds import FoldFitter
 from ._scores import Record, to_record
 
 
-def scores_still_hold(history: History, fitter: FoldFitter) -> bool:
-    """Fit a fold of the best stored candidate again, and say whether it scores as it did.
+def scores_are_reproduced(history: History, fitter: FoldFitter) -> bool:
+    """Fit one fold of the best stored candidate again, and say whether its score is unchanged.
 
-    Many edits, such as to logging or to a path, change no score, and must not cost a study.
+    Many edits, such as to logging or to a path, change no score, so the study can still be resumed.
     """
     numbers = [k for k in history.told().tolist() if history.inside[k] and _folds(history, k)]
     if not numbers:
@@ -29,7 +29,8 @@ def scores_still_hold(history: History, fitter: FoldFitter) -> bool:
         return True
     if _are_equal(second := score_again(), first):
         return False
-    # An estimator without a seed scores differently each time, though less so than folds do.
+    # An unseeded estimator scores differently on each fit. Its score counts as unchanged if it is
+    # within the spread between folds, or three times the gap between the two new fits.
     noise = np.maximum(np.ptp(list(stored.values()), axis=0), 3 * np.abs(first - second))
     return bool((np.abs(first - expected) <= noise).all())
 

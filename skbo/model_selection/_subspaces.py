@@ -1,13 +1,17 @@
-"""From the arguments of a cross-validated search to a search and a loop for each of its spaces."""
+"""Turn a `BayesSearchCV`'s arguments into a study for each entry of ``search_spaces``."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from math import inf
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from numpy.typing import ArrayLike
 
 from .._messages import warn
+from .._types import Params
+from ..engine._settings import is_auto
 from ..history._history import History
 from ..search._core import Core
 from ..search._loop import prepare_loop
@@ -16,100 +20,103 @@ from ..space import Space
 from ..space._space import encoding_of
 from ..storage._address import Address
 from ..storage._protocol import refusal
-from ._auto import is_auto, ready_search
-from ._context import Contexts
+from ._auto import ready_search
+from ._context import StudyFinder
 from ._folds import FoldFitter
 from ._searches import Searches
 from ._sklearn import BaseSearchCV
 from ._spaces import (
+    assign_earlier_values,
+    assign_initial_points,
     check_names,
     count_untried,
-    read_budgets,
+    pair_with_n_iter,
     read_space,
-    share_earlier_values,
-    share_points,
 )
-from ._stored_scores import scores_still_hold
+from ._stored_scores import scores_are_reproduced
 from ._user_code import CATEGORY
 
 
 class Subspace(NamedTuple):
-    """One of the ``search_spaces``, with its study."""
+    """The study of one entry of ``search_spaces``, and how many candidates it needs."""
 
-    space: Space
     core: Core
-    total: float  # The number of candidates that it is to have.
-    left: float  # How many of those have yet to start.
+    total: float  # The number of candidates that the space should end with.
+    left: float  # The number of candidates that have yet to start.
 
     @property
     def has_work(self) -> bool:
-        """Whether it has a candidate to start, or a stopped one that might be resumed."""
+        """Whether the space has a candidate to start, or a dropped one that might be resumed."""
         return bool(self.left or len(self.core.study.history.stopped()))
 
 
 class Subspaces:
-    """Reads and checks the spaces of a `BayesSearchCV`, and what its arguments say of each."""
+    """Checks ``search_spaces``, and divides ``initial_points`` and the like among the spaces."""
 
-    def __init__(self, tuner: BaseSearchCV, X: Any, y: Any, folds: list[tuple]) -> None:
+    def __init__(
+        self, tuner: BaseSearchCV, X: ArrayLike, y: ArrayLike | None, folds: list[tuple]
+    ) -> None:
         self._tuner = tuner
-        wanted = tuner.search_spaces
+        search_spaces = tuner.search_spaces
         first = tuner.initial_points
-        if is_auto(wanted):
-            wanted, first = ready_search(tuner, X, y, folds)
-        given, self._totals = zip(*read_budgets(wanted, tuner._most_candidates()), strict=True)
+        if is_auto(search_spaces):
+            search_spaces, first = ready_search(tuner, X, y, folds)
+        given, self._totals = zip(
+            *pair_with_n_iter(search_spaces, tuner._max_candidates()), strict=True
+        )
         self.spaces = spaces = [read_space(space) for space in given]
-        # The estimator with each choice of the parts, such as pipeline steps, that are searched.
+        # One configured estimator for each choice of searched components, such as pipeline steps.
         self.estimators = [
             each for space in spaces for each in check_names(tuner.estimator, space, y)
         ]
-        self.first_points = share_points(first, tuner.estimator, spaces)
-        self._earlier_values = share_earlier_values(tuner.earlier_values, tuner.estimator, spaces)
-        self._sources = _share_sources(tuner.transfer_from, spaces)
+        self.first_points = assign_initial_points(first, tuner.estimator, spaces)
+        self._earlier_values = assign_earlier_values(tuner.earlier_values, tuner.estimator, spaces)
+        self._sources = _assign_sources(tuner.transfer_from, spaces)
 
     def open(
         self,
         searches: Searches,
         addresses: Sequence[Address | None],
-        contexts: Contexts | None,
+        finder: StudyFinder | None,
         fitter: FoldFitter,
     ) -> list[Subspace]:
-        """Add the search of each space, on its stored study if it has an address."""
+        """Open a study for each space: the one at its address, or else a new one in memory."""
         subspaces = []
         for i, (space, address) in enumerate(zip(self.spaces, addresses, strict=True)):
             seed = self._tuner.random_state
             own = {
                 "space": space,
                 "initial_points": self.first_points[i],
-                "earlier_values": self._values_to_give(i, address, contexts),
+                "earlier_values": self._earlier_values_for(i, address, finder),
                 "transfer_from": self._sources[i],
             }
             core = searches.add(own, address, int(seed) + i if isinstance(seed, Integral) else seed)
-            if address and contexts and (edits := contexts.edits.get(address.name)):
+            if address and finder and (edits := finder.edits.get(address.name)):
                 _check_edits(core, edits, fitter)
             total = self._total(i, core.study.refresh())
-            subspaces.append(Subspace(space, core, total, prepare_loop(core, total, total=True)))
+            subspaces.append(Subspace(core, total, prepare_loop(core, total, total=True)))
         return subspaces
 
-    def _values_to_give(
-        self, i: int, address: Address | None, contexts: Contexts | None
-    ) -> dict[str, Any]:
-        """The user's earlier values, and the estimator's own where the study has none."""
-        if address is None or contexts is None:  # Every fit starts afresh.
+    def _earlier_values_for(
+        self, i: int, address: Address | None, finder: StudyFinder | None
+    ) -> Params:
+        """The ``earlier_values`` of space `i`. Only the user's own replace stored ones."""
+        if address is None or finder is None:  # Without a storage there are no earlier candidates.
             return {}
         values = self._earlier_values[i]
         given = self._tuner.earlier_values or {}
-        stored = contexts.earlier_values(address)
+        stored = finder.earlier_values(address)
         return {name: values[name] for name in values if name in given or name not in stored}
 
     def _total(self, i: int, history: History) -> float:
-        """The number of candidates that a space is to have, as far as it has so many."""
+        """The ``n_iter`` of space `i`, or fewer if the space has too few distinct points."""
         total = self._totals[i]
         names = self.spaces[i].dimension_names
         missing = max(total - history.n_finished, 0)
         if not missing and len(self.spaces) > 1 and not history.inside.any():
             warn(
                 f"n_iter={total} is used up by stored candidates outside the space of {names}, "
-                "which is not searched. Raise n_iter."
+                "so that space gets no candidates. Raise n_iter."
             )
         if (untried := count_untried(history, missing)) == missing:
             return total
@@ -124,30 +131,31 @@ class Subspaces:
 def _check_edits(core: Core, edits: list[str], fitter: FoldFitter) -> None:
     """Refuse a stored study if these edits to the user's code have changed its scores."""
     history = core.study.refresh()
-    # The best candidate need not have the category that was edited, so it cannot vouch for that.
+    # An edited category is refused without a test, because the one candidate that is fitted again
+    # may not use that category.
     categories = [edit for edit in edits if CATEGORY in edit and history.n_outputs]
-    if categories or not scores_still_hold(history, fitter):
+    if categories or not scores_are_reproduced(history, fitter):
         raise refusal(
             core.study.storage.location,
-            f"its scores came from other code: {(categories or edits)[0]} has changed. Put that "
-            "back, or choose another storage, and give this one as transfer_from= to keep its "
-            "lessons.",
+            f"its scores came from other code: {(categories or edits)[0]} has changed. Undo "
+            "the edit, or choose another storage and give this one as transfer_from=, so that the "
+            "new search learns from it.",
         )
 
 
-def _share_sources(given: Any, spaces: list[Space]) -> list[Any]:
-    """Give each space the entries of ``transfer_from`` that can inform it. Each must inform one."""
+def _assign_sources(given: object, spaces: list[Space]) -> Sequence[object]:
+    """Give each space the studies in ``transfer_from`` that fit it. Each must fit some space."""
     if len(spaces) == 1:
         return [given]
-    shares: list[list] = [[] for _ in spaces]
+    assigned: list[list] = [[] for _ in spaces]
     for entry in listed(given):
         refusals = []
-        for share, space in zip(shares, spaces, strict=True):
+        for sources, space in zip(assigned, spaces, strict=True):
             try:
                 read_earlier(entry, encoding_of(space))
-                share.append(entry)
+                sources.append(entry)
             except Unrelated as refusal:
                 refusals.append(refusal)
         if len(refusals) == len(spaces):
             raise refusals[0]
-    return shares
+    return assigned

@@ -1,8 +1,11 @@
-"""The race under a ``time_budget``: what each step will cost, and when it is worth that.
+"""Racing under a ``time_budget``: predict what each step costs, and decide when to run it.
 
-Completing every new leader at once would take most of the time, and most leaders are soon beaten.
-So a candidate that may win also waits, while the later steps have had their share of the time.
-Work is counted in *fits*: a candidate's time on the first whole fold.
+Running every fold of each new leader at once would take most of the time, and most leaders are soon
+beaten. So even a promising candidate is paused while steps after the first have used up their share
+of the time.
+
+A candidate's *fit time* is its time on one whole fold. The *cost* of a step or of the refit is a
+multiple of the fit time, and is the same for all candidates.
 """
 
 from __future__ import annotations
@@ -24,207 +27,250 @@ from ..search._core import Core, RunState
 from ..search._job import Reports
 from ._racing import Race
 
-_LATER_SHARE = 0.35  # of the time, for the steps after a candidate's first
-_NEGLIGIBLE = 0.02  # of the budget. So little time is not worth a wait, or cutting off a fit.
-_RESTART_SECONDS = 2.0  # About what a new worker takes, so a shorter fit is not worth killing.
-_SAFETY = 1.15  # A step may well take so much longer than predicted.
-_REFIT_POWER = 1.3  # A fit grows with its rows to a power from 1 (trees) to 2 (kernels).
-_N_TO_TRUST_COST = 3  # Timed candidates, before the model of cost may rule out all new ones.
-_N_PER_STEP = 12  # Candidates begin on more rows once the time so far would buy as many there.
+_LATER_SHARE = 0.35  # The share of the time for steps after each candidate's first.
+# A step that takes less than this share of the budget is not worth postponing or killing.
+_NEGLIGIBLE = 0.02
+# Starting a new worker takes about this long, so a shorter fit is not worth killing.
+_RESTART_SECONDS = 2.0
+_SAFETY = 1.15  # Plans allow for a step to take this multiple of its predicted time.
+# Fit time is assumed to grow as rows ** this power. It is 1 for trees and 2 for kernel methods.
+_REFIT_POWER = 1.3
+# The cost model may end the search for lack of time only after this many candidates are timed.
+_N_TO_TRUST_COST = 3
+# New candidates start on the next larger subsample once the time spent so far would pay for this
+# many fits of that size.
+_N_PER_STEP = 12
 
 
 class TimedRace(Race):
     """A race that ends in time for a refit on `refit_rows` rows, which may be 0."""
 
     budget: Budget
-    least_chance = 0.25
+    min_win_probability = 0.25
 
     def __init__(self, budget: Budget, refit_rows: int, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._whole_budget = budget
         self._refit_rows = refit_rows
-        # What the spaces before this one ask of it: time for their winner's refit, and its depth.
+        # Carried over from the spaces already searched: the seconds reserved for refitting their
+        # winner, and the last step that any of their candidates reached.
         self._reserve = 0.0
-        self._least_depth = -1
+        self._earlier_deepest_step = -1
 
-    def turn_to(
+    def begin_space(
         self, core: Core, total: float, after_batch: Callable[[], bool], share: float
     ) -> None:
         if self._core is not None:
             self._reserve = max(self._reserve, self._refit_seconds())
-            self._least_depth = self._deepest_step()
-        super().turn_to(core, total, after_batch, share)
+            self._earlier_deepest_step = self._deepest_step()
+        super().begin_space(core, total, after_batch, share)
         self.budget = self._whole_budget.part(share, self._reserve)
-        self._start = 0  # The place at which new candidates begin.
-        self._at: dict[int, int] = {}  # The place that each trial is at, or was last.
-        self._too_slow: dict[int, float] = {}  # What a fit of each that was cut off would take.
-        self._unhurried: set[int] = set()  # Those that were taken up with time to spare.
-        self._spent = np.zeros(2)  # On first steps, and on later ones.
-        self._measure()
+        self._start_position = 0  # The position at which new candidates begin.
+        # The position of each trial's current or latest step.
+        self._position_of: dict[int, int] = {}
+        # The assumed fit time of each trial whose step was killed for taking too long.
+        self._killed_fit_seconds: dict[int, float] = {}
+        # The trials that _use_spare_time has resumed.
+        self._resumed_in_spare_time: set[int] = set()
+        # The seconds spent on candidates' first steps, and on later steps.
+        self._spent = np.zeros(2)
+        self._update_step_costs()
 
     def tasks(self, number: int, point: Point, reports: Reports) -> list[tuple]:
-        self._at[number] = self._next_place(reports)
+        self._position_of[number] = self._next_position(reports)
         return super().tasks(number, point, reports)
 
     def result(self, number: int, outcomes: list[Outcome], earlier: Reports) -> Trial:
         self._spent[int(bool(earlier))] += sum(outcome.seconds for outcome in outcomes)
-        self._too_slow.pop(number, None)  # Its time is now known.
+        # The trial's fit time is now measured, so the assumed one is dropped.
+        self._killed_fit_seconds.pop(number, None)
         return super().result(number, outcomes, earlier)
 
     def cut_short(self, number: int, seconds: float, reports: Reports) -> Trial:
-        self._note(number, reports, may_win=True)
+        self._record_scores(number, reports, may_win=True)
         if (last := seconds - np.nansum(self._seconds[number])) > 0:
-            self._too_slow[number] = CUT_SHORT * last / self._sizes[self._at[number]]
+            self._killed_fit_seconds[number] = (
+                CUT_SHORT * last / self._step_costs[self._position_of[number]]
+            )
         return super().cut_short(number, seconds, reports)
 
     def run_state(self, pace: Pace) -> RunState | None:
         estimates = self._estimates()
-        self._measure()
+        self._update_step_costs()
         history = self._history
         numbers = history.placed()[-MOST_TRIALS:]
         fits = np.array([self._fit_seconds(number) for number in numbers])
         known = ~np.isnan(fits)
         cost = CostModel(history.encoding, history.U[numbers[known]], fits[known])
-        most = self._longest_fit(self._start) / _SAFETY
-        weighting = pace.weighting(self.budget, cost, most, self._sizes[self._start])
-        # The first few candidates may be the only slow ones, and a fit that is too slow is killed.
+        most = self._longest_fit_to_finish(self._start_position) / _SAFETY
+        weighting = pace.weighting(self.budget, cost, most, self._step_costs[self._start_position])
+        # The first few candidates may be the only slow ones, so they alone must not end the search.
+        # Trying another is safe, because a fit that takes too long is killed.
         is_sure = known.sum() >= _N_TO_TRUST_COST
         if len(self.ranking().order) and is_sure and not weighting.allows_any():
             return None
         return RunState(estimates, weighting)
 
     def promising(self, is_last: bool) -> int | None:
-        for number in self._contenders(self.least_chance):
-            place = self._next_place(self._history[number].reports)
-            if self._has_time(number, place):
-                return None if not is_last and self._must_wait(number, place) else number
+        for number in self._contenders(self.min_win_probability):
+            position = self._next_position(self._history[number].reports)
+            if self._has_time(number, position):
+                return None if not is_last and self._must_wait(number, position) else number
         return self._use_spare_time() if is_last else None
 
     def _use_spare_time(self) -> int | None:
-        """A candidate that cannot meet every fold, but has time for one more and for its refit.
+        """A dropped candidate with no time for all its folds, but time for one more and a refit.
 
-        It may still win on the folds that it shares with the others. One that was cut off is worth
-        another try if it can now have twice as long.
+        It may still win on the folds that it shares with the others. A candidate whose step was
+        killed is tried again if it can now have twice as long.
         """
         stopped = set(self._history.stopped().tolist())
-        unscored = stopped.intersection(self._too_slow).difference(self.ranking().order)
-        for number in [*self._contenders(self.least_chance), *sorted(unscored)]:
-            place = self._next_place(self._history[number].reports)
-            seen = _SAFETY * self._fit_seconds(number, as_seen=True)
-            needed = np.fmax(seen, 2 * self._too_slow.get(number, nan) / CUT_SHORT)
-            if needed < self._slowest_with_refit(place):
-                self._unhurried.add(number)
+        unscored = stopped.intersection(self._killed_fit_seconds).difference(self.ranking().order)
+        for number in [*self._contenders(self.min_win_probability), *sorted(unscored)]:
+            position = self._next_position(self._history[number].reports)
+            seen = _SAFETY * self._fit_seconds(number, measured_only=True)
+            needed = np.fmax(seen, 2 * self._killed_fit_seconds.get(number, nan) / CUT_SHORT)
+            if needed < self._longest_fit_for_one_step(position):
+                self._resumed_in_spare_time.add(number)
                 return number
         return None
 
-    def _slowest_with_refit(self, place: int) -> float:
-        """The longest fit time that allows one step at a place, and then a refit."""
-        before_deadline = (self.deadline() - time.monotonic()) / self._sizes[place]
-        return min(before_deadline, self.budget.left() / (self._sizes[place] + self._refit))
+    def _longest_fit_for_one_step(self, position: int) -> float:
+        """The longest fit time that leaves room for the step at `position` and then a refit."""
+        before_deadline = (self.deadline() - time.monotonic()) / self._step_costs[position]
+        return min(
+            before_deadline, self.budget.left() / (self._step_costs[position] + self._refit_cost)
+        )
 
     def deadline(self) -> float:
         return self.budget.end - self._refit_seconds()
 
     def limit(self, number: int) -> float:
         left = self.deadline() - time.monotonic()
-        place = min(self._at[number], len(self._places) - 1)
+        position = min(self._position_of[number], len(self._positions) - 1)
         if not len(self.ranking().order):
-            # A fit that is slower than this would leave no time for the refit.
-            return self.budget.first_limit(bool(self._too_slow)) / (1 + min(self._refit, 2.0))
-        longest = self._slowest_with_refit(place) * self._sizes[place]
-        if number in self._unhurried:
+            # Until a candidate has a score, a fit's limit must also leave time for its refit.
+            return self.budget.first_limit(bool(self._killed_fit_seconds)) / (
+                1 + min(self._refit_cost, 2.0)
+            )
+        longest = self._longest_fit_for_one_step(position) * self._step_costs[position]
+        if number in self._resumed_in_spare_time:
             return longest
         least = max(_NEGLIGIBLE * self.budget.seconds, min(_RESTART_SECONDS, longest))
-        fit = np.fmax(PATIENCE * self._fit_seconds(number), self._longest_fit(place))
-        return min(left, max(fit * self._sizes[place], least))
+        fit = np.fmax(PATIENCE * self._fit_seconds(number), self._longest_fit_to_finish(position))
+        return min(left, max(fit * self._step_costs[position], least))
 
-    def _first_place(self) -> int:
+    def _first_position(self) -> int:
         ranking = self.ranking()
-        while self._start < min(self._steps.n_shares, ranking.deepest_step):
-            step = self._fit_seconds(ranking.leader) * self._sizes[self._start + 1]
+        while self._start_position < min(self._steps.n_subsamples, ranking.deepest_step):
+            step = self._fit_seconds(ranking.leader) * self._step_costs[self._start_position + 1]
             if self.budget.spent() < _N_PER_STEP * step:
                 break
-            self._start += 1
-        return self._start
+            self._start_position += 1
+        return self._start_position
 
-    def _goes_on(self, number: int, place: int) -> bool:
-        if np.isnan(self.ranking().Y[number, 0]):  # A share may be too small for these settings.
+    def _should_continue(self, number: int, position: int) -> bool:
+        # A candidate without an estimate may have failed only because its subsample was too small.
+        if np.isnan(self.ranking().Y[number, 0]):
             return True
-        may_win = self._chance(number) >= self.least_chance and self._has_time(number, place)
-        return may_win and not self._must_wait(number, place)
+        may_win = self._win_probability(number) >= self.min_win_probability and self._has_time(
+            number, position
+        )
+        return may_win and not self._must_wait(number, position)
 
-    def _has_time(self, number: int, place: int) -> bool:
-        """Whether a candidate can still come as far as the deepest, and be refitted."""
+    def _has_time(self, number: int, position: int) -> bool:
+        """Whether a candidate has time to catch up with the furthest candidate, and be refitted."""
         fit = self._fit_seconds(number)
-        fits_next = fit * self._sizes[place] < self.deadline() - time.monotonic()
+        fits_next = fit * self._step_costs[position] < self.deadline() - time.monotonic()
         return (
             fits_next
-            and _SAFETY * fit * self._work(place, self._deepest_step()) < self.budget.left()
+            and _SAFETY * fit * self._cost_to_finish(position, self._deepest_step())
+            < self.budget.left()
         )
 
-    def _must_wait(self, number: int, place: int) -> bool:
-        """Whether the later steps have had their share, and this one can be put off."""
+    def _must_wait(self, number: int, position: int) -> bool:
+        """Whether to postpone a candidate's next step, as later steps have had their time share.
+
+        A step is not postponed if time is running out, or if it is the best candidate's and is
+        quick.
+        """
         fit = self._fit_seconds(number)
         left = self.budget.left()
         negligible = _NEGLIGIBLE * self.budget.seconds
         is_late = left < self.budget.spent()
-        rest = fit * self._work(place, len(self._places) - 1 if is_late else self._finish_line())
+        rest = fit * self._cost_to_finish(
+            position, len(self._positions) - 1 if is_late else self._target_position()
+        )
         if left < 2 * (rest + negligible):
             return False
         is_best = number == self.ranking().order[0]
-        if is_best and fit * self._sizes[place:].sum() < negligible / 4:
+        if is_best and fit * self._step_costs[position:].sum() < negligible / 4:
             return False
-        later = self._spent[1] + fit * self._sizes[place]
+        later = self._spent[1] + fit * self._step_costs[position]
         return later > _LATER_SHARE * (self._spent[0] + later)
 
     def _deepest_step(self) -> int:
-        return max(self.ranking().deepest_step, self._least_depth)
+        return max(self.ranking().deepest_step, self._earlier_deepest_step)
 
-    def _finish_line(self) -> int:
-        """The place that a winner should reach: the last, unless the data are too large for it."""
-        last = len(self._places) - 1
+    def _target_position(self) -> int:
+        """The position that a winner should reach: the last fold, unless fits are too slow."""
+        last = len(self._positions) - 1
         for best in self.ranking().order[:1]:
-            if self._fit_seconds(best) * self._work(0, last) < self.budget.length() / 2:
+            if self._fit_seconds(best) * self._cost_to_finish(0, last) < self.budget.length() / 2:
                 return last
         return self._deepest_step()
 
-    def _longest_fit(self, place: int) -> float:
-        """The slowest fit that can win from a place, once the best so far has run what it lacks."""
+    def _longest_fit_to_finish(self, position: int) -> float:
+        """The longest fit time at which a candidate at `position` could still finish its folds.
+
+        Time for the best candidate's remaining folds is set aside first.
+        """
         ranking = self.ranking()
-        line = self._finish_line()
+        target = self._target_position()
         left = self.budget.left()
         for best in ranking.order[:1]:
-            lacking = self._sizes[ranking.depth[best] + 1 : line + 1].sum()
-            if (owed := _SAFETY * lacking * self._fit_seconds(best)) < left:
-                left -= owed
-        return left / self._work(place, line)
+            lacking = self._step_costs[ranking.last_step[best] + 1 : target + 1].sum()
+            if (set_aside := _SAFETY * lacking * self._fit_seconds(best)) < left:
+                left -= set_aside
+        return left / self._cost_to_finish(position, target)
 
-    def _work(self, place: int, line: int) -> float:
-        """The fits from a place to the `line`, and in the refit."""
-        return self._sizes[place : max(place, line) + 1].sum() + self._refit
+    def _cost_to_finish(self, position: int, target: int) -> float:
+        """The cost of the steps from `position` to `target` and of the refit, in fit times."""
+        return self._step_costs[position : max(position, target) + 1].sum() + self._refit_cost
 
     def _refit_seconds(self) -> float:
         ranking = self.ranking()
         if not len(ranking.order):
             return 0.0
-        return _SAFETY * self._refit * self._fit_seconds(ranking.winner, as_seen=True)
+        return _SAFETY * self._refit_cost * self._fit_seconds(ranking.winner, measured_only=True)
 
-    def _fit_seconds(self, number: int, as_seen: bool = False) -> float:
-        """What a fit of a candidate takes, going by its largest steps. NaN if it has none."""
-        fits = (self._seconds[number] / self._sizes).tolist() if number < len(self._seconds) else []
-        whole = [each for each in fits[self._steps.n_shares :] if each > 0]
+    def _fit_seconds(self, number: int, measured_only: bool = False) -> float:
+        """A candidate's time on one whole fold, estimated from its largest steps, or NaN.
+
+        Unless `measured_only`, a step that was killed for taking too long raises the estimate.
+        """
+        fits = (
+            (self._seconds[number] / self._step_costs).tolist()
+            if number < len(self._seconds)
+            else []
+        )
+        whole = [each for each in fits[self._steps.n_subsamples :] if each > 0]
         seen = fmean(whole) if whole else next((each for each in fits[::-1] if each > 0), nan)
-        return seen if as_seen else float(np.fmax(seen, self._too_slow.get(number, nan)))
+        return (
+            seen
+            if measured_only
+            else float(np.fmax(seen, self._killed_fit_seconds.get(number, nan)))
+        )
 
-    def _measure(self) -> None:
-        """Learn how many fits each step takes. Until it has been seen, that goes by its rows."""
+    def _update_step_costs(self) -> None:
+        """Estimate each step's time relative to a whole fold's, from timings or else row counts."""
         rows = self._steps.n_rows()
-        first = self._steps.n_shares
+        first = self._steps.n_subsamples
         growth = rows[1:] / rows[:-1]
         seconds = self._seconds[-4 * MOST_TRIALS :, : first + 1].clip(1e-6)
-        for place, ratios in enumerate((seconds[:, 1:] / seconds[:, :-1]).T):
+        for position, ratios in enumerate((seconds[:, 1:] / seconds[:, :-1]).T):
             if len(seen := ratios[~np.isnan(ratios)]):
-                growth[place] = max(np.median(seen), 1.0)
+                growth[position] = max(np.median(seen), 1.0)
         sizes = np.cumprod([1.0, *growth])
-        self._sizes = sizes / sizes[first]
-        self._refit = (self._refit_rows / rows[first]) ** _REFIT_POWER
+        self._step_costs = sizes / sizes[first]
+        self._refit_cost = (self._refit_rows / rows[first]) ** _REFIT_POWER

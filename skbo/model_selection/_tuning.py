@@ -1,4 +1,4 @@
-"""One fit of a cross-validated search: the checks, the search, and what it found."""
+"""One call of `BayesSearchCV.fit`: check the arguments, search, and collect the results."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 from joblib import effective_n_jobs
-from sklearn.base import is_classifier
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, is_classifier
 from sklearn.model_selection import check_cv
 from sklearn.utils import indexable
 
@@ -19,6 +20,7 @@ from .._checks import check_seconds
 from .._interrupts import terminating_gently
 from .._messages import warn
 from .._types import Params
+from ..engine._settings import is_auto
 from ..estimators._stopping_rows import check_stopping_rows
 from ..execution._choice import open_workers, start_workers
 from ..execution._cores import OnFreeCores
@@ -31,14 +33,14 @@ from ..space import Space
 from ..storage._address import Address
 from ..storage._patience import waiting_until
 from ..storage._protocol import Unavailable
-from ._auto import error_score_of, is_auto
+from ._auto import error_score_of
 from ._candidates import Candidates, fold_records, take_rows
-from ._context import Contexts, repeatable
+from ._context import StudyFinder, seeded_splitter
 from ._cross_validation import CrossValidation
 from ._folds import FoldFitter, draw_folds, is_out_of_memory
 from ._racing import Race
 from ._scores import Criterion, Record, ScoreOutputs, score_names
-from ._searches import SHAPING, Searches
+from ._searches import SEARCH_PARAMS, Searches
 from ._sklearn import (
     BaseSearchCV,
     FitTasks,
@@ -65,8 +67,8 @@ class Tuning:
     def __init__(
         self,
         tuner: BaseSearchCV,
-        X: Any,
-        y: Any,
+        X: ArrayLike,
+        y: ArrayLike | None,
         metadata: dict,
         is_clone: bool,
         budget: Budget | None,
@@ -82,39 +84,41 @@ class Tuning:
         self._error_score = error_score_of(tuner)
         self._scorer, _ = tuner._get_scorers()
         self._names = list(named_scorers(self._scorer) or ()) or None
-        self._target = ScoreOutputs(
+        self._outputs = ScoreOutputs(
             self._names, tuner.objective, tuner.outcome_constraints, tuner.refit, tuner.device
         )
         if not self._names and not callable(tuner.scoring):
-            self._target.outputs(None)  # Refuses an objective that names a scorer.
+            # With one unnamed scorer, this raises if objective names a scorer.
+            self._outputs.outputs(None)
 
         self._X, self._y = X, y = indexable(X, y)
         metadata = check_method_params(X, params=metadata)
         self._routed = tuner._get_routed_params_for_fit(metadata)
         self.tasks = FitTasks(tuner, X, y, metadata.get("sample_weight"))
         splitter = check_cv(tuner.cv, y, classifier=is_classifier(tuner.estimator))
-        self._contexts = None if tuner.storage is None else Contexts(tuner.storage, X, y, metadata)
-        if self._contexts is not None:
-            splitter = repeatable(splitter, self._contexts.data)
+        self._finder = None if tuner.storage is None else StudyFinder(tuner.storage, X, y, metadata)
+        if self._finder is not None:
+            splitter = seeded_splitter(splitter, self._finder.data)
         self._folds = draw_folds(splitter, X, y, self._routed.splitter.split)
         self._steps = Steps(self._folds)
         if budget is not None:
-            self._steps.add_shares(y, is_classifier(tuner.estimator))
+            self._steps.add_subsamples(y, is_classifier(tuner.estimator))
 
-        params = {name: getattr(tuner, name) for name in SHAPING}
+        params = {name: getattr(tuner, name) for name in SEARCH_PARAMS}
         params["optimizer_kwargs"] = tuner.optimizer_kwargs and dict(tuner.optimizer_kwargs)
         self.searches = Searches(params, self._names, [])
         given = Subspaces(tuner, X, y, self._folds)
         check_stopping_rows(given.estimators, X, metadata)
-        # One job runs in place if a worker would not have the same code. Several never do.
-        may_stay = budget is not None and effective_n_jobs(self._n_jobs) == 1
-        user_code = UserCode(tuner, metadata, given.spaces) if may_stay else None
+        # Under a time budget, a single job falls back to the caller's process if a worker's copy of
+        # the user's code differs. Several jobs always need workers, so they are not checked.
+        may_run_in_caller = budget is not None and effective_n_jobs(self._n_jobs) == 1
+        user_code = UserCode(tuner, metadata, given.spaces) if may_run_in_caller else None
         self._fitter = self._make_fitter(given.first_points[0], user_code)
         addresses = self._addresses(given.spaces)
-        self._subspaces = given.open(self.searches, addresses, self._contexts, self._fitter)
+        self._subspaces = given.open(self.searches, addresses, self._finder, self._fitter)
 
     def search(self, callbacks: list[Callable]) -> None:
-        """Fit the candidates that are missing."""
+        """Propose and cross-validate candidates until ``n_iter`` or the time is used up."""
         tuner = self._tuner
         n_folds = len(self._folds)
         n_left = sum(subspace.left for subspace in self._subspaces)
@@ -141,25 +145,25 @@ class Tuning:
             ) as workers,
             progress,
         ):
-            self._search_in_turn(workers, progress, callbacks)
+            self._search_each_space(workers, progress, callbacks)
 
     def candidates(self) -> Candidates:
-        """Every finished candidate."""
+        """Collect the finished candidates of all the spaces, including those of other runs."""
         studies = [each.core.study for each in self._subspaces]
-        # What other runs have added meanwhile is not worth a wait for the storage.
+        # Read what other runs have added meanwhile, but do not wait if the storage is unavailable.
         with waiting_until(time.monotonic()), suppress(Unavailable):
             for study in studies:
                 study.refresh()
         histories = [study.history for study in studies]
         self._learn_names(records := fold_records(histories))
-        # A scorer that gives a dict has not told its names if no fold was scored.
-        criterion = Criterion(self._target.goal, ["score"], "score")
+        # If every fit failed, the score names of a scorer that returns a dict are still unknown.
+        criterion = Criterion(self._outputs.goal, ["score"], "score")
         if any(record["fit_error"] is None for record in records) or self._names:
-            criterion = self._target.criterion(self._names)
+            criterion = self._outputs.criterion(self._names)
         return Candidates(histories, len(self._folds), self._names, criterion)
 
     def check_outcome(self, candidates: Candidates) -> None:
-        """Refuse a search that has nothing to choose from, and warn of the fits that failed."""
+        """Raise if no candidate can be the best. Warn of missing folds, ties and failed fits."""
         tuner = self._tuner
         seconds, limit = min(
             (check_seconds(name, getattr(tuner, name)), name) for name in ("timeout", "time_budget")
@@ -167,27 +171,27 @@ class Tuning:
         if not (candidates.eligible | ~candidates.inside).any() and seconds < inf:
             self.warn_of_overrun()
             raise TimeoutError(
-                f"No candidate finished within {limit}={seconds:g} seconds. Allow more."
+                f"No candidate finished within {limit}={seconds:g} seconds. Allow more time."
             )
         if not candidates.inside.any():
             raise ValueError(
                 f"The storage has no finished candidate within search_spaces, and n_iter is used "
-                f"up by {len(candidates)} outside them or by those that other runs are fitting. "
-                "Raise n_iter."
+                f"up by {len(candidates)} stored candidates outside search_spaces, or by "
+                "candidates that other runs are still fitting. Raise n_iter."
             )
         is_stopped = candidates.is_stopped[candidates.eligible]
         if is_stopped.any() and not is_stopped.all():
             warn(
-                "The best candidate had no time for every fold. It clearly led on those that it "
-                "met, and best_score_ is its mean over them: see n_folds in cv_results_."
+                "The best candidate had no time for every fold. It clearly led on the folds that "
+                "it ran, and best_score_ is its mean over those: see n_folds in cv_results_."
             )
         elif is_stopped.any():
             warn(
-                "The search ended before any candidate had met every fold, so the best was chosen "
-                "on the folds that they share: see n_folds and row_share in cv_results_. For a "
-                "whole cross-validation, allow more time."
+                "The search ended before any candidate had run every fold, so the best was chosen "
+                "on the folds that did run: see n_folds and row_share in cv_results_. For a "
+                "full cross-validation, allow more time."
             )
-        if candidates.are_alike():
+        if candidates.all_score_the_same():
             warn(
                 "Every candidate had the same scores on every fold, so best_params_ is arbitrary. "
                 "The searched parameters may have no effect with the estimator's other settings, "
@@ -198,8 +202,8 @@ class Tuning:
             report_failures(candidates.fits, score)
 
     def attributes(self, candidates: Candidates) -> dict[str, Any]:
-        """The fitted attributes of the tuner, but for those of the refit."""
-        tuner, target = self._tuner, self._target
+        """The fitted attributes of the `BayesSearchCV`, except those that the refit sets."""
+        tuner, outputs = self._tuner, self._outputs
         names = self._names
         results = candidates.tabulate(self._error_score, tuner.return_train_score, self._is_race)
         found = {
@@ -208,7 +212,7 @@ class Tuning:
             "multimetric_": names is not None,
             "cv_results_": results,
         }
-        if target.goal.is_pareto:
+        if outputs.goal.is_pareto:
             found["pareto_front_"] = candidates.pareto_front(results)
         if not candidates.eligible.any():
             return found
@@ -217,15 +221,18 @@ class Tuning:
             rows = np.flatnonzero(candidates.eligible)
             shown = results if candidates.eligible.all() else take_rows(results, rows)
             best = int(rows[tuner._select_best_index(tuner.refit, None, shown)])
-        elif tuner.refit or names is None or target.is_chosen:
+        elif tuner.refit or names is None or outputs.has_own_objective:
             best = candidates.best(results) or 0
             found["best_score_"] = results[f"mean_test_{candidates.criterion.metric}"][best]
         else:
             return found
         return found | {"best_index_": best, "best_params_": candidates.points[best]}
 
-    def refit(self, params: dict[str, Any], publish: Callable[[dict[str, Any]], None]) -> None:
-        """Fit a candidate on all the data. It is published before the callbacks hear of it."""
+    def refit(self, params: Params, publish: Callable[[dict[str, Any]], None]) -> None:
+        """Fit the best candidate on all the data, and pass the new attributes to `publish`.
+
+        They are set before scikit-learn's callbacks are told that the refit has ended.
+        """
         best = configured(self._tuner.estimator, params)
         data = (self._X,) if self._y is None else (self._X, self._y)
         fit = best.fit if self._budget is None else OnFreeCores(best.fit)
@@ -235,7 +242,7 @@ class Tuning:
             publish({"best_estimator_": best, "refit_time_": time.perf_counter() - start})
         if (budget := self._budget) is not None:
             seconds = time.perf_counter() - start
-            cause = f"The refit took {seconds:.2g} s. Allow more, or set refit=False."
+            cause = f"The refit took {seconds:.2g} s. Allow more time, or set refit=False."
             self._delays.append(Delay(min(seconds, -budget.left()), cause))
         if hasattr(best, "feature_names_in_"):
             publish({"feature_names_in_": best.feature_names_in_})
@@ -246,16 +253,16 @@ class Tuning:
             self._budget.warn_of_overrun(self._delays)
 
     def _addresses(self, spaces: list[Space]) -> Sequence[Address | None]:
-        if (contexts := self._contexts) is None:
+        if (finder := self._finder) is None:
             return [None] * len(spaces)
-        shared = (self._tuner, self._folds, self._target.describe())
-        numbered = zip(spaces, contexts.number(spaces), strict=True)
-        return [contexts.address(*shared, *each, self._is_clone) for each in numbered]
+        shared = (self._tuner, self._folds, self._outputs.describe())
+        numbered = zip(spaces, finder.number(spaces), strict=True)
+        return [finder.address(*shared, *each, self._is_clone) for each in numbered]
 
-    def _search_in_turn(
+    def _search_each_space(
         self, workers: Workers, progress: Progress, callbacks: list[Callable]
     ) -> None:
-        """Search one space after another. Each has its share of the time that is left."""
+        """Search the spaces one after another, dividing the time left among those that remain."""
         tuner = self._tuner
         if self._budget is not None:
             workers.prepare()
@@ -265,12 +272,12 @@ class Tuning:
         weights = [
             each.has_work * (1 if self._budget else max(each.left, 1)) for each in self._subspaces
         ]
-        for i, (_, core, total, left) in enumerate(self._subspaces):
+        for i, (core, total, left) in enumerate(self._subspaces):
             if job.is_halted or not weights[i]:
                 continue
             share = weights[i] / sum(weights[i:])
             now = time.monotonic()
-            job.turn_to(core, total, partial(self._call_back, callbacks, i), share)
+            job.begin_space(core, total, partial(self._call_back, callbacks, i), share)
             loop = Loop(
                 job,
                 workers,
@@ -285,7 +292,7 @@ class Tuning:
 
     def _job(self, progress: Progress) -> CrossValidation:
         tuner = self._tuner
-        shared = (tuner.n_points, self._told, self.tasks, progress)
+        shared = (tuner.n_points, self._mean_scores, self.tasks, progress)
         if self._budget is not None:
             refit_rows = count_rows(self._X) if tuner.refit else 0
             return TimedRace(self._budget, refit_rows, self._steps, *shared)
@@ -296,7 +303,8 @@ class Tuning:
     def _make_fitter(self, first_points: list[Params], user_code: UserCode | None) -> FoldFitter:
         tuner = self._tuner
         is_lenient = is_auto(tuner.error_score) and self._error_score != "raise"
-        # A ready space's first points are the estimator's own settings, and those the user gave.
+        # With search_spaces="auto", the first points are the estimator's own settings and the
+        # user's initial_points. An error there is the user's to fix, so it is raised.
         must_fit = first_points if is_lenient else []
         return FoldFitter(
             tuner.estimator,
@@ -314,9 +322,9 @@ class Tuning:
             caller=self.tasks.caller,
         )
 
-    def _told(self, records: list[Record]) -> list[float] | None:
+    def _mean_scores(self, records: list[Record]) -> list[float] | None:
         self._learn_names(records)
-        return self._target.told(records)
+        return self._outputs.mean_scores(records)
 
     def _learn_names(self, records: list[Record]) -> None:
         if self._names is None and (names := score_names(records)):
@@ -327,13 +335,13 @@ class Tuning:
         if not callbacks:
             return False
         optimizer = self.searches.optimizer(subspace, self._tuner.n_points)
-        if not optimizer.Xi:  # In a race, none may have a mean score yet.
+        if not optimizer.Xi:  # In a race, there may be no candidate with a mean score yet.
             return False
         return call_all(callbacks, optimizer.get_result())
 
 
-def _modules_for(estimator: Any) -> list[str]:
-    """The slow imports of a worker that is to fit this estimator."""
+def _modules_for(estimator: BaseEstimator) -> list[str]:
+    """The modules that a worker should import in advance, to be ready to fit this estimator."""
     parts = [estimator, *estimator.get_params().values()]
     modules = {type(part).__module__ for part in parts if hasattr(part, "fit")}
     return [FoldFitter.__module__, *sorted(modules)]

@@ -1,8 +1,9 @@
-"""Find the user's own code and constants that a score depends on.
+"""Find and hash the user's own functions and constants that a score depends on.
 
-A label gives a function's name, and says nothing of its body. So a stored study also holds digests
-of what is found here. Installed libraries are left out, as an upgrade must not lock a study. So is
-state, such as a list that a scorer appends to, which differs each time that it is looked at.
+A study identifies a function by its name, which does not change when the body is edited. So the
+study also stores the hashes made here. Installed libraries are left out, so that upgrading one does
+not block a study. Mutable state, such as a list that a scorer appends to, is left out because it
+differs on every run.
 """
 
 from __future__ import annotations
@@ -36,14 +37,14 @@ from ._sklearn import BaseSearchCV, scorer_parts
 
 _PLAIN = (Number, str, bytes, np.generic, Enum, range, type(None))
 _CONTAINERS = (list, tuple, set, frozenset, dict)
-CATEGORY = "the category"  # The start of the place of whatever is found in a category.
+CATEGORY = "the category"  # Begins the path of anything found in a Categorical's value.
 _VARIABLE, _ATTRIBUTE = "variable", "attribute"
 _INSTALLED = re.compile("(site|dist)-packages")
 _WRITES = re.compile("(STORE|DELETE)_(SUBSCR|SLICE|ATTR)")
 _WRITING_METHODS = re.compile("append|extend|insert|add|update|setdefault|pop|remove|clear|sort")
 
-# Containers that were empty when first found, by id. If one fills up, it is state that the code
-# writes to under another name. Each is held, so that no other object can get its id.
+# Containers that were empty when first seen, by id. One that fills up later is mutable state, which
+# the user's code writes to under another name. Keeping a reference stops its id being reused.
 _FOUND_EMPTY: dict[int, object] = {}
 
 
@@ -51,7 +52,7 @@ class UserCode:
     """The user's own code in the scorer, the estimator, the fit parameters and the categories.
 
     A worker imports the user's modules afresh, so it lacks any change that was made to them at run
-    time. This object refuses to be unpickled in a process where that makes a difference.
+    time. Unpickling this object raises an error in a process where the digests differ.
 
     Attributes
     ----------
@@ -73,35 +74,38 @@ class UserCode:
         vars(self).update(state)
         for path, digest in _digests(self._scoring, self._settings).items():
             if self.digests.get(path, digest) != digest:
-                raise RuntimeError(f"{path} has another value there")
+                raise RuntimeError(f"{path} has another value in the worker process")
 
 
 def _digests(scoring: object, settings: Mapping[str, object]) -> dict[str, str]:
     """Digest each function and each constant that these objects lead to.
 
-    Of the `settings` themselves only the code is taken, as their labels hold their values. A key of
+    Only code is taken from `settings`, since a study stores their values separately. A key of
     the result says where something was found, as in ``"COST in penalty in scoring"``.
     """
-    walk = _Walk()
-    while True:  # Code that is found late can name an attribute that was passed over before.
-        n_names = walk.count()
-        found = dict(walk.explore("scoring", scoring, with_values=True))
+    walker = _ReferenceWalker()
+    # Repeat until no new name turns up, because code that is found late can use an attribute that
+    # an earlier pass skipped.
+    while True:
+        n_names = walker.count()
+        found = dict(walker.explore("scoring", scoring, with_values=True))
         for name, setting in settings.items():
-            found.update(walk.explore(name, setting, with_values=False))
-        if n_names == walk.count():
+            found.update(walker.explore(name, setting, with_values=False))
+        if n_names == walker.count():
             return {path: fingerprint(value) for path, value in found.items()}
 
 
-class _Walk:
-    """Follows references, and notes the names that the user's code uses and writes to."""
+class _ReferenceWalker:
+    """Follows references from an object, and notes the names that user code reads and writes."""
 
     def __init__(self) -> None:
-        self.words: set[str] = set()
-        # Each name with its scope: a function's code, _VARIABLE or _ATTRIBUTE.
+        self.used_names: set[str] = set()
+        # The names that are written to, each with its scope: a code object, _VARIABLE or
+        # _ATTRIBUTE.
         self.written: set[tuple[object, str]] = set()
 
     def count(self) -> int:
-        return len(self.words) + len(self.written)
+        return len(self.used_names) + len(self.written)
 
     def explore(self, name: str, root: object, with_values: bool) -> Iterator[tuple[str, object]]:
         queue = deque([(name, root, with_values)])
@@ -117,13 +121,14 @@ class _Walk:
                 if with_values:
                     yield path, value
                 continue
-            if isinstance(value, FunctionType) and _is_users(value):
+            if isinstance(value, FunctionType) and _is_user_defined(value):
                 yield path, label(operations(value.__code__))
                 with_values = True
-            elif isinstance(value, type) and _is_users(value):
+            elif isinstance(value, type) and _is_user_defined(value):
                 yield path, list(_methods(value))
                 with_values = True
-            elif with_values and callable(value):  # A library's function counts by its name.
+            # A library's function is hashed by its name alone.
+            elif with_values and callable(value):
                 yield path, getattr(value, "__name__", None)
             if id(value) not in seen:
                 seen[id(value)] = value
@@ -143,7 +148,7 @@ class _Walk:
         return is_global or (_ATTRIBUTE, name) in self.written
 
     def _members(self, value: Any) -> Iterator[tuple[str, object]]:
-        if isinstance(value, FunctionType) and _is_users(value):
+        if isinstance(value, FunctionType) and _is_user_defined(value):
             yield from self._variables(value)
         elif inspect.ismethod(value):
             yield from [(value.__name__, value.__func__), ("__self__", value.__self__)]
@@ -160,24 +165,27 @@ class _Walk:
         elif (parts := scorer_parts(value)) is not value:
             yield from [("score_func", parts[0]), ("sign", parts[1]), *parts[2].items()]
         elif inspect.isclass(value) or inspect.ismodule(value):
-            if _is_users(value):
+            if _is_user_defined(value):
                 yield from self._attributes(value)
         else:
-            if _is_users(type(value)):
+            if _is_user_defined(type(value)):
                 yield type(value).__name__, type(value)
             if _is_estimator(value):
                 yield from value.get_params().items()
-            elif _is_users(type(value)) or isinstance(value, Namespace | SimpleNamespace):
+            elif _is_user_defined(type(value)) or isinstance(value, Namespace | SimpleNamespace):
                 yield from self._attributes(value)
-            elif "__wrapped__" in getattr(value, "__dict__", ()):  # A library's decorator.
+            # A library's decorator may wrap a function of the user's.
+            elif "__wrapped__" in getattr(value, "__dict__", ()):
                 yield "__wrapped__", value.__wrapped__
 
     def _attributes(self, holder: Any) -> Iterable[tuple[str, object]]:
-        """The attributes that the code names, and all the methods of a class."""
+        """The attributes of `holder` that the user's code mentions, and all methods of a class."""
         found: dict[str, object] = {}
-        for each in _own_bases(holder) if inspect.isclass(holder) else [holder]:
+        for each in _user_defined_bases(holder) if inspect.isclass(holder) else [holder]:
             items = getattr(each, "__dict__", {}).items()
-            found |= {key: item for key, item in items if key in self.words and key[:2] != "__"}
+            found |= {
+                key: item for key, item in items if key in self.used_names and key[:2] != "__"
+            }
         return (found | _methods(holder) if inspect.isclass(holder) else found).items()
 
     def _variables(self, function: FunctionType) -> Iterator[tuple[str, object]]:
@@ -189,7 +197,7 @@ class _Walk:
         for step in dis.get_instructions(code):
             if step.opname == "IMPORT_NAME":
                 with suppress(ImportError, ValueError):
-                    yield step.argval, _users_module(step.argval)
+                    yield step.argval, _import_if_user_defined(step.argval)
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
             with suppress(ValueError):  # The variable may have no value yet.
                 yield name, cell.cell_contents
@@ -200,7 +208,7 @@ class _Walk:
     def _read(self, code: CodeType) -> Iterator[str]:
         """Yield the names of the globals that some code loads, and note its other names."""
         # The names in the expression that begins at each line and column, as in LOG["a"].append.
-        begun: dict[object, list[tuple[object, str]]] = {}
+        expressions: dict[object, list[tuple[object, str]]] = {}
         loaded = []
         for step in dis.get_instructions(code):
             name, value = step.opname, step.argval
@@ -208,9 +216,9 @@ class _Walk:
                 yield from self._read(value)
             elif name == "LOAD_GLOBAL":
                 loaded.append(value)
-            parts = begun.setdefault(step.positions and step.positions[::2], [])
+            parts = expressions.setdefault(step.positions and step.positions[::2], [])
             if isinstance(value, str):
-                self.words.add(value)
+                self.used_names.add(value)
                 is_variable = name.endswith(("_GLOBAL", "_DEREF"))
                 parts.append(
                     (_VARIABLE if is_variable else code if "FAST" in name else _ATTRIBUTE, value)
@@ -225,9 +233,10 @@ class _Walk:
         yield from loaded
 
 
-def _is_users(thing: Any) -> bool:
+def _is_user_defined(thing: Any) -> bool:
     """Whether a function, a class or a module is from outside Python and the installed packages."""
-    if isinstance(thing, FunctionType):  # A decorator may have copied another's __module__.
+    # functools.wraps overwrites __module__, so the function's globals are asked instead.
+    if isinstance(thing, FunctionType):
         module = thing.__globals__.get("__name__", "__main__")
     else:
         module = thing.__name__ if inspect.ismodule(thing) else thing.__module__
@@ -239,23 +248,23 @@ def _is_users(thing: Any) -> bool:
     return package == "__main__" or not _INSTALLED.search(place)
 
 
-def _users_module(name: str) -> ModuleType | None:
-    """Import a module if it is the user's own. A library may be slow to import, and is left."""
+def _import_if_user_defined(name: str) -> ModuleType | None:
+    """Import a module only if it is the user's own, since a library may be slow to import."""
     package = name.partition(".")[0]
-    is_absent = not package or package in (*sys.stdlib_module_names, "skbo", "__main__")
-    spec = None if is_absent else importlib.util.find_spec(package)
+    is_skipped = not package or package in (*sys.stdlib_module_names, "skbo", "__main__")
+    spec = None if is_skipped else importlib.util.find_spec(package)
     if spec is None or _INSTALLED.search(f"{spec.origin} {spec.submodule_search_locations}"):
         return None
     return importlib.import_module(name)
 
 
-def _own_bases(cls: type) -> list[type]:
-    return [base for base in reversed(cls.__mro__) if _is_users(base)]
+def _user_defined_bases(cls: type) -> list[type]:
+    return [base for base in reversed(cls.__mro__) if _is_user_defined(base)]
 
 
 def _methods(cls: type) -> dict[str, object]:
     kinds = (FunctionType, property, functools.cached_property, staticmethod, classmethod)
-    found = {key: item for base in _own_bases(cls) for key, item in vars(base).items()}
+    found = {key: item for base in _user_defined_bases(cls) for key, item in vars(base).items()}
     return {
         key: found[key]
         for key in sorted(found)
@@ -264,7 +273,7 @@ def _methods(cls: type) -> dict[str, object]:
 
 
 def _is_data(value: Any, depth: int = 8) -> bool:
-    """Whether this holds numbers and text alone. The depth ends a list that holds itself."""
+    """Whether a value holds only numbers, text and arrays. `depth` bounds a cyclic container."""
     if isinstance(value, _CONTAINERS):
         items = value.values() if isinstance(value, dict) else value
         return depth > 0 and all(_is_data(item, depth - 1) for item in items)

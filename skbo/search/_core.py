@@ -24,7 +24,7 @@ from ..history._history import NO_ESTIMATES
 from ..space._encoding import Encoding
 from ..space._space import encoding_of
 from ..stopping._finished_curves import FinishedCurves
-from ..stopping._rule import Judge, check_rule
+from ..stopping._rule import Pruner, check_rule
 from ..storage._address import Address, resolve
 from ..study._agreement import read_earlier_values
 from ..study._runs import Run
@@ -70,7 +70,7 @@ class Core:
     pickled_models: bytes | None = None  # For the engine to start from.
     # These two are kept with the version of the history that they know.
     _curves: tuple[int, FinishedCurves] | None = None
-    _judge: tuple[int, Judge] | None = None
+    _judge: tuple[int, Pruner] | None = None
     _has_warned_of_reports = False
 
     def __init__(self, params: dict[str, Any], study: Study, goal: Goal, seed: int) -> None:
@@ -197,7 +197,7 @@ class Core:
             U = np.vstack([U, V])
         return Placement.within(points, U)
 
-    def judge(self) -> Judge:
+    def judge(self) -> Pruner:
         """The rule for stopping, with what the trials read so far have taught it."""
         rule, version = self.params["early_stopping"], self.study.history.version
         if self.goal.is_pareto and rule is not False:
@@ -207,10 +207,10 @@ class Core:
             )
         if self._judge is None or self._judge[0] != version:
             finished = None if rule is False else self._finished_curves()
-            if finished is not None and finished.run_against:
+            if finished is not None and finished.contradict_results:
                 self._warn_of_reports()
                 finished = None
-            self._judge = version, Judge(rule, finished, self.goal)
+            self._judge = version, Pruner(rule, finished, self.goal)
         return self._judge[1]
 
     def _finished_curves(self) -> FinishedCurves:
@@ -234,7 +234,7 @@ class Core:
     def _estimates(self) -> Estimates | None:
         """None for the stopped trials' own estimates, unless the reports behind those mislead."""
         has_any = self.goal.is_plain and len(self.study.history.stopped())
-        return NO_ESTIMATES if has_any and self._finished_curves().run_against else None
+        return NO_ESTIMATES if has_any and self._finished_curves().contradict_results else None
 
     def evidence(self) -> Evidence:
         """The latest history as the engine sees it, once there is something to model."""

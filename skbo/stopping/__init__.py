@@ -1,1 +1,1 @@
-"""When to give a trial up: by its curve of reports, or by its folds in a race."""
+"""When to stop a trial early: from its learning curve, or from its first folds in a race."""

@@ -1,6 +1,7 @@
-"""What the curves of the complete trials show about reports. Nothing here needs torch.
+"""What the learning curves of complete trials show about how far reports can be trusted.
 
-A *curve* is a dict from rising steps to losses, so smaller is better whatever the direction.
+A *curve* is a dict from increasing steps to losses, so smaller is better whatever the direction. A
+trial's *result* is the final value given to ``tell``. This module does not import torch.
 """
 
 from __future__ import annotations
@@ -17,10 +18,10 @@ from ..history._history import History
 from ..history._trial import Report
 
 Curve = dict[float, float]
-# Levels of significance for the rank correlation between the reports and the told values: the
-# first if the shape of the curves points the same way, and the second if it does not.
-_LIKELY = 0.05
-_CERTAIN = 1e-4
+# Significance levels for the rank correlation between reported losses and final results. The
+# lenient level is used when the shape of the curves supports the same conclusion.
+_LENIENT_ALPHA = 0.05
+_STRICT_ALPHA = 1e-4
 
 
 def curve_of(reports: Iterable[Report], sign: float) -> Curve:
@@ -34,9 +35,9 @@ class FinishedCurves:
     Attributes
     ----------
     curves : list of Curve
-        Without their NaN and infinite values.
-    told, last, lowest : ndarray of shape (n,)
-        The loss that was told of each trial, and the last and the lowest loss of its curve.
+        Each trial's learning curve, with NaN and infinite losses left out.
+    results, last, lowest : ndarray of shape (n,)
+        Each trial's final result as a loss, and the last and the lowest loss of its curve.
     """
 
     def __init__(self, history: History, goal: Goal) -> None:
@@ -51,72 +52,76 @@ class FinishedCurves:
                 self.curves.append(curve)
                 rows.append(row)
         self._U = history.U[numbers[rows]]
-        self.told = losses[rows]
+        self.results = losses[rows]
         self.last = np.array([next(reversed(curve.values())) for curve in self.curves])
         self.lowest = np.array([min(curve.values()) for curve in self.curves])
 
     @property
-    def have_one_length(self) -> bool:
-        """Whether all end at the same step, although every parameter has varied among them.
+    def have_same_length(self) -> bool:
+        """Whether all curves end at the same step, although every parameter has varied.
 
-        Any parameter that has not varied, such as a number of epochs, may be what sets the length.
+        A parameter that has not varied yet, such as a number of epochs, might set the length.
         """
         return not self._differ_in_length() and bool(np.ptp(self._U, axis=0).all())
 
     @property
     def may_stop_themselves(self) -> bool:
-        """Whether trials show a sign of an early stopping of their own.
+        """Whether the user's training function seems to do early stopping of its own.
 
-        The signs are curves of different lengths, and a told value from an earlier, better step.
+        The signs are curves of different lengths, or a result that equals an earlier, better
+        report.
         """
-        is_lowest = self._is_told(self.lowest) & ~self._is_told(self.last)
+        is_lowest = self._equals_result(self.lowest) & ~self._equals_result(self.last)
         return self._differ_in_length() or bool(is_lowest.any())
 
     @property
-    def agree(self) -> bool:
-        """Whether it is known that a lower curve means a better told value."""
-        if self._are_of_the_told_measure():
+    def agree_with_results(self) -> bool:
+        """Whether there is evidence that lower reported losses mean a better final result."""
+        if self._report_the_result_metric():
             return True
         if _worsens(self.curves[0]):
             return False
-        # A few trials can be in the right order by chance, so most must also have improved.
+        # A few trials can be in the right order by chance. So a correlation that is not significant
+        # counts only if most curves also fall at the start.
         p = self._p_value(self.last, "greater")
-        return p < _LIKELY or (p <= 0.5 and self._most(_improves))
+        return p < _LENIENT_ALPHA or (p <= 0.5 and self._holds_for_most(_improves))
 
     @cached_property
-    def run_against(self) -> bool:
-        """Whether it is known that a lower curve means a worse told value."""
-        if self._are_of_the_told_measure():
+    def contradict_results(self) -> bool:
+        """Whether there is evidence that lower reported losses mean a worse final result."""
+        if self._report_the_result_metric():
             return False
         p = self._p_value(self.last, "less")
-        if p < _LIKELY and self._most(_worsens):
+        if p < _LENIENT_ALPHA and self._holds_for_most(_worsens):
             return True
-        # Overfitting can reverse the order of the last losses, but not that of the lowest.
-        return p < _CERTAIN and self._p_value(self.lowest, "less") < _CERTAIN
+        # Overfitting can reverse the order of the curves' last losses, but not the order of their
+        # lowest losses. So both must be negatively correlated with the results.
+        return p < _STRICT_ALPHA and self._p_value(self.lowest, "less") < _STRICT_ALPHA
 
-    def _most(self, test: Callable[[Curve], bool]) -> bool:
+    def _holds_for_most(self, test: Callable[[Curve], bool]) -> bool:
         return sum(map(test, self.curves)) > len(self.curves) / 2
 
     def _differ_in_length(self) -> bool:
         return len({next(reversed(curve)) for curve in self.curves}) > 1
 
-    def _is_told(self, losses: np.ndarray) -> np.ndarray:
-        return np.isclose(self.told, losses, rtol=1e-6, atol=0)
+    def _equals_result(self, losses: np.ndarray) -> np.ndarray:
+        return np.isclose(self.results, losses, rtol=1e-6, atol=0)
 
-    def _are_of_the_told_measure(self) -> bool:
-        return bool((self._is_told(self.last) | self._is_told(self.lowest)).all())
+    def _report_the_result_metric(self) -> bool:
+        """Whether every trial's result equals the last or the lowest loss that it reported."""
+        return bool((self._equals_result(self.last) | self._equals_result(self.lowest)).all())
 
     def _p_value(self, losses: np.ndarray, alternative: str) -> float:
-        """Of Kendall's test for a rank correlation with the told losses. NaN if nothing varies."""
+        """Kendall's test of rank correlation between `losses` and the results. NaN if constant."""
         if len(losses) < 2:
             return np.nan
-        return float(kendalltau(self.told, losses, alternative=alternative).pvalue)
+        return float(kendalltau(self.results, losses, alternative=alternative).pvalue)
 
 
 def _fall_and_rise(curve: Curve) -> tuple[float, float]:
-    """How far a curve gets below and above its first loss, in its first quarter.
+    """How far a curve gets below and above its first loss, within its first quarter.
 
-    Training improves a model at first, whatever overfitting does to it later.
+    Only the start is used, because a model improves at first even if it overfits later.
     """
     early = list(curve.values())[: max(len(curve) // 4, 3)]
     return early[0] - min(early), max(early) - early[0]

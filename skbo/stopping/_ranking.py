@@ -1,10 +1,10 @@
-"""Where candidates stand in a race, from the steps that they have run. No torch is needed.
+"""Rank the candidates of a race, although they have been scored on different numbers of folds.
 
-All candidates meet the same steps in the same order: perhaps growing shares of the rows, and then
-the folds. A candidate's *depth* is its last step. What it shows there is off its final mean by an
-amount that the candidates share, as some folds are harder than others, and by one of its own.
-Deeper candidates tell the first amount, and the spread of the second. Each step is learned apart,
-so the folds need not be alike.
+All candidates run the same steps in the same order: on large data, growing subsamples of the rows,
+and then the folds. A candidate's mean score so far differs from its final mean by an offset that
+all candidates share, since some folds are harder than others, and by an error of its own. The
+candidates that have run more steps give the offset, and the spread of the error. Both are estimated
+for each step separately, so the folds need not be alike. This module does not import torch.
 """
 
 from __future__ import annotations
@@ -17,134 +17,149 @@ from scipy.special import ndtri
 
 from ..history._goal import Goal
 
-_N_PEERS = 10  # The best deeper candidates, which show the spread.
+# A step's error is estimated from this many of the best candidates that have run further.
+_N_REFERENCES = 10
 _N_DRAWS = 64
-_MAD = 1.48  # The standard deviation of normal errors, over their median size.
-_CLEAR_LEAD = 3.0  # In standard deviations. Among many candidates, some are two ahead by luck.
+_MAD_TO_STD = 1.48  # Turns a median absolute deviation into a normal standard deviation.
+# A candidate with fewer folds must lead by this many standard errors to win. Among many candidates,
+# some lead by two through luck.
+_CLEAR_LEAD = 3.0
 
 
 class Ranking:
-    """The estimates that follow from `scores` ``(n, steps, outputs)``, which are NaN if not run.
+    """Each candidate's estimated mean score, from `scores` ``(n, steps, outputs)``.
 
-    The first `n_shares` steps are on shares of the rows.
+    A score is NaN if its step has not been run. The first `n_subsamples` steps are fits on
+    subsamples of the rows, and the rest are whole folds.
 
     Attributes
     ----------
-    depth : ndarray of shape (n,)
-        It is -1 for a candidate without a score.
-    frontier : int
-        The greatest depth. Estimates are of what a candidate would show there.
-    Y, doubt : ndarray of shape (n, outputs)
-        The estimates and their standard deviations. NaN if no deeper candidate has that step.
+    last_step : ndarray of shape (n,)
+        The index of the last step that each candidate has a score for, or -1 if it has none.
+    deepest_step : int
+        The last step that any candidate has reached. Estimates are of the mean score there.
+    Y, std_error : ndarray of shape (n, outputs)
+        The estimates and their standard errors. They are NaN for a candidate whose last step
+        was run by no candidate that went further, so that there is nothing to compare it with.
     order : ndarray
-        The candidates that have an estimate, best first.
+        The indices of the candidates that have an estimate, best first.
     """
 
-    def __init__(self, scores: np.ndarray, n_shares: int, goal: Goal) -> None:
+    def __init__(self, scores: np.ndarray, n_subsamples: int, goal: Goal) -> None:
         self._goal = goal
-        self._n_shares = n_shares
+        self._n_subsamples = n_subsamples
         self._scores = scores
         has_run = ~np.isnan(scores[..., 0])
-        self.depth = (has_run * np.arange(1, scores.shape[1] + 1)).max(axis=1) - 1
-        self.deepest_step = int(self.depth.max(initial=-1))
+        self.last_step = (has_run * np.arange(1, scores.shape[1] + 1)).max(axis=1) - 1
+        self.deepest_step = int(self.last_step.max(initial=-1))
         self.Y = np.full((len(scores), scores.shape[2]), np.nan)
         self.std_error = self.Y.copy()
         self.order = np.empty(0, dtype=int)
         self._merits = np.zeros((len(scores), 1 + len(goal.signs)))
 
-        def shown(rows: np.ndarray, step: int) -> np.ndarray:
-            return scores[rows, min(step, n_shares) : step + 1].mean(axis=1)
+        def mean_score_at(rows: np.ndarray, step: int) -> np.ndarray:
+            return scores[rows, min(step, n_subsamples) : step + 1].mean(axis=1)
 
-        n_folds = self.deepest_step + 1 - n_shares
-        folds = scores[:, n_shares : self.deepest_step + 1]
-        for step in np.unique(self.depth[self.depth >= 0])[::-1].tolist():
-            rows = np.flatnonzero(self.depth == step)
-            peers = self.order[has_run[self.order, step]][:_N_PEERS]
+        n_folds = self.deepest_step + 1 - n_subsamples
+        folds = scores[:, n_subsamples : self.deepest_step + 1]
+        for step in np.unique(self.last_step[self.last_step >= 0])[::-1].tolist():
+            rows = np.flatnonzero(self.last_step == step)
+            references = self.order[has_run[self.order, step]][:_N_REFERENCES]
             if step == self.deepest_step:
-                self._enter(rows, shown(rows, step), 0.0)
-            elif len(peers):
-                errors = shown(peers, step) - self.Y[peers]
-                guess = np.abs(errors[0]) / 2
-                if step >= n_shares:
+                self._set_estimates(rows, mean_score_at(rows, step), 0.0)
+            elif len(references):
+                errors = mean_score_at(references, step) - self.Y[references]
+                prior_spread = np.abs(errors[0]) / 2
+                if step >= n_subsamples:
                     others = np.concatenate([self.order, rows])
-                    others = others[(self.depth[others] > n_shares) & (others != self.leader)]
-                    guess = _spread_of_a_fold(folds[others[:_N_PEERS]], folds[self.leader])
-                    guess *= math.sqrt(1 / (step + 1 - n_shares) - 1 / n_folds)
-                # The best peer sets the offset. The others' differences from it show the spread.
-                deviations = _MAD * np.abs(errors[1:] - errors[0])
-                deviations = np.hypot(deviations, self.std_error[peers[1:]])
-                spread = np.median(np.vstack([deviations, guess]), axis=0)
-                self._enter(rows, shown(rows, step) - errors[0], spread)
+                    others = others[
+                        (self.last_step[others] > n_subsamples) & (others != self.leader)
+                    ]
+                    prior_spread = _std_of_fold_differences(
+                        folds[others[:_N_REFERENCES]], folds[self.leader]
+                    )
+                    prior_spread *= math.sqrt(1 / (step + 1 - n_subsamples) - 1 / n_folds)
+                # The best reference candidate gives the offset that all candidates share. The other
+                # references' deviations from that offset give the spread.
+                deviations = _MAD_TO_STD * np.abs(errors[1:] - errors[0])
+                deviations = np.hypot(deviations, self.std_error[references[1:]])
+                spread = np.median(np.vstack([deviations, prior_spread]), axis=0)
+                self._set_estimates(rows, mean_score_at(rows, step) - errors[0], spread)
 
     @property
     def leader(self) -> int:
-        """The best of the deepest candidates."""
-        return int(self.order[(self.depth[self.order] == self.deepest_step).argmax()])
+        """The best candidate among those that have run the most steps."""
+        return int(self.order[(self.last_step[self.order] == self.deepest_step).argmax()])
 
     @cached_property
     def winner(self) -> int:
-        """The leader, unless a candidate with fewer folds is clearly ahead on those that it has.
+        """The best candidate with the most folds, unless one with fewer folds is clearly ahead.
 
-        A lead below the standard error of the leader's own mean is not worth the missing folds.
+        A lead is clear if it is large beside the standard error of the estimate, and also exceeds
+        the standard error of the leader's own mean over its folds.
         """
         leader = self.leader
         rows = self.order[: self.order.tolist().index(leader)]
-        rows = rows[self.depth[rows] >= self._n_shares]
+        rows = rows[self.last_step[rows] >= self._n_subsamples]
         if self._goal.is_pareto or not len(rows):
             return leader
-        folds = self._scores[leader, self._n_shares : self.deepest_step + 1]
+        folds = self._scores[leader, self._n_subsamples : self.deepest_step + 1]
         margins = np.maximum(
             _CLEAR_LEAD * self.std_error[rows], folds.std(axis=0, ddof=1) / len(folds) ** 0.5
         )
         m = self.Y.shape[1]
-        # Each output in turn is moved up and down by its margin.
+        # A lead must survive moving each output in turn up and down by its margin.
         moved = self.Y[rows, None] + margins[:, None] * np.vstack([np.eye(m), -np.eye(m)])
-        ours = self._judge(moved.reshape(-1, m)).reshape(len(rows), -1, 2)
-        is_ahead = (ours[..., 0] == 0) & (ours[..., 1] > self._merits[leader, 1])
+        merits = self._merits_of(moved.reshape(-1, m)).reshape(len(rows), -1, 2)
+        is_ahead = (merits[..., 0] == 0) & (merits[..., 1] > self._merits[leader, 1])
         return int(next(iter(rows[is_ahead.all(axis=1)]), leader))
 
-    def chances(self, rows: np.ndarray) -> np.ndarray:
-        """The probability for each of these that none of the deepest candidates beats it."""
-        deepest = self.order[self.depth[self.order] == self.deepest_step]
+    def win_probabilities(self, rows: np.ndarray) -> np.ndarray:
+        """For each candidate in `rows`, the probability that none with the most steps beats it."""
+        deepest = self.order[self.last_step[self.order] == self.deepest_step]
         if self._goal.is_pareto:
             front = self._goal.pareto_indices(self.Y[deepest], np.ones(len(deepest), dtype=bool))
             deepest = deepest[front] if len(front) else deepest[:1]
         rivals = deepest if self._goal.is_pareto else deepest[:1]
         m = self.Y.shape[1]
-        draws = self.Y[rows, None] + self.std_error[rows, None] * _normals(m)
-        ours = self._judge(draws.reshape(-1, m))[:, None]
-        theirs = self._merits[rivals]
-        is_level = (theirs[:, 0] == ours[..., 0]) & (theirs[:, 1:] >= ours[..., 1:]).all(axis=-1)
-        is_beaten = ((theirs[:, 0] > ours[..., 0]) | is_level).any(axis=1)
+        draws = self.Y[rows, None] + self.std_error[rows, None] * _normal_quantiles(m)
+        drawn = self._merits_of(draws.reshape(-1, m))[:, None]
+        rival_merits = self._merits[rivals]
+        is_dominated = (rival_merits[:, 0] == drawn[..., 0]) & (
+            rival_merits[:, 1:] >= drawn[..., 1:]
+        ).all(axis=-1)
+        is_beaten = ((rival_merits[:, 0] > drawn[..., 0]) | is_dominated).any(axis=1)
         chances = 1 - is_beaten.reshape(len(rows), _N_DRAWS).mean(axis=1)
         return np.where(np.isin(rows, rivals) | np.isnan(self.Y[rows, 0]), 1.0, chances)
 
-    def _enter(self, rows: np.ndarray, Y: np.ndarray, std_error: np.ndarray | float) -> None:
+    def _set_estimates(
+        self, rows: np.ndarray, Y: np.ndarray, std_error: np.ndarray | float
+    ) -> None:
         self.Y[rows] = Y
         self.std_error[rows] = std_error
-        self._merits[rows] = self._judge(Y)
+        self._merits[rows] = self._merits_of(Y)
         known = np.concatenate([self.order, rows])
         self.order = known[np.lexsort(-self._merits[known].T[1::-1])]
 
-    def _judge(self, Y: np.ndarray) -> np.ndarray:
-        """Minus the violation, which counts first, and then the gain in each direction."""
+    def _merits_of(self, Y: np.ndarray) -> np.ndarray:
+        """Sort keys for outputs `Y`: minus the constraint violation, then each signed objective."""
         goal = self._goal
         merits = np.column_stack([-goal.violation(Y), goal.values(Y) * goal.signs])
         return np.where(np.isnan(merits), -np.inf, merits)
 
 
-def _spread_of_a_fold(folds: np.ndarray, leader: np.ndarray) -> np.ndarray:
-    """The typical deviation of the differences from the leader, as if all folds were alike.
+def _std_of_fold_differences(folds: np.ndarray, leader: np.ndarray) -> np.ndarray:
+    """The median, over candidates, of the std of their fold scores minus the leader's.
 
-    `folds` ``(n, k, outputs)`` are those of other candidates that have two or more. Without any,
-    the leader's own deviation is a first, wide guess.
+    `folds` ``(n, k, outputs)`` are the scores of other candidates that have two folds or more. If
+    there are none, the std of the leader's own scores serves as a cautious guess.
     """
     differences = folds - leader if len(folds) else leader[None]
     return np.median(np.nanstd(differences, axis=1, ddof=1), axis=0)
 
 
 @cache
-def _normals(m: int) -> np.ndarray:
-    """Evenly spaced normal quantiles, in another order for each output."""
+def _normal_quantiles(m: int) -> np.ndarray:
+    """Evenly spaced standard normal quantiles, shuffled separately for each of `m` outputs."""
     quantiles = ndtri((np.arange(_N_DRAWS) + 0.5) / _N_DRAWS)
     return np.random.default_rng(0).permuted(np.tile(quantiles[:, None], m), axis=0)

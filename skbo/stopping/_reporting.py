@@ -1,4 +1,4 @@
-"""Progress within a trial: what ``report`` takes, and the ``report`` that a function is given."""
+"""The ``report`` callback, by which a user's function gives intermediate values of a trial."""
 
 from __future__ import annotations
 
@@ -8,17 +8,19 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import inf, isfinite, nan
 from numbers import Real
-from typing import Any
 
 from .._messages import shown
+from .._types import Point
 from ..history._told import Result
 from ..history._trial import Report
 from ..tables._outputs import read_outputs
-from ._rule import Curve, Judge
+from ._rule import Curve, Pruner
 
 
-def read_report(value: Any, step: Any, last_step: float | None, seconds: float = nan) -> Report:
-    """Check a value and its step, which by default is the one after the last."""
+def read_report(
+    value: object, step: object, last_step: float | None, seconds: float = nan
+) -> Report:
+    """Check the arguments of ``report``. The step defaults to one more than `last_step`."""
     row = read_outputs(value, "value", 1, single=True)[0].tolist()
     if len(row) != 1:
         raise ValueError(f"report takes one number as its value, got {shown(value)}.")
@@ -35,7 +37,7 @@ def read_report(value: Any, step: Any, last_step: float | None, seconds: float =
 
 
 def wants_report(func: Callable) -> bool:
-    """Whether a function has a parameter ``report``, besides its point."""
+    """Whether the user's function has a parameter named ``report``, after its first one."""
     try:
         parameters = list(inspect.signature(func).parameters.values())[1:]
     except (TypeError, ValueError):  # Some built-in functions have no signature.
@@ -46,34 +48,36 @@ def wants_report(func: Callable) -> bool:
 
 @dataclass(frozen=True)
 class Reporting:
-    """Calls a function with a ``report`` that is judged where it runs.
+    """Calls the user's function with a ``report`` that decides in the worker whether to stop.
 
-    So a report costs no round trip and no write, and works on any worker. The price is that a
-    trial knows only the curves that had finished when it started. It is also told to stop once it
-    has run for the `seconds` that are left of a time budget.
+    A report therefore needs no message to the main process and no write to the storage. The price
+    is that a trial is compared only with the curves that had finished when it started.
     """
 
     func: Callable
 
     def __call__(
-        self, point: Any, judge: Judge, seconds: float
+        self, point: Point, pruner: Pruner, seconds: float
     ) -> tuple[object, tuple[Report, ...], bool]:
-        """Give the value, the reports, and whether the trial was stopped early."""
+        """Run a trial, and give its value, its reports, and whether it was stopped early.
+
+        ``report`` also asks to stop after `seconds`, which is the time left of a time budget.
+        """
         reports: list[Report] = []
         curve: Curve = {}
         start = time.perf_counter()
         stop = False
 
-        def report(value: Any, step: Any = None) -> bool:
+        def report(value: object, step: object = None) -> bool:
             nonlocal stop
             last_step = reports[-1].step if reports else None
             reports.append(read_report(value, step, last_step, time.perf_counter() - start))
-            curve.update(judge.curve(reports[-1:]))
-            stop = stop or judge.should_stop(curve) or reports[-1].seconds >= seconds
+            curve.update(pruner.curve(reports[-1:]))
+            stop = stop or pruner.should_stop(curve) or reports[-1].seconds >= seconds
             return stop
 
         value = self.func(point, report=report)
-        if stop:  # What a stopped function returns is not what it would have ended at.
+        if stop:  # A stopped function returns too early a value, so its final one is estimated.
             info = value.info if isinstance(value, Result) else None
-            value = replace(judge.estimate(curve), info=info)
+            value = replace(pruner.estimate(curve), info=info)
         return value, tuple(reports), stop

@@ -145,7 +145,7 @@ def test_a_misspelt_prior_is_refused():
 
 @pytest.mark.parametrize("keyword", ["param_grid", "param_distributions"])
 def test_the_keywords_of_scikit_learn_are_pointed_to_ours(keyword):
-    with pytest.raises(TypeError, match=f"no {keyword}. Give the same as search_spaces"):
+    with pytest.raises(TypeError, match=f"no {keyword}. Pass it as search_spaces"):
         BayesSearchCV(SVC(), **{keyword: GRID})
 
 

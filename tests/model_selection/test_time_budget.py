@@ -116,7 +116,7 @@ def test_large_data_are_begun_on_a_share_that_grows(clock):
 
 def test_where_no_cross_validation_fits_the_best_of_the_furthest_is_refitted(clock, tmp_path):
     search = race(Racer(cost=lambda a, b, n: n / 4e4), time_budget=70, storage=tmp_path / "s.db")
-    with pytest.warns(UserWarning, match="before any candidate had met every fold"):
+    with pytest.warns(UserWarning, match="before any candidate had run every fold"):
         results = search.fit(*rows(800_000)).cv_results_
     assert clock.now <= 70 and search.best_estimator_.n_rows_ == 800_000
     for key in ("n_folds", "row_share"):
@@ -140,10 +140,10 @@ def test_settings_that_need_more_rows_than_a_share_has_do_not_fail(clock):
     assert "failed" not in search.cv_results_["status"] and truth(**search.best_params_) > -0.05
 
 
-def test_a_share_holds_every_class_and_none_of_the_test_rows():
+def test_a_subsample_holds_every_class_and_none_of_the_test_rows():
     labels = np.r_[np.zeros(199_997), 1, 1, 2]
     steps = Steps([(np.arange(200_000) >= 20_000, np.arange(20_000))])
-    steps.add_shares(labels, by_class=True)
+    steps.add_subsamples(labels, stratify=True)
     small, large = (steps.splits[step][0] for step in steps.order[:2])
     assert set(labels[small]) == {0, 1, 2} and set(small) < set(large) and large.min() >= 20_000
     assert len(large) / len(small) == pytest.approx(4, rel=0.01) and (np.diff(small) > 0).all()

@@ -35,7 +35,7 @@ def test_the_chance_to_win_is_that_of_a_normal_error(direction):
     gains = goal.signs * ranking.Y[:, 0]
     assert ranking.leader == gains[:8].argmax()
     exact = norm.cdf((gains[8:] - gains[:8].max()) / ranking.std_error[8:, 0])
-    np.testing.assert_allclose(ranking.chances(np.arange(8, 30)), exact, atol=0.01)
+    np.testing.assert_allclose(ranking.win_probabilities(np.arange(8, 30)), exact, atol=0.01)
 
 
 def test_the_model_of_cost_learns_a_power_law_and_a_dear_category():

@@ -20,7 +20,7 @@ def curve(end, gap=1.0, pace=4.0):
 
 
 def rule_of(finished):
-    return CurveRule(finished, one_length=True, may_stop_themselves=False)
+    return CurveRule(finished, same_length=True, may_stop_themselves=False)
 
 
 def stopped_at(rule, losses):
@@ -48,10 +48,10 @@ def test_one_bad_epoch_does_not_stop_a_winner():
 
 
 def test_a_level_rests_on_two_values_at_least_and_on_finite_ones():
-    assert CurveRule.level({1: 0.5, 2: 2.0, 3: 9.0}) == 2.0
+    assert CurveRule.recent_loss({1: 0.5, 2: 2.0, 3: 9.0}) == 2.0
     for broken in (np.nan, np.inf, -np.inf):
         for last in ([broken, 3.0, 4.0], [3.0, broken, 4.0]):
-            assert CurveRule.level(dict(enumerate([5.0] * 5 + last))) == 3.0
+            assert CurveRule.recent_loss(dict(enumerate([5.0] * 5 + last))) == 3.0
 
 
 def test_the_rule_waits_for_a_share_of_the_steps_however_many_they_are():

@@ -151,8 +151,8 @@ def test_steps_of_a_trials_own_make_the_rule_no_larger_as_the_history_grows(monk
         return point["x"] + 1 / epoch
 
     looked_up = []
-    held = _rule._held
-    monkeypatch.setattr(_rule, "_held", lambda c, at: looked_up.append(len(at)) or held(c, at))
+    held = _rule._losses_at
+    monkeypatch.setattr(_rule, "_losses_at", lambda c, at: looked_up.append(len(at)) or held(c, at))
     sizes = []
     for n in (10, 100):
         search = quick_search(early_stopping=False).run(train, n).set_params(early_stopping="auto")
