@@ -1,4 +1,4 @@
-"""``python -m skbo study.db``: what a stored study has found, in a terminal."""
+"""``python -m skbo study.db``: print a summary of a stored study in the terminal."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from .analysis._summary import Summary, settings_of
 from .analysis._table import columns_of, write_csv
 from .analysis._text import cell_text, printable
 
-_MOST_LINES = 20  # in one section
+_MOST_LINES = 20  # A table in the printed summary is cut off after this many rows.
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -26,7 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--html", metavar="PATH", help="write a page with plots (needs matplotlib)")
     parser.add_argument("--csv", metavar="PATH", help="write a table of all the trials")
     options, others = parser.parse_known_args(arguments)
-    if others:  # argparse would repeat them, and one may hold a password.
+    if others:  # argparse's own error would print unknown arguments, which may hold a password.
         names = [each.partition("=")[0] if each.startswith("-") else "..." for each in others]
         parser.error(f"unrecognized arguments: {' '.join(names)}")
     try:

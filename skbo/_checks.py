@@ -1,7 +1,7 @@
-"""Checks of the parameters that users give to the parts of a search."""
+"""Validation of the arguments that users pass to searches and their components."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -9,51 +9,51 @@ import numpy as np
 
 
 class TypeValueError(TypeError, ValueError):
-    """A bad value, for which scikit-optimize's callers catch TypeError."""
+    """A ValueError that is also a TypeError, which scikit-optimize raises in the same case."""
 
 
 class RuntimeValueError(RuntimeError, ValueError):
-    """A bad value, for which scikit-optimize's callers catch RuntimeError."""
+    """A ValueError that is also a RuntimeError, which scikit-optimize raises in the same case."""
 
 
-def check_count(name: str, value: Any, least: int = 1) -> None:
+def check_count(name: str, value: object, least: int = 1) -> None:
     """Refuse a parameter that is not a whole number of at least `least`."""
     if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
         raise ValueError(f"{name} must be an integer of at least {least}, got {value!r}.")
 
 
-def check_number(name: str, value: Any, *, positive: bool = False) -> None:
-    """Refuse a parameter that is not a finite number above zero, or at least zero."""
+def check_number(name: str, value: object, *, positive: bool = False) -> None:
+    """Refuse a parameter that is not a finite number >= 0, or > 0 if `positive`."""
     number: Any = value if isinstance(value, Real) else -1
     if not 0 <= number <= sys.float_info.max or (positive and number == 0):
         limit = "above 0" if positive else "of at least 0"
         raise ValueError(f"{name} must be a finite number {limit}, got {value!r}.")
 
 
-def check_finite(name: str, value: Any) -> None:
+def check_finite(name: str, value: object) -> None:
     """Refuse a parameter that is not a finite number, of either sign."""
     if not (isinstance(value, Real) and abs(value) <= sys.float_info.max):  # type: ignore[operator]
         raise ValueError(f"{name} must be a finite number, got {value!r}.")
 
 
-def check_option(name: str, value: Any, options: tuple) -> None:
+def check_option(name: str, value: object, options: tuple) -> None:
     """Refuse a parameter that is none of `options`."""
     if not any(isinstance(value, type(option)) and value == option for option in options):
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, got {value!r}.")
 
 
-def check_callback(callback: Any) -> list[Callable]:
-    """Give a new list of the callbacks in None, a callable or a list of callables."""
+def check_callback(callback: Callable | Sequence[Callable] | None) -> list[Callable]:
+    """Turn a ``callback`` argument (None, a callable or a list of callables) into a new list."""
     if callback is None:
         return []
-    callbacks = list(callback) if isinstance(callback, list | tuple) else [callback]
+    callbacks: list = list(callback) if isinstance(callback, list | tuple) else [callback]
     if not all(map(callable, callbacks)):
         raise ValueError(f"callback must be a callable or a list of them, got {callback!r}.")
     return callbacks
 
 
-def draw_seed(random_state: Any) -> int:
-    """Give the seed that a ``random_state`` argument stands for."""
+def draw_seed(random_state: object) -> int:
+    """Turn a ``random_state`` argument into an integer seed."""
     if random_state is None or isinstance(random_state, np.random.Generator):
         return int(np.random.default_rng(random_state).integers(2**32))
     if isinstance(random_state, np.random.RandomState):
@@ -66,8 +66,8 @@ def draw_seed(random_state: Any) -> int:
     )
 
 
-def check_seconds(name: str, value: Any, *, positive: bool = False) -> float:
-    """Give a time limit as a number, which is infinite if there is none."""
+def check_seconds(name: str, value: object, *, positive: bool = False) -> float:
+    """Validate a time limit, and return it in seconds. None, for no limit, becomes infinity."""
     if value is None:
         return np.inf
     if not (isinstance(value, Real) and (float(value) > 0 if positive else float(value) >= 0)):

@@ -1,4 +1,4 @@
-"""Describe a constructor parameter once, for all the classes that take it."""
+"""Share the docstring entries of constructor parameters between classes."""
 
 import inspect
 import re

@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM: hold them back while a result is being recorded, and treat both alike."""
+"""Defer Ctrl-C and SIGTERM while a result is being recorded, and treat SIGTERM like Ctrl-C."""
 
 from __future__ import annotations
 
@@ -15,97 +15,104 @@ from types import FrameType
 
 import psutil
 
-_held: list[tuple[int, FrameType | None]] = []
+_deferred_signals: list[tuple[int, FrameType | None]] = []
 _terminations: list[int] = []
 
 
 class Terminated(KeyboardInterrupt, SystemExit):
-    """SIGTERM arrived during a run. It is caught as Ctrl-C is, or else ends the program quietly."""
+    """Raised when SIGTERM arrives during a run.
+
+    It can be caught as a KeyboardInterrupt. If it is not caught, the program exits with no
+    traceback.
+    """
 
     def __init__(self, *args: object) -> None:
         SystemExit.__init__(self, 128 + signal.SIGTERM)
 
 
-def _hold(number: int, frame: FrameType | None) -> None:
-    _held.append((number, frame))
+def _defer(number: int, frame: FrameType | None) -> None:
+    _deferred_signals.append((number, frame))
 
 
 def _on_main_thread() -> bool:
     return threading.current_thread() is threading.main_thread()
 
 
-def _handlers() -> dict[int, Callable]:
-    """The program's handlers of Ctrl-C and SIGTERM, where they are written in Python."""
+def _python_handlers() -> dict[int, Callable]:
+    """The current handlers of Ctrl-C and SIGTERM that are Python functions, by signal number."""
     return {
         int(number): handler
         for number in (signal.SIGINT, signal.SIGTERM)
-        if callable(handler := signal.getsignal(number)) and handler is not _hold
+        if callable(handler := signal.getsignal(number)) and handler is not _defer
     }
 
 
 def is_terminating() -> bool:
-    """Whether SIGTERM has arrived during this run. A function may have swallowed `Terminated`."""
+    """Whether SIGTERM has arrived during this run, even if user code caught the exception."""
     return bool(_terminations)
 
 
 def is_interrupted() -> bool:
-    """Whether a signal is being held back, so that a wait should be cut short."""
-    return bool(_held) and _on_main_thread()
+    """Whether a Ctrl-C or SIGTERM is being deferred, in which case any wait should end early."""
+    return bool(_deferred_signals) and _on_main_thread()
 
 
 @contextmanager
 def uninterrupted() -> Iterator[None]:
-    """Deliver a Ctrl-C or a SIGTERM that arrives during the block at its end."""
+    """Defer any Ctrl-C or SIGTERM until the end of the ``with`` block."""
     if not _on_main_thread():
         yield
         return
-    handlers = _handlers()
+    handlers = _python_handlers()
     for number in handlers:
-        signal.signal(number, _hold)
+        signal.signal(number, _defer)
     try:
         yield
     finally:
         for number, handler in handlers.items():
             _install(number, handler)
-        if handlers and _held:
-            number, frame = _held[0]
-            _held.clear()
+        if handlers and _deferred_signals:
+            number, frame = _deferred_signals[0]
+            _deferred_signals.clear()
             handlers[number](number, frame)
 
 
 @contextmanager
 def terminating_gently() -> Iterator[None]:
-    """Let SIGTERM unwind the block as Ctrl-C would, and pass it on to what the block has started.
+    """Within the block, make SIGTERM raise `Terminated` and terminate the new child processes.
 
-    A second SIGTERM ends the process. A handler that the program has installed is left in charge.
+    A second SIGTERM ends the process at once. If the program has installed its own SIGTERM handler,
+    nothing is changed.
     """
     if not _on_main_thread() or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
         yield
         return
-    unwind = _Unwind()
-    _install(signal.SIGTERM, unwind)
+    handler = _SigtermHandler()
+    _install(signal.SIGTERM, handler)
     try:
         yield
     finally:
         _terminations.clear()
-        if signal.getsignal(signal.SIGTERM) is unwind:
+        if signal.getsignal(signal.SIGTERM) is handler:
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
-class _Unwind:
-    """The handler of the first SIGTERM in a run that starts now."""
+class _SigtermHandler:
+    """Handles a run's first SIGTERM: terminates the run's child processes and raises."""
 
     def __init__(self) -> None:
-        self._home = psutil.Process()
+        self._process = psutil.Process()
         self._start = time.time()
 
     def __call__(self, number: int, frame: FrameType | None) -> None:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
-        if os.getpid() != self._home.pid:  # A forked child inherits this handler, but not the run.
+        # A forked child inherits this handler but has no run to clean up, so it just terminates.
+        if os.getpid() != self._process.pid:
             signal.raise_signal(signal.SIGTERM)
         _terminations.append(number)
-        # A terminal sends Ctrl-C to these too. Their times of birth are known to about a second.
-        for child in self._home.children(recursive=True):
+        # Pass SIGTERM on to the children started during the run, as a terminal does with Ctrl-C.
+        # The system gives their start times only to about a second.
+        for child in self._process.children(recursive=True):
             with suppress(psutil.Error):
                 if child.create_time() > self._start - 1:
                     child.terminate()
@@ -114,25 +121,26 @@ class _Unwind:
 
 
 def _exit_if_terminated(hook: Callable, kind: type, error: BaseException, trace: object) -> None:
-    """From 3.14 on, Python prints the traceback of an uncaught `Terminated`, as after Ctrl-C."""
+    """An excepthook that hides the traceback of `Terminated`, which Python 3.14 would print."""
     if isinstance(error, Terminated):
         sys.exit(error.code)
     hook(kind, error, trace)
 
 
 def _install(number: int, handler: Callable) -> None:
-    """Set a signal's handler. For `_Unwind`, have the system itself reset it after one signal.
+    """Install a signal handler. The system resets a `_SigtermHandler` after its first signal.
 
-    Python runs a handler only between bytecodes, so never while compiled code hangs.
+    Python runs handlers only between bytecodes, so never while compiled code hangs. The reset by
+    the system lets a second SIGTERM end the process even then.
     """
     signal.signal(number, handler)
-    if isinstance(handler, _Unwind) and (libc := _glibc()):
+    if isinstance(handler, _SigtermHandler) and (libc := _glibc()):
         libc.sysv_signal(number, ctypes.c_void_p(libc.PyOS_getsig(number)))
 
 
 @cache
 def _glibc() -> ctypes.CDLL | None:
-    """The C functions of this process, if they have System V's signals, which are heard once."""
+    """The C library, if it has ``sysv_signal``, which installs a handler for one signal only."""
     libc = ctypes.CDLL(None) if os.name == "posix" else None
     if libc is None or not (hasattr(libc, "sysv_signal") and hasattr(libc, "PyOS_getsig")):
         return None

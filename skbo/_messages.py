@@ -1,4 +1,4 @@
-"""The pieces from which errors and warnings are worded."""
+"""Helpers that format values for error messages, and issue warnings."""
 
 from __future__ import annotations
 
@@ -7,14 +7,13 @@ import inspect
 import re
 import warnings
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 
 ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 
 
-def shown(value: Any, width: int = 60) -> str:
+def shown(value: object, width: int = 60) -> str:
     """Return a repr that fits on a line."""
     if isinstance(value, np.number | np.bool_ | np.str_):
         value = value.item()
@@ -24,22 +23,22 @@ def shown(value: Any, width: int = 60) -> str:
     return text if len(text) <= width else text[: width - 3] + "..."
 
 
-def shown_all(values: Sequence[Any], most: int = 7) -> str:
-    """List values, leaving out the middle of a long list."""
+def shown_all(values: Sequence[object], most: int = 7) -> str:
+    """Join the reprs of values with commas, leaving out the middle of a long list."""
     if len(values) <= most:
         return ", ".join(map(shown, values))
     return f"{shown_all(values[: most // 2], most)}, ..., {shown_all(values[-(most // 2) :], most)}"
 
 
-def did_you_mean(word: Any, options: Iterable[Any], likeness: float = 0.6) -> str:
-    """Return a sentence that suggests the option most like a word, if one is like enough."""
+def did_you_mean(word: object, options: Iterable[object], likeness: float = 0.6) -> str:
+    """Return " Did you mean ...?" with the option closest to a word, or "" if none is close."""
     spellings = {str(option).strip().casefold(): option for option in options}
     close = difflib.get_close_matches(str(word).strip().casefold(), list(spellings), 1, likeness)
     return f" Did you mean {shown(spellings[close[0]])}?" if close else ""
 
 
 def warn(message: str) -> None:
-    """Warn at the user's own line, however deep in the library the cause is found."""
+    """Issue a UserWarning that points to the user's calling line, and not to a line in skbo."""
     frame = inspect.currentframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("skbo."):

@@ -1,4 +1,4 @@
-"""Adam's direction of ascent, for the maximiser and for the sparse model's fit."""
+"""The Adam update, shared by the acquisition maximiser and the fit of the sparse GP."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ class AdamMoments:
         self._steps = 0
 
     def direction(self, gradient: Any) -> Any:
-        """Take in a gradient, and give the step for a learning rate of one."""
+        """Update the moments with a gradient, and return Adam's step for a learning rate of one."""
         self._steps += 1
         self._first += 0.1 * (gradient - self._first)
         self._second += 0.001 * (gradient**2 - self._second)

@@ -4,13 +4,17 @@ import numpy as np
 
 
 def is_undominated(Y: np.ndarray, *, keep_ties: bool = False) -> np.ndarray:
-    """A mask of the rows ``(n, k)`` that no other dominates. Of equal rows, one is kept or all."""
-    left = np.lexsort(-Y.T)  # in this order no row dominates one before it
+    """A mask of the rows of `Y` ``(n, k)`` that no other row dominates.
+
+    Of several equal rows only one is kept, unless `keep_ties`.
+    """
+    # In descending lexicographic order, no row dominates an earlier row.
+    remaining = np.lexsort(-Y.T)
     mask = np.zeros(len(Y), dtype=bool)
-    while len(left):
-        rows = Y[left]
+    while len(remaining):
+        rows = Y[remaining]
         if keep_ties:
-            mask[left] = (rows == rows[0]).all(axis=1)
-        mask[left[0]] = True
-        left = left[(rows > rows[0]).any(axis=1)]
+            mask[remaining] = (rows == rows[0]).all(axis=1)
+        mask[remaining[0]] = True
+        remaining = remaining[(rows > rows[0]).any(axis=1)]
     return mask

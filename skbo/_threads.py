@@ -5,12 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_RUNS: list[None] = []  # Appending and popping need no lock.
+# One entry for each run that evaluates on threads. Unlike a counter, a list needs no lock.
+_RUNS: list[None] = []
 
 
 @contextmanager
 def evaluating_on_threads() -> Iterator[None]:
-    """Tell proposals to leave alone the thread limits that hold for the whole process."""
+    """Mark that user functions run on threads, so proposals must not limit native threads.
+
+    The limits of BLAS and OpenMP hold for the whole process, and would slow those functions too.
+    """
     _RUNS.append(None)
     try:
         yield

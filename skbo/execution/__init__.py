@@ -1,1 +1,1 @@
-"""Where and when functions are evaluated. Nothing here knows what a search is."""
+"""The scheduler and the workers that evaluate functions. They do not depend on the search."""

@@ -1,4 +1,4 @@
-"""From ``n_jobs``, ``executor`` and joblib's configuration to workers."""
+"""Choose the workers of a run from ``n_jobs``, ``executor`` and joblib's configuration."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import joblib
 from joblib.parallel import (
@@ -28,6 +28,9 @@ from ._pool import pool
 from ._processes import Processes, executor_options
 from ._workers import ExecutorWorkers, Inline, Workers
 
+if TYPE_CHECKING:
+    from joblib.parallel import ParallelBackendBase
+
 
 @contextmanager
 def open_workers(
@@ -40,13 +43,16 @@ def open_workers(
     timed: bool = False,
     is_out_of_memory: Callable[[Any], bool] = lambda value: False,
 ) -> Iterator[Workers]:
-    """Give workers for `func`: the executor's, or those of joblib's active backend.
+    """Open workers that call `func`: the executor's, or those of joblib's active backend.
 
-    If `alone`, there is one local worker, whatever the backend. One local worker is the caller's
-    own thread, unless its calls must be `killable`. See `Processes` for `is_out_of_memory`.
+    If `alone`, there is a single local worker, whatever the backend. A single local worker is the
+    caller's own thread, unless calls must be `killable`, which needs a process.
 
-    `timed` is for fits under a time budget. They run on the processes of `start_workers`, also with
-    one job, and keep to the free cores. One job that cannot go to a process runs in place.
+    `timed` is for fits under a time budget. Such fits run in the processes that `start_workers` has
+    started, even with one job, and use only the idle CPU cores. If a single job cannot be sent to a
+    process, it runs in the caller's thread.
+
+    `is_out_of_memory` says whether a value that `func` returns stands for a caught ``MemoryError``.
     """
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise ValueError(f"n_jobs must be None or an integer other than 0, got {n_jobs!r}.")
@@ -76,7 +82,10 @@ def open_workers(
 
 
 def start_workers(n_jobs: int | None, modules: Sequence[str]) -> None:
-    """Let the processes of a timed `open_workers` import `modules`, while this one does its own."""
+    """Start the worker processes of a search with a time budget, ahead of `open_workers`.
+
+    The workers import `modules` while the calling process is busy with its own imports.
+    """
     backend, _ = get_active_backend()
     if _is_dask(backend) or n_jobs == 0:
         return
@@ -86,11 +95,11 @@ def start_workers(n_jobs: int | None, modules: Sequence[str]) -> None:
         pool().fill(size, executor_options(backend, size), modules)
 
 
-def _is_dask(backend: Any) -> bool:
+def _is_dask(backend: ParallelBackendBase) -> bool:
     return hasattr(getattr(backend, "client", None), "scatter")
 
 
-def _as_loky(backend: Any) -> LokyBackend:
+def _as_loky(backend: ParallelBackendBase) -> LokyBackend:
     return backend if isinstance(backend, LokyBackend) else LokyBackend()
 
 
@@ -101,39 +110,48 @@ def _may_have_children() -> bool:
 def _from_executor(func: Callable, n_jobs: int | None, executor: Executor) -> Workers:
     if not callable(getattr(executor, "submit", None)):
         raise TypeError(f"executor must be a concurrent.futures.Executor, got {executor!r}.")
-    if hasattr(executor, "get_executor"):  # A Dask client, whose own futures are another kind.
+    # A Dask client's own futures are not those of concurrent.futures.
+    if hasattr(executor, "get_executor"):
         executor = executor.get_executor()
     if hasattr(getattr(executor, "_client", None), "scatter"):
         from ._dask import DaskWorkers
 
         return DaskWorkers(func, n_jobs, executor, {})
     if n_jobs is None or n_jobs < 0:
-        width = getattr(executor, "_max_workers", 0)  # Executors have no public way to tell it.
-        if not width:
+        # An executor's number of workers has no public attribute.
+        n_workers = getattr(executor, "_max_workers", 0)
+        if not n_workers:
             raise ValueError(
                 f"Cannot tell how many workers {executor!r} has. Set n_jobs to the number of "
                 "evaluations to keep in flight."
             )
-        n_jobs = max(width + 1 + (n_jobs or -1), 1)
+        n_jobs = max(n_workers + 1 + (n_jobs or -1), 1)
     return ExecutorWorkers(func, n_jobs, executor)
 
 
 def _from_dask_backend(
-    func: Callable, n_jobs: int | None, backend: Any, stack: ExitStack
+    func: Callable, n_jobs: int | None, backend: ParallelBackendBase, stack: ExitStack
 ) -> Workers:
     from ._dask import DaskWorkers
 
-    joblib.effective_n_jobs(n_jobs)  # It waits for a worker, as wait_for_workers_timeout says.
-    stack.enter_context(backend.retrieval_context())  # A waiting Dask task frees its thread.
-    n_jobs = None if n_jobs == 1 else n_jobs  # joblib gives one job the whole cluster too.
+    # This call waits until the cluster has a worker, for up to joblib's wait_for_workers_timeout.
+    joblib.effective_n_jobs(n_jobs)
+    # If the search is itself a Dask task, this frees its thread while it waits for results.
+    stack.enter_context(backend.retrieval_context())
+    # joblib's Dask backend also reads n_jobs=1 as the whole cluster.
+    n_jobs = None if n_jobs == 1 else n_jobs
     return DaskWorkers(func, n_jobs, backend.client.get_executor(), backend.submit_kwargs)
 
 
 def _from_local_backend(
-    func: Callable, size: int, backend: Any, processes: Callable[..., Processes], stack: ExitStack
+    func: Callable,
+    size: int,
+    backend: ParallelBackendBase,
+    processes: Callable[..., Processes],
+    stack: ExitStack,
 ) -> Workers:
     if isinstance(backend, ThreadingBackend):
-        return _threads(_Nested(func, backend), size, stack)
+        return _threads(_WithNestedBackend(func, backend), size, stack)
     if isinstance(backend, LokyBackend | MultiprocessingBackend):
         return processes(size, backend)
     raise ValueError(
@@ -143,27 +161,28 @@ def _from_local_backend(
 
 
 class _NoProcess(Exception):
-    """Says why a function cannot run in a worker process."""
+    """A function cannot run in a worker process. The message gives the reason."""
 
 
-def _one_process(backend: Any, processes: Callable[..., Processes]) -> Processes:
+def _one_process(backend: ParallelBackendBase, processes: Callable[..., Processes]) -> Processes:
     if not _may_have_children():
-        raise _NoProcess("this process is a daemon, which may not start one")
+        raise _NoProcess("this process is a daemon, which may not start other processes")
     try:
         workers = processes(1, _as_loky(backend))
     except pickle.PicklingError as error:
-        raise _NoProcess(f"it cannot be sent to one ({error.__cause__})") from None
+        raise _NoProcess(f"the function cannot be pickled ({error.__cause__})") from None
     with ExitStack() as on_failure:
-        on_failure.callback(pool().close)  # The worker's modules may be outdated.
+        # The idle workers may have imported outdated code, so they are closed too.
+        on_failure.callback(pool().close)
         on_failure.callback(workers.close)
         if (failure := workers.prepare()) is not None:
-            raise _NoProcess(f"one could not load it ({describe(failure)})")
+            raise _NoProcess(f"the worker could not load the function ({describe(failure)})")
         on_failure.pop_all()
     return workers
 
 
 def _without_process(func: Callable, killable: bool, cause: str, stack: ExitStack) -> Workers:
-    problem = f"It takes a worker process to end an evaluation, but {cause}."
+    problem = f"Only an evaluation in a worker process can be killed, but {cause}."
     if not killable:
         return Inline(func, problem)
     warn(f"{problem} A trial that runs past trial_timeout is given up, but its thread will go on.")
@@ -177,13 +196,14 @@ def _threads(func: Callable, size: int, stack: ExitStack) -> Workers:
 
 
 @dataclass(frozen=True)
-class _Nested:
-    """A function whose own calls of joblib get the backend that joblib would give them."""
+class _WithNestedBackend:
+    """Wraps a function so that joblib calls inside it use joblib's backend for nested work."""
 
     func: Callable
-    backend: Any
+    backend: ParallelBackendBase
 
-    def __call__(self, *args: Any) -> Any:
-        nested, n_jobs = self.backend.get_nested_backend()  # Threads cannot share one.
+    def __call__(self, *args: object) -> object:
+        # A backend object is not thread-safe, so each call gets its own.
+        nested, n_jobs = self.backend.get_nested_backend()
         with joblib.parallel_config(backend=nested, n_jobs=n_jobs):
             return self.func(*args)

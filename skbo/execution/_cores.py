@@ -10,39 +10,42 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import psutil
 from threadpoolctl import ThreadpoolController, threadpool_info
 
 from ..estimators._library_threads import limit_library_threads
 
+if TYPE_CHECKING:
+    from threadpoolctl import LibController
+
 _FIRST_SAMPLE_SECONDS = 0.05
 _SAMPLE_SECONDS = 0.25
 
 
-class _Usage(NamedTuple):
-    """Running totals, in seconds."""
+class _CpuUsage(NamedTuple):
+    """A reading of the system's CPU counters. Times are running totals in seconds."""
 
-    n_cores: int  # Those that this process may run on.
+    n_cores: int  # The number of cores that this process may run on.
     elapsed: float
-    by_others: float  # The CPU time of other processes on these cores.
+    by_others: float  # The CPU time that other processes have used on this process's cores.
 
 
-def _usage() -> _Usage:
+def _cpu_usage() -> _CpuUsage:
     cores = psutil.cpu_times(percpu=True)
     if hasattr(process := psutil.Process(), "cpu_affinity"):
         allowed = process.cpu_affinity()
         cores = [times for index, times in enumerate(cores) if index in allowed] or cores
     busy = sum(times.user + times.system + getattr(times, "nice", 0.0) for times in cores)
     elapsed = sum(map(sum, cores)) / len(cores)
-    return _Usage(len(cores), elapsed, busy - time.process_time())
+    return _CpuUsage(len(cores), elapsed, busy - time.process_time())
 
 
 class OnFreeCores:
-    """Calls a function with no more threads than there are free cores.
+    """Calls a function with no more native threads than there are idle CPU cores.
 
-    On a worker, it also keeps to the limits that ``threadpoolctl`` had set where it was made.
+    In a worker process, the call also obeys the ``threadpoolctl`` limits of the parent process.
     """
 
     def __init__(self, func: Callable) -> None:
@@ -50,11 +53,11 @@ class OnFreeCores:
         self._callers_limits = {
             library["filepath"]: library["num_threads"] for library in threadpool_info()
         }
-        self._last: _Usage | None = None
+        self._last: _CpuUsage | None = None
         self._next_sample = 0.0
         self._n_free = 1
 
-    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+    def __call__(self, *args: object, **kwargs: object) -> object:
         n_free = self._count_free_cores()
         with ExitStack() as stack:
             for library in self._libraries:
@@ -67,16 +70,17 @@ class OnFreeCores:
             return self._func(*args, **kwargs)
 
     @cached_property
-    def _libraries(self) -> list[Any]:
-        return ThreadpoolController().lib_controllers  # Finding them takes milliseconds.
+    def _libraries(self) -> list[LibController]:
+        # Cached, because finding the loaded BLAS and OpenMP libraries takes milliseconds.
+        return ThreadpoolController().lib_controllers
 
     def _count_free_cores(self) -> int:
         if self._last is None:
-            self._last = _usage()
+            self._last = _cpu_usage()
             time.sleep(_FIRST_SAMPLE_SECONDS)
         elif time.monotonic() < self._next_sample:
             return self._n_free
-        last, self._last = self._last, (now := _usage())
+        last, self._last = self._last, (now := _cpu_usage())
         elapsed = max(now.elapsed - last.elapsed, _FIRST_SAMPLE_SECONDS)
         n_busy = round((now.by_others - last.by_others) / elapsed)
         self._n_free = max(now.n_cores - max(n_busy, 0), 1)

@@ -19,11 +19,12 @@ logger = logging.getLogger("skbo")
 _RECOUNT_SECONDS = 1.0
 
 
-class _Function(WorkerPlugin):
-    """Carries the function and its data to every worker, those that join later included.
+class _FunctionPlugin(WorkerPlugin):
+    """A Dask plugin that sends the function and its data to every worker, present or future.
 
-    Scattered data would not do. Dask's memory manager drops all but one copy of it, which is then
-    lost with its worker, and scattering waits for a worker that an adaptive cluster never starts.
+    ``Client.scatter`` is unsuitable. Dask's memory manager keeps only one copy of scattered data,
+    which is lost if its worker dies. And scattering waits for a worker, which an adaptive cluster
+    does not start until it has tasks.
     """
 
     def __init__(self, func: Payload) -> None:
@@ -36,15 +37,16 @@ def _call_plugin(name: str, args: Payload, limit: float) -> Outcome:
 
 
 class DaskWorkers(ExecutorWorkers):
-    """The threads of a cluster, however many it has now, unless `n_jobs` is a fixed number.
+    """Evaluates on a Dask cluster: on `n_jobs` threads, or else on as many as it has at the time.
 
-    `options` are those of ``Client.submit``.
+    `options` are passed to ``Client.submit``.
     """
 
     def __init__(
         self, func: Callable, n_jobs: int | None, executor: Any, options: dict[str, Any]
     ) -> None:
-        self._client = client = executor._client  # An executor has no public way to tell it.
+        # Dask's executor has no public attribute for its client.
+        self._client = client = executor._client
         self._n_jobs = n_jobs or -1
         self._options = options
         self._name = f"skbo-{uuid.uuid4().hex}"
@@ -53,35 +55,39 @@ class DaskWorkers(ExecutorWorkers):
         self.check()
         self.in_process = client.scheduler.address.startswith("inproc://")
         try:
-            client.register_plugin(_Function(self._func), name=self._name)
-        except OSError as error:  # The scheduler has it, and so has each worker that still lives.
+            client.register_plugin(_FunctionPlugin(self._func), name=self._name)
+        # A worker died meanwhile. Dask's scheduler and the surviving workers still got the
+        # function.
+        except OSError as error:
             logger.warning("A Dask worker could not be sent the function. %s", error)
-        self._recount()
+        self._update_size()
 
     def wait(self, running: Collection[Future], timeout: float) -> None:
         super().wait(running, timeout)
-        if self._is_closed():  # Nothing else would ever end these futures.
+        # The futures of a closed Dask client never finish unless they are cancelled.
+        if self._is_closed():
             for future in running:
                 future.cancel()
         elif time.monotonic() - self._counted_at > _RECOUNT_SECONDS:
-            self._recount()
+            self._update_size()
 
     def check(self) -> None:
         if self._is_closed():
             raise ConnectionError(
-                "The Dask client has closed. The trials that it had are kept for the next run: "
-                "give that a new client."
+                "The Dask client has closed. The unfinished trials are kept: call run again with "
+                "a new client to evaluate them."
             )
 
     def close(self) -> None:
         if not self._is_closed():
             try:
                 self._client.unregister_worker_plugin(self._name)
-            except Exception as error:  # It must not hide how the run ended.
+            # A failed clean-up must not hide the run's own result or exception.
+            except Exception as error:
                 logger.warning("The Dask workers may still hold the function. %r", error)
 
     def _submit(self, args: Payload, limit: float) -> Future:
-        # Were it pure, Dask would answer a repeated point of a noisy function from its cache.
+        # Without pure=False, Dask would answer a repeated point of a noisy function from its cache.
         executor: Any = self._executor
         options = executor._kwargs | self._options | {"pure": False}
         task = self._client.submit(_call_plugin, self._name, args, limit, **options)
@@ -93,14 +99,15 @@ class DaskWorkers(ExecutorWorkers):
     def _is_closed(self) -> bool:
         return self._client.status in ("closing", "closed")
 
-    def _recount(self) -> None:
+    def _update_size(self) -> None:
         self._counted_at = time.monotonic()
         if self._n_jobs > 0:
             self.size = self._n_jobs
             return
         try:
             threads = list(self._client.nthreads().values())
-        except Exception as error:  # The futures will tell if the cluster is gone.
+        # If the cluster is gone, the futures of the running tasks report that.
+        except Exception as error:
             logger.debug("The Dask workers could not be counted. %r", error)
             return
         # An adaptive cluster grows only if it has more tasks than threads.

@@ -1,4 +1,4 @@
-"""What came of a call, and whose fault it is if nothing did."""
+"""The outcome of a function call on a worker, and the time limit on a trial's calls."""
 
 from __future__ import annotations
 
@@ -36,22 +36,23 @@ class Accident(Exception):
 
 
 class Fault(IntEnum):
-    """Why a call gave neither a value nor an error of its own. The largest says the most."""
+    """Why a call neither returned nor raised. A trial with several faults takes the highest."""
 
-    ACCIDENT = 1  # The machinery failed.
-    CRASH = 2  # Its process died.
+    ACCIDENT = 1  # A failure that the point did not cause, such as a lost connection.
+    CRASH = 2  # The worker process died during the call.
     TIMEOUT = 3
 
 
 @dataclass
 class Outcome:
-    """What came of one call: a value, an exception of the function's, or a fault."""
+    """The outcome of one call: the value it returned, the exception it raised, or a `Fault`."""
 
     value: Any = None
     error: BaseException | None = None
     seconds: float = nan
     fault: Fault | None = None
-    reason: str = ""  # Explains the fault.
+    # The message for the user if the worker crashed, timed out or had an accident.
+    reason: str = ""
 
     def __post_init__(self) -> None:
         if isinstance(self.error, Accident):
@@ -65,27 +66,31 @@ class Outcome:
 
     @property
     def message(self) -> str:
-        """What went wrong, if anything did."""
+        """The text of the call's exception or fault, or an empty string if the call succeeded."""
         return self.reason if self.error is None else describe(self.error)
 
     @classmethod
     def of(cls, future: Future) -> Outcome:
-        """Read a finished future. An error that another try would not mend is raised."""
+        """The outcome in a finished future. A lost task is a fault, and other errors are raised."""
         try:
             return future.result()
         except CancelledError:
-            return cls(fault=Fault.ACCIDENT, reason="Its task was cancelled.")
+            return cls(fault=Fault.ACCIDENT, reason="The trial's task was cancelled.")
         except Exception as error:
-            # Dask's exception goes by name, so that Dask need not be installed.
+            # Dask's KilledWorker is recognised by its name, so that Dask need not be installed.
             if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
                 return cls.of_death(error)
             if isinstance(error, OSError):
-                return cls(fault=Fault.ACCIDENT, reason=f"Its result was lost. {describe(error)}.")
+                reason = f"The worker's result was lost. {describe(error)}."
+                return cls(fault=Fault.ACCIDENT, reason=reason)
             raise
 
     @classmethod
     def of_death(cls, error: BaseException) -> Outcome:
-        """The outcome of a call whose worker died. SIGTERM comes from outside, and not from it."""
+        """The outcome of a call whose worker process died.
+
+        Death by SIGTERM is an accident and not a crash, because another program sends that signal.
+        """
         fault = Fault.ACCIDENT if "SIGTERM" in str(error) else Fault.CRASH
         return cls(fault=fault, reason=f"The worker died. {' '.join(describe(error).split())}")
 
@@ -103,12 +108,12 @@ def describe(error: BaseException) -> str:
 
 
 class TimeLimit:
-    """The seconds that the calls of one trial may take in all. Waiting for a worker is free."""
+    """The total seconds that a trial's calls may take, not counting waits for a free worker."""
 
     def __init__(self, seconds: float) -> None:
         self.seconds = seconds
         self._spent = 0.0
-        self._starts: list[float] = []  # Of the calls under way.
+        self._starts: list[float] = []  # The start time of each call that is running now.
         self._lock = threading.Lock()
 
     def spent(self) -> float:
@@ -119,13 +124,13 @@ class TimeLimit:
         return self.seconds - self.spent()
 
     def charge(self, seconds: float) -> None:
-        """Count a call that was timed elsewhere."""
+        """Add the seconds of a finished call to the time that its trial has spent."""
         with self._lock:
             self._spent += seconds
 
     @contextmanager
     def spending(self) -> Iterator[None]:
-        """Count the time within the block, as it passes."""
+        """Count the ``with`` block's time against the trial's limit while the block runs."""
         start = time.monotonic()
         with self._lock:
             self._starts.append(start)
@@ -137,5 +142,5 @@ class TimeLimit:
                 self._spent += time.monotonic() - start
 
     def overrun(self, remark: str = "") -> Outcome:
-        """The outcome of a call that was ended for want of time."""
+        """The outcome of a call that was ended because its trial reached the time limit."""
         return Outcome(seconds=max(self.spent(), self.seconds), fault=Fault.TIMEOUT, reason=remark)

@@ -16,11 +16,14 @@ from ._remote import map_array
 
 
 class _Pickler(cloudpickle.Pickler):
-    """Sets large arrays apart, and sends an array that is mapped from a file as that mapping."""
+    """A pickler that leaves large arrays out of the pickle, for workers to memory-map.
 
-    def __init__(self, file: io.BytesIO, map_from_bytes: float) -> None:
+    An array that is already a view of a memory-mapped file is pickled as a reference to that file.
+    """
+
+    def __init__(self, file: io.BytesIO, min_mapped_bytes: float) -> None:
         super().__init__(file, protocol=5, buffer_callback=self._is_small)
-        self._map_from_bytes = map_from_bytes
+        self._min_mapped_bytes = min_mapped_bytes
         self.large: list[np.ndarray] = []
 
     def reducer_override(self, obj: Any) -> Any:
@@ -31,21 +34,21 @@ class _Pickler(cloudpickle.Pickler):
             place = (whole.filename, mode, whole.offset, whole.nbytes)
             start = obj.ctypes.data - whole.ctypes.data
             return map_array, (place, obj.shape, obj.dtype, start, obj.strides)
-        if obj.nbytes < self._map_from_bytes:
+        if obj.nbytes < self._min_mapped_bytes:
             return NotImplemented
-        # NumPy offers its memory as a buffer only for a plain array in one piece.
+        # NumPy pickles an array out of band only if it is a plain, contiguous ndarray.
         array = np.asarray(obj)
         return (array if array.flags.forc else array.copy(order="K")).__reduce_ex__(5)
 
     def _is_small(self, buffer: pickle.PickleBuffer) -> bool:
-        if buffer.raw().nbytes < self._map_from_bytes:
+        if buffer.raw().nbytes < self._min_mapped_bytes:
             return True
         self.large.append(np.frombuffer(buffer.raw(), np.uint8))
         return False
 
 
 def _mapped_file(array: Any) -> Any:
-    """The memmap of which an array is a view, if its file still shows the same values."""
+    """The memmap that an array is a view of, or None if its file may hold other values."""
     while isinstance(array.base, np.ndarray):
         array = array.base
     is_mapped = isinstance(array, np.memmap) and isinstance(array.base, mmap.mmap)
@@ -54,13 +57,13 @@ def _mapped_file(array: Any) -> Any:
     )
 
 
-def write_function(func: Any, path: str, map_from_bytes: float) -> None:
-    """Write what `load_function` reads."""
+def write_function(func: object, path: str, min_mapped_bytes: float) -> None:
+    """Save a function and its data to the file from which worker processes load it."""
     file = io.BytesIO()
-    pickler = _Pickler(file, map_from_bytes)
+    pickler = _Pickler(file, min_mapped_bytes)
     try:
         pickler.dump(func)
-    except Exception as error:  # Each library raises its own kind.
+    except Exception as error:  # Unpicklable objects raise many different types of exception.
         raise pickle.PicklingError(
             f"The function cannot be sent to worker processes ({error}). Use n_jobs=1, or threads."
         ) from error

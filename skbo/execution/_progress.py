@@ -11,11 +11,11 @@ from .._checks import check_option
 
 
 class Progress:
-    """A bar with the best value so far. ``"auto"`` shows it in a terminal or a notebook only."""
+    """A progress bar with the best value so far. ``"auto"`` shows it in terminals and notebooks."""
 
     def __init__(self, total: float, show: bool | str = "auto") -> None:
         check_option("progress", show, ("auto", True, False))
-        self.shown = _is_watched() if show == "auto" else bool(show)
+        self.shown = _is_interactive() if show == "auto" else bool(show)
         self._total = total
         self._bar: Any = None
 
@@ -29,18 +29,18 @@ class Progress:
             self._bar.close()
 
     def aside(self) -> AbstractContextManager[Any]:
-        """Take the bar away while something else is written, and then draw it again."""
+        """Hide the progress bar while a message is printed, and then draw it again."""
         return nullcontext() if self._bar is None else self._bar.external_write_mode(sys.stderr)
 
     def advance(self, best: float | None = None, is_new: bool = True) -> None:
-        """Count one more trial, unless it has been counted before."""
+        """Show the best value, and advance the progress bar unless the trial was a resumed one."""
         if self._bar is not None:
             if best is not None:
                 self._bar.set_postfix_str(f"best={best:.6g}", refresh=False)
             self._bar.update(int(is_new))
 
 
-def _is_watched() -> bool:
+def _is_interactive() -> bool:
     ipython = sys.modules.get("IPython")
     if ipython is not None and hasattr(ipython.get_ipython(), "kernel"):
         return True
@@ -49,11 +49,11 @@ def _is_watched() -> bool:
 
 def _open_bar(total: float) -> Any:
     with warnings.catch_warnings():
-        # A notebook without ipywidgets gets the text bar, which needs no apology.
+        # In a notebook without ipywidgets, tqdm draws a text bar, which is no reason to warn.
         warnings.filterwarnings("ignore", message="IProgress not found")
         from tqdm.auto import tqdm
 
     class Bar(tqdm):
-        monitor_interval = 0  # The monitor is a thread that would outlive the bar.
+        monitor_interval = 0  # Disable tqdm's monitor thread, which would outlive the bar.
 
     return Bar(total=total, unit="trial", miniters=1, dynamic_ncols=True)

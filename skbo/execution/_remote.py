@@ -1,7 +1,7 @@
-"""What runs on a worker.
+"""The code that runs in a worker process.
 
-Nothing here imports skbo, and the module travels by value. So a local worker starts in a fraction
-of the time, unless its function needs scikit-learn anyway.
+This module does not import skbo, and cloudpickle sends its code rather than its name. So a local
+worker starts quickly, without importing scikit-learn unless the user's function does.
 """
 
 from __future__ import annotations
@@ -31,7 +31,7 @@ cloudpickle.register_pickle_by_value(sys.modules[__name__])
 
 
 def evaluate(func: Callable, args: tuple) -> tuple[Any, Exception | None, float]:
-    """Give the value of a call, its exception, and the seconds that it took."""
+    """Call a function, and return its value, its exception if any, and the seconds that it took."""
     start = time.perf_counter()
     try:
         return func(*args), None, time.perf_counter() - start
@@ -40,7 +40,7 @@ def evaluate(func: Callable, args: tuple) -> tuple[Any, Exception | None, float]
 
 
 def pack_result(value: Any, error: BaseException | None, *rest: Any) -> bytes:
-    """Pickle a result. Its exception takes the traceback along as a note."""
+    """Pickle a call's value or exception. An exception keeps the worker's traceback as a note."""
     if error is None:
         return cloudpickle.dumps((value, None, *rest))
     if error.__traceback__ is not None:
@@ -55,7 +55,10 @@ def pack_result(value: Any, error: BaseException | None, *rest: Any) -> bytes:
 
 
 class _WithoutConstructor:
-    """Unpickles as an exception whose constructor does not take that exception's ``args``."""
+    """Pickles an exception so that unpickling skips its constructor.
+
+    Many exception classes have a constructor that does not accept the exception's own ``args``.
+    """
 
     def __init__(self, error: BaseException) -> None:
         self._error = error
@@ -65,74 +68,81 @@ class _WithoutConstructor:
         return kind.__new__, (kind, *self._error.args), vars(self._error)
 
 
-def _state() -> dict[str, Any]:
-    """What lasts between calls. Code that came by value has new globals for each."""
+def _worker_state() -> dict[str, Any]:
+    """A dict that persists between calls in a worker process.
+
+    Module globals would not persist: code that is pickled by value gets new globals each time.
+    """
     return vars(current_process())
 
 
 def import_modules(names: Sequence[str]) -> None:
-    """Import what a function will need, before it is known."""
+    """Import modules in an idle worker, so that it will load the function to evaluate sooner."""
     for name in names:
         importlib.import_module(name)
 
 
 def load_function(path: str, mmap_mode: str) -> int:
-    """Load the function that this process is to serve, and give the process's id."""
-    _state()["skbo_folder"] = os.path.dirname(path)
+    """Load the function that this worker is to evaluate, and return the worker's process id."""
+    _worker_state()["skbo_folder"] = os.path.dirname(path)
     packed, large = joblib.load(path, mmap_mode=mmap_mode)
-    _state()["skbo_server"] = partial(_serve, pickle.loads(packed, buffers=large))
+    _worker_state()["skbo_server"] = partial(_serve, pickle.loads(packed, buffers=large))
     return os.getpid()
 
 
 def unload_function() -> None:
-    """Free the function and its data."""
-    _state().pop("skbo_server", None)
+    """Free the memory that this worker uses for the evaluated function and its data."""
+    _worker_state().pop("skbo_server", None)
 
 
 def map_array(place: tuple, shape: tuple, dtype: Any, start: int, strides: tuple) -> np.ndarray:
-    """A view of a part of a file, given as its path, the mode, the offset and the length."""
+    """An array that views part of a file. `place` is the file's path, mode, offset and length."""
     path, mode, offset, length = place
     return np.ndarray(shape, dtype, np.memmap(path, np.uint8, mode, offset, length), start, strides)
 
 
 def serve(args: bytes) -> bytes:
-    """Call the function that was loaded.
+    """Call the function that this worker has loaded, with pickled arguments.
 
-    This code is pickled for every call. So it is short, and names no package, for whose submodules
-    cloudpickle would search all the imported ones.
+    This wrapper is pickled for every call, so it is short. It refers to no package, because
+    cloudpickle would then search all imported modules for that package's submodules.
     """
-    return _state()["skbo_server"](args)
+    return _worker_state()["skbo_server"](args)
 
 
 def _serve(function: Callable, args: bytes) -> bytes:
-    with joblib.parallel_config(backend="threading"):  # As joblib does: no pools within pools.
+    # Nested joblib calls use threads, as in joblib's own workers, so as not to multiply processes.
+    with joblib.parallel_config(backend="threading"):
         result = evaluate(function, pickle.loads(args))
     if sys.stdout is not None:
-        sys.stdout.flush()  # The worker may be killed later, or be kept for minutes.
+        # Show printed output now, as the worker may be killed or stay idle for minutes.
+        sys.stdout.flush()
     return pack_result(*result)
 
 
 def set_up(parent: int, initializer: Callable | None, initargs: tuple) -> None:
-    """Prepare a new worker, and then let the user's `initializer` do so."""
-    signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is for the parent to act on.
-    # In a group of its own, it can be killed with all that it starts. The session must be new too,
-    # or the terminal would stop that group as a background job when any of it touched the terminal.
+    """Set up a new worker's signals and lifetime, and then call the user's `initializer`."""
+    # Workers ignore Ctrl-C, and the parent handles it.
+    signal.signal(signal.SIGINT, lambda *_: None)
+    # A worker in its own process group can be killed with all its children. It needs a new session
+    # too, or the terminal would suspend the group as a background job if it used the terminal.
     if hasattr(os, "setsid"):
         os.setsid()
-    # loky would replace a worker whose memory has grown by 300 MB with one that lacks the function.
+    # Disable loky's leak protection, which would replace a worker whose memory has grown by 300 MB
+    # with a new one that has not loaded the function.
     process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
-    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+    threading.Thread(target=_exit_with_parent, args=(parent,), daemon=True).start()
     if initializer is not None:
         initializer(*initargs)
 
 
-def _exit_with(parent: int) -> None:
-    """Do not outlive a parent that was killed, as nobody would take the result."""
+def _exit_with_parent(parent: int) -> None:
+    """Wait until the parent process is gone, and then end this worker and its children."""
     with contextlib.suppress(psutil.NoSuchProcess):
         process = psutil.Process(parent)
         while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
             time.sleep(0.5)
-    if folder := _state().get("skbo_folder"):
+    if folder := _worker_state().get("skbo_folder"):
         shutil.rmtree(folder, ignore_errors=True)
     for child in psutil.Process().children(recursive=True):
         with contextlib.suppress(psutil.Error):

@@ -1,6 +1,6 @@
 """The loop that keeps workers busy, for `BayesSearch.run` and `BayesSearchCV` alike.
 
-A trial is a list of tasks: one for a function, one a fold for cross-validation.
+A trial is a list of tasks: a single call of a function, or one fit for each cross-validation fold.
 """
 
 from __future__ import annotations
@@ -18,42 +18,43 @@ from ._workers import Workers
 
 logger = logging.getLogger("skbo")
 
-# A cluster may grow meanwhile, and on Windows Ctrl-C is heard only between waits.
+# The scheduler wakes up this often, in seconds, because a cluster may have gained workers, and
+# because on Windows Ctrl-C does not interrupt a wait.
 _LONGEST_WAIT = 0.25
 
 
 class Plan(Protocol):
-    """What the scheduler runs."""
+    """The scheduler's source of trials, which also receives their outcomes."""
 
     def start(self, room: int) -> Sequence[tuple[Any, Sequence[tuple], float]]:
-        """Give up to ``room`` trials: a key, its tasks' arguments, and their seconds in all."""
+        """Return at most `room` trials to start, each as (key, tasks' arguments, time limit)."""
 
     def deadline(self) -> float:
-        """The monotonic time at which to give up the trials in flight."""
+        """The monotonic time at which the scheduler abandons the running trials."""
 
     def keep(self, key: Any, outcomes: list[Outcome]) -> None:
-        """Take note of a trial that is done, but has to wait its turn."""
+        """Save the outcomes of a trial that is done, but must be recorded after earlier trials."""
 
     def finish(self, key: Any, outcomes: list[Outcome]) -> None:
-        """Record a trial whose tasks are all done. Ctrl-C waits for this."""
+        """Record a trial whose tasks are all done. Ctrl-C is deferred until this returns."""
 
     def stop(self) -> bool:
-        """Say, after each finished trial, whether to start no more."""
+        """Whether the scheduler should start no more trials. Asked after each finished trial."""
 
 
-class _Flight:
-    """The tasks of one trial. Once one has a fault, those that have not started are cancelled."""
+class _RunningTrial:
+    """The submitted tasks of one trial. A fault in one task cancels those not yet started."""
 
     def __init__(self, key: Any, tasks: Sequence[tuple], workers: Workers, limit: float) -> None:
         self.key = key
         self._time_limit = TimeLimit(limit)
         self.futures = [workers.submit(args, self._time_limit) for args in tasks]
-        self._is_spoilt = False
+        self._ended_after_sigterm = False
         for future in self.futures:
-            future.add_done_callback(self._take_note)
+            future.add_done_callback(self._on_task_done)
 
     def done(self) -> bool:
-        return not self._is_spoilt and all(future.done() for future in self.futures)
+        return not self._ended_after_sigterm and all(future.done() for future in self.futures)
 
     def outcomes(self) -> list[Outcome]:
         is_late = self._time_limit.left() <= 0
@@ -66,9 +67,9 @@ class _Flight:
         for future in self.futures:
             future.cancel()
 
-    def _take_note(self, future: Future) -> None:
-        # What ends after SIGTERM may have been cut short by it, even if it gives a value.
-        self._is_spoilt |= is_terminating()
+    def _on_task_done(self, future: Future) -> None:
+        # A task that ends after SIGTERM may have been cut short, so even its value is not trusted.
+        self._ended_after_sigterm |= is_terminating()
         if not future.cancelled() and (
             future.exception() or future.result().fault or self._time_limit.left() <= 0
         ):
@@ -84,17 +85,17 @@ def schedule(
 ) -> None:
     """Run a plan to its end, with at most ``window()`` trials started and not yet finished.
 
-    If `ordered`, trials finish in the order they started, and one at a time, so what the plan
-    sees does not depend on the speed of the workers.
+    If `ordered`, trials finish in the order they started, and one at a time, so the sequence
+    of results does not depend on the speed of the workers.
 
     After an error or a request to stop, the running trials are awaited, and then the error is
-    raised. On Ctrl-C or at the plan's deadline only those that are already done are kept.
+    raised. On Ctrl-C or at the plan's deadline only the finished trials are recorded.
     """
     loop = _Scheduler(plan, workers)
     try:
         loop.run(window, ordered)
     finally:
-        loop.wind_up()
+        loop.shut_down()
     if loop.error is not None:
         raise loop.error
 
@@ -103,69 +104,75 @@ class _Scheduler:
     def __init__(self, plan: Plan, workers: Workers) -> None:
         self.plan = plan
         self.workers = workers
-        self.flights: list[_Flight] = []
-        self.early: list[_Flight] = []
+        self.trials: list[_RunningTrial] = []
+        self.done_early: list[_RunningTrial] = []  # Trials that finished before older ones.
         self.stopping = False
         self.error: Exception | None = None
 
     def run(self, window: Callable[[], int], ordered: bool) -> None:
         while time.monotonic() < self.plan.deadline():
             width = window()
-            if not self.stopping and len(self.flights) < width:
-                self._start(width - len(self.flights))
-            if not self.flights:
+            if not self.stopping and len(self.trials) < width:
+                self._start(width - len(self.trials))
+            if not self.trials:
                 return
-            n_oldest = 1 if ordered and not self.stopping else len(self.flights)
-            for flight in self._await(n_oldest, until=lambda width=width: window() > width):
-                self._finish(flight)
+            n_oldest = 1 if ordered and not self.stopping else len(self.trials)
+            done = self._wait_for_trials(n_oldest, until=lambda width=width: window() > width)
+            for trial in done:
+                self._finish(trial)
                 if self.error is None:
                     with self._deferring_errors():
                         self.stopping |= bool(self.plan.stop())
 
-    def wind_up(self) -> None:
+    def shut_down(self) -> None:
         with uninterrupted():
-            for flight in [flight for flight in self.flights if flight.done()]:
-                # Ctrl-C reaches an executor's processes too, and comes back in their futures.
+            for trial in [trial for trial in self.trials if trial.done()]:
+                # Ctrl-C also reaches an executor's processes, whose futures then raise
+                # KeyboardInterrupt.
                 with suppress(KeyboardInterrupt):
-                    self._finish(flight)
-            for flight in self.flights:
-                flight.cancel()
+                    self._finish(trial)
+            for trial in self.trials:
+                trial.cancel()
 
     def _start(self, room: int) -> None:
         with self._deferring_errors():
             for key, tasks, limit in self.plan.start(room):
-                self.flights.append(_Flight(key, tasks, self.workers, limit))
+                self.trials.append(_RunningTrial(key, tasks, self.workers, limit))
 
-    def _await(self, n_oldest: int, until: Callable[..., bool]) -> list[_Flight]:
-        """Wait for any of the oldest trials, or `until` there is room. Give those that are done."""
+    def _wait_for_trials(self, n_oldest: int, until: Callable[..., bool]) -> list[_RunningTrial]:
+        """Wait until one of the `n_oldest` trials is done, and return those that are.
+
+        The wait also ends at the deadline, or once `until` returns true.
+        """
         while True:
             if is_terminating():
                 raise Terminated
-            # In this order, a task that ends in between is in both lists and not in neither.
-            running = [f for flight in self.flights for f in flight.futures if not f.done()]
-            done = [flight for flight in self.flights[:n_oldest] if flight.done()]
+            # Running tasks are listed before finished trials, so that a task that ends between the
+            # two lines is not missed by both.
+            running = [f for trial in self.trials for f in trial.futures if not f.done()]
+            done = [trial for trial in self.trials[:n_oldest] if trial.done()]
             left = self.plan.deadline() - time.monotonic()
             if done or left <= 0 or until():
                 return done
-            self._show_early(self.flights[n_oldest:])
+            self._keep_early_results(self.trials[n_oldest:])
             self.workers.wait(running, min(left, _LONGEST_WAIT))
 
-    def _show_early(self, waiting: list[_Flight]) -> None:
-        self.early = [flight for flight in self.early if flight in waiting]
-        for flight in waiting:
-            if flight.done() and flight not in self.early:
+    def _keep_early_results(self, waiting: list[_RunningTrial]) -> None:
+        self.done_early = [trial for trial in self.done_early if trial in waiting]
+        for trial in waiting:
+            if trial.done() and trial not in self.done_early:
                 with uninterrupted(), self._deferring_errors():
-                    self.early.append(flight)
-                    self.plan.keep(flight.key, flight.outcomes())
+                    self.done_early.append(trial)
+                    self.plan.keep(trial.key, trial.outcomes())
 
-    def _finish(self, flight: _Flight) -> None:
+    def _finish(self, trial: _RunningTrial) -> None:
         with uninterrupted(), self._deferring_errors():
-            self.flights = [other for other in self.flights if other is not flight]
-            self.plan.finish(flight.key, flight.outcomes())
+            self.trials = [other for other in self.trials if other is not trial]
+            self.plan.finish(trial.key, trial.outcomes())
 
     @contextmanager
     def _deferring_errors(self) -> Iterator[None]:
-        """Keep the first error for the end, so that it costs no running trial."""
+        """Stop starting trials on an error, but raise it only after the running trials finish."""
         try:
             yield
         except Exception as error:
@@ -174,7 +181,7 @@ class _Scheduler:
                 logger.warning("Another error while the search was stopping: %r", error)
                 return
             self.error = error
-            if self.flights:
+            if self.trials:
                 logger.warning(
-                    "Stopping after %r. Waiting for %d running trials.", error, len(self.flights)
+                    "Stopping after %r. Waiting for %d running trials.", error, len(self.trials)
                 )

@@ -1,4 +1,4 @@
-"""What the scheduler asks of workers, and those that are threads or somebody else's executor."""
+"""The interface of workers, and two kinds: the caller's thread and a user's executor."""
 
 from __future__ import annotations
 
@@ -19,20 +19,23 @@ import cloudpickle
 from ._outcome import Fault, Outcome, TimeLimit, describe
 from ._remote import evaluate
 
-_STILL_RUNNING = "Its thread cannot be killed, so it goes on, but its worker has been freed."
-_USE_A_TIMEOUT = "Let it stop when report returns true, or set trial_timeout so that it is killed."
+_STILL_RUNNING = "The evaluation's thread cannot be killed, so it keeps running in the background."
+_USE_A_TIMEOUT = (
+    "Make the function return when report returns true, or set trial_timeout to have it killed."
+)
 
 
 class Workers:
-    """``size`` workers that all call one function. Each future gives an `Outcome`."""
+    """A set of ``size`` workers that call the same function. Each call yields an `Outcome`."""
 
     size: int
-    in_process = False  # Whether the calls run in this process, which one of them may kill.
-    share_fate = True  # Whether a call that kills its worker may take other calls along.
-    can_kill = False  # Whether a call can be ended, with all that it has started.
+    # True if calls run in the search's own process, so that a crash ends the search.
+    in_process = False
+    share_fate = True  # True if a call that crashes its worker may make other calls fail too.
+    can_kill = False  # True if a running call can be killed, along with its child processes.
 
     def submit(self, args: tuple, time_limit: TimeLimit | None = None) -> Future:
-        """Start a call, which draws on the time of its trial."""
+        """Start a call of the function. Its duration counts against its trial's `time_limit`."""
         raise NotImplementedError
 
     def wait(self, running: Collection[Future], timeout: float) -> None:
@@ -40,20 +43,20 @@ class Workers:
         futures.wait(running, timeout, return_when=futures.FIRST_COMPLETED)
 
     def prepare(self, timeout: float = inf) -> BaseException | None:
-        """Wait until a worker is ready for a call. Give the error if one could not get ready."""
+        """Wait until one worker is ready for a call. Return the error if it failed to start."""
         return None
 
     def check(self) -> None:
-        """Raise the reason if no more calls can be made."""
+        """Raise an error if the workers can take no more calls, as when an executor has broken."""
 
     def close(self) -> None:
-        """Give back what the workers hold."""
+        """Release the workers' processes, threads and temporary files."""
 
 
 class Inline(Workers):
-    """The caller's own thread. It works while it is waited for, and each call runs to its end.
+    """Evaluates in the caller's own thread, during `wait`. A call cannot be ended early.
 
-    `advice` tells the user how a call that took too long could have been ended.
+    `advice` is the sentence that tells the user how to prevent an overrun of the time budget.
     """
 
     size = 1
@@ -75,9 +78,9 @@ class Inline(Workers):
 
 
 class Payload:
-    """An object that travels by cloudpickle, so that any executor can carry a lambda."""
+    """Wraps an object to be pickled by cloudpickle, so that any executor accepts a lambda."""
 
-    def __init__(self, content: Any = None, packed: bytes | None = None) -> None:
+    def __init__(self, content: object = None, packed: bytes | None = None) -> None:
         self._content = content
         self._packed = packed
 
@@ -87,19 +90,23 @@ class Payload:
         return Payload, (None, self._packed)
 
     def open(self) -> Any:
-        # Unpacked inside the task, where a failure is reported and does not kill the worker.
+        # The content is unpickled inside the task, where an error is reported to the caller. An
+        # error while the executor unpickles the task itself would kill the worker.
         if self._content is None and self._packed is not None:
             self._content = pickle.loads(self._packed)
         return self._content
 
 
 def call(func: Payload, args: Payload, limit: float) -> Outcome:
-    """Make a call on a worker that we cannot kill. Past the `limit`, leave it to run on alone."""
+    """Call a function on a worker that cannot be killed.
+
+    After `limit` seconds a timeout is returned, and the call continues on a background thread.
+    """
     function, arguments = func.open(), args.open()
     if limit == inf:
         return Outcome(*evaluate(function, arguments))
     result: Future = Future()
-    # Dask's get_worker and get_client go by this, which belongs to the worker's thread.
+    # Dask's get_worker and get_client read thread-local state, so the new thread needs a copy.
     dask_state = getattr(sys.modules.get("distributed.worker"), "thread_state", threading.local())
     inherited = dict(vars(dask_state))
 
@@ -107,7 +114,8 @@ def call(func: Payload, args: Payload, limit: float) -> Outcome:
         vars(dask_state).update(inherited)
         try:
             result.set_result(Outcome(*evaluate(function, arguments)))
-        except BaseException as error:  # SystemExit, say, which is for the caller to act on.
+        # Exceptions such as SystemExit are passed on to the waiting thread.
+        except BaseException as error:
             result.set_exception(error)
 
     context = contextvars.copy_context()
@@ -117,45 +125,46 @@ def call(func: Payload, args: Payload, limit: float) -> Outcome:
     return TimeLimit(limit).overrun(_STILL_RUNNING)
 
 
-def _call_in_foreign_process(func: Payload, args: Payload, limit: float) -> Outcome:
+def _call_in_executor_process(func: Payload, args: Payload, limit: float) -> Outcome:
     outcome = call(func, args, limit)
     if isinstance(outcome.error, MemoryError):
-        # Earlier calls may have leaked it all, and we cannot get a fresh worker to find out.
+        # Earlier calls may have leaked the memory, and a user's executor cannot supply a fresh
+        # worker to check that. So the point is not blamed.
         return Outcome(fault=Fault.ACCIDENT, reason=f"{describe(outcome.error).rstrip('.')}.")
     return outcome
 
 
 class ExecutorWorkers(Workers):
-    """An executor that belongs to someone else, and stays open."""
+    """Evaluates on an executor that the user has supplied, and leaves the executor open."""
 
     def __init__(self, func: Callable, size: int, executor: Executor) -> None:
         self.size = size
         self.in_process = isinstance(executor, futures.ThreadPoolExecutor)
         self._executor = executor
         self._func = Payload(func)
-        self._breakage: BaseException | None = None
+        self._executor_error: BaseException | None = None
 
     def submit(self, args: tuple, time_limit: TimeLimit | None = None) -> Future:
         time_limit = time_limit or TimeLimit(inf)
         future = self._submit(Payload(args), time_limit.seconds)
-        future.add_done_callback(partial(self._take_note, time_limit))
+        future.add_done_callback(partial(self._on_task_done, time_limit))
         return future
 
     def check(self) -> None:
-        if self._breakage is not None:
-            self._breakage.add_note(
-                "Its trials are kept for the next run: give that a new executor."
+        if self._executor_error is not None:
+            self._executor_error.add_note(
+                "The unfinished trials are kept: call run with a new executor to evaluate them."
             )
-            raise self._breakage
+            raise self._executor_error
 
     def _submit(self, args: Payload, limit: float) -> Future:
-        task = call if self.in_process else _call_in_foreign_process
+        task = call if self.in_process else _call_in_executor_process
         return self._executor.submit(task, self._func, args, limit)
 
-    def _take_note(self, time_limit: TimeLimit, future: Future) -> None:
+    def _on_task_done(self, time_limit: TimeLimit, future: Future) -> None:
         if future.cancelled():
             return
         if isinstance(error := future.exception(), BrokenExecutor):
-            self._breakage = error
+            self._executor_error = error
         elif error is None and not isnan(seconds := future.result().seconds):
             time_limit.charge(seconds)

@@ -1,4 +1,4 @@
-"""`BayesSearch`, its closed loop, and stored studies that are opened without it."""
+"""`BayesSearch`, its optimisation loop, and read-only access to stored studies."""
 
 from ._bayes_search import BayesSearch
 

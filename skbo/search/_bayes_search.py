@@ -1,25 +1,30 @@
-"""`BayesSearch`: scikit-learn's conventions around a study and its engine."""
+"""`BayesSearch`: the scikit-learn estimator that wraps a study and the engine that proposes."""
 
 from __future__ import annotations
 
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from datetime import timedelta
 from math import inf
-from typing import Any, Self
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from .._checks import check_callback, check_count, check_number, check_option, check_seconds
 from .._interrupts import terminating_gently
 from .._messages import warn
+from .._types import Params, Point
 from ..execution._choice import open_workers
 from ..execution._progress import Progress
 from ..history._told import BLANK, FAILURE, PLANNED, read_results, warn_of_blanks
 from ..history._trial import WAITING
+from ..space import Space
 from ..stopping._reporting import Reporting, read_report, wants_report
 from ..storage._passwords import WithoutPassword
 from ..storage._patience import waiting_until
@@ -35,7 +40,12 @@ from ._pickles import dump_core, load_core, stamped, unstamped
 from ._readable import Readable, core_of
 from ._sources import Sources
 
-_FIRST_USE = threading.RLock()
+if TYPE_CHECKING:
+    import torch
+
+_CORE_CREATION_LOCK = threading.RLock()
+# A change to one of these parameters is written to the storage at once, for other processes to see.
+_DECLARED_PARAMS = {"search_space", "earlier_values", "objective", "outcome_constraints"}
 
 
 class BayesSearch(Readable, BaseEstimator):
@@ -51,35 +61,35 @@ class BayesSearch(Readable, BaseEstimator):
     surrogate : str or regressor, default="auto"
         ``"gp"``, ``"svgp"``, or a regressor whose ``predict`` takes ``return_std``.
     acquisition : str or object, default="auto"
-        What makes a point worth trying, such as ``"ei"``, ``"nei"`` or ``"kg"``.
+        The acquisition function, such as ``"ei"``, ``"nei"`` or ``"kg"``.
     maximizer : str or object, default="auto"
         How the acquisition is maximised: ``"lbfgs"``, ``"adam"`` or ``"random"``.
     objective : callable, optional
         Maps a tensor of outputs ``(..., m)`` to the value ``(...)`` to optimise.
     outcome_constraints : list of callable, optional
-        Functions like ``objective``, each met where it is at most zero.
+        Functions of the outputs, like ``objective``. A point is feasible if each is at most zero.
     n_initial_points : int or "auto", default="auto"
-        The number of trials before the surrogate takes over. Those already given count, and
-        ``"auto"`` is fewer with `transfer_from`.
+        The number of trials before the surrogate is used, including those already in the history.
+        ``"auto"`` chooses fewer when `transfer_from` is given.
     initial_design : str or object, default="auto"
         ``"sobol"``, ``"lhs"``, ``"halton"``, ``"random"`` or ``"mtv"``.
     initial_points : list of points, optional
         Points to try first, unless the history already has them.
     trust_region : bool, object or "auto", default="auto"
         Whether to search in a moving box around the best point. With the default surrogate,
-        ``"auto"`` does so after 256 trials, and models only those nearest to that point.
+        ``"auto"`` does so after 256 trials, and models only the trials nearest to that point.
     early_stopping : "auto", False or object, default="auto"
-        The rule behind `report`. An object has a method ``should_stop(curve, finished)``. A curve
-        is a dict from steps to values, negated when maximising, and ``finished`` lists those of
-        the complete trials, best first.
+        The rule by which `report` stops trials. A custom rule has a method
+        ``should_stop(curve, finished)``. A curve is a dict from steps to values, negated when
+        maximising, and ``finished`` lists the curves of the complete trials, best first.
     storage : str or path, optional
         An SQLite file that keeps the trials, and that several processes may share, or a URL
         ``"postgresql://..."`` for several machines.
     earlier_values : dict, optional
-        For each parameter that is newer than some trials, the value that it had in those.
+        For each parameter that was added to the space later, the value it had in earlier trials.
     transfer_from : search, path, or list of them, optional
         Earlier studies of a related problem: searches, loaded studies or their storages. Their
-        best points are tried first, and their shapes count as far as they predict the new trials.
+        best points are tried first, and their models are used as far as they predict new trials.
     device : str, default="cpu"
         The torch device of the surrogate.
     random_state : int, RandomState or Generator, optional
@@ -98,30 +108,30 @@ class BayesSearch(Readable, BaseEstimator):
     storage: Any = WithoutPassword()
     transfer_from: Any = Sources()
     _core: Core | None = None
-    # A pickled core and its parameters. It waits for the first use, as the objects that it refers
-    # to may not be whole until all of the pickle has been read.
+    # The pickled state and parameters of the search. They are restored at first use, since objects
+    # that they refer to may be incomplete until the whole pickle has been read.
     _unpickled: tuple[dict[str, Any], dict[str, Any]] | None = None
 
     def __init__(
         self,
-        search_space: Any,
+        search_space: Mapping[str, object] | Sequence[object] | Space,
         *,
         direction: str | Sequence[str] = "minimize",
-        surrogate: Any = "auto",
-        acquisition: Any = "auto",
-        maximizer: Any = "auto",
+        surrogate: str | BaseEstimator = "auto",
+        acquisition: object = "auto",
+        maximizer: object = "auto",
         objective: Callable | None = None,
         outcome_constraints: Sequence[Callable] | None = None,
         n_initial_points: int | str = "auto",
-        initial_design: Any = "auto",
-        initial_points: Any = None,
-        trust_region: Any = "auto",
-        early_stopping: Any = "auto",
-        storage: Any = None,
-        earlier_values: dict[str, Any] | None = None,
-        transfer_from: Any = None,
-        device: Any = "cpu",
-        random_state: Any = None,
+        initial_design: object = "auto",
+        initial_points: Sequence[Point] | ArrayLike | None = None,
+        trust_region: object = "auto",
+        early_stopping: object = "auto",
+        storage: str | PathLike | None = None,
+        earlier_values: Params | None = None,
+        transfer_from: object = None,
+        device: str | torch.device = "cpu",
+        random_state: int | np.random.RandomState | np.random.Generator | None = None,
     ) -> None:
         self.search_space = search_space
         self.direction = direction
@@ -142,20 +152,20 @@ class BayesSearch(Readable, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any, y_std: Any = None) -> Self:
-        """Start over from these observations.
+        """Replace the history of the search with the given observations.
 
-        A stored study is never erased: it gains those observations that it does not hold yet.
+        A stored study is never erased: it gains the observations that it does not hold yet.
 
         Parameters
         ----------
         X : DataFrame, path of a CSV or TSV file, array or list of points
             The points. Those outside the space are kept with a warning, and are never the best.
         y : str, list of str, or array-like of shape (n,) or (n, n_outputs)
-            The column of ``X`` that holds the values, or one for each output. There a blank is a
-            pending trial, and ``failed`` a failed one. Or else the values themselves, of which a
-            missing or infinite one is a failed trial.
+            The name of the column of ``X`` that holds the values, or a name for each output. In
+            such a column a blank is a pending trial, and ``failed`` is a failed trial. Or else the
+            values themselves, where a missing or infinite value is a failed trial.
         y_std : float, str, list of str or array-like, optional
-            The standard deviation of the noise in ``y`` where it is known, or its columns.
+            The standard deviation of the noise in ``y`` if known, or its column names.
 
         Returns
         -------
@@ -170,7 +180,7 @@ class BayesSearch(Readable, BaseEstimator):
         warn_of_blanks(results)
         last = self._last_core() if self.storage is not None else None
         if last is not None and last.study.uuid == core.study.uuid:
-            last.study.save()  # Results that a run could not store must not be dropped.
+            last.study.save()  # First store any results that an earlier run failed to store.
         core.study.tell(observed, results, skip_known=True)
         self._core = core
         self._unpickled = None
@@ -189,12 +199,12 @@ class BayesSearch(Readable, BaseEstimator):
         point or list of points
         """
         n = _batch_size(n_points)
-        with self._checked() as core:
+        with self._checked_core() as core:
             points = [core.study.history.point(number) for number in core.ask(n)]
         return points[0] if n_points is None else points
 
     def suggest(self, n_points: int | None = None) -> Any:
-        """Give what `ask` would give now, and change nothing.
+        """Give the points that `ask` would give now, without making them pending.
 
         Parameters
         ----------
@@ -206,18 +216,20 @@ class BayesSearch(Readable, BaseEstimator):
         point or list of points
         """
         n = _batch_size(n_points)
-        with self._checked() as core:
+        with self._checked_core() as core:
             core.study.refresh()
             points = core.propose(n, commit=False).points
         return points[0] if n_points is None else points
 
-    def tell(self, x: Any, y: Any, y_std: Any = None, *, info: Any = None) -> None:
+    def tell(
+        self, x: Any, y: Any, y_std: Any = None, *, info: dict | Sequence[dict] | None = None
+    ) -> None:
         """Record one result or a batch, asked for or not. On an error, none is recorded.
 
         Parameters
         ----------
         x : point, or DataFrame, array or list of points
-            Each settles the pending point that it equals up to rounding, if there is one.
+            A point that equals a pending point, up to rounding, completes that pending trial.
         y : float, sequence of outputs, Result, or one of those for each point
             NaN, an infinity or None is a failed trial. Columns can be named as in `fit`.
         y_std : float or array-like, optional
@@ -225,7 +237,7 @@ class BayesSearch(Readable, BaseEstimator):
         info : dict, or a list of one for each point, optional
             Your own notes, as in `Result`.
         """
-        with self._checked() as core:
+        with self._checked_core() as core:
             single = is_single(core.encoding, x) and not has_columns(x, y)
             blank = BLANK if not single and hasattr(y, "to_numpy") else FAILURE
             if not single:
@@ -241,31 +253,33 @@ class BayesSearch(Readable, BaseEstimator):
             core.study.tell(told, results)
             warn_of_near_misses(core.study.history, n_trials)
 
-    def report(self, x: Any, value: float, step: float | None = None) -> bool:
+    def report(self, x: Point, value: float, step: float | None = None) -> bool:
         """Record the progress of a pending point, and learn whether to stop evaluating it.
 
         Parameters
         ----------
         x : point
-            What is being evaluated.
+            The pending point that is being evaluated.
         value : float
-            How well it does so far, in the search's direction: a validation loss, say.
+            The intermediate value, in the search's direction: a validation loss, say.
         step : float, optional
-            The epoch or round, which must rise. The default counts from 0.
+            The epoch or round, which must increase. The default counts from 0.
 
         Returns
         -------
         stop : bool
             If true, the trial has been recorded as stopped, and a `tell` may follow or not.
         """
-        with self._checked() as core:
+        with self._checked_core() as core:
             asked = read_points(core.study, [x])
             history = core.study.refresh()
             (number,) = open_trials_at(history, asked)
             if number is None:
                 if stopped_trials_at(history, asked)[0] is not None:
                     return True
-                raise ValueError(f"x={x!r} is not pending, so it has no progress. See pending_.")
+                raise ValueError(
+                    f"x={x!r} is not pending, so its progress cannot be reported. See pending_."
+                )
             earlier = history[number].reports
             reports = (*earlier, read_report(value, step, earlier[-1].step if earlier else None))
             judge = core.judge()
@@ -278,19 +292,19 @@ class BayesSearch(Readable, BaseEstimator):
                 core.study.report(number, reports)
             return stop
 
-    def cancel(self, x: Any) -> None:
-        """Give up pending points. A result that comes after all can still be told.
+    def cancel(self, x: Point | Sequence[Point]) -> None:
+        """Cancel pending points. If a result arrives later, it can still be told.
 
         Parameters
         ----------
         x : point or list of points
-            What to give up.
+            The pending points to cancel.
         """
-        with self._checked() as core:
+        with self._checked_core() as core:
             core.study.cancel(read_points(core.study, [x] if is_single(core.encoding, x) else x))
 
-    def expire(self, older_than: float | timedelta) -> list:
-        """Cancel the points that have been pending for too long. None ever expires by itself.
+    def expire(self, older_than: float | timedelta) -> list[Point]:
+        """Cancel the points that have been pending for too long. Points never expire otherwise.
 
         Parameters
         ----------
@@ -300,11 +314,11 @@ class BayesSearch(Readable, BaseEstimator):
         Returns
         -------
         list of points
-            Those that were cancelled.
+            The points that were cancelled.
         """
         age = older_than.total_seconds() if isinstance(older_than, timedelta) else older_than
         check_number("older_than", age)
-        with self._checked() as core:
+        with self._checked_core() as core:
             return [core.study.history.point(number) for number in core.study.expire(age)]
 
     def run(
@@ -331,29 +345,29 @@ class BayesSearch(Readable, BaseEstimator):
             If it has a parameter ``report``, that gets a function ``report(value,
             step=None)``, which works as `report` does.
         n_calls : int, optional
-            The number of evaluations to add. It may be left out beside a limit on the time.
+            The number of evaluations to add. Optional if ``time_budget`` or ``timeout`` is given.
         n_jobs : int, optional
-            The number of evaluations in flight, on worker processes if more than one. -1 means
+            The number of parallel evaluations, on worker processes if more than one. -1 means
             all cores. The default is one, or with an ``executor``, all its workers.
         executor : concurrent.futures.Executor, optional
             Where to evaluate, such as Dask's ``client.get_executor()``. It is left open.
         time_budget : float, optional
-            Find the best point that so many seconds allow. The search prefers cheap points while
-            they still teach, and starts none that is not expected to finish. One that runs too
-            long is killed if it is in a worker process. See :doc:`time_budget`.
+            Find the best point within this many seconds. The search prefers cheap points while
+            they are informative, and starts only evaluations that are expected to finish. An
+            evaluation in a worker process is killed if it runs too long. See :doc:`time_budget`.
         timeout : float, optional
             Return after this many seconds. Evaluations on workers are then given up; one in the
             caller's own thread runs to its end.
         trial_timeout : float, optional
             End an evaluation after this many seconds, as a failed trial. To make that possible,
             one job runs in a worker process too. A call on a thread or on an ``executor`` cannot
-            be killed: it goes on, but its worker is freed.
+            be killed: it keeps running in the background while the next trial starts.
         callback : callable or list of callable, optional
             Called with the search after each result. If it returns true, no more trials start.
         progress : bool or "auto", default="auto"
             Whether to show a bar. ``"auto"`` does in a terminal or a notebook.
         total : bool, default=False
-            Stop when the history holds ``n_calls`` finished trials, whoever made them.
+            Stop when the history holds ``n_calls`` finished trials, including earlier ones.
         on_error : {"raise", "record"}, default="raise"
             Whether an exception in ``func`` ends the run, or is a failed trial with its message.
 
@@ -384,7 +398,7 @@ class BayesSearch(Readable, BaseEstimator):
             )
         task = func
         if wants_report(func):
-            core.judge()  # This refuses a search that cannot judge reports.
+            core.judge()  # Raises before any evaluation if the search cannot stop trials early.
             task = Reporting(func)
         bar = Progress(left, progress)
         alone = n_jobs in (None, 1)  # One job is one worker, whatever joblib's configuration says.
@@ -407,8 +421,8 @@ class BayesSearch(Readable, BaseEstimator):
                 warn(f"No trial gave a value within time_budget={time_budget}: see results_.")
         return self
 
-    def set_params(self, **params: Any) -> Self:
-        """Change parameters and keep the history, or refuse them all if that cannot be done.
+    def set_params(self, **params: object) -> Self:
+        """Change parameters and keep the history. If any value is refused, none is changed.
 
         Parameters
         ----------
@@ -430,19 +444,15 @@ class BayesSearch(Readable, BaseEstimator):
             except Exception:
                 super().set_params(**before)
                 raise
-            if params.keys() & {
-                "search_space",
-                "earlier_values",
-                "objective",
-                "outcome_constraints",
-            }:
+            if params.keys() & _DECLARED_PARAMS:
                 self._core.study.declare()
         return self
 
     def __sklearn_clone__(self) -> Self:
-        twin = super().__sklearn_clone__()
-        twin.transfer_from = self.transfer_from  # Clones of searches would have no trials.
-        return twin
+        clone = super().__sklearn_clone__()
+        # The searches to transfer from are not cloned, as clones have no trials.
+        clone.transfer_from = self.transfer_from
+        return clone
 
     def __sklearn_is_fitted__(self) -> bool:
         core = self._last_core()
@@ -456,58 +466,59 @@ class BayesSearch(Readable, BaseEstimator):
     def __setstate__(self, state: dict[str, Any]) -> None:
         attributes = unstamped(state, BayesSearch)
         history = attributes.pop("_history")
-        for name in ("_follower", "_n_followed"):  # Format 1 kept an Optimizer here.
+        # Pickles of format 1 kept an Optimizer in these attributes.
+        for name in ("_follower", "_n_followed"):
             attributes.pop(name, None)
         super().__setstate__(attributes)
         load_history(self, history)
 
     def _last_core(self) -> Core | None:
-        """The core as it was left, if the search has been used."""
+        """The search's `Core`, even if parameters have changed since, or None before first use."""
         if self._unpickled is not None:
-            with _FIRST_USE:
+            with _CORE_CREATION_LOCK:
                 if self._unpickled is not None:
                     self._core = load_core(*self._unpickled)
                     self._unpickled = None
         return self._core
 
     def _current_core(self) -> Core:
-        """The core, made at first use, and again if a parameter has been assigned to."""
+        """The search's `Core`, which is made at first use and again after a parameter changes."""
         params = params_of(self)
         core = self._last_core()
         if core is not None and not differing(params, core.params):
             return core
-        with _FIRST_USE:
+        with _CORE_CREATION_LOCK:
             if self._core is None or differing(params, self._core.params):
                 self._core = Core.make(params, self._core)
             return self._core
 
     @contextmanager
-    def _checked(self) -> Iterator[Core]:
+    def _checked_core(self) -> Iterator[Core]:
         with self._locked() as core:
             core.check()
             yield core
 
 
 def params_of(search: BayesSearch) -> dict[str, Any]:
-    """The parameters that a core is made from. A subclass may have others."""
+    """The values of `BayesSearch`'s own parameters, without any that a subclass adds."""
     return {name: getattr(search, name) for name in PARAMS}
 
 
 def search_of(core: Core) -> BayesSearch:
-    """The public search around an existing core."""
+    """Wrap an existing study and engine in a `BayesSearch`."""
     search = BayesSearch(**core.params)
     search._core = core
     return search
 
 
 def dump_history(search: BayesSearch, with_models: bool = True) -> dict[str, Any] | None:
-    """All that a search has besides its parameters, as plain data."""
+    """A search's trials, seed and fitted models as plain data, or None if it is unused."""
     core = search._last_core()
     return None if core is None else dump_core(core, params_of(search), with_models)
 
 
 def load_history(search: BayesSearch, history: dict[str, Any] | None) -> None:
-    """Give a new search what `dump_history` took from one with the same parameters."""
+    """Restore the output of `dump_history` into a new search with the same parameters."""
     search._unpickled = None if history is None else (history, params_of(search))
 
 

@@ -28,7 +28,7 @@ _BATCH_TIME_RATIO = 2.0
 class Delay(NamedTuple):
     """A step that ran past its share of a time budget, as a possible cause of an overrun."""
 
-    seconds: float  # By how much it ran past.
+    seconds: float  # The number of seconds by which the step exceeded its share.
     message: str
 
 

@@ -22,9 +22,9 @@ from ._core import Core, RunState, logger
 from ._job import Job, Reports, call_all
 from ._readable import Readable, core_of
 
-_SAFETY = 1.3  # Plans allow for a call to take this multiple of its predicted time.
-# The time of a user's function may change a hundredfold across a range. A call in the caller's
-# process cannot be cut off, so the model of cost must not underrate such a slope.
+_TIME_SAFETY_FACTOR = 1.3  # Plans allow for a call to take this multiple of its predicted time.
+# The prior variance of the cost model's slopes. It is wide, because a function's run time may
+# change a hundredfold across a range, and a call in the caller's process cannot be cut off.
 _SLOPE_VARIANCE = 9.0
 
 
@@ -70,7 +70,8 @@ class Calls(Job):
                 return self._stopped(_storable(value), outcome.seconds, reports)
             return self._finished(_storable(value), outcome.seconds, reports, outcome.message)
         except Exception:
-            logger.error("Not stored: %r gave %r.", history.point(number), value)
+            point = history.point(number)
+            logger.error("The result at %r could not be stored. It was %r.", point, value)
             raise
 
     def wants_to_stop(self, batch_is_over: bool) -> bool:
@@ -80,18 +81,18 @@ class Calls(Job):
         if self.budget is None:
             return RunState()
         history = self.core.study.history
-        timed = _timed(history)
+        timed = _timed_trials(history)
         seconds = [t.seconds * (1 if t.state is COMPLETE else CUT_SHORT) for t in timed.values()]
         U = history.U[list(timed)]
         cost = CostModel(history.encoding, U, np.array(seconds), _SLOPE_VARIANCE)
-        weighting = pace.weighting(self.budget, cost, self.budget.left() / _SAFETY)
+        weighting = pace.weighting(self.budget, cost, self.budget.left() / _TIME_SAFETY_FACTOR)
         has_time = history.n_outputs is None or weighting.allows_any()
         return RunState(weighting=weighting) if has_time else None
 
     def limit(self, number: int) -> float:
         if self.budget is None:
             return np.inf
-        timed = _timed(self.core.study.history)
+        timed = _timed_trials(self.core.study.history)
         seconds = [trial.seconds for trial in timed.values() if trial.state is COMPLETE]
         if not seconds:
             return self.budget.first_limit(bool(timed))
@@ -99,7 +100,7 @@ class Calls(Job):
         return min(left, max(left / 2, PATIENCE * max(seconds)))
 
 
-def _timed(history: History) -> dict[int, Trial]:
+def _timed_trials(history: History) -> dict[int, Trial]:
     """The latest trials that a run has timed, by number.
 
     A trial from ask and tell is left out, as its seconds include whatever the user did meanwhile.

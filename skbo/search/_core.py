@@ -1,4 +1,4 @@
-"""What a search makes of its parameters: a study, and an engine that proposes its trials."""
+"""The internal state of a search: its study, and the engine that proposes its trials."""
 
 from __future__ import annotations
 
@@ -51,24 +51,26 @@ PARAMS = (
 
 
 class RunState(NamedTuple):
-    """What a run knows besides the history, for a proposal to heed."""
+    """The information from a running loop that a proposal uses besides the history."""
 
     estimates: Estimates | None = None
     weighting: CostWeighting | None = None
-    too_slow: Sequence[int] = ()  # Trials that it cut off, to be avoided as failures are.
+    # The numbers of trials that the time budget cut off. Proposals avoid them like failed trials.
+    too_slow: Sequence[int] = ()
 
 
 _NO_RUN = RunState()
 
 
 class Core:
-    """A study, an engine and a seed. When a parameter changes, the search makes another.
+    """The internal state of a search: its study, its engine and its seed.
 
-    The engine is made at its first use, as it imports torch.
+    A search makes a new core whenever a parameter changes. The engine is made at its first use,
+    because making it imports torch.
     """
 
-    pickled_models: bytes | None = None  # For the engine to start from.
-    # These two are kept with the version of the history that they know.
+    pickled_models: bytes | None = None  # Fitted models from a pickle, which the engine restores.
+    # Caches for early stopping, each with the version of the history that it was computed from.
     _curves: tuple[int, FinishedCurves] | None = None
     _judge: tuple[int, Pruner] | None = None
     _has_warned_of_reports = False
@@ -85,9 +87,10 @@ class Core:
     def make(
         cls, params: dict[str, Any], previous: Core | None = None, touched: Iterable[str] = ()
     ) -> Core:
-        """Open the study that these parameters describe. It goes on from `previous`, if given.
+        """Open the study that `params` describe, continuing the trials of `previous` if given.
 
-        The parameters that are `touched` count as changed, though they be the same objects.
+        Parameters named in `touched` count as changed even if they are the same objects as before,
+        since they may have been modified in place.
         """
         goal = Goal(*(params[name] for name in GOAL_PARAMS))
         if previous is None:
@@ -100,17 +103,18 @@ class Core:
         old = previous.study
         _check_outputs(old, goal)
         is_stored = old.storage.location is not None
-        binding = changed & {*_STUDY_PARAMS, *(["direction"] if is_stored else [])}
+        study_changes = changed & {*_STUDY_PARAMS, *(["direction"] if is_stored else [])}
         study = old
-        if binding:
+        if study_changes:
             if old.has_trials_in_flight():
-                raise ValueError(f"{min(binding)} cannot change while a run has trials in flight.")
+                name = min(study_changes)
+                raise ValueError(f"{name} cannot change while a run has trials in flight.")
             address = resolve(params["storage"]) if "storage" in changed else old.address
             is_same_space = "search_space" not in changed
             encoding = previous.encoding if is_same_space else encoding_of(params["search_space"])
             study = _open_study(params, address, encoding, goal)
         core = cls(params, study, goal, seed)
-        core.check()  # Nothing has been changed so far.
+        core.check()  # Bad parameters are refused before the existing study is modified.
         if study is old:
             study.set_goal(goal)
         else:
@@ -118,7 +122,7 @@ class Core:
         return core
 
     def part(self, numbers: Sequence[int]) -> Core:
-        """A core that has seen these trials alone, in this order."""
+        """A copy of the search's state whose history holds only the given trials, in that order."""
         history = self.study.history
         trials = {i: history[number]._replace(order=i) for i, number in enumerate(numbers)}
         study = Study(Address(None), self.encoding, self.goal, self.study.earlier_values)
@@ -146,26 +150,30 @@ class Core:
         if self.pickled_models is not None:
             try:
                 engine.restore_models(pickle.loads(self.pickled_models))
-            except Exception as error:  # Under another release of torch, say.
-                logger.warning("The pickled models will be fitted again, after %r.", error)
+            # The models may have been pickled with another version of torch.
+            except Exception as error:
+                logger.warning(
+                    "The pickled models failed to load, and are fitted again: %r.", error
+                )
             self.pickled_models = None
         return engine
 
     def dump_models(self) -> bytes | None:
-        """Pickle the engine's models apart, so that the rest can be opened without them."""
+        """Pickle the fitted models separately, so that a search loads even if they do not."""
         if "engine" not in vars(self):
             return self.pickled_models
         try:
             return pickle.dumps(self.engine.kept_models())
-        except (pickle.PicklingError, AttributeError):  # A surrogate with a lambda in it.
+        # A surrogate that holds a lambda needs cloudpickle.
+        except (pickle.PicklingError, AttributeError):
             return cloudpickle.dumps(self.engine.kept_models())
 
     def ask(
         self, n: int, run: Run | None = None, total: float = inf, run_state: RunState = _NO_RUN
     ) -> list[int]:
-        """Make `n` trials pending, or fewer if more would exceed `total`. Give their numbers.
+        """Create `n` pending trials and return their numbers, keeping the study within `total`.
 
-        A `run` first gets the trials that are due again.
+        A `run` is first given the trials that await a retry, such as those of a crashed worker.
         """
         study = self.study
         with study.lock:
@@ -180,8 +188,9 @@ class Core:
             return numbers
 
     def propose(self, n: int, commit: bool, run_state: RunState = _NO_RUN) -> Placement:
-        """The next points given the trials read so far: the user's own first, then the engine's."""
-        # Not in `check`, so that a study past this limit can still be read and told its results.
+        """Propose `n` points: any untried ``initial_points`` first, and then the engine's."""
+        # The limit on categories is checked only when proposing, so that a study beyond the limit
+        # can still be read and be told results.
         check_categories(self.encoding, self.settings)
         history = self.study.history
         points, U = self.initial_points.due(history, n)
@@ -198,12 +207,12 @@ class Core:
         return Placement.within(points, U)
 
     def judge(self) -> Pruner:
-        """The rule for stopping, with what the trials read so far have taught it."""
+        """The early-stopping rule, fitted to the learning curves of the finished trials."""
         rule, version = self.params["early_stopping"], self.study.history.version
         if self.goal.is_pareto and rule is not False:
             raise ValueError(
-                "report judges one value, and several directions have none. Set "
-                "early_stopping=False, or combine the outputs with objective."
+                "Early stopping by report needs one objective, but there are several directions. "
+                "Set early_stopping=False, or combine the outputs with objective."
             )
         if self._judge is None or self._judge[0] != version:
             finished = None if rule is False else self._finished_curves()
@@ -232,25 +241,32 @@ class Core:
         )
 
     def _estimates(self) -> Estimates | None:
-        """None for the stopped trials' own estimates, unless the reports behind those mislead."""
-        has_any = self.goal.is_plain and len(self.study.history.stopped())
-        return NO_ESTIMATES if has_any and self._finished_curves().contradict_results else None
+        """Which estimates of stopped trials' final values the surrogate should be given.
+
+        None means the stored estimates. They are withheld if better reports go with worse results.
+        """
+        has_stopped_trials = self.goal.is_plain and len(self.study.history.stopped())
+        is_misleading = has_stopped_trials and self._finished_curves().contradict_results
+        return NO_ESTIMATES if is_misleading else None
 
     def evidence(self) -> Evidence:
-        """The latest history as the engine sees it, once there is something to model."""
+        """The up-to-date trials as the engine's input. Raises if no trial is complete yet."""
         evidence = self.study.refresh().evidence(self._estimates())
         if not evidence.complete.any():
-            raise _nothing_complete(self.study)
+            raise _no_complete_trial_error(self.study)
         return evidence
 
     def findings(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The finished trials within the space: their numbers, rows, and outputs or estimates."""
+        """The numbers, unit-cube points and outputs of the finished trials within the space.
+
+        A stopped trial has its estimated outputs.
+        """
         history = self.study.refresh()
         told = history.told()
         numbers = told[history.inside[told]]
         Y = history.estimated(self._estimates())
         if not np.isfinite(Y).all(axis=1).any():
-            raise _nothing_complete(self.study)
+            raise _no_complete_trial_error(self.study)
         return numbers, history.U[numbers], Y[numbers]
 
     def best_value(self) -> float:
@@ -271,7 +287,7 @@ class Core:
             raise NotFittedError("Several directions have no best trial: see pareto_front_.")
         history = self.study.refresh()
         if not np.isfinite(history.Y[history.inside]).all(axis=1).any():
-            raise _nothing_complete(self.study)
+            raise _no_complete_trial_error(self.study)
         told = history.told()
         row = self.goal.best_index(history.Y[told], history.inside[told])
         if row is None:
@@ -280,8 +296,8 @@ class Core:
         return int(told[row])
 
 
-def _nothing_complete(study: Study) -> NotFittedError:
-    """The error for a study without a complete trial, or with none that is of use in its space."""
+def _no_complete_trial_error(study: Study) -> NotFittedError:
+    """The error to raise when a study has no complete trial within its search space."""
     if n := int(np.isfinite(study.history.Y).all(axis=1).sum()):
         return NotFittedError(
             f"No trial within the space is complete yet: the {n} with a value lie outside it, as "
@@ -309,9 +325,9 @@ def _check_outputs(study: Study, goal: Goal) -> None:
 
 
 def differing(params: dict[str, Any], others: dict[str, Any]) -> set[str]:
-    """The names of the parameters that are not the same objects in both."""
+    """The names of the parameters that differ: numbers and strings by value, others by identity."""
     return {name for name, value in params.items() if not _same(value, others[name])}
 
 
-def _same(a: Any, b: Any) -> bool:
+def _same(a: object, b: object) -> bool:
     return a is b or (type(a) is type(b) and isinstance(a, int | float | str) and a == b)

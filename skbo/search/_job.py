@@ -32,7 +32,7 @@ class Job(ABC):
     @property
     @abstractmethod
     def core(self) -> Core:
-        """The study and the engine of the trials."""
+        """The search state, a study and an engine, to which this job's trials belong."""
 
     @abstractmethod
     def tasks(self, number: int, point: Point, reports: Reports) -> list[tuple]:

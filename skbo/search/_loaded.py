@@ -19,10 +19,10 @@ from ._readable import Readable
 
 @stable_name
 class LoadedStudy(Readable):
-    """A study as its storage has it now. `skbo.load_study` makes one, and it never writes.
+    """A read-only, up-to-date view of a stored study, as returned by `skbo.load_study`.
 
-    It shows what a `BayesSearch` shows, with the default model. A category that is an object of
-    yours, other than a literal such as a tuple, is given as its text.
+    It has the results and the predictions of a `BayesSearch` with the default surrogate. A category
+    that is a custom object, and not a literal such as a tuple, is given as its text.
 
     Attributes
     ----------
@@ -34,12 +34,15 @@ class LoadedStudy(Readable):
         self.name = address.name
         self._address = address
         self._storage = open_storage(address)
-        self._mark = ("", 0)  # The study and the revision that have been read.
+        self._last_read = (
+            "",
+            0,
+        )  # The study's uuid, and the revision that was last read from storage.
         self._trials: dict[int, Trial] = {}
 
     @property
     def search_space(self) -> Space:
-        """The space of the search that wrote last, without its predicate."""
+        """The space of the last search that wrote to the study, without its constraint function."""
         return Space(self._current_core().encoding.space)
 
     @property
@@ -56,7 +59,7 @@ class LoadedStudy(Readable):
 
     def _current_core(self) -> Core:
         location = self._storage.location
-        uuid, revision = self._mark
+        uuid, revision = self._last_read
         updates = retry(lambda: self._storage.read(revision))
         if updates is None:
             raise refusal(location, f"it no longer holds the study {self.name!r}.")
@@ -65,7 +68,7 @@ class LoadedStudy(Readable):
             or updates.revision < revision
             or updates.n_trials < len(self._trials)
         ):
-            self._mark = ("", 0)
+            self._last_read = ("", 0)
             self._trials = {}
             return self._current_core()
         if updates.header is not None and updates.revision != revision:
@@ -73,7 +76,7 @@ class LoadedStudy(Readable):
             self._core = self._make_core(updates.header, trials)
             self._header = updates.header
             self._trials = trials
-            self._mark = (updates.uuid, updates.revision)
+            self._last_read = (updates.uuid, updates.revision)
         return self._core
 
     def _make_core(self, header: Header, trials: dict[int, Trial]) -> Core:
@@ -82,15 +85,16 @@ class LoadedStudy(Readable):
 
 
 def header_of(study: LoadedStudy) -> Header:
-    """What is stored of a study besides its trials."""
+    """The stored description of a study, such as its space and directions, without its trials."""
     study._current_core()
     return study._header
 
 
 def core_of_values(study: LoadedStudy) -> Core:
-    """The study's core, or if it had an objective, one whose first output is that objective.
+    """A loaded study's `Core`, with the recorded objective values as its first output.
 
-    The function is not at hand, so only a model of its recorded values can predict it.
+    A custom ``objective`` function is not stored, so the objective can be predicted only by
+    modelling its recorded values. A study without such a function keeps its own outputs.
     """
     core = study._current_core()
     assert isinstance(core.goal, RecordedGoal)
@@ -99,7 +103,8 @@ def core_of_values(study: LoadedStudy) -> Core:
         return core
 
     def with_value(trial: Trial) -> Trial:
-        if trial.state is STOPPED:  # The objective of its estimate was not recorded.
+        # A stopped trial has estimated outputs, but no recorded objective value.
+        if trial.state is STOPPED:
             return trial._replace(y=None, y_std=None)
         if trial.state is not COMPLETE:
             return trial
@@ -107,6 +112,7 @@ def core_of_values(study: LoadedStudy) -> Core:
         y = (*(values or (nan,)), violation)
         return trial._replace(state=COMPLETE if all(map(isfinite, y)) else FAILED, y=y, y_std=None)
 
-    functions: dict[str, Any] = {"constraints": True}  # The second output is their violation.
+    # The second output is the recorded violation of the outcome constraints.
+    functions: dict[str, Any] = {"constraints": True}
     trials = {number: with_value(trial) for number, trial in study._trials.items()}
     return study._make_core(study._header._replace(functions=functions), trials)

@@ -23,8 +23,10 @@ from ._budget import Delay, Pace
 from ._core import Core, logger
 from ._job import Job, Reports
 
-_MOST_GIVEN_UP = 3  # Trials in a row, or one more than the workers if that is more.
-_N_FAILED_TO_WARN = 5  # Trials, in a study that has no value yet.
+# A run raises an error once this many trials in a row are cancelled after accidents, or one more
+# than the number of workers if that is larger.
+_MOST_GIVEN_UP = 3
+_N_FAILED_TO_WARN = 5  # Warn once this many trials have failed and none has given a value.
 
 
 def prepare_loop(core: Core, n: float, total: bool) -> float:
@@ -111,7 +113,9 @@ class Loop:
         return min(self._deadline, self._job.deadline())
 
     def start(self, room: int) -> list[tuple[int, list[tuple], float]]:
-        if self._has_killed and self._job.budget is not None:  # The plan needs the time then left.
+        # Wait for the killed worker's replacement, so that the next trials are planned with the
+        # time that is really left.
+        if self._has_killed and self._job.budget is not None:
             self._workers.prepare(self.deadline() - time.monotonic())
             self._has_killed = False
         while len(self._due) < room and self._resume(is_last=False):
@@ -123,14 +127,15 @@ class Loop:
         while (queue := self._due or self._fresh) and len(started) < room:
             number = queue.popleft()
             tasks = self._job.tasks(number, history.point(number), history[number].reports)
-            # A call that was given up but not killed would run beside the next, and might spoil it.
+            # The time budget limits only calls that can be killed. An abandoned call would keep
+            # running beside the next call, and might disturb it.
             limit = self._job.limit(number) if self._workers.can_kill else inf
             self._in_flight[number] = limit
             started.append((number, tasks, min(limit, self._time_allowed(number))))
         return started
 
     def _ask(self, room: int) -> bool:
-        """Queue new trials. False means that no more will start."""
+        """Ask for new trials and queue them. Return False if no more trials will start."""
         job = self._job
         if not self._left or time.monotonic() > self._last_start:
             return False
@@ -139,7 +144,8 @@ class Loop:
             return True
         self._workers.check()
         core = job.core
-        # Before a point is blamed for crashes that it shared with others, it is run alone.
+        # A crash can fail every running trial. So a trial that was running during a crash is
+        # repeated alone, to see whether its point was the cause.
         has_suspect = self._workers.share_fate and core.study.has_crashing_trial(self._run)
         if self._in_flight and (has_suspect or self._is_isolating):
             return True
@@ -202,7 +208,8 @@ class Loop:
             self.keep(number, outcomes)
             self._end_attempt(number, worst)
         for outcome in outcomes:
-            if outcome.error is not None:  # Its frames hold whatever the function had loaded.
+            # The traceback's frames would keep the function's data in memory.
+            if outcome.error is not None:
                 traceback.clear_frames(outcome.error.__traceback__)
                 outcome.error = None
 
@@ -226,7 +233,7 @@ class Loop:
         self._record(number, result._replace(cause=Cause.TIMEOUT))
 
     def _end_race(self) -> None:
-        """Stop the trials that are part of the way, so that what they have shown counts."""
+        """Record partly evaluated trials as stopped, so that their scores so far are kept."""
         for number in [*self._in_flight, *self._due, *self._fresh]:
             trial = self._study.history[number]
             if trial.reports and trial.state is RUNNING:
@@ -237,7 +244,8 @@ class Loop:
         try:
             self._study.finish(number, result)
         except Exception:
-            logger.error("Not stored: %r gave %r.", self._study.history.point(number), result.y)
+            point = self._study.history.point(number)
+            logger.error("The result at %r could not be stored. It was %r.", point, result.y)
             raise
         self._count(number, result)
 
@@ -256,11 +264,11 @@ class Loop:
         if self._n_given_up >= max(_MOST_GIVEN_UP, self._workers.size + 1):
             raise RuntimeError(
                 f"{self._n_given_up} trials in a row were given up after accidents, so the cause "
-                f"is no passing one. Mend it, and run again. The last was: {outcome.message}"
+                f"is not temporary. Fix it, and run again. The last accident was: {outcome.message}"
             )
 
     def _count(self, number: int, trial: Trial) -> None:
-        """Log a finished trial, and move the bar on."""
+        """Count a finished trial, log it, and advance the progress bar."""
         is_new = number not in self._resumed
         self._n_in_batch += is_new
         self._n_given_up = 0
@@ -278,7 +286,7 @@ class Loop:
             self._warn_if_all_fail()
 
     def _warn_if_all_fail(self) -> None:
-        """Speak up once if the first trials all end without a value, and with no error to show."""
+        """Warn once if the first trials all fail by returning NaN or None, without an exception."""
         history = self._study.history
         is_last = not (self._left or self._in_flight or self._due or self._fresh)
         n_failed = history.n_finished - len(history.stopped())
@@ -297,8 +305,9 @@ def _log(number: int, point: Point, trial: Trial, best: float | None) -> None:
     if trial.message:
         logger.warning("Trial %d failed at %s. %s", number, where, trial.message)
         return
-    what = ", ".join(f"{value:.6g}" for value in trial.y or ()) or "no value"
+    values = ", ".join(f"{value:.6g}" for value in trial.y or ()) or "no value"
+    what = f"gave {values}"
     if trial.state is STOPPED:
-        what = f"up at step {trial.reports[-1].step}," if trial.reports else "up"
+        what = f"gave up at step {trial.reports[-1].step}," if trial.reports else "gave up"
     so_far = "" if best is None else f" The best so far is {best:.6g}."
-    logger.info("Trial %d gave %s at %s, in %.3g s.%s", number, what, where, trial.seconds, so_far)
+    logger.info("Trial %d %s at %s, in %.3g s.%s", number, what, where, trial.seconds, so_far)

@@ -1,8 +1,8 @@
-"""What a pickle of a search holds. See doc/formats.rst.
+"""The contents of a pickled search. See doc/formats.rst.
 
-Pickles depend on every key written here and in ``model_selection/_searches.py``, and on the names
-of a trial's fields: add, but never rename. Only the history's ``"cache"`` may change freely, as no
-release reads that of another.
+Existing pickles depend on every key written here and in ``model_selection``, and on the field names
+of `Trial`: add keys, but never rename one. Only the ``"cache"`` entry may change freely, because a
+release ignores the cache of any other release.
 """
 
 from __future__ import annotations
@@ -27,12 +27,15 @@ _FORMAT_KEY = "_skbo_format"
 
 
 def stamped(attributes: dict[str, Any]) -> dict[str, Any]:
-    """The pickled state of a search that has these attributes."""
+    """Add the pickle format's version number to a search's attributes."""
     return {**attributes, _FORMAT_KEY: FORMAT_VERSION}
 
 
 def unstamped(state: dict[str, Any], cls: type) -> dict[str, Any]:
-    """The attributes of a pickled search, with defaults for parameters that are newer than it."""
+    """Check a pickled search's format, and return its attributes.
+
+    Parameters that were added to skbo after the pickle was written get their defaults.
+    """
     attributes = dict(state)
     if (version := attributes.pop(_FORMAT_KEY)) > FORMAT_VERSION:
         raise ValueError(
@@ -44,16 +47,19 @@ def unstamped(state: dict[str, Any], cls: type) -> dict[str, Any]:
 
 
 def dump_core(core: Core, params: dict[str, Any], with_models: bool = True) -> dict[str, Any]:
-    """All that a search has besides its `params`."""
+    """A search's trials, seed, storage location and fitted models, as plain data for a pickle."""
     study = core.study
     with study.lock:
         history = study.history
         file = {"study": dict(vars(study.address)), "uuid": study.uuid}
         return {
             "format": FORMAT_VERSION,
-            # Parameters that have been assigned to, as they were when the search was last used.
+            # The former values of the parameters that were reassigned since the search was last
+            # used.
             "earlier_params": {k: core.params[k] for k in sorted(differing(params, core.params))},
-            "space": core.encoding.space,  # The dict that it was made from may have been edited.
+            # The space is saved as it was used, since the user may have edited the search_space
+            # dict.
+            "space": core.encoding.space,
             "seed": core.seed,
             "trials": [_dump_trial(history[number]) for number in range(len(history))],
             "outside": np.flatnonzero(~history.inside).tolist(),
@@ -114,7 +120,7 @@ def _load_trial(data: dict[str, Any]) -> Trial:
 
 
 def _dump_params(params: dict[str, Any]) -> dict[str, Any]:
-    """A label becomes a dict of its text and, if that is at hand, its object."""
+    """Make a point picklable as plain data. A `Label` becomes a dict of its text and any object."""
     return {
         name: {"label": str.__str__(value), **vars(value)} if isinstance(value, Label) else value
         for name, value in params.items()

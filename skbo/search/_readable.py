@@ -1,12 +1,16 @@
-"""What a search and a loaded study both show."""
+"""The results and predictions that `BayesSearch` and a loaded study have in common."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._types import Point
 from ..effects._effects import importances
 from ..history._results import tabulate
 from ..history._trial import PENDING
@@ -17,11 +21,11 @@ from ._core import Core
 
 
 class Readable(ABC):
-    """The results and the model of a study. Reading them changes nothing."""
+    """The base class that gives read-only access to a study's results and surrogate."""
 
     @abstractmethod
     def _current_core(self) -> Core:
-        """The core, up to date with the parameters."""
+        """The study and engine that match the search's current parameters."""
 
     @contextmanager
     def _locked(self) -> Iterator[Core]:
@@ -30,14 +34,14 @@ class Readable(ABC):
             yield core
 
     @property
-    def best_params_(self) -> Any:
+    def best_params_(self) -> Point:
         """The point of the best feasible observation within the space."""
         with self._locked() as core:
             return core.study.history.point(core.best())
 
     @property
     def best_value_(self) -> float:
-        """The value of that observation."""
+        """The objective value of the best feasible observation within the space."""
         with self._locked() as core:
             return core.best_value()
 
@@ -50,14 +54,14 @@ class Readable(ABC):
 
     @property
     def pareto_front_(self) -> dict[str, Any]:
-        """The rows of ``results_`` that are feasible and that no other one dominates."""
+        """The rows of ``results_`` that are feasible and that no other row dominates."""
         with self._locked() as core:
             history = core.study.refresh()
             return tabulate(history, core.goal, core.goal.pareto_indices(history.Y, history.inside))
 
     @property
-    def pending_(self) -> list:
-        """The points that are out for evaluation."""
+    def pending_(self) -> list[Point]:
+        """The points that have been asked for and have no result yet."""
         with self._locked() as core:
             history = core.study.refresh()
             return [history.point(number) for number in history.numbers(*PENDING)]
@@ -70,8 +74,10 @@ class Readable(ABC):
             models = core.engine.surrogates(evidence)
         return models[0] if len(models) == 1 else list(models)
 
-    def predict(self, X: Any, return_std: bool = False) -> Any:
-        """Give the surrogate's view of the outputs, in their own units and sign.
+    def predict(
+        self, X: Point | Sequence[Point] | ArrayLike, return_std: bool = False
+    ) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
+        """Predict the outputs with the surrogate, in their own units and sign.
 
         Parameters
         ----------
@@ -97,8 +103,9 @@ class Readable(ABC):
     def importances(self, output: int = 0) -> dict[str, float]:
         """Give each parameter's share in how the value varies over the space.
 
-        A parameter gets 0 until the trials show that it matters. What the shares lack of 1 is
-        noise, or is not known yet. The search's surrogate has no part in this: see :doc:`plots`.
+        A parameter gets 0 until the trials show that it matters. If the shares sum to less than
+        1, the rest is noise or is not explained yet. The shares come from a separate model, and not
+        from the search's surrogate: see :doc:`plots`.
 
         Parameters
         ----------
@@ -114,7 +121,7 @@ class Readable(ABC):
             _, U, Y = core.findings()
         return importances(core.encoding, core.goal, U, Y, output)
 
-    def recommend(self, in_sample: bool = True) -> Any:
+    def recommend(self, in_sample: bool = True) -> Point:
         """Give the point with the best posterior value: the one to choose under noise.
 
         Parameters
@@ -135,5 +142,5 @@ class Readable(ABC):
 
 
 def core_of(search: Readable) -> Core:
-    """The study and the engine behind a search: the one door for the rest of the package."""
+    """The study and the engine of a search. Other modules reach them only through this function."""
     return search._current_core()

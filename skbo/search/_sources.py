@@ -1,4 +1,4 @@
-"""From the argument ``transfer_from`` to the trials of the studies that it names."""
+"""Read the trials of the earlier studies that ``transfer_from`` names."""
 
 from __future__ import annotations
 
@@ -18,13 +18,16 @@ from ..study._study import Study
 
 
 class Unrelated(ValueError):
-    """An earlier study can tell nothing about a space."""
+    """An earlier study has no trials that could inform a search in the new space."""
 
 
 class Sources(WithoutPassword):
-    """The attribute ``transfer_from``. A search that held itself could not list its parameters."""
+    """The descriptor of ``transfer_from``, which refuses a search as its own source.
 
-    def __set__(self, instance: Any, value: Any) -> None:
+    ``get_params`` would recurse forever on a search that held itself.
+    """
+
+    def __set__(self, instance: object, value: object) -> None:
         if any(entry is instance for entry in listed(value)):
             raise ValueError(
                 "A search cannot transfer from itself, as fit starts afresh. Make a new one, as in "
@@ -33,17 +36,20 @@ class Sources(WithoutPassword):
         super().__set__(instance, value)
 
 
-def listed(given: Any) -> list[Any]:
-    """The entries of ``transfer_from``."""
+def listed(given: object) -> list[object]:
+    """The argument ``transfer_from`` as a list, whether it is None, one source or several."""
     return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
 
 
-def read_earlier(given: Any, encoding: Encoding) -> list[Earlier]:
-    """Place the studies in a space. Each entry must have one that can tell something."""
+def read_earlier(given: object, encoding: Encoding) -> list[Earlier]:
+    """Read the studies in ``transfer_from``, and encode their trials in the new search's space.
+
+    Raises `Unrelated` if an entry of ``transfer_from`` has no study with usable trials.
+    """
     found: list[Earlier] = []
     for i, entry in enumerate(listed(given)):
         studies = []
-        reason: Any = "it holds no study."
+        reason: str | ValueError = "it holds no study."
         for study in _studies(entry):
             try:
                 studies.append(Earlier.of(study.refresh(), study.goal, encoding))

@@ -31,9 +31,9 @@ def machine(monkeypatch):
     def usage():
         state.elapsed += 1
         state.by_others += state.n_busy
-        return _cores._Usage(4, state.elapsed, state.by_others)
+        return _cores._CpuUsage(4, state.elapsed, state.by_others)
 
-    monkeypatch.setattr(_cores, "_usage", usage)
+    monkeypatch.setattr(_cores, "_cpu_usage", usage)
     monkeypatch.setattr(_cores, "_SAMPLE_SECONDS", 0.0)
     return state
 
@@ -49,10 +49,10 @@ def test_the_threads_follow_the_free_cores_and_are_put_back(machine):
 
 
 def test_the_time_of_another_process_is_seen():
-    before = _cores._usage()
+    before = _cores._cpu_usage()
     spin = "import time\nwhile time.process_time() < 0.5: pass"
     subprocess.run([sys.executable, "-c", spin], check=True)
-    after = _cores._usage()
+    after = _cores._cpu_usage()
     assert after.by_others - before.by_others > 0.4 and after.elapsed - before.elapsed > 0.4
     assert after.n_cores == len(os.sched_getaffinity(0))
 
@@ -61,5 +61,5 @@ def test_the_time_of_this_process_is_not_that_of_others(monkeypatch):
     times = namedtuple("times", "user system idle")
     monkeypatch.setattr(psutil, "cpu_times", lambda percpu: [times(7.0, 1.0, 2.0)] * os.cpu_count())
     monkeypatch.setattr(time, "process_time", lambda: 5.0)
-    n_cores, elapsed, by_others = _cores._usage()
+    n_cores, elapsed, by_others = _cores._cpu_usage()
     assert elapsed == 10 and by_others == 8 * n_cores - 5
