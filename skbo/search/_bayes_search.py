@@ -282,11 +282,11 @@ class BayesSearch(Readable, BaseEstimator):
                 )
             earlier = history[number].reports
             reports = (*earlier, read_report(value, step, earlier[-1].step if earlier else None))
-            judge = core.judge()
-            curve = judge.curve(reports)
-            stop = history[number].state is WAITING and judge.should_stop(curve)
+            pruner = core.pruner()
+            curve = pruner.curve(reports)
+            stop = history[number].state is WAITING and pruner.should_stop(curve)
             if stop:
-                estimate = judge.estimate(curve)
+                estimate = pruner.estimate(curve)
                 core.study.stop(number, reports, (estimate.value, estimate.std))
             else:
                 core.study.report(number, reports)
@@ -398,7 +398,7 @@ class BayesSearch(Readable, BaseEstimator):
             )
         task = func
         if wants_report(func):
-            core.judge()  # Raises before any evaluation if the search cannot stop trials early.
+            core.pruner()  # Raises before any evaluation if the search cannot stop trials early.
             task = Reporting(func)
         bar = Progress(left, progress)
         alone = n_jobs in (None, 1)  # One job is one worker, whatever joblib's configuration says.

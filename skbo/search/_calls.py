@@ -55,7 +55,7 @@ class Calls(Job):
     def tasks(self, number: int, point: Point, reports: Reports) -> list[tuple]:
         if not self._is_reporting:
             return [(point,)]
-        return [(point, self.core.judge(), self.deadline() - time.monotonic())]
+        return [(point, self.core.pruner(), self.deadline() - time.monotonic())]
 
     def result(self, number: int, outcomes: list[Outcome], earlier: Reports) -> Trial:
         (outcome,) = outcomes

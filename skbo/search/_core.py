@@ -72,7 +72,7 @@ class Core:
     pickled_models: bytes | None = None  # Fitted models from a pickle, which the engine restores.
     # Caches for early stopping, each with the version of the history that it was computed from.
     _curves: tuple[int, FinishedCurves] | None = None
-    _judge: tuple[int, Pruner] | None = None
+    _pruner: tuple[int, Pruner] | None = None
     _has_warned_of_reports = False
 
     def __init__(self, params: dict[str, Any], study: Study, goal: Goal, seed: int) -> None:
@@ -206,7 +206,7 @@ class Core:
             U = np.vstack([U, V])
         return Placement.within(points, U)
 
-    def judge(self) -> Pruner:
+    def pruner(self) -> Pruner:
         """The early-stopping rule, fitted to the learning curves of the finished trials."""
         rule, version = self.params["early_stopping"], self.study.history.version
         if self.goal.is_pareto and rule is not False:
@@ -214,13 +214,13 @@ class Core:
                 "Early stopping by report needs one objective, but there are several directions. "
                 "Set early_stopping=False, or combine the outputs with objective."
             )
-        if self._judge is None or self._judge[0] != version:
+        if self._pruner is None or self._pruner[0] != version:
             finished = None if rule is False else self._finished_curves()
             if finished is not None and finished.contradict_results:
                 self._warn_of_reports()
                 finished = None
-            self._judge = version, Pruner(rule, finished, self.goal)
-        return self._judge[1]
+            self._pruner = version, Pruner(rule, finished, self.goal)
+        return self._pruner[1]
 
     def _finished_curves(self) -> FinishedCurves:
         history = self.study.history

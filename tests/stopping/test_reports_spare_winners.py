@@ -156,5 +156,5 @@ def test_steps_of_a_trials_own_make_the_rule_no_larger_as_the_history_grows(monk
     sizes = []
     for n in (10, 100):
         search = quick_search(early_stopping=False).run(train, n).set_params(early_stopping="auto")
-        sizes.append(len(pickle.dumps(core_of(search).judge())))
+        sizes.append(len(pickle.dumps(core_of(search).pruner())))
     assert sizes[0] == sizes[1] and max(looked_up) <= 5 * 20
