@@ -17,7 +17,7 @@ class PartialRows(NamedTuple):
     X: np.ndarray
     Y: np.ndarray
     Y_std: np.ndarray
-    # Each trial's row in `Evidence.X` if it counts as failed, or -1 if it is pending.
+    # Each trial's row among the finished trials, where it counts as failed. -1 if still pending.
     rows: np.ndarray
 
     def subset(self, kept: np.ndarray) -> PartialRows:
@@ -93,16 +93,17 @@ class Evidence:
     def with_measured(
         self, output: int, rows: Any, y: np.ndarray, y_std: np.ndarray | None, since: int
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-        """One output's training data: `rows`, plus the partly measured trials that have it.
+        """Return one output's training data: the finished trials in `rows`, with targets `y`.
 
-        Partly measured trials that finished before row `since` are left out.
+        Trials that measured this output but lack others are added, unless they finished before
+        the trial in row `since` of `X`.
         """
         if self.partial is None:
             return self.X[rows], y, y_std
         X, Y, Y_std, as_failures = self.partial
         has = ~np.isnan(Y[:, output]) & ((as_failures < 0) | (as_failures >= since))
         rows = np.arange(len(self.X))[rows]
-        # A failed trial's imputed value gives way to what was measured of this output.
+        # A partly measured trial may be in `rows` as a failure. Use its measurement instead.
         kept = ~np.isin(rows, as_failures[has])
         if y_std is not None:
             added = np.where(np.isnan(Y_std[has, output]), np.median(y_std), Y_std[has, output])
@@ -117,9 +118,9 @@ class Evidence:
     def take(
         self, rows: np.ndarray, is_close: Callable[[np.ndarray], np.ndarray] | None = None
     ) -> Evidence:
-        """The evidence of only the finished trials in `rows`, which must be sorted.
+        """Return a copy whose finished trials are only those in `rows`, which must be sorted.
 
-        Partly measured trials that are still pending are kept if their points pass `is_close`.
+        Pending trials with some outputs measured are kept where the mask ``is_close(X)`` is true.
         """
         partial = self.partial
         if partial is not None:
@@ -141,7 +142,7 @@ class Evidence:
         )
 
     def with_pending(self, U: np.ndarray) -> Evidence:
-        """The evidence as it will be once the points `U` are pending too."""
+        """Return a copy with the points `U` added as pending trials, so they are not repeated."""
         taken = set(row_keys(U))
 
         def is_new(V: np.ndarray) -> np.ndarray:

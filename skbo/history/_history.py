@@ -60,7 +60,7 @@ class History:
         self._cancelled: set[int] = set()
         self._stopped: set[int] = set()
         self._has_noise = False
-        self._is_sorted = True  # Whether _told is up to date.
+        self._is_sorted = True  # Whether `_told` lists the trials in their order of finishing.
         self._evidence: Evidence | None = None
         # These arrays grow by doubling, so they may be longer than the number of trials.
         self._U = np.empty((0, encoding.n_columns))
@@ -85,7 +85,7 @@ class History:
 
     @property
     def U(self) -> np.ndarray:
-        """Each trial's point, encoded in the unit cube as in a `Placement`."""
+        """Each trial's unit-cube coordinates. A row is NaN if the space cannot encode the point."""
         return self._U[: len(self)]
 
     @property
@@ -99,7 +99,7 @@ class History:
         return self._inside[: len(self)]
 
     def point(self, number: int) -> Any:
-        """A copy of a trial's point, as the space hands points to the user."""
+        """Return a copy of a trial's point: a dict for a dict space, and otherwise a list."""
         point = self._points[number]
         if not isinstance(point, Floats):
             return point.copy()
@@ -123,7 +123,7 @@ class History:
         if not self._is_sorted:
             order = self._order[: len(self)]
             finished = np.flatnonzero(order >= 0)
-            # A new array, because callers hold views of the old one.
+            # Sort into a new array, so that the views that earlier calls returned do not change.
             self._told = np.zeros_like(self._told)
             self._told[: len(finished)] = finished[np.argsort(order[finished])]
             self._is_sorted = True
@@ -135,11 +135,11 @@ class History:
         return told if self._is_encoded[: len(self)].all() else told[self._is_encoded[told]]
 
     def modelled(self) -> np.ndarray:
-        """The numbers of the finished trials that the model learns from, as in `evidence`."""
+        """The numbers of the finished trials that form the surrogate model's training data."""
         return self._modelled(self._stored_estimates())
 
     def estimated(self, estimates: Estimates | None = None) -> np.ndarray:
-        """`Y`, with predicted final outputs for stopped trials: by default, the stored ones."""
+        """Return `Y` with estimated final outputs for trials stopped early (default: as stored)."""
         numbers, ends, _ = self._stored_estimates() if estimates is None else estimates
         if not len(numbers):
             return self.Y
@@ -149,10 +149,10 @@ class History:
         return Y
 
     def evidence(self, raced: Estimates | None = None, failed: Sequence[int] = ()) -> Evidence:
-        """The trials as arrays, from which the engine proposes points.
+        """Return the trials as the arrays from which the next points are proposed.
 
-        `raced` has a cross-validation race's latest estimates, which replace those stored in the
-        stopped trials. A race can resume a stopped trial, so such a trial may be an incumbent.
+        `raced` has new estimates of the final scores of trials that cross-validation stopped after
+        some folds. They replace the stored ones, and may be incumbents, as the trials can resume.
         Stopped trials without an estimate are left out, unless they are listed in `failed`.
         """
         if raced is not None or failed:
@@ -170,7 +170,7 @@ class History:
         return [self._latest.get(key) for key in row_keys(U)]
 
     def apply(self, trials: Mapping[int, Trial], moved: list[int], placement: Placement) -> None:
-        """Record new and changed trials. `placement` has the new points of those in `moved`."""
+        """Add or replace trials by number. `moved` lists those with new points, in `placement`."""
         self._make_room(max(trials, default=-1) + 1)
         self._evidence = None
         for number, trial in trials.items():
@@ -188,14 +188,14 @@ class History:
             self._latest[key] = max(number, self._latest.get(key, number))
 
     def layout(self) -> dict[str, Any]:
-        """The exact state that an unpickled search needs to propose the same points.
+        """Return the trials' unit-cube coordinates, their lookup table and `version`, for a pickle.
 
-        Encoding the stored points again could change their last digits.
+        Recomputed coordinates could differ in the last digits, and so change later proposals.
         """
         return {"U": self.U.copy(), "latest": dict(self._latest), "version": self.version}
 
     def restore_layout(self, layout: dict[str, Any]) -> None:
-        """Restore the state that `layout` gave, in a history that has the same trials."""
+        """Restore the pickled unit-cube coordinates, lookup table and `version` of these trials."""
         self.U[:] = layout["U"]
         self._latest = dict(layout["latest"])
         self.version = layout["version"]
@@ -320,7 +320,7 @@ class History:
         return self._U[index[self._inside[index]]]
 
     def _compact(self, point: Any, trial: Trial) -> Any:
-        """The form in which to keep a point. One of floats shares its memory with the trial."""
+        """Pack an all-float point into an array to save memory, reusing the trial's if equal."""
         encoding = self.encoding
         if not encoding.is_box:
             return point

@@ -23,8 +23,8 @@ def _not_stored(outputs: object) -> NoReturn:
 class RecordedGoal(Goal):
     """Ranks trials by the stored values of the user's objective and outcome constraints.
 
-    `functions` says whether there was an objective, and whether there were constraints. It is
-    None for format 1, which says neither.
+    `functions` has the flags "objective" and "constraints": whether the search had each. It is
+    None for a study in the older storage format, 1, which does not record them.
     """
 
     def __init__(

@@ -14,8 +14,8 @@ from ..tables._outputs import read_noise, read_outputs
 from ._goal import Goal
 from ._trial import COMPLETE, FAILED, WAITING, Cause, Trial
 
-# What a trial becomes if its value is missing: pending in a named column, failed until a value is
-# told in an array, and failed in a single result.
+# Templates for a trial told without a value. A blank in a table's named column is pending, a NaN
+# in an array is failed until a value is told, and a single None or NaN is simply failed.
 PLANNED = Trial({}, WAITING)
 BLANK = Trial({}, FAILED, Cause.BLANK)
 FAILURE = Trial({}, FAILED)
@@ -52,10 +52,10 @@ class Result:
 def read_results(
     n: int | None, y: Any, goal: Goal, y_std: Any = None, info: Any = None, blank: Trial = FAILURE
 ) -> list[Trial]:
-    """Make trials, still without parameters, of the results at `n` points.
+    """Return a trial for each of `n` told results. The caller adds the parameters.
 
-    If `n` is None, the results are those of a single point. A trial that lacks an output is made
-    from `blank`.
+    If `n` is None, the results are those of a single point. A result that lacks an output takes
+    the state of the template trial `blank`: pending or failed.
     """
     single = n is None
     y, y_std, info = _unpack(y, y_std, info, single)

@@ -31,7 +31,7 @@ MOVES: dict[State | None, set[State]] = {
     INTERRUPTED: {COMPLETE, STOPPED, FAILED, CANCELLED, RUNNING},
     STOPPED: {COMPLETE, FAILED, RUNNING},
     CANCELLED: {COMPLETE, STOPPED, FAILED},  # A cancelled trial's result may still arrive.
-    # A trial that was told with a blank may get its value later, or turn out to be pending.
+    # A trial that failed only for lack of a value may be told one later, or be marked pending.
     FAILED: {COMPLETE, STOPPED, WAITING},
     COMPLETE: set(),
 }
@@ -52,8 +52,8 @@ class Cause(StrEnum):
     TIMEOUT = "timeout"  # The trial ran past its own time limit.
     CRASH = "crash"  # The evaluating process died, perhaps because of the trial's point.
     ACCIDENT = "accident"  # A worker or a connection failed, through no fault of the point.
-    RULE = "rule"  # ``report`` said to stop, and no ``tell`` has followed yet.
-    SHUTDOWN = "shutdown"  # The run ended before the trial did.
+    RULE = "rule"  # ``report`` advised early stopping, and ``tell`` has not been called since.
+    SHUTDOWN = "shutdown"  # The call of ``run`` or ``fit`` ended during the trial's evaluation.
 
 
 class Floats(NamedTuple):
@@ -99,8 +99,8 @@ class Trial(NamedTuple):
     verdict: FunctionValues | None = None  # Stored studies and pickles use this field's name.
     reports: tuple[Report, ...] = ()
     info: str | None = None  # The user's notes, as JSON.
-    owner: str | None = None  # The token of the run that is evaluating the trial.
-    attempts: int = 0  # How often a run has started the trial.
+    owner: str | None = None  # The ID of the ``run`` or ``fit`` call that is evaluating the trial.
+    attempts: int = 0  # How often ``run`` or ``fit`` has begun to evaluate the trial.
     crashes: int = 0  # How many attempts ended with the death of the evaluating process.
     asked_at: float = nan
     told_at: float = nan

@@ -113,7 +113,7 @@ class Dimension:
         raise NotImplementedError
 
     def _values(self, x: np.ndarray) -> list[Any]:
-        """Turn the numbers that `_scale` gives, such as category indices, into values."""
+        """Convert floats (for categories, their indices) to the values that users see in points."""
         raise NotImplementedError
 
     @property
@@ -122,7 +122,7 @@ class Dimension:
         return False
 
     def _numbers(self, cells: Any) -> Any:
-        """Turn values of a numeric parameter into the numbers that `_scale` takes."""
+        """Undo a subclass's own ``inverse_transform``, if any, to get numbers within the bounds."""
         return converted_numbers(self, cells) if self._is_converted else cells
 
     def _invalid(self, problem: str) -> ValueError:

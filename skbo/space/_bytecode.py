@@ -10,7 +10,7 @@ import sys
 from collections.abc import Iterator
 from types import CodeType
 
-PYTHON = "{}.{}".format(*sys.version_info)  # Bytecode differs between Python's versions.
+PYTHON = "{}.{}".format(*sys.version_info)  # Stored bytecode hashes are kept per version.
 
 _LOADS = ("LOAD_CONST", "LOAD_SMALL_INT", "LOAD_COMMON_CONSTANT", "RETURN_CONST", "KW_NAMES")
 _JUMPS = frozenset(dis.hasjrel)
@@ -83,7 +83,7 @@ def _docstring(code: CodeType) -> str | None:
         return text
     first = code.co_firstlineno
     columns = [column for line, _, column, _ in code.co_positions() if column and line != first]
-    # Round the column down to an indentation level, as a keyword may precede the instruction.
+    # Guess the body's indentation. Round down, as code may start after a keyword like ``return``.
     indent = min(columns, default=0) // 4 * 4
     return re.sub(r"\n(?!\n)", "\n" + " " * indent, text)
 
@@ -123,7 +123,7 @@ def _as_written(steps: list[dis.Instruction]) -> list[dis.Instruction]:
     """Put instructions back in source order, undoing the compiler's inlining and copying."""
     kept: dict[object, dis.Instruction] = {}
     resume_at = 0
-    # The name of the next instruction that jumps past code which the compiler has inlined.
+    # While code that the compiler inlined lies ahead: the opcode name of the jump that skips it.
     opener = None
     for each in steps:
         if each.offset < resume_at:

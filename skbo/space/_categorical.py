@@ -58,7 +58,7 @@ class Categorical(Dimension):
     """
 
     ordered = False
-    # Whether the user wrote the categories as a plain list, in which a search sorts the numbers.
+    # Whether the categories were given as a plain list. A search sorts such a list of numbers.
     _is_grid = False
     # The categories in the user's order, if a search has sorted them. `transform` keeps that order.
     _unsorted: tuple[Any, ...] = ()
@@ -93,7 +93,7 @@ class Categorical(Dimension):
         elif isinstance(categories, set | frozenset):
             if ordered:
                 raise self._invalid("a set has no order. Give ordered categories as a list.")
-            categories = sorted(categories, key=label)  # A set's order changes between runs.
+            categories = sorted(categories, key=label)  # Sort, as set order varies by process.
         listed = list(categories)
         if not listed:
             raise self._invalid("categories is empty. Give at least one category.")
@@ -111,7 +111,7 @@ class Categorical(Dimension):
 
     @property
     def bounds(self) -> tuple[Any, ...]:
-        """All the categories."""
+        """The categories, under the name that `Real` and `Integer` use for their range."""
         return self.categories
 
     def _as_searched(self) -> Categorical:

@@ -105,7 +105,7 @@ class Encoding:
         return {"space": self.space}
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        # Only the encodings that `encoding_of` makes are pickled, and they sort lists of numbers.
+        # Only a search pickles its encoding, and a search always sorts lists of numeric choices.
         Encoding.__init__(self, state["space"], sort_grids=True)
 
     def _is_allowed(self, point: Any) -> bool:
@@ -241,7 +241,7 @@ class Encoding:
             yield shift({i: along_i * strides(i), j: along_j * strides(i)})
 
     def _combinations(self, indices: Sequence[int]) -> np.ndarray:
-        """Return a row for each combination of the given parameters' values, where active."""
+        """Return the grid of the discrete parameters `indices`, varying each only where active."""
         W = self.resting[None].copy()
         for index in (index for index in self.conditions.order if index in indices):
             scale, on = self.scales[index], self.conditions.active(W)[:, index]
@@ -267,7 +267,7 @@ class Encoding:
         return U[self.feasible(U)]
 
     def spread(self, U: np.ndarray) -> np.ndarray:
-        """Turn uniform random rows into valid ones that follow priors and linear constraints."""
+        """Move uniform draws within the unit cube to follow the priors and linear constraints."""
         if self.is_box:
             return self.snap(U)
         W = self._widen(U)

@@ -156,7 +156,7 @@ class Polytope:
         on = active[:, self.used]
         before = self._values(W, on)
         X = before.copy()
-        # The weights make the projection measure distance in the unit cube.
+        # Weight each parameter by (dx/du)^2, so that "nearest" is measured in the unit cube.
         weight = self._relax(W, on)[1] ** 2
         if not self._continuous.all():
             self._repair_levels(X, weight, on)
@@ -222,7 +222,8 @@ class Polytope:
     def _least_squares_step(
         self, excess: np.ndarray, weight: np.ndarray, held: np.ndarray
     ) -> np.ndarray:
-        # The step is D A' (A D A')^-1 excess, with D = diag(weight) and A's rows of unit norm.
+        # Find the shortest move that removes each held constraint's violation, `excess`. It is
+        # D A' (A D A')^-1 excess, with D = diag(weight) and A's rows scaled to unit norm.
         norm = np.sqrt(weight @ self.A.T**2)
         factor = held / np.where(norm > 0, norm, np.inf)
         A = factor[:, :, None] * self.A
@@ -235,8 +236,8 @@ class Polytope:
     ) -> None:
         """Move uniform random rows of ``W`` into the feasible region, spread evenly over it."""
         on = active[:, self.used]
-        # Derive one more uniform random number from each row's coordinates. The offset of 0.25
-        # keeps the centre of the cube from being sent to a corner.
+        # Derive one more uniform random number from each row's coordinates. Without the 0.25 the
+        # cube's centre could give 0, an extreme draw.
         uniform = (W.sum(axis=1) * 997 + 0.25) % 1
         self._skew_to_constraints(W, on, uniform)
         on_edge = self._is_on_edge(self._relax(W, on)[0])
@@ -265,8 +266,8 @@ class Polytope:
             excess = self._excess(self._relax(W, on)[0] @ self.A.T)[:, k]
             rows = np.flatnonzero(excess)
             low, high = max(self.lower[k], self._least[k]), min(self.upper[k], self._most[k])
-            # Draw how far inside the constraint the sum lands. Small depths are likelier, because a
-            # corner of the cube has most of its volume near the plane that cuts it off.
+            # Draw the distance of the new sum from the violated bound. Short ones are likelier, as
+            # a corner of the cube has most of its volume near the plane that cuts it off.
             depth = (high - low) * (1 - uniform[rows] ** (1 / np.count_nonzero(a)))
             target = np.where(excess[rows] > 0, high - depth, low + depth)
             pull = a * (self._high - self._low) / self._sum_range[k]
@@ -276,7 +277,8 @@ class Polytope:
         self, W: np.ndarray, on: np.ndarray, a: np.ndarray, pull: np.ndarray, target: np.ndarray
     ) -> np.ndarray:
         u = np.clip(W[:, self.used], 1e-12, 1 - 1e-12)
-        # Bisect on asinh of the exponential's rate, since the rate spans many orders of magnitude.
+        # Bisect for the exponential distribution's rate at which each row's sum meets `target`.
+        # The rate spans many orders of magnitude, so search its asinh.
         angle = np.zeros(len(W))
         for width in 8.0 / 2.0 ** np.arange(14):
             rate = np.sinh(angle)[:, None] * pull
@@ -287,7 +289,7 @@ class Polytope:
         return W
 
     def _faces(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the parameters' bounds and the inequalities, as ``lower <= X @ F.T <= upper``."""
+        """Stack the box bounds and the linear inequalities into ``lower <= X @ F.T <= upper``."""
         F = np.concatenate([np.eye(len(self.used)), self.A[~self.equal]])
         lower = np.concatenate([self._low, self.lower[~self.equal]])
         upper = np.concatenate([self._high, self.upper[~self.equal]])
@@ -347,7 +349,7 @@ class Polytope:
         return np.where(self._is_violated(X)[:, None], start, X)
 
     def _directions(self) -> np.ndarray:
-        """Return the directions that keep the equalities: one parameter, or two that offset."""
+        """Return moves that keep the equalities: of one parameter, or of two that cancel out."""
         axes = np.diag(np.where(self._continuous, 1.0, self._step))
         place = dict(zip(self.used, axes, strict=True))
         trades = [place[i] * a + place[j] * b for i, a, j, b in self.exchanges()]

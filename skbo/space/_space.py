@@ -25,7 +25,7 @@ from ._subclasses import skopt_class
 from ._transforms import restore_rows, transform_rows
 from ._yaml_and_frames import dimensions_from_frame, dimensions_from_yaml
 
-Constraint = Callable[[Any], object]  # Users write it for dict points or for list points.
+Constraint = Callable[[Any], object]  # Tells whether a point, a dict or a list, is allowed.
 
 _EMPTY = "The space is empty. Give it at least one dimension."
 
@@ -325,7 +325,7 @@ def as_space(search_space: Any) -> Space:
 
 
 def encoding_of(search_space: Any) -> Encoding:
-    """Return the encoding in which a search works, made from its own copy of the space."""
+    """Return a search's map between points and the unit cube, made from a copy of the space."""
     return Encoding(as_space(search_space), sort_grids=True)
 
 

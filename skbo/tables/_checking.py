@@ -49,7 +49,7 @@ def check_points(encoding: Encoding, X: Any) -> tuple[list[Any], np.ndarray]:
 def check_experiments(
     encoding: Encoding, X: Any, earlier_values: Params, tried: Callable[[str], Iterable[object]]
 ) -> Placement:
-    """Place past experiments. Keep those outside the space with a warning, but refuse typos.
+    """Encode past experiments in the unit cube. Warn of those outside the space; refuse typos.
 
     `earlier_values` fills in blank cells. `tried` gives the values that a parameter has had in
     the study, which are never taken for typos.
@@ -104,7 +104,7 @@ def _is_typo(encoding: Encoding, index: int, cell: Any, is_repeated: bool) -> bo
         return not is_finite(cell) or low <= cell <= high
     categories = encoding.choices[index].categories
     if not any(isinstance(category, str) == isinstance(cell, str) for category in categories):
-        return True  # The cell is text and the categories are numbers, or the reverse.
+        return True  # Text among numeric categories, or a number among text ones, is a typo.
     if isinstance(cell, str) and "\0" in cell:
         return True  # No real category has a NUL character, but wrongly decoded text may.
     # A real category can resemble another, as "methanol" does "ethanol". So a word that recurs

@@ -78,7 +78,7 @@ def _check_decoded_names(headers: list[str], names: Sequence[str], subject: str)
 
 
 def _is_header(cells: list[str], required: Sequence[str]) -> bool:
-    # Most rows have a number, which is far quicker to find than the names of the columns.
+    # Rule out data rows first by a cell that starts with a digit: matching names is far slower.
     if any(cell[:1].isdigit() for cell in cells):
         return False
     return count_names(cells, required) == len(required) > 0

@@ -210,7 +210,7 @@ def _is_experiment(
     if is_comment and len(words) == len(filled):
         return False
     if not is_comment and any(_MARKED_NUMBER.fullmatch(cell) for cell in settings):
-        is_heading = len(filled) == 1 < len(dimensions)  # A date above the day's runs, say.
+        is_heading = len(filled) == 1 < len(dimensions)  # A lone cell, like a date, is a heading.
         if not is_heading:
             return True
     # A summary has its label in one parameter's column, as in "Mean,,,54.7".

@@ -41,7 +41,7 @@ def plain_note(info: Any, otherwise: Callable[[Any], Any], within: tuple[int, ..
         return os.fsdecode(info)
     if isinstance(info, np.datetime64):
         return str(info)
-    if hasattr(info, "tolist"):  # NumPy's arrays and numbers, and tensors.
+    if hasattr(info, "tolist"):
         info = info.tolist()
     if isinstance(info, date | time):
         return info.isoformat()

@@ -108,7 +108,7 @@ def _unwrap(given: Any) -> Any:
 
 
 def is_scalar(given: object) -> bool:
-    """Whether a value is not a sequence. A dict counts as a scalar, so that it is refused."""
+    """Whether a value is a single item. Dicts and sets count, to be refused as non-numbers."""
     return (
         isinstance(given, str | bytes | Mapping | Set)
         or not hasattr(given, "__len__")

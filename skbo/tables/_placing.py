@@ -38,11 +38,10 @@ class Placement(NamedTuple):
 
     @classmethod
     def within(cls, points: list[Point], U: np.ndarray) -> Placement:
-        """The placement of points that are known to be inside the space."""
+        """Pair points with their unit-cube coordinates `U`, and mark all as inside the space."""
         return cls(points, U, np.ones(len(points), dtype=bool))
 
     def take(self, rows: Sequence[int]) -> Placement:
-        """The placement of some of the points."""
         index = np.array(rows, dtype=int)
         return Placement([self.points[row] for row in rows], self.U[index], self.inside[index])
 
@@ -79,10 +78,10 @@ class Placer:
     def placement(
         self, params_of: Callable[[int], Mapping[str, Any]], excluded: Sequence[int] = ()
     ) -> Placement:
-        """Assemble the points, and test them against the space's constraints.
+        """Return the points, their unit-cube coordinates, and which are feasible in the space.
 
-        The `excluded` rows count as outside the space. They, and the points that cannot be
-        encoded, keep all the parameters that `params_of` gives for their row.
+        The `excluded` rows count as outside the space. Their points, and those with no coordinates,
+        keep their original values: `params_of` maps a row to its parameters by name.
         """
         encoding = self._encoding
         points = encoding.points(self._values, self.active)
@@ -127,7 +126,7 @@ class Placer:
             is_stray &= self.active[:, index]
         strays = is_stray.nonzero()[0]
         if len(strays):
-            self.active[strays, index] = False  # For now, so that no child's condition holds.
+            self.active[strays, index] = False  # Deactivates the parameters conditional on it.
         if len(strays) or is_conditional:
             x = np.where(self.active[:, index], x, scale.low)
         self._numbers[:, index] = x * self.active[:, index] if is_conditional else x
@@ -157,7 +156,7 @@ def place_params(
     earlier_values: Params,
     as_tried: bool = False,
 ) -> tuple[Placement, dict[str, int]]:
-    """Place points that are given by name, perhaps for another space, and refuse none.
+    """Encode dicts of parameters in the unit cube. Those outside the space are marked, not refused.
 
     `earlier_values` fills in the parameters that a point lacks. Also return, for each parameter
     that is still lacking, the number of points that lack it.
@@ -193,7 +192,7 @@ def _category_positions(encoding: Encoding, index: int, cells: Column) -> np.nda
     else:
         found = np.array(choices.find_all(values), dtype=float)
     if isinstance(cells, np.ndarray) and cells.dtype.kind == "f":
-        # An array of floats cannot tell the category 1 from the category 1.0.
+        # If both 1 and 1.0 are categories, a float 1.0 could mean either, so it matches neither.
         found[np.isin(found, choices.whole_twins)] = -1
     found[found < 0] = np.nan
     return found
@@ -249,10 +248,10 @@ def _numbers_in_range(encoding: Encoding, index: int, cells: Any) -> np.ndarray:
 
 
 def _point_values(encoding: Encoding, index: int, x: np.ndarray, cells: Column) -> list[Any]:
-    """Return one dimension's values as points hold them, given the numbers `x` of its cells."""
+    """Convert one parameter's floats `x`, read from `cells`, to its own type or its categories."""
     dimension = encoding.dimensions[index]
     if dimension._is_converted:
-        # Converting a user's own type to a float and back would change its last digits.
+        # Keep a subclass's values as given: a round trip through floats could alter their digits.
         return [cell.item() if isinstance(cell, np.generic) else cell for cell in cells]
     values = dimension._values(x)
     if isinstance(dimension, Integer) and max(-dimension.low, dimension.high) >= 2**52:
