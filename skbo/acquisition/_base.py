@@ -107,7 +107,7 @@ class MonteCarloAcquisition(Acquisition):
     ...         return (values - best).clamp_min(0) ** 2
     """
 
-    # These defaults serve a user's subclass whose constructor does not set them.
+    # Fallbacks for a user's subclass whose ``__init__`` does not call ``super().__init__``.
     n_samples = 128
     sampler = "sobol"
 
@@ -140,7 +140,7 @@ class MonteCarloAcquisition(Acquisition):
         return self._sampled(belief, q, self._fixed_points(belief), self._floor(belief))
 
     def _fixed_points(self, belief: Belief) -> Tensor:
-        """The pending or tried points that candidates are sampled jointly with, and must beat."""
+        """The pending or tried points whose posterior samples a new point must improve on."""
         return belief.pending
 
     def _floor(self, belief: Belief) -> float:

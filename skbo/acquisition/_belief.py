@@ -78,7 +78,7 @@ class Belief:
         return all(posterior.has_paths for posterior in self.posteriors)
 
     def with_pending(self, U: np.ndarray) -> "Belief":
-        """A copy of this state in which the rows of `U` are pending, for a batch's next point."""
+        """A copy in which the points `U` are pending too, for choosing a batch's next point."""
         return replace(
             self,
             pending=torch.cat([self.pending, tensor(U, self.device)]),
@@ -119,7 +119,7 @@ def latent_means(models: Sequence[Surrogate], X: Tensor) -> Tensor:
 def find_incumbents(models: Sequence[Surrogate], objective: Objective, X: Tensor) -> Tensor:
     """The best rows of `X`: the feasible ones by value, then the others by their violation."""
     latent = objective.observed
-    # Rank by posterior means, so that a good point with an unlucky observation is not dropped.
+    # If some rows must be dropped, rank by posterior mean, so that noise drops no good point.
     if len(X) > _MAX_INCUMBENTS:
         latent = latent_means(models, X)
     keys = (-objective.value(latent), objective.violation(latent))

@@ -16,7 +16,7 @@ PullBack = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 # Keeps an expected gain positive, with a gradient, where the normal tail would underflow.
 _TAIL = 1e-12
-_MAX_SLOPE = 1e12  # Caps the inverse warp's slope, so that a huge loss overflows no product.
+_MAX_SLOPE = 1e12  # Caps d(user's units) / d(warped output), as a huge loss would overflow.
 _N_EVEN_KNOTS = 5
 # The most distinct front values for each of k objectives, since n values give n^(k / 2) boxes.
 _MAX_KNOTS = {2: 256, 3: 96, 4: 48}
@@ -82,7 +82,7 @@ class ExpectedGain:
         even = np.linspace(reference, np.maximum(best, reference), _N_EVEN_KNOTS)
         columns = [np.unique(each) for front in fronts for each in np.vstack([even, front]).T]
         knots = _stacked(columns, -math.inf).reshape(len(fronts), len(units), -1).swapaxes(0, 1)
-        # Shorter rows of knots are padded with their last knot, to the shape (k, S, n).
+        # Knots ``(k, S, n)`` are the thresholds at which EI is computed. Pad rows with their last.
         knots = np.maximum.accumulate(knots, axis=-1)
 
         ends = np.concatenate([knots, knots[..., -1:] + 1], axis=-1)

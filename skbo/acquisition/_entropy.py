@@ -135,7 +135,7 @@ class GIBBON(Lookahead):
         return self._score_given(belief, q, maxima)
 
     def _score_given(self, belief: Belief, q: int, maxima: Tensor) -> Score:
-        """The GIBBON score given samples of the maximum, less the pending points' share."""
+        """The GIBBON score that a batch adds to the pending points, given sampled maxima."""
         now = [model.posterior_ for model in belief.models]
         later = given_pending(belief)
         base = nodes(belief, _N_NODES)

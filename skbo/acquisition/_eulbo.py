@@ -38,7 +38,7 @@ _PATIENCE = 3  # Refining stops after this many alternations that did not raise 
 _N_NODES = 16
 _N_GUESSES = 256
 
-# Maps each output's posterior and the points being optimised to the expected log utility.
+# A function (one posterior for each output, points being optimised) -> expected log utility.
 LogUtility = Callable[[Sequence[GaussianPosterior], Tensor], Tensor]
 
 
@@ -66,7 +66,7 @@ class _EULBO(Acquisition):
 
     @abstractmethod
     def _warm_start(self) -> Acquisition:
-        """The standard acquisition, EI or KG, whose batch the EULBO's optimisation starts from."""
+        """The plain acquisition, EI or KG, that proposes the batch which the EULBO refines."""
 
     @abstractmethod
     def _log_utility(self, belief: Belief, X: Tensor) -> tuple[LogUtility, Tensor]:
@@ -223,7 +223,7 @@ class EULBOKnowledgeGradient(_EULBO):
             return Update(*(torch.stack(parts, dim=-1) for parts in zip(*each, strict=True)))
 
         def best_value(update: Update, surprises: Tensor) -> Tensor:
-            """Each target's expected value ``(k,)``, after the observation that raises it most."""
+            """Each of k points' expected objective, after the observation that raises it most."""
             mean = update.mean[:, None] + update.gains * surprises
             if inner is None:
                 return objective.value(mean).amax(-1)

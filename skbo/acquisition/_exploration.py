@@ -73,7 +73,7 @@ class Exploring(Acquisition):
         U = best_of(avoiding_failure(gain, belief.success))
         if gain.values(U[None])[0] > math.log(self.negligible):
             return U
-        # Once EI is negligible, a gently sloping region is avoided like a flat plateau.
+        # EI is negligible, so steer away from any cluster of near-best trials, even unequal ones.
         plateau = None if exploits else _plateau(belief, math.inf)
         return best_of(avoiding_failure(with_margin._build(belief, q), plateau, adapt=False))
 
@@ -88,7 +88,7 @@ def _plateau(belief: Belief, height: float) -> SuccessModel | None:
     """
     shortfalls = _shortfalls(belief.objective)
     ordered = np.sort(shortfalls)[_MIN_TIES - 1 :]
-    # For each trial, the median gap to the best among the trials that are worse.
+    # For each of the sorted gaps to the best value, the median of it and all larger gaps.
     medians = ordered[(np.arange(len(ordered)) + len(ordered)) // 2]
     edges = ordered[(ordered <= height) & (ordered < medians / _GAP)]
     if not len(edges):

@@ -24,7 +24,8 @@ _KNEE = 2.0
 # batch, since such searches ended further from the optimum.
 _LEAST_POWER = 3.0
 _N_RECENT = 6
-# A point that is predicted to fail is tested only after this many trials without a failure.
+# The search tries a predicted optimum that is expected to fail only if this many of the latest
+# trials all succeeded.
 _N_BEFORE_TEST = 3
 
 

@@ -214,7 +214,10 @@ def variance_reduction(
     rng: np.random.Generator,
     sign: float = -1.0,
 ) -> Function:
-    """The variance removed at `n` Thompson samples of the best ``sign * f`` in `reference`."""
+    """Build the score of a point: the variance that observing it removes at likely optima.
+
+    These are the maximisers of ``sign * f`` among the rows of `reference`, in `n` posterior draws.
+    """
     check_count("n_thompson", n)
     reference = rng.permutation(reference)[:_MAX_JOINT]
     mean, covariance = model.predict(reference, return_cov=True)

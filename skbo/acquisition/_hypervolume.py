@@ -27,7 +27,7 @@ from ._samples import SAMPLERS
 _RESOLUTION = 1e-2  # Maximising stops when a step raises the expected improvement by under 1%.
 _MAX_BASELINE = 64
 _NEGLIGIBLE_NOISE = 0.05
-# A sampled candidate gets this small standard deviation, so that its gain is differentiable.
+# A posterior sample is treated as a normal with this std, so its hypervolume gain is smooth.
 _SMOOTHING = 1e-3
 
 
@@ -158,7 +158,7 @@ class ExpectedHypervolumeImprovement(Acquisition):
         return belief.score(function, 1, width, **options)
 
     def _reference(self, belief: Belief, values: np.ndarray, front: np.ndarray) -> np.ndarray:
-        """The reference point on the latent scale."""
+        """The hypervolume's reference point, warped and standardised like the modelled outputs."""
         if self.reference_point is not None:
             given = np.asarray(self.reference_point, dtype=np.float64)
             pairs = zip(belief.objective.warps, given, strict=False)
@@ -170,7 +170,7 @@ class ExpectedHypervolumeImprovement(Acquisition):
 
 
 def _estimates(belief: Belief) -> Tensor:
-    """The latent outputs ``(n, m)`` of the tried points, with any noise averaged out."""
+    """The tried points' warped outputs ``(n, m)``: as observed, or posterior means under noise."""
     if belief.noise <= _NEGLIGIBLE_NOISE:
         return belief.objective.observed
     return latent_means(belief.models, belief.X)
@@ -193,7 +193,7 @@ def _contenders(belief: Belief, estimates: Tensor, front: np.ndarray) -> np.ndar
 
 
 def _in_units(warp: Warp, latent: np.ndarray) -> np.ndarray:
-    """An output in its own units, up to a shift and a scale, with larger being better."""
+    """Undo an output's warp, up to a shift and a scale, and sign it so that larger is better."""
     return -warp.shortfall(torch.from_numpy(latent)).numpy()
 
 

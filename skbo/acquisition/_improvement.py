@@ -116,7 +116,7 @@ class NoisyExpectedImprovement(ExpectedImprovement):
         return -np.inf
 
     def _fixed_points(self, belief: Belief) -> Tensor:
-        """The baseline of tried points that are most often best in samples, then pending points."""
+        """The tried points that are best in the most posterior samples, then the pending points."""
         incumbents = belief.incumbents
         objective = belief.objective
         base = belief.base_samples(_N_PRUNING_SAMPLES, (len(belief.models), len(incumbents)), "iid")

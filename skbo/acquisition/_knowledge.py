@@ -19,7 +19,7 @@ from ._objective import Objective
 from ._samples import SAMPLERS
 
 _N_STARTS = 32
-# Maximising stops when a step gains less than this share of the range of the starts' scores.
+# The optimiser's tolerance, as a share of the range of KG values among its starting batches.
 _RESOLUTION = 1e-3
 
 
@@ -81,8 +81,8 @@ class KnowledgeGradient(Lookahead):
         region = belief.region
         rng = belief.rng
         fantasies = self._fantasies(belief, q, self.n_fantasies, self.n_samples)
-        # Inner Monte Carlo samples multiply the cost. If they are needed, the starts are ranked
-        # with fewer fantasies and samples.
+        # A non-linear objective or a constraint needs costly samples within each fantasy. Then the
+        # optimiser's starting batches are ranked with fewer fantasies and samples.
         coarse = fantasies if fantasies.inner is None else self._fantasies(belief, q, 16, 4)
         starts = starts_among(points.cpu().numpy(), region, q, maximizer, rng)
         values = self._discretised(belief, coarse, points).values(starts)
@@ -192,7 +192,7 @@ def _one_shot(belief: Belief, fantasies: _Fantasies) -> Score:
 
 @torch.no_grad()
 def _with_best_points(fantasies: _Fantasies, starts: np.ndarray, points: Tensor) -> np.ndarray:
-    """Append to each start, for each fantasy, the discrete point with the best expected value."""
+    """Start one-shot KG: extend each batch by every fantasy's best of the batch and `points`."""
     table = fantasies.over(points)
     rows = [
         torch.cat([X, torch.cat([X, points])[table(X[None])[:, 0].argmax(1)]])

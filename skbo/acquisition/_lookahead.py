@@ -15,7 +15,7 @@ from ._objective import Objective
 
 
 class Lookahead(Acquisition):
-    """Values a batch by how it would change the posterior, which must be Gaussian."""
+    """Base of the acquisitions that score a batch by how observing it would change a GP."""
 
     def _check(self, setting: Setting) -> None:
         if not isinstance(setting.surrogate, GaussianRegressor):

@@ -106,7 +106,7 @@ class ProbabilityOfImprovement(_Incremental):
         self, belief: Belief, mean: Tensor, std: Tensor, pending: Tensor | None
     ) -> Tensor:
         logs = torch.special.log_ndtr(((mean - self._threshold(belief)) / std).clamp_min(-1e4))
-        # A candidate counts only in the samples in which no pending point improves on the best.
+        # Weight each sample by the (smoothed) event that no pending point has improved already.
         if pending is not None:
             shortfall = self._threshold(belief) - pending.amax(1, keepdim=True)
             logs = logs + logsigmoid(shortfall / self.temperature)
@@ -174,7 +174,7 @@ class UpperConfidenceBound(_Incremental):
         threshold = self.utility(pending, 0.0).amax(1, keepdim=True)
         centre = mean.mean(0)
         c = max(math.sqrt(self.beta * math.pi / 2), 1e-9)
-        # With g = f - centre and the threshold h:
+        # With g = f - centre, h = threshold and t as below, two normal tails give the mean of
         # max(centre + c |g|, h) = max(centre, h) + c max(|g| - t, 0).
         shift = mean - centre
         t = (threshold - centre).clamp_min(0) / c

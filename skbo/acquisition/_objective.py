@@ -14,8 +14,8 @@ from ..surrogates._warp import Warp
 
 # The width of the sigmoid that smooths a constraint, as a share of its observed spread.
 _FEASIBILITY_TEMPERATURE = 1e-3
-# The sigmoid's width for few samples, as a share of the constraint's sampled standard deviation.
-# The smoothing acts like a 4% larger deviation.
+# With few posterior samples the sigmoid is wider: this share of the constraint's standard deviation
+# over the samples. That has about the effect of a 4% larger standard deviation.
 _SOFT_TEMPERATURE = 0.15
 
 
@@ -134,7 +134,7 @@ class Objective:
         return self.violation(latent) <= 0
 
     def violation(self, latent: Tensor) -> Tensor:
-        """The summed excess ``(...)`` over the constraints, each in units of its spread."""
+        """The summed constraint violations ``(...)``, each in units of its constraint's std."""
         zero = latent.new_zeros(latent.shape[:-1])
         return sum((excess.clamp_min(0) for excess in self._excesses(latent)), zero)
 
@@ -165,8 +165,8 @@ class Objective:
 
     def _excesses(self, latent: Tensor) -> list[Tensor]:
         outputs = self.outputs(latent) if self.constraints else latent
-        # Warping rounds outputs to 26 bits. Subtracting 1e-7 keeps an observation that lies exactly
-        # on a constraint's limit feasible.
+        # The output warp rounds to 26 bits, which could push an observation that lies exactly on a
+        # constraint's limit over it. Subtracting 1e-7 keeps it feasible.
         pairs = zip(self.constraints, self._widths, strict=True)
         return [(each(outputs) / width).nan_to_num(1e3, 1e3, -1e3) - 1e-7 for each, width in pairs]
 

@@ -84,7 +84,7 @@ class DPPThompsonSampling(ThompsonSampling, Lookahead):
 
 @torch.no_grad()
 def _similarities(belief: Belief, U: np.ndarray) -> np.ndarray:
-    """``I + C / noise`` for each output, ``(m, k, k)``, given the pending points."""
+    """The DPP kernel ``I + covariance / noise`` of the k points `U`, for each of m outputs."""
     X = tensor(U, belief.device)
     matrices = []
     for posterior in given_pending(belief):

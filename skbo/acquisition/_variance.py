@@ -22,9 +22,9 @@ _N_NODES = 64
 
 
 class VarianceReduction(Lookahead):
-    """Minimises the value's variance after a batch, summed over points that a subclass picks.
+    """Minimises the objective's posterior variance after a batch, summed over target points.
 
-    With several outputs, each counts by its share in the best linear fit of the value.
+    With several outputs, each counts by its share in the best linear fit of the objective.
     """
 
     _batch = "joint"

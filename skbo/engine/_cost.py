@@ -137,7 +137,7 @@ class CostWeighting:
         return self.cost.least() < self.most
 
     def is_expensive(self, U: np.ndarray, is_designed: bool) -> np.ndarray:
-        """A mask of the points whose predicted cost exceeds the limit for a trial or a design."""
+        """A mask of the points predicted to run too long. Design points have a lower limit."""
         return self.cost.seconds(U) > self._limit(is_designed)
 
     def substitute(self, row: np.ndarray, others: np.ndarray, is_designed: bool) -> np.ndarray:

@@ -21,7 +21,7 @@ from ._parts import make_acquisition, make_maximizer, make_surrogate, make_trust
 from ._settings import Settings, is_auto
 
 SPARSE_FROM = 2_000  # The number of observations from which the sparse GP is the default.
-# A model of a whole Pareto front takes this many times the trials of a neighbourhood.
+# In a long search, several objectives multiply the number of trials modelled by this factor.
 FRONT_FACTOR = 1.75
 # Noisy EI is the default once the noise's standard deviation exceeds this share of the outputs'.
 NOISY_FROM = 0.05

@@ -74,7 +74,7 @@ class Engine:
             impute=not method.has_log_score,
         )
         self._modeller = make_modeller(transfer=self._transfer)
-        # A history that is long enough for a neighbourhood outweighs any earlier study.
+        # No transfer for the local model of a long search: its own trials outweigh earlier studies.
         self._neighbourhood = Neighbourhood(
             method.n_neighbours, method.n_initial, encoding, goal, make_modeller(transfer=None)
         )
@@ -100,8 +100,8 @@ class Engine:
         check_batch(q, len(evidence.pending), is_modelled)
 
         is_long = 0 < method.n_neighbours < len(evidence.X) - since
-        # A neighbourhood is centred on the best trial, so it needs a complete trial within the
-        # space.
+        # A long search models only the trials near the best one. That needs a complete trial within
+        # the space.
         is_local = is_long and evidence.eligible[since:].any()
         modeller = self._neighbourhood.modeller if is_local else self._modeller
         size = method.n_neighbours if is_local else len(evidence.X) - since
@@ -160,16 +160,16 @@ class Engine:
         if not (self._informative(evidence)[since:].any() and self._encoding.n_columns):
             return q
         if not since:
-            size = self.method.n_initial  # Earlier studies shorten only this first design.
+            size = self.method.n_initial  # Only this design is shortened by ``transfer_from``.
         elif self.method.trust_region is not None:
             size = self._design.size
         else:
-            # After a restart with a small design, the model would mostly find the same basin again.
+            # A restart gets a large design, or the model would mostly find the same optimum again.
             size = self._neighbourhood.n_restart_points
         n_started = len(evidence.X) - since + len(evidence.pending)
         n = min(max(size - n_started, 0), q)
         if self._transfer is not None and len(evidence.X) < self._design.size:
-            # The user's own first points do not displace the best points of earlier studies.
+            # Propose the earlier studies' best points even if the user's trials fill the design.
             n = max(n, len(self._transfer.due(region, weighting)[:q]))
         return n
 
@@ -206,12 +206,12 @@ class Engine:
     # Step 3 of a proposal: fit the models, and gather what an acquisition needs in a `Belief`.
 
     def _believe(self, evidence: Evidence, since: int, rng: np.random.Generator) -> Belief:
-        """The belief from models of all the trials from row `since` on."""
+        """Fit models to all trials from row `since` on, and return the acquisition's input."""
         models = self._modeller.fit(evidence, since)
         return self._belief(evidence, since, rng, models, self._modeller.screen(evidence, since))
 
     def _believe_locally(self, evidence: Evidence, since: int, rng: np.random.Generator) -> Belief:
-        """The belief from models of a few hundred trials, for a history too long to fit whole."""
+        """Fit models to a subset of a long history, and return the acquisition's input."""
         modeller = self._neighbourhood.modeller
         # For a Pareto front the models see only a sample of the trials, but improvement is measured
         # against all the trials.
@@ -290,7 +290,7 @@ class Engine:
         chosen = np.concatenate([U[kept], fresh])
         return np.concatenate([chosen, repeats(evidence, chosen, self._encoding, q - len(chosen))])
 
-    # The methods below are no step of a proposal: they serve readers of a search, and pickles.
+    # The methods below do not propose points. They serve predictions, results and pickling.
 
     def predict(self, evidence: Evidence, U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The means and standard deviations ``(n, m)`` of the outputs, in the user's units."""
@@ -340,7 +340,7 @@ class Engine:
         return *self._modeller.kept(), self._neighbourhood.modeller.kept()
 
     def restore_models(self, kept: tuple) -> None:
-        """Take over the result of another engine's `kept_models`."""
+        """Load the fitted models that `kept_models` saved, so that later fits start from them."""
         self._modeller.restore(kept[:2])
         self._neighbourhood.modeller.restore(kept[2])
 

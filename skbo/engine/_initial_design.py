@@ -25,7 +25,10 @@ MAX_DESIGN = 1_000_000
 
 @dataclass(frozen=True)
 class CentredHypercube:
-    """A Latin hypercube that spans `width` of each numeric range, and the centre."""
+    """An initial design: the space's centre, and a Latin hypercube in the box around it.
+
+    The box spans the share `width` of each ordered parameter that has more than four values.
+    """
 
     width: float
 
@@ -95,8 +98,8 @@ class InitialDesign:
         # rounded values would not be recognised. A user's design skips only the tried rows.
         listed = self._listed[start if self._is_default else 0 :]
         if self._is_default and start == 1 and region.is_new(self._listed[:1]).all():
-            # The only trial so far is the user's own. The default design is skipped, or all the
-            # searches that share this trial would ask for the same point, the centre.
+            # The only trial so far is one that the user chose. Skip the default design, whose next
+            # point is the centre: searches with different seeds would all propose it.
             listed = listed[:0]
         # Each trial rules out at most two design rows, its point as asked and as told. So only the
         # first rows of the design need checking.

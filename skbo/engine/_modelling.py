@@ -54,7 +54,7 @@ class Modeller:
         self._screenings: dict[tuple[int, int], Screening] = {}
         self._counts = encoding.n_categories
         self.warm: Sequence[Surrogate] = []  # The models that the next fit starts from.
-        # The cache of fitted models, keyed by their first trial and the evidence's version.
+        # The fitted models, keyed by (first trial modelled, version number of the trial history).
         self._fitted: dict[tuple[int, int], list[Surrogate]] = {}
         self._check_template(template(0), encoding)
 
@@ -131,7 +131,7 @@ class Modeller:
         self._fitted = {key: old for key, old in self._fitted.items() if old is models}
 
     def kept(self) -> Kept:
-        """The warm starts and the cached models, in the form that `restore` takes."""
+        """The models to pickle: those that the next fit starts from, and the cached fits."""
         return self.warm, self._fitted
 
     def restore(self, kept: Kept) -> None:
@@ -146,7 +146,7 @@ class Modeller:
         output: int,
         y: np.ndarray,
     ) -> Surrogate:
-        """Fit the surrogate of one output, whose values at the evidence's `rows` are `y`."""
+        """Fit the surrogate of one output to `y`, its values in the trials with indices `rows`."""
         template, goal = self._template(len(y)), self._goal
         directed = goal.objective is None and output < len(goal.signs)
         data = evidence.with_measured(output, rows, y, _known_noise(evidence, rows, output), since)
@@ -176,7 +176,7 @@ class Modeller:
 
 
 def _known_noise(evidence: Evidence, rows: np.ndarray, output: int) -> np.ndarray | None:
-    """One output's told `y_std` at `rows`, or None. Failed trials get the median `y_std`."""
+    """The noise std that ``tell`` got for one output, or None. Failed trials get the median."""
     if evidence.Y_std is None:
         return None
     known = evidence.Y_std[rows, output]

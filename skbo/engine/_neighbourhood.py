@@ -40,9 +40,9 @@ class Neighbourhood:
         self._goal = goal
 
     def select(self, evidence: Evidence, since: int) -> tuple[Evidence, Box, Box]:
-        """Choose the best trial's neighbours among the rows from `since` on.
+        """Choose the trials nearest to the best one, among the rows from `since` on.
 
-        Returns their evidence, the box that the model is scaled to, and the box to search.
+        Returns those trials, the box that the GP scales to its unit cube, and the box to search.
         """
         candidates = since + np.flatnonzero(evidence.eligible[since:])
         while True:
@@ -69,7 +69,7 @@ class Neighbourhood:
             front = rows[self._goal.violation(evidence.Y[rows]).argsort()]
         priority = rng.random(len(evidence.X))
         priority[front[: self.size // 2]] = -1.0
-        # A model that had not seen the last results would propose the same points again.
+        # Always keep the latest trials, or the model would propose their points again.
         priority[-(self.size // 4) :] = -1.0
         rows = self._least(priority)
         # Known outliers are dropped here, since the sample may lack the replicates that expose
@@ -90,19 +90,19 @@ class Neighbourhood:
         neighbours. Their poor results alone would therefore never shrink the box.
         """
         if np.isfinite(self._encoding.size):
-            return 1.0  # In a finite space, a smaller box would run out of untried points.
+            return 1.0  # Never shrink in a finite space: the box would run out of untried points.
         later = batch[max(last_best + 1, since + self.n_restart_points) :]
         n_misses = int(np.count_nonzero(later > batch[last_best]))
         return min(1.0, self.size / 4 / max(n_misses, 1))
 
     def _around(self, evidence: Evidence, best: int, since: int) -> tuple[np.ndarray, np.ndarray]:
-        """The rows to model around row `best`, and the box's half-width in each column."""
+        """The rows of the trials nearest to row `best`, and the half-widths of a box over them."""
         centre = evidence.X[best]
         offsets = evidence.X[since:] - centre
         unordered = self._encoding.n_categories > 0
         offsets[:, unordered] = offsets[:, unordered] != 0
         distances = np.square(offsets) @ _column_weights(self.modeller.warm, len(unordered))
-        distances[best - since] = -2.0  # The best trial is selected however many replicates it has.
+        distances[best - since] = -2.0  # The best trial must be nearer than its replicates, at 0.
         reach = _REACH * np.sqrt(np.square(offsets[self._least(distances)]).mean(axis=0))
 
         # The latest trials in the box are selected too. A corner of the box is further off than any
@@ -113,13 +113,15 @@ class Neighbourhood:
         return since + self._least(distances), reach
 
     def _is_close(self, centre: np.ndarray, reach: np.ndarray, X: np.ndarray) -> np.ndarray:
-        """A mask of the points within twice the box, since the box may have moved a little."""
+        """A mask of the rows of `X` within twice the half-widths `reach` of `centre`.
+
+        The margin keeps points that were proposed before the searched box last moved.
+        """
         lower, upper = self._box(centre, reach)
         halfway = (centre + X) / 2
         return ((lower <= halfway) & (halfway <= upper) | ~self._encoding.active(X)).all(axis=1)
 
     def _least(self, keys: np.ndarray) -> np.ndarray:
-        """The sorted indices of the `size` lowest keys."""
         return np.sort(np.argpartition(keys, self.size)[: self.size])
 
     def _box(self, centre: np.ndarray, reach: np.ndarray) -> Box:

@@ -10,8 +10,8 @@ _PROGRESS = 1e-3
 # A good trial of the initial design is one at this quantile. The median trial can be worse by
 # orders of magnitude.
 _GOOD = 0.9
-# A tie with the best value counts as this many trials without progress. At 16, a search on a
-# staircase-shaped objective can restart before it finds the last step.
+# A trial that equals the best value counts as this many trials without progress. With 16, a search
+# on a staircase-shaped objective could restart before it reached the best stair.
 _TIE = 8
 
 
@@ -40,7 +40,7 @@ def last_restart(gains: np.ndarray, batch: np.ndarray, n_restart_points: int, pa
             waited = 0
         elif counts:
             waited += end - start
-            # Ties are counted only in batches that reach the best value, which saves time.
+            # The test only saves time: a batch that stays below the best value has no tie with it.
             if top >= previous:
                 waited += (_TIE - 1) * int(np.count_nonzero(gains[start:end] == previous))
         if waited >= patience:

@@ -32,7 +32,6 @@ def is_auto(value: object) -> bool:
 
 
 def check_width(d: int) -> None:
-    """Refuse a space with more parameters than the engine takes."""
     if d > MAX_COLUMNS:
         raise ValueError(
             f"A search takes at most {MAX_COLUMNS:,} parameters that vary, got {d:,}. Fix some "

@@ -43,7 +43,7 @@ class Transfer:
         return int(min(max(n_first + n_unknown, size - n_trials), size))
 
     def due(self, region: Region, weighting: CostWeighting | None) -> np.ndarray:
-        """The earlier studies' best points and the centre, unless tried or too expensive."""
+        """The untried, affordable points among the earlier studies' best and the space's centre."""
         best, centre = self._best, self._centre
         if weighting is not None:
             best = best[~weighting.is_expensive(best, is_designed=False)]
@@ -65,7 +65,7 @@ class Transfer:
         direction = study.directions[output] if output < len(study.directions) else None
         model = GPRegressor(direction=direction, bounds=(0.0, 1.0), categories=self._categories)
         std_error = None if study.std_error is None else study.std_error[rows, output]
-        # A `StudyMean` cannot represent a kernel with a shear.
+        # Learn no linear map (shear) of the inputs: the saved posterior mean cannot hold one.
         context = SearchContext(std_error, shear=False)
         model._fit_in_search(study.X[rows], study.Y[rows, output], None, context)
         return model.posterior_.study_mean(study.columns)

@@ -79,8 +79,8 @@ class Ranking:
                         folds[others[:_N_REFERENCES]], folds[self.leader]
                     )
                     prior_spread *= math.sqrt(1 / (step + 1 - n_subsamples) - 1 / n_folds)
-                # The best reference candidate gives the offset that all candidates share. The other
-                # references' deviations from that offset give the spread.
+                # For candidates that ran further, `errors` is the mean at this step less the final
+                # estimate. The best one's error corrects `rows`, and the others' give the spread.
                 deviations = _MAD_TO_STD * np.abs(errors[1:] - errors[0])
                 deviations = np.hypot(deviations, self.std_error[references[1:]])
                 spread = np.median(np.vstack([deviations, prior_spread]), axis=0)
@@ -108,7 +108,7 @@ class Ranking:
             _CLEAR_LEAD * self.std_error[rows], folds.std(axis=0, ddof=1) / len(folds) ** 0.5
         )
         m = self.Y.shape[1]
-        # A lead must survive moving each output in turn up and down by its margin.
+        # A candidate must beat the leader even with any one output moved up or down by its margin.
         moved = self.Y[rows, None] + margins[:, None] * np.vstack([np.eye(m), -np.eye(m)])
         merits = self._merits_of(moved.reshape(-1, m)).reshape(len(rows), -1, 2)
         is_ahead = (merits[..., 0] == 0) & (merits[..., 1] > self._merits[leader, 1])

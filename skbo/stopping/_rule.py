@@ -79,7 +79,7 @@ class CurveRule:
         at = bisect_right(self._steps, step) - 1
         threshold = self._best[at] + self._tolerance[at]
         return (
-            loss > threshold  # The last loss is quick to test, and never below recent_loss.
+            loss > threshold  # A quick test that the next one implies, to save time.
             and self.recent_loss(curve) > threshold
             and self.optimistic_loss(curve) > self._best[-1]
             and not any(each < self._record_loss for each in curve.values())
