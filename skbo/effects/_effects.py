@@ -18,8 +18,9 @@ from ._plain_gp import Fit, Kernel, sample_fits
 
 N_SAMPLES = 2048  # The default number of Monte Carlo pairs for importances.
 MOST_TRIALS = 300  # The GP is fitted on at most this many trials.
-_N_VARIANCE_ROWS = 128  # Posterior variances use this many samples, as their cost is quadratic.
-_LEVELS = (np.arange(200) + 0.5) / 200  # The quantile levels that approximate a t distribution.
+_N_VARIANCE_ROWS = 128  # Posterior variances cost O(points^2), so use only this many random points.
+# Credible bands represent each Student-t posterior by its quantiles at these probabilities.
+_LEVELS = (np.arange(200) + 0.5) / 200
 # Values have outliers if the worst is this many times further from the best than a typical one.
 _LONG_TAIL = 10
 _EVIDENT = 0.9  # A parameter's effect is shown once it is at least this probable that it has one.
@@ -50,7 +51,7 @@ class Effects:
         self._unit = max(np.abs(y[rows]).max() / 1e280, 1.0)
         y = y / self._unit
         self._best = sign * np.max(sign * y[rows])
-        self._fits: list[Fit] = []  # Stays empty if the values or all parameters are constant.
+        self._fits: list[Fit] = []  # One GP per MCMC sample. Empty if y or all inputs are constant.
         self._is_evident = np.zeros(encoding.n_columns, dtype=bool)
         shortfall = sign * (self._best - y[rows])
         self._reach = shortfall.max()
@@ -95,9 +96,9 @@ class Effects:
         return self._is_evident * parts / (parts.sum() + unexplained / len(self._fits))
 
     def dependence(self, columns: list[int], nodes: np.ndarray, samples: np.ndarray) -> np.ndarray:
-        """The value with `columns` at each row of `nodes`, averaged over the `samples`.
+        """The partial dependence on `columns` at the grid points `nodes`, averaged over `samples`.
 
-        It is NaN where those columns are active in none of the samples.
+        It is NaN where conditions switch one of those parameters off in every sample.
         """
         return self._values(self._line(columns, nodes, samples))
 
@@ -176,7 +177,10 @@ def by_name(names: Sequence[str], encoding: Encoding, shares: np.ndarray) -> dic
 
 
 def draw_rows(encoding: Encoding, n: int) -> np.ndarray:
-    """Seeded random points. Inactive parameters get values too, in case a swap activates them."""
+    """`n` random points of the unit cube, from a fixed seed, for Monte Carlo averages.
+
+    Inactive parameters get values too, since varying another parameter may switch them on.
+    """
     check_count("n_samples", n)
     # Each column has only 128 levels, because the kernel is computed once for each distinct value.
     levels = np.random.default_rng(0).integers(128, size=(2, n, encoding.n_columns))
@@ -194,10 +198,11 @@ def with_placeholders(encoding: Encoding, U: np.ndarray) -> np.ndarray:
 
 
 class _Averages:
-    """The kernel for averages over `samples`, with `columns` at each row of `nodes`.
+    """The GP's prior covariances for a partial dependence on `columns` at the grid points `nodes`.
 
-    Columns that are not `moved` are averaged over too. The kernel is a product, so the average is
-    taken once for all the nodes, or once for each setting of the parents among the columns.
+    Only the `moved` columns take the grid's values; the rest are averaged over `samples`. The
+    kernel is a product, so grid points share one average unless they differ in a parameter that
+    switches others on or off.
     """
 
     def __init__(
@@ -216,12 +221,12 @@ class _Averages:
         self.exists = self._shares.sum(axis=1)[self._setting] > 0
 
     def cross(self, kernel: Kernel, X: np.ndarray) -> np.ndarray:
-        """The prior covariance between each node's average and the value at each row of `X`."""
+        """The prior covariance of the partial dependence on its grid with the GP at `X`."""
         background = self._shares @ kernel.between(self._rows, X, self._others)
         return background[self._setting] * kernel.between(self._at, X, self._moved)
 
     def prior(self, kernel: Kernel) -> np.ndarray:
-        """The prior covariance between the averages at any two nodes."""
+        """The prior covariance matrix of the partial dependence at its grid points."""
         rows = kernel.between(self._rows, self._rows, self._others)
         background = (self._shares @ rows @ self._shares.T)[np.ix_(self._setting, self._setting)]
         return background * kernel.between(self._at, self._at, self._moved)
@@ -232,8 +237,8 @@ def _backgrounds(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The background samples of a partial dependence, over which the other columns are averaged.
 
-    They depend on the plotted parameters that switch others on and off, the parents. Returns the
-    distinct rows, their weights under each setting of the parents, and each node's setting.
+    They vary with the parents: those `columns` that switch other parameters on or off. Returns the
+    distinct samples, a row of weights for each set of parent values, and each grid point's row.
     """
     rules = encoding.conditions.rules.values()
     is_parent = np.isin(encoding.columns[columns], [parent for rule in rules for parent in rule])
@@ -244,7 +249,7 @@ def _backgrounds(
     U[:, parents] = settings[owner]
     exists = encoding.active(U)[:, columns].all(axis=1)
     U = with_placeholders(encoding, U)
-    # Restoring the parents' columns makes rows equal across settings, so fewer are distinct.
+    # Undo the grid's values in the parent columns, so that more rows merge as duplicates below.
     U[:, parents] = np.tile(samples[:, parents], (len(settings), 1))
     rows, where = np.unique(U, axis=0, return_inverse=True)
     counts = np.zeros((len(settings), len(rows)))
@@ -253,7 +258,7 @@ def _backgrounds(
 
 
 def _trend(x: np.ndarray, is_categorical: bool) -> np.ndarray:
-    """The covariance at `x` of a random parabola, or of a random level for each category."""
+    """The kernel matrix at `x` of a quadratic trend, or of an independent offset per category."""
     if is_categorical:
         return np.isclose(x[:, None], x, rtol=0, atol=1e-9).astype(float)
     terms = legvander(2 * x - 1, 2)[:, 1:]
@@ -282,9 +287,9 @@ def _spread_out(U: np.ndarray, is_categorical: np.ndarray) -> np.ndarray:
 
 
 def _knee(shortfall: np.ndarray, rows: np.ndarray) -> float:
-    """The distance from the best value at which compression sets in. Huge if without outliers."""
-    # Most trials cluster near the optimum, so only well-separated trials show a typical value.
-    # These may differ only in irrelevant parameters, so the earliest trials are considered too.
+    """The gap to the best value beyond which outputs are compressed. Huge if none is an outlier."""
+    # Most trials cluster near the optimum, so take the typical gap from trials that lie far apart,
+    # or from the earliest if that is larger: trials may be far apart only in irrelevant parameters.
     worse = shortfall > 0
     apart = shortfall[worse][: np.clip(len(shortfall) // 3, 7, 15)]
     earliest = shortfall[worse][np.argsort(rows[worse])[:7]]

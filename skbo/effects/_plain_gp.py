@@ -37,12 +37,12 @@ class Kernel(NamedTuple):
     is_categorical: np.ndarray
 
     def factor(self, j: int, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        """The kernel's factor for column `j`, between the numbers `a` and `b`."""
+        """Column `j`'s term of the product kernel, for each pair of its values in `a` and `b`."""
         distinct, where = np.unique(a, return_inverse=True)
         return self.at_distance(j, np.abs(distinct[:, None] - b))[where]
 
     def at_distance(self, j: int, distance: np.ndarray) -> np.ndarray:
-        """The kernel's factor for column `j`, between numbers that are `distance` apart."""
+        """Column `j`'s term of the product kernel, for values that are `distance` apart."""
         weight = self.weights[j]
         if self.is_categorical[j]:
             return 1 - weight * (distance > 1e-9)
@@ -50,7 +50,7 @@ class Kernel(NamedTuple):
         return 1 - weight + (weight + s * (weight + s * (weight / 3))) * np.exp(-s)
 
     def between(self, A: np.ndarray, B: np.ndarray, columns: Iterable[int]) -> np.ndarray:
-        """The product of these columns' factors, between the rows of `A` and of `B`."""
+        """The kernel matrix between the rows of `A` and of `B`, using only these `columns`."""
         product = np.ones((len(A), len(B)))
         for j in columns:
             if self.weights[j]:
@@ -88,7 +88,7 @@ class Fit:
         return self._level + cross @ weights
 
     def centred_variance(self, cross: np.ndarray, prior: np.ndarray) -> np.ndarray:
-        """The posterior variance of each of m values minus their mean, in units of `variance`."""
+        """The posterior variances of ``f_i - mean(f)`` at m points, over the signal variance."""
         solved = solve_triangular(self._root, (cross - cross.mean(axis=0)).T, lower=True)
         before = prior.diagonal() - 2 * prior.mean(axis=0) + prior.mean()
         learned = (solved**2).sum(axis=0) - (self._ones @ solved) ** 2 / self._precision
@@ -143,7 +143,7 @@ class _Chain:
         rng = self._rng
         old = self._fit.kernel
         new = old._replace(weights=old.weights.copy(), lengths=old.lengths.copy())
-        if rng.random() < 0.5:  # Propose from the prior, which may switch the parameter on or off.
+        if rng.random() < 0.5:  # Draw the Metropolis proposal from the prior: weight 0 is possible.
             new.weights[j] = self._draw(_WEIGHTS) * (rng.random() < self._inclusion)
             new.lengths[j] = self._draw(_LENGTHS)
         elif old.weights[j]:

@@ -47,7 +47,7 @@ def move_discretely(
             values[owners[best]] = trial_values[best]
         climbing = np.flatnonzero(values > before)
         moved[climbing] = True
-        # Stop climbing any batch that a few more gains like its last would not make the best.
+        # Drop batches that, at their latest gain per sweep, would not soon catch up with the best.
         climbing = climbing[
             values.max() - values[climbing] <= _PATIENCE * (values[climbing] - before[climbing])
         ]

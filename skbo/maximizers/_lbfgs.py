@@ -11,7 +11,7 @@ from ._score import Score
 
 _PENALTIES = (1e1, 1e2, 1e3, 1e4, 1e5)
 _PATIENCE = 20
-_TOLERANCE = 1e-4  # A violation of a linear constraint below this is left to the final projection.
+_TOLERANCE = 1e-4  # The augmented Lagrangian stops once linear constraints hold to within this.
 
 
 class LBFGS(MultiStart):
@@ -51,7 +51,7 @@ class LBFGS(MultiStart):
             return values, (gradients * unit).reshape(x.shape)
 
         stops: dict[str, Any] = {"resolution": score.resolution, "max_iter": self.max_iter}
-        # Joint batches improve slowly for many steps, so a start that lags gets more steps.
+        # Optimising q points jointly is slow, so wait q^2 times longer to drop a lagging start.
         stops["patience"] = np.inf if len(least) else _PATIENCE * shape[0] ** 2
         x, low, high = ((each / unit).reshape(len(U), -1) for each in (U, lower, upper))
         for penalty in _PENALTIES:

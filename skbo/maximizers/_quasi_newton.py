@@ -90,7 +90,7 @@ def ascend(
 
 
 def _free(x: np.ndarray, gradient: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-    """A mask of the variables that no bound holds back."""
+    """A mask of the variables that can move along the gradient without leaving their bounds."""
     return np.where(gradient > 0, x < upper, x > lower)
 
 

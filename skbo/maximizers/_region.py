@@ -87,7 +87,7 @@ class Region:
         return fine
 
     def without(self, U: np.ndarray) -> "Region":
-        """This region once the rows of `U` count as already tried."""
+        """A copy of this search region that treats the points `U` as tried, to avoid repeats."""
         if not len(U):
             return self
         before = self.is_new if isinstance(self.is_new, _Untried) else _Untried(self.is_new)

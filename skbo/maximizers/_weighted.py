@@ -42,7 +42,7 @@ def weighted(score: Score, log_weight: LogWeight) -> Score:
 
     def function(X: Tensor) -> Tensor:
         logs, slopes = map(X.new_tensor, of_batches(X.detach().cpu().numpy()))
-        # The last term is zero in value, and gives autograd the gradient of the log weights.
+        # The log weights come from NumPy. X - X.detach() is zero, but hands autograd their slopes.
         return score.function(X) + logs + ((X - X.detach()) * slopes).sum((1, 2))
 
     def closed_form(U: np.ndarray) -> tuple[np.ndarray, Callable[[], np.ndarray]]:

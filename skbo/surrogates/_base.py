@@ -66,7 +66,7 @@ class GaussianRegressor(RegressorMixin, BaseEstimator, ABC):
     warp_: Warp
     _family: KernelFamily
     _posterior: GaussianPosterior | None
-    _context = NO_SEARCH  # Another context is set only while `_fit_in_search` runs.
+    _context = NO_SEARCH  # A search's extra inputs to `fit`, set only for the duration of that fit.
     # Predictions multiply the posterior's standard deviation by this factor. Acquisitions do not.
     _widening = 1.0
 
@@ -112,7 +112,7 @@ class GaussianRegressor(RegressorMixin, BaseEstimator, ABC):
     def _fit_in_search(
         self, X: np.ndarray, y: np.ndarray, y_std: np.ndarray | None, context: SearchContext
     ) -> Self:
-        """Call the public `fit`, which a subclass may override, with `context` in force."""
+        """Call `fit` with a search's extra inputs in an attribute, as `fit` may be overridden."""
         self._context = context
         try:
             return self.fit(X, y, y_std)

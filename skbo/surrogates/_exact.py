@@ -89,9 +89,10 @@ class GPRegressor(GaussianRegressor):
     array([1.])
     """
 
-    # The earlier studies' part of the prior mean. Released pickles fix this attribute's name.
+    # The part of the prior mean that comes from earlier studies. Renaming it breaks old pickles.
     _blend: WeightedStudyMeans | None = None
-    _bend = STRAIGHT[0]  # The knee of the last fit's warp, and whether that warp saturates.
+    # The last fit's output warp: where it starts to compress bad values, and whether it levels off.
+    _bend = STRAIGHT[0]
 
     def __init__(
         self,

@@ -47,8 +47,8 @@ class Features:
         if self._is_identity:
             return
 
-        # Each category's feature is on for the interval of values nearest to its code. Numeric
-        # features get an empty interval.
+        # A one-hot feature is nonzero between two `edges`: where the input is nearer to its
+        # category's value than to any other's. Numeric features get an empty interval.
         edges = np.full((2, len(self.source)), np.inf)
         for column, values in categories.items():
             levels = np.sort(values)

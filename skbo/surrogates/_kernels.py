@@ -18,9 +18,9 @@ class Matrix(NamedTuple):
     """A kernel's matrix at one setting of its p hyperparameters, and its derivatives."""
 
     K: np.ndarray
-    # Maps a symmetric gradient with respect to K to the gradient (p,) in the hyperparameters.
+    # The chain rule: maps a symmetric d(loss) / dK to d(loss) / d(hyperparameters), of shape (p,).
     pull_back: Callable[[np.ndarray], np.ndarray]
-    # Maps a vector (n,) to its products (n, p) with each derivative of K. None if that is slow.
+    # Maps v (n,) to (dK / d(hyperparameter j)) v for all j, (n, p), for Newton steps. None if slow.
     push_forward: Callable[[np.ndarray], np.ndarray] | None = None
 
 
@@ -74,7 +74,7 @@ class KernelFamily(ABC):
         """The negative log prior, and its gradient."""
 
     def precision(self) -> np.ndarray:
-        """The Hessian of the negative log prior. Needed only if `gram` gives a `push_forward`."""
+        """The Hessian of the negative log prior. Only kernels fitted by Newton steps need it."""
         raise NotImplementedError
 
     def gram(self, X: np.ndarray) -> Gram:

@@ -29,8 +29,8 @@ class Evaluation(NamedTuple):
     loss: float  # The negative log marginal likelihood.
     gradient: np.ndarray
     shares: np.ndarray  # The posterior probability (k,) of each candidate output warp.
-    weights: np.ndarray  # K^-1 times the residuals under each candidate warp, (n, k).
-    information: Callable[[], np.ndarray] | None  # Computes an approximation of the loss's Hessian.
+    weights: np.ndarray  # The GP's dual coefficients K^-1 (y - prior mean) under each warp, (n, k).
+    information: Callable[[], np.ndarray] | None  # Gives an approximate Hessian for Newton steps.
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class Likelihood:
         logs = self.log_jacobians - np.vecdot(weights.T, self.residuals.T) / 2
         total = np.logaddexp.reduce(logs)
         shares = np.exp(logs - total)
-        d_K = precision - (weights * shares) @ weights.T  # Twice the loss's gradient in K.
+        d_K = precision - (weights * shares) @ weights.T  # 2 d(loss) / dK, for the covariance K.
         gradient = np.append(pull_back(d_K), d_K.diagonal() @ learned) / 2
         loss = half_log_det - total + len(K) * math.log(2 * math.pi) / 2
 

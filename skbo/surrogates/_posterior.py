@@ -66,7 +66,10 @@ class Posterior(ABC):
 
 
 class _Continued(Posterior):
-    """Conditions a model that can only sample, by sampling the fixed points with every batch."""
+    """A posterior conditioned on its own samples at the points `X`, for models that only sample.
+
+    Each batch is sampled jointly with `X`, whose base samples stay fixed.
+    """
 
     def __init__(self, posterior: Posterior, X: Tensor, base: Tensor) -> None:
         self._posterior = posterior
@@ -84,8 +87,8 @@ class Points(NamedTuple):
 
     embedded: Tensor
     mean: Tensor  # The posterior mean (..., q), or (S, ..., q) given S fantasies.
-    whitened: Tensor  # The rows a(x) = k(x, Z) root, for the training or inducing points Z.
-    shrunk: Tensor  # The rows a(x) (I - V V^T) of the posterior's covariance formula.
+    whitened: Tensor  # k(x, Z) L^-T, for training or inducing points Z with covariance L L^T.
+    shrunk: Tensor  # The posterior covariance is the prior's minus shrunk @ whitened^T.
 
 
 @dataclass(frozen=True)
@@ -155,8 +158,9 @@ class GaussianPosterior(Posterior):
 
     @torch.no_grad()
     def paths(self, n: int, rng: np.random.Generator) -> Paths:
-        """Draw sample paths by updating prior draws ``f0``, with standard normal ``e1, e2``::
+        """Draw `n` posterior functions, by correcting prior draws ``f0`` (Matheron's rule).
 
+        With the symbols of the class docstring, and standard normal ``e1, e2``:
         f(x) = mean(x) + f0(x) - a(x) root^T (f0(Z) + sqrt(anchor_noise) e1) + a(x) V e2
         """
         assert isinstance(self.kernel, Matern)
@@ -226,16 +230,17 @@ class GaussianPosterior(Posterior):
     def given(
         self, X: Tensor, base: Tensor, *, noisy: bool = False
     ) -> tuple[Tensor, "GaussianPosterior"]:
-        """Draw S fantasies at ``(p, d)``, and condition on each, in ``O(n^2 p)``.
+        """S samples (fantasies) at the points `X` ``(p, d)``, and the posterior given each.
 
-        With `noisy`, the fantasies are observations and not latent values. A zero `base` of
-        shape ``(p,)`` shrinks the covariance and leaves the mean as it is.
+        `base` ``(S, p)`` holds standard normals; zeros ``(p,)`` shrink the covariance and keep the
+        mean. With `noisy`, the samples include observation noise. The cost is ``O(n^2 p)``.
         """
         points = self.at(X)
         p, n = (len(X), len(self.anchors))
         noise = self.noise(X) if noisy else X.new_zeros(p)
         factor = cholesky(self.covariance(points) + noise.diag() + 1e-10 * X.new_ones(p).diag())
-        # cov(x, X) = k(x, [Z; X]) T, so conditioning adds the columns T L^-T to the root.
+        # With Z the points conditioned on so far, the posterior has cov(x, X) = k(x, [Z; X]) T. So
+        # conditioning on X appends T factor^-T to `root`, the inverse Cholesky factor.
         T = torch.cat([-self.root @ points.shrunk.T, X.new_ones(p).diag()])
         columns = T @ inverse_root(factor)
         weights = pad(self.weights.movedim(0, -1), (0, p)) + base @ columns.T

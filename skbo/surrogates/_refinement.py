@@ -15,12 +15,12 @@ PARTS = ("hyperparameters", "inducing", "variational")
 
 
 class Refinement(Ascent):
-    """Gradient ascent on copies of the chosen `parts` of fitted sparse GPs.
+    """Gradient ascent on copies of fitted sparse GPs' parameters. Only the named `parts` move.
 
-    A variational distribution is kept relative to the ELBO's optimum ``Normal(w, V V^T)``, as
-    ``Normal(w + V shift, V T T^T V^T)``. It then follows the other parameters, and a step in it
-    costs the same ELBO however sharp the posterior is. For each model, `values` holds the
-    hyperparameters, the inducing points, ``shift`` and ``T``.
+    For each model, `values` holds the hyperparameters, the inducing points, ``shift`` and ``T``.
+    The variational distribution is ``Normal(w + V shift, V T T^T V^T)``, where ``Normal(w, V V^T)``
+    maximises the ELBO. So it adapts as the other parameters move, and a step in ``shift`` or ``T``
+    lowers the ELBO by the same amount however narrow the posterior is.
     """
 
     def __init__(self, models: Sequence[SVGPRegressor], parts: Collection[str]) -> None:
@@ -31,8 +31,8 @@ class Refinement(Ascent):
             Z = model._Z
             m = len(model._Z)
             values += [model._theta, Z, Z.new_zeros(m), Z.new_ones(m).diag()]
-            # T has about m times as many entries as the shift, and Adam moves each entry by a full
-            # step. So T's steps are divided by sqrt(m).
+            # The variational covariance's factor has about m times as many entries as the mean, and
+            # Adam moves each entry by a full step. So the factor's steps are divided by sqrt(m).
             units += [hyperparameters, inducing * model._Z_unit, variational, variational / m**0.5]
         super().__init__(values, units)
         self._models = models
@@ -69,7 +69,7 @@ class Refinement(Ascent):
         return torch.stack(elbos).sum(), posteriors
 
     def warm_starts(self) -> list[SVGPRegressor]:
-        """Copies of the models, from which a warm fit continues at the refined parameters."""
+        """Copies of the GPs at the new hyperparameters and inducing points, to warm-start a fit."""
         return [
             model._moved_to(*self.values[4 * i : 4 * i + 2]) for i, model in enumerate(self._models)
         ]

@@ -11,8 +11,9 @@ from ._features import Features
 from ._kernels import Gram, KernelFamily, Matern, MaternFamily, Matrix, matern, squared_distances
 
 _MOST_COLUMNS = 12  # With more numeric columns than this, their pairs outnumber the trials.
-_SPREAD = 0.35  # The prior standard deviation of the sum of one row's shears.
-_BOUND = 9.0  # The bound on each shear, in prior standard deviations.
+# A shear is an off-diagonal entry of the matrix that mixes the kernel's inputs.
+_SPREAD = 0.35  # About the prior standard deviation of the sum of the shears in one matrix row.
+_BOUND = 9.0  # A fit keeps each shear within this many prior standard deviations of zero.
 
 
 def can_shear(features: Features) -> bool:
@@ -73,9 +74,9 @@ class ShearedFamily(KernelFamily):
             correlation, slope = matern(squared_distances(B, B))
 
             def derivatives(sums: np.ndarray, of_variance: np.ndarray) -> np.ndarray:
-                # For the shear matrix R, dK / dR_pq = -variance * slope / 3 * (A_ip - A_kp) * (B_iq
-                # - B_kq). `sums` holds the last two factors for each entry of R, summed with the
-                # slope as weight. A lengthscale acts as a factor on one row of R.
+                # With A the scaled inputs, R the shear matrix and B = A R, the kernel matrix has
+                # dK_ik / dR_pq = -variance / 3 * [slope_ik (A_ip - A_kp) (B_iq - B_kq)]. `sums` has
+                # a weighted sum of the bracket for each R_pq. A lengthscale divides one row of R.
                 of_lengthscales = (sums * R[rows, columns]) @ owners / 3
                 above, below = sums[..., size : size + len(first)], sums[..., size + len(first) :]
                 of_shears = (above + below) * (-self._unit / 3)

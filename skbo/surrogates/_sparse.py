@@ -181,7 +181,7 @@ class SVGPRegressor(GaussianRegressor):
         """Fit the pilot: an exact GP of a subsample, whose warp and trend the sparse GP adopts."""
         before = getattr(self, "_pilot", None) if self.warm_start else None
         self._pilot: GPRegressor | None = None
-        # In a search, the output of a constraint or of an objective has no direction.
+        # A search always fits this exact GP, even if the output has no direction to optimise in.
         if self.direction is None and self._context is NO_SEARCH:
             return None
         # A row keeps its random priority as the data grow, so the subsample changes slowly.
@@ -197,7 +197,7 @@ class SVGPRegressor(GaussianRegressor):
         return self._pilot
 
     def _taken_from(self, pilot: GPRegressor) -> np.ndarray:
-        """The exact pilot GP's kernel hyperparameters, less the shears that the sparse GP lacks."""
+        """The hyperparameters of `pilot`, an exact GP, that the sparse GP's kernel also has."""
         return pilot._theta[: len(self._family.start)]
 
     def _make_bound(

@@ -49,7 +49,7 @@ def log_lengthscales(studies: tuple[StudyMean, ...], default: np.ndarray) -> np.
 class WeightedStudyMeans:
     """A weighted sum of the posterior means of earlier studies."""
 
-    hints: tuple[StudyMean, ...]  # The studies' means. Released pickles fix this field's name.
+    hints: tuple[StudyMean, ...]  # One mean per study. Renaming this would break old pickles.
     weights: np.ndarray
 
     def __call__(self, F: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

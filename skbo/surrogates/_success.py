@@ -114,10 +114,10 @@ class SuccessModel:
         return self.log_probability(X).exp().cpu().numpy() < _LIKELY
 
     def is_untested(self, x: Tensor, pending: Tensor) -> bool:
-        """Whether the failure predicted at `x` is still unconfirmed by trials near `x`.
+        """Whether too few trials ran near `x` to trust a prediction that a trial there fails.
 
-        Near means clearly closer than any success. Two near failures, or a near pending point,
-        count as a test.
+        Near means under half the squared distance to the closest success. Two near failures, or one
+        near pending trial, are enough.
 
         Only failures in the later half of the trials count, so each place is retested in time.
         """
@@ -150,8 +150,8 @@ class SuccessModel:
         mean = self._targets - precision @ (self._targets - _PRIOR_MEAN) / precision.diagonal()
         variance = np.maximum(1 / precision.diagonal() - noises, 1e-6)
 
-        # The likelihood is a + b Phi(sign f), where a is zero for a success. Compare Rasmussen and
-        # Williams, (3.58).
+        # With e the rate of chance failures, a success has likelihood (1 - e) Phi(f), and a failure
+        # e + (1 - e) Phi(-f). The moments below extend Rasmussen and Williams, (3.58), to e > 0.
         sign = np.where(self._succeeded, 1.0, -1.0)
         std = np.sqrt(1 + variance)
         z = sign * mean / std

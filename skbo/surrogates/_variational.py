@@ -99,11 +99,11 @@ class Statistics(NamedTuple):
 @stable_name
 @dataclass(frozen=True)
 class Bound:
-    """The ELBO of latent outputs `y` at `X`.
+    """A sparse GP's evidence lower bound (ELBO) for the warped, standardised outputs `y` at `X`.
 
-    `theta` holds the kernel's hyperparameters, then the log of the learned noise variance. That
-    applies where `known` is zero. `peak` and `curvature` describe a fixed trend that was taken out
-    of `y`, and that a posterior adds back. `ceiling` bounds the kernel's hyperparameters.
+    `theta` holds the kernel's hyperparameters (at most `ceiling`), then the log of the learned
+    noise variance, which applies where the given variance `known` is zero. `peak` and `curvature`
+    define a quadratic prior mean, which was subtracted from `y` and which a posterior adds back.
     """
 
     family: KernelFamily
@@ -115,7 +115,7 @@ class Bound:
     ceiling: Tensor | None = None
 
     def prior(self, theta: Tensor, Z: Tensor) -> Prior:
-        """The factorised prior, differentiable in the hyperparameters and inducing points."""
+        """The GP prior, with ``k(Z, Z)`` Cholesky-factored. Differentiable in `theta` and `Z`."""
         kernel = self.family.kernel(theta[:-1])
         anchors = kernel.embed(Z)
         K = kernel.between(anchors, anchors)

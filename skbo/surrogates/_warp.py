@@ -15,7 +15,9 @@ _N_NODES = 32
 _HUGE = 1e300
 _MAX_SHORTFALL = 1e4
 
-Bends = tuple[tuple[float, bool], ...]  # Candidate warps: each a knee, and whether it saturates.
+# Output warps to choose among. Each is the gap to the best value at which compression sets in (the
+# knee), and whether larger gaps then level off rather than grow logarithmically.
+Bends = tuple[tuple[float, bool], ...]
 STRAIGHT: Bends = ((math.inf, False),)
 BENDS: Bends = STRAIGHT + tuple((knee, each) for knee in (1.0, 3.0, 10.0) for each in (False, True))
 
@@ -46,7 +48,7 @@ class Warp:
 
     @classmethod
     def affine(cls, y: np.ndarray, sign: float = 1.0) -> "Warp":
-        """The warp that only standardises `y`. Its unit is the median gap to the best value."""
+        """The linear warp that standardises `y`. `unit` is the median gap to the best of `y`."""
         best = sign * float(np.max(sign * y))
         # The values are halved before subtracting, since their difference may overflow.
         halves = np.sort(sign * (best / 2 - y / 2))
@@ -67,7 +69,7 @@ class Warp:
         return replace(self, knee=knee, saturating=saturating, centre=centre, spread=spread)
 
     def candidates(self, y: np.ndarray, bends: Bends) -> tuple[np.ndarray, np.ndarray]:
-        """The latent values ``(n, k)`` of `y` under k candidate warps, and their log Jacobians.
+        """`y` warped and standardised in each of k ways, ``(n, k)``, and the k log Jacobians.
 
         The log Jacobians omit a constant that all the warps share.
         """
@@ -77,8 +79,8 @@ class Warp:
         bent /= size
         spread = bent.std(axis=1, keepdims=True) + (self.reach == 0)
         knees, saturating = np.array(bends).T
-        # Huge losses are capped in the Jacobian. Their exact size carries no information, and would
-        # otherwise rule out the warps that compress them most.
+        # Huge gaps to the best value are capped in the Jacobian. Their exact size tells nothing,
+        # and would otherwise give the warps that compress them most a negligible likelihood.
         slopes = -(1 + saturating) * np.log1p(r.clip(max=_MAX_SHORTFALL) / knees[:, None]).sum(
             axis=1
         )
@@ -103,7 +105,7 @@ class Warp:
         return (-r - self.centre) / self.spread
 
     def shortfall(self, latent: Tensor) -> Tensor:
-        """Map latent values to their unwarped gaps from the best output, in units of `scale`."""
+        """Unwarp the GP's values to how much worse than the best output they are, over `scale`."""
         bent = -(latent + self.centre / self.spread)
         if self.is_affine:
             return bent
@@ -120,7 +122,7 @@ class Warp:
         return self.best - self.sign * self.scale * self.shortfall(latent)
 
     def moments(self, mean: Tensor, std: Tensor) -> tuple[Tensor, Tensor]:
-        """The outputs' mean, and their Hermite coefficients, under latent normal marginals.
+        """The mean and Hermite expansion, in the user's units, of normal GP values once unwarped.
 
         By Mehler's formula, two outputs with coefficients ``a``, ``b`` and latent correlation
         ``rho`` have the covariance ``sum_k a_k b_k rho^k``, for k from 1.
@@ -146,7 +148,7 @@ def _bend(r: np.ndarray, knee: float, saturating: bool) -> np.ndarray:
 
 
 def _rounded(values: np.ndarray) -> np.ndarray:
-    """Keep 26 bits, which hides the rounding errors that scaling or shifting an output makes."""
+    """Round to 26 bits, so that float errors from a change of units do not alter the fit."""
     mantissa, exponent = np.frexp(values)
     return np.ldexp(np.rint(mantissa * 2.0**26), exponent - 26)
 
