@@ -13,7 +13,7 @@ from ._text import cell_text, counted, number_text, printable
 from ._view import Series, View
 
 _ENOUGH_TRIALS = 20  # With fewer trials, neither progress nor importances are judged.
-_EXPLAINED = 0.5  # Importances that add up to less than this are called rough.
+_EXPLAINED = 0.5  # Advice warns that the importances are rough if they add up to less than this.
 _NEGLIGIBLE = 0.02  # A parameter with a lower importance gets no advice about its bounds.
 _NARROW = 0.15  # A credible band is narrow if below this share of the strongest parameter's effect.
 _NEAR = 0.02  # A point is at a bound if within this share of the parameter's range.
@@ -79,7 +79,8 @@ def _on_bound(view: View, column: int) -> Iterator[str]:
     if len(nodes) < 3 or abs(best[0, column] - nodes[end]) > _NEAR:
         return
     line, *band = view.sign * view.effects.curve(column, nodes, best)
-    # The value must improve right up to the bound, by more than the credible band's width.
+    # Advise a wider range only if the predicted value is best at the bound, and its 95% band there
+    # is wholly better than the band at some other value of the parameter.
     if line[end] == line.max() and np.min(band, axis=0)[end] > np.max(band, axis=0).min():
         (bound,) = dimension._values(view.encoding.scales[index].from_unit(nodes[[end]]))
         yield (
@@ -96,7 +97,8 @@ def _on_irrelevant(view: View) -> Iterator[str]:
     def curve(column: int) -> np.ndarray:
         return view.effects.curve(column, _nodes(view, column), samples)
 
-    # The strongest effect is capped, since next to an outlier every other effect looks small.
+    # Effects are judged against the strongest one. Cap that at the range of the values without
+    # outliers, or one outlier would make every other parameter look irrelevant.
     usual = np.max(view.sign * (view.y[view.complete] - view.worst_inlier))
     strongest = min(np.ptp(curve(int(view.shares.argmax()))[0]), usual)
     names = [

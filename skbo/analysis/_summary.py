@@ -59,7 +59,7 @@ class Summary:
             waiting = f"No trial is complete yet.{_early_winner(source)}"
             self.headline = str(error) if is_begun else waiting
             return
-        # A running study may gain trials. Read after the views, the rows include all of theirs.
+        # Read the table after the views, so that it has all their trials even if the study grows.
         self.rows = rows_of(source)
         self.series = joined(views)
         self._find_best(views, self.series)

@@ -34,10 +34,10 @@ def rows_of(source: Readable | BayesSearchCV) -> list[Row]:
             table = tabulate(history, core.goal, range(len(history)))
         points = table.pop("params")
         if core.goal.is_pareto:
-            del table["value"]  # With several objectives, this column repeats the output columns.
+            del table["value"]  # Redundant: each objective has a column of its own.
         for point, cells in zip(points, zip(*table.values(), strict=True), strict=True):
             row: Row = {"space": space} if len(searches) > 1 else {}
-            # A parameter's cell of None is kept if the point has it, since None can be a category.
+            # Drop empty cells, except for the trial's parameters, since None can be a category.
             given = {f"param_{name}" for name in point} if isinstance(point, dict) else ()
             for key, cell in zip(table, cells, strict=True):
                 if key in given or not _is_empty(cell):

@@ -32,7 +32,9 @@ from ..tables._checking import check_points
 # What the plots accept. An OptimizeResult is what scikit-optimize's functions return.
 Plottable: TypeAlias = "OptimizeResult | Readable | BayesSearchCV | Series"
 
-_N_DRAWS = 256  # Posterior samples, for the standard deviation of a function of several outputs.
+# The number of posterior samples that estimate the standard deviation of the user's objective, when
+# that is a function of several modelled outputs.
+_N_DRAWS = 256
 
 
 class Series:
@@ -104,7 +106,10 @@ def worst_inlier(y: np.ndarray, sign: float) -> float:
 
 
 class View(Series, ABC):
-    """The finished trials in one space, with their models and their points `U` in the unit cube."""
+    """What plots need of one search space: its finished trials, and the models fitted to them.
+
+    `U` holds the trials' points, encoded in the unit cube.
+    """
 
     encoding: Encoding
     names: list[str]
@@ -136,11 +141,11 @@ class View(Series, ABC):
 
     @abstractmethod
     def refitted(self, rows: np.ndarray) -> View:
-        """The view of these trials alone, with a model that has seen no others."""
+        """A copy with only the trials at `rows`, and its model refitted to them alone."""
 
     @abstractmethod
     def at_step(self, step: int) -> View:
-        """The view of the search as it was `step` proposals after its initial design."""
+        """A copy with only the initial design and the next `step` trials, and their model."""
 
 
 class SearchView(View):
@@ -221,7 +226,8 @@ class ResultView(View):
 
     @cached_property
     def U(self) -> np.ndarray:  # type: ignore[override]
-        # Constraints are not checked, since a loaded result may hold only placeholders for them.
+        # Encode the points without the space's constraints: in a result that was loaded from a
+        # file, the constraint functions may be placeholders.
         return check_points(encoding_of(self.encoding.dimensions), self._points)[1]
 
     @cached_property
@@ -236,13 +242,14 @@ class ResultView(View):
 
     @property
     def has_custom_model(self) -> bool:
-        # Only skbo's default model for results, compat's SearchModel, has this method.
+        # skbo's default model, compat's SearchModel, is recognised by its `as_surrogate` method.
         return not hasattr(self._model.__class__, "as_surrogate")
 
     def _inputs(self, U: np.ndarray) -> np.ndarray:
         """``space.transform`` of the points, working on each distinct value once."""
         blocks, W = [], self.encoding._widen(U)
-        # These dimensions, unlike the space's own, index a grid's numbers as the scales do: sorted.
+        # Use the encoding's dimensions, not the space's: for a list of numbers, `from_unit` gives
+        # positions in sorted order, and only the encoding's dimensions list them in that order.
         dimensions = self.encoding.dimensions
         for dimension, scale, column in zip(dimensions, self.encoding.scales, W.T, strict=True):
             distinct, where = np.unique(column, return_inverse=True)
@@ -300,7 +307,7 @@ def is_plottable(source: object) -> bool:
 
 
 def view_of(source: Plottable) -> View:
-    """The view of a result or a search, which must have trials in only one space."""
+    """The trials and models to plot. Raise if the search has trials in several spaces."""
     first, *others = views_of(source)
     if others:
         raise ValueError(
@@ -316,7 +323,7 @@ def series_of(source: Plottable) -> Series:
 
 
 def joined(views: Sequence[View]) -> Series:
-    """The values of these views, one after another."""
+    """Concatenate the trials and values of several search spaces into one series."""
     values = np.concatenate([view.values for view in views])
     feasible = np.concatenate([view.feasible for view in views])
     trials = [trial for view in views for trial in view.trials]
@@ -324,7 +331,7 @@ def joined(views: Sequence[View]) -> Series:
 
 
 def views_of(source: Plottable) -> list[View]:
-    """A view for each space of a run that has a complete trial."""
+    """The trials and models to plot, by search space. Only a BayesSearchCV can have several."""
     if isinstance(source, View):
         return [source]
     if not is_plottable(source):

@@ -213,7 +213,10 @@ class _Dependence:
         return dependence(self._view, parameters, grids, self._samples)
 
     def curve(self, parameter: Parameter) -> np.ndarray:
-        """Rows of the partial dependence on one parameter, then of its band's ends, if any."""
+        """The partial dependence on one parameter, as rows: the mean, and its 95% band's ends.
+
+        A result with a surrogate other than skbo's default has no band, so only the first row.
+        """
         if self._view.has_custom_model:
             return self.along(parameter)[None]
         nodes = parameter.scale.to_unit(parameter.grid(self._n_points))

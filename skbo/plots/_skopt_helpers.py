@@ -36,7 +36,7 @@ def _map_categories(space: Space, points: Any, minimum: Any) -> tuple[np.ndarray
 
 
 def _evenly_sample(dim: Dimension, n_points: int) -> tuple[np.ndarray, np.ndarray]:
-    """Evenly spaced numbers or indices of categories, and the same as a model's inputs."""
+    """Return evenly spaced values (or category indices) of `dim`, raw and transformed."""
     if isinstance(dim, Categorical):
         count = len(dim.categories)
         positions = np.linspace(0, count - 1, min(count, n_points)).astype(int)

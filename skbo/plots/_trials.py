@@ -183,7 +183,7 @@ def plot_parallel_coordinates(
     ax.set(xlim=(-0.6, places[-1]), ylim=(min(table[rows].min(), 0) - 0.04, 1.04), yticks=[])
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
-    # The colour bar is the last axis, at which the lines end.
+    # The colour bar doubles as the rightmost vertical axis: each line ends at its trial's value.
     bar = ax.inset_axes((places[-1], 0, 0.1, 1), transform=ax.transData)
     ax.figure.colorbar(lines, cax=bar, label=escaped(view.label))
     some = f"{len(rows):,} of " if len(rows) < len(ranked) else ""

@@ -16,7 +16,9 @@ from typing import Any
 from ._patience import Wait
 from ._protocol import Busy
 
-IDLE_SECONDS = 30.0  # Longer than between two heartbeats, so that a run keeps its connection.
+# An unused connection is closed after this long. That is longer than the time between a run's
+# heartbeats, so a run keeps its connection.
+IDLE_SECONDS = 30.0
 _MOST_IDLE = 4
 _POLL_SECONDS = 0.1
 
@@ -47,8 +49,7 @@ class Session:
         self._thread.start()
 
     def open(self, connect: Callable[[], Any]) -> None:
-        # psycopg's connect has its own timeout, after which the retry is logged. So do not log
-        # here.
+        # Do not warn of a slow connect here: it times out by itself, and the retry logs a warning.
         self.call(lambda: setattr(self, "raw", connect()), quiet=True)
 
     def execute(self, statement: str, parameters: Sequence[Any] = (), /) -> Any:

@@ -26,8 +26,8 @@ _COLUMNS = (
     "seconds, owner, payload"
 )
 _FIELDS = _COLUMNS.replace("value", "y").split(", ")
-# Format 1 records why a trial was cancelled only in the trial's message. The last two messages are
-# those of a trial that was interrupted, and then cancelled by the user.
+# Why a trial was cancelled, by its message: storage format 1 has no column for the cause. The last
+# two messages mark trials that were interrupted, and then cancelled by the user.
 _CAUSES = {
     "Expired.": Cause.EXPIRY,
     "": Cause.USER,

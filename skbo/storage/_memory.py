@@ -41,8 +41,7 @@ class MemoryStorage:
         return self._lock
 
     def write(self, header: Header | None, trials: Mapping[int, Trial]) -> int:
-        # The trials are written last and in one update, so Ctrl-C leaves all of them written or
-        # none.
+        # Store the trials last, in one dict update, so that Ctrl-C cannot store only some of them.
         self._header = header or self._header
         self._revision += 1
         self._trials.update({n: (self._revision, trial) for n, trial in trials.items()})

@@ -35,7 +35,7 @@ class MaskedURL(str):
     secrets: dict[str, str]
 
     def __eq__(self, other: object) -> bool:
-        # A search must notice when it is assigned the same URL with a corrected password.
+        # Compare the hidden passwords too, so that a search notices a corrected password.
         return str(self) == other and self.secrets == getattr(other, "secrets", self.secrets)
 
     def __ne__(self, other: object) -> bool:
@@ -60,7 +60,7 @@ def hide_password(storage: Any) -> Any:
     if type(storage) in (list, tuple):
         hidden = [hide_password(each) for each in storage]
         return storage if all(map(operator.is_, hidden, storage)) else type(storage)(hidden)
-    # A masked URL, a search or a loaded study has had its password hidden already.
+    # skbo's own objects hide their passwords already, and an estimator is not an address.
     if type(storage).__module__.startswith("skbo.") or hasattr(storage, "get_params"):
         return storage
     if not isinstance(storage, str | bytes | os.PathLike):

@@ -23,7 +23,8 @@ LONGEST_WAIT = 120.0
 SHORTEST_WAIT = 1.0
 _SILENT_WAIT = 3.0
 
-# A run's deadline, and the exception that was being handled when the run began.
+# The time at which the current run stops retrying its storage, and any exception that was being
+# handled when the run began, so that an older KeyboardInterrupt is not taken for a new Ctrl-C.
 _RUN: ContextVar[tuple[float | None, BaseException | None]] = ContextVar(
     "run", default=(None, None)
 )

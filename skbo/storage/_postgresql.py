@@ -143,7 +143,7 @@ class PostgreSQLStorage(SQLStorage):
 
     @contextmanager
     def _transaction(self, isolation: str, first: str = "") -> Iterator[tuple[Session, bool]]:
-        """Open a transaction, run `first` in it, and yield its session and whether tables exist."""
+        """Begin a transaction with the SQL `first`. Yield (connection, whether tables exist)."""
 
         def begin() -> bool:
             session.execute(_BEGIN.format(isolation=isolation, schema=self._schema, first=first))

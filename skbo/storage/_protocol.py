@@ -19,8 +19,8 @@ class Header(NamedTuple):
     # What the trials' values depend on besides their points, such as a digest of the data. A search
     # with another context is refused.
     context: dict[str, Any]
-    # Whether the goal has an objective function, and whether it has outcome constraints. None in
-    # format 1.
+    # Whether the search has a function that computes its objective from the outputs, and whether it
+    # has outcome constraints. None if read from storage format 1, which does not record this.
     functions: dict[str, Any] | None
     earlier_values: dict[str, Any]
     details: dict[str, Any]  # Information that serves only to display the study.
@@ -31,7 +31,7 @@ class Updates(NamedTuple):
 
     uuid: str
     revision: int
-    header: Header | None  # May be None if nothing new was written.
+    header: Header | None  # A backend may give None if the study is unchanged.
     trials: dict[int, Trial]
     n_trials: float = inf  # The number of trials in the whole study, if the backend counts them.
 

@@ -82,7 +82,7 @@ class SQLStorage(ABC):
 
     @abstractmethod
     def _writer(self) -> Connection:
-        """The connection that holds the lock, with the tables in place."""
+        """The write transaction's connection, after creating or migrating tables as needed."""
 
     @abstractmethod
     def _clock(self, connection: Connection) -> tuple[float, float]:

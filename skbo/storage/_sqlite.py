@@ -98,7 +98,7 @@ class SQLiteStorage(SQLStorage):
                     self._connection = None
             if before == 1 and self._version > 1:
                 for path in glob.glob(f"{glob.escape(self.location)}-owner-*"):
-                    Path(path).unlink(missing_ok=True)  # The lock files of format 1's runs.
+                    Path(path).unlink(missing_ok=True)  # Lock files left by storage format 1.
 
     def _writer(self) -> Connection:
         connection = self._connection
@@ -144,7 +144,7 @@ class SQLiteStorage(SQLStorage):
             if os.path.exists(f"{path}-wal"):
                 folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="skbo-"))
                 for suffix in ("", "-wal"):
-                    # If a file has vanished, the comparison of stamps below raises.
+                    # If a file has vanished, the `finally` below sees the change and raises Busy.
                     with suppress(FileNotFoundError):
                         shutil.copyfile(path + suffix, os.path.join(folder, "copy" + suffix))
                 connection = _connect(os.path.join(folder, "copy"), "rwc")
@@ -178,8 +178,8 @@ class SQLiteStorage(SQLStorage):
         return super()._read(connection, since)
 
     def _runs(self, connection: Connection) -> list[tuple[RunRecord, float]]:
-        # Format 1 has no table of runs. A live run keeps such a file open, which `_leave_wal`
-        # detects.
+        # Storage format 1 does not record runs. A live run still cannot be overlooked: it keeps the
+        # file open, so the migration that precedes any write is refused.
         return [] if self._version == 1 else super()._runs(connection)
 
     def _clock(self, connection: Connection) -> tuple[float, float]:

@@ -43,8 +43,8 @@ def other_problem(stored: Header, ours: Header) -> str | None:
     if bool(then) != bool(now):
         owner = "BayesSearchCV" if then else "BayesSearch"
         return f"it is the study of a {owner}. Read it with load_study, or choose another path."
-    # Format 1 describes the problem by a few digests. Later formats add "parts", which has an entry
-    # for each setting and gives a better message, so compare "parts" if both have it.
+    # In storage format 1, the context has only a few digests of all the settings. Later formats add
+    # "parts", with an entry per setting. Prefer it, so the message can name what changed.
     parts = then.pop("parts", None), now.pop("parts", None)
     if None not in parts:
         then, now = parts
@@ -74,7 +74,7 @@ def _differences(key: str, then: dict, now: dict, *details: dict) -> list[str]:
         return [f"{key}'s {name} was {before[name]}, and is {after[name]}" for name in changed]
     if key not in then or key not in now:
         return [f"{key} is {'new' if key in now else 'missing'}"]
-    # The values are digests, which would tell the user nothing.
+    # Do not quote a setting that is stored as a hash, which would tell the user nothing.
     if re.search(r"[0-9a-f]{16}$", f"{then[key]}"):
         return [f"{key} has changed"]
     return [f"{key} was {then[key]}, and is {now[key]}"]

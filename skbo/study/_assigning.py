@@ -82,13 +82,13 @@ def _match_open(history: History, told: Placement, results: list[Trial]) -> list
     for row, (key, near) in enumerate(zip(point_keys(told), nearest, strict=True)):
         for number in replicates[key] or ([] if near is None else [near]):
             same = _compared(results[row], history[number])
-            # A result whose point only rounds to a partly measured trial's point must repeat one of
-            # that trial's outputs.
+            # The outputs that both have must agree. If the trial has some outputs already and the
+            # points match only after rounding, at least one shared output must confirm the match.
             if all(same) and (same or replicates[key] or not history[number].y):
                 pairs.append((-len(same), results[row].y is None, row, number))
     numbers: list[int | None] = [None] * len(results)
     taken = set()
-    for *_, row, number in sorted(pairs):  # The pairs with the most outputs in common come first.
+    for *_, row, number in sorted(pairs):  # Match first the pairs that share the most outputs.
         if numbers[row] is None and number not in taken:
             numbers[row] = number
             taken.add(number)
@@ -109,13 +109,16 @@ def _by_point(history: History, numbers: list[int]) -> dict[bytes | str, list[in
 
 
 def _is_same_experiment(result: Trial, earlier: Trial) -> bool:
-    """Whether a table's row and a finished trial at its point differ only by blank outputs."""
+    """Whether a result given to ``fit`` is the finished trial at its point, not a replicate.
+
+    The two must agree on the outputs that both have, and one of them must be incomplete.
+    """
     if not all(_compared(result, earlier)):
         return False
     if earlier.state is COMPLETE:
         return result.state is WAITING or result.cause is Cause.BLANK
-    # A trial that was told as failed may only have lacked its value, which this row supplies. A
-    # trial that failed in a run really failed, so the row is a replicate.
+    # A failure reported by ``tell`` may only have been a missing value, which `result` supplies. A
+    # failure during ``run`` is real, so `result` is then a second experiment.
     return earlier.state is FAILED and not earlier.attempts
 
 
@@ -128,7 +131,7 @@ def _adds_nothing(result: Trial, earlier: Trial) -> bool:
 
 
 def _fills_blanks(result: Trial, earlier: Trial) -> bool:
-    # An infinite output marks a real failure, not a blank to be filled in.
+    # A result that failed with an infinite output is final: it is not merged with a partial one.
     if Cause.ERROR in (result.cause, earlier.cause):
         return False
     if result.y is None or earlier.y is None:
@@ -138,7 +141,7 @@ def _fills_blanks(result: Trial, earlier: Trial) -> bool:
 
 
 def _merged(result: Trial, earlier: Trial) -> Trial:
-    """Complete a result with the outputs and notes that were told for its trial earlier."""
+    """Fill a result's missing outputs and ``info`` from an earlier ``tell`` of the same trial."""
     is_bare = earlier.y is None and earlier.info is None
     if earlier.attempts or is_bare or result.cause is Cause.ERROR:
         return result

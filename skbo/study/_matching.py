@@ -38,7 +38,7 @@ def point_keys(placement: Placement) -> list[bytes | str]:
 
 
 def trials_at(history: History, U: np.ndarray) -> list[int | None]:
-    """The number of the latest trial at each row of the unit cube, or None if there is none.
+    """For each encoded point in `U`, the number of the latest trial there, or None.
 
     A finished trial also counts if its point was told with the last digits lost.
     """
@@ -70,7 +70,7 @@ def open_trials_at(history: History, told: Placement) -> list[int | None]:
         found = _match_nearby(told.U, asked.U, found)
     matched = [None if position is None else numbers[position] for position in found]
     if None in matched:
-        # Only points from ``ask`` can have been rounded by hand: ``run`` evaluates its own.
+        # Allow for rounding only in points from ``ask``: no user retypes those of ``run``.
         left = sorted(set(history.numbers(WAITING)) - set(matched))
         rows = [row for row, number in enumerate(matched) if number is None]
         rounded = _match_rounded(history.encoding, told.take(rows), history.placement(left))
@@ -111,11 +111,15 @@ def warn_of_near_misses(history: History, first_new: int) -> None:
 
 
 def _match_nearby(U: np.ndarray, V: np.ndarray, found: list[int | None]) -> list[int | None]:
-    """Give each row of `U` that `found` leaves unmatched a nearly equal, unmatched row of `V`."""
+    """Match the encoded points `U` one to one with nearly equal points in `V`.
+
+    `found` has each point's index in `V`, or None if unmatched. Return a copy with the new matches.
+    """
     found = list(found)
     free = np.ones(len(V), dtype=bool)
     free[[position for position in found if position is not None]] = False
-    sums = V.sum(axis=1)  # Rows whose sums differ cannot be close, which spares most distances.
+    # Close points have close sums, so comparing sums first saves computing most distances.
+    sums = V.sum(axis=1)
     for row, u in enumerate(U):
         if found[row] is None:
             near = np.flatnonzero(free & (np.abs(sums - u.sum()) <= _SAME_POINT * V.shape[1]))
@@ -165,7 +169,7 @@ def _by_name(encoding: Encoding, point: Point) -> Params:
 
 
 def _close_pairs(U: np.ndarray, V: np.ndarray) -> list[tuple[int, int]]:
-    """The pairs of a row of `U` and one of `V` that rounding could explain, nearest first."""
+    """Index pairs of encoded points in `U` and `V` within rounding distance, nearest first."""
     rows, positions = (np.flatnonzero(~np.isnan(each).any(axis=1)) for each in (U, V))
     if not (len(rows) and len(positions) and U.shape[1]):
         return []

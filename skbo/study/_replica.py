@@ -42,8 +42,10 @@ class Change:
     ----------
     trials : dict
         The trials by number.
-    moved, placement
-        The numbers of the trials that are new or have another point, and their encoded points.
+    moved : list of int
+        The numbers of the trials that are new, or whose parameters have changed.
+    placement : Placement
+        Those trials' points, their encoding in the unit cube, and whether each is in the space.
     """
 
     def __init__(self, history: History) -> None:
@@ -58,7 +60,7 @@ class Change:
         return self.trials.get(number) or self._history[number]
 
     def add(self, trial: Trial) -> int:
-        """Add a trial and return its number. The caller must then give its point to `place`."""
+        """Add a trial and return its number. Pass its encoded point to `place` afterwards."""
         number = self._next_number
         self._next_number += 1
         self._put(number, None, trial)
@@ -75,7 +77,7 @@ class Change:
         self.trials[number] = self[number]._replace(**fields)
 
     def place(self, numbers: list[int], placement: Placement) -> None:
-        """Record the encoded points of these trials."""
+        """Set the encoded points of new or moved trials, which the history stores on commit."""
         self.moved = numbers
         self.placement = placement
 
@@ -109,12 +111,13 @@ class Replica:
         self.history = History(encoding)
         self.goal = goal
         self.earlier_values = dict(earlier_values)
-        self.uuid = uuid.uuid4().hex  # Replaced by the stored uuid if the study turns out to exist.
+        # The id of a new study. If the storage already holds the study, its id replaces this one.
+        self.uuid = uuid.uuid4().hex
         self.revision = 0
         self.lock = threading.RLock()
         self._space = describe(encoding)
         self._stored: Header | None = None
-        self._is_declared = False  # Whether this search has written its own header.
+        self._is_declared = False  # Whether this search has stored its own space and goal yet.
 
     def refresh(self) -> History:
         """Read what is new in the storage, and return the updated history."""
@@ -189,8 +192,8 @@ class Replica:
         """Fill an empty history with trials from a pickle or from a loaded study.
 
         `bookmark` is the uuid and the revision at which the trials were read from the storage.
-        The trials in `outside` stay outside the space. The space's predicate is not called, since
-        it may not work after unpickling, and the trials must not be lost for that.
+        `outside` numbers the trials known to lie outside the space. It stands in for calling the
+        space's constraint function, which may not work after unpickling.
         """
         encoding = copy.copy(self.history.encoding)
         encoding.predicate = None
@@ -246,13 +249,13 @@ class Replica:
         )
 
     def _incoming(self, header: Header, trials: Mapping[int, Trial]) -> Change:
-        """The change that adds stored trials to the history, after checking that the space fits."""
+        """Encode trials read from the storage. Raise if they do not fit this search's space."""
         history = self.history
         stored = {name: from_json(data) for name, data in header.earlier_values.items()}
         self.earlier_values = stored | self.earlier_values
         change, lacking = self._placed(trials, history.encoding)
-        # Check the space only when the study is opened. If another search changes the stored space
-        # later, this search must go on.
+        # Refuse a space that does not fit the stored trials only on the first read. If another
+        # search changes the stored space later, this search must go on.
         if not self.revision:
             reason = lost_parameters(header, history.encoding) or lacking_values(lacking)
             if reason and self.storage.location is None:
@@ -264,7 +267,10 @@ class Replica:
     def _placed(
         self, trials: Mapping[int, Trial], encoding: Encoding
     ) -> tuple[Change, dict[str, int]]:
-        """The change that adds stored trials, and how many of them lack each parameter."""
+        """Encode stored trials in this space, as a `Change` to apply to the history.
+
+        Also return, by parameter name, the number of trials that have no value for it.
+        """
         history = self.history
         change = Change(history)
         moved = []
@@ -285,9 +291,9 @@ class Replica:
             self.revision = revision
 
     def _may_differ(self) -> bool:
-        """Whether the stored header and function values may come from another space or goal."""
-        # A study of format 1, whose `functions` is None, is migrated only when a trial is written,
-        # never when it is only read.
+        """Whether the storage may still describe an earlier search's space or goal."""
+        # Say no for storage format 1 (`functions` is None), or merely opening such a file would
+        # rewrite it. It is migrated when a trial is written.
         stored = self._stored
         return not self._is_declared and stored is not None and stored.functions is not None
 
@@ -304,8 +310,9 @@ class Replica:
         return number < len(self.history) and mark(self.history[number]) == mark(trial)
 
     def _add_function_values(self, change: Change) -> None:
-        """Store the values of the user's functions with each finished trial of a change.
+        """Add the results of the user's objective and constraint functions to finished trials.
 
+        They are stored so that the study can be loaded without those functions.
         A search's first write does so for all finished trials, since its functions may be new.
         """
         if not change.trials and not self._may_differ():

@@ -27,7 +27,7 @@ SILENCE_SECONDS = 60.0
 # list a run that has long ended in a process that lives on.
 _LOCAL_SILENCE_SECONDS = 3600.0
 
-_LIVE: set[str] = set()  # The tokens of this process's runs.
+_LIVE: set[str] = set()  # The ids of the runs that are under way in this process.
 
 
 class Run:
@@ -56,7 +56,7 @@ class Run:
         _LIVE.discard(self.token)
         self._ended.set()
         if self._heartbeat is not None:
-            # The heartbeat's thread may be stuck waiting for a server.
+            # Wait only briefly, since the thread may be stuck on a server that does not answer.
             self._heartbeat.join(timeout=1.0)
 
     def _beat(self) -> None:
@@ -65,12 +65,12 @@ class Run:
             assert self._storage is not None
             try:
                 with self._storage.locked():
-                    # A run that the storage no longer lists has ended, or the file was replaced, so
-                    # it must not be recorded again.
+                    # Renew the heartbeat only if the storage still lists this run. If not, the run
+                    # has ended or the file was replaced, and a write would bring the record back.
                     if self.record in [record for record, _ in self._storage.runs()]:
                         self._storage.record_heartbeat(self.record)
                 pause = HEARTBEAT_SECONDS
-            # The run's next write of a trial will raise this error to the user.
+            # Only log the error: if it lasts, the run's next write of a trial will raise it.
             except (OSError, ValueError) as error:
                 logger.debug("A heartbeat was missed. %s", error)
                 pause = HEARTBEAT_SECONDS / 10

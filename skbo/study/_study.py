@@ -59,7 +59,7 @@ T = TypeVar("T")
 def _atomic(
     method: Callable[Concatenate[Study, Change, P], T],
 ) -> Callable[Concatenate[Study, P], T]:
-    """Run a method on the latest history, and commit what it puts in its `Change`."""
+    """Make a method one storage transaction: it gets a `Change` to fill, which is then written."""
 
     @wraps(method)
     def committed(study: Study, /, *args: P.args, **kwargs: P.kwargs) -> T:
@@ -106,7 +106,7 @@ class Study(Replica):
                     )
             return self.history
 
-    # Asking and telling.
+    # Methods behind ask, tell and cancel.
 
     @_atomic
     def claim(
@@ -168,10 +168,10 @@ class Study(Replica):
                 change.move(number, CANCELLED, cause=Cause.EXPIRY, message="Expired.")
         return list(change.trials)
 
-    # Runs.
+    # Methods for runs: calls of ``run`` or ``fit``, which evaluate trials themselves.
 
     def room(self, total: float) -> float:
-        """How many trials may start before the finished and the running ones make `total`."""
+        """How many more trials may start, if at most `total` may be finished or running."""
         if total == inf:
             return inf
         # A dead run's trial counts as running until it is reclaimed, so that no new trial is
@@ -193,7 +193,8 @@ class Study(Replica):
     def reclaim(self, run: Run, n: int, total: float = inf) -> list[int]:
         """Give a run up to `n` of the trials that were interrupted, or whose run has died."""
         with self.lock:
-            self.recover()  # A dead run may have left its trial's result in the spool.
+            # First store any results that a dead run left in files, so their trials are not rerun.
+            self.recover()
             inside = self.history.inside
             if any(inside[self.history.numbers(INTERRUPTED)]) or self._orphans(run):
                 return self._reclaim(run, n, total)
@@ -259,7 +260,7 @@ class Study(Replica):
             self.save()
 
     def save(self) -> None:
-        """Write the unsaved results. If that fails, put them in files of the spool folder."""
+        """Write unsaved results to the storage. If that fails, keep them in files and raise."""
         while self.unsaved:
             number, result = self.unsaved[0]
             try:
@@ -277,7 +278,7 @@ class Study(Replica):
             del self.unsaved[0]
 
     def recover(self) -> None:
-        """Write this search's unsaved results, then any that other runs left in the spool."""
+        """Store this search's unsaved results, then those that other runs left in files."""
         self.save()
         for number, result in self._spool.unseen(self.uuid):
             try:
@@ -295,7 +296,7 @@ class Study(Replica):
         """Record a run's result, unless the study has it: several processes may try at once."""
         history = self.history
         asked = history[number] if number < len(history) else None
-        # A result has its own parameters only if it was read from the spool.
+        # Only a result recovered from a file carries its parameters. Others take their trial's.
         if asked is not None and not result.params:
             result = result._replace(params=asked.params)
 
@@ -303,10 +304,11 @@ class Study(Replica):
             return as_dict(trial.params) == as_dict(result.params)
 
         check_outputs([result], history.n_outputs)
-        if asked is not None and is_at_point(asked):  # A restored backup may lack the trial.
+        # The trial may be missing, or at another point, if the study was restored from a backup.
+        if asked is not None and is_at_point(asked):
             if asked.told_at == result.told_at:
                 return
-            # The result is still wanted if the trial has expired meanwhile, or was marked as
+            # Accept the result even if the trial has since expired, or was wrongly marked as
             # crashed because its run missed heartbeats.
             if asked.state not in FINISHED or asked.cause is Cause.CRASH:
                 _conclude(change, number, result._replace(params=asked.params))
@@ -377,7 +379,7 @@ class Study(Replica):
         since_outage = seconds_since_outage()
         return {record.token: (record, min(silence, since_outage)) for record, silence in runs}
 
-    # Changing the space or the storage.
+    # Methods for carrying trials over when set_params changes the space or the storage.
 
     def take_over(self, old: Study) -> None:
         """Take over the trials of the study that a search had before ``set_params``."""
@@ -433,7 +435,8 @@ def _conclude(change: Change, number: int | None, result: Trial) -> int:
     if number is None:
         return change.add(result)
     asked = change[number]
-    # A trial that was told as a blank is now pending, and has no time of asking yet.
+    # A result with blank outputs makes its trial pending. If the trial was never asked for, it
+    # needs a start time, from which its expiry is counted.
     if result.state is WAITING and isnan(asked.asked_at):
         change.amend(number, asked_at=result.asked_at)
     fields = ("params", "cause", "message", "y", "y_std", "info", "told_at")
@@ -454,7 +457,7 @@ def _end_attempt(change: Change, number: int, cause: Cause, message: str) -> Non
     was_stopped = not isnan(trial.told_at)
     if was_stopped and cause in (Cause.SHUTDOWN, Cause.ERROR):
         change.move(number, STOPPED)
-    elif cause is Cause.ERROR:  # The objective raised an exception, and would do so again.
+    elif cause is Cause.ERROR:  # No retry: the objective raised, and would do so again.
         change.move(number, CANCELLED, cause=cause, message=message)
     elif trial.attempts < MAX_ATTEMPTS:
         change.move(number, INTERRUPTED, cause=cause, message=message, crashes=crashes)

@@ -1,4 +1,4 @@
-"""Read the points that a user hands to a search, some of which may be older than its space."""
+"""Check and encode the points that a user passes in, even those from before the space changed."""
 
 from __future__ import annotations
 
@@ -16,10 +16,10 @@ from ._study import Study
 
 
 def read_points(study: Study, points: Any) -> Placement:
-    """Read points that are in the space, or that are trials from before the space changed."""
+    """Check and encode points. One outside the space must be that of an existing trial."""
     encoding = study.history.encoding
     if isinstance(points, Iterator):
-        points = list(points)  # Points outside the space are read a second time, below.
+        points = list(points)  # The except block below may iterate over them again.
     try:
         return Placement.within(*check_points(encoding, points))
     except ValueError:
@@ -38,7 +38,7 @@ def read_points(study: Study, points: Any) -> Placement:
         params, open_trials_at(history, placement), point_keys(placement), strict=True
     ):
         if number is None and key not in known:
-            check_points(encoding, [given])  # A point that is no trial must be in the space.
+            check_points(encoding, [given])  # Not a known trial, so raise if outside the space.
     return placement
 
 
