@@ -63,5 +63,5 @@ def load_study(storage: Any, name: str | None = None) -> LoadedStudy:
     if name not in headers or "subspace" in headers[name].context:
         return LoadedSearchCV(address)
     study = LoadedStudy(address)
-    core_of(study)  # A damaged study is refused now.
+    core_of(study)  # Read the trials, so that a damaged study raises here and not later.
     return study

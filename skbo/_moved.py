@@ -143,7 +143,8 @@ _OLD_PATHS = {
         ),
     },
 }
-# Old pickles of an `Encoding` hold these parts, which it now builds anew from its space.
+# Old pickles hold these helpers of a space's mapping to the unit cube. They load as placeholders,
+# since the mapping is rebuilt from the space.
 _DISCARDED_PATHS = {
     "space._conditions": "Conditions",
     "space._polytope": "Polytope",

@@ -36,7 +36,7 @@ class Accident(Exception):
 
 
 class Fault(IntEnum):
-    """Why a call neither returned nor raised. A trial with several faults takes the highest."""
+    """Why a call neither returned nor raised. Of several in a trial, the largest value counts."""
 
     ACCIDENT = 1  # A failure that the point did not cause, such as a lost connection.
     CRASH = 2  # The worker process died during the call.
@@ -71,7 +71,7 @@ class Outcome:
 
     @classmethod
     def of(cls, future: Future) -> Outcome:
-        """The outcome in a finished future. A lost task is a fault, and other errors are raised."""
+        """Read a finished future. Cancellation or a lost worker or result gives a `Fault`."""
         try:
             return future.result()
         except CancelledError:

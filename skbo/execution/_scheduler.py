@@ -24,10 +24,10 @@ _LONGEST_WAIT = 0.25
 
 
 class Plan(Protocol):
-    """The scheduler's source of trials, which also receives their outcomes."""
+    """The search as the scheduler sees it: it supplies trials to run, and records their results."""
 
     def start(self, room: int) -> Sequence[tuple[Any, Sequence[tuple], float]]:
-        """Return at most `room` trials to start, each as (key, tasks' arguments, time limit)."""
+        """Give up to `room` trials to start: (id, arguments of each call, seconds allowed)."""
 
     def deadline(self) -> float:
         """The monotonic time at which the scheduler abandons the running trials."""
@@ -83,7 +83,7 @@ def schedule(
     window: Callable[[], int],
     ordered: bool = False,
 ) -> None:
-    """Run a plan to its end, with at most ``window()`` trials started and not yet finished.
+    """Run the trials that `plan` supplies on the workers, at most ``window()`` at a time.
 
     If `ordered`, trials finish in the order they started, and one at a time, so the sequence
     of results does not depend on the speed of the workers.
@@ -105,7 +105,8 @@ class _Scheduler:
         self.plan = plan
         self.workers = workers
         self.trials: list[_RunningTrial] = []
-        self.done_early: list[_RunningTrial] = []  # Trials that finished before older ones.
+        # Finished trials that wait for older ones, so as to be recorded in the order of starting.
+        self.done_early: list[_RunningTrial] = []
         self.stopping = False
         self.error: Exception | None = None
 

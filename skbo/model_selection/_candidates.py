@@ -191,7 +191,7 @@ class Candidates:
         return best
 
     def _outputs(self, results: Columns) -> np.ndarray:
-        """The mean test scores that the goal is applied to, as ``(candidates, outputs)``."""
+        """The mean test scores that the objective and constraints take, a row per candidate."""
         Y = self._stacked(results)
         # A loaded study lacks the user's functions, and looks their values up by a trial's exact
         # stored outputs. So the stored outputs replace the means, which may differ by rounding.
@@ -249,7 +249,7 @@ def _scored_steps(trial: Trial) -> list[Report]:
 
 
 def _progress(steps: list[Report]) -> float:
-    """How many whole folds these reports cover. For a subsample, its negative step number."""
+    """How far a candidate got: its number of folds, or below zero if it only ran subsamples."""
     if not steps:
         return -np.inf
     return len(steps) if steps[0].step >= 0 else steps[0].step

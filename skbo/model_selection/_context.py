@@ -225,9 +225,9 @@ def split_name(name: str) -> tuple[str, int]:
 
 
 def latest_space_order(headers: Iterable[Header]) -> tuple[int, list[int] | None]:
-    """How often ``search_spaces`` has been rearranged, and its latest order of space numbers.
+    """The newest stored listing of ``search_spaces``, as (revision, ids of the spaces in order).
 
-    The order is None if no study has recorded it.
+    A space keeps its id when the user reorders the list. With no listing, this is (0, None).
     """
     listings = [tuple(header.details["spaces"]) for header in headers if "spaces" in header.details]
     return max(listings, default=(0, None))

@@ -49,7 +49,7 @@ class CrossValidation(Job):
     def begin_space(
         self, core: Core, total: float, after_batch: Callable[[], bool], share: float
     ) -> None:
-        """Start on the next space, which gets `total` candidates and `share` of the time left."""
+        """Begin an entry of ``search_spaces``: `total` candidates in `share` of the time left."""
         self._core = core
         self._total = total
         self._after_batch = after_batch
@@ -62,8 +62,8 @@ class CrossValidation(Job):
     def reports(self, outcomes: list[Outcome], earlier: Reports) -> Reports:
         results = [outcome.value for outcome in outcomes if outcome.is_value]
         fresh = [Report(result["step"], details=to_record(result)) for result in results]
-        # A trial that waited for earlier trials to finish may have these reports already, so only
-        # one report is kept for each step.
+        # A trial that finished ahead of older ones had its folds' results stored while it waited.
+        # They now arrive a second time, so keep only one for each fold.
         by_step = {report.step: report for report in (*earlier, *fresh)}
         return tuple(by_step[step] for step in sorted(by_step))
 

@@ -23,7 +23,7 @@ def fingerprint(value: object) -> str:
 
 def _pieces(value: Any) -> Iterator[str | bytes]:
     if isinstance(value, str | bytes):
-        yield repr(value[:])  # The slice turns NumPy's strings into Python's.
+        yield repr(value[:])  # [:] turns np.str_ into str, so that both have the same repr.
     elif isinstance(value, Mapping):
         yield from _pieces([[key, value[key]] for key in sorted(value, key=label)])
     elif sparse.issparse(value):

@@ -86,8 +86,8 @@ class FoldFitter:
         if step >= 0:
             strict = {"error_score": "raise"} if params in self._must_fit else {}
             return self._fit(params, step, progress, task, self._arguments | strict)
-        # A negative step is a subsample, which may have too few rows for valid settings. So an
-        # error here is only recorded: invalid settings will fail again on the whole fold.
+        # This fit is on a subsample of the rows, which may be too small even for valid parameters.
+        # So an error is recorded and not raised: invalid ones will fail again on the whole fold.
         try:
             quiet = {"error_score": "raise", "verbose": 0, "return_train_score": False}
             return self._fit(params, step, progress, None, self._arguments | quiet)

@@ -34,7 +34,7 @@ class LoadedSearchCV(LoadedStudy):
 
     @property
     def searches_(self) -> list[LoadedStudy]:
-        """The study of each space that has been begun."""
+        """One loaded study for each entry of ``search_spaces`` that is in the storage so far."""
         stored = retry(self._storage.catalogue)
         names = sorted(
             (name for name in stored if split_name(name)[0] == self.name), key=split_name

@@ -56,10 +56,10 @@ class Race(CrossValidation):
     ) -> None:
         super().begin_space(core, total, after_batch, share)
         n_positions = len(self._positions)
-        # The scores as (trials, positions, outputs), with NaN where a step has not been run.
+        # Test scores of shape (trials, subsamples and folds, scorers). NaN marks a missing fit.
         self._scores = np.empty((0, n_positions, 1))
         self._seconds = np.empty((0, n_positions))
-        self._n_read = 0  # Finished trials whose Trial.order is below this are already in _scores.
+        self._n_read = 0  # The rank, in finishing order, of the first trial with unread scores.
         self._ranking: Ranking | None = None
 
     def tasks(self, number: int, point: Point, reports: Reports) -> list[tuple]:
@@ -117,7 +117,7 @@ class Race(CrossValidation):
         return Estimates(rows, ranking.Y[rows], ranking.std_error[rows] / 2)
 
     def _next_position(self, reports: Reports) -> int:
-        """The position of a candidate's next step. A stored one may have run folds out of order."""
+        """The index of the next subsample or fold to fit, skipping those that `reports` cover."""
         done = {report.step for report in reports}
         start = min(
             (self._positions[step] for step in done if step in self._positions), default=None
@@ -158,7 +158,7 @@ class Race(CrossValidation):
         return self._stopped(y, seconds, reports)
 
     def _record_scores(self, number: int, reports: Reports, may_win: bool) -> None:
-        """Copy a trial's step times into the table, and also its scores if it `may_win`."""
+        """Note the seconds of a trial's fits and, if it `may_win`, their scores for ranking."""
         if number >= len(self._scores):
             room = max(number + 1 - len(self._scores), 16)
             self._scores = _padded(self._scores, room)

@@ -71,7 +71,7 @@ class Criterion(NamedTuple):
     """What the candidates of a cross-validated search are judged by."""
 
     goal: Goal
-    outputs: list[str]  # The scores that the goal is applied to, in order.
+    outputs: list[str]  # The names of the scores that the objective and constraints take.
     # The score that ``best_score_`` reports. It also picks the best candidate, unless the goal has
     # an objective function.
     metric: str
@@ -89,7 +89,7 @@ class _ByName:
 
 
 class ScoreOutputs:
-    """Chooses which mean test scores are a search's outputs, and builds the goal for them.
+    """Chooses the mean test scores to model, and builds the objective and constraints on them.
 
     `names` are those of the scorers if ``scoring`` lists several, and otherwise None.
     """

@@ -42,7 +42,7 @@ class Searches:
         self._params = params
         self._scorers = scorers
         self._subspaces = subspaces
-        # Each search with its original parameters, so that a pickle can hold any later changes.
+        # Each space's BayesSearch and its initial parameters. A pickle saves only those changed.
         self._searches: list[tuple[BayesSearch, Params]] = []
         self._mirrors: dict[int, Mirror] = {}
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils.multiclass import type_of_target
 
 GROWTH = 4  # Each subsample has this many times the rows of the one before.
-_MIN_SUBSAMPLE_ROWS = 8000  # A score on fewer rows says little about the score on all rows.
+_MIN_SUBSAMPLE_ROWS = 8000  # A smaller subsample would predict the full data's score poorly.
 
 
 class Steps:

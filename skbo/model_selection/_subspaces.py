@@ -41,7 +41,7 @@ class Subspace(NamedTuple):
     """The study of one entry of ``search_spaces``, and how many candidates it needs."""
 
     core: Core
-    total: float  # The number of candidates that the space should end with.
+    total: float  # The number of candidates to reach, including any already stored.
     left: float  # The number of candidates that have yet to start.
 
     @property
@@ -80,7 +80,7 @@ class Subspaces:
         finder: StudyFinder | None,
         fitter: FoldFitter,
     ) -> list[Subspace]:
-        """Open a study for each space: the one at its address, or else a new one in memory."""
+        """Open a study for each search space: in the storage if there is one, else in memory."""
         subspaces = []
         for i, (space, address) in enumerate(zip(self.spaces, addresses, strict=True)):
             seed = self._tuner.random_state
@@ -100,7 +100,7 @@ class Subspaces:
     def _earlier_values_for(
         self, i: int, address: Address | None, finder: StudyFinder | None
     ) -> Params:
-        """The ``earlier_values`` of space `i`. Only the user's own replace stored ones."""
+        """Space `i`'s ``earlier_values``, less the defaults that would overwrite stored values."""
         if address is None or finder is None:  # Without a storage there are no earlier candidates.
             return {}
         values = self._earlier_values[i]

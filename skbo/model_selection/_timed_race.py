@@ -27,12 +27,12 @@ from ..search._core import Core, RunState
 from ..search._job import Reports
 from ._racing import Race
 
-_LATER_SHARE = 0.35  # The share of the time for steps after each candidate's first.
+_LATER_SHARE = 0.35  # The share of fitting time that may go to fits after each candidate's first.
 # A step that takes less than this share of the budget is not worth postponing or killing.
 _NEGLIGIBLE = 0.02
 # Starting a new worker takes about this long, so a shorter fit is not worth killing.
 _RESTART_SECONDS = 2.0
-_SAFETY = 1.15  # Plans allow for a step to take this multiple of its predicted time.
+_SAFETY = 1.15  # Predicted fit times are multiplied by this, in case they are too low.
 # Fit time is assumed to grow as rows ** this power. It is 1 for trees and 2 for kernel methods.
 _REFIT_POWER = 1.3
 # The cost model may end the search for lack of time only after this many candidates are timed.
@@ -43,7 +43,7 @@ _N_PER_STEP = 12
 
 
 class TimedRace(Race):
-    """A race that ends in time for a refit on `refit_rows` rows, which may be 0."""
+    """Races candidates over the folds, leaving time to refit on `refit_rows` rows (0: no refit)."""
 
     budget: Budget
     min_win_probability = 0.25
@@ -52,8 +52,8 @@ class TimedRace(Race):
         super().__init__(*arguments)
         self._whole_budget = budget
         self._refit_rows = refit_rows
-        # Carried over from the spaces already searched: the seconds reserved for refitting their
-        # winner, and the last step that any of their candidates reached.
+        # From the entries of search_spaces that are done: the seconds reserved for refitting their
+        # best candidate, and how far any candidate got in the sequence of subsamples and folds.
         self._reserve = 0.0
         self._earlier_deepest_step = -1
 
@@ -65,14 +65,14 @@ class TimedRace(Race):
             self._earlier_deepest_step = self._deepest_step()
         super().begin_space(core, total, after_batch, share)
         self.budget = self._whole_budget.part(share, self._reserve)
-        self._start_position = 0  # The position at which new candidates begin.
-        # The position of each trial's current or latest step.
+        self._start_position = 0  # New candidates skip this many of the smallest subsamples.
+        # For each trial, the index of its latest fit in the sequence of subsamples and folds.
         self._position_of: dict[int, int] = {}
         # The assumed fit time of each trial whose step was killed for taking too long.
         self._killed_fit_seconds: dict[int, float] = {}
-        # The trials that _use_spare_time has resumed.
+        # The dropped trials that were resumed for one more fit, once no new trial could start.
         self._resumed_in_spare_time: set[int] = set()
-        # The seconds spent on candidates' first steps, and on later steps.
+        # Two totals of seconds: of every candidate's first fit, and of all the later fits.
         self._spent = np.zeros(2)
         self._update_step_costs()
 
@@ -119,10 +119,10 @@ class TimedRace(Race):
         return self._use_spare_time() if is_last else None
 
     def _use_spare_time(self) -> int | None:
-        """A dropped candidate with no time for all its folds, but time for one more and a refit.
+        """Choose a dropped candidate for which the time left allows one more fit and the refit.
 
-        It may still win on the folds that it shares with the others. A candidate whose step was
-        killed is tried again if it can now have twice as long.
+        Though it cannot run every fold, it may win on those that it shares with the others. One
+        whose fit was killed as too slow is chosen only if the fit can now have twice as long.
         """
         stopped = set(self._history.stopped().tolist())
         unscored = stopped.intersection(self._killed_fit_seconds).difference(self.ranking().order)
@@ -136,7 +136,7 @@ class TimedRace(Race):
         return None
 
     def _longest_fit_for_one_step(self, position: int) -> float:
-        """The longest fit time that leaves room for the step at `position` and then a refit."""
+        """The most seconds per fold at which a candidate has time for its next fit and a refit."""
         before_deadline = (self.deadline() - time.monotonic()) / self._step_costs[position]
         return min(
             before_deadline, self.budget.left() / (self._step_costs[position] + self._refit_cost)
@@ -170,7 +170,7 @@ class TimedRace(Race):
         return self._start_position
 
     def _should_continue(self, number: int, position: int) -> bool:
-        # A candidate without an estimate may have failed only because its subsample was too small.
+        # A candidate with no score yet goes on, as its subsample may have been too small to fit.
         if np.isnan(self.ranking().Y[number, 0]):
             return True
         may_win = self._win_probability(number) >= self.min_win_probability and self._has_time(
@@ -179,7 +179,7 @@ class TimedRace(Race):
         return may_win and not self._must_wait(number, position)
 
     def _has_time(self, number: int, position: int) -> bool:
-        """Whether a candidate has time to catch up with the furthest candidate, and be refitted."""
+        """Whether there is time to run a candidate on as many folds as any other, and refit it."""
         fit = self._fit_seconds(number)
         fits_next = fit * self._step_costs[position] < self.deadline() - time.monotonic()
         return (
@@ -189,10 +189,10 @@ class TimedRace(Race):
         )
 
     def _must_wait(self, number: int, position: int) -> bool:
-        """Whether to postpone a candidate's next step, as later steps have had their time share.
+        """Whether to postpone a candidate's next fit, to leave time for trying new candidates.
 
-        A step is not postponed if time is running out, or if it is the best candidate's and is
-        quick.
+        Fits after each candidate's first may take only a fixed share of the fitting time. That
+        limit is waived if time is running out, or for the best candidate if its fits are quick.
         """
         fit = self._fit_seconds(number)
         left = self.budget.left()
@@ -213,7 +213,10 @@ class TimedRace(Race):
         return max(self.ranking().deepest_step, self._earlier_deepest_step)
 
     def _target_position(self) -> int:
-        """The position that a winner should reach: the last fold, unless fits are too slow."""
+        """How far in the sequence of subsamples and folds a candidate should get before it wins.
+
+        That is to the end if the best one can in half the time, and else as far as any has got.
+        """
         last = len(self._positions) - 1
         for best in self.ranking().order[:1]:
             if self._fit_seconds(best) * self._cost_to_finish(0, last) < self.budget.length() / 2:
@@ -221,7 +224,7 @@ class TimedRace(Race):
         return self._deepest_step()
 
     def _longest_fit_to_finish(self, position: int) -> float:
-        """The longest fit time at which a candidate at `position` could still finish its folds.
+        """The most seconds per fold at which a candidate has time for its other folds and a refit.
 
         Time for the best candidate's remaining folds is set aside first.
         """
@@ -235,7 +238,7 @@ class TimedRace(Race):
         return left / self._cost_to_finish(position, target)
 
     def _cost_to_finish(self, position: int, target: int) -> float:
-        """The cost of the steps from `position` to `target` and of the refit, in fit times."""
+        """The time of fits `position` to `target` and the refit, as a multiple of one fold's."""
         return self._step_costs[position : max(position, target) + 1].sum() + self._refit_cost
 
     def _refit_seconds(self) -> float:

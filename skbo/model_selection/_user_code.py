@@ -37,7 +37,7 @@ from ._sklearn import BaseSearchCV, scorer_parts
 
 _PLAIN = (Number, str, bytes, np.generic, Enum, range, type(None))
 _CONTAINERS = (list, tuple, set, frozenset, dict)
-CATEGORY = "the category"  # Begins the path of anything found in a Categorical's value.
+CATEGORY = "the category"  # Labels user code that was found in a choice of a Categorical.
 _VARIABLE, _ATTRIBUTE = "variable", "attribute"
 _INSTALLED = re.compile("(site|dist)-packages")
 _WRITES = re.compile("(STORE|DELETE)_(SUBSCR|SLICE|ATTR)")
@@ -74,7 +74,7 @@ class UserCode:
         vars(self).update(state)
         for path, digest in _digests(self._scoring, self._settings).items():
             if self.digests.get(path, digest) != digest:
-                raise RuntimeError(f"{path} has another value in the worker process")
+                raise RuntimeError(f"{path} has different values in the main and worker processes")
 
 
 def _digests(scoring: object, settings: Mapping[str, object]) -> dict[str, str]:
@@ -100,8 +100,8 @@ class _ReferenceWalker:
 
     def __init__(self) -> None:
         self.used_names: set[str] = set()
-        # The names that are written to, each with its scope: a code object, _VARIABLE or
-        # _ATTRIBUTE.
+        # What the user's code modifies, and so is not hashed, as (scope, name). The scope is a
+        # local's code object, "variable" for a global or captured variable, or "attribute".
         self.written: set[tuple[object, str]] = set()
 
     def count(self) -> int:
@@ -141,7 +141,7 @@ class _ReferenceWalker:
                 ]
 
     def _is_written(self, holder: object, name: str) -> bool:
-        """Whether the user's code writes to this variable of a function, or to this attribute."""
+        """Whether user code modifies `name` in a function, module or object, so it may vary."""
         if isinstance(holder, FunctionType):
             return not self.written.isdisjoint([(_VARIABLE, name), (holder.__code__, name)])
         is_global = inspect.ismodule(holder) and (_VARIABLE, name) in self.written
@@ -199,15 +199,15 @@ class _ReferenceWalker:
                 with suppress(ImportError, ValueError):
                     yield step.argval, _import_if_user_defined(step.argval)
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
-            with suppress(ValueError):  # The variable may have no value yet.
+            with suppress(ValueError):  # Raised if the captured variable is not assigned yet.
                 yield name, cell.cell_contents
         arguments = code.co_varnames[: code.co_argcount]
         yield from zip(arguments[::-1], (function.__defaults__ or ())[::-1], strict=False)
         yield from (function.__kwdefaults__ or {}).items()
 
     def _read(self, code: CodeType) -> Iterator[str]:
-        """Yield the names of the globals that some code loads, and note its other names."""
-        # The names in the expression that begins at each line and column, as in LOG["a"].append.
+        """Yield the globals that bytecode reads, and collect the names it uses and modifies."""
+        # Names by their expression's line and column, so LOG["a"].append marks LOG as modified.
         expressions: dict[object, list[tuple[object, str]]] = {}
         loaded = []
         for step in dis.get_instructions(code):
@@ -226,7 +226,7 @@ class _ReferenceWalker:
             if name == "STORE_GLOBAL" or (name == "STORE_DEREF" and value in code.co_freevars):
                 self.written.add((_VARIABLE, value))
             is_method = name in ("LOAD_ATTR", "LOAD_METHOD") and _WRITING_METHODS.fullmatch(value)
-            # What a constructor stores in its own instance is a setting, and not state.
+            # self.x = ... in __init__ does not count as modifying x, so that x is still hashed.
             is_setting = code.co_name.endswith("init__") and _VARIABLE not in dict(parts)
             if (is_method or _WRITES.fullmatch(name)) and not is_setting:
                 self.written.update(parts)

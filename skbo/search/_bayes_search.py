@@ -473,7 +473,7 @@ class BayesSearch(Readable, BaseEstimator):
         load_history(self, history)
 
     def _last_core(self) -> Core | None:
-        """The search's `Core`, even if parameters have changed since, or None before first use."""
+        """The study and engine as last used, ignoring later parameter changes. None if unused."""
         if self._unpickled is not None:
             with _CORE_CREATION_LOCK:
                 if self._unpickled is not None:
@@ -482,7 +482,7 @@ class BayesSearch(Readable, BaseEstimator):
         return self._core
 
     def _current_core(self) -> Core:
-        """The search's `Core`, which is made at first use and again after a parameter changes."""
+        """The search's study and engine, built at first use and again after a parameter changes."""
         params = params_of(self)
         core = self._last_core()
         if core is not None and not differing(params, core.params):

@@ -26,9 +26,9 @@ _BATCH_TIME_RATIO = 2.0
 
 
 class Delay(NamedTuple):
-    """A step that ran past its share of a time budget, as a possible cause of an overrun."""
+    """A slow start-up, evaluation or refit, which the warning of an overrun budget may blame."""
 
-    seconds: float  # The number of seconds by which the step exceeded its share.
+    seconds: float  # How much longer it took than the time budget allowed it.
     message: str
 
 
@@ -57,12 +57,12 @@ class Budget:
         return cls(seconds, now, now, now + seconds) if seconds < inf else None
 
     def after_set_up(self) -> Budget:
-        """The span of a search that starts now: at least half of the budget, even if it is late."""
+        """Restart the clock after start-up. However slow that was, half of the budget remains."""
         now = time.monotonic()
         return replace(self, start=now, end=max(self.end, now + self.seconds / 2))
 
     def part(self, share: float, reserve: float) -> Budget:
-        """A span from now, with a `share` of the time left once `reserve` seconds are set aside."""
+        """The budget of one search space: `share` of the time left beyond `reserve` seconds."""
         now = time.monotonic()
         return replace(self, start=now, end=now + share * (self.end - reserve - now))
 
@@ -109,7 +109,7 @@ class Pace:
         self._proposals.append(seconds)
 
     def note_trial(self, seconds: float) -> None:
-        """Count a finished trial, by its seconds divided by the number of workers."""
+        """Add a trial's duration, divided by the number of workers, to those that size a batch."""
         self._trials.append(seconds)
 
     def batch_size(self) -> int:
@@ -122,10 +122,10 @@ class Pace:
     def weighting(
         self, budget: Budget, cost: CostModel, most: float, scale: float = 1.0
     ) -> CostWeighting:
-        """How the next proposal should weigh points by their cost.
+        """The settings by which the acquisition function favours points that are quick to evaluate.
 
-        A new trial takes about `scale` times the seconds that `cost` predicts. `most` is the
-        highest cost that the time left would allow if proposing took no time.
+        `cost` predicts a point's seconds, and a new trial takes about `scale` times as long. `most`
+        is the largest prediction that the time left would allow if proposing took no time.
         """
         n = self.batch_size()
         proposal = median(self._proposals or [0.0])

@@ -22,7 +22,7 @@ from ._core import Core, RunState, logger
 from ._job import Job, Reports, call_all
 from ._readable import Readable, core_of
 
-_TIME_SAFETY_FACTOR = 1.3  # Plans allow for a call to take this multiple of its predicted time.
+_TIME_SAFETY_FACTOR = 1.3  # Predicted run times are multiplied by this, in case they are low.
 # The prior variance of the cost model's slopes. It is wide, because a function's run time may
 # change a hundredfold across a range, and a call in the caller's process cannot be cut off.
 _SLOPE_VARIANCE = 9.0

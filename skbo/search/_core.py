@@ -51,7 +51,7 @@ PARAMS = (
 
 
 class RunState(NamedTuple):
-    """The information from a running loop that a proposal uses besides the history."""
+    """Extra inputs to a proposal during a run: stopped trials' estimated values, and run times."""
 
     estimates: Estimates | None = None
     weighting: CostWeighting | None = None
@@ -69,7 +69,7 @@ class Core:
     because making it imports torch.
     """
 
-    pickled_models: bytes | None = None  # Fitted models from a pickle, which the engine restores.
+    pickled_models: bytes | None = None  # Pickled surrogates, loaded once the engine is built.
     # Caches for early stopping, each with the version of the history that it was computed from.
     _curves: tuple[int, FinishedCurves] | None = None
     _pruner: tuple[int, Pruner] | None = None
@@ -241,9 +241,9 @@ class Core:
         )
 
     def _estimates(self) -> Estimates | None:
-        """Which estimates of stopped trials' final values the surrogate should be given.
+        """None to fit the surrogate to stopped trials' predicted final values, else NO_ESTIMATES.
 
-        None means the stored estimates. They are withheld if better reports go with worse results.
+        The predictions are left out if trials with better intermediate values have ended worse.
         """
         has_stopped_trials = self.goal.is_plain and len(self.study.history.stopped())
         is_misleading = has_stopped_trials and self._finished_curves().contradict_results

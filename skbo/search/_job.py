@@ -25,14 +25,14 @@ class Job(ABC):
 
     progress: Progress
     budget: Budget | None = None
-    batch_size = 1  # The number of trials that start together is a multiple of this.
+    batch_size = 1  # New trials are proposed in multiples of this number.
     records_errors = False  # True if an exception makes a failed trial, and does not end the run.
-    is_race = False  # True if a trial that ends after only some of its tasks keeps their scores.
+    is_race = False  # True if a trial may be stopped between folds, and keep its scores so far.
 
     @property
     @abstractmethod
     def core(self) -> Core:
-        """The search state, a study and an engine, to which this job's trials belong."""
+        """The study that stores the trials, together with the engine that proposes them."""
 
     @abstractmethod
     def tasks(self, number: int, point: Point, reports: Reports) -> list[tuple]:
@@ -62,11 +62,11 @@ class Job(ABC):
         return self.core.best_value_or_none()
 
     def run_state(self, pace: Pace) -> RunState | None:
-        """What the next proposal needs besides the history, or None if no new trial has time."""
+        """Run-time inputs to the next proposal, such as costs, or None if time is too short."""
         return RunState()
 
     def promising(self, is_last: bool) -> int | None:
-        """The number of a stopped trial to resume. `is_last` says that no new one can start."""
+        """Choose an early-stopped trial to resume, if any. `is_last`: no new trial can start."""
         return None
 
     def deadline(self) -> float:
@@ -74,11 +74,11 @@ class Job(ABC):
         return inf if self.budget is None else self.budget.end
 
     def limit(self, number: int) -> float:
-        """The seconds after which a trial's next tasks must be killed to keep the budget."""
+        """The seconds that a trial's next call or fits may take under the ``time_budget``."""
         return inf
 
     def cut_short(self, number: int, seconds: float, reports: Reports) -> Trial:
-        """The result of a trial that the time budget has ended after these `seconds`."""
+        """The record to store for a trial that the ``time_budget`` cut off after `seconds`."""
         return Trial({}, STOPPED, seconds=seconds, reports=reports)
 
     def _finished(self, y: object, seconds: float, reports: Reports, message: str = "") -> Trial:
@@ -88,7 +88,7 @@ class Job(ABC):
         return result._replace(cause=cause, message=message, seconds=seconds, reports=reports)
 
     def _stopped(self, estimate: object, seconds: float, reports: Reports) -> Trial:
-        """A stopped trial, with an estimate of where it would have ended, or with None."""
+        """The record of an early-stopped trial. `estimate` is its predicted final value, if any."""
         return self._finished(estimate, seconds, reports)._replace(state=STOPPED)
 
 

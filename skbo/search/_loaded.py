@@ -91,7 +91,7 @@ def header_of(study: LoadedStudy) -> Header:
 
 
 def core_of_values(study: LoadedStudy) -> Core:
-    """A loaded study's `Core`, with the recorded objective values as its first output.
+    """A copy of a loaded study and its engine that models the stored objective values.
 
     A custom ``objective`` function is not stored, so the objective can be predicted only by
     modelling its recorded values. A study without such a function keeps its own outputs.
@@ -112,7 +112,7 @@ def core_of_values(study: LoadedStudy) -> Core:
         y = (*(values or (nan,)), violation)
         return trial._replace(state=COMPLETE if all(map(isfinite, y)) else FAILED, y=y, y_std=None)
 
-    # The second output is the recorded violation of the outcome constraints.
+    # Declare a constraint, as each trial's outputs are now (objective, constraint violation).
     functions: dict[str, Any] = {"constraints": True}
     trials = {number: with_value(trial) for number, trial in study._trials.items()}
     return study._make_core(study._header._replace(functions=functions), trials)

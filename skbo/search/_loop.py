@@ -1,4 +1,4 @@
-"""The closed loop of `BayesSearch.run` and of `BayesSearchCV`, as a plan for the scheduler."""
+"""The loop that proposes trials and records results, for `BayesSearch.run` and `BayesSearchCV`."""
 
 from __future__ import annotations
 
@@ -23,8 +23,8 @@ from ._budget import Delay, Pace
 from ._core import Core, logger
 from ._job import Job, Reports
 
-# A run raises an error once this many trials in a row are cancelled after accidents, or one more
-# than the number of workers if that is larger.
+# A run raises once this many trials in a row (and more than there are workers) are given up after
+# failures that their points did not cause, such as lost connections.
 _MOST_GIVEN_UP = 3
 _N_FAILED_TO_WARN = 5  # Warn once this many trials have failed and none has given a value.
 
@@ -45,10 +45,10 @@ def prepare_loop(core: Core, n: float, total: bool) -> float:
 
 
 class Loop:
-    """Asks, evaluates and tells, until `left` more trials have run or the study has `total`.
+    """Proposes, runs and records trials, until `left` more have run or the study has `total`.
 
     No trial starts after `last_start`, and the loop ends at the `deadline`. Both are monotonic
-    times. Its public methods, other than `run`, are those of the scheduler's `Plan`.
+    times. The scheduler, which feeds the workers, calls the public methods other than `run`.
 
     Attributes
     ----------
@@ -79,9 +79,9 @@ class Loop:
         self._pace = Pace()
         # The trials that workers have, each with the seconds that the time budget allows it.
         self._in_flight: dict[int, float] = {}
-        self._due: deque[int] = deque()  # Begun trials that wait for a worker for their next task.
-        self._fresh: deque[int] = deque()  # New trials. They get a worker after those that are due.
-        self._spent: dict[int, float] = {}  # The seconds of each begun trial's finished tasks.
+        self._due: deque[int] = deque()  # Partly evaluated trials, waiting to fit another fold.
+        self._fresh: deque[int] = deque()  # New trials, queued behind the partly evaluated ones.
+        self._spent: dict[int, float] = {}  # The seconds that each unfinished trial has used.
         self._resumed: set[int] = set()
         self._too_slow: list[int] = []
         self._n_in_batch = 0

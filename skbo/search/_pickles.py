@@ -75,7 +75,7 @@ def dump_core(core: Core, params: dict[str, Any], with_models: bool = True) -> d
 
 
 def load_core(data: dict[str, Any], params: dict[str, Any]) -> Core:
-    """Undo `dump_core`. This neither imports torch nor opens the storage."""
+    """Rebuild a search's state from pickled data, without importing torch or opening storage."""
     params = params | data["earlier_params"]
     encoding = encoding_of(data["space"])
     goal = Goal(*(params[name] for name in GOAL_PARAMS))

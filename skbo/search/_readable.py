@@ -142,5 +142,5 @@ class Readable(ABC):
 
 
 def core_of(search: Readable) -> Core:
-    """The study and the engine of a search. Other modules reach them only through this function."""
+    """Give other modules a search's private state: its trials, and the engine that proposes."""
     return search._current_core()
