@@ -206,4 +206,5 @@ class _OldModules:
         vars(module)["__getattr__"] = partial(_look_up, spec.name)
 
 
-sys.meta_path.insert(0, _OldModules())
+# If skbo is imported anew, as code reloaders do, the new hook replaces the old one.
+sys.meta_path[:] = [_OldModules(), *(f for f in sys.meta_path if type(f).__module__ != __name__)]

@@ -23,7 +23,7 @@ Row = dict[str, Any]
 
 
 def rows_of(source: Readable | BayesSearchCV) -> list[Row]:
-    """The rows of ``results_`` without empty cells, and with a ``space`` if there are several."""
+    """A dict for each trial, of its filled cells in ``results_`` and any subspace's number."""
     searches: Any = (
         source.searches_ if isinstance(source, BayesSearchCV | LoadedSearchCV) else [source]
     )

@@ -92,15 +92,16 @@ class Candidates:
     def _find_early_winner(self, has_failed: np.ndarray) -> int | None:
         """The candidate, if any, that lacks some folds but clearly leads on those that it ran."""
         is_behind = self.is_stopped & self.inside & ~self.eligible
-        if self.criterion.goal.is_pareto or not is_behind.any():
+        goal, outputs, metric = self.criterion
+        # If another score than the raced one decides, a dropped candidate did not run out of time.
+        is_raced = goal.objective is not None or metric == outputs[0]
+        if goal.is_pareto or not is_raced or not is_behind.any():
             return None
         folds = self._fold_scores()
         is_scored = ~np.isnan(folds).all(axis=0)
         columns = [f"mean_test_{name}" for name in self._names or ["score"]]
         means = np.nansum(folds, axis=2) / is_scored.sum(axis=1).clip(1)
-        violation = self.criterion.goal.violation(
-            self._stacked(dict(zip(columns, means, strict=True)))
-        )
+        violation = goal.violation(self._stacked(dict(zip(columns, means, strict=True))))
         by_fold = dict(zip(columns, folds.reshape(len(folds), -1), strict=True))
         gains, _ = self._merits(self._stacked(by_fold), by_fold)
         may_win = self.inside & ~has_failed & (violation <= 0)

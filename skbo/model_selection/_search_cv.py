@@ -185,6 +185,8 @@ class BayesSearchCV(BaseSearchCV):
     storage: Any = WithoutPassword()
     transfer_from: Any = Sources()
     _is_clone = False
+    # The defaults of release 0.2. Its stored studies label a nested search without these values.
+    _former_defaults: ClassVar[Params] = {"n_iter": 50, "error_score": "raise"}
     _searches: Searches | None = None
 
     @refusing_grid_keywords

@@ -148,7 +148,7 @@ def _read_groups(args: Sequence[Any]) -> list[Group]:
     for runs in args:
         label = None
         if isinstance(runs, tuple) and len(runs) == 2 and not is_plottable(runs[0]):
-            # A legend leaves out a label that starts with an underscore.
+            # A space goes before a leading underscore, or the legend would leave the label out.
             label, runs = re.sub("^_", " _", escaped(runs[0])), runs[1]
         several = isinstance(runs, Iterable) and not (is_plottable(runs) or isinstance(runs, str))
         groups.append((label, [series_of(run) for run in (runs if several else [runs])]))

@@ -114,10 +114,13 @@ def _changed_parameters(estimator: Any, within: tuple[int, ...]) -> dict[str, An
     # Parameters at their defaults are left out, so that an estimator's label stays the same when
     # its library adds a parameter.
     signature = inspect.signature(type(estimator).__init__).parameters
+    defaults = [(key, parameter.default) for key, parameter in signature.items()]
+    defaults += getattr(type(estimator), "_former_defaults", {}).items()
+    omitted = {(key, label(default)) for key, default in defaults}
     return {
         key: value
         for key, value in estimator.get_params(deep=False).items()
-        if key not in signature or label(value, False, within) != label(signature[key].default)
+        if (key, label(value, False, within)) not in omitted
     }
 
 

@@ -230,6 +230,15 @@ def test_a_winner_on_fewer_folds_must_meet_the_constraints(clock, limit, best):
         assert search.fit(X, y).best_params_ == {"a": best}
 
 
+def test_a_candidate_that_lost_the_race_does_not_win_on_one_fold_of_another_score(clock):
+    search = race(Racer(), {"a": (0.0, 1.0)}, racing=True, n_iter=8, n_initial_points=8)
+    scoring = {"fit": lambda model, X, y: model.score(X, y), "small": lambda model, X, y: -model.a}
+    search.set_params(scoring=scoring, objective="fit", refit="small")
+    results = search.fit(X, y).cv_results_
+    assert "stopped" in results["status"]
+    assert results["status"][search.best_index_] == "complete"
+
+
 def test_a_candidate_that_could_not_be_refitted_in_time_does_not_overrun(clock):
     assert slow_and_good(110, 60).fit(X, y).best_params_ == {"a": 0} and clock.now <= 110
 

@@ -7,6 +7,8 @@ import io
 import pickle
 import pickletools
 import pkgutil
+import subprocess
+import sys
 import threading
 from contextlib import suppress
 from pathlib import Path
@@ -33,6 +35,11 @@ def test_each_path_that_a_released_pickle_can_name_resolves(module):
     for name, path in _moved.NEW_PATHS[module].items():
         found = find_class(module, name)
         assert found is surface.resolve(path) or (path == _moved.DISCARDED and callable(found))
+
+
+def test_skbo_can_be_imported_anew():
+    forget = "[sys.modules.pop(name) for name in list(sys.modules) if name.startswith('skbo')]"
+    subprocess.run([sys.executable, "-c", f"import sys, skbo; {forget}; import skbo"], check=True)
 
 
 def test_an_old_path_resolves_after_its_module_has_lost_the_name(monkeypatch):

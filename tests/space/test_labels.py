@@ -2,7 +2,7 @@
 
 import pytest
 
-from skbo import BayesSearch
+from skbo import BayesSearch, BayesSearchCV
 from skbo.space._categories import label
 
 # On Python 3.11, a label is read straight from co_names and co_consts, which checks this table.
@@ -101,3 +101,10 @@ def test_the_trials_of_a_lambda_never_pass_to_one_with_the_same_label(later, tmp
     with pytest.raises(ValueError, match="of 'f' has been edited, or swapped with another lambda"):
         search(later).ask()
     assert search("[None, plus, minus]").best_params_["f"](0) == -1
+
+
+def test_a_search_with_the_defaults_of_release_0_2_has_the_label_that_it_had_then():
+    expected = "skbo.BayesSearchCV(estimator=None)"
+    assert label(BayesSearchCV(None, n_iter=50, error_score="raise")) == expected
+    assert label(BayesSearchCV(None)) == expected
+    assert label(BayesSearchCV(None, n_iter=51)) != expected
