@@ -152,7 +152,7 @@ def test_what_cannot_be_pickled_runs_to_its_end_in_place_and_an_overrun_says_why
 
     search = BayesSearchCV(Racer(), {"a": (0.0, 1.0)}, cv=[(np.arange(9), np.arange(9, 20))])
     search.set_params(n_iter=1).fit(X, y)  # Loads torch.
-    with pytest.warns(UserWarning, match="overrun.*ran to its end.*cannot be sent.*lock"):
+    with pytest.warns(UserWarning, match="overrun.*ran to its end.*cannot be pickled.*lock"):
         search.set_params(scoring=score, time_budget=2).fit(X, y)
     assert search.best_score_ == 1 and not lock.locked()
 

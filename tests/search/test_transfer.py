@@ -195,7 +195,7 @@ def test_what_cannot_inform_is_refused_before_an_evaluation(related, tmp_path):
         ({"transfer_from": tmp_path / "old.db"}, FileNotFoundError, "no study"),
         ({"transfer_from": [related, BayesSearch(SPACE)]}, ValueError, r"\[1\].*no complete trial"),
         ({"transfer_from": study(sum, [(0.0, 1.0)], n=3)}, ValueError, "this space has none"),
-        ({"transfer_from": race()}, ValueError, "before a candidate has been fitted"),
+        ({"transfer_from": race()}, ValueError, "until a candidate has finished"),
         ({"transfer_from": related, "surrogate": "svgp"}, ValueError, "surrogate='gp'"),
     ]
     for params, error, words in cases:
