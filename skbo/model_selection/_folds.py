@@ -17,8 +17,10 @@ from sklearn.model_selection import BaseCrossValidator
 
 from .._types import Params
 from ..execution._outcome import Accident, describe
+from ._copies import Copies
 from ._scores import failure_record
-from ._sklearn import fit_and_score
+from ._shared_steps import MAX_BYTES, SharedSteps, n_unchanged_steps
+from ._sklearn import fit_and_score, only_predicts
 from ._user_code import UserCode
 
 # Warning filters for these packages are not sent to workers. A filter refers to its warning class,
@@ -70,6 +72,7 @@ class FoldFitter:
         self._must_fit = must_fit
         self._user_code = user_code
         self._estimator = clone(estimator)
+        self._copies = Copies(MAX_BYTES)
         self._splits = splits
         self._arguments = arguments
         self._config = get_config()
@@ -101,8 +104,11 @@ class FoldFitter:
     ) -> dict:
         train, test = self._splits[step]
         with config_context(**self._config), self._callers_filters() as caught:
+            estimator = clone(self._estimator)
+            # scikit-learn's callbacks expect to hear of the fit of every step.
+            saved = self._share_steps(estimator, params, step) if task is None else {}
             result = fit_and_score(
-                clone(self._estimator),
+                estimator,
                 parameters=params,
                 train=train,
                 test=test,
@@ -115,8 +121,18 @@ class FoldFitter:
         # An Accident is no fault of the candidate's settings, so error_score must not hide it.
         if _raised(result, r"skbo\.Accident"):
             raise Accident(result["fit_error"].rpartition("Accident: ")[2].strip())
+        # The times include the shared steps, so that they compare and predict the refit's time.
+        result |= {column: max(result[column] + seconds, 0.0) for column, seconds in saved.items()}
         warned = [(each.category, str(each.message), each.filename, each.lineno) for each in caught]
         return result | {"step": step, "warnings": warned}
+
+    def _share_steps(self, estimator: BaseEstimator, params: Params, fold: int) -> dict[str, float]:
+        """Let a pipeline reuse its unchanged steps. Its fit adds the saved times to the result."""
+        if not (n_steps := n_unchanged_steps(estimator, params)):
+            return {}
+        is_plain = only_predicts(self._arguments["scorer"])
+        estimator.memory = shared = SharedSteps(estimator, n_steps, fold, self._copies, is_plain)
+        return shared.saved
 
     @contextmanager
     def _callers_filters(self) -> Iterator[list[warnings.WarningMessage]]:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from sklearn import get_config
 from sklearn.base import BaseEstimator
 from sklearn.base import _fit_context as fit_context
-from sklearn.metrics._scorer import _MultimetricScorer, _Scorer
+from sklearn.metrics._scorer import _MultimetricScorer, _PassthroughScorer, _Scorer
 from sklearn.model_selection._search import BaseSearchCV
 from sklearn.model_selection._validation import _fit_and_score
 from sklearn.model_selection._validation import _warn_or_raise_about_fit_failures as report_failures
@@ -34,6 +34,7 @@ __all__ = [
     "limit_jobs",
     "metadata_routes",
     "named_scorers",
+    "only_predicts",
     "report_failures",
     "scorer_parts",
 ]
@@ -42,6 +43,12 @@ __all__ = [
 def named_scorers(scorer: Callable) -> dict[str, Callable] | None:
     """The scorers by name, if ``scoring`` listed several."""
     return scorer._scorers if isinstance(scorer, _MultimetricScorer) else None
+
+
+def only_predicts(scorer: object) -> bool:
+    """Whether a scorer is one of scikit-learn's own, which use nothing but the predictions."""
+    scorers = named_scorers(scorer) or {"score": scorer}
+    return all(type(each) in (_Scorer, _PassthroughScorer) for each in scorers.values())
 
 
 def format_results(
