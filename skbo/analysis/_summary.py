@@ -98,7 +98,7 @@ class Summary:
     def _find_best(self, views: list[SearchView], series: Series) -> None:
         owners = [(view, number) for view in views for number in view.numbers.tolist()]
         if series.goal.is_pareto:
-            front = series.goal.pareto_indices(series.values, series.feasible)
+            front = series.goal.pareto_indices(series.values, series.eligible)
             chosen = front[np.argsort(-series.sign * series.y[front])].tolist()
         else:
             chosen = [] if series.best is None else [series.best]

@@ -53,6 +53,7 @@ class Series:
         directions: list[Any],
         trials: Sequence[Trial] = (),
         scorers: Sequence[str] = (),
+        outliers: np.ndarray | bool = False,
     ) -> None:
         self.trials = trials
         self.scorers = scorers
@@ -63,6 +64,8 @@ class Series:
         self.values = np.where(self.complete[:, None], values, np.nan)
         self.estimates = self.values
         self.feasible = feasible & self.complete
+        # The trials that may be the best: feasible ones that their replicates do not contradict.
+        self.eligible = self.feasible & np.logical_not(outliers)
         self.goal = Goal(directions)
         if scorers:
             self.labels = [f"Mean test {name}" for name in scorers]
@@ -81,7 +84,7 @@ class Series:
 
     def best_along(self, rows: np.ndarray) -> np.ndarray:
         """The best feasible value so far, taking the trials in the order of `rows`."""
-        gains = np.where(self.feasible, self.sign * self.y, np.nan)
+        gains = np.where(self.eligible, self.sign * self.y, np.nan)
         return self.sign * np.fmax.accumulate(gains[rows])
 
     @cached_property
@@ -91,7 +94,7 @@ class Series:
     @cached_property
     def best(self) -> int | None:
         """The row of the best feasible trial."""
-        return best_row(self.sign * self.y, self.feasible)
+        return best_row(self.sign * self.y, self.eligible)
 
 
 def worst_inlier(y: np.ndarray, sign: float) -> float:
@@ -161,9 +164,12 @@ class SearchView(View):
             history = core.study.history
             trials = [history[number] for number in self.numbers.tolist()]
             Y = history.Y[self.numbers]
+            outliers = history.outliers()[self.numbers]
         self.encoding = core.encoding
         self.names = core.encoding.names
-        super().__init__(goal.table(Y), goal.feasible(Y), goal.directions, trials, scorers)
+        super().__init__(
+            goal.table(Y), goal.feasible(Y), goal.directions, trials, scorers, outliers
+        )
         self.estimates = goal.table(estimated)
 
     def _values(self, Y: np.ndarray) -> np.ndarray:
@@ -327,7 +333,8 @@ def joined(views: Sequence[View]) -> Series:
     values = np.concatenate([view.values for view in views])
     feasible = np.concatenate([view.feasible for view in views])
     trials = [trial for view in views for trial in view.trials]
-    return Series(values, feasible, views[0].goal.directions, trials, views[0].scorers)
+    outliers = feasible & ~np.concatenate([view.eligible for view in views])
+    return Series(values, feasible, views[0].goal.directions, trials, views[0].scorers, outliers)
 
 
 def views_of(source: Plottable) -> list[View]:

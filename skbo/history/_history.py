@@ -11,6 +11,7 @@ import numpy as np
 from ..space._encoding import Encoding, row_keys
 from ..tables._placing import Placement
 from ._evidence import Estimates, Evidence, PartialRows
+from ._outliers import find_outliers
 from ._trial import (
     COMPLETE,
     FINISHED,
@@ -97,6 +98,20 @@ class History:
     def inside(self) -> np.ndarray:
         """A mask of the trials that lie in the space."""
         return self._inside[: len(self)]
+
+    def outliers(self) -> np.ndarray:
+        """A mask of the trials that their replicates contradict, and that are never the best."""
+        rows = np.flatnonzero(self._is_encoded[: len(self)] & np.isfinite(self.Y).all(axis=1))
+        mask = np.zeros(len(self), dtype=bool)
+        mask[rows] = find_outliers(self.U[rows], self.Y[rows], self._Y_std[rows])
+        return mask
+
+    def has_replicates(self, number: int) -> bool:
+        """Whether another trial was at the same point. This is far quicker than `outliers`."""
+        near = np.flatnonzero((np.abs(self.U[:, :1] - self.U[number, :1]) < 1e-9).all(axis=1))
+        return (
+            row_keys(np.nan_to_num(self.U[near], nan=-1)).count(row_keys(self.U[[number]])[0]) > 1
+        )
 
     def point(self, number: int) -> Any:
         """Return a copy of a trial's point: a dict for a dict space, and otherwise a list."""

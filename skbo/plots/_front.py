@@ -38,15 +38,16 @@ def plot_pareto_front(
     if np.shape(objectives) != (2,) or len(set(objectives) & set(range(k))) != 2:
         raise ValueError(f"objectives must be two distinct indices below {k}, got {objectives!r}.")
     x, y = run.values[:, list(objectives)].T
-    front = goal.pareto_indices(run.values, run.feasible)
+    front = goal.pareto_indices(run.values, run.eligible)
     front = front[np.argsort(-goal.signs[objectives[0]] * x[front])]
-    dominated = np.setdiff1d(np.flatnonzero(run.feasible), front)
+    dominated = np.setdiff1d(np.flatnonzero(run.eligible), front)
 
     ax = axes_or_new(ax)
     mark_points(ax, x, y, front, c="C0", zorder=3, label="Pareto front")
     if k == 2:  # With more objectives, a staircase would not bound the dominated region.
         ax.step(x[front], y[front], where="post", color="C0", linewidth=1)
     mark_points(ax, x, y, dominated, s=18, c="0.65", label="Dominated")
+    mark_points(ax, x, y, run.feasible & ~run.eligible, c="0.65", marker="d", label="Outlier")
     mark_points(ax, x, y, ~run.feasible, label="Infeasible", **CROSS)
     xlabel, ylabel = (escaped(f"{run.labels[j]} ({goal.directions[j]})") for j in objectives)
     ax.set(xlabel=xlabel, ylabel=ylabel)

@@ -128,13 +128,13 @@ def plot_regret(
     ax : Axes
     """
     groups = _read_groups(args)
-    seen = np.concatenate([run.sign * run.y[run.feasible] for _, runs in groups for run in runs])
+    seen = np.concatenate([run.sign * run.y[run.eligible] for _, runs in groups for run in runs])
     if not len(seen):
         raise ValueError("No trial is complete and feasible, so there is no regret to plot yet.")
 
     def regret(run: Series) -> np.ndarray:
         best = seen.max() if true_minimum is None else run.sign * true_minimum
-        distances = best - np.where(run.feasible, run.sign * run.y, seen.min())
+        distances = best - np.where(run.eligible, run.sign * run.y, seen.min())
         return np.cumsum(np.where(run.stopped, 0.0, distances))
 
     ax = axes_or_current(ax)

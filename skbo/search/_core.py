@@ -290,6 +290,9 @@ class Core:
             raise _no_complete_trial_error(self.study)
         told = history.told()
         row = self.goal.best_index(history.Y[told], history.inside[told])
+        if row is not None and history.has_replicates(told[row]):
+            eligible = history.inside & ~history.outliers()
+            row = self.goal.best_index(history.Y[told], eligible[told])
         if row is None:
             what = "is feasible" if history.inside.all() else "within the space is feasible"
             raise NotFittedError(f"No trial {what} yet: see results_.")

@@ -57,7 +57,8 @@ class Readable(ABC):
         """The rows of ``results_`` that are feasible and that no other row dominates."""
         with self._locked() as core:
             history = core.study.refresh()
-            return tabulate(history, core.goal, core.goal.pareto_indices(history.Y, history.inside))
+            eligible = history.inside & ~history.outliers()
+            return tabulate(history, core.goal, core.goal.pareto_indices(history.Y, eligible))
 
     @property
     def pending_(self) -> list[Point]:

@@ -88,6 +88,8 @@ class Categorical(Dimension):
     def _listed(self, categories: Any, ordered: bool) -> list[Any]:
         if isinstance(categories, str | bytes) or not isinstance(categories, Iterable):
             raise self._invalid(f"categories must be a list, such as [{shown(categories)}].")
+        if hasattr(categories, "columns"):  # Iterating over a table gives its columns.
+            raise self._invalid("categories is a table. Give one of its columns, or its index.")
         if isinstance(categories, np.ndarray) and categories.ndim == 1:
             categories = categories.tolist() if categories.dtype.kind in "biufU" else categories
         elif isinstance(categories, set | frozenset):

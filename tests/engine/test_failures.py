@@ -6,9 +6,10 @@ import torch
 from numpy.testing import assert_allclose
 from scipy.special import ndtr
 
-from skbo import BayesSearch
+from skbo import BayesSearch, load_study
 from skbo.acquisition import ExpectedImprovement
 from skbo.acquisition._failure import failure_to_test
+from skbo.analysis._view import series_of
 from skbo.surrogates._features import Features
 from skbo.surrogates._success import SuccessModel
 from tests.histories import batches, belief_of, unit_search, wave
@@ -129,6 +130,24 @@ def test_replicates_refute_a_slipped_decimal_point(seed, slip):
     search = BayesSearch(SQUARE, random_state=seed).fit(X, y)
     assert bowl(search.recommend()) < np.sort(bowl(X.T))[3]
     assert search.predict([[0.8, 0.2]])[0] == pytest.approx(9.1, abs=0.3)
+
+
+def test_a_reading_that_its_replicates_refute_is_not_the_best(tmp_path):
+    X = [[0.1]] * 5 + [[0.3], [0.5], [0.7], [0.9]]
+    y = [5, 5.02, 4.98, 5.01, 0.501, 3, 1, 2, 4]
+    search = BayesSearch([(0.0, 1.0)], storage=tmp_path / "study.db").fit(X, y)
+    for each in (search, load_study(tmp_path / "study.db")):
+        assert (each.best_params_, each.best_value_) == ([0.5], 1)
+        assert list(each.pareto_front_["trial"]) == [6]
+        assert series_of(each).best == 6
+        assert series_of(each).best_so_far.min() == 1
+
+
+def test_a_reading_that_its_replicates_refute_is_not_on_the_pareto_front():
+    X = [[0.1]] * 5 + [[0.5], [0.9]]
+    Y = [[5, 5], [5.02, 5], [4.98, 5], [5.01, 5], [0.5, 5], [1, 4], [4, 1]]
+    search = BayesSearch([(0.0, 1.0)], direction=["minimize"] * 2).fit(X, Y)
+    assert list(search.pareto_front_["trial"]) == [5, 6]
 
 
 def test_a_lone_surprise_and_a_rare_outcome_are_believed():

@@ -1,6 +1,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from sklearn.base import clone
@@ -37,6 +38,7 @@ from tests.space.spaces import awkward_categories, through_storage
         (lambda: Categorical({"a", "b"}, ordered=True), "no order"),
         (lambda: Categorical(["a", "b"], prior=[0.5, 0.9]), "sum to 1"),
         (lambda: Categorical(["a", "b"], prior="uniform"), "2 probabilities"),
+        (lambda: encoding_of({"k": pd.DataFrame({"a": [1, 2]})}), "'k'.*is a table.*its index"),
         (lambda: Space({}), "empty"),
         (lambda: Space(Real(0, 1)), "dict or a list"),
         (lambda: BayesSearch([Real(0, 1, name="a")] * 2).ask(), "named 'a'"),

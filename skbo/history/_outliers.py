@@ -1,0 +1,52 @@
+"""Find the readings that their own replicates contradict."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from ..space._encoding import row_keys
+
+_THRESHOLD = 8.0  # An outlier lies this many standard deviations from its replicates.
+
+
+def find_outliers(X: np.ndarray, Y: np.ndarray, Y_std: np.ndarray) -> np.ndarray:
+    """A mask of the complete trials of which any output lies far from that of their replicates.
+
+    `X` holds the points in the unit cube, and `Y_std` is NaN where the noise was not given.
+    """
+    groups = _replicates(X)
+    return np.any([_outliers(groups, *each) for each in zip(Y.T, Y_std.T, strict=True)], axis=0)
+
+
+def _replicates(X: np.ndarray) -> list[np.ndarray]:
+    """For each point that occurs more than once in `X`, the indices of its rows."""
+    by_point = defaultdict(list)
+    for row, key in enumerate(row_keys(X)):
+        by_point[key].append(row)
+    return [np.array(rows) for rows in by_point.values() if len(rows) > 1]
+
+
+def _outliers(groups: list[np.ndarray], y: np.ndarray, y_std: np.ndarray) -> np.ndarray:
+    """A mask of the readings far from their replicates, as with a slipped decimal point.
+
+    A reading without replicates is never an outlier, however surprising, as it may be the discovery
+    that the search is for. Nor is a value that occurs twice, as the rare outcome of a yes-or-no
+    test does.
+    """
+    outliers = np.zeros(len(y), dtype=bool)
+    # There are too few replicates to estimate the noise.
+    if sum(len(rows) - 1 for rows in groups) < 3:
+        return outliers
+    size = np.abs(y).max() or 1.0  # Scale the values down first, since their squares may overflow.
+    y = y / size
+    spreads = np.array([y[rows].std(ddof=1) for rows in groups])
+    negligible = np.median(np.abs(y - np.median(y))) / 4
+    for i, rows in enumerate(groups):
+        suspect = rows[np.abs(y[rows] - np.median(y[rows])).argmax()]
+        rest = y[rows[rows != suspect]]
+        if len(rest) < 2 or (y == y[suspect]).sum() > 1:
+            continue
+        usual = np.median(np.delete(spreads, i)) if len(groups) > 1 else 0.0
+        noise = np.nanmax([rest.std(ddof=1), usual, y_std[suspect] / size])
+        outliers[suspect] = abs(y[suspect] - rest.mean()) > max(_THRESHOLD * noise, negligible)
+    return outliers
