@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import BaseEstimator, clone, is_regressor
 from sklearn.utils import _safe_indexing
+
+from .._types import Params
 
 # If X is not given, it is assumed to be of this size, dense and standardised.
 _ROWS = 1000
@@ -22,6 +25,11 @@ class Data:
     `read` returns X, or None if X is unknown. `n_rows` is the size of the smallest training fold.
     If X is a graph of nearest neighbours, `n_neighbours` is the number of neighbours in each row.
     """
+
+    # `for_fit` sets these: the estimator's parameters, and the mean weight of its training rows.
+    settings: Params
+    weight: float
+    is_regression: bool
 
     def __init__(
         self, read: Callable[[], Any], y: Any, n_rows: int, n_neighbours: float = np.inf
@@ -72,6 +80,20 @@ class Data:
     def without_target(self) -> Data:
         return Data(lambda: self.X, None, self.n_rows)
 
+    def for_fit(self, estimator: BaseEstimator, sample_weight: ArrayLike | None = None) -> Data:
+        """The data as this estimator's fit sees them, with its sample weights and class weights."""
+        data = Data(lambda: self.X, self.y, self.n_rows, self.n_neighbours)
+        data.settings = estimator.get_params(deep=False)
+        data.is_regression = is_regressor(estimator)
+        weights = _floats(sample_weight, [1.0]).ravel()
+        by_class = data.settings.get("class_weight")  # "balanced" keeps the mean weight at 1.
+        if isinstance(by_class, Mapping) and len(weights) in (1, np.size(self.y)):
+            labels = np.ravel(self.y).tolist()
+            weights = weights * _floats([by_class.get(each, 1) for each in labels], [1.0])
+        # Rounding lets weights that were scaled to a mean of 1 have the ranges of no weights.
+        data.weight = _usable(float(f"{weights.mean():.2g}"))
+        return data
+
     @cached_property
     def X(self) -> Any:
         return self._read()
@@ -82,7 +104,9 @@ class Data:
 
     @property
     def n_columns(self) -> int:
-        shape: tuple[int, ...] = () if self.X is None else np.shape(self.X)
+        if isinstance(self.X, list | tuple):  # Its rows may be texts, or differ in length.
+            return len(self.X[0]) if isinstance(self.X[0], list | tuple | np.ndarray) else _COLUMNS
+        shape: tuple[int, ...] = getattr(self.X, "shape", ())
         return shape[1] if len(shape) > 1 else _COLUMNS
 
     @property
@@ -99,18 +123,29 @@ class Data:
     @property
     def y_scale(self) -> float:
         """The standard deviation of a regression's target."""
-        return 1.0 if self.y is None else _usable(np.asarray(self.y, dtype=float).std())
+        return _usable(_floats(self.y, [0.0]).std())
+
+    @property
+    def y_size(self) -> float:
+        """The mean absolute value of a regression's target."""
+        return _usable(np.abs(_floats(self.y, [0.0])).mean())
 
     @cached_property
     def _moments(self) -> tuple[np.ndarray, np.ndarray]:
-        if self.X is None:
-            return np.zeros(1), np.ones(1)
         if self.is_sparse:
             X = sparse.csr_array(self.X, dtype=float)
             means = X.mean(axis=0)
             return means, X.power(2).mean(axis=0) - means**2
-        X = np.asarray(self.X, dtype=float)
+        X = _floats(self.X, [[-1.0], [1.0]])
         return X.mean(axis=0), X.var(axis=0)
+
+
+def _floats(values: ArrayLike | None, instead: list) -> np.ndarray:
+    """The values as floats, or `instead` if they are unknown or are not numbers, such as texts."""
+    try:
+        return np.asarray(instead if values is None else values, dtype=float)
+    except (TypeError, ValueError):
+        return np.asarray(instead)
 
 
 def _usable(scale: float) -> float:

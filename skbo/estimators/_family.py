@@ -65,6 +65,11 @@ class Family:
         or as pairs of X and y.
     callback_outputs : sequence of str
         The constructor arguments into which the library's callbacks write their results.
+    query_sizes, query_ids, query_weights : sequence of str
+        The arguments of a ranker's ``fit`` that hold each query's number of rows, each row's query,
+        and each query's weight.
+    row_pairs : sequence of str
+        The arguments of ``fit`` that hold pairs of row numbers.
     per_column : sequence of str
         The parameters that refer to columns, so that earlier steps must not drop any column.
     cost_powers : dict
@@ -84,6 +89,10 @@ class Family:
     stopping_rows: Sequence[str] = ()
     stopping_pairs: Sequence[str] = ()
     callback_outputs: Sequence[str] = ()
+    query_sizes: Sequence[str] = ()
+    query_ids: Sequence[str] = ()
+    query_weights: Sequence[str] = ()
+    row_pairs: Sequence[str] = ()
     per_column: Sequence[str] = ()
     cost_powers: Mapping[str, float] = field(default_factory=dict)
 
@@ -94,3 +103,9 @@ class Family:
     def other_spellings(self, name: str) -> list[str]:
         """A parameter's aliases, without the given name."""
         return [alias for alias in self.spellings(name) if alias != name]
+
+    def in_force(self, name: str, settings: Params) -> object:
+        """The value that the library reads under any of a parameter's names, in lower case."""
+        given = (settings.get(alias) for alias in self.spellings(name))
+        value = next((value for value in given if value is not None), None)
+        return value.lower() if isinstance(value, str) else value

@@ -110,13 +110,9 @@ def _why_overridden(family: Family, prefix: str, own: str, settings: Params) -> 
             f"{family.library} reads it and {winner!r} as one parameter, and takes the value of "
             f"{winner!r}. Search only {prefix + winner!r}."
         )
-
-    def in_force(name: str) -> object:
-        value = next((settings[each] for each in family.spellings(name) if each in settings), None)
-        return value.lower() if isinstance(value, str) else value
-
     for names, where, remedy in family.no_effect:
-        if set(group) & set(names.split()) and all(in_force(key) in where[key] for key in where):
+        holds = all(family.in_force(key, settings) in where[key] for key in where)
+        if holds and set(group) & set(names.split()):
             return f"{family.library} ignores it with these settings. {remedy}, or leave it out."
     return None
 

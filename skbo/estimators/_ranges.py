@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from ..space import Categorical, Dimension, Integer, Real
 from ..space._categories import label
-from ..space._numbers import is_number
+from ..space._numbers import is_finite, is_number
 
 _GRID_POINTS_PER_DECADE = 5
 _LINEAR_GRID_POINTS = 11
@@ -31,6 +32,8 @@ class AllBut:
 class Range:
     """How to search one parameter. The dimension always includes the estimator's own value.
 
+    It also includes the numbers in `given`, which come from initial points and stored trials.
+
     Attributes
     ----------
     when : dict
@@ -43,6 +46,9 @@ class Range:
         A number that gives the same model as the default of None, and replaces None in the space.
     omitted : bool
         Whether no value equals the default, so that a point gets it only by omitting the parameter.
+        If no point can omit it, `none_as` stands for the default, or else `Span.default_at`.
+    if_given : bool
+        Whether the parameter is searched only if an initial point or a stored trial has it.
     narrows : bool
         Whether some values give the next step of a pipeline fewer columns.
     """
@@ -52,9 +58,10 @@ class Range:
     unless: Sequence[str] = ()
     none_as: float | None = None
     omitted: bool = False
+    if_given: bool = False
     narrows: bool = False
 
-    def dimension(self, own: Any, when: dict | None) -> Dimension:
+    def dimension(self, own: Any, given: list, when: dict | None) -> Dimension:
         raise NotImplementedError
 
 
@@ -65,8 +72,12 @@ class OneOf(Range):
     values: list
     ordered: bool = False
 
-    def dimension(self, own: Any, when: dict | None) -> Dimension:
-        values = self.values if own in self.values else [own, *self.values]
+    def dimension(self, own: Any, given: list, when: dict | None) -> Dimension:
+        values = list(self.values) if own in self.values else [own, *self.values]
+        # A new word is not added to the choices, because it is likely to be a misspelling.
+        kinds = {_kind(value) for value in values} - {str}
+        values += [value for value in given if _kind(value) in kinds and value not in values]
+        values.sort(key=lambda value: value if is_number(value) else math.inf)
         return Categorical(values, ordered=self.ordered, when=when)
 
 
@@ -74,9 +85,12 @@ class OneOf(Range):
 class Span(Range):
     """A range of numbers: integers if `low` is an integer, and on a log scale unless `linear`.
 
-    If the estimator's own value is not on that scale, or if `listed`, the dimension is an ordered
-    grid. An own value such as None or ``"scale"`` is sorted into the grid as if it were the number
-    `default_at`.
+    If a value that the dimension must include is not on that scale, or if `listed`, the dimension
+    is an ordered grid. An own value such as None or ``"scale"`` is sorted into the grid as if it
+    were the number `default_at`.
+
+    `low` and `high` are multiplied by `unit`, the factor by which the weights and the target
+    rescale the parameter. If `is_share`, an integer is a count, and so is not on the scale.
     """
 
     low: float
@@ -84,23 +98,38 @@ class Span(Range):
     linear: bool = False
     default_at: float = math.inf
     listed: bool = False
+    unit: float = 1
+    is_share: bool = False
 
-    def dimension(self, own: Any, when: dict | None) -> Dimension:
+    def dimension(self, own: Any, given: list, when: dict | None) -> Dimension:
         is_whole = isinstance(self.low, int)
-        low = self.low if is_whole else _rounded(self.low)
-        high = max(int(self.high) if is_whole else _rounded(self.high), low)
-        is_on_scale = is_number(own) and (self.linear or own > 0)
-        if is_on_scale:
-            low = min(low, own)
-            high = max(high, own)
-        if self.listed or not (is_on_scale or self.omitted):
-            grid = {x: x for x in self._grid(low, high)}
-            grid[own if is_number(own) else self.default_at] = own
-            return Categorical([grid[place] for place in sorted(grid)], ordered=True, when=when)
+        low = self.low if is_whole else _rounded(self.low * self.unit)
+        high = max(int(self.high) if is_whole else _rounded(self.high * self.unit), low)
+        numbers = [x for x in given if is_finite(x) and x >= 0]
+        if not (is_whole or self.is_share):
+            numbers = [float(x) for x in numbers]
+        values = numbers if own is None and self.omitted else [*numbers, own]
+        if self.listed or not all(self._is_on_scale(x, low, high) for x in values):
+            grid = [x for x in self._grid(low, high) if is_number(own) or x != self.default_at]
+            # A float beside an equal integer is kept: as a share and a count, they differ.
+            distinct = {label(x): x for x in (*grid, *values)}.values()
+            ordered = sorted(distinct, key=lambda x: x if is_number(x) else self.default_at)
+            return Categorical(ordered, ordered=True, when=when)
+        low, high = min([low, *values]), max([high, *values])
         prior = "uniform" if self.linear else "log-uniform"
         if is_whole:
             return Integer(int(low), int(high), prior, when=when)
         return Real(low, high, prior, when=when)
+
+    def _is_on_scale(self, value: Any, low: float, high: float) -> bool:
+        """Whether the range from `low` to `high` can be stretched to include this value."""
+        if not is_number(value) or not (self.linear or value > 0):
+            return False
+        if isinstance(self.low, int) or self.is_share:
+            return isinstance(value, Integral) != self.is_share
+        # A default that ignores the unit can be so far away that most of the range would be wasted.
+        reach = math.inf if self.unit == 1 else math.sqrt(high / low)
+        return self.linear or low / reach <= value <= high * reach
 
     def _grid(self, low: float, high: float) -> list[float]:
         if self.linear:
@@ -109,6 +138,10 @@ class Span(Range):
             n_steps = round(_GRID_POINTS_PER_DECADE * math.log10(high / low))
             grid = np.geomspace(low, high, n_steps + 1)
         return [round(x) if isinstance(self.low, int) else _rounded(x) for x in grid.tolist()]
+
+
+def _kind(value: object) -> type:
+    return float if is_number(value) else type(value)
 
 
 def _rounded(number: float) -> float:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from numbers import Integral
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
@@ -17,7 +17,8 @@ from ..space._categories import label
 from ..space._numbers import is_number
 from ._data import Data
 from ._family import Family, Ranges
-from ._ranges import Range
+from ._nested import fit_key
+from ._ranges import Range, Span
 from ._registry import PER_COLUMN, family_of
 
 # The parameters in which a meta-estimator holds one nested estimator, or a list of them.
@@ -30,7 +31,7 @@ _IS_EMPTY = "is empty: parameters that you have set are not searched, and no oth
 
 
 def space_for(
-    estimator: BaseEstimator, X: ArrayLike | None = None, y: ArrayLike | None = None
+    estimator: BaseEstimator, X: ArrayLike | None = None, y: ArrayLike | None = None, **params: Any
 ) -> dict[str, Dimension]:
     """Return a ready search space for a well-known estimator, as a dict to read and edit.
 
@@ -48,6 +49,9 @@ def space_for(
         1,000 rows of 20 standardised columns.
     y : array-like, optional
         The target.
+    **params : dict
+        The other arguments of the search's ``fit``. Some ranges follow the mean of the sample
+        weights among them.
 
     Returns
     -------
@@ -63,7 +67,7 @@ def space_for(
     >>> list(space_for(SVC(kernel="poly", C=10)))
     ['degree', 'coef0']
     """
-    return ready_space(estimator, Data.of(X, y)).dimensions
+    return ready_space(estimator, Data.of(X, y), params).dimensions
 
 
 class ReadySpace(NamedTuple):
@@ -76,10 +80,22 @@ class _Part(NamedTuple):
     estimator: BaseEstimator
     data: Data
     keeps_columns: bool  # Whether a later step relies on this estimator's number of outputs.
+    # What the name of its sample weights starts with if metadata routing is off, or None if an
+    # enclosing ensemble replaces the weights with its own.
+    fit_prefix: str | None = ""
 
 
-def ready_space(estimator: BaseEstimator, data: Data) -> ReadySpace:
-    """The space that `space_for` returns, with the estimator's own settings as a point in it."""
+def ready_space(
+    estimator: BaseEstimator,
+    data: Data,
+    metadata: Mapping[str, Any] | None = None,
+    initial_points: Sequence[Mapping] = (),
+    stored_points: Sequence[Mapping] = (),
+) -> ReadySpace:
+    """The space that `space_for` returns, with the estimator's own settings as a point in it.
+
+    The space is extended to include the `initial_points`, and the `stored_points` of a study.
+    """
     if not _is_estimator(estimator):
         raise TypeError(f"estimator must be an estimator, such as SVC(), got {shown(estimator)}.")
     parts = list(_tunable_parts(_Part("", estimator, data, False)))
@@ -91,9 +107,9 @@ def ready_space(estimator: BaseEstimator, data: Data) -> ReadySpace:
     untuned = []
     for part in parts:
         family = family_of(part.estimator)
-        if family.ranges and (ranges := family.ranges(part.data)):
+        if family.ranges and (ranges := family.ranges(_as_fitted(part, metadata or {}))):
             n_before = len(space.dimensions)
-            _add(space, part, family, ranges)
+            _add(space, part, ranges, [*initial_points, *stored_points], stored_points)
             if len(space.dimensions) == n_before and hasattr(part.estimator, "predict"):
                 untuned.append(part)
     if not space.dimensions:
@@ -110,6 +126,14 @@ def ready_space(estimator: BaseEstimator, data: Data) -> ReadySpace:
     return space
 
 
+def _as_fitted(part: _Part, metadata: Mapping[str, Any]) -> Data:
+    """The part's data, with the sample weights that reach its estimator."""
+    key = None
+    if metadata and part.fit_prefix is not None:
+        key = fit_key(part.estimator, part.fit_prefix, "sample_weight")
+    return part.data.for_fit(part.estimator, metadata.get(key) if key else None)
+
+
 def _is_estimator(value: object) -> bool:
     return hasattr(value, "get_params") and hasattr(value, "fit") and not inspect.isclass(value)
 
@@ -124,7 +148,9 @@ def _tunable_parts(part: _Part) -> Iterator[_Part]:
 
 
 def _children(part: _Part) -> Iterator[_Part]:
-    prefix, estimator, data, keeps_columns = part
+    prefix, estimator, data, keeps_columns, fit_prefix = part
+    if family_of(estimator).ranges:  # Bagging and AdaBoost give their members new weights.
+        fit_prefix = None
     params = estimator.get_params(deep=False)
     is_fixed = (
         type(estimator).__name__ == "FrozenEstimator" or label(params.get("cv")) == "'prefit'"
@@ -134,13 +160,14 @@ def _children(part: _Part) -> Iterator[_Part]:
     steps = params["steps"] if isinstance(params.get("steps"), list | tuple) else []
     for i, (name, step) in enumerate(steps):
         is_counted = any(_counts_columns(later) for _, later in steps[i + 1 :])
-        yield _Part(f"{prefix}{name}__", step, data, keeps_columns or is_counted)
+        of_step = None if fit_prefix is None else f"{fit_prefix}{name}__"
+        yield _Part(f"{prefix}{name}__", step, data, keeps_columns or is_counted, of_step)
         data = data.after(step)
     for key in _LISTED:
         named = [each for each in params.get(key) or () if isinstance(each, list | tuple)]
         for name, member, *columns in named:
             given = data.columns(columns[0]) if columns else data
-            yield _Part(f"{prefix}{name}__", member, given, keeps_columns)
+            yield _Part(f"{prefix}{name}__", member, given, keeps_columns, fit_prefix)
     # The model inside a feature selector is not tuned, since it might then select no feature.
     if not hasattr(estimator, "predict"):
         return
@@ -148,7 +175,7 @@ def _children(part: _Part) -> Iterator[_Part]:
         data = data.without_target()  # The regressor sees a transformed y, of unknown scale.
     for key in _WRAPPED:
         given = Data.of(None, data.y, data.n_rows) if key == "final_estimator" else data
-        yield _Part(f"{prefix}{key}__", params.get(key), given, keeps_columns)
+        yield _Part(f"{prefix}{key}__", params.get(key), given, keeps_columns, fit_prefix)
 
 
 def _counts_columns(step: BaseEstimator) -> bool:
@@ -166,9 +193,12 @@ def _defaults(kind: type) -> Params:
     return {each.name: each.default for each in parameters if each.default is not each.empty}
 
 
-def _add(space: ReadySpace, part: _Part, family: Family, ranges: Ranges) -> None:
+def _add(
+    space: ReadySpace, part: _Part, ranges: Ranges, points: list[Mapping], stored: Sequence[Mapping]
+) -> None:
     """Add a dimension for each parameter that is still at its default and can have an effect."""
     kind = type(part.estimator)
+    family = family_of(part.estimator)
     # Some libraries' get_params omits the arguments that were not given.
     given = _defaults(kind) | part.estimator.get_params(deep=False)
     # A parameter that scikit-learn is about to remove counts as removed, unless the user set it.
@@ -182,38 +212,70 @@ def _add(space: ReadySpace, part: _Part, family: Family, ranges: Ranges) -> None
         is_set_otherwise = any(settings.get(other) is not None for other in others)
         if not is_open or is_set_otherwise or (entry.narrows and part.keeps_columns):
             continue
-        when = _condition(space, part.prefix, entry, settings)
-        if not all(when.values()):
-            continue
+        key = part.prefix + name
+        lists = {
+            other: dimension.categories
+            for other, dimension in space.dimensions.items()
+            if other.startswith(part.prefix) and isinstance(dimension, Categorical)
+        }
         own = settings[name]
-        if own is None:
-            own = family.defaults(settings).get(name, entry.none_as)
-        dimension = entry.dimension(own, when or None)
+        if entry.omitted:
+            when = _away_from_own(key, lists, space.own, points)
+            if not when and any(key not in point for point in stored):
+                continue  # No value of the parameter would describe those stored trials.
+            own = None if when else _stand_in(key, entry)
+        else:
+            when = _condition(lists, part.prefix, entry, family, settings)
+            own = family.defaults(settings).get(name, entry.none_as) if own is None else own
+        values = [point[key] for point in points if key in point]
+        if not all(when.values()) or (entry.if_given and not values):
+            continue
+        dimension = entry.dimension(own, values, when or None)
         if len(set(map(label, dimension.bounds))) > 1:
-            space.dimensions[part.prefix + name] = dimension
-            if not entry.omitted:
-                space.own[part.prefix + name] = own
+            space.dimensions[key] = dimension
+            if not (entry.omitted and when):
+                space.own[key] = own
 
 
-def _condition(space: ReadySpace, prefix: str, entry: Range, settings: Params) -> dict[str, list]:
+def _condition(
+    lists: dict[str, tuple], prefix: str, entry: Range, family: Family, settings: Params
+) -> dict[str, list]:
     """The ``when`` of a range's dimension. An empty list in it means that it is never active."""
-    lists = {
-        name: dimension.categories
-        for name, dimension in space.dimensions.items()
-        if name.startswith(prefix) and isinstance(dimension, Categorical)
-    }
-    if entry.omitted:
-        # The estimator's own settings must be a point of the space. So this parameter is inactive
-        # wherever the estimator's first categorical dimension has the estimator's own value.
-        parent = next(iter(lists), "")
-        return {parent: [value for value in lists.get(parent, ()) if value != space.own[parent]]}
     when = {}
     for name, wanted in entry.when.items():
         if prefix + name in lists:
             when[prefix + name] = [value for value in lists[prefix + name] if value in wanted]
-        elif name in settings and settings[name] not in wanted:
+        elif name in settings and family.in_force(name, settings) not in wanted:
             return {name: []}
     return when
+
+
+def _away_from_own(
+    key: str, lists: dict[str, tuple], own: Params, points: list[Mapping]
+) -> dict[str, list]:
+    """A ``when`` under which the estimator's own settings omit a parameter, or {} if none suits.
+
+    The parameter is inactive wherever one of the categorical dimensions has its own value. That
+    must be so at exactly those `points` that omit the parameter.
+    """
+    for parent, values in lists.items():
+        if all(
+            (key in point) == (point.get(parent, own[parent]) != own[parent]) for point in points
+        ):
+            return {parent: [value for value in values if value != own[parent]]}
+    return {}
+
+
+def _stand_in(key: str, entry: Range) -> float:
+    """The first candidate's value of a parameter that the estimator's own settings omit."""
+    if entry.none_as is not None:
+        return entry.none_as
+    assert isinstance(entry, Span)
+    warn(
+        f"The first candidate has {key}={entry.default_at}, since every candidate of this space "
+        "needs a value. So it may score below the estimator's own settings, which omit it."
+    )
+    return entry.default_at
 
 
 def _name(part: _Part) -> str:

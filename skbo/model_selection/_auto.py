@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from math import nan
-
-from numpy.typing import ArrayLike
 
 from .._types import Params
 from ..engine._settings import is_auto
@@ -26,13 +25,12 @@ def error_score_of(tuner: BaseSearchCV) -> float | str:
 
 
 def ready_search(
-    tuner: BaseSearchCV, X: ArrayLike, y: ArrayLike | None, folds: list[tuple]
+    tuner: BaseSearchCV, data: Data, metadata: Mapping[str, object], stored_points: list[Params]
 ) -> tuple[dict, list[Params]]:
     """The estimator's built-in search space, and the points to try first.
 
     The first point is the estimator's own settings, and the user's ``initial_points`` follow.
     """
-    n_rows = min(len(train) for train, _ in folds)
-    dimensions, own = ready_space(tuner.estimator, Data.of(X, y, n_rows))
-    points = [own | dict(point) for point in list_initial_points(tuner.initial_points)]
-    return dimensions, [own, *points]
+    given = list_initial_points(tuner.initial_points)
+    dimensions, own = ready_space(tuner.estimator, data, metadata, given, stored_points)
+    return dimensions, [own, *(own | dict(point) for point in given)]

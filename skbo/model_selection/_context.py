@@ -14,11 +14,14 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.model_selection import BaseCrossValidator
 
+from .._types import Params
 from ..estimators._registry import CALLBACK_OUTPUTS
+from ..history._trial import CANCELLED, as_dict
 from ..space import Space
 from ..space._bytecode import PYTHON
 from ..space._categories import label
 from ..space._description import describe as describe_space
+from ..space._description import from_plain
 from ..space._space import encoding_of
 from ..storage._address import Address, open_storage, resolve
 from ..storage._patience import retry
@@ -95,6 +98,18 @@ class StudyFinder:
         n_changes, listed = latest_space_order(own)
         self._space_order = [n_changes + (listed != numbers), numbers]
         return numbers
+
+    def stored_points(self) -> list[Params]:
+        """The parameters of the trials that are stored for this data, except cancelled ones."""
+        names = [name for name, old in self._stored.items() if old.context.get("data") == self.data]
+        storages = (open_storage(resolve(Address(self._storage, name))) for name in names)
+        studies = (retry(functools.partial(storage.read, 0)) for storage in storages)
+        return [
+            {name: from_plain(value) for name, value in as_dict(trial.params).items()}
+            for study in filter(None, studies)
+            for trial in study.trials.values()
+            if trial.state is not CANCELLED
+        ]
 
     def earlier_values(self, address: Address) -> Collection[str]:
         """The names of the parameters for which a stored study already has ``earlier_values``."""

@@ -56,7 +56,7 @@ class FoldFitter:
     """Fits and scores a candidate on one fold. It holds the data, so a worker gets that once.
 
     `splits` are the training and test rows of each step, as in `Steps`. `arguments` go to
-    scikit-learn's ``_fit_and_score``: the data, the scorer and the metadata. The candidates in
+    scikit-learn's ``_fit_and_score`` with the step's `metadata`. The candidates in
     `must_fit` raise their errors, whatever ``error_score`` is. `user_code` is sent along so that a
     worker whose copy of the user's code differs is detected before the search begins.
     """
@@ -65,6 +65,7 @@ class FoldFitter:
         self,
         estimator: BaseEstimator,
         splits: dict[int, tuple],
+        metadata: dict[int, dict],
         must_fit: list[Params],
         user_code: UserCode | None,
         **arguments: Any,
@@ -74,6 +75,7 @@ class FoldFitter:
         self._estimator = clone(estimator)
         self._copies = Copies(MAX_BYTES)
         self._splits = splits
+        self._metadata = metadata
         self._arguments = arguments
         self._config = get_config()
         self._caller_pid = os.getpid()
@@ -116,6 +118,7 @@ class FoldFitter:
                 split_progress=(step, max(self._splits) + 1),
                 candidate_progress=progress if progress[1] < inf else None,
                 task=task,
+                **self._metadata[step],
                 **arguments,
             )
         # An Accident is no fault of the candidate's settings, so error_score must not hide it.

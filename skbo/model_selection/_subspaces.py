@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .._messages import warn
 from .._types import Params
 from ..engine._settings import is_auto
+from ..estimators._data import Data
 from ..history._history import History
 from ..search._core import Core
 from ..search._loop import prepare_loop
@@ -54,13 +55,21 @@ class Subspaces:
     """Checks ``search_spaces``, and divides ``initial_points`` and the like among the spaces."""
 
     def __init__(
-        self, tuner: BaseSearchCV, X: ArrayLike, y: ArrayLike | None, folds: list[tuple]
+        self,
+        tuner: BaseSearchCV,
+        X: ArrayLike,
+        y: ArrayLike | None,
+        metadata: dict,
+        folds: list[tuple],
+        finder: StudyFinder | None,
     ) -> None:
         self._tuner = tuner
         search_spaces = tuner.search_spaces
         first = tuner.initial_points
         if is_auto(search_spaces):
-            search_spaces, first = ready_search(tuner, X, y, folds)
+            data = Data.of(X, y, min(len(train) for train, _ in folds))
+            stored_points = [] if finder is None else finder.stored_points()
+            search_spaces, first = ready_search(tuner, data, metadata, stored_points)
         given, self._totals = zip(
             *pair_with_n_iter(search_spaces, tuner._max_candidates()), strict=True
         )

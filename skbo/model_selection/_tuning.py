@@ -21,6 +21,7 @@ from .._interrupts import terminating_gently
 from .._messages import warn
 from .._types import Params
 from ..engine._settings import is_auto
+from ..estimators._queries import Queries
 from ..estimators._stopping_rows import check_stopping_rows
 from ..execution._choice import open_workers, start_workers
 from ..execution._cores import OnFreeCores
@@ -107,8 +108,9 @@ class Tuning:
         params = {name: getattr(tuner, name) for name in SEARCH_PARAMS}
         params["optimizer_kwargs"] = tuner.optimizer_kwargs and dict(tuner.optimizer_kwargs)
         self.searches = Searches(params, self._names, [])
-        given = Subspaces(tuner, X, y, self._folds)
+        given = Subspaces(tuner, X, y, metadata, self._folds, self._finder)
         check_stopping_rows(given.estimators, X, metadata)
+        self._queries = Queries(given.estimators, X, metadata)
         # Under a time budget, a single job falls back to the caller's process if a worker's copy of
         # the user's code differs. Several jobs always need workers, so they are not checked.
         may_run_in_caller = budget is not None and effective_n_jobs(self._n_jobs) == 1
@@ -309,18 +311,31 @@ class Tuning:
         return FoldFitter(
             tuner.estimator,
             self._steps.splits,
+            {step: self._metadata_of(*rows) for step, rows in self._steps.splits.items()},
             must_fit,
             user_code,
             X=self._X,
             y=self._y,
             scorer=self._scorer,
-            fit_params=self._routed.estimator.fit,
-            score_params=self._routed.scorer.score,
             return_train_score=tuner.return_train_score,
             error_score=self._error_score,
             verbose=tuner.verbose,
             caller=self.tasks.caller,
         )
+
+    def _metadata_of(self, train: np.ndarray, test: np.ndarray) -> dict[str, dict]:
+        """The metadata of one fold's fit and scorer. scikit-learn cuts the rest to the rows."""
+        fit, score = self._routed.estimator.fit, self._routed.scorer.score
+        for_scorer = self._queries.cut(score, test)
+        if for_scorer and self._tuner.return_train_score:
+            raise ValueError(
+                f"The scorer's {next(iter(for_scorer))} has an entry for each query, and can be "
+                "cut only to the test rows. Set return_train_score=False."
+            )
+        return {
+            "fit_params": {**fit, **self._queries.cut(fit, train)},
+            "score_params": {**score, **for_scorer},
+        }
 
     def _mean_scores(self, records: list[Record]) -> list[float] | None:
         self._learn_names(records)

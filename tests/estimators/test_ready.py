@@ -181,7 +181,7 @@ def test_the_ready_spaces_of_catboost_fit_and_resume_too(capfd, tmp_path):
 def test_the_table_names_only_parameters_that_scikit_learn_still_has(name):
     params = SKLEARN[name]().get_params()
     live = {key for key, value in params.items() if repr(value) != "'deprecated'"}
-    entries = FAMILIES["sklearn", name].ranges(Data.of(X, TARGET))
+    entries = FAMILIES["sklearn", name].ranges(Data.of(X, TARGET).for_fit(SKLEARN[name]()))
     named = {*entries, *(parent for entry in entries.values() for parent in entry.when)}
     assert named - live <= MAY_LACK.get(name, set())
 

@@ -7,38 +7,65 @@ from dataclasses import replace
 
 from .._data import Data
 from .._family import DEPTH_POWER, LEAVES_POWER, ROUNDS_POWER, Family, NoEffect, Ranges
-from .._ranges import AllBut, OneOf
+from .._ranges import AllBut, OneOf, Span
 from ._tree_ranges import (
     COLUMN_SHARE,
-    L1_PENALTY,
-    L2_PENALTY,
     LEARNING_RATE,
     ROW_SHARE,
+    gradient_and_hessian,
+    l1_penalty,
+    l2_penalty,
     leaf_size,
     n_leaves,
     n_trees,
 )
 
+_SQUARED_ERROR = (
+    "regression regression_l2 l2 mean_squared_error mse l2_root root_mean_squared_error rmse"
+)
+
+
+def _units(data: Data) -> tuple[float, float]:
+    objective = str(LIGHTGBM.in_force("objective", data.settings) or "regression")
+    if objective in ("mape", "mean_absolute_percentage_error"):
+        return data.weight / max(data.y_size, 1), data.weight
+    tweedie = data.settings.get("tweedie_variance_power") or 1.5
+    powers = dict.fromkeys(_SQUARED_ERROR.split(), 0) | {
+        "poisson": 1,
+        "gamma": 2,
+        "tweedie": tweedie,
+    }
+    return gradient_and_hessian(data, powers.get(objective))
+
 
 def _ranges(data: Data) -> Ranges:
-    not_forest = dict.fromkeys(LIGHTGBM.spellings("boosting"), AllBut("rf", "random_forest"))
-    can_bag: dict[str, Container] = {"boosting_type": ["gbdt", "dart"]}
-    # If the user set the sampling of rows by any of these names, both its parameters stay fixed.
-    sampling = ["data_sample_strategy", "pos_bagging_fraction", "neg_bagging_fraction"]
-    for name in ("boosting_type", "subsample", "subsample_freq"):
-        sampling += LIGHTGBM.other_spellings(name)
+    gradient, hessian = _units(data)
+    can_bag: dict[str, Container] = {"boosting_type": AllBut("goss")} | _NO_GOSS
+    by_class = [
+        *LIGHTGBM.spellings("pos_bagging_fraction"),
+        *LIGHTGBM.spellings("neg_bagging_fraction"),
+    ]
+    # The default of subsample is the float 1.0, so any other 1 is the user's: no bagging.
+    at_one = [
+        name for name in LIGHTGBM.other_spellings("subsample") if data.settings.get(name) == 1
+    ]
     return {
         "n_estimators": n_trees(data),
-        "learning_rate": replace(LEARNING_RATE, when=not_forest),
+        "learning_rate": replace(
+            LEARNING_RATE, when={"boosting_type": AllBut("rf", "random_forest")}
+        ),
         "num_leaves": n_leaves(data),
         "min_child_samples": leaf_size(data, 2),
+        # If the Hessians are small, the default of 0.001 forbids small leaves, or even any split.
+        "min_child_weight": Span(1e-4, 0.01, unit=hessian, if_given=hessian >= 0.01),
         "colsample_bytree": COLUMN_SHARE,
-        "reg_alpha": L1_PENALTY,
-        "reg_lambda": L2_PENALTY,
-        # The default of subsample is the float 1.0, so the integer 1 is the user's: no bagging.
-        "subsample_freq": OneOf([0, 1], when=can_bag | {"subsample": AllBut(1)}, unless=sampling),
+        "reg_alpha": l1_penalty(gradient),
+        "reg_lambda": l2_penalty(hessian),
+        "subsample_freq": OneOf(
+            [0, 1], when=can_bag | {"subsample": AllBut(1)}, unless=by_class + at_one
+        ),
         "subsample": replace(
-            ROW_SHARE, when=can_bag | {"subsample_freq": range(1, 1000)}, unless=sampling
+            ROW_SHARE, when=can_bag | {"subsample_freq": range(1, 1000)}, unless=by_class
         ),
     }
 
@@ -99,6 +126,7 @@ LIGHTGBM: Family = Family(
     stopping_rows=["eval_X"],
     stopping_pairs=["eval_set"],
     callback_outputs=["eval_result"],
+    query_sizes=["group"],
     per_column=["monotone_constraints", "interaction_constraints"],
     cost_powers={
         "n_estimators": ROUNDS_POWER,

@@ -7,9 +7,11 @@ from .._family import DEPTH_POWER, LEAVES_POWER, ROUNDS_POWER, Family, Ranges
 from .._ranges import Span
 from ._tree_ranges import (
     COLUMN_SHARE,
-    L2_PENALTY,
     LEARNING_RATE,
+    MAX_FEATURES,
     ROW_SHARE,
+    gradient_and_hessian,
+    l2_penalty,
     leaf_size,
     n_leaves,
     n_trees,
@@ -23,18 +25,20 @@ def _gradient_boosting(data: Data) -> Ranges:
         "max_depth": Span(1, 8, linear=True),
         "min_samples_leaf": leaf_size(data),
         "subsample": ROW_SHARE,
-        "max_features": replace(COLUMN_SHARE, none_as=1.0),
+        "max_features": replace(MAX_FEATURES, none_as=1.0),
     }
 
 
 def _histogram_boosting(data: Data) -> Ranges:
+    power = {"poisson": 1, "gamma": 2}.get(str(data.settings.get("loss")))
+    _, hessian = gradient_and_hessian(data, power)
     return {
         "max_iter": n_trees(data),
         "learning_rate": LEARNING_RATE,
         "max_leaf_nodes": n_leaves(data),
         "min_samples_leaf": leaf_size(data, 2),
         "max_features": COLUMN_SHARE,
-        "l2_regularization": L2_PENALTY,
+        "l2_regularization": l2_penalty(hessian),
     }
 
 

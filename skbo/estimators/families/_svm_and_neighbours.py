@@ -22,8 +22,12 @@ def _kernel(data: Data) -> Ranges:
 
 
 def _svr(data: Data) -> Ranges:
-    scale = data.y_scale
-    return {"C": Span(0.01 * scale, 100 * scale), "epsilon": Span(1e-3 * scale, scale)}
+    # A squared loss grows with the target as the penalty does, so C need not follow the target.
+    is_squared = data.settings.get("loss") == "squared_epsilon_insensitive"
+    return {
+        "C": Span(0.01, 100.0, unit=(1 if is_squared else data.y_scale) / data.weight),
+        "epsilon": Span(1e-3, 1.0, unit=data.y_scale),
+    }
 
 
 def _neighbours(data: Data) -> Ranges:
@@ -37,11 +41,13 @@ def _neighbours(data: Data) -> Ranges:
 
 
 FAMILIES = [
-    Family("LinearSVC", lambda data: {"C": Span(1e-4, 100.0)}),
+    Family("LinearSVC", lambda data: {"C": Span(1e-4, 100.0, unit=1 / data.weight)}),
     Family("LinearSVR", _svr),
-    Family("SVC", lambda data: {"C": Span(0.01, 1e3)} | _kernel(data)),
+    Family("SVC", lambda data: {"C": Span(0.01, 1e3, unit=1 / data.weight)} | _kernel(data)),
     Family("SVR NuSVR", lambda data: _svr(data) | {"nu": Span(0.1, 0.9)} | _kernel(data)),
     Family("NuSVC", lambda data: {"nu": Span(0.1, 0.5)} | _kernel(data)),
-    Family("KernelRidge", lambda data: {"alpha": Span(1e-6, 100.0)} | _gamma(data)),
+    Family(
+        "KernelRidge", lambda data: {"alpha": Span(1e-6, 100.0, unit=data.weight)} | _gamma(data)
+    ),
     Family("KNeighbors*", _neighbours),
 ]

@@ -4,10 +4,19 @@ import json
 import sys
 from dataclasses import replace
 
+from ..._messages import warn
 from .._data import Data
 from .._family import DEPTH_POWER, LEAVES_POWER, ROUNDS_POWER, Family, NoEffect, Ranges
 from .._ranges import AllBut, Span
-from ._tree_ranges import COLUMN_SHARE, L1_PENALTY, L2_PENALTY, LEARNING_RATE, ROW_SHARE, n_trees
+from ._tree_ranges import (
+    COLUMN_SHARE,
+    LEARNING_RATE,
+    ROW_SHARE,
+    gradient_and_hessian,
+    l1_penalty,
+    l2_penalty,
+    n_trees,
+)
 
 _TREE_DEFAULTS = {
     "booster": "gbtree",
@@ -51,16 +60,32 @@ _NO_EFFECT = [
 ]
 
 
+def _units(data: Data) -> tuple[float, float]:
+    objective = str(data.settings.get("objective") or "reg:squarederror")
+    if objective.startswith("rank:"):  # XGBoost rescales the weights of queries to a mean of 1.
+        return 1.0, 1.0
+    if objective == "reg:squarederror" and data.n_rows * data.weight * data.y_scale**2 < 1e-4:
+        warn(
+            "XGBoost makes no split that lowers the loss by less than 1e-6, whatever its settings, "
+            "and this target varies so little that few splits will. Multiply the target or the "
+            "sample weights by a large number, as TransformedTargetRegressor can for the target."
+        )
+    tweedie = data.settings.get("tweedie_variance_power") or 1.5
+    powers = {"reg:squarederror": 0, "count:poisson": 1, "reg:gamma": 2, "reg:tweedie": tweedie}
+    return gradient_and_hessian(data, powers.get(objective))
+
+
 def _ranges(data: Data) -> Ranges:
+    gradient, hessian = _units(data)
     ranges = {
         "n_estimators": n_trees(data),
         "learning_rate": LEARNING_RATE,
         "max_depth": Span(1, 8 if data.n_rows < 10_000 else 12, linear=True),
-        "min_child_weight": Span(0.1, min(max(data.n_rows / 50, 2), 100)),
+        "min_child_weight": Span(0.1, min(max(data.n_rows / 50, 2), 100), unit=hessian),
         "subsample": ROW_SHARE,
         "colsample_bytree": COLUMN_SHARE,
-        "reg_alpha": L1_PENALTY,
-        "reg_lambda": L2_PENALTY,
+        "reg_alpha": l1_penalty(gradient),
+        "reg_lambda": l2_penalty(hessian),
     }
     with_trees = {"booster": [None, "gbtree", "dart"]}
     return {name: replace(span, when=with_trees) for name, span in ranges.items()}
@@ -94,6 +119,9 @@ XGBOOST = Family(
     names_read=_names_read,
     stopping_pairs=["eval_set"],
     callback_outputs=["evals_result"],
+    query_sizes=["group"],
+    query_ids=["qid"],
+    query_weights=["sample_weight"],
     per_column=["monotone_constraints", "interaction_constraints", "feature_types"],
     cost_powers={
         "n_estimators": ROUNDS_POWER,
