@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, is_classifier, is_regressor
 from sklearn.utils.validation import _num_samples as count_rows
 
 from ._nested import Nested, fit_key, nested_in
@@ -59,8 +59,10 @@ class Queries:
                 f"{key} holds row numbers of X, which stand for other rows within a fold. Leave it "
                 "out. A ranker forms its own pairs from y and the queries."
             )
-        # The queries may also be a column of X that has the argument's name.
-        ids = [X[name] for name in family.query_ids if name in getattr(X, "columns", ())]
+        # A ranker also takes the queries from a column of X that has the argument's name.
+        is_ranker = not (is_regressor(part.estimator) or is_classifier(part.estimator))
+        columns = getattr(X, "columns", ()) if is_ranker else ()
+        ids = [X[name] for name in family.query_ids if name in columns]
         ids += [self._metadata[key] for key in given(family.query_ids)]
         sizes = np.diff(_starts(np.asarray(ids[0])), append=n_rows) if ids else None
         for key in given(family.query_sizes):

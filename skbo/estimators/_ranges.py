@@ -106,7 +106,9 @@ class Span(Range):
         low = self.low if is_whole else _rounded(self.low * self.unit)
         high = max(int(self.high) if is_whole else _rounded(self.high * self.unit), low)
         numbers = [x for x in given if is_finite(x) and x >= 0]
-        if not (is_whole or self.is_share):
+        if is_whole:  # A row of a data frame gives whole numbers as floats.
+            numbers = [int(x) if x == int(x) else x for x in numbers]
+        elif not self.is_share:
             numbers = [float(x) for x in numbers]
         values = numbers if own is None and self.omitted else [*numbers, own]
         if self.listed or not all(self._is_on_scale(x, low, high) for x in values):

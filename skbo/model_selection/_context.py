@@ -16,7 +16,7 @@ from sklearn.model_selection import BaseCrossValidator
 
 from .._types import Params
 from ..estimators._registry import CALLBACK_OUTPUTS
-from ..history._trial import CANCELLED, as_dict
+from ..history._trial import CANCELLED, FAILED, as_dict
 from ..space import Space
 from ..space._bytecode import PYTHON
 from ..space._categories import label
@@ -100,7 +100,7 @@ class StudyFinder:
         return numbers
 
     def stored_points(self) -> list[Params]:
-        """The parameters of the trials that are stored for this data, except cancelled ones."""
+        """The parameters of the stored trials on this data that did not fail or get cancelled."""
         names = [name for name, old in self._stored.items() if old.context.get("data") == self.data]
         storages = (open_storage(resolve(Address(self._storage, name))) for name in names)
         studies = (retry(functools.partial(storage.read, 0)) for storage in storages)
@@ -108,7 +108,7 @@ class StudyFinder:
             {name: from_plain(value) for name, value in as_dict(trial.params).items()}
             for study in filter(None, studies)
             for trial in study.trials.values()
-            if trial.state is not CANCELLED
+            if trial.state not in (CANCELLED, FAILED)
         ]
 
     def earlier_values(self, address: Address) -> Collection[str]:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 class _Pickled(NamedTuple):
     data: bytes
-    definitions: list[object]  # The functions and classes that `data` refers to.
+    referents: list[object]  # The objects that `data` refers to, and does not copy.
 
 
 class Copies:
@@ -35,7 +35,7 @@ class Copies:
         pickler = _Pickler(file)
         try:
             pickler.dump(value)
-            pickled = _Pickled(file.getvalue(), pickler.definitions)
+            pickled = _Pickled(file.getvalue(), pickler.referents)
             _Unpickler(pickled).load()
         except Exception:
             self._kept.setdefault(key, None)
@@ -63,23 +63,37 @@ class _LimitedFile(io.BytesIO):
 
 
 class _Pickler(pickle.Pickler):
-    """Refers to functions and classes as objects, since lambdas and local classes have no path."""
+    """Leaves out of the pickle the objects whose identity matters, and lists them instead.
+
+    Lambdas and local classes have no path to be pickled by. A copy of NaN or of a sentinel would
+    not be found as the key of a dict.
+    """
 
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file, protocol=5)
-        self.definitions: list[object] = []
+        self.referents: list[object] = []
 
     def persistent_id(self, value: object) -> int | None:
-        if not isinstance(value, FunctionType | type):
+        is_nan = isinstance(value, float) and value != value
+        if not (isinstance(value, FunctionType | type) or type(value) is object or is_nan):
             return None
-        self.definitions.append(value)
-        return len(self.definitions) - 1
+        self.referents.append(value)
+        return len(self.referents) - 1
+
+    def reducer_override(self, value: object) -> Any:
+        # A user's transformer may leave something out of its pickles, such as a loaded model.
+        if hasattr(type(value), "transform"):
+            for name in ("__getstate__", "__reduce__", "__reduce_ex__"):
+                module = getattr(getattr(type(value), name), "__module__", "sklearn.")
+                if not module.startswith(("sklearn.", "pandas.")):
+                    raise pickle.PicklingError
+        return NotImplemented
 
 
 class _Unpickler(pickle.Unpickler):
     def __init__(self, pickled: _Pickled) -> None:
         super().__init__(io.BytesIO(pickled.data))
-        self._definitions = pickled.definitions
+        self._referents = pickled.referents
 
     def persistent_load(self, index: int) -> object:
-        return self._definitions[index]
+        return self._referents[index]

@@ -6,12 +6,12 @@ number identifies the data, and the fitted steps stay in the memory of the proce
 
 from __future__ import annotations
 
+import pickle
 from collections.abc import Callable
 from functools import partial
 from time import perf_counter
 from typing import Any
 
-import joblib
 from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
 
@@ -78,13 +78,13 @@ class SharedSteps:
     ) -> tuple:
         if len(self._fitted) == self._n_steps:
             return fit_transform(step, X, y, **kwargs)
-        target = joblib.hash(y)
+        target = pickle.dumps(y)
         start = perf_counter()
         output, fitted = fit_transform(step, X, y, **kwargs)
         self._seconds += perf_counter() - start
         self._fitted.append(fitted)
         # A step that changes y in place, as some that drop rows do, must run for every candidate.
-        if joblib.hash(y) != target:
+        if pickle.dumps(y) != target:
             self._copies.put(self._key, None)
         if len(self._fitted) == self._n_steps:
             self._keep(self._key, "fit_time", (self._fitted, output), self._seconds)

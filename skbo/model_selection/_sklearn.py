@@ -45,7 +45,7 @@ def named_scorers(scorer: Callable) -> dict[str, Callable] | None:
     return scorer._scorers if isinstance(scorer, _MultimetricScorer) else None
 
 
-def only_predicts(scorer: object) -> bool:
+def only_predicts(scorer: Callable) -> bool:
     """Whether a scorer is one of scikit-learn's own, which use nothing but the predictions."""
     scorers = named_scorers(scorer) or {"score": scorer}
     return all(type(each) in (_Scorer, _PassthroughScorer) for each in scorers.values())

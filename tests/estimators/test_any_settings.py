@@ -10,6 +10,7 @@ from sklearn.base import clone, is_classifier
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.naive_bayes import MultinomialNB
+from sklearn.neighbors import KNeighborsRegressor
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import Pipeline
 from sklearn.tree import DecisionTreeRegressor
@@ -160,6 +161,23 @@ def test_an_initial_point_is_tried_as_given_and_stays_in_its_study(estimator, po
     search.set_params(initial_points=None, n_iter=3).fit(X, TARGET)
     space = search.searches_[0].search_space
     assert all(value in space[name][1] for name, value in point.items())
+
+
+def test_an_initial_point_may_give_a_whole_number_as_a_float():
+    search = BayesSearchCV(DecisionTreeRegressor(), n_iter=2, cv=2)
+    search.set_params(initial_points={"max_depth": 7.0, "min_samples_leaf": 2.0}).fit(X, TARGET)
+    given = search.cv_results_["params"][1]
+    assert repr([given["max_depth"], given["min_samples_leaf"]]) == "[7, 2]"
+
+
+def test_a_stored_trial_that_failed_does_not_widen_the_space(tmp_path):
+    options = {"cv": 2, "error_score": np.nan, "storage": tmp_path / "s.db"}
+    space = {"n_neighbors": [3, 4, 10 * len(X)]}
+    search = BayesSearchCV(KNeighborsRegressor(), space, n_iter=3, **options)
+    with pytest.warns(UserWarning):
+        search.fit(X, TARGET)
+    search.set_params(search_spaces="auto", n_iter=4, earlier_values={"weights": "uniform", "p": 2})
+    assert search.fit(X, TARGET).searches_[0].search_space["n_neighbors"][1].high < len(X)
 
 
 @pytest.mark.parametrize("point", [{"C": -1}, {"gamma": "scael"}, {"C": np.nan}, {"tol": 0.1}])

@@ -9,7 +9,7 @@ from sklearn.base import clone
 from sklearn.metrics import make_scorer
 from sklearn.model_selection import GroupKFold, ShuffleSplit
 from sklearn.pipeline import Pipeline
-from xgboost import XGBRanker
+from xgboost import XGBRanker, XGBRegressor
 
 from skbo import BayesSearchCV
 
@@ -83,6 +83,12 @@ def test_a_scorer_gets_the_queries_of_the_test_rows():
 def test_arguments_that_cannot_be_cut_are_refused(cv, metadata, message):
     with pytest.raises(ValueError, match=message):
         fold_scores(XGB, X, {"cv": cv}, **metadata)
+
+
+def test_a_regressor_takes_a_column_named_qid_as_a_feature():
+    frame = pd.DataFrame({"a": np.arange(12.0), "qid": np.arange(12) // 3})
+    search = BayesSearchCV(XGBRegressor(n_estimators=2, n_jobs=1), n_iter=1, cv=2)
+    assert np.isfinite(search.fit(frame, frame["a"], sample_weight=np.ones(12)).best_score_)
 
 
 def test_pairs_of_row_numbers_are_refused():

@@ -54,6 +54,24 @@ class Unpicklable(Counted):
         return super().fit(X)
 
 
+class Forgetful(Counted):
+    def __getstate__(self):
+        return {}
+
+
+class KeyedByIdentity(Counted):
+    MISSING = object()
+
+    def fit(self, X, y=None):
+        self.scales_ = {np.nan: 2.0, self.MISSING: 3.0}
+        return super().fit(X)
+
+    def transform(self, X):
+        return (
+            super().transform(X) * self.scales_.get(np.nan, 9) / self.scales_.get(self.MISSING, 1)
+        )
+
+
 class Slow(Counted):
     def fit(self, X, y=None):
         time.sleep(0.02)
@@ -117,6 +135,8 @@ def test_an_unchanged_step_is_fitted_once_for_each_fold():
         (pipeline(Counted(), "passthrough"), {"s1": ["passthrough", PCA(2)], **ALPHA}),
         (pipeline(FunctionTransformer(lambda X: X**3), Counted()), ALPHA),
         (pipeline(Counted(), last=Spoils()), ALPHA),
+        (pipeline(KeyedByIdentity()), ALPHA),
+        (pipeline(Counted(), StandardScaler().set_output(transform="pandas")), ALPHA),
     ],
 )
 def test_shared_steps_give_the_scores_of_cross_validate(estimator, space):
@@ -131,6 +151,7 @@ def test_shared_steps_give_the_scores_of_cross_validate(estimator, space):
         (pipeline(PCA(), Counted()), {"s0__n_components": (1, 4), **ALPHA}),
         (pipeline(ChangesTarget(), StandardScaler()), ALPHA),
         (pipeline(Unpicklable()), ALPHA),
+        (pipeline(Forgetful()), ALPHA),
     ],
 )
 def test_steps_that_cannot_be_shared_are_fitted_for_each_candidate(estimator, space):
