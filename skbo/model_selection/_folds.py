@@ -133,8 +133,11 @@ class FoldFitter:
         """Let a pipeline reuse its unchanged steps. Its fit adds the saved times to the result."""
         if not (n_steps := n_unchanged_steps(estimator, params)):
             return {}
-        is_plain = only_predicts(self._arguments["scorer"])
-        estimator.memory = shared = SharedSteps(estimator, n_steps, fold, self._copies, is_plain)
+        # The steps' first transform must be of the test rows. A scorer of the user's might give
+        # them other rows, or time them, and a pipeline may transform some of its fit parameters.
+        may_transform_in_fit = estimator.transform_input and self._metadata[fold]["fit_params"]
+        with_test = only_predicts(self._arguments["scorer"]) and not may_transform_in_fit
+        estimator.memory = shared = SharedSteps(estimator, n_steps, fold, self._copies, with_test)
         return shared.saved
 
     @contextmanager

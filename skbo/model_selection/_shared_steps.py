@@ -37,8 +37,7 @@ def n_unchanged_steps(estimator: BaseEstimator, params: Params) -> int:
 class SharedSteps:
     """The ``memory`` of a pipeline for one fit on a fold, which shares its first `n_steps` steps.
 
-    If the scorer `only_predicts`, the steps' transforms of the test rows are shared too. Any other
-    scorer might time the pipeline, or give it other rows.
+    If `with_test`, the steps' transforms of the fold's test rows are shared too.
 
     Attributes
     ----------
@@ -49,14 +48,14 @@ class SharedSteps:
     location = None  # Tells the pipeline that it need not clone its steps.
 
     def __init__(
-        self, pipeline: Pipeline, n_steps: int, fold: int, copies: Copies, only_predicts: bool
+        self, pipeline: Pipeline, n_steps: int, fold: int, copies: Copies, with_test: bool
     ) -> None:
         self.saved = {"fit_time": 0.0, "score_time": 0.0}
         self._pipeline = pipeline
         self._n_steps = n_steps
         self._key = fold, n_steps
         self._copies = copies
-        self._shares_transforms = only_predicts and pipeline.transform_input is None
+        self._with_test = with_test
         self._fitted: list[BaseEstimator] = []
         self._seconds = 0.0
 
@@ -69,7 +68,7 @@ class SharedSteps:
             return fit_transform
         self._fitted, output = kept
         for i, step in enumerate(self._fitted):
-            if self._shares_transforms and hasattr(step, "__dict__"):
+            if self._with_test and hasattr(step, "__dict__"):
                 vars(step)["transform"] = partial(self._transform_test_rows, step, (self._key, i))
         return partial(self._reuse, fit_transform, output)
 

@@ -180,6 +180,21 @@ def test_routed_weights_reach_a_shared_step():
         assert_scores_as_in_cross_validate(search(estimator, params=params), params)
 
 
+class Validated(Ridge):
+    def fit(self, X, y, X_val=None):
+        super().fit(X, y)
+        self.intercept_ += X_val.mean()
+        return self
+
+
+def test_validation_rows_that_the_pipeline_transforms_are_not_taken_for_the_test_rows():
+    params = {"X_val": X[:20] + 1}
+    with config_context(enable_metadata_routing=True):
+        estimator = pipeline(Counted(), last=Validated().set_fit_request(X_val=True))
+        estimator.set_params(transform_input=["X_val"])
+        assert_scores_as_in_cross_validate(search(estimator, params=params), params)
+
+
 def test_an_unseeded_step_stays_consistent_with_its_output():
     tuner = search(
         pipeline(GaussianRandomProjection(4), PCA(whiten=True)), {"last__alpha": (0.1, 1.0)}
