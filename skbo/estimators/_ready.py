@@ -92,7 +92,7 @@ def ready_space(
     initial_points: Sequence[Mapping] = (),
     stored_points: Sequence[Mapping] = (),
 ) -> ReadySpace:
-    """The space that `space_for` returns, with the estimator's own settings as a point in it.
+    """A pair: the space that `space_for` returns, and the estimator's own settings as a point.
 
     The space is extended to include the `initial_points`, and the `stored_points` of a study.
     """
