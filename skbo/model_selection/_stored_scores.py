@@ -8,6 +8,8 @@ from ..history._history import History
 from ._folds import FoldFitter
 from ._scores import Record, to_record
 
+_MAX_FITS = 10
+
 
 def scores_are_reproduced(history: History, fitter: FoldFitter) -> bool:
     """Fit one fold of the best stored candidate again, and say whether its score is unchanged.
@@ -30,9 +32,17 @@ def scores_are_reproduced(history: History, fitter: FoldFitter) -> bool:
     if _are_equal(second := score_again(), first):
         return False
     # An unseeded estimator scores differently on each fit. Its score counts as unchanged if it is
-    # within the spread between folds, or three times the gap between the two new fits.
-    noise = np.maximum(np.ptp(list(stored.values()), axis=0), 3 * np.abs(first - second))
-    return bool((np.abs(first - expected) <= noise).all())
+    # within the spread between folds, or twice the spread between the new fits. A few fits may lie
+    # close together by chance, so more are made before the study is refused.
+    between_folds = np.ptp(list(stored.values()), axis=0)
+    scores = [first, second]
+    while True:
+        noise = np.maximum(between_folds, 2 * np.ptp(scores, axis=0))
+        if (np.abs(np.mean(scores, axis=0) - expected) <= noise).all():
+            return True
+        if len(scores) == _MAX_FITS:
+            return False
+        scores.append(score_again())
 
 
 def _folds(history: History, number: int) -> dict[int, np.ndarray]:
