@@ -182,13 +182,13 @@ class StudyFinder:
 
         Studies of format 1 digested the data differently, as `as_in_format_1` does.
         """
-        finder = [header.context for header in self._stored.values() if "data" in header.context]
-        for context in finder:
+        contexts = [header.context for header in self._stored.values() if "data" in header.context]
+        for context in contexts:
             parts = context.get("parts", {})
             given = {k: v for k, v in parts.items() if k in ("X", "y") or k.startswith("the fit ")}
             if given == self._fingerprints:
                 return context["data"]
-        older = {context["data"] for context in finder if "parts" not in context}
+        older = {context["data"] for context in contexts if "parts" not in context}
         return digest if older and (digest := as_in_format_1()) in older else None
 
 

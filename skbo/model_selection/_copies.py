@@ -30,6 +30,8 @@ class Copies:
 
     def put(self, key: Hashable, value: object) -> None:
         """Keep an object if there is room and pickle can copy it. A key keeps its first object."""
+        if key in self._kept:
+            return
         used = sum(len(kept.data) for kept in list(self._kept.values()) if kept)
         file = _LimitedFile(self._max_bytes - used)
         pickler = _Pickler(file)

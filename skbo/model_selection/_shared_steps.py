@@ -101,8 +101,7 @@ class SharedSteps:
             return output
         start = perf_counter()
         output = step.transform(X, **params)
-        if key not in self._copies:
-            self._keep(key, "score_time", output, perf_counter() - start)
+        self._keep(key, "score_time", output, perf_counter() - start)
         return output
 
     def _keep(self, key: tuple, column: str, value: object, seconds: float) -> None:
