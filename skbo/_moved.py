@@ -4,175 +4,73 @@ The table is closed. Later pickles name only public modules and `skbo._pickles`,
 renaming code never changes it.
 """
 
-import pkgutil
+import importlib
 import sys
 from collections.abc import Sequence
 from functools import partial
 from importlib.machinery import ModuleSpec
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 
-# Each key is the module in which some names are found today. Its value maps each old module,
-# without "skbo.", to those names. "Old=New" marks a name that changed between the two releases.
-_OLD_PATHS = {
-    "skbo": {
-        "_loading": "load_study",
-        "compat._alias": "alias_skopt",
-        "compat._optimizer": "Optimizer",
-        "compat._saving": "dump load",
-        "compat._search_cv": "BayesSearchCV",
-        "model_selection._search_cv": "BayesSearchCV",
-        "search._bayes_search": "BayesSearch",
-    },
-    "skbo._pickles": {
-        "acquisition._gaussian": "max_value_entropy variance_reduction",
-        "compat._acquisitions": "BulkSampling Hedge OfPredictions ProbabilityOfProgress",
-        "compat._models": "Fits LazyModel OnTransformed SearchModel",
-        "compat._search_cv": "_OnDicts",
-        "compat._settings": "_Sized",
-        "compat._stored": "Missing build public restore",
-        "model_selection._loaded": "LoadedSearchCV",
-        "model_selection._scores": "_ByName",
-        "model_selection._spaces": "OnLists",
-        "search._cv_scores": "_ByName",
-        "search._cv_spaces": "OnLists",
-        "search._loaded": "LoadedStudy",
-        "search._storage": "Study=Address",
-        "space._categories": "Choices",
-        "space._description": "Label",
-        "space._distributions": "ContinuousDistribution DiscreteDistribution",
-        "space._encoding": "Encoding",
-        "space._space": "_Both",
-        "storage._address": "Address",
-        "surrogates._features": "Features",
-        "surrogates._foreign": "ForeignSurrogate _ClippingWarp",
-        "surrogates._gpytorch": "GPyTorchFamily _Holder",
-        "surrogates._hints": "Blend Hint",
-        "surrogates._kernels": "MaternFamily",
-        "surrogates._shear": "ShearedFamily",
-        "surrogates._variational": "Bound Variational",
-        "surrogates._warp": "Warp",
-    },
-    "skbo.acquisition": {
-        "acquisition._base": "Acquisition MonteCarloAcquisition",
-        "acquisition._entropy": "EntropySearch GIBBON",
-        "acquisition._eulbo": "EULBOImprovement EULBOKnowledgeGradient",
-        "acquisition._gaussian": (
-            "gaussian_acquisition_1D gaussian_ei gaussian_lcb gaussian_mes gaussian_pi "
-            "gaussian_pvrs"
-        ),
-        "acquisition._hypervolume": "ExpectedHypervolumeImprovement",
-        "acquisition._improvement": "ExpectedImprovement NoisyExpectedImprovement",
-        "acquisition._knowledge": "KnowledgeGradient",
-        "acquisition._myopic": "ProbabilityOfImprovement SimpleRegret UpperConfidenceBound",
-        "acquisition._terminal": "MinimalTerminalVariance",
-        "acquisition._thompson": "DPPThompsonSampling ThompsonSampling",
-        "acquisition._variance": "IntegratedVariance PVRS",
-    },
-    "skbo.benchmarks": {
-        "compat._functions": "bench1 bench1_with_time bench2 bench3 bench4 bench5 branin hart6",
-    },
-    "skbo.callbacks": {
-        "_checks": "check_callback",
-        "compat._callbacks": (
-            "CheckpointSaver DeadlineStopper DeltaXStopper DeltaYStopper EarlyStopper "
-            "HollowIterationsStopper StdStopper ThresholdStopper TimerCallback "
-            "VerboseCallback"
-        ),
-    },
-    "skbo.learning": {
-        "compat._gaussian_process": "GaussianProcessRegressor",
-        "compat._trees": (
-            "ExtraTreesRegressor GradientBoostingQuantileRegressor RandomForestRegressor"
-        ),
-    },
-    "skbo.learning.gaussian_process.kernels": {
-        "compat._gaussian_process": "HammingKernel",
-    },
-    "skbo.maximizers": {
-        "maximizers._adam": "Adam",
-        "maximizers._base": "Maximizer",
-        "maximizers._lbfgs": "LBFGS",
-        "maximizers._random": "RandomSearch",
-        "maximizers._region": "Region",
-        "maximizers._score": "Score",
-        "maximizers._trust_region": "TrustRegion",
-    },
-    "skbo.optimizer": {
-        "compat._minimize": (
-            "base_minimize dummy_minimize forest_minimize gbrt_minimize gp_minimize"
-        ),
-    },
-    "skbo.plots": {
-        "plots._curves": "plot_curves",
-        "plots._dependence": "partial_dependence partial_dependence_1D partial_dependence_2D",
-        "plots._evaluations": "plot_evaluations plot_histogram",
-        "plots._front": "plot_pareto_front",
-        "plots._importance": "plot_importance",
-        "plots._objective": "plot_objective plot_objective_2D",
-        "plots._report": "write_report",
-        "plots._surrogate": "plot_gaussian_process plot_leave_one_out",
-        "plots._traces": "plot_convergence plot_progress plot_regret",
-        "plots._trials": "plot_parallel_coordinates plot_slices",
-    },
-    "skbo.sampler": {
-        "compat._samplers": "Grid Halton Hammersly InitialPointGenerator Lhs Sobol",
-    },
-    "skbo.space": {
-        "space._base": "Dimension",
-        "space._categorical": "Categorical",
-        "space._constraints": "LinearConstraint",
-        "space._dimensions": "Categorical Dimension Integer Real",
-        "space._distributions": "from_distribution",
-        "space._ready": "space_for",
-        "space._shorthands": "check_dimension",
-        "space._space": "Space",
-    },
-    "skbo.surrogates": {
-        "surrogates._exact": "GPRegressor",
-        "surrogates._sparse": "SVGPRegressor",
-    },
-    "skbo.utils": {
-        "compat._cooking": "cook_estimator cook_initial_point_generator has_gradients",
-        "compat._points": (
-            "check_dimension_names check_list_types check_x_in_space dimensions_aslist "
-            "is_2Dlistlike is_listlike normalize_dimensions point_asdict point_aslist "
-            "use_named_args"
-        ),
-        "compat._results": (
-            "create_result eval_callbacks expected_minimum expected_minimum_random_sampling"
-        ),
-    },
+from . import _pickles
+
+# The old modules, without "skbo.", under the public module that exports their public names today.
+# Their private names are found in `skbo._pickles`.
+_OLD_MODULES = {
+    "skbo": """
+        _loading compat._acquisitions compat._alias compat._models compat._optimizer compat._saving
+        compat._search_cv compat._settings compat._stored model_selection._loaded
+        model_selection._scores model_selection._search_cv model_selection._spaces
+        search._bayes_search search._cv_scores search._cv_spaces search._loaded search._storage
+        storage._address""",
+    "skbo.acquisition": """
+        acquisition._base acquisition._entropy acquisition._eulbo acquisition._gaussian
+        acquisition._hypervolume acquisition._improvement acquisition._knowledge acquisition._myopic
+        acquisition._terminal acquisition._thompson acquisition._variance""",
+    "skbo.benchmarks": "compat._functions",
+    "skbo.callbacks": "_checks compat._callbacks",
+    "skbo.learning": "compat._gaussian_process compat._trees",
+    "skbo.learning.gaussian_process.kernels": "compat._gaussian_process",
+    "skbo.maximizers": """
+        maximizers._adam maximizers._base maximizers._lbfgs maximizers._random maximizers._region
+        maximizers._score maximizers._trust_region""",
+    "skbo.optimizer": "compat._minimize",
+    "skbo.plots": """
+        plots._curves plots._dependence plots._evaluations plots._front plots._importance
+        plots._objective plots._report plots._surrogate plots._traces plots._trials""",
+    "skbo.sampler": "compat._samplers",
+    "skbo.space": """
+        space._base space._categorical space._categories space._conditions space._constraints
+        space._description space._dimensions space._distributions space._encoding space._polytope
+        space._ready space._scales space._shorthands space._space""",
+    "skbo.surrogates": """
+        surrogates._exact surrogates._features surrogates._foreign surrogates._gpytorch
+        surrogates._hints surrogates._kernels surrogates._shear surrogates._sparse
+        surrogates._variational surrogates._warp""",
+    "skbo.utils": "compat._cooking compat._points compat._results",
 }
 # Old pickles hold these helpers of a space's mapping to the unit cube. They load as placeholders,
 # since the mapping is rebuilt from the space.
-_DISCARDED_PATHS = {
-    "space._conditions": "Conditions",
-    "space._polytope": "Polytope",
-    "space._scales": "Grid Masses Quantiles Scale",
-}
-DISCARDED = "types.SimpleNamespace"
+_DISCARDED = {"Conditions", "Grid", "Masses", "Polytope", "Quantiles", "Scale"}
+_RENAMED = {"Study": "Address"}  # The names that changed between skbo 0.1 and 0.2.
 
 
-def _new_paths() -> dict[str, dict[str, str]]:
-    """Return ``{old module: {old name: new path}}``."""
-    paths: dict[str, dict[str, str]] = {}
-    for home, modules in _OLD_PATHS.items():
-        for module, names in modules.items():
-            for entry in names.split():
-                old, _, new = entry.partition("=")
-                paths.setdefault(f"skbo.{module}", {})[old] = f"{home}.{new or old}"
-    for module, names in _DISCARDED_PATHS.items():
-        paths[f"skbo.{module}"] = dict.fromkeys(names.split(), DISCARDED)
-    return paths
+def _look_up(old_module: str, name: str) -> object:
+    """Find the object that an old module had under `name`."""
+    if name in _DISCARDED and old_module.startswith("skbo.space."):
+        return SimpleNamespace
+    if (stable := _RENAMED.get(name, name)) in _pickles.PLACES:
+        return getattr(_pickles, stable)
+    # Python asks every module for names such as ``__path__``, and that must import nothing.
+    for home in () if name.startswith("_") else map(importlib.import_module, _homes(old_module)):
+        if name in home.__all__:
+            return getattr(home, name)
+    raise AttributeError(f"module {old_module!r} has no attribute {name!r}")
 
 
-NEW_PATHS = _new_paths()
-
-
-def _look_up(module: str, name: str) -> object:
-    if name not in NEW_PATHS[module]:
-        raise AttributeError(f"module {module!r} has no attribute {name!r}")
-    return pkgutil.resolve_name(NEW_PATHS[module][name])
+def _homes(module: str) -> list[str]:
+    """The public modules that export an old module's names today, and none for other modules."""
+    package, _, path = module.partition(".")
+    return [home for home, old in _OLD_MODULES.items() if package == "skbo" and path in old.split()]
 
 
 class _OldModules:
@@ -184,7 +82,7 @@ class _OldModules:
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        if name not in NEW_PATHS:
+        if not _homes(name):
             return None
         later_finders = sys.meta_path[sys.meta_path.index(self) + 1 :]
         specs = (finder.find_spec(name, path, target) for finder in later_finders)

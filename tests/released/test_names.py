@@ -23,6 +23,7 @@ from skbo.space import Categorical, Integer, LinearConstraint, Real, Space, from
 from tests.released import objects, surface
 from tests.released.pickles import QUERIES
 from tests.released.problems import Neighbour, is_not_four, loss
+from tests.released.records import DATA, read
 from tests.released.studies import SEARCHES
 
 
@@ -30,11 +31,11 @@ def find_class(module, name):
     return pickle.Unpickler(io.BytesIO()).find_class(module, name)
 
 
-@pytest.mark.parametrize("module", _moved.NEW_PATHS)
-def test_each_path_that_a_released_pickle_can_name_resolves(module):
-    for name, path in _moved.NEW_PATHS[module].items():
-        found = find_class(module, name)
-        assert found is surface.resolve(path) or (path == _moved.DISCARDED and callable(found))
+@pytest.mark.parametrize(("old", "new"), read(DATA / "private_paths.json").items())
+def test_each_path_that_a_released_pickle_can_name_resolves(old, new):
+    found = find_class(*old.rsplit(".", 1))
+    # No new path is recorded for the classes whose instances are discarded on loading.
+    assert callable(found) if new is None else found is surface.resolve(new)
 
 
 def test_skbo_can_be_imported_anew():
