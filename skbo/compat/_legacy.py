@@ -14,7 +14,7 @@ from joblib.numpy_pickle import NumpyUnpickler
 from .._messages import warn
 from ..space import Categorical, Integer, Real, Space
 from ._optimizer import Optimizer
-from ._stored import Missing, find_public, public
+from ._stored import Missing, public
 
 _DECOMPRESSORS: dict[bytes, Callable[[bytes], bytes]] = {
     b"\x78": zlib.decompress,
@@ -67,8 +67,13 @@ class _Unpickler(NumpyUnpickler):
                 return _absent(module, name)
         if name in _REMADE:
             return type(name, (_Remade,), {})
-        place = None if name == "BayesSearchCV" else find_public(name)
-        return _Inert if place is None else public(place, name)
+        # skbo has scikit-optimize's modules, but these two kinds of class hold other attributes.
+        if module in ("skopt.searchcv", "skopt.space.transformers"):
+            return _Inert
+        try:
+            return public(module.replace("skopt", "skbo", 1), name)
+        except (ImportError, AttributeError):
+            return _Inert
 
 
 class _Inert:

@@ -1,17 +1,18 @@
 """The stored form of results and optimisers.
 
-A file holds the call ``restore(version, payload)``. The payload is a pickle in which each of our
-objects is the call ``build(kind, fields)``. Files depend on the arguments of those two functions,
-and on every kind and field: add, but never rename.
-An optimiser's "progress" has a cache of pickled models, as a search's pickle does. No file depends
-on it: another release does not read it.
+A file holds the call ``restore(version, payload)``. The payload is a pickle in which the user's own
+functions and models are *sealed*: each is a pickle of its own, so that the history opens even if
+they do not. Files depend on the arguments of `restore` and `build`, and on every kind and field
+that `build` takes: add, but never rename.
 """
 
+import copyreg
 import importlib
 import io
 import pickle
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 import cloudpickle
@@ -19,23 +20,14 @@ from scipy.optimize import OptimizeResult
 
 from .._pickles import stable_name
 from ..space import Categorical, Integer, LinearConstraint, Real, Space, from_distribution
-from ..space._distributions import ContinuousDistribution, DiscreteDistribution
 from ._models import Fits, LazyModel, SearchModel
 from ._optimizer import Optimizer
 
 VERSION = 2
 
-_PUBLIC_MODULES = (
-    "skbo",
-    "skbo.benchmarks",
-    "skbo.callbacks",
-    "skbo.sampler",
-    "skbo.learning",
-    "skbo.learning.gaussian_process.kernels",
-)
-_RANGE = ("low", "high", "prior", "base", "name", "dtype", "step", "when")
-# The users' own code and objects. Each is pickled apart, so that it cannot take the history down.
+# The arguments that hold the user's own functions and models.
 _SEALED = ("func", "callback", "space_constraint", "base_estimator", "initial_point_generator")
+# For each stored field of an optimiser, its attribute.
 _OPTIMIZER_FIELDS = {
     "specs": "specs",
     "space": "space",
@@ -81,7 +73,7 @@ class Envelope:
     """Pickles as the stored form of an object, and unpickles as that object."""
 
     def __init__(self, content: Any, store_objective: bool) -> None:
-        self._payload = _pickled(content, store_objective, sealing=True)[0]
+        self._payload = _pickled(content, _Sealer(store_objective).reducers())[0]
 
     def __reduce__(self) -> tuple:
         return restore, (VERSION, self._payload)
@@ -105,14 +97,6 @@ def public(module: str, name: str) -> Any:
 @stable_name
 def build(kind: str, fields: dict[str, Any]) -> Any:
     return _BUILDERS[kind](**fields)
-
-
-def find_public(name: str) -> str | None:
-    """The public module that exports this name."""
-    for module in _PUBLIC_MODULES:
-        if name in getattr(importlib.import_module(module), "__all__", ()):
-            return module
-    return None
 
 
 def _build_optimizer(**fields: Any) -> Optimizer:
@@ -147,8 +131,10 @@ def _unseal(data: bytes, python: tuple[int, int] | None, label: str) -> Any:
 
 
 _BUILDERS: dict[str, Any] = {
-    "result": OptimizeResult,
     "optimizer": _build_optimizer,
+    "sealed": _unseal,
+    # Only the files of skbo 0.1 and 0.2 hold the kinds below. Later files pickle these classes.
+    "result": OptimizeResult,
     "space": _build_space,
     "real": Real,
     "integer": Integer,
@@ -159,126 +145,88 @@ _BUILDERS: dict[str, Any] = {
     "history": Fits,
     "model": lambda history, n: LazyModel(history, n),
     "search_model": SearchModel,
-    "sealed": _unseal,
     "missing": Missing,
 }
 
 
-class _Stored:
-    """Pickles as a call of `build`."""
+class _Sealed:
+    """Pickles as the separate pickle of a user's object, and unpickles as that object."""
 
-    def __init__(self, kind: str, **fields: Any) -> None:
-        self.kind, self.fields = kind, fields
+    def __init__(self, label: str, value: object) -> None:
+        self._value = value  # Kept alive, since `_Sealer` recognises the object by its id.
+        try:
+            data, python = _pickled(value, {})
+            self._call: tuple = build, ("sealed", {"data": data, "python": python, "label": label})
+        except Exception as error:
+            reason = f"{label} could not be pickled ({error})"
+            warnings.warn(f"{reason}. All else is saved.", stacklevel=2)
+            self._call = Missing, (reason,)
+
+    def __reduce__(self) -> tuple:
+        return self._call
 
 
-class _Describing:
-    """Makes a pickler write our objects in the stored form."""
+class _Sealer:
+    """Tells a pickler how to write the classes that hold the user's functions and models."""
 
-    def __init__(self, file: io.BytesIO, store_objective: bool, sealing: bool) -> None:
-        super().__init__(file, protocol=5)  # type: ignore[call-arg]
-        self.store_objective, self.sealing = store_objective, sealing
-        self._seals: dict[int, tuple[Any, _Stored]] = {}
+    def __init__(self, store_objective: bool) -> None:
+        self._store_objective = store_objective
+        self._sealed: dict[int, _Sealed] = {}
 
-    def reducer_override(self, obj: Any) -> Any:
-        if (stored := self._describe(obj)) is not None:
-            return build, (stored.kind, stored.fields)
-        inherited = getattr(super(), "reducer_override", None)
-        return NotImplemented if inherited is None else inherited(obj)
+    def reducers(self) -> dict[type, Callable]:
+        return {
+            OptimizeResult: self._result,
+            Optimizer: self._optimizer,
+            Fits: self._fits,
+            Space: self._space,
+        }
 
-    def _describe(self, obj: Any) -> _Stored | None:
-        kind: Any = type(obj)
-        if kind is _Stored:
-            return obj
-        if kind is OptimizeResult and self.sealing:
-            specs = {"specs": self._specs(obj["specs"])} if "specs" in obj else {}
-            return _Stored("result", **obj | specs)
-        if kind is Optimizer and self.sealing:
-            state = obj.__getstate__()
-            fields = {name: state[attribute] for name, attribute in _OPTIMIZER_FIELDS.items()}
-            return _Stored("optimizer", **self._sealed(fields) | {"specs": self._specs(obj.specs)})
-        if kind is LazyModel and obj._own is None:
-            return _Stored("model", history=obj._fits, n=obj._n)
-        if kind is Fits:
-            estimator = self._seal("base_estimator", obj.estimator)
-            return _Stored("history", estimator=estimator, space=obj.space, X=obj.X, y=obj.y)
-        if kind is SearchModel and not hasattr(obj, "surrogate_"):
-            return _Stored("search_model", **obj.get_params(deep=False))
-        if kind is Missing:
-            return _Stored("missing", reason=obj.reason)
-        if kind is Space:
-            return _Stored(
-                "space",
-                dimensions=obj.dimensions,
-                as_dict=obj._as_dict,
-                constraint=self._seal("space_constraint", obj.constraint),
-                linear_constraints=obj.linear_constraints,
-            )
-        return _describe_part(obj)
+    def _result(self, result: OptimizeResult) -> tuple:
+        specs = {"specs": self._specs(result["specs"])} if "specs" in result else {}
+        return OptimizeResult, (result | specs,)
+
+    def _optimizer(self, optimizer: Optimizer) -> tuple:
+        state = optimizer.__getstate__() | {"specs": self._specs(optimizer.specs)}
+        fields = {name: state[attribute] for name, attribute in _OPTIMIZER_FIELDS.items()}
+        return build, ("optimizer", self._seal_arguments(fields))
+
+    def _fits(self, fits: Fits) -> tuple:
+        return Fits, (self._seal("base_estimator", fits.estimator), fits.space, fits.X, fits.y)
+
+    def _space(self, space: Space) -> tuple:
+        state = vars(space) | {"constraint": self._seal("space_constraint", space.constraint)}
+        return Space, ([],), state
 
     def _specs(self, specs: Any) -> Any:
         if not isinstance(specs, dict) or "args" not in specs:
             return specs
-        kept = {k: v for k, v in specs["args"].items() if k != "func" or self.store_objective}
-        return specs | {"args": self._sealed(kept)}
+        kept = {k: v for k, v in specs["args"].items() if k != "func" or self._store_objective}
+        return specs | {"args": self._seal_arguments(kept)}
 
-    def _sealed(self, fields: dict[str, Any]) -> dict[str, Any]:
-        return {k: self._seal(k, v) if k in _SEALED else v for k, v in fields.items()}
+    def _seal_arguments(self, arguments: dict[str, Any]) -> dict[str, Any]:
+        return {k: self._seal(k, v) if k in _SEALED else v for k, v in arguments.items()}
 
-    def _seal(self, label: str, value: Any) -> Any:
-        if value is None or isinstance(value, str) or not self.sealing:
+    def _seal(self, label: str, value: object) -> object:
+        if value is None or isinstance(value, str):
             return value
-        if id(value) not in self._seals:
-            self._seals[id(value)] = value, _seal(label, value)
-        return self._seals[id(value)][1]
+        if id(value) not in self._sealed:
+            self._sealed[id(value)] = _Sealed(label, value)
+        return self._sealed[id(value)]
 
 
-class _ByName(_Describing, pickle.Pickler):
-    """Stores functions by their names."""
-
-
-class _ByValue(_Describing, cloudpickle.Pickler):
-    """Stores the code of functions that have no importable name."""
-
-
-def _describe_part(obj: Any) -> _Stored | None:
-    kind = type(obj)
-    if kind is LinearConstraint:
-        return _Stored("linear_constraint", **_read(obj, "coefficients", "lower", "upper"))
-    if kind in (Real, Integer):
-        name, fields = "real" if kind is Real else "integer", _read(obj, *_RANGE)
-    elif kind is Categorical:
-        name = "grid" if obj._is_grid else "categorical"
-        fields = _read(obj, "categories", "prior", "name", "ordered", "when")
-    elif kind in (ContinuousDistribution, DiscreteDistribution):
-        name, fields = "distribution", _read(obj, "distribution", "name", "when")
-    else:
-        return None
-    return _Stored(name, transform=obj.transform_, **fields)
-
-
-def _read(obj: Any, *names: str) -> dict[str, Any]:
-    return {name: getattr(obj, name) for name in names}
-
-
-def _write(pickler_class: Any, content: Any, store_objective: bool, sealing: bool) -> bytes:
-    buffer = io.BytesIO()
-    pickler_class(buffer, store_objective, sealing).dump(content)
-    return buffer.getvalue()
-
-
-def _pickled(content: Any, store_objective: bool, sealing: bool) -> tuple[bytes, Any]:
+def _pickled(content: object, reducers: dict[type, Callable]) -> tuple[bytes, tuple | None]:
     """The pickle, and the version of Python if it holds bytecode."""
-    try:
-        return _write(_ByName, content, store_objective, sealing), None
-    except (pickle.PicklingError, AttributeError):  # A lambda, or something local.
-        return _write(_ByValue, content, store_objective, sealing), sys.version_info[:2]
 
+    class ByName(pickle.Pickler):
+        dispatch_table = copyreg.dispatch_table | reducers
 
-def _seal(label: str, value: Any) -> _Stored:
+    class ByValue(cloudpickle.Pickler):
+        dispatch_table = cloudpickle.Pickler.dispatch_table | reducers
+
     try:
-        data, python = _pickled(value, store_objective=True, sealing=False)
-    except Exception as error:
-        reason = f"{label} could not be pickled ({error})"
-        warnings.warn(f"{reason}. All else is saved.", stacklevel=2)
-        return _Stored("missing", reason=reason)
-    return _Stored("sealed", data=data, python=python, label=label)
+        ByName(file := io.BytesIO(), protocol=5).dump(content)
+        return file.getvalue(), None
+    # A lambda or a local function has no importable name, so its code is stored.
+    except (pickle.PicklingError, AttributeError):
+        ByValue(file := io.BytesIO(), protocol=5).dump(content)
+        return file.getvalue(), sys.version_info[:2]
