@@ -37,7 +37,8 @@ from ._settings import (
 
 _LIES: dict[str, Callable] = {"cl_min": np.min, "cl_mean": np.mean, "cl_max": np.max}
 _HEDGE_MEMORY = ("_nominees", "_n_seen")
-_DERIVED = [
+# The attributes that `Optimizer._reset` makes again, and that pickles therefore leave out.
+_DERIVED = (
     "_encoding",
     "_watch",
     "_rng",
@@ -46,8 +47,7 @@ _DERIVED = [
     "_options",
     "_n_passed",
     "_n_asked_at",
-    "_loaded_settings",
-]
+)
 
 
 def _entry(settings: str, key: str, default: Any = None) -> Any:
@@ -275,12 +275,10 @@ class Optimizer:
         """Drop the search. The public attributes are enough to make it again."""
         self._encoding, self._rng = encoding_of(self.space), self.rng
         self._watch = Watch(self.base_estimator_, self.space)
+        self._settings = self._current()
+        self._options: dict[str, Any] = {}  # Made on first use, as that imports torch.
         self._search: BayesSearch | None = None
-        self._settings: Settings | None = None
-        # What a loaded optimiser had, until its search is made again.
-        self._loaded_settings: Settings | None = None
-        self._progress: dict[str, Any] | None = None
-        self._options: dict[str, Any] = {}
+        self._progress: dict[str, Any] | None = None  # A loaded search that is not yet rebuilt.
         self._n_passed = self._n_asked_at = 0  # trials told: to the search, and at the last ask
 
     def __getstate__(self) -> dict[str, Any]:
@@ -291,7 +289,6 @@ class Optimizer:
         vars(self).update(state)
         self._reset()
         self._progress = state.get("_progress")
-        self._loaded_settings = self._current()
 
     def _dump_progress(self) -> dict[str, Any] | None:
         """What else decides the next points, such as the model that the next fit starts from."""
@@ -322,7 +319,7 @@ class Optimizer:
             self.rng is self._rng
             and not self._watch.sees_change(self.base_estimator_, self.space)
             and self._fits.holds(self.Xi, self.yi)
-            and self._current() == (self._settings or self._loaded_settings)
+            and self._current() == self._settings
         )
 
     def _current(self) -> Settings:
@@ -338,11 +335,15 @@ class Optimizer:
 
     def _notice_changes(self) -> None:
         """Programs assign to the settings, and edit the space, the model, `Xi` and `yi`."""
-        if self._progress is not None and not self._is_unchanged():
-            self._progress = None
+        if not self._is_unchanged():
+            self._apply_changes()
+        if not self._options:
+            self._options = self._settings.translate(self.space, self.space, self.gains_)
+
+    def _apply_changes(self) -> None:
+        self._search, self._progress, self.cache_ = None, None, {}
         if self.rng is not self._rng:
             self._reseed(self.rng)
-            self._search, self.cache_ = None, {}
         altered = self._watch.sees_change(self.base_estimator_, self.space)
         if altered or not self._fits.holds(self.Xi, self.yi):
             X = check_points(encoding_of(self.space), self.Xi)[0] if len(self.Xi) else []
@@ -350,13 +351,8 @@ class Optimizer:
                 model.space = Space(self.space.dimensions)
             self._fits = self._new_fits(X, list(self.yi))
             self.Xi[:] = [list(point) for point in X]
-            self._search, self.cache_ = None, {}
-        if altered:
+        if altered or self._current() != self._settings:
             self._reset()
-        if (settings := self._current()) != self._settings:
-            self._options = settings.translate(self.space, self.space, self.gains_)
-            self.cache_ = self.cache_ if self._settings is None else {}
-            self._settings, self._search = settings, None
 
     def _new_fits(self, X: list, y: list) -> Fits:
         return Fits(clone(self.base_estimator_, safe=False), copy_space(self.space), X, y)
