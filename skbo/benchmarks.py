@@ -1,9 +1,11 @@
-"""Small test functions. Each takes a point as a list."""
+"""Small test functions, as scikit-optimize has them. Each takes a point as a list."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+
+__all__ = ["bench1", "bench1_with_time", "bench2", "bench3", "bench4", "bench5", "branin", "hart6"]
 
 _HARTMANN_WEIGHTS = np.array([1.0, 1.2, 3.0, 3.2])
 _HARTMANN_CENTRES = 1e-4 * np.array(

@@ -9,6 +9,7 @@ from scipy.optimize import OptimizeResult
 
 from ._objects import ShowsArguments
 from ._results import comparable
+from ._saving import dump, load
 
 
 class VerboseCallback(ShowsArguments):
@@ -170,14 +171,10 @@ class CheckpointSaver(ShowsArguments):
         self.dump_options = dump_options
 
     def __call__(self, res: OptimizeResult) -> None:
-        from ._saving import dump  # It imports all that can be saved, this class included.
-
         dump(res, self.checkpoint_path, **self.dump_options)
 
     def load(self) -> dict[str, Any]:
         """Give the ``x0``, ``y0`` and ``base_estimator`` that resume the run, if there is one."""
-        from ._saving import load
-
         if not os.path.exists(self.checkpoint_path):
             return {}
         result = load(self.checkpoint_path)

@@ -1,12 +1,10 @@
 """Initial designs, as scikit-optimize has them."""
 
-from skbo.compat._samplers import Grid, Halton, Hammersly, InitialPointGenerator, Lhs, Sobol
-
-from . import base as base
-from . import grid as grid
-from . import halton as halton
-from . import hammersly as hammersly
-from . import lhs as lhs
-from . import sobol as sobol
+from .base import InitialPointGenerator
+from .grid import Grid
+from .halton import Halton
+from .hammersly import Hammersly
+from .lhs import Lhs
+from .sobol import Sobol
 
 __all__ = ["Grid", "Halton", "Hammersly", "InitialPointGenerator", "Lhs", "Sobol"]
