@@ -23,7 +23,8 @@ def unit_search(n=12, d=2, noise=0.0, outputs=wave, seed=0, **options):
 
 def belief_of(search, seed=0):
     evidence = core_of(search).evidence()
-    return core_of(search).engine._believe(evidence, 0, np.random.default_rng(seed))
+    engine = core_of(search).engine
+    return engine._believe(evidence, 0, engine._whole_space(evidence), np.random.default_rng(seed))
 
 
 def batches(b, q, d=2, seed=1):

@@ -56,6 +56,7 @@ OPTIONS = {
     "pending": [0, 2],
     "trust_region": [False, True],
     "storage": [False, True],
+    "restriction": [None, "fixed", "candidates"],
 }
 
 NEED_A_GP = ["kg", "es", "gibbon", "ts", "dpp-ts", "nipv", "pvrs", "mtv"]
@@ -145,7 +146,13 @@ def test_a_combination_gives_new_points_of_the_space(case, tmp_path):
     if case["storage"]:
         search = build(case, tmp_path)
 
-    batch = search.ask(case["batch"])
+    fixed = {"a": 0.25} if case["restriction"] == "fixed" else None
+    table = space.rvs(60, random_state=1) if case["restriction"] == "candidates" else None
+    if fixed and case["space"] == "finite":
+        fixed = {"c": "y"}  # With `a` fixed, too few untried points would be left.
+    batch = search.ask(case["batch"], fixed=fixed, candidates=table)
+    assert not fixed or all(fixed.items() <= point.items() for point in batch)
+    assert not table or all(point in table for point in batch)
     assert len(batch) == case["batch"] and search.pending_ == pending + batch
     for point in pending + batch:
         assert point in space and point not in seen

@@ -61,7 +61,9 @@ def sample_maxima(belief: Belief, n: int, *, new: bool = False) -> tuple[np.ndar
         best = belief.objective.penalised(torch.stack(draws, dim=-1)).max(1)
     U = U[best.indices.cpu().numpy()]
     values = best.values.cpu().numpy()
-    return (U, values) if paths is None else _climbed(belief, paths, U, values)
+    if paths is None or region.rows is not None:
+        return U, values
+    return _climbed(belief, paths, U, values)
 
 
 def _incumbents_inside(belief: Belief) -> np.ndarray:

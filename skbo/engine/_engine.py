@@ -17,18 +17,20 @@ from ..acquisition._recommendation import expected_value
 from ..history._earlier import Earlier
 from ..history._evidence import Evidence
 from ..history._goal import Goal
-from ..maximizers import LBFGS, Region
+from ..maximizers import LBFGS, Maximizer, Region
+from ..maximizers._table import TableSearch
 from ..maximizers._weighted import WeightedMaximizer
-from ..space._encoding import Encoding
+from ..space._encoding import Encoding, row_keys
 from ..surrogates._foreign import Surrogate
 from ..surrogates._tensors import check_device, numerics, tensor
 from ._affordable import affordable, fast_batch
 from ._cost import CostWeighting
 from ._defaults import choose
-from ._initial_design import MAX_DESIGN, InitialDesign, repeats
+from ._initial_design import MAX_DESIGN, InitialDesign, all_rows, repeats
 from ._modelling import Modeller
 from ._neighbourhood import Neighbourhood
 from ._restarts import last_restart
+from ._restriction import Restriction
 from ._screening import Screening
 from ._settings import Settings, check_width, is_auto
 from ._transfer import Transfer
@@ -86,20 +88,29 @@ class Engine:
         self._check()
 
     def propose(
-        self, evidence: Evidence, q: int, *, commit: bool, weighting: CostWeighting | None = None
+        self,
+        evidence: Evidence,
+        q: int,
+        *,
+        commit: bool,
+        weighting: CostWeighting | None = None,
+        restriction: Restriction | None = None,
     ) -> np.ndarray:
         """The next `q` points. Without `commit`, later proposals are as if this call never ran."""
         method = self.method
         rng = evidence.generator(self._seed)
         if method.surrogate is not None:
             self._modeller.check(evidence)
-        region = self._whole_space(evidence)
-        since, side = self._last_restart(evidence)
+        region = self._region(evidence, restriction, q)
+        # By default a long search keeps near its best trial, and restarts when that stops
+        # improving. Under a restriction, the best trial and its neighbours may be out of reach.
+        follows_best = restriction is None or method.trust_region is not None
+        since, side = self._last_restart(evidence) if follows_best else (0, None)
         n_designed = self._n_designed(evidence, since, region, q, weighting)
         is_modelled = n_designed < q or method.designer is not None
         check_batch(q, len(evidence.pending), is_modelled)
 
-        is_long = 0 < method.n_neighbours < len(evidence.X) - since
+        is_long = follows_best and 0 < method.n_neighbours < len(evidence.X) - since
         # A long search models only the trials near the best one. That needs a complete trial within
         # the space.
         is_local = is_long and evidence.eligible[since:].any()
@@ -109,13 +120,28 @@ class Engine:
             U = self._initial(evidence, since, region, n_designed, rng, weighting)
             if n_designed < q:
                 believe = self._believe_locally if is_local else self._believe
-                belief = self._in_trust_region(believe(evidence, since, rng), side)
+                belief = self._in_trust_region(believe(evidence, since, region, rng), side)
                 if len(U):
                     belief = belief.with_pending(U)
                 U = np.concatenate([U, self._acquire(belief, q - len(U), weighting)])
                 if commit:
                     modeller.commit(belief.models, belief.warm_starts)
         return self._without_repeats(evidence, region, U, q)
+
+    def _region(self, evidence: Evidence, restriction: Restriction | None, q: int) -> Region:
+        """The untried points of the whole space, or of the part that a restriction allows."""
+        whole = self._whole_space(evidence)
+        if restriction is None:
+            return whole
+        rows = restriction.available(replace(evidence, is_new=whole.is_new), q)
+        keys = None if rows is None else set(row_keys(rows))
+
+        def is_new(U: np.ndarray) -> np.ndarray:
+            if keys is None:
+                return whole.is_new(U) & restriction.allows(U)
+            return np.array([key in keys for key in row_keys(U)], dtype=bool)
+
+        return replace(whole, encoding=restriction.encoding, is_new=is_new, rows=rows)
 
     # Step 1 of a proposal: find the last restart, since the model ignores the trials before it.
 
@@ -201,16 +227,21 @@ class Engine:
             return self._design.points(region, evidence.n_trials, n)
         tried = evidence.X[since:][evidence.inside[since:]]
         taken = tensor(np.concatenate([tried, evidence.pending])[-MAX_OUTSTANDING:], self._device)
-        return self.method.designer._design(region, taken, n, self.method.maximizer, rng)
+        return self.method.designer._design(region, taken, n, self._maximizer(region, n), rng)
 
     # Step 3 of a proposal: fit the models, and gather what an acquisition needs in a `Belief`.
 
-    def _believe(self, evidence: Evidence, since: int, rng: np.random.Generator) -> Belief:
+    def _believe(
+        self, evidence: Evidence, since: int, region: Region, rng: np.random.Generator
+    ) -> Belief:
         """Fit models to all trials from row `since` on, and return the acquisition's input."""
         models = self._modeller.fit(evidence, since)
-        return self._belief(evidence, since, rng, models, self._modeller.screen(evidence, since))
+        screening = self._modeller.screen(evidence, since)
+        return self._belief(evidence, since, region, rng, models, screening)
 
-    def _believe_locally(self, evidence: Evidence, since: int, rng: np.random.Generator) -> Belief:
+    def _believe_locally(
+        self, evidence: Evidence, since: int, region: Region, rng: np.random.Generator
+    ) -> Belief:
         """Fit models to a subset of a long history, and return the acquisition's input."""
         modeller = self._neighbourhood.modeller
         # For a Pareto front the models see only a sample of the trials, but improvement is measured
@@ -218,10 +249,11 @@ class Engine:
         if self._goal.is_pareto:
             screening = modeller.screen(evidence)
             models = modeller.fit(self._neighbourhood.sample(evidence, rng))
-            return self._belief(evidence, 0, rng, models, screening)
+            return self._belief(evidence, 0, region, rng, models, screening)
         neighbours, bounds, (lower, upper) = self._neighbourhood.select(evidence, since)
         models = modeller.fit(neighbours, 0, bounds)
-        belief = self._belief(neighbours, 0, rng, models, modeller.screen(neighbours, 0, bounds))
+        screening = modeller.screen(neighbours, 0, bounds)
+        belief = self._belief(neighbours, 0, region, rng, models, screening)
         region = replace(belief.region, lower=lower, upper=upper)
         return replace(belief, region=region, n_unseen=len(evidence.X) - len(neighbours.X))
 
@@ -229,6 +261,7 @@ class Engine:
         self,
         evidence: Evidence,
         since: int,
+        region: Region,
         rng: np.random.Generator,
         models: Sequence[Surrogate],
         screening: Screening,
@@ -236,22 +269,33 @@ class Engine:
         goal, device = self._goal, self._device
         eligible = screening.trusted & evidence.inside[since:]
         warps = [model.warp_ for model in models]
-        if eligible.any():
-            X = tensor(evidence.X[since:][eligible], device)
-            Y = evidence.Y[since:][eligible]
+        U, Y, pending = evidence.X[since:][eligible], evidence.Y[since:][eligible], evidence.pending
+        is_moved = np.zeros(len(U), dtype=bool)
+        if region.encoding is not self._encoding:
+            # A result at other values of the fixed parameters may be out of reach at these. So a
+            # point has to improve on what the trials' settings are predicted to give here.
+            is_moved = ~region.encoding.has_held_values(U)
+            U, kept = region.moved_to_held_values(U, rng)
+            U, Y, is_moved = U[kept], Y[kept], is_moved[kept]
+            pending, kept = region.moved_to_held_values(pending, rng)
+            pending = pending[kept]
+        if len(U):
+            X = tensor(U, device)
             columns = [warp.forward(y) for warp, y in zip(warps, Y.T, strict=True)]
             latent = tensor(np.column_stack(columns), device)
+            if moved := np.flatnonzero(is_moved).tolist():
+                latent[moved] = latent_means(models, X[moved]).detach()
         else:
             # An acquisition needs values to improve on, and the values of trials outside the space
             # may be out of reach. So the model's predictions at a few points inside replace them.
-            X = tensor(self._whole_space(evidence).sample(_N_PREDICTED_POINTS, rng), device)
+            X = tensor(region.sample(_N_PREDICTED_POINTS, rng), device)
             latent = latent_means(models, X).detach()
         objective = Objective(warps, latent, goal.signs, goal.objective, goal.constraints)
         objective = objective.redrawn(rng)
         incumbents = find_incumbents(models, objective, X)
-        region = self._whole_space(evidence, incumbents[:_N_CENTRES].cpu().numpy())
-        pending = tensor(evidence.pending, device)
-        return Belief(models, objective, X, incumbents, pending, region, rng, screening.success)
+        region = replace(region, centres=incumbents[:_N_CENTRES].cpu().numpy())
+        waiting = tensor(pending, device)
+        return Belief(models, objective, X, incumbents, waiting, region, rng, screening.success)
 
     def _in_trust_region(self, belief: Belief, side: float | None) -> Belief:
         """Shrink the region to search to the trust region, if the search has one."""
@@ -265,7 +309,8 @@ class Engine:
 
     def _acquire(self, belief: Belief, q: int, weighting: CostWeighting | None) -> np.ndarray:
         """Up to `q` points that maximise the acquisition, weighted by cost under a time budget."""
-        acquisition, maximizer = self.method.acquisition_for(belief), self.method.maximizer
+        acquisition = self.method.acquisition_for(belief)
+        maximizer = self._maximizer(belief.region, q)
         if weighting is None or not self.method.has_log_score:
             U = acquisition._propose(belief, q, maximizer)
         elif weighting.in_fast_batches:
@@ -273,6 +318,10 @@ class Engine:
         else:
             U = acquisition._propose(belief, q, WeightedMaximizer(maximizer, weighting))
         return affordable(U, weighting, belief.region, belief.rng, is_designed=False)
+
+    def _maximizer(self, region: Region, q: int) -> Maximizer:
+        maximizer = self.method.maximizer
+        return maximizer if region.rows is None else TableSearch(q, maximizer.batch)
 
     # Step 5 of a proposal: replace any point that has been tried before.
 
@@ -288,7 +337,7 @@ class Engine:
                 kept[i], region = True, region.without(row[None])
         fresh = self._design.points(region, evidence.n_trials + len(U), q - int(kept.sum()))
         chosen = np.concatenate([U[kept], fresh])
-        return np.concatenate([chosen, repeats(evidence, chosen, self._encoding, q - len(chosen))])
+        return np.concatenate([chosen, repeats(evidence, chosen, region.encoding, q - len(chosen))])
 
     # The methods below do not propose points. They serve predictions, results and pickling.
 
@@ -313,11 +362,11 @@ class Engine:
         rng = np.random.default_rng([self._seed, len(evidence.X), 1])
         with numerics(len(evidence.X)):
             self.surrogates(evidence)
-            belief = self._believe(evidence, 0, rng)
+            belief = self._believe(evidence, 0, self._whole_space(evidence), rng)
             score = expected_value(belief)
             points = evidence.X[evidence.eligible]
             if not in_sample:
-                whole = self._whole_space(evidence, belief.region.centres, with_tried=True)
+                whole = replace(belief.region, is_new=all_rows)
                 safe = avoiding_failure(score, belief.success, adapt=False)
                 found = LBFGS(16).maximize(safe, whole, 1, rng)
                 points = np.concatenate([points, found])
@@ -367,17 +416,10 @@ class Engine:
         """A mask of the trials that the model can learn a value from."""
         return evidence.complete & self._modeller.usable(evidence)
 
-    def _whole_space(
-        self, evidence: Evidence, centres: np.ndarray | None = None, with_tried: bool = False
-    ) -> Region:
+    def _whole_space(self, evidence: Evidence) -> Region:
         d = self._encoding.n_columns
-        centres = np.empty((0, d)) if centres is None else centres
-        is_new = _all_rows if with_tried or self.may_repeat else evidence.is_new
-        return Region(self._encoding, np.zeros(d), np.ones(d), centres, is_new)
-
-
-def _all_rows(U: np.ndarray) -> np.ndarray:
-    return np.ones(len(U), dtype=bool)
+        is_new = all_rows if self.may_repeat else evidence.is_new
+        return Region(self._encoding, np.zeros(d), np.ones(d), np.empty((0, d)), is_new)
 
 
 def check_batch(q: int, n_pending: int, modelled: bool) -> None:

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -21,6 +21,8 @@ from ._parts import unknown
 from ._settings import NO_MODEL
 
 MAX_DESIGN = 1_000_000
+# Among candidates, this many points of a design go to the nearest row, and the rest to random rows.
+_MOST_MATCHED = 256
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ class InitialDesign:
                     f"{MAX_DESIGN:,}, got {size:,}. Use fewer, or initial_design='sobol'."
                 )
             points = how.generate(encoding.space.dimensions, size, seed % 2**32) if size else []
-            self._generated = self._distinct(self._encode(points))
+            self._generated = _distinct(encoding, self._encode(points))
             self._sequence = "random"
         elif isinstance(how, str) and how in DESIGNS:
             self._sequence = how
@@ -81,7 +83,7 @@ class InitialDesign:
     def _listed(self) -> np.ndarray:
         """The design's rows that are computed at once. A very large default design has none."""
         if self._is_default and self.size <= largest_hypercube(self._encoding.n_columns):
-            return self._distinct(self._how.rows(self._encoding, self.size, self._seed))
+            return _distinct(self._encoding, self._how.rows(self._encoding, self.size, self._seed))
         return self._generated
 
     @property
@@ -90,13 +92,18 @@ class InitialDesign:
 
         If the middle breaks a constraint of another kind, the result has no row.
         """
-        return self._distinct(CentredHypercube(1.0).rows(self._encoding, 2, self._seed)[1:])
+        middle = CentredHypercube(1.0).rows(self._encoding, 2, self._seed)[1:]
+        return _distinct(self._encoding, middle)
 
     def points(self, region: Region, start: int, n: int) -> np.ndarray:
         """The design's next `n` untried points after `start` trials, or fewer if none are left."""
+        if region.rows is not None:
+            return self._among_rows(region, region.rows, start, n)
+        is_held = region.encoding is not self._encoding
         # Every trial uses up a row of the default design, since a design point that was told with
-        # rounded values would not be recognised. A user's design skips only the tried rows.
-        listed = self._listed[start if self._is_default else 0 :]
+        # rounded values would not be recognised. A user's design skips only the tried rows,
+        # unless a parameter is held: with each new value of that, all the rows would be untried.
+        listed = self._listed[start if self._is_default or is_held else 0 :]
         if self._is_default and start == 1 and region.is_new(self._listed[:1]).all():
             # The only trial so far is one that the user chose. Skip the default design, whose next
             # point is the centre: searches with different seeds would all propose it.
@@ -104,9 +111,11 @@ class InitialDesign:
         # Each trial rules out at most two design rows, its point as asked and as told. So only the
         # first rows of the design need checking.
         listed = listed[: 2 * start + n]
+        if is_held:
+            listed = _distinct(region.encoding, listed)
         listed = listed[region.is_new(listed)][:n] if len(listed) else listed
         rest = design(
-            self._encoding,
+            region.encoding,
             self._sequence,
             start=start + len(listed),
             n=n - len(listed),
@@ -115,6 +124,18 @@ class InitialDesign:
             is_new=region.without(listed).is_new,
         )
         return np.concatenate([listed, rest])
+
+    def _among_rows(self, region: Region, rows: np.ndarray, start: int, n: int) -> np.ndarray:
+        """For each of the design's next `n` points, the nearest candidate that is still free."""
+        passed = self._listed[:start]
+        anywhere = replace(region, rows=None, is_new=all_rows).without(passed)
+        rows = np.random.default_rng([self._seed, start]).permutation(rows)
+        chosen: list[int] = []
+        for point in self.points(anywhere, start, min(n, _MOST_MATCHED)):
+            distances = region.squared_distances(rows, point)
+            distances[chosen] = np.inf
+            chosen.append(int(distances.argmin()))
+        return np.concatenate([rows[chosen], np.delete(rows, chosen, axis=0)])[:n]
 
     def _encode(self, points: Sequence[Point]) -> np.ndarray:
         """Encode a generator's points, which have a value even for inactive parameters."""
@@ -127,22 +148,35 @@ class InitialDesign:
             else self._generated
         )
 
-    def _distinct(self, U: np.ndarray) -> np.ndarray:
-        U = self._encoding.snap(U)
-        U = U[distinct_rows(U)]
-        return U[self._encoding.feasible(U)]
+
+def _distinct(encoding: Encoding, U: np.ndarray) -> np.ndarray:
+    U = encoding.snap(U)
+    U = U[distinct_rows(U)]
+    return U[encoding.feasible(U)]
+
+
+def all_rows(U: np.ndarray) -> np.ndarray:
+    """The `is_new` of a region in which tried points may be proposed again."""
+    return np.ones(len(U), dtype=bool)
 
 
 def repeats(evidence: Evidence, chosen: np.ndarray, encoding: Encoding, n: int) -> np.ndarray:
     """Choose `n` points to repeat once all are tried: the points with the fewest trials."""
-    tried = evidence.X[evidence.inside]
-    counted = np.concatenate([tried, evidence.pending, chosen])
-    known = np.concatenate([evidence.cancelled, counted])
+    tried, complete, pending, cancelled = (
+        U[encoding.has_held_values(U)]
+        for U in (
+            evidence.X[evidence.inside],
+            evidence.X[evidence.eligible],
+            evidence.pending,
+            evidence.cancelled,
+        )
+    )
+    known = np.concatenate([cancelled, tried, pending, chosen])
     keys = row_keys(known)
     counts = dict.fromkeys(keys, 0)
-    for key in keys[len(evidence.cancelled) :]:
+    for key in keys[len(cancelled) :]:
         counts[key] += 1
-    worked = set(row_keys(evidence.X[evidence.eligible]))
+    worked = set(row_keys(complete))
     if worked:  # A point whose trials have all failed is not worth another try.
         for key in set(row_keys(tried)) - worked:
             del counts[key]

@@ -10,6 +10,7 @@ from ..study._matching import trials_at
 from ..tables._checking import check_points
 from ..tables._columns import is_single
 from ..tables._placing import Placement
+from ._restriction import Restriction
 
 
 class InitialPoints:
@@ -25,9 +26,16 @@ class InitialPoints:
             raise ValueError(f"initial_points must lie in the search space. {error}") from error
         self._given = Placement.within(points, U).take(distinct_rows(U))
 
-    def due(self, history: History, n: int) -> tuple[list[Point], np.ndarray]:
-        """Up to `n` initial points that are not yet tried, pending or deliberately cancelled."""
+    def due(
+        self, history: History, n: int, restriction: Restriction | None = None
+    ) -> tuple[list[Point], np.ndarray]:
+        """Up to `n` initial points that are not yet tried, pending or deliberately cancelled.
+
+        Those that the `restriction` rules out stay due for a later call.
+        """
         points, U, _ = self._given
+        if restriction is not None:
+            points, U, _ = self._given.take(np.flatnonzero(restriction.allows(U)).tolist())
         if not points:
             return [], U
         trials = [None if number is None else history[number] for number in trials_at(history, U)]

@@ -13,6 +13,7 @@ _BITS = 30
 # A candidate near a good point differs from it in about this many columns at most. In high
 # dimension, changing every column nearly always gives a worse point.
 _PERTURBED_COLUMNS = 20
+_MOST_COMPARED = 1024  # A nearby candidate is the nearest among this many.
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,9 @@ class Region:
         The best points, best first. There may be none.
     is_new : callable
         Maps rows from `snap` to a mask of the rows that have not been tried.
+    rows : ndarray of shape (n, d), or None
+        The untried rows of a table of candidates, if only those may be proposed. `is_new` is then
+        false of every other point.
     """
 
     encoding: Encoding
@@ -34,6 +38,7 @@ class Region:
     upper: np.ndarray
     centres: np.ndarray
     is_new: Callable[[np.ndarray], np.ndarray]
+    rows: np.ndarray | None = None
 
     def snap(self, U: np.ndarray) -> np.ndarray:
         """Round points ``(..., d)`` to the valid points that would be evaluated in their place."""
@@ -44,6 +49,8 @@ class Region:
 
         If feasible points are rare, some repeat.
         """
+        if self.rows is not None:
+            return self.rows[np.resize(rng.permutation(len(self.rows)), n)]
         # A random digital shift keeps the Sobol net's balance, at a fraction of scrambling's cost.
         shift = rng.integers(2**_BITS, size=len(self.lower), dtype=np.int32)
         unit = (_sobol(len(shift), (n - 1).bit_length())[:n] ^ shift) * 2.0**-_BITS
@@ -57,7 +64,7 @@ class Region:
 
     def around(self, n: int, rng: np.random.Generator) -> np.ndarray:
         """Up to `n` feasible random points near the best points so far, at varied distances."""
-        if not len(self.centres):
+        if not len(self.centres) or self.rows is not None:
             return self.sample(n, rng)
         d = len(self.lower)
         origins = self.centres[(rng.geometric(0.5, n) - 1) % len(self.centres)]
@@ -80,8 +87,10 @@ class Region:
         """A mask of the batches ``(b, q, d)`` whose points are distinct, untried and feasible."""
         b, q, d = batches.shape
         rows = batches.reshape(b * q, d)
-        fine = (self.is_new(rows) & self.encoding.feasible(rows)).reshape(b, q).all(axis=1)
-        if q > 1:
+        # Candidates were checked when they were read, with allowance for their rounding.
+        feasible = self.rows is not None or self.encoding.feasible(rows)
+        fine = (self.is_new(rows) & feasible).reshape(b, q).all(axis=1)
+        if q > 1 and b:
             keys = row_keys(rows)
             fine &= [len(set(keys[i : i + q])) == q for i in range(0, b * q, q)]
         return fine
@@ -91,7 +100,40 @@ class Region:
         if not len(U):
             return self
         before = self.is_new if isinstance(self.is_new, _Untried) else _Untried(self.is_new)
-        return replace(self, is_new=replace(before, keys=before.keys | set(row_keys(U))))
+        is_new = replace(before, keys=before.keys | set(row_keys(U)))
+        rows = self.rows
+        if rows is not None:
+            # One column rules out most rows, and is far quicker to compare than whole rows' keys.
+            suspects = np.flatnonzero(np.isin(rows[:, :1], U[:, :1]).all(axis=1))
+            rows = np.delete(rows, suspects[~is_new(rows[suspects])], axis=0)
+        return replace(self, is_new=is_new, rows=rows)
+
+    def moved_to_held_values(
+        self, U: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Give points the held values, or with candidates, move them to a nearby one that has them.
+
+        Also returns a mask that is false where the move breaks a constraint.
+        """
+        U, is_feasible = U.copy(), np.ones(len(U), dtype=bool)
+        moved = np.flatnonzero(~self.encoding.has_held_values(U))
+        if self.rows is None:
+            U[moved] = self.encoding.snap(U[moved])
+            is_feasible[moved] = self.encoding.feasible(U[moved])
+        else:
+            rows = self.sample(min(len(self.rows), _MOST_COMPARED), rng)
+            U[moved] = rows[[self.squared_distances(rows, u).argmin() for u in U[moved]]]
+        return U, is_feasible
+
+    def squared_distances(
+        self, U: np.ndarray, point: np.ndarray, lengthscales: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The rows' squared distances from `point`. Two categories are at distance one."""
+        offsets = U - point
+        unordered = self.encoding.n_categories > 0
+        offsets[:, unordered] = offsets[:, unordered] != 0
+        weights = np.ones(len(point)) if lengthscales is None else lengthscales**-2.0
+        return np.square(offsets, out=offsets) @ weights
 
     def subspace(self, n: int, rng: np.random.Generator) -> "Region":
         """The part of the box through the best point in which only `n` random columns vary.

@@ -20,6 +20,7 @@ from .._checks import check_callback, check_count, check_number, check_option, c
 from .._interrupts import terminating_gently
 from .._messages import warn
 from .._types import Params, Point
+from ..engine._restriction import restriction_of
 from ..execution._choice import open_workers
 from ..execution._progress import Progress
 from ..history._told import BLANK, FAILURE, PLANNED, read_results, warn_of_blanks
@@ -186,13 +187,21 @@ class BayesSearch(Readable, BaseEstimator):
         self._unpickled = None
         return self
 
-    def ask(self, n_points: int | None = None) -> Any:
+    def ask(
+        self, n_points: int | None = None, *, fixed: Params | None = None, candidates: object = None
+    ) -> Any:
         """Give the next point to try. It is pending until it is told or cancelled.
 
         Parameters
         ----------
         n_points : int, optional
             Give a list of this many points, chosen to complement one another.
+        fixed : dict, optional
+            Values by name for parameters that this call may not choose, such as the temperature
+            of the room. The other parameters are chosen to do best at these values.
+        candidates : DataFrame, path of a file, array or list of points, optional
+            Choose among these rows only, leaving out those that are tried or pending or that break
+            a constraint. The table needs no column for a parameter in `fixed`.
 
         Returns
         -------
@@ -200,16 +209,23 @@ class BayesSearch(Readable, BaseEstimator):
         """
         n = _batch_size(n_points)
         with self._checked_core() as core:
-            points = [core.study.history.point(number) for number in core.ask(n)]
+            numbers = core.ask(n, restriction=restriction_of(core.encoding, fixed, candidates))
+            points = [core.study.history.point(number) for number in numbers]
         return points[0] if n_points is None else points
 
-    def suggest(self, n_points: int | None = None) -> Any:
+    def suggest(
+        self, n_points: int | None = None, *, fixed: Params | None = None, candidates: object = None
+    ) -> Any:
         """Give the points that `ask` would give now, without making them pending.
 
         Parameters
         ----------
         n_points : int, optional
             Give a list of this many points.
+        fixed : dict, optional
+            Values for parameters that this call may not choose, as in `ask`.
+        candidates : DataFrame, path of a file, array or list of points, optional
+            The rows to choose among, as in `ask`.
 
         Returns
         -------
@@ -217,8 +233,9 @@ class BayesSearch(Readable, BaseEstimator):
         """
         n = _batch_size(n_points)
         with self._checked_core() as core:
+            restriction = restriction_of(core.encoding, fixed, candidates)
             core.study.refresh()
-            points = core.propose(n, commit=False).points
+            points = core.propose(n, commit=False, restriction=restriction).points
         return points[0] if n_points is None else points
 
     def tell(

@@ -17,6 +17,7 @@ from .._checks import draw_seed
 from .._messages import warn
 from ..engine._cost import CostWeighting
 from ..engine._initial_points import InitialPoints
+from ..engine._restriction import Restriction
 from ..engine._settings import Settings, check_categories, check_width
 from ..history._evidence import Estimates, Evidence
 from ..history._goal import Goal
@@ -169,7 +170,12 @@ class Core:
             return cloudpickle.dumps(self.engine.kept_models())
 
     def ask(
-        self, n: int, run: Run | None = None, total: float = inf, run_state: RunState = _NO_RUN
+        self,
+        n: int,
+        run: Run | None = None,
+        total: float = inf,
+        run_state: RunState = _NO_RUN,
+        restriction: Restriction | None = None,
     ) -> list[int]:
         """Create `n` pending trials and return their numbers, keeping the study within `total`.
 
@@ -181,28 +187,40 @@ class Core:
             numbers = [] if run is None else study.reclaim(run, n, total)
             while wanted := int(min(n - len(numbers), study.room(total))):
                 n_seen = len(history)
-                proposed = self.propose(wanted, commit=True, run_state=run_state)
+                proposed = self.propose(
+                    wanted, commit=True, run_state=run_state, restriction=restriction
+                )
                 claimed = study.claim(proposed, n_seen, run, total)
                 if claimed is not None:
                     return numbers + claimed
             return numbers
 
-    def propose(self, n: int, commit: bool, run_state: RunState = _NO_RUN) -> Placement:
+    def propose(
+        self,
+        n: int,
+        commit: bool,
+        run_state: RunState = _NO_RUN,
+        restriction: Restriction | None = None,
+    ) -> Placement:
         """Propose `n` points: any untried ``initial_points`` first, and then the engine's."""
         # The limit on categories is checked only when proposing, so that a study beyond the limit
         # can still be read and be told results.
         check_categories(self.encoding, self.settings)
         history = self.study.history
-        points, U = self.initial_points.due(history, n)
+        points, U = self.initial_points.due(history, n, restriction)
         if len(points) < n:
             evidence = history.evidence(
                 run_state.estimates or self._estimates(), run_state.too_slow
             )
             evidence = evidence.with_pending(U) if points else evidence
             V = self.engine.propose(
-                evidence, n - len(points), commit=commit, weighting=run_state.weighting
+                evidence,
+                n - len(points),
+                commit=commit,
+                weighting=run_state.weighting,
+                restriction=restriction,
             )
-            points += self.encoding.decode(V)
+            points += (restriction or self.encoding).decode(V)
             U = np.vstack([U, V])
         return Placement.within(points, U)
 

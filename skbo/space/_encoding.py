@@ -7,7 +7,7 @@ conditions and constraints need no special case for constants.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from ._base import Dimension, Generator
 from ._categorical import Categorical
 from ._categories import Choices
 from ._conditions import Conditions
+from ._held import Held
 from ._polytope import Polytope
 from ._scales import Grid
 from ._subclasses import excludes_values
@@ -34,6 +35,9 @@ class Encoding:
     There is one column for each dimension that is not constant. Level ``i`` of ``k`` lies at
     ``(i + 0.5) / k``; integers on a log scale span ``[low - 0.5, high + 0.5]``. The column of an
     inactive parameter has one fixed value, from `resting`.
+
+    `held` maps the indices of some dimensions to the one number that each may take. Such a
+    dimension keeps its column, so that rows mean the same as they do in the whole space.
 
     Attributes
     ----------
@@ -59,7 +63,9 @@ class Encoding:
         Which of `residuals` must be zero, and not merely at most zero.
     """
 
-    def __init__(self, space: Any, *, sort_grids: bool) -> None:
+    def __init__(
+        self, space: Any, *, sort_grids: bool, held: Mapping[int, float] | None = None
+    ) -> None:
         # `space` is a `Space`. The class is not imported here, because its module imports this one.
         self.space = space
         dimensions = [d._as_searched() if sort_grids else d for d in space.dimensions]
@@ -69,13 +75,16 @@ class Encoding:
         self._constraint = space.constraint
         self._selective = [index for index, d in enumerate(dimensions) if excludes_values(d)]
         self.predicate = predicate = self._is_allowed if self._selective else space.constraint
-        self.scales = scales = [dimension._scale() for dimension in dimensions]
+        whole = [dimension._scale() for dimension in dimensions]
+        self.scales = scales = whole.copy()
+        for index, number in (held or {}).items():
+            scales[index] = Held(whole[index], float(number))
         self.choices = {
             index: Choices(dimension.categories)
             for index, dimension in enumerate(dimensions)
             if isinstance(dimension, Categorical)
         }
-        self.conditions = Conditions(dimensions, self.names, scales)
+        self.conditions = Conditions(dimensions, self.names, whole)
         self.polytope = (
             Polytope(space.linear_constraints, dimensions, self.names, scales)
             if space.linear_constraints
@@ -84,13 +93,14 @@ class Encoding:
         self.equalities = self.polytope.equalities if self.polytope else np.zeros(0, dtype=bool)
 
         self._counts = np.array([scale.n_levels for scale in scales])
+        whole_counts = np.array([scale.n_levels for scale in whole])
         self._unordered = np.array(
             [isinstance(d, Categorical) and not d.ordered for d in dimensions]
         )
-        self.columns = np.flatnonzero(self._counts > 1)
+        self.columns = np.flatnonzero(whole_counts > 1)
         self.n_columns = len(self.columns)
         self.n_levels = self._counts[self.columns]
-        self.n_categories = np.where(self._unordered, self._counts, 0)[self.columns].astype(int)
+        self.n_categories = np.where(self._unordered, whole_counts, 0)[self.columns].astype(int)
         self._discrete = [int(i) for i in self.columns if math.isfinite(self._counts[i])]
         self._even = [i for i in self._discrete if type(scales[i]) is Grid and not scales[i].log]
         # A narrow range far from zero holds so few floats that it needs rounding like a discrete
@@ -188,9 +198,15 @@ class Encoding:
         """Return which parameters are active in each row, according to their conditions."""
         return self.narrow(self.conditions.active(self._widen(U)))
 
+    def has_held_values(self, U: np.ndarray) -> np.ndarray:
+        """Return which rows have the held value of every parameter that is held."""
+        is_held = self.n_levels == 1
+        (held,) = row_keys(self.narrow(self.resting[None])[:, is_held])
+        return np.array([key == held for key in row_keys(U[:, is_held])], dtype=bool)
+
     def confinable(self, u: np.ndarray) -> np.ndarray:
         """Return which columns a trust region around `u` may restrict: active, ordered ones."""
-        return (self.n_categories == 0) & self.active(u[None])[0]
+        return (self.n_categories == 0) & (self.n_levels > 1) & self.active(u[None])[0]
 
     def residuals(self, U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the linear constraints' residuals and their Jacobian at rows of the unit cube.
