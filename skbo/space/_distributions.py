@@ -13,7 +13,7 @@ from .._pickles import stable_name
 from ._base import Dimension
 from ._categorical import Categorical
 from ._categories import label
-from ._dimensions import Integer, Real
+from ._dimensions import Integer, Real, _Range
 from ._scales import Masses, Quantiles, Scale
 
 # The probability that a search leaves out at an infinite end of a distribution, and at a finite
@@ -31,14 +31,10 @@ def _as_call(distribution: Any) -> str:
     return f"{_family(distribution)}({', '.join(arguments)})"
 
 
-class _Distributed:
-    """A mixin for real and integer parameters that follow a SciPy distribution."""
+class _Distributed(_Range):
+    """What real and integer parameters that follow a SciPy distribution have in common."""
 
     distribution: Any
-    low: Any
-    high: Any
-    when: Any
-    _repr: Any
 
     def _with_support(self, scale: Scale) -> Scale:
         low, high = self.distribution.support()

@@ -140,23 +140,21 @@ def _from_skopt(original: Any) -> Dimension:
     )
 
 
-def _starts_with_bounds(spec: Any) -> bool:
-    return 2 <= len(spec) <= 4 and is_number(spec[0]) and is_number(spec[1])
-
-
-def _names_a_prior(spec: Any) -> bool:
-    return len(spec) > 2 and isinstance(spec[2], str) and all(map(is_number, spec[3:]))
+def _prior(spec: Any) -> str | None:
+    """The prior of a sequence ``low, high[, prior[, base]]`` as it is spelt, or else None."""
+    if not 2 <= len(spec) <= 4 or not all(map(is_number, [*spec[:2], *spec[3:]])):
+        return None
+    word = spec[2] if len(spec) > 2 else "uniform"
+    return word if isinstance(word, str) else None
 
 
 def is_range(spec: Any) -> bool:
     """Whether a sequence has the form ``low, high[, prior[, base]]``."""
-    return _starts_with_bounds(spec) and (
-        len(spec) == 2 or (_names_a_prior(spec) and spec[2] in PRIORS)
-    )
+    return _prior(spec) in PRIORS
 
 
 def _has_misspelt_prior(spec: Any) -> bool:
-    return _starts_with_bounds(spec) and _names_a_prior(spec) and spec[2] not in PRIORS
+    return _prior(spec) not in (None, *PRIORS)
 
 
 def _is_like_a_prior(spec: Any) -> bool:

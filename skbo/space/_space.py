@@ -16,13 +16,12 @@ from .._pickles import stable_name
 from .._types import Point
 from ._base import Dimension, Seed, as_generator
 from ._categorical import Categorical
-from ._categories import is_missing
+from ._categories import is_missing, object_array
 from ._constraints import LinearConstraint
 from ._dimensions import Real
 from ._encoding import Encoding
 from ._shorthands import search_dimension, skopt_dimension
 from ._subclasses import skopt_class
-from ._transforms import restore_rows, transform_rows
 from ._yaml_and_frames import dimensions_from_frame, dimensions_from_yaml
 
 Constraint = Callable[[Any], object]  # Tells whether a point, a dict or a list, is allowed.
@@ -211,11 +210,21 @@ class Space:
 
     def transform(self, X: Iterable[Point]) -> np.ndarray:
         """Map points to an array of shape ``(n_points, transformed_n_dims)``."""
-        return transform_rows(self.dimensions, [self._as_list(point) for point in X])
+        rows = [self._as_list(point) for point in X]
+        blocks = [_transformed(d, [row[i] for row in rows]) for i, d in enumerate(self.dimensions)]
+        return np.hstack([np.empty((len(rows), 0), dtype=bool), *blocks])
 
     def inverse_transform(self, Xt: ArrayLike) -> list[list[Any]]:
         """Map the rows that `transform` gives back to points, as lists."""
-        return restore_rows(self.dimensions, Xt)
+        Xt = np.asarray(Xt)
+        if Xt.ndim != 2 or Xt.shape[1] != self.transformed_n_dims:
+            raise ValueError(f"Xt must have shape (n, {self.transformed_n_dims}), got {Xt.shape}.")
+        edges = np.cumsum([dimension.transformed_size for dimension in self.dimensions])
+        columns = [
+            d._as_entries(d.inverse_transform(block[:, 0] if block.shape[1] == 1 else block))
+            for d, block in zip(self.dimensions, np.hsplit(Xt, edges[:-1]), strict=True)
+        ]
+        return [list(row) for row in zip(*columns, strict=True)]
 
     @property
     def transformed_n_dims(self) -> int:
@@ -334,6 +343,17 @@ def no_parameters() -> Space:
     space = Space([])
     space._as_dict = True
     return space
+
+
+def _transformed(dimension: Dimension, values: list[Any]) -> np.ndarray:
+    """Transform the values of one parameter to an array ``(n, transformed_size)``."""
+    if dimension.when:  # A model needs a value for an inactive parameter too.
+        middle = dimension._values(dimension._scale().from_unit(np.array([0.5])))[0]
+        values = [middle if is_missing(v) and v not in dimension else v for v in values]
+    block = dimension.transform(values)
+    if isinstance(block, list) and not all(isinstance(v, int | float | np.number) for v in block):
+        block = object_array(block)
+    return np.reshape(block, (-1, dimension.transformed_size))
 
 
 def _as_entry(dimension: Dimension) -> str:

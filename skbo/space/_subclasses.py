@@ -7,7 +7,6 @@ the dimension's *numbers*, while points hold the euros, its *values*.
 
 from __future__ import annotations
 
-import functools
 from typing import Any
 
 import numpy as np
@@ -20,13 +19,7 @@ _PROBES = np.linspace(0.0, 1.0, 257)
 
 def overrides(dimension: object, method: str, package: str = "skbo") -> bool:
     """Tell whether a dimension has a method from a class outside ``package``."""
-    kind: type = type(dimension)
-    return _is_overridden(kind, method, package)
-
-
-@functools.lru_cache(maxsize=256)
-def _is_overridden(kind: type, method: str, package: str) -> bool:
-    owner = next(base for base in kind.__mro__ if method in vars(base))
+    owner = next(base for base in type(dimension).__mro__ if method in vars(base))
     return not owner.__module__.startswith(f"{package}.")
 
 
