@@ -1,7 +1,5 @@
 """Defer Ctrl-C and SIGTERM while a result is being recorded, and treat SIGTERM like Ctrl-C."""
 
-from __future__ import annotations
-
 import ctypes
 import os
 import signal

@@ -1,7 +1,5 @@
 """`load_study`, for the studies of both searches."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from ._messages import did_you_mean, shown_all

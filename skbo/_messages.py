@@ -1,7 +1,5 @@
 """Helpers that format values for error messages, and issue warnings."""
 
-from __future__ import annotations
-
 import difflib
 import inspect
 import re

@@ -1,7 +1,5 @@
 """Whether users' functions may be running on other threads of this process."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import contextmanager
 

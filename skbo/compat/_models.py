@@ -1,7 +1,5 @@
 """Regressors on ``space.transform(X)``, and the lazy models that results hold."""
 
-from __future__ import annotations
-
 import copy
 import warnings
 from functools import cached_property
@@ -144,8 +142,8 @@ class OnTransformed(BaseEstimator):
         self.encoding = encoding
         self.space = space
 
-    def __sklearn_clone__(self) -> OnTransformed:
-        return OnTransformed(self.estimator, self.encoding, self.space)
+    def __sklearn_clone__(self) -> Self:
+        return type(self)(self.estimator, self.encoding, self.space)
 
     def fit(self, X: np.ndarray, y: np.ndarray) -> Self:
         self.estimator_ = _fit_quietly(self.estimator, self._transform(X), y)

@@ -1,10 +1,8 @@
 """`Optimizer`: scikit-optimize's ask and tell, on a `BayesSearch`."""
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -248,7 +246,7 @@ class Optimizer:
         """Forget the last answer of `ask`, so that the next is worked out anew."""
         self.cache_ = {}
 
-    def copy(self, random_state: Any = None) -> Optimizer:
+    def copy(self, random_state: Any = None) -> Self:
         """Give an independent optimiser with the same settings and history, and this seed."""
         twin = object.__new__(type(self))
         vars(twin).update(vars(self))

@@ -1,7 +1,5 @@
 """From scikit-optimize's arguments to those of `BayesSearch`."""
 
-from __future__ import annotations
-
 import inspect
 import math
 import warnings

@@ -1,7 +1,5 @@
 """Choose the workers of a run from ``n_jobs``, ``executor`` and joblib's configuration."""
 
-from __future__ import annotations
-
 import multiprocessing
 import pickle
 from collections.abc import Callable, Iterator, Sequence
@@ -10,12 +8,13 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import joblib
 from joblib.parallel import (
     LokyBackend,
     MultiprocessingBackend,
+    ParallelBackendBase,
     ThreadingBackend,
     get_active_backend,
 )
@@ -27,9 +26,6 @@ from ._outcome import describe
 from ._pool import pool
 from ._processes import Processes, executor_options
 from ._workers import ExecutorWorkers, Inline, Workers
-
-if TYPE_CHECKING:
-    from joblib.parallel import ParallelBackendBase
 
 
 @contextmanager

@@ -4,21 +4,16 @@ OpenMP's threads spin while they wait for each other. If one of them has to shar
 fit takes up to a hundred times as long as it would on a single thread.
 """
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import psutil
-from threadpoolctl import ThreadpoolController, threadpool_info
+from threadpoolctl import LibController, ThreadpoolController, threadpool_info
 
 from ..estimators._library_threads import limit_library_threads
-
-if TYPE_CHECKING:
-    from threadpoolctl import LibController
 
 _FIRST_SAMPLE_SECONDS = 0.05
 _SAMPLE_SECONDS = 0.25

@@ -1,7 +1,5 @@
 """The outcome of a function call on a worker, and the time limit on a trial's calls."""
 
-from __future__ import annotations
-
 import pickle
 import threading
 import time
@@ -11,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import IntEnum
 from math import nan
-from typing import Any
+from typing import Any, Self
 
 from ._remote import pack_result
 
@@ -70,7 +68,7 @@ class Outcome:
         return self.reason if self.error is None else describe(self.error)
 
     @classmethod
-    def of(cls, future: Future) -> Outcome:
+    def of(cls, future: Future) -> Self:
         """Read a finished future. Cancellation or a lost worker or result gives a `Fault`."""
         try:
             return future.result()
@@ -86,7 +84,7 @@ class Outcome:
             raise
 
     @classmethod
-    def of_death(cls, error: BaseException) -> Outcome:
+    def of_death(cls, error: BaseException) -> Self:
         """The outcome of a call whose worker process died.
 
         Death by SIGTERM is an accident and not a crash, because another program sends that signal.

@@ -1,7 +1,5 @@
 """Write a function to a file for worker processes, which share the memory of its large arrays."""
 
-from __future__ import annotations
-
 import io
 import mmap
 import os

@@ -1,7 +1,5 @@
 """Worker processes, and a pool that keeps idle ones so that the next search starts sooner."""
 
-from __future__ import annotations
-
 import os
 import signal
 import sys

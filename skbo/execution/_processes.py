@@ -1,7 +1,5 @@
 """Local worker processes that evaluate one function. The death of one spares the others."""
 
-from __future__ import annotations
-
 import os
 import tempfile
 import threading
@@ -9,11 +7,12 @@ from collections.abc import Callable
 from concurrent import futures
 from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
 from math import inf
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import cloudpickle
 import joblib
 from joblib.disk import memstr_to_bytes
+from joblib.parallel import ParallelBackendBase
 
 from .._messages import warn
 from ._outcome import Fault, Outcome, TimeLimit, unpack_outcome
@@ -21,9 +20,6 @@ from ._packing import write_function
 from ._pool import Pool, Process
 from ._remote import load_function, serve, set_up
 from ._workers import Workers
-
-if TYPE_CHECKING:
-    from joblib.parallel import ParallelBackendBase
 
 _POLL_SECONDS = 0.05  # How often a running call is checked against its trial's time limit.
 # The options of joblib's backend that cause no warning. The idle timeout needs no support, because

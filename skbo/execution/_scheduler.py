@@ -3,8 +3,6 @@
 A trial is a list of tasks: a single call of a function, or one fit for each cross-validation fold.
 """
 
-from __future__ import annotations
-
 import logging
 import time
 from collections.abc import Callable, Iterator, Sequence

@@ -1,7 +1,5 @@
 """The interface of workers, and two kinds: the caller's thread and a user's executor."""
 
-from __future__ import annotations
-
 import contextvars
 import pickle
 import sys

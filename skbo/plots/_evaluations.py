@@ -1,7 +1,5 @@
 """Scatter plots and histograms of the parameter values that were tried."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

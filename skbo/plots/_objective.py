@@ -1,7 +1,5 @@
 """Partial dependence plots of the objective on one and on two parameters."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from itertools import combinations
 from numbers import Integral

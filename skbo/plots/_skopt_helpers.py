@@ -1,7 +1,5 @@
 """Private helpers of scikit-optimize's plots, which programs import to draw their own."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import partial
 from itertools import product

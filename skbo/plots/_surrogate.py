@@ -1,7 +1,5 @@
 """Plots that compare the surrogate's predictions with the observed values."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any

@@ -1,7 +1,5 @@
 """Read the bytecode of lambdas used as categories, so stored studies can recognise them."""
 
-from __future__ import annotations
-
 import dis
 import heapq
 import inspect

@@ -1,7 +1,5 @@
 """Match values to categories, even if a value is a copy made by another process."""
 
-from __future__ import annotations
-
 import functools
 import hashlib
 import inspect

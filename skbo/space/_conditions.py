@@ -1,7 +1,5 @@
 """Conditional parameters: which are active at a point, given the values that they depend on."""
 
-from __future__ import annotations
-
 import graphlib
 from typing import Any
 

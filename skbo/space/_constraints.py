@@ -1,7 +1,5 @@
 """`LinearConstraint`, with which users bound a weighted sum of parameters."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from typing import Any

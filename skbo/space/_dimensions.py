@@ -1,7 +1,5 @@
 """`Real` and `Integer`, the parameters that take numbers between two bounds."""
 
-from __future__ import annotations
-
 import math
 import numbers
 from collections.abc import Mapping

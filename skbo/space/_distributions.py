@@ -1,7 +1,5 @@
 """Frozen ``scipy.stats`` distributions as dimensions."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from typing import Any

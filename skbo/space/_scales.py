@@ -1,7 +1,5 @@
 """Maps between a dimension's numbers ``x`` and the unit interval ``u``."""
 
-from __future__ import annotations
-
 import math
 from decimal import Decimal
 from typing import Any

@@ -1,7 +1,5 @@
 """Read tuples, lists and distributions as dimensions, by skbo's or scikit-optimize's rules."""
 
-from __future__ import annotations
-
 import copy
 import numbers
 import re

@@ -1,7 +1,5 @@
 """A search space: dimensions, and the constraints between them."""
 
-from __future__ import annotations
-
 import copy
 import os
 from collections import Counter

@@ -5,8 +5,6 @@ cents between ``low`` and ``high``, and give euros. The search then works on the
 the dimension's *numbers*, while points hold the euros, its *values*.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Dimensions from a YAML file or from the columns of a DataFrame."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping
 from typing import Any

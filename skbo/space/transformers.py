@@ -3,8 +3,6 @@
 The search itself does not use them.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Any, Self
 

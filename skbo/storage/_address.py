@@ -1,7 +1,5 @@
 """Turn a search's ``storage`` argument into a storage backend."""
 
-from __future__ import annotations
-
 import os
 from dataclasses import dataclass, field, replace
 from typing import Any

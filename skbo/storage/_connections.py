@@ -4,8 +4,6 @@ A call into the driver cannot be ended while the server is frozen. So each conne
 that makes its calls, and the caller waits for that thread only as long as `Wait` allows.
 """
 
-from __future__ import annotations
-
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -21,10 +19,6 @@ from ._protocol import Busy
 IDLE_SECONDS = 30.0
 _MOST_IDLE = 4
 _POLL_SECONDS = 0.1
-
-# The thread that removes a session from this list owns the session. No lock is used, because a
-# forked child could inherit a lock that is held.
-_IDLE: list[Session] = []
 
 
 class Session:
@@ -100,6 +94,11 @@ class Session:
                 return self._calls.get(timeout=IDLE_SECONDS)
             if _take(self):
                 return None
+
+
+# The thread that removes a session from this list owns the session. No lock is used, because a
+# forked child could inherit a lock that is held.
+_IDLE: list[Session] = []
 
 
 @contextmanager

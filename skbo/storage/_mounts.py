@@ -1,7 +1,5 @@
 """Tell whether a file is on another machine's disk."""
 
-from __future__ import annotations
-
 import re
 from pathlib import PurePath
 

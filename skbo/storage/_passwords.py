@@ -3,8 +3,6 @@
 A malformed address may hold a password anywhere, so no error here quotes the address.
 """
 
-from __future__ import annotations
-
 import operator
 import os
 import re

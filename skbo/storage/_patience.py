@@ -1,7 +1,5 @@
 """Retry a storage that is locked or out of reach, and decide when to give up."""
 
-from __future__ import annotations
-
 import logging
 import random
 import sys

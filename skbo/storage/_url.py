@@ -1,7 +1,5 @@
 """Read a PostgreSQL URL with libpq's parser. No error quotes the URL, which has a password."""
 
-from __future__ import annotations
-
 import re
 from typing import Any
 from urllib.parse import quote, unquote
