@@ -7,6 +7,7 @@ that makes its calls, and the caller waits for that thread only as long as `Wait
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from concurrent import futures
 from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -37,8 +38,7 @@ class Session:
         self.key = key
         self.location = ""
         self.raw: Any = None
-        self._calls: SimpleQueue[Callable[[], Any] | None] = SimpleQueue()
-        self._answers: SimpleQueue[tuple[Any, Exception | None]] = SimpleQueue()
+        self._calls: SimpleQueue[tuple[Callable[[], Any], futures.Future] | None] = SimpleQueue()
         self._thread = threading.Thread(target=self._serve, name="skbo-connection", daemon=True)
         self._thread.start()
 
@@ -67,28 +67,24 @@ class Session:
         """
         if threading.current_thread() is self._thread:
             return function()
-        self._calls.put(function)
+        answer: futures.Future = futures.Future()
+        self._calls.put((function, answer))
         wait = Wait()
-        while True:
-            with suppress(Empty):
-                answer, error = self._answers.get(timeout=_POLL_SECONDS)
-                break
+        while not futures.wait([answer], _POLL_SECONDS).done:
             silence = Busy(f"Cannot use storage={self.location!r}: the server does not answer.")
             wait.check(silence, quiet)
-        if error is not None:
-            raise error
-        return answer
+        return answer.result()
 
     def _serve(self) -> None:
-        while (function := self._next_call()) is not None:
+        for function, answer in iter(self._next_call, None):
             try:
-                self._answers.put((function(), None))
+                answer.set_result(function())
             except Exception as error:
-                self._answers.put((None, error))
+                answer.set_exception(error)
         if self.raw is not None:
             self.raw.close()
 
-    def _next_call(self) -> Callable[[], Any] | None:
+    def _next_call(self) -> tuple[Callable[[], Any], futures.Future] | None:
         while True:
             with suppress(Empty):
                 return self._calls.get(timeout=IDLE_SECONDS)
