@@ -19,6 +19,7 @@ from .compat._optimizer import Optimizer
 from .compat._results import expected_minimum, expected_minimum_random_sampling
 from .compat._saving import dump, load
 from .execution._outcome import Accident
+from .history._aims import Target, Within
 from .history._told import Result
 from .model_selection import BayesSearchCV
 from .search import BayesSearch
@@ -31,6 +32,8 @@ __all__ = [
     "Optimizer",
     "Result",
     "Space",
+    "Target",
+    "Within",
     "alias_skopt",
     "dummy_minimize",
     "dump",

@@ -15,13 +15,13 @@ from .._pareto import is_undominated
 from ..maximizers import Maximizer, Score
 from ..surrogates._marginals import Marginals
 from ..surrogates._tensors import tensor
-from ..surrogates._warp import Warp
 from ._base import Acquisition, Setting
 from ._belief import Belief, latent_means
 from ._boxes import ExpectedGain
 from ._failure import avoiding_failure
 from ._improvement import NoisyExpectedImprovement
 from ._numerics import log_mean_exp
+from ._objective import Objective
 from ._samples import SAMPLERS
 
 _RESOLUTION = 1e-2  # Maximising stops when a step raises the expected improvement by under 1%.
@@ -114,6 +114,7 @@ class ExpectedHypervolumeImprovement(Acquisition):
         objective = belief.objective
         k = objective.n_directions
         gaussian = all(each.gaussian for each in belief.posteriors)
+        gaussian &= not objective.targets  # The distance from a target is not normal.
         closed = gaussian and not objective.constraints
         integrable = closed or (gaussian and not objective.constrains_objectives)
         n_samples = self.n_samples * (1 if closed else 4)
@@ -125,14 +126,15 @@ class ExpectedHypervolumeImprovement(Acquisition):
         )
         fixed = torch.cat([belief.X[uncertain], belief.pending])
         draws = belief.draw(fixed, 0 if closed else 1, n_samples, self.sampler)
-        known = estimates[np.setdiff1d(front, uncertain), :k].cpu().numpy()
+        values = objective.gains(estimates).cpu().numpy()
+        known = values[np.setdiff1d(front, uncertain)]
         samples = draws.fixed if len(fixed) else draws.fixed[:1]
-        sampled = [each[objective.is_feasible(each), :k].cpu().numpy() for each in samples]
+        sampled = [objective.gains(s[objective.is_feasible(s)]).cpu().numpy() for s in samples]
         gain = ExpectedGain(
             [np.vstack([known, each]) for each in sampled],
-            self._reference(belief, estimates[:, :k].cpu().numpy(), front),
-            objective.observed[:, :k].amax(0).cpu().numpy(),
-            [partial(_in_units, warp) for warp in objective.warps[:k]],
+            self._reference(belief, values, front),
+            objective.gains(objective.observed).amax(0).cpu().numpy(),
+            [partial(_in_units, objective, i) for i in range(k)],
         )
 
         def function(X: Tensor) -> Tensor:
@@ -141,7 +143,7 @@ class ExpectedHypervolumeImprovement(Acquisition):
                 pairs = [_moments(each, X) for each in draws.posteriors[:k]]
                 mean, std = map(torch.stack, zip(*pairs, strict=True))
             else:
-                mean = latent[..., :k].movedim(-1, 0)
+                mean = objective.gains(latent).movedim(-1, 0)
                 std = X.new_full((k, len(X)), _SMOOTHING)
             logs = _LogGain.apply(gain, mean, std)
             if latent is not None:
@@ -161,8 +163,10 @@ class ExpectedHypervolumeImprovement(Acquisition):
         """The hypervolume's reference point, warped and standardised like the modelled outputs."""
         if self.reference_point is not None:
             given = np.asarray(self.reference_point, dtype=np.float64)
-            pairs = zip(belief.objective.warps, given, strict=False)
-            return np.array([warp.forward(y) for warp, y in pairs])
+            objective = belief.objective
+            pairs = zip(objective.warps, given, strict=False)
+            latent = tensor(np.array([warp.forward(y) for warp, y in pairs]), belief.device)
+            return objective.gains(latent).cpu().numpy()
         values = values[front] if len(front) else values
         # A reference point close to the front would give the front's extremes little volume, and
         # the front would widen slowly.
@@ -179,12 +183,12 @@ def _estimates(belief: Belief) -> Tensor:
 def _front(belief: Belief, latent: Tensor) -> np.ndarray:
     """The indices of the feasible rows that no other feasible row dominates."""
     rows = np.flatnonzero(belief.objective.is_feasible(latent).cpu().numpy())
-    return rows[is_undominated(latent[rows, : belief.objective.n_directions].cpu().numpy())]
+    return rows[is_undominated(belief.objective.gains(latent[rows]).cpu().numpy())]
 
 
 def _contenders(belief: Belief, estimates: Tensor, front: np.ndarray) -> np.ndarray:
     """The indices of the tried points that are on the Pareto front or nearest to it."""
-    values = estimates[:, : belief.objective.n_directions]
+    values = belief.objective.gains(estimates)
     shortfall = belief.objective.violation(estimates)
     if len(front):
         behind = [(values[front] - each[:, None]).amin(-1).amax(-1) for each in values.split(256)]
@@ -192,9 +196,11 @@ def _contenders(belief: Belief, estimates: Tensor, front: np.ndarray) -> np.ndar
     return shortfall.argsort(stable=True)[: min(2 * len(front) + 4, _MAX_BASELINE)].cpu().numpy()
 
 
-def _in_units(warp: Warp, latent: np.ndarray) -> np.ndarray:
-    """Undo an output's warp, up to a shift and a scale, and sign it so that larger is better."""
-    return -warp.shortfall(torch.from_numpy(latent)).numpy()
+def _in_units(objective: Objective, i: int, gains: np.ndarray) -> np.ndarray:
+    """Undo the warp of objective `i`, up to a shift and a scale. Larger stays better."""
+    if i in objective.targets:
+        return gains
+    return -objective.warps[i].shortfall(torch.from_numpy(gains)).numpy()
 
 
 def _moments(posterior: Any, X: Tensor) -> tuple[Tensor, Tensor]:

@@ -2,13 +2,14 @@
 
 import copy
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import logsigmoid
 
+from ..history._aims import Target, distance
 from ..surrogates._tensors import tensor
 from ..surrogates._warp import Warp
 
@@ -36,6 +37,10 @@ class Objective:
         The latent outputs of the complete trials.
     signs : ndarray
         1 to maximise and -1 to minimise, for each direction.
+    targets : dict, optional
+        A `Target` for some of the first outputs, by index. Their objective is the distance from it.
+    order : list of int, optional
+        The index of each latent output among the outputs that the user's functions take.
 
     Attributes
     ----------
@@ -56,7 +61,11 @@ class Objective:
         signs: np.ndarray,
         function: Callable[[Tensor], Tensor] | None = None,
         constraints: Sequence[Callable[[Tensor], Tensor]] = (),
+        targets: Mapping[int, Target] | None = None,
+        order: Sequence[int] | None = None,
     ) -> None:
+        self.targets = targets or {}
+        self._positions = np.argsort(range(len(warps)) if order is None else order).tolist()
         self.warps = warps
         self.observed = observed
         self.constraints = constraints
@@ -69,14 +78,14 @@ class Objective:
             self._centre, self.scale = _standardisation(function(self.outputs(observed)))
         self._widths = [_standardisation(each(self.outputs(observed)))[1] for each in constraints]
         if self.n_directions > 1:
-            self._low, self._high = observed[:, : self.n_directions].aminmax(dim=0)
+            self._low, self._high = self.gains(observed).aminmax(dim=0)
             self._weights = observed.new_full((self.n_directions,), 1 / self.n_directions)
         self._judge_observations()
 
     @property
     def is_first_output(self) -> bool:
         """Whether the objective is just the first output, with no function or scalarisation."""
-        return self._function is None and self.n_directions == 1
+        return self._function is None and self.n_directions == 1 and not self.targets
 
     def redrawn(self, rng: np.random.Generator) -> "Objective":
         """A copy with new random scalarisation weights. One direction needs no copy."""
@@ -88,12 +97,22 @@ class Objective:
         return other
 
     def outputs(self, latent: Tensor) -> Tensor:
-        """Convert latent outputs ``(..., m)`` to the user's units."""
-        outputs = torch.stack([w.inverse(latent[..., i]) for i, w in enumerate(self.warps)], -1)
+        """Convert latent outputs ``(..., m)`` to the user's units and order."""
+        outputs = torch.stack([self.warps[i].inverse(latent[..., i]) for i in self._positions], -1)
         # A NaN gradient in one sample would make the mean's gradient NaN, so it becomes zero.
         if outputs.requires_grad:
             outputs.register_hook(lambda gradient: gradient.nan_to_num(0.0, 0.0, 0.0))
         return outputs
+
+    def gains(self, latent: Tensor) -> Tensor:
+        """Each objective ``(..., n_directions)`` on the latent scale, where larger is better."""
+        gains = latent[..., : self.n_directions]
+        if not self.targets:
+            return gains
+        columns = list(gains.unbind(-1))
+        for i, target in self.targets.items():
+            columns[i] = -distance(self.warps[i].inverse(columns[i]), target) / self.warps[i].scale
+        return torch.stack(columns, -1)
 
     def value(self, latent: Tensor) -> Tensor:
         """The objective's value ``(...)``, which is very low where the user's function is NaN."""
@@ -101,10 +120,8 @@ class Objective:
             value = (self._function(self.outputs(latent)) - self._centre) / self.scale
             return (self._sign * value).nan_to_num(-10.0, -10.0, -10.0)
         if self.n_directions == 1:
-            return latent[..., 0]
-        shortfall = (self._high - latent[..., : self.n_directions]) / (
-            self._high - self._low + 1e-9
-        )
+            return self.gains(latent)[..., 0]
+        shortfall = (self._high - self.gains(latent)) / (self._high - self._low + 1e-9)
         weighted = self.n_directions * self._weights * shortfall
         return -3 * (weighted.amax(-1) + 0.05 * weighted.sum(-1))
 

@@ -143,9 +143,11 @@ def _early_winner(source: Any) -> str:
 
 
 def settings_of(row: Row) -> dict[str, str]:
-    """A trial's parameters and the user's notes, as text."""
+    """A trial's parameters, its named outputs and the user's notes, as text."""
     keys = [key for key in row if key.startswith("param_")]
     settings = {printable(key.removeprefix("param_")): cell_text(row[key]) for key in keys}
+    outputs = {key.removeprefix("output_"): row[key] for key in row if key.startswith("output_")}
+    settings |= {f"({printable(k)})": cell_text(y) for k, y in outputs.items() if not k.isdigit()}
     return settings | ({"(info)": cell_text(row["info"][:400])} if "info" in row else {})
 
 

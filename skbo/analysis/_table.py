@@ -33,6 +33,10 @@ def rows_of(source: Readable | BayesSearchCV) -> list[Row]:
             history = core.study.refresh()
             table = tabulate(history, core.goal, range(len(history)))
         points = table.pop("params")
+        for j, name in enumerate(history.output_names):  # Show each output once, by its name.
+            if name != str(j):
+                table.pop(f"output_{j}", None)
+                table.pop(f"output_{j}_std", None)
         if core.goal.is_pareto:
             del table["value"]  # Redundant: each objective has a column of its own.
         for point, cells in zip(points, zip(*table.values(), strict=True), strict=True):

@@ -44,6 +44,7 @@ class Series:
     `estimates` is the same, with estimated final values for the stopped trials. Plots of one value
     show the first column, `y`. `trials` is empty for a result of scikit-optimize's interface.
     `scorers` names the scorer behind each column, if the columns are cross-validated scores.
+    Otherwise `labels` says what to call each column, and `outputs` names the output behind it.
     """
 
     def __init__(
@@ -54,6 +55,8 @@ class Series:
         trials: Sequence[Trial] = (),
         scorers: Sequence[str] = (),
         outliers: np.ndarray | bool = False,
+        labels: Sequence[str] = (),
+        outputs: Sequence[str] = (),
     ) -> None:
         self.trials = trials
         self.scorers = scorers
@@ -67,12 +70,8 @@ class Series:
         # The trials that may be the best: feasible ones that their replicates do not contradict.
         self.eligible = self.feasible & np.logical_not(outliers)
         self.goal = Goal(directions)
-        if scorers:
-            self.labels = [f"Mean test {name}" for name in scorers]
-        elif self.goal.is_pareto:
-            self.labels = [f"Output {j}" for j in range(len(directions))]
-        else:
-            self.labels = ["Objective"]
+        self.labels = [f"Mean test {name}" for name in scorers] or [*labels] or self.goal.labels(())
+        self.outputs = scorers or outputs
         self.y = self.values[:, 0]
         self.sign = self.goal.signs[0]
         self.label = self.labels[0]
@@ -167,8 +166,16 @@ class SearchView(View):
             outliers = history.outliers()[self.numbers]
         self.encoding = core.encoding
         self.names = core.encoding.names
+        names = history.output_names
         super().__init__(
-            goal.table(Y), goal.feasible(Y), goal.directions, trials, scorers, outliers
+            goal.table(Y),
+            goal.feasible(Y),
+            goal.directions,
+            trials,
+            scorers,
+            outliers,
+            goal.labels(names),
+            goal.objective_names(names),
         )
         self.estimates = goal.table(estimated)
 
@@ -178,7 +185,7 @@ class SearchView(View):
     @cached_property
     def _models(self) -> list[Any]:
         models = self._core.engine.surrogates(self._evidence)
-        return models if self._goal.objective else models[:1]
+        return models if self._goal.objective or self._goal.aims else models[:1]
 
     def mean(self, U: np.ndarray) -> np.ndarray:
         return self._values(np.column_stack([model.predict(U) for model in self._models]))[:, 0]
@@ -187,10 +194,10 @@ class SearchView(View):
         mean, std = np.stack([model.predict(U, return_std=True) for model in self._models], -1)
         if noisy:
             std = np.hypot(std, [getattr(model, "noise_std_", 0.0) for model in self._models])
-        if self._goal.objective is None:
-            return mean[:, 0], std[:, 0]
+        if not self._goal.is_composite:
+            return mean[:, self._goal.columns[0]], std[:, self._goal.columns[0]]
         base = np.random.default_rng(0).standard_normal((_N_DRAWS, 1, mean.shape[1]))
-        draws = self._values((mean + std * base).reshape(-1, mean.shape[1]))
+        draws = self._values((mean + std * base).reshape(-1, mean.shape[1]))[:, 0]
         return self._values(mean)[:, 0], np.nanstd(draws.reshape(_N_DRAWS, -1), axis=0)
 
     def refitted(self, rows: np.ndarray) -> View:
@@ -334,7 +341,17 @@ def joined(views: Sequence[View]) -> Series:
     feasible = np.concatenate([view.feasible for view in views])
     trials = [trial for view in views for trial in view.trials]
     outliers = feasible & ~np.concatenate([view.eligible for view in views])
-    return Series(values, feasible, views[0].goal.directions, trials, views[0].scorers, outliers)
+    first = views[0]
+    return Series(
+        values,
+        feasible,
+        first.goal.directions,
+        trials,
+        first.scorers,
+        outliers,
+        first.labels,
+        first.outputs,
+    )
 
 
 def views_of(source: Plottable) -> list[View]:

@@ -279,9 +279,10 @@ class Engine:
             U, Y, is_moved = U[kept], Y[kept], is_moved[kept]
             pending, kept = region.moved_to_held_values(pending, rng)
             pending = pending[kept]
+        order = goal.order(len(models))
         if len(U):
             X = tensor(U, device)
-            columns = [warp.forward(y) for warp, y in zip(warps, Y.T, strict=True)]
+            columns = [warp.forward(y) for warp, y in zip(warps, Y.T[order], strict=True)]
             latent = tensor(np.column_stack(columns), device)
             if moved := np.flatnonzero(is_moved).tolist():
                 latent[moved] = latent_means(models, X[moved]).detach()
@@ -290,7 +291,9 @@ class Engine:
             # may be out of reach. So the model's predictions at a few points inside replace them.
             X = tensor(region.sample(_N_PREDICTED_POINTS, rng), device)
             latent = latent_means(models, X).detach()
-        objective = Objective(warps, latent, goal.signs, goal.objective, goal.constraints)
+        objective = Objective(
+            warps, latent, goal.signs, goal.objective, goal.constraints, goal.targets, order
+        )
         objective = objective.redrawn(rng)
         incumbents = find_incumbents(models, objective, X)
         region = replace(region, centres=incumbents[:_N_CENTRES].cpu().numpy())
@@ -382,7 +385,8 @@ class Engine:
         if not self._encoding.n_columns:
             raise ValueError("There is nothing to model: every parameter is a constant.")
         with numerics(len(evidence.X)):
-            return self._modeller.fit(evidence)
+            models = self._modeller.fit(evidence)
+        return [models[i] for i in np.argsort(self._goal.order(len(models)))]
 
     def kept_models(self) -> tuple:
         """The fitted models that a pickled search saves, so that later fits can start from them."""
@@ -405,7 +409,7 @@ class Engine:
                 self._encoding,
                 self.method.surrogate_for(0),
                 self.method.maximizer,
-                has_objective=goal.objective is not None,
+                has_objective=goal.is_composite,
                 has_constraints=bool(goal.constraints),
                 is_pareto=goal.is_pareto,
                 n_directions=len(goal.signs),

@@ -98,7 +98,10 @@ class Modeller:
     def fit(
         self, evidence: Evidence, since: int = 0, bounds: Bounds = _UNIT_CUBE
     ) -> list[Surrogate]:
-        """One model for each output, fitted to the trials from row `since` on."""
+        """One model for each output, fitted to the trials from row `since` on.
+
+        The models of the objectives come first: see `Goal.order`.
+        """
         key = (since, evidence.version)
         if key not in self._fitted:
             self.check(evidence)
@@ -109,8 +112,8 @@ class Modeller:
             rows = since + np.flatnonzero(used & self.usable(evidence)[since:])
             Y = _with_failures_as_worst(evidence.Y[rows], self._goal)
             models = [
-                self._fit_output(evidence, since, bounds, rows, output, y)
-                for output, y in enumerate(Y.T)
+                self._fit_output(evidence, since, bounds, rows, output, Y[:, output])
+                for output in self._goal.order(Y.shape[1])
             ]
             self._fitted = {k: old for k, old in self._fitted.items() if k[1] == evidence.version}
             self._fitted[key] = models
@@ -148,20 +151,20 @@ class Modeller:
     ) -> Surrogate:
         """Fit the surrogate of one output to `y`, its values in the trials with indices `rows`."""
         template, goal = self._template(len(y)), self._goal
-        directed = goal.objective is None and output < len(goal.signs)
+        direction = goal.direction_of(output)
         data = evidence.with_measured(output, rows, y, _known_noise(evidence, rows, output), since)
         if not isinstance(template, GaussianRegressor):
             features = Features.of_cube(self._counts, self._device)
-            sign = float(goal.signs[output]) if directed else 1.0
+            sign = -1.0 if direction == "minimize" else 1.0
             return ForeignSurrogate(template, features, sign).fit(*data)
 
-        previous = self.warm[output] if self.warm else None
+        previous = self.warm[goal.order(len(self.warm)).index(output)] if self.warm else None
         if isinstance(previous, GaussianRegressor) and type(previous) is type(template):
             model = copy.copy(previous)
             model.bounds = bounds
         else:
             model = copy.copy(template).set_params(
-                direction=goal.directions[output] if directed else None,
+                direction=direction,
                 bounds=bounds,
                 categories=cube_categories(self._counts) or None,
                 warm_start=True,
@@ -197,5 +200,9 @@ def _with_failures_as_worst(Y: np.ndarray, goal: Goal) -> np.ndarray:
         low, high = gains.min(axis=0), gains.max(axis=0)
         # If all values tie, the worst is also the best, and would not repel the search. So a failed
         # trial then gets a value that is a little worse.
-        worst[:k] = goal.signs * np.where(low < high, low, low - np.where(low, np.abs(low), 1) / 8)
+        low = np.where(low < high, low, low - np.where(low, np.abs(low), 1) / 8)
+        worst[goal.columns] = goal.signs * low
+        for i, target in goal.targets.items():  # The same side of the target as the worst result.
+            side = np.copysign(1, seen[gains[:, i].argmin(), goal.columns[i]] - target.value)
+            worst[goal.columns[i]] = target.value - side * low[i]
     return np.where(complete[:, None], Y, worst)

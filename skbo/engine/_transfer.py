@@ -62,7 +62,7 @@ class Transfer:
     def _fit_mean(self, study: Earlier, output: int) -> StudyMean:
         spaced = np.linspace(0, len(study.X) - 1, min(len(study.X), _MOST_TRIALS)).round()
         rows = np.union1d(spaced.astype(int), [study.best])
-        direction = study.directions[output] if output < len(study.directions) else None
+        direction = study.directions[output]
         model = GPRegressor(direction=direction, bounds=(0.0, 1.0), categories=self._categories)
         std_error = None if study.std_error is None else study.std_error[rows, output]
         # Learn no linear map (shear) of the inputs: the saved posterior mean cannot hold one.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,12 +22,15 @@ class Earlier(NamedTuple):
     Y: np.ndarray
     std_error: np.ndarray | None
     best: int  # The row of the earlier study's best trial.
-    directions: list[str]  # The earlier study's directions. Empty if it had an objective function.
+    directions: list[str | None]  # The direction in which each output was better, if any.
     columns: np.ndarray  # A mask of the columns of `X` that the earlier study varied.
 
     @classmethod
-    def of(cls, history: History, goal: Goal, encoding: Encoding) -> Earlier:
-        """Match a study's parameters to a space by name. Raise `ValueError` if no trial fits."""
+    def of(cls, history: History, goal: Goal, encoding: Encoding, names: Sequence[str]) -> Earlier:
+        """Match a study's parameters to a space, and its outputs to any `names`.
+
+        Raise `ValueError` if no trial fits.
+        """
         theirs = history.encoding.names
         columns = np.array([encoding.names[index] in theirs for index in encoding.columns], bool)
         if not columns.any():
@@ -45,7 +49,17 @@ class Earlier(NamedTuple):
         Y = evidence.Y[rows]
         gains = np.where(evidence.inside[rows], goal.signs[0] * goal.table(Y)[:, 0], np.nan)
         best = best_row(gains, np.ones(len(Y), dtype=bool), goal.violation(Y)) or 0
-        std_error = None if evidence.std_error is None else evidence.std_error[rows]
-        directions = goal.directions if goal.objective is None else []
+        order = _matching_outputs(history.output_names, names) or list(range(Y.shape[1]))
+        std_error = None if evidence.std_error is None else evidence.std_error[rows][:, order]
+        directions = [goal.direction_of(j) for j in order]
         X = X[is_encoded]
-        return cls(X, Y, std_error, best, directions, columns & (np.ptp(X, axis=0) > 0))
+        return cls(X, Y[:, order], std_error, best, directions, columns & (np.ptp(X, axis=0) > 0))
+
+
+def _matching_outputs(theirs: Sequence[str], ours: Sequence[str]) -> list[int]:
+    """The index of each of our outputs among an earlier study's. Empty unless both have names."""
+    if not theirs:
+        return []
+    if lacking := [name for name in ours if name not in theirs]:
+        raise ValueError(f"its outputs are {shown_all(theirs)}, without {shown_all(lacking)}.")
+    return [theirs.index(name) for name in ours]

@@ -55,7 +55,7 @@ class Evidence:
     is_new : callable
         Maps snapped rows ``(k, d)`` to a mask of the rows that no trial has had yet.
     n_trials : int
-        The number of trials in any state.
+        The number of trials in any state but retracted.
     n_partial : int
         The number of reports from trials that were stopped early.
     version : int

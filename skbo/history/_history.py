@@ -17,6 +17,7 @@ from ._trial import (
     FINISHED,
     OPEN,
     PENDING,
+    RETRACTED,
     STOPPED,
     Cause,
     Floats,
@@ -36,7 +37,9 @@ class History:
     ----------
     n_outputs : int or None
         The number of outputs of the complete trials, once there is one.
-    n_finished : int
+    output_names : tuple of str
+        The names of the outputs, from the goal or from a table's columns. Empty if unknown.
+    n_finished, n_retracted : int
     next_order : int
         The ``order`` of the next trial to finish.
     version : int
@@ -50,7 +53,9 @@ class History:
     def __init__(self, encoding: Encoding) -> None:
         self.encoding = encoding
         self.n_outputs: int | None = None
+        self.output_names: tuple[str, ...] = ()
         self.n_finished = 0
+        self.n_retracted = 0
         self.next_order = 0
         self.version = 0
         self.open: dict[int, Trial] = {}
@@ -177,7 +182,7 @@ class History:
         return self._evidence
 
     def is_new(self, U: np.ndarray) -> np.ndarray:
-        """A mask of the encoded points `U` that no trial has had."""
+        """A mask of the encoded points `U` that no trial has had, other than a retracted one."""
         return np.array([key not in self._latest for key in row_keys(U)], dtype=bool)
 
     def latest_at(self, U: np.ndarray) -> list[int | None]:
@@ -188,10 +193,15 @@ class History:
         """Add or replace trials by number. `moved` lists those with new points, in `placement`."""
         self._make_room(max(trials, default=-1) + 1)
         self._evidence = None
+        n_retracted = self.n_retracted
         for number, trial in trials.items():
             self._enter(number, trial)
-        if not moved:
-            return
+        if moved:
+            self._place(trials, moved, placement)
+        if self.n_retracted > n_retracted:
+            self._forget_retracted()
+
+    def _place(self, trials: Mapping[int, Trial], moved: list[int], placement: Placement) -> None:
         rows = np.array(moved)
         self._U[rows] = placement.U
         self._inside[rows] = placement.inside
@@ -201,6 +211,13 @@ class History:
         inside = rows[placement.inside].tolist()
         for key, number in zip(row_keys(placement.U[placement.inside]), inside, strict=True):
             self._latest[key] = max(number, self._latest.get(key, number))
+
+    def _forget_retracted(self) -> None:
+        """Let the points of retracted trials be proposed again, as if they had never been tried."""
+        kept = [k for k in np.flatnonzero(self.inside).tolist() if self[k].state is not RETRACTED]
+        self._latest = dict(zip(row_keys(self.U[kept]), kept, strict=True))
+        if np.isnan(self.Y).all():
+            self.n_outputs = None
 
     def layout(self) -> dict[str, Any]:
         """Return the trials' unit-cube coordinates, their lookup table and `version`, for a pickle.
@@ -228,10 +245,12 @@ class History:
             else:
                 self._told[self.n_finished] = number
         self.n_finished += is_finished - was_finished
+        is_retracted = trial.state is RETRACTED
+        self.n_retracted += is_retracted and (before is None or before.state is not RETRACTED)
         self.next_order = max(self.next_order, trial.order + 1)
 
         has_gaps = trial.cause is Cause.BLANK or (
-            trial.y and trial.state not in (COMPLETE, STOPPED)
+            trial.y and trial.state not in (COMPLETE, STOPPED, RETRACTED)
         )
         if self.incomplete.pop(number, None) or (has_gaps and not is_finished):
             self.version += 1
@@ -243,7 +262,7 @@ class History:
         self._stopped.discard(number)
         if trial.state in OPEN:
             self.open[number] = trial
-        if not is_finished and trial.state not in PENDING:
+        if not (is_finished or is_retracted or trial.state in PENDING):
             self._cancelled.add(number)
         if trial.state is STOPPED:
             self._stopped.add(number)
@@ -296,7 +315,7 @@ class History:
             pending=self._rows_inside(self.numbers(*PENDING)),
             cancelled=self._rows_inside(sorted(self._cancelled)),
             is_new=self.is_new,
-            n_trials=len(self),
+            n_trials=len(self) - self.n_retracted,
             n_partial=sum(len(self._trials[number].reports) for number in self._stopped),
             version=version,
             partial=self._partial_rows(rows),

@@ -9,8 +9,9 @@ from typing import Any, NoReturn
 import numpy as np
 from sklearn.exceptions import NotFittedError
 
+from ._aims import aims_from_json
 from ._goal import Goal
-from ._trial import COMPLETE, FunctionValues, Trial
+from ._trial import COMPLETE, RETRACTED, FunctionValues, Trial
 
 
 def _not_stored(outputs: object) -> NoReturn:
@@ -28,17 +29,22 @@ class RecordedGoal(Goal):
     """
 
     def __init__(
-        self, directions: list[str], functions: dict[str, Any] | None, trials: Iterable[Trial]
+        self,
+        directions: list[str] | dict[str, Any],
+        functions: dict[str, Any] | None,
+        trials: Iterable[Trial],
     ) -> None:
-        super().__init__(directions)
-        self._stored = {trial.y: trial.verdict for trial in trials if trial.state is COMPLETE}
+        super().__init__(aims_from_json(directions) if isinstance(directions, dict) else directions)
+        # Complete trials come last, as a retracted one keeps the values of earlier functions.
+        trials = sorted(trials, key=lambda trial: trial.state is COMPLETE)
+        self._stored = {t.y: t.verdict for t in trials if t.state in (COMPLETE, RETRACTED)}
         # A study with more outputs than directions must have had an objective or constraints.
         width = max((len(y or ()) for y in self._stored), default=0)
         self.is_unknown = functions is None and width > len(directions)
         if (functions or {}).get("objective") or (self.is_unknown and not self.is_pareto):
             self.objective = _not_stored
         if (functions or {}).get("constraints"):
-            self.constraints = (_not_stored,)
+            self.constraints = self.constraint_functions = (_not_stored,)
 
     def check_known(self) -> None:
         """Raise if the study has had functions whose values were not stored, as in format 1."""
@@ -55,8 +61,8 @@ class RecordedGoal(Goal):
         return np.array([(stored.values or (nan,))[0] for stored in self._look_up(Y)])
 
     def violation(self, Y: np.ndarray) -> np.ndarray:
-        if not self.constraints:
-            return np.zeros(len(Y))
+        if not self.constraint_functions:
+            return super().violation(Y)
         return np.array([stored.violation for stored in self._look_up(Y)])
 
     def best_index(self, Y: np.ndarray, eligible: np.ndarray) -> int | None:

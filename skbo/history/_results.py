@@ -11,7 +11,7 @@ import numpy as np
 
 from ._goal import Goal
 from ._history import History
-from ._trial import STOPPED
+from ._trial import RETRACTED, STOPPED
 
 
 def tabulate(history: History, goal: Goal, numbers: Iterable[int]) -> dict[str, Any]:
@@ -31,19 +31,21 @@ def tabulate(history: History, goal: Goal, numbers: Iterable[int]) -> dict[str, 
         for i, name in enumerate(history.encoding.names):
             columns[f"param_{name}"] = _column([point[i] for point in points])
 
-    width = history.n_outputs or len(goal.directions)
+    width = history.n_outputs or len(history.output_names) or len(goal.directions)
     Y = _matrix([trial.y for trial in trials], width)
     Y_std = _matrix([trial.y_std for trial in trials], width)
     is_estimate = [trial.state is STOPPED for trial in trials]
     Y[is_estimate] = Y_std[is_estimate] = nan
     columns["value"] = _values(goal, Y)
-    if not goal.is_plain:
-        columns.update({f"output_{j}": Y[:, j].copy() for j in range(width)})
+    numbered = [] if goal.is_plain or goal.aims else range(width)
+    outputs = [*enumerate(history.output_names), *enumerate(numbered)]
+    columns |= {f"output_{name}": Y[:, j].copy() for j, name in outputs}
     if not np.isnan(Y_std).all():
-        labels = ["value_std"] if goal.is_plain else [f"output_{j}_std" for j in range(width)]
-        columns.update(zip(labels, Y_std.T.copy(), strict=True))
+        noises = {f"output_{name}_std": Y_std[:, j].copy() for j, name in outputs}
+        columns |= {"value_std": Y_std[:, 0]} if goal.is_plain else noises
     if goal.constraints:
-        columns["feasible"] = goal.feasible(Y)
+        is_kept = np.array([trial.state is not RETRACTED for trial in trials], dtype=bool)
+        columns["feasible"] = goal.feasible(Y) & is_kept
     if not history.inside.all():
         columns["in_space"] = history.inside[index]
 

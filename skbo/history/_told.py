@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from math import isfinite, isinf, nan
+from math import inf, isfinite, isinf, nan
 from typing import Any
 
 import numpy as np
 
 from .._messages import warn
-from ..tables._notes import read_notes
-from ..tables._outputs import read_noise, read_outputs
+from ..tables._notes import merged_notes, read_notes
+from ..tables._observations import Observations
+from ..tables._outputs import is_by_name, is_scalar, ordered_by_name, read_noise, read_outputs
 from ._goal import Goal
 from ._trial import COMPLETE, FAILED, WAITING, Cause, Trial
 
-# Templates for a trial told without a value. A blank in a table's named column is pending, a NaN
-# in an array is failed until a value is told, and a single None or NaN is simply failed.
+# Templates for a trial that lacks a value. A blank in a table or in a dict of results is pending.
+# A None or NaN that a function returns, or that is told as the value, states a failure.
 PLANNED = Trial({}, WAITING)
-BLANK = Trial({}, FAILED, Cause.BLANK)
 FAILURE = Trial({}, FAILED)
 
 
@@ -27,9 +28,9 @@ class Result:
 
     Parameters
     ----------
-    value : float or sequence of float
+    value : float, sequence of float, or dict
         What `BayesSearch.tell` takes as ``y``. None or NaN is a failed trial.
-    std : float or sequence of float, optional
+    std : float, sequence of float, or dict, optional
         The standard deviation of the noise in ``value``, where it is known.
     info : dict, optional
         Notes that JSON can hold, where paths and dates become text, and arrays lists.
@@ -50,18 +51,33 @@ class Result:
 
 
 def read_results(
-    n: int | None, y: Any, goal: Goal, y_std: Any = None, info: Any = None, blank: Trial = FAILURE
+    n: int | None,
+    y: Any,
+    goal: Goal,
+    y_std: Any = None,
+    info: Any = None,
+    blank: Trial = FAILURE,
+    is_final: bool = False,
 ) -> list[Trial]:
     """Return a trial for each of `n` told results. The caller adds the parameters.
 
     If `n` is None, the results are those of a single point. A result that lacks an output takes
-    the state of the template trial `blank`: pending or failed.
+    the state of the template trial `blank`: pending or failed. Results that are given by name may
+    leave names out, and are then pending, unless they are `is_final`, as a function's are.
     """
     single = n is None
     y, y_std, info = _unpack(y, y_std, info, single)
+    if names := list(goal.aims):
+        if is_by_name(y, names, single):
+            y = ordered_by_name(y, names, "y", single, needs_all=is_final, failure=inf)
+            blank = blank if is_final else PLANNED
+        if isinstance(y_std, Mapping) and n is not None and all(map(is_scalar, y_std.values())):
+            y_std = [y_std] * n
+        if is_by_name(y_std, names, single):
+            y_std = ordered_by_name(y_std, names, "y_std", single)
     Y = read_outputs(y, "y", 1 if n is None else n, single)
     complete = np.isfinite(Y).all(axis=1)
-    if np.isfinite(Y).any() or blank is PLANNED:
+    if np.isfinite(Y).any():
         goal.check(Y[complete])
     noise = [None] * len(Y) if y_std is None else read_noise(y_std, Y, single)
     notes = read_notes(info, len(Y), single)
@@ -73,6 +89,18 @@ def read_results(
             Y.tolist(), noise, notes, complete.tolist(), strict=True
         )
     ]
+
+
+def read_observed(
+    n: int, observed: Observations, goal: Goal, info: Any = None, blank: Trial = PLANNED
+) -> list[Trial]:
+    """Return a trial for each of the `n` rows of a table, with the row's other cells as notes."""
+    if observed.names:
+        goal.check(np.empty((0, len(observed.names))))
+    results = read_results(n, observed.y, goal, observed.y_std, info, blank)
+    for row, note in enumerate(observed.notes):
+        results[row] = results[row]._replace(info=merged_notes(results[row].info, note))
+    return results
 
 
 def _incomplete(row: list[float], blank: Trial) -> Trial:
@@ -88,16 +116,6 @@ def warn_of_none(func: object) -> None:
         f"{getattr(func, '__name__', 'The objective')} returned None, which counts as a failed "
         "trial, and no trial has had a value yet. Does it lack a return?"
     )
-
-
-def warn_of_blanks(results: list[Trial]) -> None:
-    """Warn that missing values count as failed trials, in case they are only not yet measured."""
-    if rows := [row for row, result in enumerate(results) if result.cause is Cause.BLANK]:
-        warn(
-            f"y is missing in {len(rows)} of {len(results)} rows, first row {rows[0]}. Those count "
-            "as failed trials, which the search avoids. If the values are still to come, name the "
-            "column of results, as in fit(table, 'yield'). If the trials did fail, give inf."
-        )
 
 
 def _unpack(y: Any, y_std: Any, info: Any, single: bool) -> tuple[Any, Any, Any]:

@@ -19,21 +19,23 @@ class State(StrEnum):
     STOPPED = "stopped"  # The trial was stopped early, as its reports showed no promise.
     FAILED = "failed"
     CANCELLED = "cancelled"
+    RETRACTED = "retracted"  # The trial was taken out of the search, and keeps its values.
 
 
-WAITING, RUNNING, INTERRUPTED, COMPLETE, STOPPED, FAILED, CANCELLED = State
+WAITING, RUNNING, INTERRUPTED, COMPLETE, STOPPED, FAILED, CANCELLED, RETRACTED = State
 
 # The states that a trial may move to from each. A new trial comes from None.
 MOVES: dict[State | None, set[State]] = {
     None: {WAITING, RUNNING, COMPLETE, FAILED},
-    WAITING: {COMPLETE, STOPPED, FAILED, CANCELLED},
+    WAITING: {COMPLETE, STOPPED, FAILED, CANCELLED, RETRACTED},
     RUNNING: {COMPLETE, STOPPED, FAILED, CANCELLED, INTERRUPTED},
     INTERRUPTED: {COMPLETE, STOPPED, FAILED, CANCELLED, RUNNING},
-    STOPPED: {COMPLETE, FAILED, RUNNING},
+    STOPPED: {COMPLETE, FAILED, RUNNING, RETRACTED},
     CANCELLED: {COMPLETE, STOPPED, FAILED},  # A cancelled trial's result may still arrive.
     # A trial that failed only for lack of a value may be told one later, or be marked pending.
-    FAILED: {COMPLETE, STOPPED, WAITING},
-    COMPLETE: set(),
+    FAILED: {COMPLETE, STOPPED, WAITING, RETRACTED},
+    COMPLETE: {RETRACTED},
+    RETRACTED: set(),
 }
 
 PENDING = frozenset({WAITING, RUNNING})
@@ -45,9 +47,10 @@ FINISHED = frozenset({COMPLETE, STOPPED, FAILED})  # Trials in these states coun
 class Cause(StrEnum):
     """Why a trial did not complete. Stored studies hold these strings, so they must not change."""
 
-    USER = "user"  # ``cancel`` was called.
+    USER = "user"  # ``cancel`` or ``retract`` was called.
+    REVISION = "revision"  # A revised table changed or dropped the trial's row.
     EXPIRY = "expiry"  # ``expire`` was called.
-    BLANK = "blank"  # The trial's value was missing from a table, and may yet be told.
+    BLANK = "blank"  # Up to storage format 2, a missing value made a failed trial of this cause.
     ERROR = "error"  # The function raised an exception, or gave an infinity.
     TIMEOUT = "timeout"  # The trial ran past its own time limit.
     CRASH = "crash"  # The evaluating process died, perhaps because of the trial's point.
@@ -105,6 +108,7 @@ class Trial(NamedTuple):
     asked_at: float = nan
     told_at: float = nan
     seconds: float = nan
+    tables: str | None = None  # The tables given to ``fit`` that list the trial, as JSON.
 
     @property
     def status(self) -> str:

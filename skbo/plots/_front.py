@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 
 from ..analysis._view import Plottable, series_of
+from ..history._goal import index_of
 from ._canvas import CROSS, axes_or_new, escaped, mark_points
 
 
 def plot_pareto_front(
-    result: Plottable, *, objectives: tuple[int, int] = (0, 1), ax: Axes | None = None
+    result: Plottable, *, objectives: Sequence[int | str] = (0, 1), ax: Axes | None = None
 ) -> Axes:
     """Plot the trials by two objectives, and highlight the Pareto front.
 
@@ -18,8 +21,8 @@ def plot_pareto_front(
     ----------
     result : BayesSearch or BayesSearchCV
         A search with several objectives.
-    objectives : pair of int, default=(0, 1)
-        The indices of the objectives on the x and the y axis. All objectives decide dominance.
+    objectives : pair of int or str, default=(0, 1)
+        The objectives on the x and the y axis, by index or by name. All of them decide dominance.
     ax : Axes, optional
         Where to draw. The default is a new figure.
 
@@ -35,11 +38,14 @@ def plot_pareto_front(
             "A Pareto front needs several objectives: a list as BayesSearch's direction, or as "
             "BayesSearchCV's objective. For one objective, use plot_convergence."
         )
-    if np.shape(objectives) != (2,) or len(set(objectives) & set(range(k))) != 2:
+    shown = (
+        [index_of(each, run.outputs) for each in objectives] if np.shape(objectives) == (2,) else []
+    )
+    if len(set(shown) & set(range(k))) != 2:
         raise ValueError(f"objectives must be two distinct indices below {k}, got {objectives!r}.")
-    x, y = run.values[:, list(objectives)].T
+    x, y = run.values[:, shown].T
     front = goal.pareto_indices(run.values, run.eligible)
-    front = front[np.argsort(-goal.signs[objectives[0]] * x[front])]
+    front = front[np.argsort(-goal.signs[shown[0]] * x[front])]
     dominated = np.setdiff1d(np.flatnonzero(run.eligible), front)
 
     ax = axes_or_new(ax)
@@ -49,7 +55,7 @@ def plot_pareto_front(
     mark_points(ax, x, y, dominated, s=18, c="0.65", label="Dominated")
     mark_points(ax, x, y, run.feasible & ~run.eligible, c="0.65", marker="d", label="Outlier")
     mark_points(ax, x, y, ~run.feasible, label="Infeasible", **CROSS)
-    xlabel, ylabel = (escaped(f"{run.labels[j]} ({goal.directions[j]})") for j in objectives)
+    xlabel, ylabel = (escaped(f"{run.labels[j]} ({goal.directions[j]})") for j in shown)
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.grid(True, alpha=0.3)
     ax.legend()

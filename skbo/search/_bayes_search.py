@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from datetime import timedelta
 from math import inf
+from numbers import Integral
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Self
 
@@ -18,17 +19,19 @@ from sklearn.base import BaseEstimator
 
 from .._checks import check_callback, check_count, check_number, check_option, check_seconds
 from .._interrupts import terminating_gently
-from .._messages import warn
+from .._messages import shown, warn
 from .._types import Params, Point
 from ..engine._restriction import restriction_of
 from ..execution._choice import open_workers
 from ..execution._progress import Progress
-from ..history._told import BLANK, FAILURE, PLANNED, read_results, warn_of_blanks
+from ..history._aims import Aim
+from ..history._told import FAILURE, PLANNED, read_observed, read_results
 from ..history._trial import WAITING
 from ..space import Space
 from ..stopping._reporting import Reporting, read_report, wants_report
 from ..storage._passwords import WithoutPassword
 from ..storage._patience import waiting_until
+from ..study._fitting import warn_of_retractions
 from ..study._matching import open_trials_at, stopped_trials_at, warn_of_near_misses
 from ..study._told_points import read_observations, read_points
 from ..tables._columns import is_single
@@ -46,7 +49,13 @@ if TYPE_CHECKING:
 
 _CORE_CREATION_LOCK = threading.RLock()
 # A change to one of these parameters is written to the storage at once, for other processes to see.
-_DECLARED_PARAMS = {"search_space", "earlier_values", "objective", "outcome_constraints"}
+_DECLARED_PARAMS = {
+    "search_space",
+    "earlier_values",
+    "direction",
+    "objective",
+    "outcome_constraints",
+}
 
 
 class BayesSearch(Readable, BaseEstimator):
@@ -57,8 +66,9 @@ class BayesSearch(Readable, BaseEstimator):
     search_space : dict, list or Space
         The dimensions. A dict gives dict points, and a list gives list points. A tuple
         ``(low, high[, prior])`` is a range, and a list is a set of choices.
-    direction : {"minimize", "maximize"} or list of them, default="minimize"
-        A list asks for the Pareto front of the first outputs.
+    direction : {"minimize", "maximize"}, list of them, or dict, default="minimize"
+        A list asks for the Pareto front of the first outputs. A dict names the outputs, and gives
+        each a goal: ``"minimize"``, ``"maximize"``, a `Target`, or limits to stay `Within`.
     surrogate : str or regressor, default="auto"
         ``"gp"``, ``"svgp"``, or a regressor whose ``predict`` takes ``return_std``.
     acquisition : str or object, default="auto"
@@ -117,7 +127,7 @@ class BayesSearch(Readable, BaseEstimator):
         self,
         search_space: Mapping[str, object] | Sequence[object] | Space,
         *,
-        direction: str | Sequence[str] = "minimize",
+        direction: str | Sequence[str] | Mapping[str, Aim] = "minimize",
         surrogate: str | BaseEstimator = "auto",
         acquisition: object = "auto",
         maximizer: object = "auto",
@@ -152,39 +162,55 @@ class BayesSearch(Readable, BaseEstimator):
         self.device = device
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any, y_std: Any = None) -> Self:
-        """Replace the history of the search with the given observations.
+    def fit(
+        self, X: Any, y: Any = None, y_std: Any = None, *, revised: bool | str = "auto"
+    ) -> Self:
+        """Replace the history of the search with a table of experiments.
 
-        A stored study is never erased: it gains the observations that it does not hold yet.
+        A stored study is never erased. It gains the rows that it does not hold yet, and if the
+        table revises an earlier one, the trials whose rows have changed are retracted and
+        replaced, with a warning that lists them. See :doc:`laboratory`.
 
         Parameters
         ----------
-        X : DataFrame, path of a CSV or TSV file, array or list of points
+        X : DataFrame, path of a CSV file or a workbook, array or list of points
             The points. Those outside the space are kept with a warning, and are never the best.
-        y : str, list of str, or array-like of shape (n,) or (n, n_outputs)
-            The name of the column of ``X`` that holds the values, or a name for each output. In
-            such a column a blank is a pending trial, and ``failed`` is a failed trial. Or else the
-            values themselves, where a missing or infinite value is a failed trial.
-        y_std : float, str, list of str or array-like, optional
+        y : str, list of str, or array-like of shape (n,) or (n, n_outputs), optional
+            The name of the column of ``X`` that holds the values, a name for each output, or the
+            values themselves. The default is the names in ``direction``. A blank is a pending
+            trial. An infinity, or ``failed`` in a named column, is a failed trial.
+        y_std : float, str, list of str, dict or array-like, optional
             The standard deviation of the noise in ``y`` if known, or its column names.
+        revised : bool or "auto", default="auto"
+            How to read a table that could revise an earlier one, or list further experiments:
+            true retracts the trials whose rows have changed or gone, and false retracts nothing.
+            ``"auto"`` refuses such a table.
 
         Returns
         -------
         self : BayesSearch
         """
+        check_option("revised", revised, ("auto", True, False))
         core = Core.make(params_of(self))
         core.check()
-        X, y, y_std, by_name = pair_up(core.encoding, X, y, y_std, core.study.earlier_values)
-        observed = read_observations(core.study, X)
-        blank = PLANNED if by_name else BLANK
-        results = read_results(len(observed.points), y, core.goal, y_std, blank=blank)
-        warn_of_blanks(results)
+        study, names = core.study, list(core.goal.aims)
+        if y is None and not names:
+            raise TypeError(
+                "fit needs y: the name of the column of results, or their values. It can be left "
+                "out if direction names the outputs, as in direction={'yield': 'maximize'}."
+            )
+        y = names if y is None else y
+        table = pair_up(core.encoding, X, y, y_std, study.earlier_values, names)
+        points = read_observations(study, table.X)
+        results = read_observed(len(points.points), table, core.goal)
         last = self._last_core() if self.storage is not None else None
-        if last is not None and last.study.uuid == core.study.uuid:
+        if last is not None and last.study.uuid == study.uuid:
             last.study.save()  # First store any results that an earlier run failed to store.
-        core.study.tell(observed, results, skip_known=True)
+        choice = None if revised == "auto" else bool(revised)
+        retracted = study.fit(points, results, table.names, table.source, choice)
         self._core = core
         self._unpickled = None
+        warn_of_retractions(study.history, retracted)
         return self
 
     def ask(
@@ -247,27 +273,28 @@ class BayesSearch(Readable, BaseEstimator):
         ----------
         x : point, or DataFrame, array or list of points
             A point that equals a pending point, up to rounding, completes that pending trial.
-        y : float, sequence of outputs, Result, or one of those for each point
-            NaN, an infinity or None is a failed trial. Columns can be named as in `fit`.
-        y_std : float or array-like, optional
+        y : float, sequence or dict of outputs, Result, or one of those for each point
+            NaN, an infinity or None is a failed trial. Columns can be named as in `fit`. In a
+            table's column or in a dict, a missing value is still to come.
+        y_std : float, dict or array-like, optional
             The standard deviation of the noise in ``y``, where it is known.
         info : dict, or a list of one for each point, optional
             Your own notes, as in `Result`.
         """
         with self._checked_core() as core:
             single = is_single(core.encoding, x) and not has_columns(x, y)
-            blank = BLANK if not single and hasattr(y, "to_numpy") else FAILURE
-            if not single:
-                x, y, y_std, by_name = pair_up(
-                    core.encoding, x, y, y_std, core.study.earlier_values
-                )
-                blank = PLANNED if by_name else blank
-            told = read_points(core.study, [x] if single else x)
-            n = None if single else len(told.points)
-            results = read_results(n, y, core.goal, y_std, info, blank)
-            warn_of_blanks(results)
-            n_trials = len(core.study.history)
-            core.study.tell(told, results)
+            study, goal = core.study, core.goal
+            names: Sequence[str] = ()
+            if single:
+                told = read_points(study, [x])
+                results = read_results(None, y, goal, y_std, info)
+            else:
+                table = pair_up(core.encoding, x, y, y_std, study.earlier_values, list(goal.aims))
+                told, names = read_points(study, table.X), table.names
+                blank = PLANNED if names or hasattr(y, "to_numpy") else FAILURE
+                results = read_observed(len(told.points), table, goal, info, blank)
+            n_trials = len(study.history)
+            study.tell(told, results, names)
             warn_of_near_misses(core.study.history, n_trials)
 
     def report(self, x: Point, value: float, step: float | None = None) -> bool:
@@ -319,6 +346,25 @@ class BayesSearch(Readable, BaseEstimator):
         """
         with self._checked_core() as core:
             core.study.cancel(read_points(core.study, [x] if is_single(core.encoding, x) else x))
+
+    def retract(self, trials: int | Iterable[int]) -> None:
+        """Take finished trials out of the search, such as those of a contaminated sample.
+
+        They stay in ``results_`` as ``"retracted"``, with their values. They no longer inform the
+        model or count towards ``total=True``, and their points may be proposed again.
+
+        Parameters
+        ----------
+        trials : int or list of int
+            The trials' numbers, as in ``results_["trial"]``. On an error, none is retracted.
+        """
+        numbers = list(trials) if isinstance(trials, Iterable) else [trials]
+        if not all(isinstance(k, Integral) and not isinstance(k, bool) for k in numbers):
+            raise TypeError(
+                f"retract takes trials' numbers, as in results_['trial'], got {shown(trials)}."
+            )
+        with self._checked_core() as core:
+            core.study.retract([int(number) for number in numbers])
 
     def expire(self, older_than: float | timedelta) -> list[Point]:
         """Cancel the points that have been pending for too long. Points never expire otherwise.

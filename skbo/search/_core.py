@@ -27,7 +27,7 @@ from ..space._space import encoding_of
 from ..stopping._finished_curves import FinishedCurves
 from ..stopping._rule import Pruner, check_rule
 from ..storage._address import Address, resolve
-from ..study._agreement import read_earlier_values
+from ..study._agreement import other_outputs, read_earlier_values
 from ..study._runs import Run
 from ..study._study import Study
 from ..tables._placing import Placement
@@ -127,6 +127,7 @@ class Core:
         history = self.study.history
         trials = {i: history[number]._replace(order=i) for i, number in enumerate(numbers)}
         study = Study(Address(None), self.encoding, self.goal, self.study.earlier_values)
+        study.history.output_names = history.output_names
         study.restore(trials, ())
         return Core(self.params, study, self.goal, seed=0)
 
@@ -146,7 +147,9 @@ class Core:
     def engine(self) -> Engine:
         from ..engine._engine import Engine
 
-        earlier = read_earlier(self.params.get("transfer_from"), self.encoding)
+        earlier = read_earlier(
+            self.params.get("transfer_from"), self.encoding, list(self.goal.aims)
+        )
         engine = Engine(self.encoding, self.goal, self.settings, self.seed, earlier)
         if self.pickled_models is not None:
             try:
@@ -339,6 +342,8 @@ def _open_study(params: dict[str, Any], address: Address, encoding: Encoding, go
 
 
 def _check_outputs(study: Study, goal: Goal) -> None:
+    if len(study.history) and (reason := other_outputs(study.history.output_names, [*goal.aims])):
+        raise ValueError(f"Cannot use this direction: {reason}")
     Y = study.history.Y
     complete = np.isfinite(Y).all(axis=1)
     if complete.any():

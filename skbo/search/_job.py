@@ -83,7 +83,7 @@ class Job(ABC):
 
     def _finished(self, y: object, seconds: float, reports: Reports, message: str = "") -> Trial:
         """A complete or failed trial, from any `y` that ``tell`` takes."""
-        (result,) = read_results(None, y, self.core.goal)
+        (result,) = read_results(None, y, self.core.goal, is_final=True)
         cause = Cause.ERROR if message else None
         return result._replace(cause=cause, message=message, seconds=seconds, reports=reports)
 

@@ -6,6 +6,7 @@ from math import isfinite, nan
 from typing import Any
 
 from .._pickles import stable_name
+from ..history._aims import Aim
 from ..history._recorded_goal import RecordedGoal
 from ..history._trial import COMPLETE, FAILED, STOPPED, Trial
 from ..space import Space
@@ -46,10 +47,10 @@ class LoadedStudy(Readable):
         return Space(self._current_core().encoding.space)
 
     @property
-    def direction(self) -> str | list[str]:
-        """``"minimize"``, ``"maximize"``, or a list of them."""
-        directions = self._current_core().goal.directions
-        return list(directions) if len(directions) > 1 else directions[0]
+    def direction(self) -> str | list[str] | dict[str, Aim]:
+        """``"minimize"``, ``"maximize"``, a list of them, or the goal of each output by name."""
+        goal = self._current_core().goal
+        return dict(goal.aims) or (list(goal.directions) if goal.is_pareto else goal.directions[0])
 
     def __repr__(self) -> str:
         return f"<study {self.name!r} in {self._storage.location!r}>"
@@ -115,4 +116,4 @@ def core_of_values(study: LoadedStudy) -> Core:
     # Declare a constraint, as each trial's outputs are now (objective, constraint violation).
     functions: dict[str, Any] = {"constraints": True}
     trials = {number: with_value(trial) for number, trial in study._trials.items()}
-    return study._make_core(study._header._replace(functions=functions), trials)
+    return study._make_core(study._header._replace(functions=functions, output_names=[]), trials)

@@ -22,7 +22,7 @@ from ..storage._address import Address
 from ..study._study import Study
 from ._core import GOAL_PARAMS, Core, differing
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _FORMAT_KEY = "_skbo_format"
 
 
@@ -63,6 +63,7 @@ def dump_core(core: Core, params: dict[str, Any], with_models: bool = True) -> d
             "seed": core.seed,
             "trials": [_dump_trial(history[number]) for number in range(len(history))],
             "outside": np.flatnonzero(~history.inside).tolist(),
+            "output_names": list(history.output_names),
             "earlier_values": _dump_params(study.earlier_values),
             "unsaved": [(number, _dump_trial(result)) for number, result in study.unsaved],
             "file": study.storage.location and file | {"revision": study.revision},
@@ -88,6 +89,7 @@ def load_core(data: dict[str, Any], params: dict[str, Any]) -> Core:
     file = data["file"]
     address = Address(**file["study"]) if file else Address(None)
     study = Study(address, encoding, goal, _load_params(data.get("earlier_values", {})))
+    study.history.output_names = tuple(goal.aims or data.get("output_names", ()))
     study.restore(trials, data.get("outside", ()), file and (file["uuid"], file["revision"]))
     study.unsaved = [(number, _load_trial(result)) for number, result in data.get("unsaved", ())]
 
@@ -100,7 +102,9 @@ def load_core(data: dict[str, Any], params: dict[str, Any]) -> Core:
 
 
 def _dump_trial(trial: Trial) -> dict[str, Any]:
-    return trial._asdict() | {
+    # An Optimizer's trials have no tables, and its files of format 2 must not gain the key.
+    fields = {k: v for k, v in trial._asdict().items() if k != "tables" or v is not None}
+    return fields | {
         "params": _dump_params(as_dict(trial.params)),
         "state": trial.state.value,
         "cause": trial.cause and trial.cause.value,

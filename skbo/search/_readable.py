@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._types import Point
 from ..effects._effects import importances
+from ..history._goal import index_of
 from ..history._results import tabulate
 from ..history._trial import PENDING
 from ..study._matching import trials_at
@@ -75,9 +75,7 @@ class Readable(ABC):
             models = core.engine.surrogates(evidence)
         return models[0] if len(models) == 1 else list(models)
 
-    def predict(
-        self, X: Point | Sequence[Point] | ArrayLike, return_std: bool = False
-    ) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
+    def predict(self, X: Point | Sequence[Point] | ArrayLike, return_std: bool = False) -> Any:
         """Predict the outputs with the surrogate, in their own units and sign.
 
         Parameters
@@ -90,6 +88,7 @@ class Readable(ABC):
         Returns
         -------
         mean : ndarray of shape (n,), or (n, n_outputs) for several outputs
+            If ``direction`` names the outputs, a dict with an array of shape (n,) for each name.
         std : ndarray of the same shape
             Only if ``return_std``.
         """
@@ -97,11 +96,14 @@ class Readable(ABC):
             _, U = check_points(core.encoding, [X] if is_single(core.encoding, X) else X)
             evidence = core.evidence()
             mean, std = core.engine.predict(evidence, U)
+        if names := list(core.goal.aims):
+            means, stds = (dict(zip(names, each.T, strict=True)) for each in (mean, std))
+            return (means, stds) if return_std else means
         if mean.shape[1] == 1:
             mean, std = mean[:, 0], std[:, 0]
         return (mean, std) if return_std else mean
 
-    def importances(self, output: int = 0) -> dict[str, float]:
+    def importances(self, output: int | str = 0) -> dict[str, float]:
         """Give each parameter's share in how the value varies over the space.
 
         A parameter gets 0 until the trials show that it matters. If the shares sum to less than
@@ -110,8 +112,8 @@ class Readable(ABC):
 
         Parameters
         ----------
-        output : int, default=0
-            With several directions, the one to explain.
+        output : int or str, default=0
+            With several objectives, the one to explain: its index among them, or its name.
 
         Returns
         -------
@@ -120,6 +122,7 @@ class Readable(ABC):
         """
         with self._locked() as core:
             _, U, Y = core.findings()
+            output = index_of(output, core.goal.objective_names(core.study.history.output_names))
         return importances(core.encoding, core.goal, U, Y, output)
 
     def recommend(self, in_sample: bool = True) -> Point:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -41,9 +41,10 @@ def listed(given: object) -> list[object]:
     return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
 
 
-def read_earlier(given: object, encoding: Encoding) -> list[Earlier]:
+def read_earlier(given: object, encoding: Encoding, names: Sequence[str] = ()) -> list[Earlier]:
     """Read the studies in ``transfer_from``, and encode their trials in the new search's space.
 
+    `names` are those of the new search's outputs, if its goals are named.
     Raises `Unrelated` if an entry of ``transfer_from`` has no study with usable trials.
     """
     found: list[Earlier] = []
@@ -52,7 +53,7 @@ def read_earlier(given: object, encoding: Encoding) -> list[Earlier]:
         reason: str | ValueError = "it holds no study."
         for study in _studies(entry):
             try:
-                studies.append(Earlier.of(study.refresh(), study.goal, encoding))
+                studies.append(Earlier.of(study.refresh(), study.goal, encoding, names))
             except ValueError as error:
                 reason = error
         if not studies:

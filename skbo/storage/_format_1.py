@@ -83,7 +83,7 @@ def catalogue(connection: Connection) -> dict[str, Header]:
     check_no_trials(connection, "study NOT IN (SELECT id FROM studies)")
     query = "SELECT name, uuid, space, direction, context FROM studies ORDER BY name"
     return {
-        row[0]: _rows.header_from_row([*row[1:], "null", "{}", "{}"])
+        row[0]: _rows.header_from_row([*row[1:], "null", "{}", "{}", None])
         for row in connection.execute(query).fetchall()
     }
 

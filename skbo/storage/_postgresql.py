@@ -19,7 +19,7 @@ from ..history._trial import Trial
 from ._connections import Session, session_for
 from ._protocol import GONE, Busy, Header, Locked, Unavailable, damage, newer_format, refusal
 from ._rows import FORMAT_VERSION
-from ._sql import SCHEMA, Connection, SQLStorage
+from ._sql import FROM_FORMAT_2, SCHEMA, Connection, SQLStorage
 from ._url import parse, psycopg
 
 # Unless the URL says otherwise, a server that has vanished is noticed within half a minute.
@@ -50,10 +50,10 @@ _NO_ENTRY = re.compile(
 
 
 class _Writing(threading.local):
-    """The write transaction of each thread. A run's heartbeat writes from a thread of its own."""
+    """The transaction of each thread. A run's heartbeat writes from a thread of its own."""
 
     session: Session | None = None
-    has_tables = False
+    version = 0  # The format in the thread's latest transaction, or 0 if there are no tables.
 
 
 class PostgreSQLStorage(SQLStorage):
@@ -77,9 +77,8 @@ class PostgreSQLStorage(SQLStorage):
         key = zlib.crc32(self._schema.encode()) >> 1
         lock = f"SELECT pg_advisory_xact_lock({_LOCK_CLASS}, {key})"
         # READ COMMITTED lets the statements see what others committed during the wait for the lock.
-        with self._transaction("READ COMMITTED", lock) as (session, has_tables):
-            self._writing.has_tables = has_tables
-            if not (has_tables or create):
+        with self._transaction("READ COMMITTED", lock) as session:
+            if not (self._format() or create):
                 raise refusal(self.location, GONE)
             try:
                 self._writing.session = session
@@ -94,7 +93,7 @@ class PostgreSQLStorage(SQLStorage):
     def _writer(self) -> Session:
         session = self._writing.session
         assert session is not None
-        if not self._writing.has_tables:
+        if not self._format():
             # Look the schema up first: even CREATE SCHEMA IF NOT EXISTS needs a right that the user
             # may lack.
             query = "SELECT 1 FROM pg_namespace WHERE nspname = ?"
@@ -104,16 +103,22 @@ class PostgreSQLStorage(SQLStorage):
             session.execute(f'INSERT INTO "{self._schema}".skbo_format VALUES ({FORMAT_VERSION})')
             for statement in SCHEMA:
                 session.execute(statement)
-            self._writing.has_tables = True
+        elif self._format() == 2:
+            for statement in (*FROM_FORMAT_2, f"UPDATE skbo_format SET version = {FORMAT_VERSION}"):
+                session.execute(statement)
+        self._writing.version = FORMAT_VERSION
         return session
+
+    def _format(self) -> int:
+        return self._writing.version
 
     @contextmanager
     def _reading(self) -> Iterator[Connection | None]:
         if self._writing.session is not None:
-            yield self._writing.session if self._writing.has_tables else None
+            yield self._writing.session if self._format() else None
             return
-        with self._transaction("REPEATABLE READ READ ONLY") as (session, has_tables):
-            yield session if has_tables else None
+        with self._transaction("REPEATABLE READ READ ONLY") as session:
+            yield session if self._format() else None
 
     def _clock(self, connection: Connection) -> tuple[float, float]:
         # No heartbeat could be written while the server was down, so a run's silence is counted
@@ -123,12 +128,12 @@ class PostgreSQLStorage(SQLStorage):
             "extract(epoch FROM pg_postmaster_start_time())::float8"
         ).fetchone()
 
-    def _inspect(self, session: Session) -> bool:
-        """Whether the tables exist. A newer format is refused, and so is a missing table."""
+    def _inspect(self, session: Session) -> int:
+        """Return the format, or 0 if there are no tables. Refuse a newer one, or a lost table."""
         query = "SELECT tablename FROM pg_tables WHERE schemaname = ?"
         tables = {name for (name,) in session.execute(query, (self._schema,))}
         if not tables & _TABLES:
-            return False
+            return 0
         # The search path silently skips a schema that the user may not use. Naming the schema gives
         # a permission error instead of a missing table.
         query = f'SELECT max(version) FROM "{self._schema}".skbo_format'
@@ -139,13 +144,13 @@ class PostgreSQLStorage(SQLStorage):
             raise newer_format(self.location, version, FORMAT_VERSION)
         if missing := _TABLES - tables:
             raise damage(self.location, f"the table {min(missing)} is missing")
-        return True
+        return version
 
     @contextmanager
-    def _transaction(self, isolation: str, first: str = "") -> Iterator[tuple[Session, bool]]:
-        """Begin a transaction with the SQL `first`. Yield (connection, whether tables exist)."""
+    def _transaction(self, isolation: str, first: str = "") -> Iterator[Session]:
+        """Begin a transaction with the SQL `first`, note the format, and yield the connection."""
 
-        def begin() -> bool:
+        def begin() -> int:
             session.execute(_BEGIN.format(isolation=isolation, schema=self._schema, first=first))
             return self._inspect(session)
 
@@ -157,9 +162,9 @@ class PostgreSQLStorage(SQLStorage):
                 status = session.raw.info.parameter_status
                 encodings = {status("server_encoding"), status("client_encoding")}
                 self._ascii_only = encodings != {"UTF8"}
-                has_tables = session.call(begin)
+                self._writing.version = session.call(begin)
                 self._has_connected = True
-                yield session, has_tables
+                yield session
                 session.execute("COMMIT")
             except psycopg.Error as error:
                 raise self._explained(error, is_open=session.raw is not None) from None
@@ -173,7 +178,8 @@ class PostgreSQLStorage(SQLStorage):
         if isinstance(error, errors.InsufficientPrivilege | errors.ReadOnlySqlTransaction):
             return PermissionError(
                 f"{message} The user must be allowed to create the schema {self._schema!r}, or to "
-                "use it and its tables."
+                "use it and its tables. The first write to a study of an earlier format must come "
+                "from the tables' owner, as it adds columns."
             )
         if not is_open and _NO_ENTRY.search(cause):
             return PermissionError(

@@ -15,7 +15,7 @@ class Header(NamedTuple):
 
     uuid: str  # Identifies the study, even after its file is moved or copied.
     space: dict[str, Any]
-    directions: list[str]
+    directions: list[str] | dict[str, Any]  # A list, or the goal of each output by name.
     # What the trials' values depend on besides their points, such as a digest of the data. A search
     # with another context is refused.
     context: dict[str, Any]
@@ -24,6 +24,7 @@ class Header(NamedTuple):
     functions: dict[str, Any] | None
     earlier_values: dict[str, Any]
     details: dict[str, Any]  # Information that serves only to display the study.
+    output_names: list[str]  # Empty if the outputs have no names.
 
 
 class Updates(NamedTuple):

@@ -1,4 +1,4 @@
-"""Headers and trials as rows of text and numbers: format 2. See doc/formats.rst."""
+"""Headers and trials as rows of text and numbers: format 3. See doc/formats.rst."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from ..history._trial import (
 from ..space._description import from_json, to_json
 from ._protocol import Header
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 # Each column with its SQL type, in the order of the fields of a header and of a trial.
 HEADER_COLUMNS = {
@@ -32,6 +32,7 @@ HEADER_COLUMNS = {
     "functions": "TEXT NOT NULL",
     "earlier_values": "TEXT NOT NULL",
     "details": "TEXT NOT NULL",
+    "output_names": "TEXT",
 }
 TRIAL_COLUMNS = {
     "point": "TEXT NOT NULL",
@@ -51,7 +52,10 @@ TRIAL_COLUMNS = {
     "asked_at": "DOUBLE PRECISION",
     "told_at": "DOUBLE PRECISION",
     "seconds": "DOUBLE PRECISION",
+    "tables": "TEXT",
 }
+# The column that format 3 added to each table. It is NULL in the rows of format 2.
+ADDED_IN_3 = {"studies": "output_names", "trials": "tables"}
 
 # Marks a message that is stored as a JSON string, for a database whose encoding is not UTF-8.
 # Every other text is JSON, which is written in ASCII.
@@ -66,7 +70,8 @@ def header_to_row(header: Header) -> tuple:
 
 
 def header_from_row(row: Sequence[Any]) -> Header:
-    header = Header(row[0], *map(json.loads, row[1:]))
+    *cells, outputs = row[1:]
+    header = Header._make([row[0], *map(json.loads, cells), list(map(text, load(outputs) or ()))])
     names = [text(dimension["name"]) for dimension in header.space["dimensions"]]
     mappings = (header.context, header.functions or {}, header.earlier_values, header.details)
     if not all(isinstance(each, dict) for each in mappings) or not all(names):
@@ -103,6 +108,7 @@ def trial_to_row(trial: Trial, ascii_only: bool = False) -> tuple:
         _null(trial.asked_at),
         _null(trial.told_at),
         _null(trial.seconds),
+        trial.tables,
     )
 
 
@@ -112,8 +118,9 @@ def trial_from_row(row: Sequence[Any]) -> Trial:
     message = text(cells["message"])
     if message.startswith(_ESCAPED):
         message = text(json.loads(message.removeprefix(_ESCAPED)))
-    # Parse the notes only to check that they are JSON. The trial keeps the text.
+    # Parse these two only to check that they are JSON. The trial keeps the text.
     load(cells["info"])
+    load(cells["tables"])
     return checked(
         Trial(
             params=params_from_json(cells["point"]),
@@ -137,6 +144,7 @@ def trial_from_row(row: Sequence[Any]) -> Trial:
             asked_at=number(cells["asked_at"]),
             told_at=number(cells["told_at"]),
             seconds=number(cells["seconds"]),
+            tables=cells["tables"],
         )
     )
 

@@ -12,7 +12,14 @@ from pathlib import Path
 from urllib.parse import quote
 
 from ..history._trial import Trial
-from ._rows import FORMAT_VERSION, MALFORMED, TRIAL_COLUMNS, trial_from_row, trial_to_row
+from ._rows import (
+    ADDED_IN_3,
+    FORMAT_VERSION,
+    MALFORMED,
+    TRIAL_COLUMNS,
+    trial_from_row,
+    trial_to_row,
+)
 
 logger = logging.getLogger("skbo")
 
@@ -55,6 +62,7 @@ class Spool:
                 cells = json.loads(path.read_bytes())
                 if cells["format"] > FORMAT_VERSION:
                     raise ValueError("The file is of a newer format. Upgrade skbo.")
+                cells.setdefault(ADDED_IN_3["trials"], None)
                 found = int(cells["number"]), trial_from_row([cells[k] for k in TRIAL_COLUMNS])
             except FileNotFoundError:  # Another process has added this result to the study.
                 continue

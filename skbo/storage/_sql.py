@@ -10,7 +10,7 @@ from typing import Any, Protocol
 from ..history._trial import Trial
 from . import _rows
 from ._protocol import Header, RunRecord, Updates, damage
-from ._rows import HEADER_COLUMNS, TRIAL_COLUMNS
+from ._rows import ADDED_IN_3, HEADER_COLUMNS, TRIAL_COLUMNS
 
 _RUN_COLUMNS = {
     "machine": "TEXT NOT NULL",
@@ -46,8 +46,8 @@ SCHEMA = (
 PUT_STUDY = _upsert("studies", ["name"], ["revision", *HEADER_COLUMNS])
 PUT_TRIAL = _upsert("trials", ["study", "number"], ["revision", *TRIAL_COLUMNS])
 _PUT_RUN = _upsert("runs", ["study", "token"], _RUN_COLUMNS)
-_HEADER = ", ".join(HEADER_COLUMNS)
-_TRIAL = ", ".join(TRIAL_COLUMNS)
+# The statements that migrate the tables of format 2.
+FROM_FORMAT_2 = [f"ALTER TABLE {table} ADD COLUMN {new} TEXT" for table, new in ADDED_IN_3.items()]
 
 
 class Connection(Protocol):
@@ -87,6 +87,15 @@ class SQLStorage(ABC):
     @abstractmethod
     def _clock(self, connection: Connection) -> tuple[float, float]:
         """The current time for heartbeats, and the time since which the database has been up."""
+
+    @abstractmethod
+    def _format(self) -> int:
+        """The format of the tables, as the current transaction sees them."""
+
+    def _selected(self, columns: Iterable[str]) -> str:
+        """The columns for a SELECT, with NULL in place of those that the format lacks."""
+        lacking = ADDED_IN_3.values() if self._format() < 3 else ()
+        return ", ".join("NULL" if name in lacking else name for name in columns)
 
     def catalogue(self) -> dict[str, Header]:
         with self._reading() as connection, self._parsing():
@@ -133,7 +142,8 @@ class SQLStorage(ABC):
 
     def _catalogue(self, connection: Connection) -> dict[str, Header]:
         check_no_trials(connection, "study NOT IN (SELECT name FROM studies)")
-        rows = connection.execute(f"SELECT name, {_HEADER} FROM studies ORDER BY name").fetchall()
+        query = f"SELECT name, {self._selected(HEADER_COLUMNS)} FROM studies ORDER BY name"
+        rows = connection.execute(query).fetchall()
         return {row[0]: _rows.header_from_row(row[1:]) for row in rows}
 
     def _head(self, connection: Connection) -> tuple[str, int, int] | None:
@@ -151,9 +161,10 @@ class SQLStorage(ABC):
             raise ValueError("all its trials are missing")
         if revision == since:
             return Updates(uuid, revision, None, {}, n_trials)
-        query = f"SELECT {_HEADER} FROM studies WHERE name = ?"
+        query = f"SELECT {self._selected(HEADER_COLUMNS)} FROM studies WHERE name = ?"
         header = _rows.header_from_row(connection.execute(query, (self.name,)).fetchone())
-        query = f"SELECT number, {_TRIAL} FROM trials WHERE study = ? AND revision > ?"
+        columns = self._selected(TRIAL_COLUMNS)
+        query = f"SELECT number, {columns} FROM trials WHERE study = ? AND revision > ?"
         rows = connection.execute(query, (self.name, since)).fetchall()
         trials = {row[0]: _rows.trial_from_row(row[1:]) for row in rows}
         return Updates(uuid, revision, header, trials, n_trials)

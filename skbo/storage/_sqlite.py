@@ -36,7 +36,7 @@ from ._protocol import (
     refusal,
 )
 from ._rows import FORMAT_VERSION
-from ._sql import SCHEMA, Connection, SQLStorage
+from ._sql import FROM_FORMAT_2, SCHEMA, Connection, SQLStorage
 
 if sys.platform != "win32":
     import fcntl
@@ -106,6 +106,9 @@ class SQLiteStorage(SQLStorage):
         if self._version == 1:
             with self._parsing():
                 _format_1.migrate(connection)
+        elif self._version == 2:
+            for statement in FROM_FORMAT_2:
+                connection.execute(statement)
         elif self._version == 0:
             for statement in (*SCHEMA, f"PRAGMA application_id = {_APPLICATION_ID}"):
                 connection.execute(statement)
@@ -135,7 +138,7 @@ class SQLiteStorage(SQLStorage):
         """Open the file for reading without changing it or leaving side files next to it."""
         path = self.location
         with ExitStack() as stack:
-            if self._version == FORMAT_VERSION or not self._is_format_1():
+            if self._version > 1 or not self._is_format_1():
                 yield stack.enter_context(closing(_connect(path, "rw")))
                 return
             # A file of format 1 uses a write-ahead log. Opening it normally would create side
@@ -181,6 +184,9 @@ class SQLiteStorage(SQLStorage):
         # Storage format 1 does not record runs. A live run still cannot be overlooked: it keeps the
         # file open, so the migration that precedes any write is refused.
         return [] if self._version == 1 else super()._runs(connection)
+
+    def _format(self) -> int:
+        return self._version
 
     def _clock(self, connection: Connection) -> tuple[float, float]:
         return time.time(), 0.0

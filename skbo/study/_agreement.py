@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from .._messages import did_you_mean, shown, shown_all
 from .._types import Params
@@ -11,6 +11,7 @@ from ..space._bytecode import PYTHON
 from ..space._description import plain_params
 from ..space._encoding import Encoding
 from ..storage._protocol import Header
+from ..tables._spellings import folded
 
 
 def read_earlier_values(given: object, encoding: Encoding) -> Params:
@@ -48,8 +49,12 @@ def other_problem(stored: Header, ours: Header) -> str | None:
     parts = then.pop("parts", None), now.pop("parts", None)
     if None not in parts:
         then, now = parts
-    then = {"direction": stored.directions} | then
-    now = {"direction": ours.directions} | now
+    named = list(ours.directions) if isinstance(ours.directions, dict) else []
+    if reason := other_outputs(stored.output_names, named):
+        return f"{reason} For another problem, choose another path."
+    if not _takes_named_goals(stored, ours):
+        then = {"direction": stored.directions} | then
+        now = {"direction": ours.directions} | now
     differences = [
         difference
         for key in now | then
@@ -61,6 +66,27 @@ def other_problem(stored: Header, ours: Header) -> str | None:
         return None
     listed = "; ".join(differences[:5])
     return f"its trials are of another problem: {listed}. Undo that change, or choose another path."
+
+
+def other_outputs(known: Sequence[str], given: Sequence[str]) -> str | None:
+    """Say how names of outputs differ from those that a study knows, or return None."""
+    theirs, ours = ([folded(name) for name in names] for names in (known, given))
+    if not (theirs and ours) or theirs == ours:
+        return None
+    mend = "List them in that order." if set(theirs) == set(ours) else "Name them as before."
+    return f"the study's outputs are {list(known)}, and not {list(given)}. {mend}"
+
+
+def _takes_named_goals(stored: Header, ours: Header) -> bool:
+    """Whether this search has named goals, and it is clear which stored output each is for.
+
+    Such goals may differ from the stored ones, since no measurement depends on its goal.
+    """
+    if not isinstance(ours.directions, dict):
+        return False
+    first = list(ours.directions.values())[: len(stored.directions)]
+    has_objective = (stored.functions or {}).get("objective")
+    return bool(stored.output_names or has_objective or first == stored.directions)
 
 
 def _differences(key: str, then: dict, now: dict, *details: dict) -> list[str]:

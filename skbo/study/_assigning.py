@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Set
 from math import isclose, isnan
 from typing import NamedTuple
 
 from ..history._history import History
-from ..history._trial import COMPLETE, FAILED, WAITING, Cause, Trial
+from ..history._trial import COMPLETE, FAILED, STOPPED, WAITING, Cause, Trial
+from ..tables._notes import merged_notes
 from ..tables._placing import Placement
 from ._matching import open_trials_at, point_keys
 
@@ -22,7 +24,7 @@ class Assignment(NamedTuple):
 
 def assign_told(history: History, told: Placement, results: list[Trial]) -> list[Assignment]:
     """Assign each result to the trial at its point that is pending or has blank outputs."""
-    numbers = _match_open(history, told, results)
+    numbers = match_open(history, told, results)
     with_blanks = [number for number, trial in history.incomplete.items() if trial.state is FAILED]
     if with_blanks and None in numbers:
         waiting = _by_point(history, with_blanks)
@@ -32,52 +34,20 @@ def assign_told(history: History, told: Placement, results: list[Trial]) -> list
                 waiting[key].remove(number)
                 numbers[row] = number
     return [
-        Assignment(row, number, result if number is None else _merged(result, history[number]))
+        Assignment(row, number, result if number is None else merged(result, history[number]))
         for row, (number, result) in enumerate(zip(numbers, results, strict=True))
         if number is None or not _adds_nothing(result, history[number])
     ]
 
 
-def assign_table(history: History, told: Placement, results: list[Trial]) -> list[Assignment]:
-    """Assign the rows that ``fit`` gets to trials, and skip rows that the study already holds."""
-    if not len(history):
-        return [Assignment(row, None, result) for row, result in enumerate(results)]
-    keys = point_keys(told)
-    finished = _by_point(history, history.told().tolist())
-    # A finished trial matches only one equal row, so that further equal rows count as replicates.
-    by_value = defaultdict(list)
-    for key, numbers in finished.items():
-        for k in numbers:
-            by_value[key, repr(history[k].y)].append(k)
-    rows = []
-    for row, result in enumerate(results):
-        if result.state is not WAITING and (same := by_value[keys[row], repr(result.y)]):
-            finished[keys[row]].remove(same.pop(0))
-        else:
-            rows.append(row)
-
-    assignments = []
-    matched = _match_open(history, told.take(rows), [results[row] for row in rows])
-    for row, number in zip(rows, matched, strict=True):
-        result = results[row]
-        if number is None:
-            earlier = finished[keys[row]]
-            number = next((k for k in earlier if _is_same_experiment(result, history[k])), None)
-            if number is not None:
-                earlier.remove(number)
-        elif result.state is not FAILED:
-            result = _merged(result, history[number])
-        if number is None or not _adds_nothing(result, history[number]):
-            assignments.append(Assignment(row, number, result))
-    return assignments
-
-
-def _match_open(history: History, told: Placement, results: list[Trial]) -> list[int | None]:
+def match_open(
+    history: History, told: Placement, results: list[Trial], taken: Set[int] = frozenset()
+) -> list[int | None]:
     """Match results with pending trials by their points, and by any outputs measured so far."""
-    nearest = open_trials_at(history, told)
+    nearest = open_trials_at(history, told, taken)
     if not any(trial.y for trial in history.open.values()):
         return nearest
-    replicates = _by_point(history, sorted(history.open))
+    replicates = _by_point(history, sorted(history.open.keys() - taken))
     pairs = []
     for row, (key, near) in enumerate(zip(point_keys(told), nearest, strict=True)):
         for number in replicates[key] or ([] if near is None else [near]):
@@ -87,11 +57,11 @@ def _match_open(history: History, told: Placement, results: list[Trial]) -> list
             if all(same) and (same or replicates[key] or not history[number].y):
                 pairs.append((-len(same), results[row].y is None, row, number))
     numbers: list[int | None] = [None] * len(results)
-    taken = set()
+    matched = set()
     for *_, row, number in sorted(pairs):  # Match first the pairs that share the most outputs.
-        if numbers[row] is None and number not in taken:
+        if numbers[row] is None and number not in matched:
             numbers[row] = number
-            taken.add(number)
+            matched.add(number)
     return numbers
 
 
@@ -106,20 +76,6 @@ def _by_point(history: History, numbers: list[int]) -> dict[bytes | str, list[in
     for key, number in zip(point_keys(history.placement(numbers)), numbers, strict=True):
         grouped[key].append(number)
     return grouped
-
-
-def _is_same_experiment(result: Trial, earlier: Trial) -> bool:
-    """Whether a result given to ``fit`` is the finished trial at its point, not a replicate.
-
-    The two must agree on the outputs that both have, and one of them must be incomplete.
-    """
-    if not all(_compared(result, earlier)):
-        return False
-    if earlier.state is COMPLETE:
-        return result.state is WAITING or result.cause is Cause.BLANK
-    # A failure reported by ``tell`` may only have been a missing value, which `result` supplies. A
-    # failure during ``run`` is real, so `result` is then a second experiment.
-    return earlier.state is FAILED and not earlier.attempts
 
 
 def _adds_nothing(result: Trial, earlier: Trial) -> bool:
@@ -140,17 +96,17 @@ def _fills_blanks(result: Trial, earlier: Trial) -> bool:
     return all(same) and len(same) < sum(not isnan(value) for value in result.y)
 
 
-def _merged(result: Trial, earlier: Trial) -> Trial:
+def merged(result: Trial, earlier: Trial) -> Trial:
     """Fill a result's missing outputs and ``info`` from an earlier ``tell`` of the same trial."""
-    is_bare = earlier.y is None and earlier.info is None
-    if earlier.attempts or is_bare or result.cause is Cause.ERROR:
+    if earlier.attempts:
+        return result
+    result = result._replace(info=merged_notes(result.info, earlier.info))
+    if earlier.y is None or earlier.state is STOPPED or result.cause is Cause.ERROR:
         return result
     if result.y and earlier.y and len(result.y) != len(earlier.y):
         return result
     y = _overlaid(result.y, earlier.y)
-    result = result._replace(
-        y=y, y_std=_overlaid(result.y_std, earlier.y_std), info=result.info or earlier.info
-    )
+    result = result._replace(y=y, y_std=_overlaid(result.y_std, earlier.y_std))
     if y is None or any(map(isnan, y)):
         return result
     return result._replace(state=COMPLETE, cause=None, message="")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Set
 from math import inf
 
 import numpy as np
@@ -52,15 +53,17 @@ def trials_at(history: History, U: np.ndarray) -> list[int | None]:
     return found
 
 
-def open_trials_at(history: History, told: Placement) -> list[int | None]:
+def open_trials_at(
+    history: History, told: Placement, taken: Set[int] = frozenset()
+) -> list[int | None]:
     """For each told point, the number of the trial that awaits a result there, or None.
 
     Equal points are matched first, then nearly equal ones, then rounded ones. No trial is
-    matched twice.
+    matched twice, nor one that is `taken`.
     """
-    if not history.open:
+    numbers = sorted(history.open.keys() - taken)
+    if not numbers:
         return [None] * len(told.points)
-    numbers = sorted(history.open)
     asked = history.placement(numbers)
     waiting: dict[bytes | str, list[int]] = {}
     for position, key in enumerate(point_keys(asked)):
@@ -71,9 +74,9 @@ def open_trials_at(history: History, told: Placement) -> list[int | None]:
     matched = [None if position is None else numbers[position] for position in found]
     if None in matched:
         # Allow for rounding only in points from ``ask``: no user retypes those of ``run``.
-        left = sorted(set(history.numbers(WAITING)) - set(matched))
+        left = sorted(set(history.numbers(WAITING)) - set(matched) - taken)
         rows = [row for row, number in enumerate(matched) if number is None]
-        rounded = _match_rounded(history.encoding, told.take(rows), history.placement(left))
+        rounded = match_rounded(history.encoding, told.take(rows), history.placement(left))
         for row, position in rounded.items():
             matched[rows[row]] = left[position]
     return matched
@@ -130,7 +133,7 @@ def _match_nearby(U: np.ndarray, V: np.ndarray, found: list[int | None]) -> list
     return found
 
 
-def _match_rounded(encoding: Encoding, told: Placement, asked: Placement) -> dict[int, int]:
+def match_rounded(encoding: Encoding, told: Placement, asked: Placement) -> dict[int, int]:
     """Map each told point to the nearest asked point that rounds to it, one to one."""
     found: dict[int, int] = {}
     taken = set()

@@ -41,6 +41,7 @@ def rebuilt(storage: Storage, header: Header, trials: dict[int, Trial]) -> Study
         earlier = {name: from_json(data) for name, data in header.earlier_values.items()}
         check_sequence(None, trials)
         study = Study(Address(None), encoding_of(space), goal, earlier)
+        study.history.output_names = tuple(header.output_names)
         study.restore(trials, outside)
     except MALFORMED as error:
         raise damage(storage.location, error) from error

@@ -46,6 +46,8 @@ class Change:
         The numbers of the trials that are new, or whose parameters have changed.
     placement : Placement
         Those trials' points, their encoding in the unit cube, and whether each is in the space.
+    output_names : tuple of str
+        The names of the outputs, which the first table with named columns sets.
     """
 
     def __init__(self, history: History) -> None:
@@ -55,6 +57,7 @@ class Change:
         self.trials: dict[int, Trial] = {}
         self.moved: list[int] = []
         self.placement = Placement([], history.U[:0], history.inside[:0])
+        self.output_names = history.output_names
 
     def __getitem__(self, number: int) -> Trial:
         return self.trials.get(number) or self._history[number]
@@ -109,6 +112,7 @@ class Replica:
         self.address = address
         self.storage = open_storage(address)
         self.history = History(encoding)
+        self.history.output_names = tuple(goal.aims)
         self.goal = goal
         self.earlier_values = dict(earlier_values)
         # The id of a new study. If the storage already holds the study, its id replaces this one.
@@ -129,6 +133,8 @@ class Replica:
         """Rank the trials by another goal from now on."""
         with self.lock:
             self.goal = goal
+            if goal.aims or not len(self.history):
+                self.history.output_names = tuple(goal.aims)
             self._is_declared = False
 
     def header(self) -> Header:
@@ -137,11 +143,15 @@ class Replica:
         return Header(
             self.uuid,
             self._space,
-            [str(direction) for direction in goal.directions],
+            goal.stored_direction(),
             self.address.context,
-            {"objective": goal.objective is not None, "constraints": bool(goal.constraints)},
+            {
+                "objective": goal.objective is not None,
+                "constraints": bool(goal.constraint_functions),
+            },
             {name: to_json(value) for name, value in self.earlier_values.items()},
             self.address.details or {},
+            list(self.history.output_names),
         )
 
     def commit(self, decide: Callable[[Change], T]) -> T:
@@ -165,7 +175,9 @@ class Replica:
                 if not self._needs_writing(change):
                     return answer
                 sent[:] = [(change, answer)] if change.trials else []
-                header = None if self._is_declared else self.header()
+                header = None
+                if not self._is_declared or change.output_names != self.history.output_names:
+                    header = self.header()._replace(output_names=list(change.output_names))
                 revision = self.storage.write(header, change.trials)
             self._apply(change, revision)
             self._stored = header or self._stored
@@ -229,6 +241,7 @@ class Replica:
         except ValueError as error:
             raise damage(location, error) from error
         change = self._incoming(updates.header, updates.trials)
+        change.output_names = tuple(self.goal.aims or updates.header.output_names)
         self.uuid = updates.uuid
         self._stored = updates.header
         self._apply(change, updates.revision)
@@ -288,6 +301,7 @@ class Replica:
     def _apply(self, change: Change, revision: int) -> None:
         with uninterrupted():
             self.history.apply(change.trials, change.moved, change.placement)
+            self.history.output_names = change.output_names
             self.revision = revision
 
     def _may_differ(self) -> bool:
@@ -304,7 +318,8 @@ class Replica:
 
     def _was_written(self, change: Change) -> bool:
         def mark(trial: Trial) -> str:  # Compared as text, since NaN is not equal to itself.
-            return repr((trial.state, trial.owner, trial.asked_at, trial.told_at, trial.reports))
+            times = trial.asked_at, trial.told_at
+            return repr((trial.state, trial.owner, times, trial.reports, trial.tables))
 
         number, trial = next(iter(change.trials.items()))
         return number < len(self.history) and mark(self.history[number]) == mark(trial)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial, wraps
 from math import inf, isnan
 from typing import Any, Concatenate, ParamSpec, TypeVar
@@ -17,11 +17,13 @@ from ..history._goal import Goal
 from ..history._history import History
 from ..history._trial import (
     CANCELLED,
+    COMPLETE,
     FAILED,
     FINISHED,
     INTERRUPTED,
     OPEN,
     PENDING,
+    RETRACTED,
     RUNNING,
     STOPPED,
     WAITING,
@@ -39,8 +41,12 @@ from ..storage._address import Address
 from ..storage._patience import before_waiting, retry, seconds_since_outage, waiting_until
 from ..storage._protocol import RunRecord
 from ..storage._spool import Spool
+from ..tables._notes import merged_notes
 from ..tables._placing import Placement
-from ._assigning import assign_table, assign_told
+from ..tables._table import Source
+from ._agreement import other_outputs
+from ._assigning import Assignment, assign_told, merged
+from ._fitting import Plan, adds_results
 from ._matching import open_trials_at, stopped_trials_at
 from ._replica import Change, Replica
 from ._runs import Run, is_alive
@@ -106,7 +112,7 @@ class Study(Replica):
                     )
             return self.history
 
-    # Methods behind ask, tell and cancel.
+    # Methods behind ask, tell, fit, retract and cancel.
 
     @_atomic
     def claim(
@@ -130,16 +136,51 @@ class Study(Replica):
 
     @_atomic
     def tell(
-        self, change: Change, told: Placement, results: list[Trial], skip_known: bool = False
+        self, change: Change, told: Placement, results: list[Trial], names: Sequence[str] = ()
     ) -> None:
         """Record each result in the pending trial at its point, or else as a new trial.
 
-        With `skip_known`, as for ``fit``, results that the study already holds are left out.
+        `names` are those of the outputs, if the results came from named columns.
         """
-        if not skip_known:
-            told, results = self._without_stopped(change, told, results)
-        assign = assign_table if skip_known else assign_told
-        assignments = assign(self.history, told, results)
+        _name_outputs(change, names)
+        told, results = self._without_stopped(change, told, results)
+        self._record(change, told, assign_told(self.history, told, results))
+
+    @_atomic
+    def fit(
+        self,
+        change: Change,
+        told: Placement,
+        results: list[Trial],
+        names: Sequence[str],
+        source: Source,
+        revised: bool | None,
+    ) -> list[int]:
+        """Bring the study up to date with a table, and return the trials that it retracts."""
+        _name_outputs(change, names)
+        plan = Plan(self.history, told, results, source, revised)
+        assignments = []
+        for row, number in plan.kept.items():
+            trial, result = change[number], results[row]
+            change.amend(number, tables=plan.tables_of(row, number))
+            if adds_results(result, trial):
+                assignments.append(Assignment(row, number, merged(result, trial)))
+            else:
+                is_complete = trial.state is result.state is COMPLETE
+                y_std = result.y_std if is_complete and result.y_std else trial.y_std
+                change.amend(number, info=merged_notes(result.info, trial.info), y_std=y_std)
+        assignments += [Assignment(row, None, plan.new_trial(row)) for row in plan.added]
+        assignments.sort(key=lambda each: each.row)
+        numbers = self._record(change, told, assignments)
+        for number, tables in plan.unlisted().items():
+            change.amend(number, tables=tables)
+        messages = plan.retractions({a.row: k for a, k in zip(assignments, numbers, strict=True)})
+        for number, message in messages.items():
+            _retract(change, number, Cause.REVISION, message)
+        return list(messages)
+
+    def _record(self, change: Change, told: Placement, assignments: list[Assignment]) -> list[int]:
+        """Give told results to their trials, and return the trials' numbers."""
         check_outputs([each.result for each in assignments], self.history.n_outputs)
         now = time.time()
         numbers = []
@@ -147,8 +188,27 @@ class Study(Replica):
             stamp = "asked_at" if result.state is WAITING else "told_at"
             fields: dict[str, Any] = {"params": self._params(told.points[row]), stamp: now}
             numbers.append(_conclude(change, number, result._replace(**fields)))
-        is_all = len(numbers) == len(results)
+        is_all = len(numbers) == len(told.points)
         change.place(numbers, told if is_all else told.take([each.row for each in assignments]))
+        return numbers
+
+    @_atomic
+    def retract(self, change: Change, numbers: Sequence[int]) -> None:
+        """Take trials out of the search. One that is retracted already stays as it is."""
+        for number in numbers:
+            if not 0 <= number < len(self.history):
+                raise ValueError(
+                    f"There is no trial {number} among the study's {len(self.history)}, which are "
+                    "numbered from 0. See results_['trial']."
+                )
+            trial = change[number]
+            if trial.state in FINISHED or (trial.state is WAITING and trial.y):
+                _retract(change, number, Cause.USER, trial.message)
+            elif trial.state is not RETRACTED:
+                raise ValueError(
+                    f"Trial {number} is {trial.status}, and has no result to retract. To give up "
+                    "a pending point, use cancel."
+                )
 
     @_atomic
     def cancel(self, change: Change, given: Placement) -> None:
@@ -310,7 +370,7 @@ class Study(Replica):
                 return
             # Accept the result even if the trial has since expired, or was wrongly marked as
             # crashed because its run missed heartbeats.
-            if asked.state not in FINISHED or asked.cause is Cause.CRASH:
+            if asked.state not in (*FINISHED, RETRACTED) or asked.cause is Cause.CRASH:
                 _conclude(change, number, result._replace(params=asked.params))
                 return
         # The trial already has another result, so this one becomes a replicate, unless it is only
@@ -410,6 +470,7 @@ class Study(Replica):
                 trials[number] = trial._replace(params=params)
         arrival = self._incoming(header, trials)
         change.trials = arrival.trials
+        _name_outputs(change, old.history.output_names)
         change.place(arrival.moved, arrival.placement)
 
     def _without_stopped(
@@ -428,6 +489,19 @@ class Study(Replica):
     def _params(self, point: Point) -> Params | Floats:
         encoding = self.history.encoding
         return packed(plain_params(encoding, point), encoding.names)
+
+
+def _name_outputs(change: Change, names: Sequence[str]) -> None:
+    """Give the study's outputs these names, if they have none. Refuse names that differ."""
+    if reason := other_outputs(change.output_names, names):
+        raise ValueError(f"Cannot take these results: {reason}")
+    change.output_names = change.output_names or tuple(names)
+
+
+def _retract(change: Change, number: int, cause: Cause, message: str) -> None:
+    if change[number].state is STOPPED:  # Its outputs are only an estimate.
+        change.amend(number, y=None, y_std=None)
+    change.move(number, RETRACTED, cause=cause, message=message)
 
 
 def _conclude(change: Change, number: int | None, result: Trial) -> int:

@@ -9,9 +9,9 @@ from ..space._encoding import Encoding
 from ._checking import _cell_error
 from ._columns import PointColumns, is_single
 from ._experiments import read_sheet
+from ._files import is_file
 from ._placing import Placement, Placer
 from ._table import as_list
-from ._text_files import is_file
 
 MAX_CELLS = 10_000_000
 

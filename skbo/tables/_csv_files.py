@@ -4,45 +4,30 @@ from __future__ import annotations
 
 import csv
 import io
-import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from dataclasses import replace
 
 from .._messages import shown, shown_all, warn
+from ._files import ENCODING_ADVICE, File, text_of
 from ._headers import count_names, find_columns
+from ._parts import MOST_TITLE_LINES, Row, join_parts, split_parts
 from ._spellings import readings, tidy
 from ._table import Table
-from ._text_files import ENCODING_ADVICE, read_text
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
-_MOST_TITLE_LINES = 200
-_SUMMARY = re.compile(r"(mean|average|avg|median|total|sum|std|sd|st\.?dev|min|max)[.:]?")
-
-_Row = tuple[int, list[str]]  # The number of the line on which a row begins, and the row's cells.
 
 
-def read_csv(source: Any, names: Sequence[str], required: Sequence[str]) -> Table:
+def read_csv(source: File, names: Sequence[str], required: Sequence[str]) -> Table:
     """Return the columns that a file has of those in `names`, with every cell as text."""
-    path = source if isinstance(source, str | os.PathLike) else getattr(source, "name", "the file")
-    file = os.path.basename(str(path))
-    text, is_certain = read_text(source, file)
+    file = source.name
+    text, is_certain = text_of(source)
     if not tidy(text[:10_000]):
         raise ValueError(f"{file} is empty. Its first line should name {shown_all(required)}.")
     lines = io.StringIO(text, newline=None).readlines()
     separator, header_line, headers = _find_header(lines, file, names)
-    later = (row for row in _rows(lines, separator, file) if row[0] > header_line and any(row[1]))
-    # A table that is pasted below the first may have its columns in another order.
-    tables: list[list[_Row]] = [[(header_line, headers)]]
-    for line, cells in later:
-        if cells == tables[-1][0][1] or _is_header(cells, required):
-            tables.append([])
-        tables[-1].append((line, cells))
-
-    rows: dict[str, dict[str, str]] = {}
-    labels: dict[str, str] = {}  # Each row's first cell, where a label such as "Mean" stands.
-    present: set[str] = set()
-    for (line, headers), *body in tables:
+    parts = split_parts((header_line, headers), _rows(lines, separator, file), required)
+    for i, (line, headers, body) in enumerate(parts):
         subject = f"The header in line {line} of {file}"
         if separator == " " and headers[:1] == ["#"]:  # numpy.savetxt begins its header with #.
             headers = headers[1:]
@@ -50,21 +35,12 @@ def read_csv(source: Any, names: Sequence[str], required: Sequence[str]) -> Tabl
             headers = ["", *headers]
         if not is_certain:
             _check_decoded_names(headers, names, subject)
-        found = find_columns(headers, names, required, subject)
-        present.update(found)
-        wanted = set(found.values())
-        for line, cells in body:
-            place = f"Line {line} of {file}"
-            _check_row(cells, len(headers), wanted, separator, place)
-            rows[place] = {name: cells[i] for name, i in found.items() if i < len(cells)}
-            labels[place] = "" if 0 in wanted else cells[0]
-    for place in _summaries(labels):
-        warn(f"{place} holds no experiment, and is passed over: {labels[place]!r}.")
-        del rows[place]
-    headers = [name for name in names if name in present]
-    columns = [[row.get(name, "") for row in rows.values()] for name in headers]
-    row_name = list(rows).__getitem__
-    return Table(headers, columns, row_name, separator=separator, may_be_garbled=not is_certain)
+        wanted = set(find_columns(headers, names, required, subject).values())
+        for number, cells in body:
+            _check_row(cells, len(headers), wanted, separator, f"Line {number} of {file}")
+        parts[i] = parts[i]._replace(headers=headers)
+    table = join_parts(parts, names, required, file, lambda line: f"line {line} of {file}")
+    return replace(table, separator=separator, may_be_garbled=not is_certain)
 
 
 def _check_decoded_names(headers: list[str], names: Sequence[str], subject: str) -> None:
@@ -77,15 +53,8 @@ def _check_decoded_names(headers: list[str], names: Sequence[str], subject: str)
             )
 
 
-def _is_header(cells: list[str], required: Sequence[str]) -> bool:
-    # Rule out data rows first by a cell that starts with a digit: matching names is far slower.
-    if any(cell[:1].isdigit() for cell in cells):
-        return False
-    return count_names(cells, required) == len(required) > 0
-
-
 def _has_row_names(
-    body: list[_Row], width: int, lines: list[str], separator: str, subject: str
+    body: list[Row], width: int, lines: list[str], separator: str, subject: str
 ) -> bool:
     """Tell whether the header lacks a cell above the names of the rows, as R writes a table.
 
@@ -118,14 +87,7 @@ def _has_row_names(
     return False
 
 
-def _summaries(labels: dict[str, str]) -> list[str]:
-    """Return the last rows if they are labelled "Mean", "Total" or the like, and no others are."""
-    marked = [place for place, label in labels.items() if _SUMMARY.fullmatch(label.strip().lower())]
-    is_foot = marked == list(labels)[-len(marked) :] and len(marked) < len(labels)
-    return marked if is_foot else []
-
-
-def _rows(lines: Iterable[str], separator: str, file: str) -> Iterator[_Row]:
+def _rows(lines: Iterable[str], separator: str, file: str) -> Iterator[Row]:
     if separator == " ":
         lines = map(str.strip, lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -171,7 +133,7 @@ def _check_row(cells: list[str], width: int, wanted: set[int], separator: str, p
 
 def _find_header(lines: list[str], file: str, names: Sequence[str]) -> tuple[str, int, list[str]]:
     """Return the separator, the line and the cells of the row that is most like the header."""
-    head = "".join(lines[:_MOST_TITLE_LINES])[: csv.field_size_limit()]
+    head = "".join(lines[:MOST_TITLE_LINES])[: csv.field_size_limit()]
     candidates = [
         (separator, line, cells)
         for separator in _SEPARATORS

@@ -17,12 +17,13 @@ from ..space import Categorical, Dimension
 from ..space._categories import is_missing
 from ..space._numbers import as_float, is_number, is_rounding
 from ._csv_files import read_csv
-from ._headers import find_columns
-from ._spellings import CategorySpellings, folded, is_blank, readings, tidy
-from ._table import Table, as_list, as_table
-from ._text_files import ENCODING_ADVICE, is_file
+from ._files import ENCODING_ADVICE, is_file, read_file
+from ._headers import find_columns, note_columns
+from ._spellings import CategorySpellings, is_blank, is_pending, readings, states_failure, tidy
+from ._table import Source, Table, as_list, as_table, is_sequence
+from ._units import Units
+from ._workbooks import read_workbook
 
-_FAILURES = ("failed", "fail", "inf", "-inf")
 # Digits with marks but no letters, such as $5, (9.5) or 5-, which are no note or unit.
 _MARKED_NUMBER = re.compile(r"\W*\d[\W\d]*")
 
@@ -41,8 +42,11 @@ def read_sheet(
     names = [*dimensions, *outputs]
     required = [name for name, d in dimensions.items() if not d.when and name not in optional]
     required += outputs
-    read = read_csv if is_file(source) else _named_columns
-    sheet = read(source, names, required)
+    if is_file(source):
+        file = read_file(source)
+        sheet = (read_workbook if file.is_workbook else read_csv)(file, names, required)
+    else:
+        sheet = _named_columns(source, names, required, with_notes=bool(outputs))
 
     numbers = _Numbers(sheet, dimensions)
     columns = {
@@ -53,13 +57,18 @@ def read_sheet(
     Y = [[_result(columns[name][row], name, sheet, row) for name in outputs] for row in rows]
     present = [name for name in dimensions if name in columns]
     settings = [[columns[name][row] for row in rows] for name in present]
-    points = Table(present, settings, lambda kept: sheet.row_name(rows[kept]))
+    notes = {name: [cells[row] for row in rows] for name, cells in sheet.notes.items()}
+    points = Table(
+        present, settings, lambda kept: sheet.row_name(rows[kept]), notes=notes, source=sheet.source
+    )
     if sheet.may_be_garbled:
         _check_decoded_categories(points, dimensions)
     return points, np.array(Y, dtype=float).reshape(len(rows), len(outputs))
 
 
-def _named_columns(source: Any, names: Sequence[str], required: Sequence[str]) -> Table:
+def _named_columns(
+    source: Any, names: Sequence[str], required: Sequence[str], with_notes: bool
+) -> Table:
     """Return the columns that a table or a list of dicts has of those in `names`, as lists."""
     if isinstance(source, Sequence) and all(isinstance(row, Mapping) for row in source):
         keys = dict.fromkeys(itertools.chain.from_iterable(source) if source else names)
@@ -67,12 +76,28 @@ def _named_columns(source: Any, names: Sequence[str], required: Sequence[str]) -
     table = as_table(source)
     if table is None:
         raise ValueError(
-            "A column can be named only in a table that has names: a CSV file, a DataFrame, a "
-            f"dict of columns or a list of dicts. Got {shown(source)}."
+            "A column can be named only in a table that has names: a CSV file, a workbook, a "
+            f"DataFrame, a dict of columns or a list of dicts. Got {shown(source)}."
         )
-    found = table.take(find_columns(table.headers, names, required, "The table"))
+    positions = find_columns(table.headers, names, required, "The table")
+    found = table.take(positions)
     headers = [name for name in names if name in found]
-    return Table(headers, [as_list(found[name]) for name in headers], table.row_name)
+    units = Units()
+    units.read_headers(table.headers, positions, "the header")
+    for name, column in table.take(units.columns(table.headers, positions)).items():
+        for row, cell in enumerate(column):
+            units.add(name, cell, table.row_name(row).replace("Row", "row", 1))
+    notes = {}
+    if with_notes:
+        others = {k: table.columns[i] for k, i in note_columns(table.headers, positions).items()}
+        if hasattr(source, "iloc") and source.index.name is not None:
+            others.setdefault(str(source.index.name), source.index)
+        n_rows = len(found[headers[0]])
+        notes = {k: as_list(c) for k, c in others.items() if is_sequence(c) and len(c) == n_rows}
+    columns = [as_list(found[name]) for name in headers]
+    return Table(
+        headers, columns, table.row_name, notes=notes, source=Source(None, units.by_name())
+    )
 
 
 def _check_decoded_categories(points: Table, dimensions: dict[str, Dimension]) -> None:
@@ -102,8 +127,9 @@ def _read_column(
 
     cells = sheet.column(name)
     if isinstance(dimension, Categorical) and all(isinstance(c, str) for c in dimension.categories):
-        # pandas.read_csv turns a category such as "12" into a number, so turn it back.
+        # Spreadsheets and pandas turn a category such as "12" into a number, so turn it back.
         cells = [str(cell) if type(cell) in (int, bool) else cell for cell in cells]
+        cells = [str(c) if type(c) is float and str(c) in dimension else c for c in cells]
     cells = [read(cell) if isinstance(cell, str) else cell for cell in cells]
     if isinstance(dimension, Categorical):
         floats = {cell for cell in cells if type(cell) is float}
@@ -224,9 +250,9 @@ def _is_experiment(
 
 def _result(cell: Any, name: str, sheet: Table, row: int) -> float:
     """Return the number in a cell of results: NaN for a blank, and infinity for a failure."""
-    if isinstance(cell, str) and folded(cell) in _FAILURES:
+    if states_failure(cell):
         return math.inf
-    if is_blank(cell):
+    if is_pending(cell):
         return math.nan
     if is_number(cell) or isinstance(cell, Decimal | bool):
         return as_float(cell)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from .._messages import did_you_mean, shown_all
-from ._spellings import folded
+from ._spellings import folded, tidy
 
 _UNIT = re.compile(r" ?(\(.*\)|\[.*\]|%| / .+)$")
 
@@ -16,6 +16,21 @@ def count_names(headers: Iterable[object], names: Iterable[str]) -> int:
     """Count the names that are among the headers, in any spelling."""
     spellings = {each for header in headers for each in _header_spellings(header)[1:]}
     return sum(folded(name) in spellings for name in names)
+
+
+def unit_in(header: object) -> str:
+    """The unit that ends a header, as in ``Heat (°C)`` or ``time / min``, or else ""."""
+    match = _UNIT.search(tidy(str(header)))
+    return match[1].removeprefix(" / ") if match else ""
+
+
+def note_columns(headers: Sequence[object], found: Mapping[str, int]) -> dict[str, int]:
+    """Return the position of each other column that has a header, under a name of its own."""
+    notes: dict[str, int] = {}
+    for position, header in enumerate(headers):
+        if position not in found.values() and (name := tidy(str(header))):
+            notes[f"{name} (column {position + 1})" if name in notes else name] = position
+    return notes
 
 
 def _header_spellings(header: object) -> tuple[str, str, str]:

@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from .._messages import shown
+from ..space._categories import is_missing
 from ._outputs import is_scalar
 
 
@@ -23,6 +24,28 @@ def read_notes(info: Any, n: int, single: bool) -> list[str | None]:
     if len(info) != n:
         raise ValueError(f"info needs one entry for each of the {n} points, got {len(info)}.")
     return [_note_as_json(each) for each in info]
+
+
+def row_notes(columns: Mapping[str, list[Any]]) -> list[str | None]:
+    """Return the JSON text of each row's filled cells in a table's columns of notes."""
+    rows = (
+        {
+            name: plain_note(cell, str)
+            for name, cell in zip(columns, cells, strict=True)
+            if (cell.strip() if isinstance(cell, str) else not is_missing(cell))
+        }
+        for cells in zip(*columns.values(), strict=True)
+    )
+    return [json.dumps(row) if row else None for row in rows]
+
+
+def merged_notes(new: str | None, old: str | None) -> str | None:
+    """Combine two notes in JSON. Dicts are merged key by key, and otherwise the new note wins."""
+    if new is None or old is None:
+        return new or old
+    ours, theirs = json.loads(new), json.loads(old)
+    are_dicts = isinstance(ours, dict) and isinstance(theirs, dict)
+    return json.dumps(theirs | ours) if are_dicts else new
 
 
 def _refuse_note(value: object) -> NoReturn:

@@ -2,29 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Mapping
+from collections.abc import Container, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._messages import warn
+from .._messages import did_you_mean, shown_all, warn
 from ..space._encoding import Encoding
 from ._columns import is_single
 from ._experiments import read_sheet
+from ._files import is_file
+from ._notes import row_notes
+from ._outputs import is_by_name, is_scalar, read_outputs
 from ._spellings import spells_a_number
-from ._text_files import is_file
+from ._table import Source
 
 
 class Observations(NamedTuple):
     """Points, with their outputs and noise in the same order.
 
-    `by_name` says whether the outputs came from named columns, where a blank is a pending trial.
+    If the outputs came from named columns, `names` has those, and `notes` each row's other cells
+    as JSON. `source` describes the table.
     """
 
     X: Any
     y: Any
     y_std: Any
-    by_name: bool = False
+    names: Sequence[str] = ()
+    notes: Sequence[str | None] = ()
+    source: Source = Source(None, {})
 
 
 def has_columns(x: Any, y: Any) -> bool:
@@ -41,24 +47,48 @@ def _names_columns(y: Any) -> bool:
 
 
 def pair_up(
-    encoding: Encoding, X: Any, y: Any, y_std: Any, optional: Container[str]
+    encoding: Encoding, X: Any, y: Any, y_std: Any, optional: Container[str], goals: Sequence[str]
 ) -> Observations:
     """Pair points with their outputs `y` and noise `y_std`, which are values or names of columns.
 
-    The parameters in `optional` need no column.
+    The parameters in `optional` need no column. `goals` are the names that ``direction`` gives the
+    outputs, if any. Named columns are put in their order.
     """
     by_name = _names_columns(y)
     if not by_name and not is_file(X):
         return Observations(X, _aligned(X, y, "y"), _aligned(X, y_std, "y_std"))
     outputs = _listed(y) if by_name else []
     noises = _listed(y_std) if _names_columns(y_std) else []
+    if len(set(outputs)) < len(outputs):
+        raise ValueError(f"y names a column twice: {shown_all(outputs)}.")
     if isinstance(X, Mapping) and is_single(encoding, X):
         X = [X]
     dimensions = dict(zip(encoding.names, encoding.dimensions, strict=True))
     sheet, Y = read_sheet(X, dimensions, outputs + noises, optional)
     values, stds = np.hsplit(Y, [len(outputs)])
     y_std = stds if noises else _aligned(X, y_std, "y_std")
-    return Observations(sheet, values if by_name else y, y_std, by_name)
+    if not by_name:
+        return Observations(sheet, y, y_std, source=sheet.source)
+    if goals and outputs != goals:
+        if not (y_std is None or is_scalar(y_std) or is_by_name(y_std, goals, single=False)):
+            y_std = _in_order(read_outputs(y_std, "y_std", len(Y), single=False), outputs, goals)
+        values, outputs = _in_order(values, outputs, goals), list(goals)
+    return Observations(sheet, values, y_std, outputs, row_notes(sheet.notes), sheet.source)
+
+
+def _in_order(values: np.ndarray, names: Sequence[str], goals: Sequence[str]) -> np.ndarray:
+    """Put columns that have these `names` in the order of the `goals`, with NaN for the others."""
+    if values.shape[1] not in (1, len(names)):
+        raise ValueError(f"y_std has {values.shape[1]} values a trial, but y has {len(names)}.")
+    for name in names:
+        if name not in goals:
+            raise ValueError(
+                f"y names {name!r}, but direction names {shown_all(goals)}."
+                + did_you_mean(name, goals)
+            )
+    ordered = np.full((len(values), len(goals)), np.nan)
+    ordered[:, [goals.index(name) for name in names]] = values
+    return ordered
 
 
 def _listed(names: Any) -> list[str]:

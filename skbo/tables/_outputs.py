@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import reprlib
-from collections.abc import Mapping, Set
-from math import isfinite, nan
+from collections.abc import Mapping, Sequence, Set
+from math import inf, isfinite, nan
 from typing import Any
 
 import numpy as np
 
+from .._messages import did_you_mean, shown, shown_all
 from ..space._categories import is_missing
-from ._spellings import spells_a_number
+from ._headers import find_columns
+from ._spellings import spells_a_number, states_failure
+from ._table import as_list, as_table
 
 
 def read_noise(y_std: Any, Y: np.ndarray, single: bool) -> list[tuple[float, ...] | None]:
@@ -71,6 +74,74 @@ def read_outputs(given: Any, name: str, n: int, single: bool) -> np.ndarray:
     return table
 
 
+def is_by_name(given: Any, names: Sequence[str], single: bool) -> bool:
+    """Whether one point's or several points' outputs come with their names."""
+    if single:
+        return isinstance(given, Mapping) or (_has_labels(given) and any(n in given for n in names))
+    if isinstance(given, list | tuple):
+        return any(is_by_name(row, names, single=True) for row in given)
+    table = (
+        None if given is None or is_scalar(given) != isinstance(given, Mapping) else as_table(given)
+    )
+    return table is not None and any(isinstance(header, str) for header in table.headers)
+
+
+def ordered_by_name(
+    given: Any,
+    names: Sequence[str],
+    argument: str,
+    single: bool,
+    needs_all: bool = False,
+    failure: float = nan,
+) -> list:
+    """Put outputs that come with their names in the order of `names`, with None for any left out.
+
+    Among the results of several points, a bare None or NaN becomes `failure`.
+    """
+    if single:
+        return _ordered_row(given, names, argument, needs_all)
+    if (table := as_table(given)) is not None:
+        # A frame may have other columns, but a dict's keys are checked for misspellings.
+        found = {header: i for i, header in enumerate(table.headers)}
+        if table.is_frame:
+            found = find_columns(table.headers, names, names, argument)
+        columns = {name: as_list(column) for name, column in table.take(found).items()}
+        given = [
+            dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
+        ]
+    return [
+        _ordered_row(row, names, argument, needs_all)
+        if is_by_name(row, names, single=True)
+        else [failure] * len(names)
+        if is_missing(row)
+        else row
+        for row in given
+    ]
+
+
+def _has_labels(given: object) -> bool:
+    return hasattr(given, "iloc") and getattr(given, "ndim", 0) == 1
+
+
+def _ordered_row(row: Any, names: Sequence[str], argument: str, needs_all: bool) -> list:
+    if isinstance(row, Mapping):  # A frame's row, unlike a dict, may have other entries.
+        for key in row:
+            if key not in names:
+                mend = did_you_mean(key, names) or " Give notes as info, or in a Result."
+                raise ValueError(
+                    f"{argument} has {shown(key)}, but direction names {shown_all(names)}.{mend}"
+                )
+    if needs_all and (lacking := [name for name in names if name not in row]):
+        raise ValueError(
+            f"The function's result lacks {shown_all(lacking)}, which direction names."
+        )
+    cells = {name: row.get(name) for name in names}
+    return [
+        inf if states_failure(cell) else _read_number(cell, f"{argument}[{name!r}]")
+        for name, cell in cells.items()
+    ]
+
+
 def _read_row(given: object, name: str) -> list[float]:
     given = _unwrap(given)
     row = [_read_number(value, name) for value in ([given] if is_scalar(given) else given)]
@@ -90,8 +161,10 @@ def _read_number(value: Any, name: str) -> float:
             return float(value)
         except (TypeError, OverflowError):
             pass
+    mend = " To give results by name, name them in direction." if isinstance(value, dict) else ""
     raise ValueError(
         f"{name} must be a number, or None or NaN where there is none, got {reprlib.repr(value)}."
+        + mend
     )
 
 

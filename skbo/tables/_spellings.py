@@ -10,6 +10,8 @@ from typing import Any
 from ..space._categories import is_missing
 
 _BLANKS = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n", "-"}
+_PENDING = ("pending", "planned", "running", "tbd", "todo", "to do")
+_FAILURES = ("failed", "fail", "inf", "-inf")
 _TRUTHS = {True: ("true", "yes", "1"), False: ("false", "no", "0")}
 # Turns typographic dashes into a minus and a curly apostrophe into a straight one, and deletes
 # invisible characters.
@@ -47,6 +49,16 @@ def folded(text: object) -> str:
 def is_blank(cell: object) -> bool:
     """Tell whether a cell is empty, or holds what programs write for an empty one."""
     return tidy(cell).casefold() in _BLANKS if isinstance(cell, str) else is_missing(cell)
+
+
+def is_pending(cell: object) -> bool:
+    """Tell whether a cell of results is blank, or says that its result is still to come."""
+    return is_blank(cell) or (isinstance(cell, str) and folded(cell) in _PENDING)
+
+
+def states_failure(cell: object) -> bool:
+    """Tell whether a cell of results is text that says that the experiment failed."""
+    return isinstance(cell, str) and folded(cell) in _FAILURES
 
 
 def spells_a_number(cell: object) -> bool:

@@ -1,10 +1,10 @@
-"""One form for every table that has headers: a DataFrame, a dict of columns or a CSV file."""
+"""One form for every table that has headers: a DataFrame, a dict of columns or a file."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -12,6 +12,13 @@ from .._messages import shown
 
 # A column of numbers stays an array, which is far quicker to check than a list.
 Column: TypeAlias = np.ndarray | Sequence[Any]
+
+
+class Source(NamedTuple):
+    """What is known of a table of experiments besides its rows."""
+
+    file: str | None  # The file's name without its folder.
+    units: dict[str, str]  # The unit of each column for which the table states one.
 
 
 @dataclass
@@ -30,6 +37,9 @@ class Table:
         What separates the cells, if the source is a text file.
     may_be_garbled : bool
         Whether the source is a file whose code page was guessed, so non-ASCII text may be wrong.
+    notes : dict
+        The columns that are neither parameters nor results, by their headers.
+    source : Source
     """
 
     headers: list[Any]
@@ -38,6 +48,8 @@ class Table:
     is_frame: bool = False
     separator: str | None = None
     may_be_garbled: bool = False
+    notes: dict[str, list[Any]] = field(default_factory=dict)
+    source: Source = field(default_factory=lambda: Source(None, {}))
 
     def column(self, header: str) -> Any:
         """Return the first column that has exactly this header."""

@@ -244,7 +244,7 @@ def test_a_predicate_does_not_let_points_out_of_a_trust_region():
         (lambda y: y[:, 1], "pick an output|Pick an output"),
         (lambda y: y.sum(1), "Pick an output"),
         (lambda y: y[..., 1] > 0, "must give real numbers"),
-        (lambda y: torch.tensor(y.numpy()[..., 0]), "use torch's functions"),
+        (lambda y: torch.tensor(y.numpy()[..., 0]), "calls a NumPy function"),
     ],
 )
 def test_a_function_that_would_fail_on_samples_is_refused_at_the_first_result(function, message):

@@ -110,7 +110,7 @@ def test_fit_starts_over_from_a_table_with_gaps():
     search = quick_search()
     search.ask()
     search.fit(table, pd.Series([1, None, 3], table.index, "Float64"), y_std=[0.5, None, None])
-    assert statuses(search) == ["complete", "failed", "complete"]
+    assert statuses(search) == ["complete", "pending", "complete"]
     assert_array_equal(search.results_["value_std"], [0.5, np.nan, np.nan])
 
     with pytest.raises(ValueError, match=r"row 'b'.*'spilt'"):

@@ -1,12 +1,15 @@
 """Results as they come from a laboratory: late, in part, rounded, or not at all."""
 
 import pickle
+import sqlite3
+from contextlib import closing
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from skbo import BayesSearch, gp_minimize, load_study
+from skbo.history._outliers import find_outliers
 from skbo.space import Real
 from skbo.utils import use_named_args
 from tests.search.quick import quick_search, statuses
@@ -38,10 +41,18 @@ def test_planned_rows_are_pending_and_do_not_mislead_the_model():
     assert search.predict([[65.0]])[0] == pytest.approx(80, abs=5)
 
 
-def test_a_blank_among_values_is_a_failure_and_says_so():
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("form", [list, np.array, pd.Series])
+def test_a_blank_among_values_is_pending_too(form):
     table = sheet([3, 4])
-    with pytest.warns(UserWarning, match="missing in 2 of 8 rows, first row 3.*name the column"):
-        assert statuses(lab().fit(table, table["yield"])).count("failed") == 2
+    assert lab().fit(table, form(table["yield"])).pending_ == [{"heat": 64.0}, {"heat": 66.0}]
+
+
+def test_tell_takes_a_blank_in_a_column_as_pending_and_a_plain_none_as_failed():
+    search, points = lab(), pd.DataFrame({"heat": [50, 60]})
+    search.tell(points, pd.Series([1, None]))
+    search.tell(points + 20, [1, None])
+    assert statuses(search) == ["complete", "pending", "complete", "failed"]
 
 
 @pytest.mark.filterwarnings("error")
@@ -51,14 +62,13 @@ def test_a_failure_can_be_stated():
     assert statuses(lab().fit(table, [np.inf, 3])) == ["failed", "complete"]
 
 
-@pytest.mark.filterwarnings("ignore:y is missing")
 @pytest.mark.parametrize("named", [True, False])
 @pytest.mark.parametrize("later", ["fit", "tell"])
 def test_a_later_value_replaces_a_blank_in_storage(named, later, tmp_path):
     path = tmp_path / "study.db"
 
-    def fit(table):
-        lab(storage=path).fit(table, "yield" if named else table["yield"])
+    def fit(table, **options):
+        lab(storage=path).fit(table, "yield" if named else table["yield"], **options)
 
     fit(sheet([3, 4]))
     fit(sheet([3, 4]))
@@ -66,18 +76,29 @@ def test_a_later_value_replaces_a_blank_in_storage(named, later, tmp_path):
         fit(sheet())
     else:
         lab(storage=path).tell(sheet().loc[[4, 3]], "yield")
-    fit(sheet([3, 4]))  # An old copy of the sheet takes nothing back.
+    # An old copy of the sheet takes nothing back.
+    if later == "fit":
+        with pytest.raises(ValueError, match="lacks results that it had for the trials 3, 4"):
+            fit(sheet([3, 4]))
+    fit(sheet([3, 4]), revised=False)
     assert load_study(path).results_["value"].tolist() == sheet()["yield"].tolist()
 
 
-@pytest.mark.filterwarnings("ignore:y is missing")
-def test_naming_the_column_turns_stored_failures_into_pending_trials(tmp_path):
-    table = sheet([3, 4])
-    lab(storage=tmp_path / "study.db").fit(table, table["yield"])
-    lab(storage=tmp_path / "study.db").fit(table, "yield")
-    study = load_study(tmp_path / "study.db")
+def test_a_blank_that_an_earlier_release_stored_as_a_failure_becomes_pending(tmp_path):
+    path, table = tmp_path / "study.db", sheet([3, 4])
+    lab(storage=path).tell(table[["heat"]], table["yield"].tolist())
+    with closing(sqlite3.connect(path)) as connection, connection:
+        connection.execute("UPDATE trials SET cause = 'blank' WHERE state = 'failed'")
+    lab(storage=path).fit(table, "yield")
+    study = load_study(path)
     assert len(study.pending_) == 2 and statuses(study).count("complete") == 6
     assert len(study.results_["trial"]) == 8
+
+
+def test_a_blank_row_leaves_a_failure_that_was_told(tmp_path):
+    lab(storage=tmp_path / "study.db").tell({"heat": 64.0}, None)
+    search = lab(storage=tmp_path / "study.db").fit(sheet([3]), "yield")
+    assert statuses(search) == ["failed"] + ["complete"] * 7
 
 
 def test_a_planned_replicate_is_a_trial_of_its_own(tmp_path):
@@ -93,7 +114,6 @@ def test_a_retry_after_a_failure_is_a_trial_of_its_own():
     assert statuses(search) == ["failed", "complete"]
 
 
-@pytest.mark.filterwarnings("ignore:y is missing")
 @pytest.mark.parametrize("named", [True, False])
 def test_each_model_uses_the_outputs_that_were_measured(named):
     table = sheet(blank_costs=[3, 4])
@@ -101,7 +121,7 @@ def test_each_model_uses_the_outputs_that_were_measured(named):
     search = two_outputs().fit(table, OUTPUTS if named else table[OUTPUTS], y_std=0.1)
     for each in (search, pickle.loads(pickle.dumps(search))):
         assert each.predict([[64.0]])[0, 0] == pytest.approx(120, abs=5)
-    assert statuses(search)[3] == ("pending" if named else "failed")
+    assert statuses(search)[3] == "pending"
     assert search.results_["output_0"][3] == 120 and len(search.suggest(1)) == 1
 
 
@@ -112,7 +132,6 @@ def test_a_newly_measured_output_reaches_its_model_at_once():
     assert search.predict([[64.0]])[0, 0] < before - 5
 
 
-@pytest.mark.filterwarnings("ignore:y is missing")
 @pytest.mark.parametrize("named", [True, False])
 def test_the_missing_output_can_be_told_alone(named, tmp_path):
     table = sheet(blank_costs=[3])
@@ -157,8 +176,9 @@ def test_a_later_sheet_neither_drops_a_measurement_nor_loses_its_own(tmp_path):
     path = tmp_path / "study.db"
     half_done([80], storage=path)
     two_outputs(storage=path).fit({"heat": [50], "yield": [None], "cost": [5]}, OUTPUTS)
+    replicate = {"heat": [50], "yield": [75], "cost": [None]}
     for _ in range(2):
-        search = half_done([75], storage=path)
+        search = two_outputs(storage=path).fit(replicate, OUTPUTS, revised=False)
         np.testing.assert_equal(measured(search), [[80, 5], [75, np.nan]])
 
 
@@ -251,3 +271,15 @@ def test_an_objective_that_may_return_a_value_goes_on_with_a_warning():
         search.run(lambda point: 1.0 if point["x"] > 2 else None, 3)
     with pytest.raises(ValueError, match="all 3 ended without a value"):
         _ = search.best_params_
+
+
+def test_a_slipped_decimal_point_among_replicates_is_not_the_best():
+    values = [5, 5.02, 4.98, 5.01, 0.501, 3, 1, 2, 4]
+    search = BayesSearch(SPACE).fit([[41]] * 5 + [[50], [60], [70], [80]], values)
+    assert search.best_value_ == 1
+
+
+def test_plain_noise_among_four_replicates_is_seldom_taken_for_an_outlier():
+    studies = np.random.default_rng(0).normal(size=(1000, 4, 1))
+    flagged = [find_outliers(np.zeros((4, 1)), Y, np.full_like(Y, np.nan)).any() for Y in studies]
+    assert np.mean(flagged) < 0.02

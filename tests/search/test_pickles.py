@@ -74,7 +74,7 @@ def test_a_newer_format_is_refused_with_the_reason(make, monkeypatch):
     with monkeypatch.context() as later:
         later.setattr(_pickles, "FORMAT_VERSION", _pickles.FORMAT_VERSION + 1)
         saved = pickle.dumps(make())
-    with pytest.raises(ValueError, match=r"format 3, which is newer.*Upgrade"):
+    with pytest.raises(ValueError, match=r"format 4, which is newer.*Upgrade"):
         pickle.loads(saved)
 
 

@@ -73,7 +73,7 @@ def schema_of(url):
 @pytest.mark.parametrize(
     ("statement", "reason"),
     [
-        ("UPDATE {}.skbo_format SET version = 3", "version 3 is newer"),
+        ("UPDATE {}.skbo_format SET version = 4", "version 4 is newer"),
         ("DELETE FROM {}.skbo_format", "damaged"),
         ("DROP TABLE {}.skbo_format", "damaged"),
         ("DROP TABLE {}.studies", "damaged"),

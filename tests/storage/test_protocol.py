@@ -24,7 +24,9 @@ from skbo.storage._patience import retry
 from skbo.storage._protocol import Header, RunRecord
 
 SPACE = {"dimensions": [{"name": "x"}], "linear_constraints": []}
-HEADER = Header("abc", SPACE, ["minimize"], {"data": "é"}, {"objective": True}, {"k": 1}, {"n": 2})
+HEADER = Header(
+    "abc", SPACE, ["minimize"], {"data": "é"}, {"objective": True}, {"k": 1}, {"n": 2}, ["é"]
+)
 FULL = Trial(
     {
         "x": 1 / 3,
@@ -136,8 +138,8 @@ def test_a_shared_storage_keeps_nothing_of_a_transaction_that_breaks_off(place, 
     assert list(storage.read(0).trials) == [0]
 
 
-def test_every_state_can_be_reached_and_a_result_is_never_given_up():
+def test_every_state_can_be_reached_and_a_result_can_only_be_retracted():
     assert set().union(*MOVES.values()) == set(State) == set(MOVES) - {None}
-    for state in set(State) - {COMPLETE}:
+    for state in set(State) - {COMPLETE, State.RETRACTED}:
         with pytest.raises(ValueError, match=f"complete cannot become {state}"):
             check_move(COMPLETE, state)

@@ -141,7 +141,7 @@ def test_a_new_study_at_the_same_path_leaves_it_alone(path, leave_a_result):
     assert quick_search(storage=path).run(value_of, 2).best_value_ > 0 and file.exists()
 
 
-@pytest.mark.parametrize("change", [{"format": 3}, {"value": "[1, 2]", "value_std": None}, None])
+@pytest.mark.parametrize("change", [{"format": 4}, {"value": "[1, 2]", "value_std": None}, None])
 def test_a_file_that_does_not_fit_is_named_once_and_kept(path, leave_a_result, change, caplog):
     quick_search(storage=path).run(value_of, 1)
     file = leave_a_result(path)

@@ -67,7 +67,7 @@ def overwrite(path, start, length):
         (lambda path: path.write_text("x,y\n1,2\n" * 50), "not an skbo study"),
         (lambda path: path.write_text("\n"), "not an skbo study"),
         (lambda path: execute(path, "PRAGMA application_id = 0"), "not an skbo study"),
-        (lambda path: execute(path, "PRAGMA user_version = 3"), "version 3 is newer"),
+        (lambda path: execute(path, "PRAGMA user_version = 4"), "version 4 is newer"),
         (lambda path: os.truncate(path, 5000), "damaged"),
         (lambda path: overwrite(path, 3 * 4096, 4096), "damaged"),
         (lambda path: execute(path, "DROP TABLE trials"), "damaged"),

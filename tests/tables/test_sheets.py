@@ -12,7 +12,7 @@ import pytest
 
 from skbo import BayesSearch
 from skbo.space import Integer, Real
-from skbo.tables import _text_files
+from skbo.tables import _files
 
 SPACE = {"heat": (20, 2000), "dose": (-1.0, 5.0), "solvent": ["water", "éther"]}
 CLEAN = "heat,dose,solvent,yield,note\n80,2.75,water,61.4,first\n1200,-0.5,éther,1033.5,\n"
@@ -230,7 +230,7 @@ def test_bounds_settle_a_per_cent_sign_and_a_mark_that_could_be_either():
         ("heat;dose;solvent;yield\n80;2;water;1.234\n", "Line 2 .* could be 1.234 or 1234"),
         (FIRST + SECOND, "no column 'heat'"),
         ("\n", "runs.csv is empty"),
-        ("PK\x03\x04", "is a workbook"),
+        ("PK\x03\x04", "cannot be read as a workbook"),
     ],
 )
 def test_what_is_wrong_or_ambiguous_is_refused_with_its_place(data, message, tmp_path):
@@ -241,10 +241,10 @@ def test_what_is_wrong_or_ambiguous_is_refused_with_its_place(data, message, tmp
 
 
 def test_a_file_past_the_limit_is_refused_unread():
-    file = io.BytesIO(bytes(_text_files.MAX_BYTES + 100))
+    file = io.BytesIO(bytes(_files.MAX_BYTES + 100))
     with pytest.raises(ValueError, match="larger than the limit of 50 MB"):
         read(file)
-    assert file.tell() == _text_files.MAX_BYTES + 1
+    assert file.tell() == _files.MAX_BYTES + 1
 
 
 def test_a_parameter_is_not_taken_for_the_results():
@@ -266,8 +266,7 @@ def test_any_table_is_read_by_name(make):
 @pytest.mark.parametrize("make", [pl.DataFrame, pa.table])
 def test_a_column_of_any_table_serves_as_the_values(make):
     table = make(COLUMNS)
-    with pytest.warns(UserWarning, match="y is missing in 1 of 2 rows"):
-        results = BayesSearch(SPACE).fit(table, table["yield"]).results_
+    results = BayesSearch(SPACE).fit(table, table["yield"]).results_
     assert results["params"] == POINTS
     np.testing.assert_equal(results["value"], [61.4, np.nan])
 
@@ -280,3 +279,35 @@ def test_a_number_of_a_grid_that_the_spreadsheet_shortened_is_recognised():
     grid = np.logspace(-3, 3, 30)
     points, _ = read("C,yield\n2.59E-03,1\n621.02,2\n", {"C": grid})
     assert points == [{"C": grid[2]}, {"C": grid[28]}]
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        "heat (°C),yield\n80,1\nheat (K),yield\n350,2\n",
+        "heat,yield %\n80,61\n\nyield [g],heat\n0.6,90\n",
+        "heat,yield\n°C,%\n80,61\nheat,yield\nK,%\n350,2\n",
+        "heat,unit,yield\n80,°C,1\n350,K,2\n",
+        "heat,yield,Heat units\n80,1,°C\n350,2,K\n",
+        "heat / °C,yield,heat unit\n350,2,K\n",
+        pd.DataFrame({"heat": [80, 350], "heat_unit": ["°C", "K"], "yield": [1, 2]}),
+    ],
+)
+def test_a_sheet_that_has_a_column_in_two_units_is_refused(data):
+    with pytest.raises(ValueError, match=r"is in '.+' according to .+, but in '.+' according to"):
+        read(data, {"heat": (20, 2000)})
+
+
+def test_one_unit_may_be_stated_in_several_ways():
+    data = "heat (°C),unit,yield\n80,°C,1\nheat / °C,unit,yield %\n90,,2\nheat,yield\n95,3\n"
+    assert read(data, {"heat": (20, 2000)})[1] == [1, 2, 3]
+
+
+def test_the_other_columns_are_the_trials_notes():
+    data = io.StringIO("no.,heat,note,yield,note,\n007,80,=1+1,1,b,c\n8,90,,2,,\n")
+    search = BayesSearch({"heat": (20, 2000)}).fit(data, "yield")
+    first = {"no.": "007", "note": "=1+1", "note (column 5)": "b"}
+    assert search.results_["info"] == [first, {"no.": "8"}]
+    frame = pd.DataFrame({"heat": [70], "yield": [1], "day": pd.Timestamp(0), "rig": [None]})
+    search.tell(frame.rename_axis("run"), "yield", info={"by": "me"})
+    assert search.results_["info"][2] == {"day": "1970-01-01T00:00:00", "run": 0, "by": "me"}
