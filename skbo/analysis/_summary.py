@@ -88,7 +88,7 @@ class Summary:
         for row in self.rows:
             if row["status"] == "failed":
                 lines = row.get("message", "").strip().splitlines() or ["No value was given."]
-                reasons.setdefault(printable(" ".join(lines)[:400]), []).append(row)
+                reasons.setdefault(printable(_shortened(" ".join(lines))), []).append(row)
         ranked = sorted(reasons.items(), key=lambda reason: -len(reason[1]))
         listed = [(_which(rows), message) for message, rows in ranked[:_MOST_REASONS]]
         if rest := [row for _, rows in ranked[_MOST_REASONS:] for row in rows]:
@@ -149,6 +149,11 @@ def settings_of(row: Row) -> dict[str, str]:
     outputs = {key.removeprefix("output_"): row[key] for key in row if key.startswith("output_")}
     settings |= {f"({printable(k)})": cell_text(y) for k, y in outputs.items() if not k.isdigit()}
     return settings | ({"(info)": cell_text(row["info"][:400])} if "info" in row else {})
+
+
+def _shortened(message: str) -> str:
+    """Leave out the middle of a long message. Its end may hold a failed command's stderr."""
+    return message if len(message) <= 400 else f"{message[:135]} ... {message[-260:]}"
 
 
 def _name(row: Row) -> str:

@@ -7,6 +7,7 @@ import io
 import json
 import math
 import os
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -22,11 +23,14 @@ from ..search._readable import Readable, core_of
 Row = dict[str, Any]
 
 
+def searches_of(source: Readable | BayesSearchCV) -> Sequence[Readable]:
+    """The search of each space. Only a cross-validated search can have several."""
+    return source.searches_ if isinstance(source, BayesSearchCV | LoadedSearchCV) else [source]
+
+
 def rows_of(source: Readable | BayesSearchCV) -> list[Row]:
     """A dict for each trial, of its filled cells in ``results_`` and any subspace's number."""
-    searches: Any = (
-        source.searches_ if isinstance(source, BayesSearchCV | LoadedSearchCV) else [source]
-    )
+    searches = searches_of(source)
     rows = []
     for space, core in enumerate(map(core_of, searches)):
         with core.study.lock:

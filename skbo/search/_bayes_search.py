@@ -6,11 +6,12 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from datetime import timedelta
 from math import inf
 from numbers import Integral
 from os import PathLike
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -28,7 +29,7 @@ from ..history._aims import Aim
 from ..history._told import FAILURE, PLANNED, read_observed, read_results
 from ..history._trial import WAITING
 from ..space import Space
-from ..stopping._reporting import Reporting, read_report, wants_report
+from ..stopping._reporting import read_report
 from ..storage._passwords import WithoutPassword
 from ..storage._patience import waiting_until
 from ..study._fitting import warn_of_retractions
@@ -43,6 +44,7 @@ from ._loop import Loop, prepare_loop
 from ._pickles import dump_core, load_core, stamped, unstamped
 from ._readable import Readable, core_of
 from ._sources import Sources
+from ._task import Task, takes
 
 if TYPE_CHECKING:
     import torch
@@ -406,7 +408,8 @@ class BayesSearch(Readable, BaseEstimator):
         func : callable
             Takes one point, and returns what `tell` takes as ``y``, such as a number or a `Result`.
             If it has a parameter ``report``, that gets a function ``report(value,
-            step=None)``, which works as `report` does.
+            step=None)``, which works as `report` does. A parameter ``trial`` gets the trial's
+            number.
         n_calls : int, optional
             The number of evaluations to add. Optional if ``time_budget`` or ``timeout`` is given.
         n_jobs : int, optional
@@ -459,21 +462,25 @@ class BayesSearch(Readable, BaseEstimator):
                 f"The space has only {core.encoding.size:g} points, so {left} trials will repeat "
                 "some. For a range of real numbers, give a tuple of floats such as (0.0, 1.0)."
             )
-        task = func
-        if wants_report(func):
+        reports, is_numbered = takes(func, "report"), takes(func, "trial")
+        task = Task(func, reports, is_numbered) if reports or is_numbered else func
+        if reports:
             core.pruner()  # Raises before any evaluation if the search cannot stop trials early.
-            task = Reporting(func)
+        is_watched = reports and core.study.storage.location is not None
         bar = Progress(left, progress)
         alone = n_jobs in (None, 1)  # One job is one worker, whatever joblib's configuration says.
         with (
             terminating_gently(),
+            TemporaryDirectory(prefix="skbo-", ignore_cleanup_errors=True)
+            if is_watched
+            else nullcontext() as folder,
             open_workers(task, n_jobs, executor, alone=alone, killable=limit < inf) as workers,
             bar,
         ):
             if budget:
                 workers.prepare()
                 budget = budget.after_set_up()
-            job = Calls(self, task, callbacks, bar, on_error == "record", budget)
+            job = Calls(self, task, callbacks, bar, on_error == "record", budget, folder)
             deadline = time.monotonic() + seconds
             in_all = n if total else inf
             loop = Loop(job, workers, left, in_all, deadline=deadline, trial_timeout=limit)

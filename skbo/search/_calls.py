@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import time
 from collections.abc import Callable
 
@@ -15,12 +16,12 @@ from ..execution._progress import Progress
 from ..history._history import History
 from ..history._told import Result, warn_of_none
 from ..history._trial import COMPLETE, Cause, Trial
-from ..stopping._reporting import Reporting
 from ..tables._notes import plain_note
 from ._budget import PATIENCE, Budget, Pace
 from ._core import Core, RunState, logger
-from ._job import Job, Reports, call_all
+from ._job import Job, Reports, call_all, end_of_stderr
 from ._readable import Readable, core_of
+from ._task import Task, read_log
 
 _TIME_SAFETY_FACTOR = 1.3  # Predicted run times are multiplied by this, in case they are low.
 # The prior variance of the cost model's slopes. It is wide, because a function's run time may
@@ -29,7 +30,10 @@ _SLOPE_VARIANCE = 9.0
 
 
 class Calls(Job):
-    """Evaluates each point by one call of `task`, and passes the search to the callbacks."""
+    """Evaluates each point by one call of `task`, and passes the search to the callbacks.
+
+    `folder` is where workers log their reports while they run, if a storage is to show those.
+    """
 
     def __init__(
         self,
@@ -39,10 +43,14 @@ class Calls(Job):
         progress: Progress,
         records_errors: bool,
         budget: Budget | None,
+        folder: str | None = None,
     ) -> None:
         self._search = search
-        self._is_reporting = isinstance(task, Reporting)
-        self._func = task.func if isinstance(task, Reporting) else task
+        self._task = task
+        self._is_reporting = isinstance(task, Task) and task.takes_report
+        self._func = task.func if isinstance(task, Task) else task
+        self._folder = folder
+        self._logs: dict[int, str] = {}  # The file of each running trial's reports.
         self._callbacks = callbacks
         self.progress = progress
         self.records_errors = records_errors
@@ -53,12 +61,20 @@ class Calls(Job):
         return core_of(self._search)  # A callback may have changed the search's parameters.
 
     def tasks(self, number: int, point: Point, reports: Reports) -> list[tuple]:
-        if not self._is_reporting:
+        if not isinstance(self._task, Task):
             return [(point,)]
-        return [(point, self.core.pruner(), self.deadline() - time.monotonic())]
+        if self._folder is not None:
+            attempt = self.core.study.history[number].attempts
+            self._logs[number] = os.path.join(self._folder, f"{number}-{attempt}")
+        pruner = self.core.pruner() if self._is_reporting else None
+        return [(point, number, pruner, self.deadline() - time.monotonic(), self._logs.get(number))]
+
+    def live_reports(self) -> dict[int, Reports]:
+        return {number: read_log(log) for number, log in self._logs.copy().items()}
 
     def result(self, number: int, outcomes: list[Outcome], earlier: Reports) -> Trial:
         (outcome,) = outcomes
+        self._logs.pop(number, None)
         value, reports, is_stopped = outcome.value, earlier, False
         if self._is_reporting and outcome.is_value:
             value, reports, is_stopped = value
@@ -68,7 +84,8 @@ class Calls(Job):
         try:
             if is_stopped:
                 return self._stopped(_storable(value), outcome.seconds, reports)
-            return self._finished(_storable(value), outcome.seconds, reports, outcome.message)
+            message = outcome.message + end_of_stderr(outcome)
+            return self._finished(_storable(value), outcome.seconds, reports, message)
         except Exception:
             point = history.point(number)
             logger.error("The result at %r could not be stored. It was %r.", point, value)

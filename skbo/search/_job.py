@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from math import inf
+from subprocess import CalledProcessError, TimeoutExpired
 
 from .._types import Point
 from ..execution._outcome import Outcome
@@ -15,6 +16,7 @@ from ._budget import Budget, Pace
 from ._core import Core, RunState
 
 Reports = tuple[Report, ...]
+_STDERR_LENGTH = 240
 
 
 class Job(ABC):
@@ -53,6 +55,10 @@ class Job(ABC):
         """The reports to store for an unfinished trial, so that its tasks need not be repeated."""
         return earlier
 
+    def live_reports(self) -> dict[int, Reports]:
+        """The reports so far of the trials on workers, by number. Another thread calls this."""
+        return {}
+
     def window(self, n_workers: int) -> int:
         """How many trials should be under way at a time."""
         return n_workers
@@ -90,6 +96,15 @@ class Job(ABC):
     def _stopped(self, estimate: object, seconds: float, reports: Reports) -> Trial:
         """The record of an early-stopped trial. `estimate` is its predicted final value, if any."""
         return self._finished(estimate, seconds, reports)._replace(state=STOPPED)
+
+
+def end_of_stderr(outcome: Outcome) -> str:
+    """A sentence with the last that a failed command wrote to its captured stderr, or else ""."""
+    if not isinstance(outcome.error, CalledProcessError | TimeoutExpired):
+        return ""
+    text = outcome.error.stderr or ""
+    text = " ".join((text.decode(errors="replace") if isinstance(text, bytes) else text).split())
+    return f" Its stderr ends: {text[-_STDERR_LENGTH:]!r}" if text else ""
 
 
 def call_all(callbacks: list[Callable], argument: object) -> bool:

@@ -12,7 +12,7 @@ from ..history._trial import COMPLETE, FAILED, STOPPED, Trial
 from ..space import Space
 from ..storage._address import Address, open_storage
 from ..storage._patience import retry
-from ..storage._protocol import Header, refusal
+from ..storage._protocol import Header, Storage, refusal
 from ..study._rebuilding import rebuilt
 from ._core import Core
 from ._readable import Readable
@@ -57,6 +57,9 @@ class LoadedStudy(Readable):
 
     def __reduce__(self) -> tuple:
         return type(self), (self._address,)
+
+    def _source_storage(self) -> Storage:
+        return self._storage
 
     def _current_core(self) -> Core:
         location = self._storage.location

@@ -21,7 +21,7 @@ from ..study._runs import Run
 from ..study._study import Study
 from ._budget import Delay, Pace
 from ._core import Core, logger
-from ._job import Job, Reports
+from ._job import Job, Reports, end_of_stderr
 
 # A run raises once this many trials in a row (and more than there are workers) are given up after
 # failures that their points did not cause, such as lost connections.
@@ -75,7 +75,7 @@ class Loop:
         self._deadline = deadline
         self._last_start = last_start
         self._trial_timeout = trial_timeout
-        self._run = Run(inline=workers.in_process)
+        self._run = Run(workers.in_process, job.live_reports)
         self._pace = Pace()
         # The trials that workers have, each with the seconds that the time budget allows it.
         self._in_flight: dict[int, float] = {}
@@ -190,7 +190,10 @@ class Loop:
                 self.delays.append(Delay(late, f"{cause} {self._workers.advice}"))
         for outcome in outcomes:
             if outcome.error is not None and not self._job.records_errors:
-                study.end_attempt(self._run, number, Cause.ERROR, outcome.message)
+                stderr = end_of_stderr(outcome)
+                study.end_attempt(self._run, number, Cause.ERROR, outcome.message + stderr)
+                if stderr:
+                    outcome.error.add_note(stderr.strip())
                 raise outcome.error
         earlier = study.history[number].reports
         worst = max(outcomes, key=lambda outcome: outcome.fault or 0, default=Outcome())

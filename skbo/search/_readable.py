@@ -14,6 +14,7 @@ from ..effects._effects import importances
 from ..history._goal import index_of
 from ..history._results import tabulate
 from ..history._trial import PENDING
+from ..storage._protocol import Storage
 from ..study._matching import trials_at
 from ..tables._checking import check_points
 from ..tables._columns import is_single
@@ -26,6 +27,10 @@ class Readable(ABC):
     @abstractmethod
     def _current_core(self) -> Core:
         """The study and engine that match the search's current parameters."""
+
+    def _source_storage(self) -> Storage:
+        """The storage that the trials are read from."""
+        return self._current_core().study.storage
 
     @contextmanager
     def _locked(self) -> Iterator[Core]:
@@ -143,6 +148,11 @@ class Readable(ABC):
             history = core.study.history
             number = None if history.is_new(U)[0] else trials_at(history, U)[0]
             return core.encoding.decode(U)[0] if number is None else history.point(number)
+
+
+def storage_of(search: Readable) -> Storage:
+    """Give other modules the storage of a search or a loaded study, which lists its runs."""
+    return search._source_storage()
 
 
 def core_of(search: Readable) -> Core:

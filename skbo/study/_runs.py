@@ -11,11 +11,14 @@ import os
 import socket
 import threading
 import uuid
+from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
 
 import psutil
 
+from ..history._trial import Report, Trial
+from ..storage._patience import retry, seconds_since_outage
 from ..storage._protocol import RunRecord, Storage
 
 logger = logging.getLogger("skbo")
@@ -31,17 +34,32 @@ _LIVE: set[str] = set()  # The ids of the runs that are under way in this proces
 
 
 class Run:
-    """One call of ``run`` or ``fit``, as the owner of the trials that it evaluates."""
+    """One call of ``run`` or ``fit``, as the owner of the trials that it evaluates.
 
-    def __init__(self, inline: bool) -> None:
+    `live_reports` gives the reports so far of the trials that are being evaluated, by number.
+    They are stored with each heartbeat.
+    """
+
+    def __init__(
+        self, inline: bool, live_reports: Callable[[], dict[int, tuple[Report, ...]]] = dict
+    ) -> None:
+        self._live_reports = live_reports
+        # The heartbeat's own copy of the run's trials, as the history belongs to another thread.
+        self._trials: dict[int, Trial] = {}
+        self._revision = 0
         self.token = uuid.uuid4().hex
         self.record = RunRecord(self.token, _machine(), os.getpid(), _born(os.getpid()), inline)
         self._storage: Storage | None = None
         self._ended = threading.Event()
         self._heartbeat: threading.Thread | None = None
 
-    def register(self, storage: Storage) -> None:
-        """Record this run in a storage and start its heartbeat. The caller holds the lock."""
+    def register(self, storage: Storage, revision: int) -> None:
+        """Record this run in a storage and start its heartbeat. The caller holds the lock.
+
+        `revision` is the storage's, before the run's next trial is written.
+        """
+        if storage is not self._storage:
+            self._revision = revision
         storage.record_heartbeat(self.record)
         _LIVE.add(self.token)
         self._storage = storage
@@ -64,16 +82,43 @@ class Run:
         while not self._ended.wait(pause):
             assert self._storage is not None
             try:
+                reports = self._live_reports()
                 with self._storage.locked():
                     # Renew the heartbeat only if the storage still lists this run. If not, the run
                     # has ended or the file was replaced, and a write would bring the record back.
                     if self.record in [record for record, _ in self._storage.runs()]:
                         self._storage.record_heartbeat(self.record)
+                        self._store_reports(self._storage, reports)
                 pause = HEARTBEAT_SECONDS
             # Only log the error: if it lasts, the run's next write of a trial will raise it.
             except (OSError, ValueError) as error:
                 logger.debug("A heartbeat was missed. %s", error)
                 pause = HEARTBEAT_SECONDS / 10
+
+    def _store_reports(self, storage: Storage, reports: dict[int, tuple[Report, ...]]) -> None:
+        """Add new reports to those trials that are still this run's. The caller holds the lock."""
+        if not reports or (updates := storage.read(self._revision)) is None:
+            return
+        self._revision = updates.revision
+        trials = self._trials | updates.trials
+        self._trials = {k: trial for k, trial in trials.items() if trial.owner == self.token}
+        changed = {
+            number: trial._replace(reports=reports[number])
+            for number, trial in self._trials.items()
+            if len(reports.get(number, ())) not in (0, len(trial.reports))
+        }
+        if changed:
+            storage.write(None, changed)
+
+
+def orphans_among(running: Mapping[int, Trial], storage: Storage) -> dict[int, RunRecord | None]:
+    """Those of the running trials whose run is dead, each with that run's record if it has one."""
+    recorded = retry(storage.runs) if running else []
+    # No heartbeat could be written while the storage was out of reach.
+    since_outage = seconds_since_outage()
+    records: dict[str | None, RunRecord] = {record.token: record for record, _ in recorded}
+    alive = {run.token for run, silence in recorded if is_alive(run, min(silence, since_outage))}
+    return {k: records.get(t.owner) for k, t in running.items() if t.owner not in alive}
 
 
 def is_alive(record: RunRecord, silence: float) -> bool:

@@ -38,7 +38,7 @@ from ..history._trial import (
 from ..space._description import plain_params
 from ..space._encoding import Encoding
 from ..storage._address import Address
-from ..storage._patience import before_waiting, retry, seconds_since_outage, waiting_until
+from ..storage._patience import before_waiting, waiting_until
 from ..storage._protocol import RunRecord
 from ..storage._spool import Spool
 from ..tables._notes import merged_notes
@@ -49,7 +49,7 @@ from ._assigning import Assignment, assign_told, merged
 from ._fitting import Plan, adds_results
 from ._matching import open_trials_at, stopped_trials_at
 from ._replica import Change, Replica
-from ._runs import Run, is_alive
+from ._runs import Run, is_alive, orphans_among
 
 logger = logging.getLogger("skbo")
 
@@ -415,29 +415,17 @@ class Study(Replica):
         return any(trial.owner in tokens for trial in self.history.open.values())
 
     def _register(self, run: Run) -> str:
-        run.register(self.storage)
+        run.register(self.storage, self.revision)
         self.runs.add(run)
         return run.token
 
     def _orphans(self, ours: Run | None = None) -> dict[int, RunRecord | None]:
         """The running trials whose run is dead, each with that run's record if there is one."""
         history = self.history
-        owners = {number: history[number].owner for number in history.numbers(RUNNING)}
-        if not set(owners.values()) - {ours and ours.token}:
+        running = {number: history[number] for number in history.numbers(RUNNING)}
+        if all(trial.owner == (ours and ours.token) for trial in running.values()):
             return {}
-        runs = self._recorded_runs()
-        return {
-            number: runs[token][0] if token in runs else None
-            for number, token in owners.items()
-            if token not in runs or not is_alive(*runs[token])
-        }
-
-    def _recorded_runs(self) -> dict[str | None, tuple[RunRecord, float]]:
-        """Each run's record, and the seconds since its last heartbeat, by the run's token."""
-        runs = retry(self.storage.runs)
-        # No heartbeat could be written while the storage was out of reach.
-        since_outage = seconds_since_outage()
-        return {record.token: (record, min(silence, since_outage)) for record, silence in runs}
+        return orphans_among(running, self.storage)
 
     # Methods for carrying trials over when set_params changes the space or the storage.
 

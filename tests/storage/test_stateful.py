@@ -1,8 +1,9 @@
-"""Any order of calls, crashes, reopenings and pickles leaves each storage equal to a plain list."""
+"""Any order of calls, corrections, crashes and pickles leaves each storage equal to a list."""
 
 import contextlib
 import itertools
 import pickle
+import warnings
 from dataclasses import dataclass
 from unittest import mock
 
@@ -26,7 +27,7 @@ NOTES = st.none() | st.dictionaries(st.text(max_size=2), st.integers(), max_size
 SHOWN = {"waiting": "pending", "orphan": "pending", "interrupted": "cancelled"}
 
 
-@dataclass
+@dataclass(eq=False)
 class Row:
     """A trial of the reference model. An orphan is running, under a run that has died."""
 
@@ -52,6 +53,8 @@ class Machine(RuleBasedStateMachine):
         self.search = self.open()
         self.loaded = None
         self.rows = []
+        self.counter = itertools.count(1)
+        self.sheet = []  # The rows that the laboratory's table lists, in its order.
         self.told = []  # The rows that have a value, in the order in which they got it.
 
     def open(self):
@@ -65,7 +68,8 @@ class Machine(RuleBasedStateMachine):
         return row.point["x"] <= self.high
 
     def add(self, point, state):
-        assert point["x"] <= self.high and point not in [row.point for row in self.rows]
+        tried = [row.point for row in self.rows if row.state != "retracted"]
+        assert point["x"] <= self.high and point not in tried
         self.rows.append(Row(point, state))
         return self.rows[-1]
 
@@ -137,6 +141,52 @@ class Machine(RuleBasedStateMachine):
         row = rows[data.draw(st.integers(0, len(rows) - 1))]
         self.search.cancel(row.point)
         row.state = "cancelled"
+
+    @precondition(lambda self: self.having("complete", "failed", "stopped"))
+    @rule(data=st.data())
+    def retract(self, data):
+        rows = self.having("complete", "failed", "stopped", "retracted")
+        row = rows[data.draw(st.integers(0, len(rows) - 1))]
+        self.search.retract(next(i for i, each in enumerate(self.rows) if each is row))
+        row.state = "retracted"
+
+    def fit_sheet(self, data, **options):
+        """Fit the table, whose rows are shuffled. In memory `fit` starts over."""
+        self.sheet = data.draw(st.permutations(self.sheet))
+        if self.storage is None:
+            self.sheet = [Row(row.point, "complete", row.value) for row in self.sheet]
+            self.rows, self.told = list(self.sheet), list(self.sheet)
+        else:
+            new = [row for row in self.sheet if row not in self.rows]
+            self.rows += new
+            self.told += new
+        with warnings.catch_warnings(action="ignore"):
+            self.search.fit([row.point | {"y": row.value} for row in self.sheet], "y", **options)
+
+    def new_row(self, point=None, value=None):
+        k = next(self.counter)
+        return Row(point or {"x": k / 1009, "c": "a"}, "complete", value or k % 7 - 3 + k / 1000)
+
+    @rule(data=st.data())
+    def extend_the_sheet(self, data):
+        self.sheet += [self.new_row() for _ in range(3)]
+        self.fit_sheet(data)
+
+    @precondition(lambda self: len(self.sheet) > 1)
+    @rule(data=st.data(), edit=st.sampled_from(["value", "setting", "deletion"]))
+    def revise_the_sheet(self, data, edit):
+        old = self.sheet.pop()
+        if edit != "deletion":
+            self.sheet.append(
+                self.new_row(old.point) if edit == "value" else self.new_row(None, old.value)
+            )
+        old.state = "retracted"
+        self.fit_sheet(data, revised=edit == "deletion" or "auto")
+
+    @precondition(lambda self: self.sheet)
+    @rule(data=st.data())
+    def fit_the_sheet_again(self, data):
+        self.fit_sheet(data)
 
     @rule()
     def expire(self):
@@ -215,7 +265,8 @@ class Machine(RuleBasedStateMachine):
             curves = results.get("reports", [{}] * len(self.rows))
             assert curves == [dict(enumerate(row.reports)) for row in self.rows]
             assert view.pending_ == [row.point for row in self.having("waiting", "orphan")]
-        best = min(filter(self.is_inside, self.told), key=lambda row: row.value, default=None)
+        kept = [row for row in self.told if self.is_inside(row) and row.state == "complete"]
+        best = min(kept, key=lambda row: row.value, default=None)
         assert getattr(self.search, "best_params_", None) == (best and best.point)
 
 
@@ -223,7 +274,7 @@ class Machine(RuleBasedStateMachine):
 def test_each_storage_equals_the_reference_model(any_place):
     numbers = itertools.count()
     quick = settings(
-        max_examples=25 if any_place is None else 8,
+        max_examples=25 if any_place is None else 12,
         stateful_step_count=25,
         derandomize=True,
         database=None,
