@@ -88,6 +88,23 @@ def pair(
     return pairs
 
 
+def pair_agreeing(new: Rows, old: Rows, taken: Pairs) -> Pairs:
+    """Pair the rows that have results with those at the same point that have more, or fewer."""
+    groups: dict[tuple[int, ...], Rows] = defaultdict(dict)
+    for number, row in old.items():
+        groups[_measured(row)][number] = row
+    pairs: Pairs = {}
+    # The rows with the most results go first, as a blank row agrees with anything.
+    for measured in sorted(groups, key=len, reverse=True):
+        rows = {k: row for k, row in new.items() if _measured(row) not in ((), measured)}
+        pairs |= pair(rows, groups[measured], taken | pairs, lambda row: row.point, agree)
+    return pairs
+
+
+def _measured(row: Row) -> tuple[int, ...]:
+    return tuple(j for j, _ in row.results)
+
+
 class Comparison:
     """Pairs the rows of a new table with those of one earlier table, and says how the two relate.
 
@@ -112,14 +129,10 @@ class Comparison:
         if self._identifier is not None:
             pairs = pair(new, old, taken, lambda row: (self._id(row), row.point, row.results))
         pairs |= pair(new, old, taken | pairs, lambda row: (row.point, row.results))
-        filled = {position: row for position, row in new.items() if row.results}
         if self._identifier is not None:
+            filled = {position: row for position, row in new.items() if row.results}
             pairs |= pair(filled, old, taken | pairs, lambda row: (self._id(row), row.point), agree)
-        # Rows with some results go first, as a blank row agrees with anything.
-        begun = {number: row for number, row in old.items() if row.results}
-        for some in (begun, old):
-            pairs |= pair(filled, some, taken | pairs, lambda row: row.point, agree)
-        return pairs
+        return pairs | pair_agreeing(new, old, taken | pairs)
 
     def pair_changed(self, taken: Pairs) -> Pairs:
         """Pair the remaining rows by their identifier, or else by their settings or results."""

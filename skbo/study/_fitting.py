@@ -16,7 +16,7 @@ from ..space._encoding import LISTABLE
 from ..tables._placing import Placement
 from ..tables._table import Source
 from ._assigning import match_open, merged
-from ._comparing import FAILURE, Comparison, Pairs, Relation, agree, pair, results_of
+from ._comparing import FAILURE, Comparison, Pairs, Relation, agree, pair, pair_agreeing, results_of
 from ._listings import NO_TABLE, Listing, as_json, digest_of, earlier_tables, listings_of, row_of
 from ._matching import match_rounded, point_keys
 
@@ -225,7 +225,7 @@ class Plan:
         )
         self.kept |= {row: k for row, k in zip(left, numbers, strict=True) if k is not None}
 
-        self.kept |= pair(filled, others, self._taken(), lambda row: row.point, agree)
+        self.kept |= pair_agreeing(rows, others, self._taken())
         untold = {k: row for k, row in others.items() if _may_be_blank(history[k])}
         self.kept |= pair(filled, untold, self._taken(), lambda row: row.point)
 
