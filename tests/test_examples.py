@@ -78,11 +78,13 @@ def test_a_program_for_scikit_optimize_tunes_and_saves(run):
     assert after < before - 8 and numbers("checkpoint", text) == [25]
 
 
-def test_three_simulated_rounds_raise_the_yield(run):
-    text = run("lab_rounds")
+def test_three_simulated_rounds_take_a_correction_and_raise_the_yield(run):
+    with pytest.warns(UserWarning, match="Trial 2 is retracted"):
+        text = run("lab_rounds")
     first, _, last = numbers(r"round \d", text)
     assert "simulated" in text.splitlines()[0]
-    assert last > first + 10 and numbers("without noise", text)[0] > 78
+    assert last > first + 10 and numbers("yield without noise", text)[0] > 78
+    assert numbers("impurity without noise", text)[0] <= 12
 
 
 def test_the_recommended_stock_policy_is_cheap_and_near_its_constraint(run):
