@@ -35,6 +35,8 @@ class Summary:
         The best value, or why there is none.
     best : list of dict
         The row of the best trial, or those of the Pareto front.
+    values : dict
+        The first objective's value in each finished trial, by the numbers of its space and trial.
     importances : dict
         The importance of each parameter by name, under a heading for each space and objective.
     advice : list of str
@@ -44,6 +46,7 @@ class Summary:
         self.series: Series | None = None
         self.view: SearchView | None = None
         self.best: list[Row] = []
+        self.values: dict[tuple[int, int], float] = {}
         self.importances: dict[str, dict[str, float]] = {}
         self.advice: list[str] = []
         if not isinstance(source, Readable | BayesSearchCV):
@@ -103,6 +106,7 @@ class Summary:
         else:
             chosen = [] if series.best is None else [series.best]
         rows = {(row.get("space", 0), row["trial"]): row for row in self.rows}
+        self.values = {(view.space, k): y for (view, k), y in zip(owners, series.y, strict=True)}
         self.best = [rows[owners[i][0].space, owners[i][1]] for i in chosen]
         self.view = owners[chosen[0]][0] if chosen else views[0]
         labels = zip(series.labels, series.goal.directions, strict=True)

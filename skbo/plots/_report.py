@@ -129,7 +129,7 @@ def _sections(summary: Summary) -> Iterator[str]:
     if summary.rows:
         sign = 1.0 if series is None else series.sign
         yield "<h2>Trials, the best first</h2>"
-        yield _table(sorted(summary.rows, key=lambda row: _rank(row, sign)))
+        yield _table(sorted(summary.rows, key=lambda row: _rank(row, summary, sign)))
 
 
 def _parameter_sections(view: View) -> Iterator[str]:
@@ -166,8 +166,10 @@ def _parameter_sections(view: View) -> Iterator[str]:
     yield f'<div class="scroll">{_image(ax, "Each trial as a line through its parameters")}</div>'
 
 
-def _rank(row: Row, sign: float) -> tuple[bool, bool, bool, float]:
-    value = row.get("value", row.get("output_0"))
+def _rank(row: Row, summary: Summary, sign: float) -> tuple[bool, bool, bool, float]:
+    value = row.get("value", summary.values.get((row.get("space", 0), row["trial"])))
+    if row["status"] != "complete":
+        value = None
     counts = row.get("in_space", True) and row.get("feasible", True)
     return value is None, row["status"] != "stopped", not counts, -sign * (value or 0.0)
 

@@ -1,6 +1,7 @@
 """Outputs that have names, each with its goal."""
 
 import pickle
+import re
 import subprocess
 import sys
 
@@ -201,6 +202,15 @@ def test_the_names_reach_the_plots_the_summary_and_the_csv_file(tmp_path, capsys
     main([str(tmp_path / "s.db"), "--csv", str(tmp_path / "t.csv"), "--html", str(tmp_path / "p")])
     assert "What matters to yield" in capsys.readouterr().out
     assert pd.read_csv(tmp_path / "t.csv")["output_impurity"].tolist() == SHEET["impurity"].tolist()
+
+
+@pytest.mark.parametrize("others", [{}, {"yield": "maximize"}])
+def test_the_page_lists_trials_by_the_first_objective_and_a_retracted_one_last(others, tmp_path):
+    search = lab({"viscosity": Target(300)} | others).fit(SHEET)
+    search.retract(1)
+    plots.write_report(search, tmp_path / "page.html")
+    table = (tmp_path / "page.html").read_text(encoding="utf-8").rpartition("<h2>")[2]
+    assert re.findall(r"&quot;(\w)&quot;", table) == list("cadefb")
 
 
 @pytest.mark.parametrize(
