@@ -165,7 +165,10 @@ class Comparison:
 
         n_filled = min(sum(bool(row.results) for row in rows.values()) for rows in (new, old))
         is_mostly_equal = bool(equal) and 2 * len(equal) >= n_filled
-        if is_mostly_equal or 2 * len(kept) > len(old) or len(set(equal)) >= _NO_COINCIDENCE:
+        # Among many replicates a few agree by chance, but then most of them differ.
+        n_differing = sum(new[row].point == old[k].point for row, k in self.changed.items())
+        has_copies = len(set(equal)) >= _NO_COINCIDENCE and len(equal) > n_differing
+        if is_mostly_equal or has_copies or 2 * len(kept) > len(old):
             is_corrected = any(new[position].results for position in self.changed)
             if not is_corrected or len(equal) < len(kept):
                 return Relation.SAME

@@ -130,7 +130,9 @@ class Plan:
         # version already, and its other trials are no concern of this file.
         shared = set() if own is None else self._tables[own].keys()
         revisable = [d for d in related if d == own or not shared & self._tables[d].keys()]
-        for digest in revisable:
+        if self._revised and self._source.file is not None:  # This overrules an earlier False.
+            revisable = [d for d in related if d in revisable or self._is_same_file(d)]
+        for digest in related if self._revised else revisable:
             if self._revised is not False:
                 self._pair_changed(digest, related[digest])
             else:  # A row whose results were deleted still stands for its trial.
@@ -160,8 +162,8 @@ class Plan:
             rows = {
                 k: r for k, r in rows.items() if r.results or k not in self._with_listed_results
             }
-            # A row that a revision retracted concerns only the files that still list it.
-            if not self._is_same_file(digest):
+            # A row that another file has corrected stays out, unless the user declares a revision.
+            if self._revised or not self._is_same_file(digest):
                 rows = {k: row for k, row in rows.items() if not self._is_replaced(k)}
             files = (self._source.file, self._sources[digest].file)
             is_other_file = files[0] != files[1] and (None not in files or digest == NO_TABLE)

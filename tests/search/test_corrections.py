@@ -123,6 +123,32 @@ def test_a_correction_can_be_reverted(lab, names):
     lab.holds(ROWS, retracted=[(50, 310), (50, 31)])
 
 
+def test_an_older_file_takes_a_correction_back_only_if_it_is_declared_a_revision(lab):
+    for rows, name in [(ROWS, "a.csv"), (MENDED + MORE, "b.csv"), (ROWS, "a.csv")]:
+        lab.fit(rows, name)
+    lab.holds(MENDED + MORE, retracted=[(50, 310)])
+    lab.fit(ROWS, "a.csv", revised=True)
+    lab.holds(ROWS + MORE, retracted=[(50, 310), (50, 31)])
+
+
+def test_a_correction_that_was_added_as_a_replicate_can_still_be_declared_one(lab):
+    lab.fit(ROWS)
+    lab.fit(MENDED, revised=False)
+    lab.holds([*ROWS, (50, 31)])
+    lab.fit(MENDED, revised=True)
+    lab.holds(MENDED, retracted=[(50, 310)])
+
+
+def test_replicates_of_which_a_few_agree_by_chance_replace_nothing(lab):
+    first = [(heat, heat - 20) for heat in range(40, 90)]
+    second = [(heat, y + (heat % 5 > 0)) for heat, y in first]
+    lab.fit(first, "1.csv")
+    with pytest.raises(ValueError, match="could be a revision"):
+        lab.fit(second, "2.csv")
+    lab.fit(second[:30], "2.csv")
+    lab.holds(first + second[:30])
+
+
 def test_the_row_that_was_added_last_can_be_corrected(lab):
     for n in range(1, 6):
         lab.fit(MENDED[:n])
