@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from sklearn.base import BaseEstimator
 
 from .._types import Params
 from ._data import Data
@@ -28,6 +30,44 @@ class NoEffect(NamedTuple):
     names: str
     where: dict[str, Container]
     remedy: str
+
+
+class Growth(NamedTuple):
+    """One fit of a booster, during which `visit` is shown the model after each number of `rounds`.
+
+    `fit` takes the booster and any further arguments of its ``fit``. `visit` returns whether to
+    stop, which it never does before `at_least` rounds.
+    """
+
+    fit: Callable[..., object]
+    rounds: Sequence[int]
+    at_least: int
+    visit: Callable[[BaseEstimator], bool]
+
+
+class Boosting(NamedTuple):
+    """How one fit of a booster gives the models of many numbers of rounds.
+
+    Attributes
+    ----------
+    rounds : str
+        The parameter that holds the number of rounds.
+    grow : callable
+        Takes an unfitted booster, which it may change, and carries out a `Growth`.
+    pinned : callable
+        Takes the booster's settings, and returns the further settings under which its first rounds
+        equal a shorter fit. It returns None if there are no such settings.
+    patience : str or None
+        The parameter that turns on early stopping, if that needs validation rows from the user.
+    unsupported_arguments : sequence of str
+        The arguments of ``fit``, besides validation rows, with which `grow` cannot be used.
+    """
+
+    rounds: str
+    grow: Callable[[Any, Growth], None]
+    pinned: Callable[[Params], Params | None]
+    patience: str | None = None
+    unsupported_arguments: Sequence[str] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +114,12 @@ class Family:
         The parameters that refer to columns, so that earlier steps must not drop any column.
     cost_powers : dict
         For each parameter that the time of a fit grows with, the exponent of that growth.
+    boosting : Boosting or None
+        How to read the number of rounds from one fit.
+    n_trees : str or None
+        The parameter that counts a forest's trees, of which more never harm.
+    starts : str or None
+        The name of the family's starting points in ``_starting_points.py``.
     """
 
     classes: str
@@ -95,6 +141,9 @@ class Family:
     row_pairs: Sequence[str] = ()
     per_column: Sequence[str] = ()
     cost_powers: Mapping[str, float] = field(default_factory=dict)
+    boosting: Boosting | None = None
+    n_trees: str | None = None
+    starts: str | None = None
 
     def spellings(self, name: str) -> Sequence[str]:
         """A parameter's name and its aliases, in the library's order of precedence."""

@@ -64,6 +64,10 @@ class Range:
     def dimension(self, own: Any, given: list, when: dict | None) -> Dimension:
         raise NotImplementedError
 
+    def nearest(self, value: Any, dimension: Dimension) -> object:
+        """The value of this range's `dimension` that is nearest to a starting point's `value`."""
+        return value
+
 
 @dataclass
 class OneOf(Range):
@@ -90,7 +94,8 @@ class Span(Range):
     were the number `default_at`.
 
     `low` and `high` are multiplied by `unit`, the factor by which the weights and the target
-    rescale the parameter. If `is_share`, an integer is a count, and so is not on the scale.
+    rescale the parameter. Integer bounds are not, but a starting point's value always is.
+    If `is_share`, an integer is a count, and so is not on the scale.
     """
 
     low: float
@@ -122,6 +127,16 @@ class Span(Range):
         if is_whole:
             return Integer(int(low), int(high), prior, when=when)
         return Real(low, high, prior, when=when)
+
+    def nearest(self, value: Any, dimension: Dimension) -> object:
+        if not isinstance(dimension, Categorical):
+            low, high = dimension.bounds
+            return type(low)(min(max(value * self.unit, low), high))
+        # None stands for the default, such as no limit on the depth.
+        numbers = [self.default_at if not is_number(x) else x for x in dimension.categories]
+        wanted = self.default_at if value is None else value * self.unit
+        distances = [0 if x == wanted else abs(x - wanted) for x in numbers]
+        return dimension.categories[np.argmin(distances)]
 
     def _is_on_scale(self, value: Any, low: float, high: float) -> bool:
         """Whether the range from `low` to `high` can be stretched to include this value."""

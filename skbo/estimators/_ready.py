@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -20,6 +20,7 @@ from ._family import Family, Ranges
 from ._nested import fit_key
 from ._ranges import Range, Span
 from ._registry import PER_COLUMN, family_of
+from ._starting_points import starting_points
 
 # The parameters in which a meta-estimator holds one nested estimator, or a list of them.
 _WRAPPED = ("estimator", "base_estimator", "classifier", "regressor", "final_estimator")
@@ -73,6 +74,7 @@ def space_for(
 class ReadySpace(NamedTuple):
     dimensions: dict[str, Dimension]
     own: Params  # The point that fits the same model as the estimator's own settings.
+    starts: list[Params]  # Points that were good on other tables, the most useful first.
 
 
 class _Part(NamedTuple):
@@ -91,10 +93,12 @@ def ready_space(
     metadata: Mapping[str, Any] | None = None,
     initial_points: Sequence[Mapping] = (),
     stored_points: Sequence[Mapping] = (),
+    unsearched: Collection[str] = (),
 ) -> ReadySpace:
-    """A pair: the space that `space_for` returns, and the estimator's own settings as a point.
+    """The space that `space_for` returns, and the points to try first.
 
-    The space is extended to include the `initial_points`, and the `stored_points` of a study.
+    The space is extended to include the `initial_points`, and the `stored_points` of a study. It
+    lacks the parameters in `unsearched`, unless it would then be empty.
     """
     if not _is_estimator(estimator):
         raise TypeError(f"estimator must be an estimator, such as SVC(), got {shown(estimator)}.")
@@ -103,15 +107,22 @@ def ready_space(
     unknown = [part for part in models if family_of(part.estimator).ranges is None]
     if unknown and len(unknown) == len(models):
         raise ValueError(f"There is no ready space for {_name(unknown[0])}. {_example(unknown[0])}")
-    space = ReadySpace({}, {})
+    space = ReadySpace({}, {}, [])
     untuned = []
     for part in parts:
         family = family_of(part.estimator)
         if family.ranges and (ranges := family.ranges(_as_fitted(part, metadata or {}))):
             n_before = len(space.dimensions)
-            _add(space, part, ranges, [*initial_points, *stored_points], stored_points)
-            if len(space.dimensions) == n_before and hasattr(part.estimator, "predict"):
+            searched = {
+                name: ranges[name] for name in ranges if part.prefix + name not in unsearched
+            }
+            _add(space, part, searched, [*initial_points, *stored_points], stored_points)
+            _add_starts(space, part, searched)
+            is_tuned = len(space.dimensions) > n_before or len(searched) < len(ranges)
+            if not is_tuned and hasattr(part.estimator, "predict"):
                 untuned.append(part)
+    if not space.dimensions and unsearched:
+        return ready_space(estimator, data, metadata, initial_points, stored_points)
     if not space.dimensions:
         raise ValueError(
             f"The ready space of {shown(estimator)} {_IS_EMPTY} {_example((models or parts)[-1])}"
@@ -193,24 +204,37 @@ def _defaults(kind: type) -> Params:
     return {each.name: each.default for each in parameters if each.default is not each.empty}
 
 
+def _settings(estimator: BaseEstimator) -> Params:
+    # Some libraries' get_params omits the arguments that were not given.
+    given = _defaults(type(estimator)) | estimator.get_params(deep=False)
+    # A parameter that scikit-learn is about to remove counts as removed, unless the user set it.
+    settings = {name: value for name, value in given.items() if label(value) != "'deprecated'"}
+    # A library may take further parameters as keywords, which are None until they are given.
+    return dict.fromkeys(family_of(estimator).defaults(settings)) | settings
+
+
+def is_left_open(estimator: BaseEstimator, name: str) -> bool:
+    """Whether the user has left a parameter at its default, under all its aliases."""
+    settings = _settings(estimator)
+    # A constructor may pass **kwargs on to a base class, which holds the defaults.
+    bases = type(estimator).__mro__[::-1]
+    defaults = {name: value for base in bases for name, value in _defaults(base).items()}
+    aliases = family_of(estimator).other_spellings(name)
+    is_default = name in settings and label(settings[name]) == label(defaults.get(name))
+    return is_default and all(settings.get(alias) is None for alias in aliases)
+
+
 def _add(
     space: ReadySpace, part: _Part, ranges: Ranges, points: list[Mapping], stored: Sequence[Mapping]
 ) -> None:
     """Add a dimension for each parameter that is still at its default and can have an effect."""
-    kind = type(part.estimator)
     family = family_of(part.estimator)
-    # Some libraries' get_params omits the arguments that were not given.
-    given = _defaults(kind) | part.estimator.get_params(deep=False)
-    # A parameter that scikit-learn is about to remove counts as removed, unless the user set it.
-    settings = {name: value for name, value in given.items() if label(value) != "'deprecated'"}
-    defaults = {  # A constructor may pass **kwargs on to a base class, which holds the defaults.
-        name: value for base in kind.__mro__[::-1] for name, value in _defaults(base).items()
-    }
+    settings = _settings(part.estimator)
     for name, entry in ranges.items():
-        is_open = name in settings and label(settings[name]) == label(defaults.get(name))
-        others = [*family.other_spellings(name), *entry.unless]
-        is_set_otherwise = any(settings.get(other) is not None for other in others)
-        if not is_open or is_set_otherwise or (entry.narrows and part.keeps_columns):
+        is_ruled_out = any(settings.get(other) is not None for other in entry.unless)
+        if is_ruled_out or (entry.narrows and part.keeps_columns):
+            continue
+        if not is_left_open(part.estimator, name):
             continue
         key = part.prefix + name
         lists = {
@@ -235,6 +259,20 @@ def _add(
             space.dimensions[key] = dimension
             if not (entry.omitted and when):
                 space.own[key] = own
+
+
+def _add_starts(space: ReadySpace, part: _Part, ranges: Ranges) -> None:
+    """Write a family's starting points into those of the space, as far as they are searched."""
+    for i, values in enumerate(starting_points(family_of(part.estimator).starts, part.data.n_rows)):
+        if i == len(space.starts):
+            space.starts.append({})
+        for name, value in values.items():
+            if (key := part.prefix + name) in space.dimensions:
+                space.starts[i][key] = ranges[name].nearest(value, space.dimensions[key])
+                # A parameter that has an effect only at some values of another gets such a value.
+                for parent, wanted in (space.dimensions[key].when or {}).items():
+                    if space.starts[i][key] != space.own.get(key):
+                        space.starts[i].setdefault(parent, wanted[0])
 
 
 def _condition(

@@ -24,4 +24,11 @@ def current_settings(estimator: BaseEstimator) -> Params:
         if own in (defaults := family.defaults(settings)):
             given = (settings.get(alias) for alias in family.spellings(own))
             params[name] = next((value for value in given if value is not None), defaults[own])
+    # A library's get_params may leave out the parameters that were not given.
+    parts = {f"{name}__": part for name, part in params.items() if family_of(part).library}
+    for prefix, part in (parts | {"": estimator}).items():
+        defaults = family_of(part).defaults(part.get_params())
+        params |= {
+            prefix + name: defaults[name] for name in defaults if prefix + name not in params
+        }
     return params

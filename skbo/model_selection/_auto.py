@@ -4,13 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from math import nan
+from typing import NamedTuple
 
 from .._types import Params
 from ..engine._settings import is_auto
 from ..estimators._data import Data
 from ..estimators._ready import ready_space
+from ..space import Dimension
+from ._ensembles import Ensemble
 from ._sklearn import BaseSearchCV
-from ._spaces import list_initial_points
+from ._spaces import assign_initial_points, list_initial_points, read_space
+
+
+class ReadySearch(NamedTuple):
+    dimensions: dict[str, Dimension]
+    users_points: list[Params]  # The estimator's own settings, and then ``initial_points``.
+    starts: list[Params]  # The learned starting points.
+    ensemble: Ensemble
 
 
 def error_score_of(tuner: BaseSearchCV) -> float | str:
@@ -25,12 +35,29 @@ def error_score_of(tuner: BaseSearchCV) -> float | str:
 
 
 def ready_search(
-    tuner: BaseSearchCV, data: Data, metadata: Mapping[str, object], stored_points: list[Params]
-) -> tuple[dict, list[Params]]:
-    """The estimator's built-in search space, and the points to try first.
-
-    The first point is the estimator's own settings, and the user's ``initial_points`` follow.
-    """
+    tuner: BaseSearchCV,
+    data: Data,
+    metadata: Mapping[str, object],
+    stored_points: list[Params],
+    ensemble: Ensemble,
+) -> ReadySearch:
+    """The estimator's built-in search space, less the parameters that the `ensemble` chooses."""
     given = list_initial_points(tuner.initial_points)
-    dimensions, own = ready_space(tuner.estimator, data, metadata, given, stored_points)
-    return dimensions, [own, *(own | dict(point) for point in given)]
+    arguments = tuner.estimator, data, metadata, given, stored_points
+    dimensions, own, starts = ready_space(*arguments, ensemble.chosen)
+    if dimensions.keys() & ensemble.chosen:  # There was nothing else to search.
+        ensemble = Ensemble()
+    settings = [{k: v for k, v in point.items() if ensemble.accepts(k)} for point in given]
+    searched = [{k: v for k, v in point.items() if not ensemble.accepts(k)} for point in given]
+    (points,) = assign_initial_points(
+        [own | point for point in ({}, *searched)], tuner.estimator, [read_space(dimensions)]
+    )
+    for point, fixed in zip(points, [ensemble.own_settings(), *settings], strict=True):
+        if fixed and not ensemble.fix(point, fixed):
+            # Two points differ only in what the ensemble chooses, so that has to be searched.
+            return ready_search(tuner, data, metadata, stored_points, Ensemble())
+    # The user's choice of a design or of earlier studies replaces the learned starting points.
+    is_default = is_auto(tuner.n_initial_points) and is_auto(tuner.initial_design)
+    if not is_default or tuner.optimizer_kwargs or tuner.transfer_from is not None:
+        starts = []
+    return ReadySearch(dimensions, points, [own | start for start in starts], ensemble)

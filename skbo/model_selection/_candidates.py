@@ -16,7 +16,7 @@ from ..history._goal import Goal, best_row
 from ..history._history import History
 from ..history._trial import COMPLETE, FAILED, STOPPED, Cause, Report, Trial
 from ..stopping._ranking import Ranking
-from ._scores import Criterion, Record, failure_record, with_error_scores
+from ._scores import Criterion, Record, chosen_params, failure_record, with_error_scores
 from ._sklearn import format_results
 from ._steps import GROWTH
 
@@ -34,6 +34,8 @@ class Candidates:
     ----------
     points, trials : list
         The parameters and the trial of each row of ``cv_results_``.
+    origins : list
+        The index of each row's search space, and its trial's number there.
     records : list
         The result of every fold of every candidate, one candidate after another.
     fits : list
@@ -62,7 +64,8 @@ class Candidates:
         self.records: list[Record] = []
         self.fits: list[Record] = []
         inside = []
-        for history in histories:
+        self.origins: list[tuple[int, int]] = []
+        for space, history in enumerate(histories):
             for number in np.sort(history.told()).tolist():
                 trial = history[number]
                 if not (trial.reports or trial.cause in _KILLED):
@@ -72,8 +75,9 @@ class Candidates:
                 self.records += [folds.get(k) or missing for k in range(n_folds)]
                 ran = range(n_folds) if trial.state is FAILED and trial.cause in _KILLED else folds
                 self.fits += [folds.get(k) or missing for k in ran if k >= 0]
-                self.points.append(history.point(number))
+                self.points.append(history.point(number) | chosen_params(trial.reports))
                 self.trials.append(trial)
+                self.origins.append((space, number))
                 inside.append(history.inside[number])
         self.inside = np.array(inside, dtype=bool)
         self.is_stopped = np.array([trial.state is STOPPED for trial in self.trials], dtype=bool)

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import copy
 import functools
 import inspect
 from collections.abc import Callable, Collection, Iterable
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import clone
-from sklearn.model_selection import BaseCrossValidator
+from sklearn.base import BaseEstimator, clone
 
 from .._types import Params
 from ..estimators._registry import CALLBACK_OUTPUTS
@@ -26,8 +24,10 @@ from ..space._space import encoding_of
 from ..storage._address import Address, open_storage, resolve
 from ..storage._patience import retry
 from ..storage._protocol import Header
+from ..study._study import Study
 from ._auto import error_score_of
 from ._fingerprint import fingerprint
+from ._several import has_several, name_of
 from ._sklearn import BaseSearchCV, metadata_routes, scorer_parts
 from ._user_code import UserCode
 
@@ -36,17 +36,17 @@ from ._user_code import UserCode
 _NEUTRAL_SETTINGS = {"n_jobs": None, "verbose": 0, "memory": None}
 
 
-def seeded_splitter(splitter: BaseCrossValidator, data: str) -> BaseCrossValidator:
-    """Seed an unseeded splitter from the digest `data`, so that a resumed run gets equal folds."""
-    if getattr(splitter, "random_state", 0) is not None:
-        return splitter
-    seeded = copy.copy(splitter)
-    seeded.random_state = int(data[:8], 16)
-    return seeded
+class Earlier(NamedTuple):
+    """A study of a search's last fit, from which ``warm_start`` goes on."""
+
+    header: Header
+    study: Study
 
 
 class StudyFinder:
-    """Finds the studies in a storage that have the same data as this fit, or names new ones.
+    """Finds the studies that have the same data as this fit, or names new ones.
+
+    It looks in the storage, if there is one, and among the `earlier` studies, which go by name.
 
     Attributes
     ----------
@@ -58,10 +58,18 @@ class StudyFinder:
     """
 
     def __init__(
-        self, storage: Any, X: ArrayLike, y: ArrayLike | None, metadata: dict[str, Any]
+        self,
+        tuner: BaseSearchCV,
+        X: ArrayLike,
+        y: ArrayLike | None,
+        metadata: dict[str, Any],
+        earlier: dict[str, Earlier],
     ) -> None:
-        self._storage = storage
+        self.earlier = earlier
+        self._storage = storage = tuner.storage
+        self._has_list = has_several(tuner)
         self._stored = retry(open_storage(resolve(storage)).catalogue)
+        self._stored |= {name: each.header for name, each in earlier.items()}
         stateless = {name: _without_state(value) for name, value in metadata.items()}
         self._fingerprints = {"X": fingerprint(X), "y": fingerprint(y)}
         self._fingerprints |= {
@@ -74,20 +82,21 @@ class StudyFinder:
             list(self._fingerprints.items())
         )
 
-    def number(self, spaces: list[Space]) -> list[int]:
+    def number(self, spaces: list[tuple[BaseSearchCV, Space]]) -> list[int]:
         """Give each space the number of the most similar stored space, or else a new number.
 
         So each space keeps its trials when ``search_spaces`` is reordered, or gains an entry.
+        Each space comes with the search of its own estimator.
         """
         own = [
             header for header in self._stored.values() if header.context.get("data") == self.data
         ]
-        stored = {header.context["subspace"]: header.space for header in own}
-        described = [describe_space(encoding_of(space)) for space in spaces]
+        stored = {header.context["subspace"] for header in own}
         pairs = sorted(
-            (-_similarity(space, stored[number]), abs(i - number), i, number)
-            for i, space in enumerate(described)
-            for number in stored
+            (-_similarity(describe_space(encoding_of(space)), header.space), abs(i - k), i, k)
+            for i, (tuner, space) in enumerate(spaces)
+            for header in self._studies_of(tuner).values()
+            for k in [header.context["subspace"]]
         )
         found: dict[int, int] = {}
         for _, _, i, number in pairs:
@@ -99,11 +108,22 @@ class StudyFinder:
         self._space_order = [n_changes + (listed != numbers), numbers]
         return numbers
 
-    def stored_points(self) -> list[Params]:
+    def _studies_of(self, tuner: BaseSearchCV) -> dict[str, Header]:
+        """The stored studies on this data. Each estimator of a list takes only its own."""
+        labels = [label(_neutral(tuner.estimator), raw=raw) for raw in (False, True)]
+        return {
+            name: header
+            for name, header in self._stored.items()
+            if header.context.get("data") == self.data
+            and (not self._has_list or header.context["estimator"] in labels)
+        }
+
+    def stored_points(self, tuner: BaseSearchCV) -> list[Params]:
         """The parameters of the stored trials on this data that did not fail or get cancelled."""
-        names = [name for name, old in self._stored.items() if old.context.get("data") == self.data]
+        names = self._studies_of(tuner)
         storages = (open_storage(resolve(Address(self._storage, name))) for name in names)
-        studies = (retry(functools.partial(storage.read, 0)) for storage in storages)
+        studies: list = [retry(functools.partial(storage.read, 0)) for storage in storages]
+        studies += [self.earlier[name].study.history for name in names if name in self.earlier]
         return [
             {name: from_plain(value) for name, value in as_dict(trial.params).items()}
             for study in filter(None, studies)
@@ -129,12 +149,7 @@ class StudyFinder:
         A search that the user made has a fixed study name, so that fitting it on other data is
         refused. Clones, as in nested cross-validation, get a study for each data set.
         """
-        plain = {
-            name: _NEUTRAL_SETTINGS[last]
-            for name in tuner.estimator.get_params()
-            if (last := name.rpartition("__")[2]) in _NEUTRAL_SETTINGS
-        }
-        estimator = clone(tuner.estimator).set_params(**plain)
+        estimator = _neutral(tuner.estimator)
         labelled = {"estimator": estimator, "scorer": scorer_parts(tuner.scoring)}
         raw = {key: label(value, raw=True) for key, value in labelled.items()}
         is_raw = any(raw.items() <= header.context.items() for header in self._stored.values())
@@ -161,6 +176,8 @@ class StudyFinder:
             "spaces": self._space_order,
             "settings": {"estimator": settings},
             "code": {PYTHON: code},
+            "estimator": name_of(estimator),
+            "is_listed": self._has_list,
         }
         for name, header in self._stored.items():
             if (header.context.get("data"), header.context.get("subspace")) == (
@@ -174,7 +191,9 @@ class StudyFinder:
                     path for path in code if before.get(path, code[path]) != code[path]
                 ]
                 return Address(self._storage, name, context, details)
-        name = f"data-{self.data}" if is_clone else "default"
+        # Under warm_start even a clone keeps its study's name, so that other data are refused.
+        earlier = (split_name(name)[0] for name in self.earlier)
+        name = next(earlier, f"data-{self.data}" if is_clone else "default")
         return Address(self._storage, f"{name}/{subspace}" if subspace else name, context, details)
 
     def _stored_digest(self, as_in_format_1: Callable[[], str]) -> str | None:
@@ -190,6 +209,14 @@ class StudyFinder:
                 return context["data"]
         older = {context["data"] for context in contexts if "parts" not in context}
         return digest if older and (digest := as_in_format_1()) in older else None
+
+
+def _neutral(estimator: BaseEstimator) -> BaseEstimator:
+    names = {name: name.rpartition("__")[2] for name in estimator.get_params()}
+    plain = {
+        name: _NEUTRAL_SETTINGS[last] for name, last in names.items() if last in _NEUTRAL_SETTINGS
+    }
+    return clone(estimator).set_params(**plain)
 
 
 def _without_state(value: object) -> object:

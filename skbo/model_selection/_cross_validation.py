@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
-from math import ceil
+from math import ceil, inf
 
 from .._types import Point
 from ..execution._outcome import Outcome
 from ..execution._progress import Progress
 from ..history._history import History
 from ..history._trial import Report, Trial
+from ..search._budget import Budget
 from ..search._core import Core
 from ..search._job import Job, Reports
+from ._curves import at_best_round
 from ._scores import Record, seconds_of, to_record
 from ._sklearn import FitTasks
+from ._subspaces import Subspace
 
 
 class CrossValidation(Job):
@@ -44,20 +47,29 @@ class CrossValidation(Job):
         self.progress = progress
         self._warned: dict = {}  # Lets Python show each of the workers' warnings only once.
         self._best: float | None = None
-        self._core: Core | None = None
 
     def begin_space(
-        self, core: Core, total: float, after_batch: Callable[[], bool], share: float
+        self, space: Subspace, after_batch: Callable[[], bool], budget: Budget | None
     ) -> None:
-        """Begin an entry of ``search_spaces``: `total` candidates in `share` of the time left."""
-        self._core = core
-        self._total = total
+        """Turn to a search space, which may have this part of the ``time_budget``."""
+        self._space = space
         self._after_batch = after_batch
+        self.budget = budget
 
     def tasks(self, number: int, point: Point, reports: Reports) -> list[tuple]:
         done = {report.step for report in reports}
         folds = [fold for fold in range(self._n_folds) if fold not in done]
-        return [(point, fold, (number, self._total), self._tasks.fold()) for fold in folds]
+        return self._fits(number, point, reports, folds, inf)
+
+    def _fits(
+        self, number: int, point: Point, reports: Reports, steps: list[int], seconds: float
+    ) -> list[tuple]:
+        """The arguments of `Fitters` for these steps. A booster stops after about `seconds`."""
+        space = self._space
+        records = [report.details for report in reports if report.step >= 0 and report.details]
+        extent = space.ensemble.extent(dict(point), records, seconds)
+        progress = number, space.total
+        return [(space.estimator, point, extent, k, progress, self._tasks.fold()) for k in steps]
 
     def reports(self, outcomes: list[Outcome], earlier: Reports) -> Reports:
         results = [outcome.value for outcome in outcomes if outcome.is_value]
@@ -65,6 +77,10 @@ class CrossValidation(Job):
         # A trial that finished ahead of older ones had its folds' results stored while it waited.
         # They now arrive a second time, so keep only one for each fold.
         by_step = {report.step: report for report in (*earlier, *fresh)}
+        folds = {step: report.details or {} for step, report in by_step.items() if step >= 0}
+        curves = {step: record for step, record in folds.items() if "curve" in record}
+        for step, record in zip(curves, at_best_round(list(curves.values())), strict=True):
+            by_step[step] = by_step[step]._replace(details=record)
         return tuple(by_step[step] for step in sorted(by_step))
 
     def result(self, number: int, outcomes: list[Outcome], earlier: Reports) -> Trial:
@@ -101,8 +117,7 @@ class CrossValidation(Job):
 
     @property
     def core(self) -> Core:
-        assert self._core is not None
-        return self._core
+        return self._space.core
 
     @property
     def _history(self) -> History:

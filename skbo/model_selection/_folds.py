@@ -2,30 +2,57 @@
 
 from __future__ import annotations
 
+import copy
 import os
 import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from math import inf
+from numbers import Integral
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 from sklearn import config_context, get_config
 from sklearn.base import BaseEstimator, clone
 from sklearn.model_selection import BaseCrossValidator
+from sklearn.utils import check_random_state
 
 from .._types import Params
 from ..execution._outcome import Accident, describe
 from ._copies import Copies
+from ._curves import CurveFit, Extent
 from ._scores import failure_record
-from ._shared_steps import MAX_BYTES, SharedSteps, n_unchanged_steps
+from ._shared_steps import SharedSteps, n_unchanged_steps
 from ._sklearn import fit_and_score, only_predicts
 from ._user_code import UserCode
 
 # Warning filters for these packages are not sent to workers. A filter refers to its warning class,
 # and unpickling that class would import torch.
 _TORCH_PACKAGES = ("torch", "gpytorch", "linear_operator", "botorch", "pyro")
+
+
+def repeatable(
+    splitter: BaseCrossValidator, data: str | None, state: tuple | None
+) -> tuple[BaseCrossValidator, tuple | None]:
+    """Give a splitter without a fixed seed the same folds when a search goes on.
+
+    `state` is that of the splitter's generator before an earlier fit, and `data` is the digest of
+    a stored study's data. Return the splitter to use, and the state for a later fit.
+    """
+    given = getattr(splitter, "random_state", 0)
+    if isinstance(given, Integral):
+        return splitter, None
+    seeded = copy.copy(splitter)
+    if state is not None:
+        seeded.random_state = np.random.RandomState()
+        seeded.random_state.set_state(state)
+    elif given is None and data is not None:
+        seeded.random_state = int(data[:8], 16)
+    elif given is not None and not isinstance(given, np.random.RandomState):
+        return splitter, None
+    return seeded, check_random_state(seeded.random_state).get_state()
 
 
 def draw_folds(
@@ -52,13 +79,24 @@ def _raised(result: dict, name: str) -> bool:
     return re.search(rf"^{name}\b", last, re.MULTILINE) is not None
 
 
+class Fitters(list):
+    """The `FoldFitter` of each estimator. A call's first argument says which to use."""
+
+    def __call__(self, index: int, *arguments: Any) -> dict:
+        return self[index](*arguments)
+
+
 class FoldFitter:
     """Fits and scores a candidate on one fold. It holds the data, so a worker gets that once.
 
     `splits` are the training and test rows of each step, as in `Steps`. `arguments` go to
-    scikit-learn's ``_fit_and_score`` with the step's `metadata`. The candidates in
-    `must_fit` raise their errors, whatever ``error_score`` is. `user_code` is sent along so that a
-    worker whose copy of the user's code differs is detected before the search begins.
+    scikit-learn's ``_fit_and_score`` with the step's `metadata`. `copies` keeps the fitted steps of
+    a pipeline that the candidates share. `user_code` is sent along so that a worker whose copy of
+    the user's code differs is detected before the search begins.
+
+    `users_points` are the estimator's own settings and then the user's ``initial_points``, if skbo
+    chose the space. `is_lenient` means that ``error_score="auto"`` hides failed fits. It does not
+    hide those of the `users_points`, which are the user's to fix.
     """
 
     def __init__(
@@ -66,14 +104,17 @@ class FoldFitter:
         estimator: BaseEstimator,
         splits: dict[int, tuple],
         metadata: dict[int, dict],
-        must_fit: list[Params],
+        users_points: list[Params],
+        is_lenient: bool,
         user_code: UserCode | None,
+        copies: Copies,
         **arguments: Any,
     ) -> None:
-        self._must_fit = must_fit
+        self._untuned = next(iter(users_points), None)
+        self._must_fit = users_points if is_lenient else []
         self._user_code = user_code
         self._estimator = clone(estimator)
-        self._copies = Copies(MAX_BYTES)
+        self._copies = copies
         self._splits = splits
         self._metadata = metadata
         self._arguments = arguments
@@ -86,41 +127,44 @@ class FoldFitter:
         ]
 
     def __call__(
-        self, params: Params, step: int, progress: tuple[int, float], task: object
+        self, point: Params, extent: Extent, step: int, progress: tuple[int, float], task: object
     ) -> dict:
         if step >= 0:
-            strict = {"error_score": "raise"} if params in self._must_fit else {}
-            return self._fit(params, step, progress, task, self._arguments | strict)
+            strict = {"error_score": "raise"} if point in self._must_fit else {}
+            return self._fit(point, extent, step, progress, task, self._arguments | strict)
         # This fit is on a subsample of the rows, which may be too small even for valid parameters.
         # So an error is recorded and not raised: invalid ones will fail again on the whole fold.
         try:
             quiet = {"error_score": "raise", "verbose": 0, "return_train_score": False}
-            return self._fit(params, step, progress, None, self._arguments | quiet)
+            return self._fit(point, extent, step, progress, None, self._arguments | quiet)
         except Accident:
             raise
         except Exception as error:
             return failure_record(describe(error)) | {"step": step, "fit_time": 0, "score_time": 0}
 
     def _fit(
-        self, params: Params, step: int, progress: tuple, task: object, arguments: dict
+        self, point: Params, extent: Extent, step: int, progress: tuple, task: object, given: dict
     ) -> dict:
         train, test = self._splits[step]
+        params = point | extent.settings
+        arguments = given | self._metadata[step] | {"train": train, "test": test}
         with config_context(**self._config), self._callers_filters() as caught:
             estimator = clone(self._estimator)
             # scikit-learn's callbacks expect to hear of the fit of every step.
             saved = self._share_steps(estimator, params, step) if task is None else {}
+            curve = CurveFit.within(estimator, params, extent, arguments)
             result = fit_and_score(
                 estimator,
                 parameters=params,
-                train=train,
-                test=test,
                 return_times=True,
                 split_progress=(step, max(self._splits) + 1),
                 candidate_progress=progress if progress[1] < inf else None,
                 task=task,
-                **self._metadata[step],
-                **arguments,
+                **(arguments if curve is None else curve.arguments),
             )
+        result |= {"params": extent.settings, "is_untuned": point == self._untuned}
+        if curve is not None and result["fit_error"] is None:
+            result = curve.completed(result)
         # An Accident is no fault of the candidate's settings, so error_score must not hide it.
         if _raised(result, r"skbo\.Accident"):
             raise Accident(result["fit_error"].rpartition("Accident: ")[2].strip())

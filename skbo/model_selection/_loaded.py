@@ -134,7 +134,10 @@ class LoadedSearchCV(LoadedStudy):
         if not len(candidates):
             raise NotFittedError("No candidate has finished yet. results_ lists the trials so far.")
         train = any("train_scores" in record for record in records)
-        return candidates, candidates.tabulate(header.details.get("error_score", nan), train)
+        results = candidates.tabulate(header.details.get("error_score", nan), train)
+        if header.details.get("is_listed"):
+            results["estimator"] = np.array([space for space, _ in candidates.origins])
+        return candidates, results
 
 
 def _best(candidates: Candidates, results: Columns) -> int:

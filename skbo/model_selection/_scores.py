@@ -2,7 +2,10 @@
 
 A *record* is the result of one fit on one fold, as a dict that JSON can hold and a study stores:
 ``fit_time``, ``score_time``, ``fit_error`` (None or a traceback), ``test_scores`` and perhaps
-``train_scores``. Scores are a number, or a dict from scorer name to number.
+``train_scores``. Scores are a number, or a dict from scorer name to number. If skbo chose
+parameters that are not searched, such as the number of rounds, the record has them as ``params``.
+A booster's record may also have a ``curve`` (see ``_curves.py``). ``is_untuned`` marks the
+records of the estimator's own settings.
 """
 
 from __future__ import annotations
@@ -14,7 +17,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .._pickles import stable_name
+from .._types import Params
 from ..history._goal import Goal
+from ..history._trial import Report
 
 if TYPE_CHECKING:
     import torch
@@ -30,13 +35,22 @@ def failure_record(message: str | None) -> Record:
 def to_record(result: dict[str, Any]) -> Record:
     """Reduce the result of scikit-learn's ``_fit_and_score`` to values that JSON can hold."""
     record = {key: result[key] for key in ("fit_time", "score_time", "fit_error")}
-    for key in ("test_scores", "train_scores"):
-        scores = result.get(key)
-        if isinstance(scores, dict):
-            record[key] = {name: float(score) for name, score in scores.items()}
-        elif scores is not None:
-            record[key] = float(scores)
-    return record
+    record |= {key: result[key] for key in ("params", "curve", "is_untuned") if result.get(key)}
+    scored = [key for key in ("test_scores", "train_scores") if result.get(key) is not None]
+    return record | {key: as_floats(result[key]) for key in scored}
+
+
+def as_floats(scores: Any) -> float | dict[str, float]:
+    """A scorer's result without NumPy's types."""
+    if isinstance(scores, dict):
+        return {name: float(score) for name, score in scores.items()}
+    return float(scores)
+
+
+def chosen_params(reports: Sequence[Report]) -> Params:
+    """The parameters that skbo chose for a candidate, besides those of its point in the space."""
+    chosen = [report.details.get("params") for report in reports if report.details]
+    return next(filter(None, chosen[::-1]), {})
 
 
 def seconds_of(record: Record) -> float:
@@ -129,6 +143,8 @@ class ScoreOutputs:
         direction, function, limits = self.settings.values()
         self.goal = Goal(direction, function, limits, device)
         self.has_own_objective = objective is not None and not self.goal.is_pareto
+        # The one score that is maximised, or None if the goal weighs several.
+        self.metric = self.describe()[0] if len(self._outputs) <= 1 and not function else None
         self._check_functions()
 
     def _check_functions(self) -> None:

@@ -14,7 +14,8 @@ from scipy.optimize import OptimizeResult
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import BaseCrossValidator
-from sklearn.utils.metadata_routing import UNUSED
+from sklearn.utils import Tags
+from sklearn.utils.metadata_routing import UNUSED, MetadataRouter, MethodMapping
 
 from .._checks import check_callback, check_seconds
 from .._interrupts import uninterrupted
@@ -29,6 +30,7 @@ from ..space import Space
 from ..storage._passwords import WithoutPassword
 from ..storage._patience import waiting_until
 from ._searches import Searches
+from ._several import has_several, one_for_each_estimator, with_estimator
 from ._sklearn import BaseSearchCV, Interval, StrOptions, fit_context
 from ._spaces import pair_with_n_iter, refusing_grid_keywords
 from ._tuning import Tuning
@@ -43,15 +45,18 @@ class BayesSearchCV(BaseSearchCV):
 
     Parameters
     ----------
-    estimator : estimator
-        The estimator to tune. It is cloned, and so is any estimator among the categories.
+    estimator : estimator or list of estimators
+        The estimator to tune. It is cloned, and so is any estimator among the categories. Each
+        of a list is tuned in its own space, and the best wins: see :ref:`several-estimators`.
     search_spaces : "auto", dict, Space, or list of spaces or ``(space, n_iter)``, default="auto"
         Parameter names and their dimensions: `~skbo.space.Real`, `~skbo.space.Integer`,
         `~skbo.space.Categorical`, a frozen ``scipy.stats`` distribution, a tuple
         ``(low, high[, prior])`` or a list of choices. A list of two rising numbers is refused:
         see :ref:`two-numbers`. Each space of a list has a search of its own.
         ``"auto"`` takes the space of `~skbo.space.space_for`, and tries the estimator's own
-        settings first. If that space has fewer than ``n_iter`` candidates, each is fitted once.
+        settings first, and then settings that were good on other data. A booster's number of
+        rounds is then read from each fit, and not searched. If that space has fewer than
+        ``n_iter`` candidates, each is fitted once.
     optimizer_kwargs : dict, optional
         Arguments of `~skbo.Optimizer`, for programs written for scikit-optimize.
     n_iter : int or "auto", default="auto"
@@ -127,18 +132,24 @@ class BayesSearchCV(BaseSearchCV):
     progress : bool or "auto", default="auto"
         Whether to show a bar. ``"auto"`` does in a terminal or a notebook, unless ``verbose`` or
         scikit-learn's callbacks are set.
+    warm_start : bool, default=False
+        Whether `fit` goes on from the last fit, which must have had the same data. ``n_iter``
+        counts the earlier candidates, and a ``time_budget`` begins anew. See :ref:`warm-start`.
 
     Attributes
     ----------
     cv_results_ : dict
         A row for each candidate, with the columns of ``GridSearchCV``. A race adds ``status``,
-        ``n_folds`` and ``row_share``, and a candidate that it dropped has no mean score.
+        ``n_folds`` and ``row_share``, and a candidate that it dropped has no mean score. With a
+        list of estimators, ``estimator`` is the index of the candidate's.
     best_estimator_ : estimator
         The best candidate, fitted on all the data if ``refit`` is set.
     best_params_ : dict
-        The parameters of the best candidate.
+        The parameters of ``best_estimator_``. They are those of the best candidate, except that
+        a ``time_budget`` may refit a booster or a forest larger: see :ref:`final-model`.
     best_score_ : float
-        The mean test score of the best candidate, unless ``refit`` is a callable.
+        The mean test score of the best candidate as ``cv_results_`` has it, unless ``refit`` is a
+        callable.
     best_index_ : int
         The row of the best candidate in ``cv_results_``.
     pareto_front_ : dict
@@ -165,6 +176,7 @@ class BayesSearchCV(BaseSearchCV):
 
     _parameter_constraints: ClassVar[dict] = {
         **BaseSearchCV._parameter_constraints,
+        "estimator": [*BaseSearchCV._parameter_constraints["estimator"], list, tuple],
         "optimizer_kwargs": [dict, None],
         "n_iter": [Interval(Integral, 1, None, closed="left"), StrOptions({"auto"})],
         "error_score": [StrOptions({"auto", "raise"}), Real],
@@ -175,6 +187,7 @@ class BayesSearchCV(BaseSearchCV):
         "objective": [str, list, tuple, callable, None],
         "time_budget": [Interval(Real, 0, np.inf, closed="right"), None],
         "racing": ["boolean"],
+        "warm_start": ["boolean"],
         "timeout": [Interval(Real, 0, np.inf, closed="both"), None],
         "trial_timeout": [Interval(Real, 0, np.inf, closed="right"), None],
         "reproducible": ["boolean"],
@@ -228,6 +241,7 @@ class BayesSearchCV(BaseSearchCV):
         trial_timeout: float | None = None,
         reproducible: bool = True,
         progress: bool | str = "auto",
+        warm_start: bool = False,
     ) -> None:
         super().__init__(
             estimator,
@@ -266,14 +280,15 @@ class BayesSearchCV(BaseSearchCV):
         self.trial_timeout = trial_timeout
         self.reproducible = reproducible
         self.progress = progress
+        self.warm_start = warm_start
 
     @property
     def total_iterations(self) -> int:
         """The sum of ``n_iter`` over all the search spaces. A ``time_budget`` is not considered."""
         n_iter = _N_ITER if is_auto(self.n_iter) else int(self.n_iter)
-        if is_auto(self.search_spaces):
-            return n_iter
-        return sum(n for _, n in pair_with_n_iter(self.search_spaces, n_iter))
+        spaces = [each.search_spaces for each in one_for_each_estimator(self, {})]
+        pairs = ([(None, n_iter)] if is_auto(x) else pair_with_n_iter(x, n_iter) for x in spaces)
+        return sum(n for each in pairs for _, n in each)
 
     @property
     def searches_(self) -> list[BayesSearch]:
@@ -313,7 +328,8 @@ class BayesSearchCV(BaseSearchCV):
     ) -> Self:
         """Run the search, and refit the best candidate.
 
-        After Ctrl-C or an error, ``cv_results_`` and ``best_params_`` hold what had finished.
+        After Ctrl-C or an error, ``cv_results_`` and ``best_params_`` hold what had finished, and
+        ``warm_start`` can go on from there.
 
         Parameters
         ----------
@@ -351,7 +367,8 @@ class BayesSearchCV(BaseSearchCV):
         budget = Budget.of(self.time_budget)
         seconds = min(check_seconds("timeout", self.timeout), self.time_budget or np.inf)
         with waiting_until(time.monotonic() + seconds):
-            tuning = Tuning(self, X, y, metadata, self._is_clone, budget)
+            last_fit = self._searches if self.warm_start else None
+            tuning = Tuning(self, X, y, metadata, self._is_clone, budget, last_fit)
 
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, name)  # If this fit fails, no attribute of an earlier fit may remain.
@@ -366,7 +383,7 @@ class BayesSearchCV(BaseSearchCV):
             tuning.check_outcome(candidates)
             self.__dict__.update(tuning.attributes(candidates), _searches=tuning.searches)
             if self.refit:
-                tuning.refit(self.best_params_, publish=self.__dict__.update)
+                tuning.refit(candidates, self.best_index_, publish=self.__dict__.update)
         tuning.warn_of_overrun()
         return self
 
@@ -431,6 +448,32 @@ class BayesSearchCV(BaseSearchCV):
         # set.
         cloned._is_clone = True
         return cloned
+
+    def __sklearn_tags__(self) -> Tags:
+        if has_several(self):
+            return with_estimator(self, 0).__sklearn_tags__()
+        return super().__sklearn_tags__()
+
+    def __getattr__(self, name: str) -> Any:
+        # scikit-learn looks for a method such as predict on the estimator, which here is a list.
+        is_delegated = name.startswith(("predict", "decision_function"))
+        if is_delegated and has_several(self) and not hasattr(self, "best_estimator_"):
+            methods = [getattr(with_estimator(self, i), name) for i in range(len(self.estimator))]
+            return methods[0]
+        return object.__getattribute__(self, name)
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Get the routing of metadata to the estimator, the scorer and the splitter.
+
+        Returns
+        -------
+        routing : MetadataRouter
+        """
+        if not has_several(self):
+            return super().get_metadata_routing()
+        router = with_estimator(self, 0).get_metadata_routing()
+        others = {f"estimator_{i}": each for i, each in enumerate(self.estimator) if i}
+        return router.add(method_mapping=MethodMapping().add(caller="fit", callee="fit"), **others)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "best_estimator_" if self.refit else "cv_results_")

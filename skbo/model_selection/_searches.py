@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 from sklearn.base import clone
@@ -15,7 +16,9 @@ from ..engine._settings import Settings
 from ..search import BayesSearch
 from ..search._bayes_search import dump_history, load_history, params_of, search_of
 from ..search._core import Core, differing
+from ..search._readable import core_of
 from ..storage._address import Address
+from ._context import Earlier
 from ._scores import ScoreOutputs
 from ._skopt import Mirror, mirror, translate
 
@@ -46,6 +49,10 @@ class Searches:
         self._searches: list[tuple[BayesSearch, Params]] = []
         self._mirrors: dict[int, Mirror] = {}
 
+    @property
+    def n_spaces(self) -> int:
+        return len(self._subspaces)
+
     def add(self, subspace: dict[str, Any], address: Address | None, seed: object) -> Core:
         """Open the study of one more space, with its ``initial_points`` and ``earlier_values``."""
         if not self._params["optimizer_kwargs"]:
@@ -56,6 +63,32 @@ class Searches:
         self._subspaces.append(subspace)
         self._searches.append((search_of(core), core.params))
         return core
+
+    def remember(self, addresses: Sequence[Address], splitter_state: tuple | None) -> None:
+        """Keep what the scores of each space depend on, so that ``warm_start`` can check it."""
+        for subspace, address in zip(self._subspaces, addresses, strict=True):
+            subspace["problem"] = address.name, address.context, address.details
+            subspace["splitter_state"] = splitter_state
+
+    @property
+    def splitter_state(self) -> tuple | None:
+        return self._subspaces[0].get("splitter_state")
+
+    def earlier(self) -> dict[str, Earlier]:
+        """The studies by name, each with a header that describes its data and its estimator."""
+        found = {}
+        for subspace, search in zip(self._subspaces, self.get(), strict=True):
+            study = core_of(search).study
+            at = study.address
+            name, context, details = subspace.get("problem") or (at.name, at.context, at.details)
+            if not context:
+                raise ValueError(
+                    "warm_start cannot check that the data are the same, as the last fit kept no "
+                    "digest of them. Make a new search, and give it this one as transfer_from."
+                )
+            header = study.header()._replace(context=context, details=details or {})
+            found[name] = Earlier(header, study)
+        return found
 
     def get(self) -> list[BayesSearch]:
         """The search of each space, rebuilt first if this object came from a pickle."""
@@ -101,7 +134,9 @@ class Searches:
             "storage": address,
             "random_state": seed,
         }
-        n_initial = settings["n_initial_points"]
+        n_initial = settings["n_initial_points"] = (
+            subspace.get("n_initial_points") or settings["n_initial_points"]
+        )
         # A share of the candidates, such as 0.2 * n_iter, is a float, and is rounded up.
         if isinstance(n_initial, float) and math.isfinite(n_initial):
             settings["n_initial_points"] = math.ceil(n_initial)

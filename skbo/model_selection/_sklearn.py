@@ -15,9 +15,10 @@ from sklearn.base import BaseEstimator
 from sklearn.base import _fit_context as fit_context
 from sklearn.metrics._scorer import _MultimetricScorer, _PassthroughScorer, _Scorer
 from sklearn.model_selection._search import BaseSearchCV
-from sklearn.model_selection._validation import _fit_and_score
+from sklearn.model_selection._validation import _fit_and_score, _score
 from sklearn.model_selection._validation import _warn_or_raise_about_fit_failures as report_failures
 from sklearn.utils._param_validation import Interval, StrOptions
+from sklearn.utils.metaestimators import _safe_split
 from sklearn.utils.validation import _check_method_params as check_method_params
 from sklearn.utils.validation import _num_samples as count_rows
 
@@ -36,6 +37,7 @@ __all__ = [
     "named_scorers",
     "only_predicts",
     "report_failures",
+    "score_on",
     "scorer_parts",
 ]
 
@@ -56,7 +58,9 @@ def format_results(
 ) -> dict[str, Any]:
     """Build ``cv_results_`` with scikit-learn's own code, without needing a search object."""
     search = SimpleNamespace(return_train_score=train)
-    return BaseSearchCV._format_results(search, points, n_folds, records)
+    keys = ["fit_time", "score_time", "test_scores", *["train_scores"] * train]
+    results = [{key: record[key] for key in keys} for record in records]
+    return BaseSearchCV._format_results(search, points, n_folds, results)
 
 
 def limit_jobs(n_jobs: int | None, pre_dispatch: int | str) -> int | None:
@@ -116,6 +120,19 @@ def fit_and_score(
     listener = _StopListener(task)
     result = _fit_and_score(estimator, caller=caller, callback_ctx=listener, **arguments)
     return {**result, "stop": listener.stop}
+
+
+def score_on(
+    estimator: BaseEstimator, rows: ArrayLike, train: ArrayLike, arguments: dict[str, Any]
+) -> tuple[Any, Callable[[BaseEstimator, Any], Any]]:
+    """Some rows of X, and a function that scores an estimator on them or on their transform.
+
+    `arguments` are those of ``_fit_and_score``.
+    """
+    X, y = _safe_split(estimator, arguments["X"], arguments["y"], rows, train)
+    params = check_method_params(arguments["X"], arguments["score_params"], indices=rows)
+    scorer, error_score = arguments["scorer"], arguments["error_score"]
+    return X, lambda fitted, X: _score(fitted, X, y, scorer, params, error_score)
 
 
 class _StopListener:

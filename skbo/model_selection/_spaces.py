@@ -254,8 +254,8 @@ def _with_defaults(point: Mapping, estimator: BaseEstimator, space: Space) -> Pa
     own, effective = estimator.get_params(), current_settings(estimator)
     filled = {}
     for name, dimension in zip(names, space, strict=True):
-        if name in own:
-            filled[name] = own[name] if own[name] in dimension else effective[name]
+        if name in effective:
+            filled[name] = own[name] if name in own and own[name] in dimension else effective[name]
     filled |= point
     for name, dimension in zip(names, space, strict=True):
         if not dimension.when and filled.get(name) is None and None not in dimension:

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from math import inf
 from numbers import Integral
 from typing import NamedTuple
-
-from numpy.typing import ArrayLike
 
 from .._messages import warn
 from .._types import Params
@@ -21,8 +19,11 @@ from ..space import Space
 from ..space._space import encoding_of
 from ..storage._address import Address
 from ..storage._protocol import refusal
+from ..study._agreement import other_problem
+from ..study._study import Study
 from ._auto import ready_search
-from ._context import StudyFinder
+from ._context import Earlier, StudyFinder
+from ._ensembles import Ensemble, ensemble_of
 from ._folds import FoldFitter
 from ._searches import Searches
 from ._sklearn import BaseSearchCV
@@ -39,11 +40,18 @@ from ._user_code import CATEGORY
 
 
 class Subspace(NamedTuple):
-    """The study of one entry of ``search_spaces``, and how many candidates it needs."""
+    """The study of one entry of ``search_spaces``, and how its candidates are fitted."""
 
+    number: int  # Its index among all the spaces.
+    estimator: int  # The index of its estimator, if there are several.
     core: Core
     total: float  # The number of candidates to reach, including any already stored.
-    left: float  # The number of candidates that have yet to start.
+    ensemble: Ensemble
+
+    @property
+    def left(self) -> float:
+        """The number of candidates that have yet to finish."""
+        return max(self.total - self.core.study.history.n_finished, 0)
 
     @property
     def has_work(self) -> bool:
@@ -52,65 +60,90 @@ class Subspace(NamedTuple):
 
 
 class Subspaces:
-    """Checks ``search_spaces``, and divides ``initial_points`` and the like among the spaces."""
+    """Checks one estimator's ``search_spaces``, and gives each its ``initial_points`` and the like.
+
+    `metric` is the one score that the search maximises, or None if it weighs several.
+
+    Attributes
+    ----------
+    spaces : list of Space
+    estimators : list of estimators
+        One configured estimator for each choice of searched components, such as pipeline steps.
+    users_points : list of dict
+        The estimator's own settings and the user's ``initial_points``, if skbo chose the space.
+    """
 
     def __init__(
         self,
         tuner: BaseSearchCV,
-        X: ArrayLike,
-        y: ArrayLike | None,
+        data: Data,
         metadata: dict,
-        folds: list[tuple],
+        metric: str | None,
         finder: StudyFinder | None,
     ) -> None:
         self._tuner = tuner
-        search_spaces = tuner.search_spaces
-        first = tuner.initial_points
-        if is_auto(search_spaces):
-            data = Data.of(X, y, min(len(train) for train, _ in folds))
-            stored_points = [] if finder is None else finder.stored_points()
-            search_spaces, first = ready_search(tuner, data, metadata, stored_points)
+        self._finder = finder
+        search_spaces, first = tuner.search_spaces, tuner.initial_points
+        starts: list[Params] = []
+        stored = None
+        if is_ready := is_auto(search_spaces):
+            stored = [] if finder is None else finder.stored_points(tuner)
+        is_timed = (tuner.time_budget or inf) < inf
+        is_race = is_timed or tuner.racing
+        self._ensemble = ensemble_of(tuner.estimator, metadata, stored, metric, is_race, is_timed)
+        if stored is not None:
+            search_spaces, first, starts, self._ensemble = ready_search(
+                tuner, data, metadata, stored, self._ensemble
+            )
         given, self._totals = zip(
             *pair_with_n_iter(search_spaces, tuner._max_candidates()), strict=True
         )
         self.spaces = spaces = [read_space(space) for space in given]
-        # One configured estimator for each choice of searched components, such as pipeline steps.
         self.estimators = [
-            each for space in spaces for each in check_names(tuner.estimator, space, y)
+            each for space in spaces for each in check_names(tuner.estimator, space, data.y)
         ]
-        self.first_points = assign_initial_points(first, tuner.estimator, spaces)
+        self._first_points = assign_initial_points(first, tuner.estimator, spaces)
+        self.users_points = list(self._first_points[0]) if is_ready else []
+        self._first_points[0] += assign_initial_points(starts, tuner.estimator, spaces)[0]
+        # The starting points take the place of the initial design.
+        self._n_initial = len(self._first_points[0]) if starts else None
         self._earlier_values = assign_earlier_values(tuner.earlier_values, tuner.estimator, spaces)
         self._sources = _assign_sources(tuner.transfer_from, spaces)
 
     def open(
         self,
         searches: Searches,
-        addresses: Sequence[Address | None],
-        finder: StudyFinder | None,
+        addresses: Iterator[Address | None],
+        estimator: int,
         fitter: FoldFitter,
-    ) -> list[Subspace]:
+    ) -> Iterator[Subspace]:
         """Open a study for each search space: in the storage if there is one, else in memory."""
-        subspaces = []
-        for i, (space, address) in enumerate(zip(self.spaces, addresses, strict=True)):
-            seed = self._tuner.random_state
+        finder, seed = self._finder, self._tuner.random_state
+        for i, (space, address) in enumerate(zip(self.spaces, addresses, strict=False)):
             own = {
                 "space": space,
-                "initial_points": self.first_points[i],
+                "initial_points": self._first_points[i],
+                "n_initial_points": self._n_initial,
                 "earlier_values": self._earlier_values_for(i, address, finder),
                 "transfer_from": self._sources[i],
             }
-            core = searches.add(own, address, int(seed) + i if isinstance(seed, Integral) else seed)
+            index, stored_at = searches.n_spaces, None if self._tuner.storage is None else address
+            core = searches.add(
+                own, stored_at, int(seed) + index if isinstance(seed, Integral) else seed
+            )
+            if address and finder and address.name in finder.earlier:
+                _take_over(core.study, address, finder.earlier[address.name])
             if address and finder and (edits := finder.edits.get(address.name)):
                 _check_edits(core, edits, fitter)
             total = self._total(i, core.study.refresh())
-            subspaces.append(Subspace(core, total, prepare_loop(core, total, total=True)))
-        return subspaces
+            prepare_loop(core, total, total=True)
+            yield Subspace(index, estimator, core, total, self._ensemble)
 
     def _earlier_values_for(
         self, i: int, address: Address | None, finder: StudyFinder | None
     ) -> Params:
         """Space `i`'s ``earlier_values``, less the defaults that would overwrite stored values."""
-        if address is None or finder is None:  # Without a storage there are no earlier candidates.
+        if address is None or finder is None:  # There are no earlier candidates.
             return {}
         values = self._earlier_values[i]
         given = self._tuner.earlier_values or {}
@@ -137,6 +170,14 @@ class Subspaces:
         return history.n_finished + untried
 
 
+def _take_over(study: Study, address: Address, earlier: Earlier) -> None:
+    """Copy the trials of the last fit into a new study, if they are of the same problem."""
+    header = study.header()._replace(context=address.context, details=address.details or {})
+    if reason := other_problem(earlier.header, header, "set warm_start=False"):
+        raise ValueError(f"warm_start cannot go on from the last fit: {reason}")
+    study.take_over(earlier.study)
+
+
 def _check_edits(core: Core, edits: list[str], fitter: FoldFitter) -> None:
     """Refuse a stored study if these edits to the user's code have changed its scores."""
     history = core.study.refresh()
@@ -144,11 +185,16 @@ def _check_edits(core: Core, edits: list[str], fitter: FoldFitter) -> None:
     # may not use that category.
     categories = [edit for edit in edits if CATEGORY in edit and history.n_outputs]
     if categories or not scores_are_reproduced(history, fitter):
+        reason = f"its scores came from other code: {(categories or edits)[0]} has changed."
+        if (location := core.study.storage.location) is None:
+            raise ValueError(
+                f"warm_start cannot go on from the last fit: {reason} Undo the edit, or set "
+                "warm_start=False."
+            )
         raise refusal(
-            core.study.storage.location,
-            f"its scores came from other code: {(categories or edits)[0]} has changed. Undo "
-            "the edit, or choose another storage and give this one as transfer_from=, so that the "
-            "new search learns from it.",
+            location,
+            f"{reason} Undo the edit, or choose another storage and give this one as "
+            "transfer_from=, so that the new search learns from it.",
         )
 
 

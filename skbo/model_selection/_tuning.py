@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from itertools import repeat
 from math import inf
 from typing import Any
 
@@ -19,10 +20,8 @@ from sklearn.utils import indexable
 from .._checks import check_seconds
 from .._interrupts import terminating_gently
 from .._messages import warn
-from .._types import Params
 from ..engine._settings import is_auto
-from ..estimators._queries import Queries
-from ..estimators._stopping_rows import check_stopping_rows
+from ..estimators._data import Data
 from ..execution._choice import open_workers, start_workers
 from ..execution._cores import OnFreeCores
 from ..execution._progress import Progress
@@ -30,18 +29,21 @@ from ..execution._workers import Workers
 from ..search._budget import Budget, Delay
 from ..search._job import call_all
 from ..search._loop import Loop
-from ..space import Space
 from ..storage._address import Address
 from ..storage._patience import waiting_until
 from ..storage._protocol import Unavailable
 from ._auto import error_score_of
 from ._candidates import Candidates, fold_records, take_rows
-from ._context import StudyFinder, seeded_splitter
+from ._context import StudyFinder
+from ._copies import Copies
 from ._cross_validation import CrossValidation
-from ._folds import FoldFitter, draw_folds, is_out_of_memory
-from ._racing import Race
+from ._folds import Fitters, FoldFitter, draw_folds, is_out_of_memory, repeatable
+from ._race import Race
 from ._scores import Criterion, Record, ScoreOutputs, score_names
 from ._searches import SEARCH_PARAMS, Searches
+from ._setup import Setup
+from ._several import has_several, one_for_each_estimator
+from ._shared_steps import MAX_BYTES
 from ._sklearn import (
     BaseSearchCV,
     FitTasks,
@@ -53,16 +55,16 @@ from ._sklearn import (
 )
 from ._spaces import configured
 from ._steps import Steps
-from ._subspaces import Subspaces
-from ._timed_race import TimedRace
-from ._user_code import UserCode
+from ._subspaces import Subspace, Subspaces
+from ._turns import by_promise, in_order
 
 
 class Tuning:
     """The data, the folds and the searches of one call of ``fit``.
 
     The constructor checks every argument, before anything is fitted or stored. `tuner` is the
-    `BayesSearchCV`, whose parameters are read and never changed.
+    `BayesSearchCV`, whose parameters are read and never changed. `last_fit` holds the trials
+    that ``warm_start`` goes on from.
     """
 
     def __init__(
@@ -73,17 +75,20 @@ class Tuning:
         metadata: dict,
         is_clone: bool,
         budget: Budget | None,
+        last_fit: Searches | None,
     ) -> None:
         self._tuner = tuner
         self._budget = budget
         self._delays: list[Delay] = []
         self._is_race = budget is not None or tuner.racing
-        self._is_clone = is_clone
+        self._race: Race | None = None
         self._n_jobs = limit_jobs(tuner.n_jobs, tuner.pre_dispatch)
+        tuners = one_for_each_estimator(tuner, metadata)
         if budget is not None:
-            start_workers(self._n_jobs, _modules_for(tuner.estimator))
-        self._error_score = error_score_of(tuner)
-        self._scorer, _ = tuner._get_scorers()
+            start_workers(self._n_jobs, _modules_for([each.estimator for each in tuners]))
+        scores = [error_score_of(each) for each in tuners]
+        self._error_score = next((score for score in scores if score != "raise"), "raise")
+        self._scorer, _ = tuners[0]._get_scorers()
         self._names = list(named_scorers(self._scorer) or ()) or None
         self._outputs = ScoreOutputs(
             self._names, tuner.objective, tuner.outcome_constraints, tuner.refit, tuner.device
@@ -94,30 +99,51 @@ class Tuning:
 
         self._X, self._y = X, y = indexable(X, y)
         metadata = check_method_params(X, params=metadata)
-        self._routed = tuner._get_routed_params_for_fit(metadata)
+        split_params = tuners[0]._get_routed_params_for_fit(metadata).splitter.split
         self.tasks = FitTasks(tuner, X, y, metadata.get("sample_weight"))
-        splitter = check_cv(tuner.cv, y, classifier=is_classifier(tuner.estimator))
-        self._finder = None if tuner.storage is None else StudyFinder(tuner.storage, X, y, metadata)
-        if self._finder is not None:
-            splitter = seeded_splitter(splitter, self._finder.data)
-        self._folds = draw_folds(splitter, X, y, self._routed.splitter.split)
+        has_classes = is_classifier(tuners[0].estimator)
+        splitter = check_cv(tuner.cv, y, classifier=has_classes)
+        finder = None
+        if last_fit is not None or tuner.storage is not None:
+            finder = StudyFinder(tuner, X, y, metadata, last_fit.earlier() if last_fit else {})
+        splitter, state = repeatable(
+            splitter, finder.data if finder else None, last_fit.splitter_state if last_fit else None
+        )
+        self._folds = draw_folds(splitter, X, y, split_params)
         self._steps = Steps(self._folds)
         if budget is not None:
-            self._steps.add_subsamples(y, is_classifier(tuner.estimator))
+            self._steps.add_subsamples(y, has_classes)
 
+        data = Data.of(X, y, min(len(train) for train, _ in self._folds))
+        self._setups = [
+            Setup(
+                each,
+                Subspaces(each, data, metadata, self._outputs.metric, finder),
+                metadata,
+                self._steps,
+                Copies(MAX_BYTES // len(tuners)),
+                # Under a time budget, a single job falls back to the caller's process if a worker's
+                # copy of the user's code differs. Several jobs always need workers.
+                checks_code=budget is not None and effective_n_jobs(self._n_jobs) == 1,
+                X=X,
+                y=y,
+                caller=self.tasks.caller,
+            )
+            for each in tuners
+        ]
         params = {name: getattr(tuner, name) for name in SEARCH_PARAMS}
         params["optimizer_kwargs"] = tuner.optimizer_kwargs and dict(tuner.optimizer_kwargs)
         self.searches = Searches(params, self._names, [])
-        given = Subspaces(tuner, X, y, metadata, self._folds, self._finder)
-        check_stopping_rows(given.estimators, X, metadata)
-        self._queries = Queries(given.estimators, X, metadata)
-        # Under a time budget, a single job falls back to the caller's process if a worker's copy of
-        # the user's code differs. Several jobs always need workers, so they are not checked.
-        may_run_in_caller = budget is not None and effective_n_jobs(self._n_jobs) == 1
-        user_code = UserCode(tuner, metadata, given.spaces) if may_run_in_caller else None
-        self._fitter = self._make_fitter(given.first_points[0], user_code)
-        addresses = self._addresses(given.spaces)
-        self._subspaces = given.open(self.searches, addresses, self._finder, self._fitter)
+        addresses = iter(self._addresses(finder, is_clone) if finder else repeat(None))
+        self._subspaces = [
+            subspace
+            for i, setup in enumerate(self._setups)
+            for subspace in setup.subspaces.open(self.searches, addresses, i, setup.fitter)
+        ]
+        # Data or an estimator that cannot be described rule out a warm start, but not this fit.
+        with suppress(Exception):
+            finder = finder or StudyFinder(tuner, X, y, metadata, {})
+            self.searches.remember(self._addresses(finder, is_clone), state)
 
     def search(self, callbacks: list[Callable]) -> None:
         """Propose and cross-validate candidates until ``n_iter`` or the time is used up."""
@@ -139,7 +165,7 @@ class Tuning:
             terminating_gently(),
             self.tasks.search(None if self._is_race else int(n_folds * n_left)),
             open_workers(
-                self._fitter,
+                Fitters(setup.fitter for setup in self._setups),
                 self._n_jobs,
                 killable=(tuner.trial_timeout or inf) < inf,
                 timed=self._budget is not None,
@@ -214,6 +240,8 @@ class Tuning:
             "multimetric_": names is not None,
             "cv_results_": results,
         }
+        if has_several(tuner):
+            results["estimator"] = np.array([space for space, _ in candidates.origins])
         if outputs.goal.is_pareto:
             found["pareto_front_"] = candidates.pareto_front(results)
         if not candidates.eligible.any():
@@ -230,17 +258,27 @@ class Tuning:
             return found
         return found | {"best_index_": best, "best_params_": candidates.points[best]}
 
-    def refit(self, params: Params, publish: Callable[[dict[str, Any]], None]) -> None:
-        """Fit the best candidate on all the data, and pass the new attributes to `publish`.
+    def refit(
+        self, candidates: Candidates, row: int, publish: Callable[[dict[str, Any]], None]
+    ) -> None:
+        """Fit a candidate on all the data, and pass the new attributes to `publish`.
 
         They are set before scikit-learn's callbacks are told that the refit has ended.
         """
-        best = configured(self._tuner.estimator, params)
+        index, number = candidates.origins[row]
+        space, params = self._subspaces[index], candidates.points[row]
+        setup = self._setups[space.estimator]
+        # A function as refit may have chosen a candidate for its size, which must then be kept.
+        may_grow = is_auto(setup.tuner.search_spaces) and not callable(setup.tuner.refit)
+        if may_grow and self._budget and self._race:
+            params = params | self._race.final_params(space, number, self._budget.left())
+            publish({"best_params_": params})
+        best = configured(setup.tuner.estimator, params)
         data = (self._X,) if self._y is None else (self._X, self._y)
         fit = best.fit if self._budget is None else OnFreeCores(best.fit)
         with self.tasks.refit(best):
             start = time.perf_counter()
-            fit(*data, **self._routed.estimator.fit)
+            fit(*data, **setup.fit_params)
             publish({"best_estimator_": best, "refit_time_": time.perf_counter() - start})
         if (budget := self._budget) is not None:
             seconds = time.perf_counter() - start
@@ -254,88 +292,47 @@ class Tuning:
         if self._budget is not None:
             self._budget.warn_of_overrun(self._delays)
 
-    def _addresses(self, spaces: list[Space]) -> Sequence[Address | None]:
-        if (finder := self._finder) is None:
-            return [None] * len(spaces)
-        shared = (self._tuner, self._folds, self._outputs.describe())
-        numbered = zip(spaces, finder.number(spaces), strict=True)
-        return [finder.address(*shared, *each, self._is_clone) for each in numbered]
+    def _addresses(self, finder: StudyFinder, is_clone: bool) -> list[Address]:
+        spaces = [(each.tuner, space) for each in self._setups for space in each.subspaces.spaces]
+        return [
+            finder.address(tuner, self._folds, self._outputs.describe(), space, number, is_clone)
+            for (tuner, space), number in zip(spaces, finder.number(spaces), strict=True)
+        ]
 
     def _search_each_space(
         self, workers: Workers, progress: Progress, callbacks: list[Callable]
     ) -> None:
-        """Search the spaces one after another, dividing the time left among those that remain."""
+        """Search the spaces in turns."""
         tuner = self._tuner
         if self._budget is not None:
             workers.prepare()
             self._budget = self._budget.after_set_up()
-        job = self._job(progress)
+        shared = (tuner.n_points, self._mean_scores, self.tasks, progress)
+        if self._is_race:
+            self._race = Race(self._steps, count_rows(self._X) if tuner.refit else 0, *shared)
+        job = self._race or CrossValidation(len(self._folds), *shared)
         deadline = inf if tuner.timeout is None else time.monotonic() + tuner.timeout
-        weights = [
-            each.has_work * (1 if self._budget else max(each.left, 1)) for each in self._subspaces
-        ]
-        for i, (core, total, left) in enumerate(self._subspaces):
-            if job.is_halted or not weights[i]:
-                continue
-            share = weights[i] / sum(weights[i:])
-            now = time.monotonic()
-            job.begin_space(core, total, partial(self._call_back, callbacks, i), share)
+        ended: set[int] = set()  # The spaces in which a callback has asked to stop.
+
+        def is_open(space: Subspace) -> bool:
+            return space.has_work and space.number not in ended and not job.is_halted
+
+        turns = in_order(self._subspaces, is_open, deadline)
+        if self._budget and self._race:
+            turns = by_promise(self._subspaces, is_open, self._race, self._budget)
+        for space, budget, last_start in turns:
+            job.begin_space(space, partial(self._call_back, callbacks, space.number, ended), budget)
             loop = Loop(
                 job,
                 workers,
-                left,
-                total,
+                space.left,
+                space.total,
                 deadline=deadline,
-                last_start=now + share * max(deadline - now, 0),
+                last_start=last_start,
                 trial_timeout=tuner.trial_timeout or inf,
             )
             loop.run(ordered=tuner.reproducible and self._budget is None)
             self._delays += loop.delays
-
-    def _job(self, progress: Progress) -> CrossValidation:
-        tuner = self._tuner
-        shared = (tuner.n_points, self._mean_scores, self.tasks, progress)
-        if self._budget is not None:
-            refit_rows = count_rows(self._X) if tuner.refit else 0
-            return TimedRace(self._budget, refit_rows, self._steps, *shared)
-        if self._is_race:
-            return Race(self._steps, *shared)
-        return CrossValidation(len(self._folds), *shared)
-
-    def _make_fitter(self, first_points: list[Params], user_code: UserCode | None) -> FoldFitter:
-        tuner = self._tuner
-        is_lenient = is_auto(tuner.error_score) and self._error_score != "raise"
-        # With search_spaces="auto", the first points are the estimator's own settings and the
-        # user's initial_points. An error there is the user's to fix, so it is raised.
-        must_fit = first_points if is_lenient else []
-        return FoldFitter(
-            tuner.estimator,
-            self._steps.splits,
-            {step: self._metadata_of(*rows) for step, rows in self._steps.splits.items()},
-            must_fit,
-            user_code,
-            X=self._X,
-            y=self._y,
-            scorer=self._scorer,
-            return_train_score=tuner.return_train_score,
-            error_score=self._error_score,
-            verbose=tuner.verbose,
-            caller=self.tasks.caller,
-        )
-
-    def _metadata_of(self, train: np.ndarray, test: np.ndarray) -> dict[str, dict]:
-        """The metadata of one fold's fit and scorer. scikit-learn cuts the rest to the rows."""
-        fit, score = self._routed.estimator.fit, self._routed.scorer.score
-        for_scorer = self._queries.cut(score, test)
-        if for_scorer and self._tuner.return_train_score:
-            raise ValueError(
-                f"The scorer's {next(iter(for_scorer))} has an entry for each query, and can be "
-                "cut only to the test rows. Set return_train_score=False."
-            )
-        return {
-            "fit_params": {**fit, **self._queries.cut(fit, train)},
-            "score_params": {**score, **for_scorer},
-        }
 
     def _mean_scores(self, records: list[Record]) -> list[float] | None:
         self._learn_names(records)
@@ -346,17 +343,19 @@ class Tuning:
             self._tuner._check_refit_for_multimetric(names)
             self._names = names
 
-    def _call_back(self, callbacks: list[Callable], subspace: int) -> bool:
+    def _call_back(self, callbacks: list[Callable], subspace: int, ended: set[int]) -> bool:
         if not callbacks:
             return False
         optimizer = self.searches.optimizer(subspace, self._tuner.n_points)
         if not optimizer.Xi:  # In a race, there may be no candidate with a mean score yet.
             return False
-        return call_all(callbacks, optimizer.get_result())
+        if call_all(callbacks, optimizer.get_result()):
+            ended.add(subspace)
+        return subspace in ended
 
 
-def _modules_for(estimator: BaseEstimator) -> list[str]:
-    """The modules that a worker should import in advance, to be ready to fit this estimator."""
-    parts = [estimator, *estimator.get_params().values()]
+def _modules_for(estimators: list[BaseEstimator]) -> list[str]:
+    """The modules that a worker should import in advance, to be ready to fit these estimators."""
+    parts = [part for each in estimators for part in (each, *each.get_params().values())]
     modules = {type(part).__module__ for part in parts if hasattr(part, "fit")}
     return [FoldFitter.__module__, *sorted(modules)]

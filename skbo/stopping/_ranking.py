@@ -114,6 +114,15 @@ class Ranking:
         is_ahead = (merits[..., 0] == 0) & (merits[..., 1] > self._merits[leader, 1])
         return int(next(iter(rows[is_ahead.all(axis=1)]), leader))
 
+    def values(self, row: int) -> np.ndarray:
+        """A candidate's signed objective on each of its folds, or else on its largest subsample.
+
+        A candidate that breaks a constraint has none.
+        """
+        last = self.last_step[row]
+        merits = self._merits_of(self._scores[row, min(last, self._n_subsamples) : last + 1])
+        return merits[:, 1] if self._merits[row, 0] == 0 else np.empty(0)
+
     def win_probabilities(self, rows: np.ndarray) -> np.ndarray:
         """For each candidate in `rows`, the probability that none with the most steps beats it."""
         deepest = self.order[self.last_step[self.order] == self.deepest_step]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -34,16 +33,6 @@ def read_report(
     number = float(step)
     y = (row[0] if isfinite(row[0]) else nan,)
     return Report(int(number) if number.is_integer() else number, y, seconds)
-
-
-def wants_report(func: Callable) -> bool:
-    """Whether the user's function has a parameter named ``report``, after its first one."""
-    try:
-        parameters = list(inspect.signature(func).parameters.values())[1:]
-    except (TypeError, ValueError):  # Some built-in functions have no signature.
-        return False
-    named = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
-    return any(p.name == "report" and p.kind in named for p in parameters)
 
 
 @dataclass(frozen=True)

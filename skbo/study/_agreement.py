@@ -37,7 +37,7 @@ def read_earlier_values(given: object, encoding: Encoding) -> Params:
     return plain_params(encoding, given)
 
 
-def other_problem(stored: Header, ours: Header) -> str | None:
+def other_problem(stored: Header, ours: Header, mend: str = "choose another path") -> str | None:
     """Say why a study's trials belong to another problem than this search's, or return None."""
     then = dict(stored.context)
     now = dict(ours.context)
@@ -65,7 +65,7 @@ def other_problem(stored: Header, ours: Header) -> str | None:
     if not differences:
         return None
     listed = "; ".join(differences[:5])
-    return f"its trials are of another problem: {listed}. Undo that change, or choose another path."
+    return f"its trials are of another problem: {listed}. Undo that change, or {mend}."
 
 
 def other_outputs(known: Sequence[str], given: Sequence[str]) -> str | None:

@@ -278,7 +278,7 @@ def test_a_ready_space_holds_for_random_settings_and_data(seed):
     earlier = space_for(estimator, other_X, other_y, **metadata)
     (start,) = Space(earlier).rvs(1, random_state=seed)
     data, y, metadata = problem(NUMBERS)
-    space, own = ready_space(estimator, Data.of(data, y), metadata, [start])
+    space, own = ready_space(estimator, Data.of(data, y), metadata, [start])[:2]
 
     assert not space.keys() & settings.keys()
     points, _ = check_points(encoding_of(space), [own, own | start])

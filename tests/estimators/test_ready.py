@@ -149,7 +149,7 @@ def case_id(estimator):
 @pytest.mark.parametrize("estimator", CASES, ids=case_id)
 def test_every_point_fits_and_one_of_them_is_the_estimator_itself(estimator, capfd):
     X, y = data_for(estimator)
-    space, own = ready_space(estimator, Data.of(X, y))
+    space, own = ready_space(estimator, Data.of(X, y))[:2]
     untuned = fitted(estimator, {}, X, y)
     (start,), _ = check_points(encoding_of(space), [own])
     model = fitted(estimator, start, X, y)
@@ -193,7 +193,7 @@ def test_each_parameter_of_a_ready_space_changes_the_model(estimator):
         X = np.where(X < 0.1, np.nan, X)
     # On their training rows, all full trees predict the same.
     unseen = X if X is TEXTS else np.roll(X, 1, axis=1)
-    space, own = ready_space(estimator, Data.of(X, y))
+    space, own = ready_space(estimator, Data.of(X, y))[:2]
     own |= {name: 5 for name in own if name.endswith(ROUNDS)}  # Only to save time.
     for name, dimension in space.items():
         parents = {parent: values[0] for parent, values in (dimension.when or {}).items()}

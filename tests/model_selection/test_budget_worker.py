@@ -12,12 +12,12 @@ from types import ModuleType
 
 import numpy as np
 import pytest
+from skbo.model_selection._timed_race import TimedRace
 from sklearn.base import BaseEstimator
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from skbo import BayesSearchCV
 from skbo.execution import _pool
-from skbo.model_selection._timed_race import TimedRace
 from tests.model_selection.racers import Racer, rows
 from tests.search.quick import has_exited, wait_until
 

@@ -16,7 +16,7 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.random_projection import GaussianRandomProjection
 
 from skbo import BayesSearchCV
-from skbo.model_selection import _folds
+from skbo.model_selection import _tuning
 
 rng = np.random.default_rng(0)
 X = rng.normal(size=(60, 4))
@@ -203,7 +203,7 @@ def test_an_unseeded_step_stays_consistent_with_its_output():
 
 
 def test_the_folds_past_the_limit_of_memory_are_fitted_for_each_candidate(monkeypatch):
-    monkeypatch.setattr(_folds, "MAX_BYTES", 2_000)  # A fold's training rows take 1,280 bytes.
+    monkeypatch.setattr(_tuning, "MAX_BYTES", 2_000)  # A fold's training rows take 1,280 bytes.
     tuner = search(pipeline(Counted()))
     assert CALLS["fit"] == 1 + (N_FOLDS - 1) * N_CANDIDATES
     assert_scores_as_in_cross_validate(tuner)

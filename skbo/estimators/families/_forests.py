@@ -21,7 +21,8 @@ def _max_samples(data: Data) -> Span:
     if data.weight == 1:
         return replace(ROW_SHARE, is_share=True)
     # Recent scikit-learn takes a share of the sum of the weights, which may be a single row.
-    return Span(max(data.n_rows // 2, 1), data.n_rows, linear=True)
+    n_rows = data.n_rows
+    return Span(max(n_rows // 2, 1), n_rows, linear=True, default_at=n_rows, unit=n_rows)
 
 
 def _forest(data: Data) -> Ranges:
@@ -35,16 +36,20 @@ def _forest(data: Data) -> Ranges:
     }
 
 
+_FOREST = Family(
+    "RandomForest*",
+    _forest,
+    per_column=["monotonic_cst"],
+    cost_powers={"n_estimators": ROUNDS_POWER, "max_depth": DEPTH_POWER},
+    n_trees="n_estimators",
+    starts="forest",
+)
 FAMILIES = [
     Family(
         "DecisionTree*", _tree, per_column=["monotonic_cst"], cost_powers={"max_depth": DEPTH_POWER}
     ),
-    Family(
-        "RandomForest* ExtraTrees*",
-        _forest,
-        per_column=["monotonic_cst"],
-        cost_powers={"n_estimators": ROUNDS_POWER, "max_depth": DEPTH_POWER},
-    ),
+    _FOREST,
+    replace(_FOREST, classes="ExtraTrees*", starts="extra_trees"),
     Family(
         "Bagging*",
         lambda data: {"n_estimators": Span(10, 100), "max_samples": _max_samples(data)},

@@ -4,9 +4,20 @@ import functools
 import sys
 from collections.abc import Container
 from dataclasses import replace
+from typing import Any
 
+from ..._types import Params
 from .._data import Data
-from .._family import DEPTH_POWER, LEAVES_POWER, ROUNDS_POWER, Family, NoEffect, Ranges
+from .._family import (
+    DEPTH_POWER,
+    LEAVES_POWER,
+    ROUNDS_POWER,
+    Boosting,
+    Family,
+    Growth,
+    NoEffect,
+    Ranges,
+)
 from .._ranges import AllBut, OneOf, Span
 from ._tree_ranges import (
     COLUMN_SHARE,
@@ -59,6 +70,7 @@ def _ranges(data: Data) -> Ranges:
         # If the Hessians are small, the default of 0.001 forbids small leaves, or even any split.
         "min_child_weight": Span(1e-4, 0.01, unit=hessian, if_given=hessian >= 0.01),
         "colsample_bytree": COLUMN_SHARE,
+        "extra_trees": OneOf([False, True]),
         "reg_alpha": l1_penalty(gradient),
         "reg_lambda": l2_penalty(hessian),
         "subsample_freq": OneOf(
@@ -68,6 +80,25 @@ def _ranges(data: Data) -> Ranges:
             ROW_SHARE, when=can_bag | {"subsample_freq": range(1, 1000)}, unless=by_class
         ),
     }
+
+
+def _grow(model: Any, growth: Growth) -> None:
+    def after_round(state: Any) -> None:
+        if state.iteration + 1 in growth.rounds:
+            # The estimator sets these attributes only at the end of its fit, and predicts by them.
+            model._Booster, model._n_features = state.model, state.model.num_feature()
+            model.fitted_ = True
+            if growth.visit(model):
+                raise sys.modules["lightgbm.callback"].EarlyStopException(state.iteration, [])
+
+    growth.fit(model, callbacks=[after_round])
+
+
+def _pinned(settings: Params) -> Params | None:
+    # DART rescales its earlier trees, and the mode "rf" is no boosting.
+    if LIGHTGBM.in_force("boosting", settings) not in ("gbdt", "gbrt", "goss"):
+        return None
+    return {name: 0 for name in LIGHTGBM.spellings("early_stopping_round") if settings.get(name)}
 
 
 @functools.cache
@@ -122,6 +153,7 @@ LIGHTGBM: Family = Family(
     package="lightgbm",
     library="LightGBM",
     aliases=_aliases,
+    defaults=lambda settings: {"extra_trees": False},
     no_effect=_NO_EFFECT,
     stopping_rows=["eval_X"],
     stopping_pairs=["eval_set"],
@@ -133,4 +165,8 @@ LIGHTGBM: Family = Family(
         "max_depth": DEPTH_POWER,
         "num_leaves": LEAVES_POWER,
     },
+    boosting=Boosting(
+        "n_estimators", _grow, _pinned, "early_stopping_round", ["callbacks", "init_model"]
+    ),
+    starts="lightgbm",
 )

@@ -16,4 +16,4 @@ def _mlp(data: Data) -> Ranges:
     }
 
 
-FAMILIES = [Family("MLP*", _mlp)]
+FAMILIES = [Family("MLP*", _mlp, starts="mlp")]

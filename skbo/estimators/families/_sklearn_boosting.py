@@ -1,9 +1,13 @@
 """scikit-learn's AdaBoost, gradient boosting and histogram gradient boosting."""
 
+from copy import copy
 from dataclasses import replace
+from math import inf
+from typing import Any
 
+from ..._types import Params
 from .._data import Data
-from .._family import DEPTH_POWER, LEAVES_POWER, ROUNDS_POWER, Family, Ranges
+from .._family import DEPTH_POWER, LEAVES_POWER, ROUNDS_POWER, Boosting, Family, Growth, Ranges
 from .._ranges import Span
 from ._tree_ranges import (
     COLUMN_SHARE,
@@ -42,6 +46,37 @@ def _histogram_boosting(data: Data) -> Ranges:
     }
 
 
+def _grow_by_warm_starts(model: Any, growth: Growth) -> None:
+    for n_rounds in growth.rounds:
+        growth.fit(model.set_params(n_estimators=n_rounds, warm_start=True))
+        if growth.visit(model):
+            return
+
+
+def _grow_histograms(model: Any, growth: Growth) -> None:
+    """Visit the model from within the scorer of its own early stopping, which runs every round.
+
+    Warm starts would bin the data and predict the training rows again, at up to thrice the cost.
+    """
+
+    def after_round(model: Any, X: object, y: object, sample_weight: object = None) -> float:
+        if model.n_iter_ in growth.rounds:
+            finished = copy(model)
+            del finished._in_fit  # While that attribute is set, the model expects binned columns.
+            if growth.visit(finished):
+                return -inf
+        return model.n_iter_  # The fit goes on for as long as this score rises.
+
+    stopping = {"early_stopping": True, "validation_fraction": None, "n_iter_no_change": 1}
+    growth.fit(model.set_params(scoring=after_round, tol=0, **stopping))
+
+
+def _pin_histograms(settings: Params) -> Params | None:
+    # By default the model holds out rows to stop on if it gets over 10,000. So a fold and the refit
+    # could differ in kind. Early stopping that the user has turned on works without skbo.
+    return {"auto": {"early_stopping": False}, False: {}}.get(settings["early_stopping"])
+
+
 FAMILIES = [
     Family(
         "AdaBoost*",
@@ -52,6 +87,13 @@ FAMILIES = [
         "GradientBoosting*",
         _gradient_boosting,
         cost_powers={"n_estimators": ROUNDS_POWER, "max_depth": DEPTH_POWER},
+        boosting=Boosting(
+            "n_estimators",
+            _grow_by_warm_starts,
+            lambda settings: None if settings["n_iter_no_change"] else {},
+            unsupported_arguments=["monitor"],
+        ),
+        starts="gradient_boosting",
     ),
     Family(
         "HistGradientBoosting*",
@@ -60,5 +102,7 @@ FAMILIES = [
         per_column=["monotonic_cst", "interaction_cst", "categorical_features"],
         # max_iter is only an upper limit, so its exponent is below that of a fixed tree count.
         cost_powers={"max_iter": 0.7, "max_leaf_nodes": LEAVES_POWER},
+        boosting=Boosting("max_iter", _grow_histograms, _pin_histograms),
+        starts="histogram",
     ),
 ]

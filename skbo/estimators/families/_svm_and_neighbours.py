@@ -11,7 +11,7 @@ def _gamma(data: Data) -> Ranges:
     scale = 1 / (data.n_columns * data.variance)
     # gamma is not searched for a polynomial kernel, where a large value can make a fit take hours.
     when = {"kernel": ["rbf", "sigmoid"]}
-    return {"gamma": Span(1e-3 * scale, 100 * scale, default_at=data.gamma_scale, when=when)}
+    return {"gamma": Span(1e-3, 100.0, unit=scale, default_at=data.gamma_scale, when=when)}
 
 
 def _kernel(data: Data) -> Ranges:
@@ -43,8 +43,14 @@ def _neighbours(data: Data) -> Ranges:
 FAMILIES = [
     Family("LinearSVC", lambda data: {"C": Span(1e-4, 100.0, unit=1 / data.weight)}),
     Family("LinearSVR", _svr),
-    Family("SVC", lambda data: {"C": Span(0.01, 1e3, unit=1 / data.weight)} | _kernel(data)),
-    Family("SVR NuSVR", lambda data: _svr(data) | {"nu": Span(0.1, 0.9)} | _kernel(data)),
+    Family(
+        "SVC",
+        lambda data: {"C": Span(0.01, 1e3, unit=1 / data.weight)} | _kernel(data),
+        starts="svm",
+    ),
+    Family(
+        "SVR NuSVR", lambda data: _svr(data) | {"nu": Span(0.1, 0.9)} | _kernel(data), starts="svm"
+    ),
     Family("NuSVC", lambda data: {"nu": Span(0.1, 0.5)} | _kernel(data)),
     Family(
         "KernelRidge", lambda data: {"alpha": Span(1e-6, 100.0, unit=data.weight)} | _gamma(data)

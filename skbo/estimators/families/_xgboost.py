@@ -3,10 +3,21 @@
 import json
 import sys
 from dataclasses import replace
+from typing import Any
 
 from ..._messages import warn
+from ..._types import Params
 from .._data import Data
-from .._family import DEPTH_POWER, LEAVES_POWER, ROUNDS_POWER, Family, NoEffect, Ranges
+from .._family import (
+    DEPTH_POWER,
+    LEAVES_POWER,
+    ROUNDS_POWER,
+    Boosting,
+    Family,
+    Growth,
+    NoEffect,
+    Ranges,
+)
 from .._ranges import AllBut, Span
 from ._tree_ranges import (
     COLUMN_SHARE,
@@ -91,6 +102,26 @@ def _ranges(data: Data) -> Ranges:
     return {name: replace(span, when=with_trees) for name, span in ranges.items()}
 
 
+def _grow(model: Any, growth: Growth) -> None:
+    callback: Any = sys.modules["xgboost.callback"].TrainingCallback
+
+    class AfterRound(callback):
+        def after_iteration(self, booster: Any, epoch: int, evals_log: object) -> bool:
+            # The estimator sets this attribute only at the end of its fit, and predicts by it.
+            model._Booster = booster
+            return epoch + 1 in growth.rounds and growth.visit(model)
+
+    growth.fit(model.set_params(callbacks=[AfterRound()]))
+
+
+def _pinned(settings: Params) -> Params | None:
+    # Dropout rescales the earlier trees, and a callback may depend on the number of rounds.
+    unsupported = ("rate_drop", "one_drop", "callbacks")
+    if settings["booster"] != "gbtree" or any(settings.get(name) for name in unsupported):
+        return None
+    return {"early_stopping_rounds": None} if settings["early_stopping_rounds"] else {}
+
+
 def _names_read(arguments: set[str], **modes: str) -> set[str]:
     # Constructor arguments that XGBoost's C++ core does not know are read by the Python class.
     return (arguments - _configured_names()) | _configured_names(**modes)
@@ -128,4 +159,6 @@ XGBOOST = Family(
         "max_depth": DEPTH_POWER,
         "max_leaves": LEAVES_POWER,
     },
+    boosting=Boosting("n_estimators", _grow, _pinned, "early_stopping_rounds", ["xgb_model"]),
+    starts="xgboost",
 )

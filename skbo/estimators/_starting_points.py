@@ -1,0 +1,81 @@
+"""Settings that were good on public tables, each list in the order in which to try them.
+
+``python -m benchmarks.estimators learn`` prints this table. Each row is the setting that gained
+most over those above it, for the time that it took. Penalties are in the units of their ranges.
+"""
+
+from typing import NamedTuple
+
+from .._types import Params
+
+LARGE = 2000  # A table with this many training rows starts from the settings for large tables.
+
+
+class _Table(NamedTuple):
+    names: str
+    small: list[tuple]
+    large: list[tuple]
+
+
+_TABLES = {
+    "lightgbm": _Table(
+        "num_leaves min_child_samples colsample_bytree subsample reg_alpha reg_lambda extra_trees",
+        small=[
+            (12, 5, 1.0, 1.0, 0.01, 0.1, False),
+            (6, 5, 1.0, 0.85, 0.01, 0.1, True),
+            (16, 2, 1.0, 1.0, 0.0, 0.1, False),
+            (4, 20, 0.5, 1.0, 0.0, 1.0, False),
+            (6, 10, 0.2, 0.5, 0.1, 0.1, False),
+        ],
+        large=[
+            (16, 2, 1.0, 1.0, 0.0, 0.1, False),
+            (32, 10, 1.0, 1.0, 0.1, 1.0, False),
+            (8, 10, 1.0, 1.0, 0.1, 0.1, True),
+            (6, 5, 1.0, 1.0, 0.0, 0.1, False),
+            (32, 2, 1.0, 0.85, 0.01, 10.0, False),
+        ],
+    ),
+    "forest": _Table(
+        "max_features min_samples_leaf max_depth max_samples",
+        small=[
+            (0.5, 1, None, 1.0),
+            (0.35, 10, 10, 0.85),
+            (0.1, 2, None, 0.85),
+            (1.0, 5, None, 0.5),
+            (0.7, 2, None, 0.5),
+        ],
+        large=[
+            (0.5, 1, 16, 1.0),
+            (0.35, 10, 10, 0.85),
+            (0.7, 1, None, 1.0),
+            (0.5, 3, 16, 1.0),
+            (0.35, 1, 16, 0.7),
+        ],
+    ),
+    "xgboost": _Table(
+        "max_depth min_child_weight colsample_bytree subsample reg_alpha reg_lambda",
+        small=[
+            (6, 0.01, 1.0, 1.0, 0.01, 0.1),
+            (4, 1.0, 0.2, 1.0, 0.0, 0.0),
+            (2, 1.0, 0.35, 1.0, 0.1, 10.0),
+            (6, 0.01, 0.7, 1.0, 0.1, 0.1),
+            (8, 0.1, 1.0, 1.0, 0.0, 1.0),
+        ],
+        large=[
+            (6, 0.01, 0.7, 1.0, 0.1, 0.1),
+            (8, 10.0, 1.0, 0.7, 1.0, 10.0),
+            (5, 3.0, 1.0, 1.0, 0.01, 0.1),
+            (10, 1.0, 0.7, 0.85, 0.01, 1.0),
+            (5, 30.0, 0.5, 1.0, 0.1, 1.0),
+        ],
+    ),
+}
+
+
+def starting_points(family: str | None, n_rows: int) -> list[Params]:
+    """The starting points of a family for a table with so many training rows, if it has any."""
+    if family not in _TABLES:
+        return []
+    names, small, large = _TABLES[family]
+    rows = large if n_rows >= LARGE else small
+    return [dict(zip(names.split(), row, strict=True)) for row in rows]

@@ -1,0 +1,203 @@
+"""Score a booster after many numbers of rounds within one fit, and choose the best number.
+
+A record's ``curve`` holds the numbers of ``rounds`` that were scored, the ``test_scores`` and
+perhaps ``train_scores`` after each, and the ``seconds`` that the booster took for them all. It also
+names the ``parameter`` that counts the rounds, and the ``metric`` that decides among the scores.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from math import inf
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from sklearn import get_config
+from sklearn.base import BaseEstimator, clone
+from sklearn.pipeline import Pipeline
+
+from .._types import Params
+from ..estimators._boosters import Booster, booster_in, last_step
+from ..estimators._family import Growth
+from ._scores import Record, as_floats
+from ._sklearn import only_predicts, score_on
+
+# A curve is flat near its best, so it is scored only when the rounds have grown by this factor.
+_STEP = 2**0.5
+# These three are in rounds times the learning rate, on which the shape of a curve mostly depends.
+_FIRST_SCORED = 0.8
+_SHORTEST = 6.4  # Before this, a score such as the accuracy may not have begun to rise.
+_LONGEST = 200.0
+_MOST_ROUNDS = 4096
+
+
+class Extent(NamedTuple):
+    """The parameters of a fit that skbo chose and did not search, and how far a booster may grow.
+
+    Attributes
+    ----------
+    settings : dict
+        Parameters to set besides those of the candidate's point.
+    metric : str or None
+        The score whose curve decides the number of rounds. None makes an ordinary fit.
+    patience : int
+        The fit stops when its best score is this many scorings ago.
+    at_least, at_most : float
+        The fit stops after between these numbers of rounds, unless it runs out of `seconds`.
+    """
+
+    settings: Params
+    metric: str | None = None
+    patience: int = 2
+    at_least: float = 0
+    at_most: float = inf
+    seconds: float = inf
+
+
+class CurveFit:
+    """Stands in for the ``fit`` of the booster within an estimator, and scores it as it grows.
+
+    Attributes
+    ----------
+    arguments : dict
+        What to pass to ``_fit_and_score`` in place of the given arguments.
+    """
+
+    @classmethod
+    def within(
+        cls, estimator: BaseEstimator, params: Params, extent: Extent, arguments: dict[str, Any]
+    ) -> Self | None:
+        """Prepare an estimator's next fit, if `extent` asks for a curve and `params` allow one."""
+        if extent.metric is None:
+            return None
+        booster = booster_in(clone(estimator).set_params(**clone(params, safe=False)))
+        if booster is None or booster.rate is None:
+            return None
+        return cls(estimator, booster, extent, arguments)
+
+    def __init__(
+        self, estimator: BaseEstimator, booster: Booster, extent: Extent, arguments: dict[str, Any]
+    ) -> None:
+        self._estimator = estimator
+        self._booster = booster
+        self._extent = extent
+        self._given = arguments
+        self._curve: dict[str, Any] = {"parameter": booster.rounds_name, "metric": extent.metric}
+        self._curve |= {"rounds": [], "test_scores": [], "seconds": 0.0}
+        self._score_time = 0.0
+        self.arguments = arguments | {"scorer": self._best_scores, "return_train_score": False}
+        # A pipeline passes the transformed rows and the routed metadata to its last step's fit.
+        vars(last_step(estimator)[1])["fit"] = self._fit
+
+    def completed(self, result: dict[str, Any]) -> dict[str, Any]:
+        """Add the curve to the result of ``_fit_and_score``, with the best round's scores."""
+        result = result | {
+            "fit_time": max(result["fit_time"] - self._score_time, 0.0),
+            "score_time": self._score_time,
+            "params": result["params"] | self._booster.pinned,
+            "curve": self._curve,
+        }
+        return at_best_round([result])[0]
+
+    def _fit(self, X: object, y: object = None, **params: Any) -> None:
+        booster, extent = self._booster, self._extent
+        assert booster.rate is not None
+        longest = booster.n_rounds if booster.patience else _LONGEST / booster.rate
+        rounds = _rounds_to_score(booster.rate, min(longest, extent.at_most))
+        if not booster.patience:
+            rounds = [n for n in rounds if n <= _MOST_ROUNDS]
+        self._rounds = rounds
+        self._at_least = max(extent.at_least, 0 if booster.patience else _SHORTEST / booster.rate)
+        settings = booster.pinned | {booster.rounds_name: rounds[-1]}
+        own = {name.removeprefix(booster.prefix): value for name, value in settings.items()}
+        self._start = time.perf_counter()
+        self._scorers = {"test_scores": self._scorer_of("test")}
+        if self._given["return_train_score"]:
+            self._scorers["train_scores"] = self._scorer_of("train")
+        self._score_time = time.perf_counter() - self._start
+
+        def fit(model: BaseEstimator, **further: object) -> None:
+            model.fit(X, y, **params | further)
+
+        growth = Growth(fit, rounds, int(min(self._at_least, rounds[-1])), self._visit)
+        booster.boosting.grow(booster.model.set_params(**own), growth)
+
+    def _scorer_of(self, part: str) -> Any:
+        """A function from a fitted booster to the whole estimator's scores on some rows."""
+        estimator, given = self._estimator, self._given
+        X, score = score_on(estimator, given[part], given["train"], given)
+        is_routed = given["score_params"] and get_config()["enable_metadata_routing"]
+        # A scorer that only predicts need not be shown the pipeline, so one transform is enough.
+        while type(estimator) is Pipeline and only_predicts(given["scorer"]) and not is_routed:
+            *transformers, estimator = (step for _, step in estimator.steps)
+            for step in transformers:
+                X = X if step in (None, "passthrough") else step.transform(X)
+        return lambda model: as_floats(score(_ending_in(estimator, model), X))
+
+    def _visit(self, model: BaseEstimator) -> bool:
+        """Score the booster as it is now, and say whether its fit should stop."""
+        curve, now = self._curve, time.perf_counter()
+        curve["seconds"] = now - self._start - self._score_time
+        curve["rounds"].append(n_rounds := self._rounds[len(curve["rounds"])])
+        for key, scorer in self._scorers.items():
+            curve.setdefault(key, []).append(scorer(model))
+        self._score_time += time.perf_counter() - now
+        if _STEP * (time.perf_counter() - self._start) > self._extent.seconds:
+            return True
+        best = _best_index([curve])
+        if self._booster.patience:
+            has_turned = n_rounds - curve["rounds"][best] >= self._booster.patience
+        else:
+            has_turned = len(curve["rounds"]) - 1 - best >= self._extent.patience
+        return has_turned and n_rounds >= self._at_least
+
+    def _best_scores(self, *data: object, **metadata: object) -> object:
+        return self._curve["test_scores"][_best_index([self._curve])]
+
+
+def at_best_round(records: Sequence[Record]) -> list[Record]:
+    """Give the records of one candidate the scores at the best round of their mean curve.
+
+    A round that each fold chose for itself would flatter the score.
+    """
+    if not (curves := [record["curve"] for record in records]):
+        return []
+    best = _best_index(curves)
+    chosen = {curves[0]["parameter"]: curves[0]["rounds"][best]}
+    return [
+        record
+        | {key: curve[key][best] for key in ("test_scores", "train_scores") if key in curve}
+        | {"params": record["params"] | chosen}
+        for record, curve in zip(records, curves, strict=True)
+    ]
+
+
+def _best_index(curves: Sequence[dict[str, Any]]) -> int:
+    """The first position at which the mean curve is highest, within the shortest of the curves."""
+    metric = curves[0]["metric"]
+
+    def deciding(scores: float | dict[str, float]) -> float:
+        # A scorer may return a dict whose names were not known beforehand. Its first one decides.
+        return (
+            scores.get(metric, next(iter(scores.values()))) if isinstance(scores, dict) else scores
+        )
+
+    by_round = zip(*(map(deciding, curve["test_scores"]) for curve in curves), strict=False)
+    return int(np.nan_to_num([sum(scores) for scores in by_round], nan=-inf).argmax())
+
+
+def _rounds_to_score(rate: float, longest: float) -> list[int]:
+    """Rising numbers of rounds that end at `longest`, and are the same for every fold."""
+    powers = np.arange(np.log(longest) / np.log(_STEP))
+    rounds = {round(_STEP**power) for power in powers.tolist()}
+    return sorted({n for n in rounds if _FIRST_SCORED / rate <= n < longest} | {round(longest)})
+
+
+def _ending_in(estimator: BaseEstimator, model: BaseEstimator) -> BaseEstimator:
+    """Replace the last step of a pipeline, which is changed, or else the estimator itself."""
+    if not isinstance(estimator, Pipeline):
+        return model
+    name, last = estimator.steps[-1]
+    estimator.steps[-1] = name, _ending_in(last, model)
+    return estimator

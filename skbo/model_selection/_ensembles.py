@@ -1,0 +1,215 @@
+"""The size of a booster or a forest, which skbo chooses without searching for it.
+
+A booster's number of rounds is read from its curve, at a quick learning rate. A forest is searched
+with few trees. Under a time budget, the best candidate is then refitted larger as time allows.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from math import inf, log
+
+from sklearn.base import BaseEstimator
+
+from .._types import Params
+from ..estimators._boosters import Booster, booster_in, last_step
+from ..estimators._ready import is_left_open
+from ..estimators._registry import family_of
+from ._curves import Extent
+from ._scores import Record
+
+# The learning rates to search at. Halving the rate doubles the time, and lowers the loss by about
+# 1%, but no longer from about the last rate.
+_RATES = (0.05, 0.1, 0.2, 0.3)
+_FINAL_RATE = 0.03
+_FIT_SHARE = 0.07  # The search's rate lets a typical fit end within this share of the budget.
+_MORE_ROWS = 1.15  # The refit has more rows than a fold, and so overfits this much later.
+_MOST_EXTENSION = 3.0
+_FEW_TREES, _MANY_TREES = 32, 500
+
+
+class Ensemble:
+    """The parameters that skbo chooses for an estimator. This base class chooses none.
+
+    Attributes
+    ----------
+    chosen : list of str
+        The parameters to leave out of the ready space.
+    """
+
+    chosen: Sequence[str] = ()
+
+    def __init__(self) -> None:
+        self._given: list[tuple[Params, Params]] = []
+
+    def own_settings(self) -> Params:
+        """The estimator's own values of the `chosen` parameters."""
+        return {}
+
+    def accepts(self, name: str) -> bool:
+        """Whether an initial point may have this parameter, although it is not searched."""
+        return name in self.chosen
+
+    def fix(self, point: Params, settings: Params) -> bool:
+        """Have a point fitted with these settings. Return False if it has others already."""
+        self._given.append((point, settings))
+        return self._settings_of(point) == settings
+
+    def pace(self, untuned_share: float, n_rows: int) -> None:
+        """Learn what share of the budget one fit of the estimator's own settings takes."""
+
+    def extent(self, point: Params, records: Sequence[Record], seconds: float) -> Extent:
+        """How to make a candidate's next fit, after those of `records`, in about `seconds`."""
+        return Extent({})
+
+    def refit_cost(self, record: Record) -> tuple[float, float]:
+        """The least and the most seconds that the final model is worth, on the record's rows."""
+        return record["fit_time"], record["fit_time"]
+
+    def final_params(self, record: Record, seconds: float) -> Params:
+        """Changes that improve a refit, if a fit on the record's rows may take `seconds`."""
+        return {}
+
+    def _settings_of(self, point: Params) -> Params:
+        return next((settings for other, settings in self._given if other == point), {})
+
+
+class Boosted(Ensemble):
+    """Reads a booster's rounds from the curve of `metric`, and perhaps chooses its `rate`."""
+
+    def __init__(self, booster: Booster, metric: str, rate: float | None, is_race: bool) -> None:
+        super().__init__()
+        self._booster = booster
+        self._metric = metric
+        self._rate = {} if rate is None else {booster.rate_name: rate}
+        # Without a race the folds cannot wait for each other, and the shortest curve limits all.
+        self._patience = 2 if is_race else 3
+        self.chosen = [booster.rounds_name, *self._rate]
+
+    def own_settings(self) -> Params:
+        booster = self._booster
+        rounds = {} if booster.patience else {booster.rounds_name: booster.n_rounds}
+        return rounds | dict.fromkeys(self._rate, booster.rate)
+
+    def pace(self, untuned_share: float, n_rows: int) -> None:
+        affordable_rounds = self._booster.n_rounds * _FIT_SHARE / untuned_share
+        # On public tables, a curve is typically followed for this many rounds times the rate.
+        typical = 0.5 * n_rows**0.5
+        rate = min(_RATES, key=lambda rate: abs(log(rate * affordable_rounds / typical)))
+        self._rate = dict.fromkeys(self._rate, rate)
+
+    def accepts(self, name: str) -> bool:
+        return name in self.chosen or name in self._booster.pinned
+
+    def extent(self, point: Params, records: Sequence[Record], seconds: float) -> Extent:
+        name = self._booster.rounds_name
+        settings = self._rate | self._settings_of(point)
+        for record in records:  # A stored candidate goes on as it began.
+            settings = dict(record.get("params", settings))
+            if "curve" in record:
+                del settings[name]
+        # CatBoost's own learning rate is None, which it does not accept as a value.
+        settings = {key: value for key, value in settings.items() if value is not None}
+        if name in settings:
+            stops = self._booster.pinned if self._booster.patience else {}
+            return Extent(stops | settings)
+        extent = Extent(settings, self._metric, self._patience, seconds=seconds)
+        if lengths := [record["curve"]["rounds"][-1] for record in records if "curve" in record]:
+            return extent._replace(at_least=min(lengths), at_most=min(lengths), seconds=inf)
+        return extent
+
+    def refit_cost(self, record: Record) -> tuple[float, float]:
+        n_rounds = record.get("params", {}).get(self._booster.rounds_name)
+        if n_rounds is None:
+            return super().refit_cost(record)
+        curve = record.get("curve") or {"seconds": record["fit_time"], "rounds": [n_rounds]}
+        boosting = curve["seconds"] * n_rounds / curve["rounds"][-1]
+        rest = max(record["fit_time"] - curve["seconds"], 0.0)
+        return rest + boosting, rest + boosting * self._most_growth(record)
+
+    def final_params(self, record: Record, seconds: float) -> Params:
+        least, most = self.refit_cost(record)
+        if most <= least:
+            return {}
+        share = min(max((seconds - least) / (most - least), 0.0), 1.0)
+        growth = 1 + share * (self._most_growth(record) - 1)
+        slowing = max(growth / self._extension(record), 1.0)
+        params, rounds = record["params"], self._booster.rounds_name
+        rate = {name: float(f"{params[name] / slowing:.3g}") for name in self._rate}
+        return {rounds: round(params[rounds] * growth), **rate}
+
+    def _extension(self, record: Record) -> float:
+        """The factor by which more rounds at the same rate would improve the refit."""
+        scored = record.get("curve", {}).get("rounds", [])
+        is_rising = scored[-1:] == [record["params"][self._booster.rounds_name]]
+        return _MOST_EXTENSION if is_rising else _MORE_ROWS
+
+    def _most_growth(self, record: Record) -> float:
+        """The factor on the rounds beyond which the refit gains nothing."""
+        params, booster = record["params"], self._booster
+        if not self._rate.keys() <= params.keys():  # CatBoost has derived a rate from the rounds.
+            return 1.0
+        slowing = params[booster.rate_name] / _FINAL_RATE if self._rate else 1.0
+        growth = self._extension(record) * max(slowing, 1.0)
+        # With early stopping, the user's number of rounds is a cap.
+        cap = booster.n_rounds if booster.patience else inf
+        return max(min(growth, cap / params[booster.rounds_name]), 1.0)
+
+
+class Forest(Ensemble):
+    """Searches a forest with few trees. `name` is the parameter that counts them."""
+
+    def __init__(self, name: str, n_own_trees: int) -> None:
+        super().__init__()
+        self._name = name
+        self._n_own_trees = n_own_trees
+        self.chosen = [name]
+
+    def own_settings(self) -> Params:
+        return {self._name: self._n_own_trees}
+
+    def extent(self, point: Params, records: Sequence[Record], seconds: float) -> Extent:
+        earlier = (record["params"] for record in records if "params" in record)
+        return Extent(next(earlier, self._settings_of(point) or {self._name: _FEW_TREES}))
+
+    def refit_cost(self, record: Record) -> tuple[float, float]:
+        growth = max(_MANY_TREES / record["params"][self._name], 1.0)
+        return record["fit_time"], record["fit_time"] * growth
+
+    def final_params(self, record: Record, seconds: float) -> Params:
+        least, most = self.refit_cost(record)
+        growth = min(max(seconds, least), most) / least if least else 1.0
+        return {self._name: round(record["params"][self._name] * growth)}
+
+
+def ensemble_of(
+    estimator: BaseEstimator,
+    metadata: Collection[str],
+    stored_points: Sequence[Mapping] | None,
+    metric: str | None,
+    is_race: bool,
+    is_timed: bool,
+) -> Ensemble:
+    """Decide which of an estimator's parameters skbo chooses.
+
+    `stored_points` are those of the study that goes on, or None if the user gave the space.
+    `metric` is the one score that the search maximises, or None if it weighs several.
+    """
+    prefix, model = last_step(estimator)
+
+    def may_choose(name: str) -> bool:
+        if stored_points is None or any(name in point for point in stored_points):
+            return False
+        return is_left_open(model, name.removeprefix(prefix))
+
+    if metric is None:
+        return Ensemble()
+    booster = booster_in(estimator, metadata)
+    if booster and (booster.patience or may_choose(booster.rounds_name)):
+        rate = _RATES[1] if is_timed else _RATES[0]
+        return Boosted(booster, metric, rate if may_choose(booster.rate_name) else None, is_race)
+    # Without a budget no larger refit follows, so a new study searches the number of trees.
+    name = family_of(model).n_trees
+    if name and (is_timed or stored_points) and may_choose(prefix + name):
+        return Forest(prefix + name, getattr(model, name))
+    return Ensemble()

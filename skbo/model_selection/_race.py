@@ -1,0 +1,228 @@
+"""The race: a candidate is fitted on one fold after another, for as long as it may still win.
+
+After each step a candidate goes on, or is stopped. A stopped candidate is resumed if later results
+raise its chance. Under a time budget, a step must also suit the `Schedule`. A *step* is a fit on a
+fold or on a subsample, and a *position* is its index in `Steps.order`.
+"""
+
+from collections.abc import Callable
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from .._types import Params, Point
+from ..execution._outcome import Outcome
+from ..history._told import Result
+from ..history._trial import FAILED, RUNNING, Trial
+from ..search._budget import Budget, Pace
+from ..search._core import RunState
+from ..search._job import Reports
+from ._cross_validation import CrossValidation
+from ._schedule import SAFETY, Schedule
+from ._scoreboard import Scoreboard
+from ._steps import Steps
+from ._subspaces import Subspace
+
+# A candidate that is less likely to win is stopped. Under a time budget a new one takes its place.
+_MIN_WIN_PROBABILITY, _MIN_WIN_PROBABILITY_TIMED = 0.1, 0.25
+_LATER_SHARE = 0.35  # The share of fitting time that may go to fits after each candidate's first.
+# The cost model may end the search for lack of time only after this many candidates are timed.
+_N_TO_TRUST_COST = 3
+# New candidates start on the next larger subsample once the time spent so far would pay for this
+# many fits of that size.
+_N_PER_STEP = 12
+
+
+class Race(CrossValidation):
+    """Runs one step of a candidate at a time. The winner is to be refitted on `refit_rows` rows.
+
+    Attributes
+    ----------
+    boards : dict
+        The `Scoreboard` of each search space that has begun, by the space's index.
+    """
+
+    is_race = True
+
+    def __init__(self, steps: Steps, refit_rows: int, *arguments: Any) -> None:
+        super().__init__(len(steps.order) - steps.n_subsamples, *arguments)
+        self._steps = steps
+        self._refit_rows = refit_rows
+        self.boards: dict[int, Scoreboard] = {}
+        self._schedules: dict[int, Schedule] = {}
+
+    def begin_space(
+        self, space: Subspace, after_batch: Callable[[], bool], budget: Budget | None
+    ) -> None:
+        super().begin_space(space, after_batch, budget)
+        if space.number not in self.boards:
+            board = Scoreboard(space.core, self._steps, self._refit_rows, self._mean_scores)
+            self.boards[space.number] = board
+        self._board = self.boards[space.number]
+        self._schedule = None
+        if budget is not None:
+            deepest = max(board.ranking.deepest_step for board in self.boards.values())
+            self._schedule = Schedule(budget, self._board, space.ensemble, deepest)
+            self._schedules[space.number] = self._schedule
+        self._min_chance = _MIN_WIN_PROBABILITY_TIMED if budget else _MIN_WIN_PROBABILITY
+        self._first = 0  # The position at which new candidates start.
+        self._position_of: dict[int, int] = {}  # The position of each trial's latest fit.
+        self._last_chances: set[int] = set()  # The trials resumed though they cannot finish.
+        self._spent = np.zeros(2)  # The seconds of all the first fits, and of all the later ones.
+
+    def refit_seconds(self, index: int) -> float:
+        """The time that the refit of the best candidate of a search space is to have."""
+        return self._schedules[index].refit_seconds()[1] if index in self._schedules else 0.0
+
+    # One step of one candidate.
+
+    def tasks(self, number: int, point: Point, reports: Reports) -> list[tuple]:
+        self._position_of[number] = position = self._next_position(reports)
+        seconds = inf
+        if self._schedule is not None:
+            self._schedule.pace_ensemble()
+            seconds = min(self._schedule.booster_seconds, self.limit(number) / 2)
+        return self._fits(number, point, reports, self._steps.order[position:][:1], seconds)
+
+    def limit(self, number: int) -> float:
+        if self._schedule is None:
+            return inf
+        position = min(self._position_of[number], len(self._steps.order) - 1)
+        return self._schedule.limit(number, position, number in self._last_chances)
+
+    def result(self, number: int, outcomes: list[Outcome], earlier: Reports) -> Trial:
+        self._spent[int(bool(earlier))] += sum(outcome.seconds for outcome in outcomes)
+        whole = super().result(number, outcomes, earlier)
+        reports = whole.reports
+        has_failed = reports[-1].step >= 0 and whole.state is FAILED
+        self._board.killed.pop(number, None)
+        self._board.enter(number, reports, may_win=not has_failed)
+        position = self._next_position(reports)
+        if has_failed or position == len(self._steps.order):
+            return whole
+        if not self.is_halted and self._goes_on(number, position):
+            return Trial({}, RUNNING, seconds=whole.seconds, reports=reports)
+        return self._dropped(number, whole.seconds, reports)
+
+    def cut_short(self, number: int, seconds: float, reports: Reports) -> Trial:
+        self._board.enter(number, reports, may_win=True)
+        if number in self._position_of:
+            self._board.enter_killed(number, self._position_of[number], seconds)
+        return self._dropped(number, seconds, reports)
+
+    def _dropped(self, number: int, seconds: float, reports: Reports) -> Trial:
+        ranking = self._board.ranking
+        y = None
+        if ranking.deepest_step == len(self._steps.order) - 1 and number in ranking.order:
+            y = Result(ranking.Y[number].tolist(), ranking.std_error[number].tolist())
+        return self._stopped(y, seconds, reports)
+
+    def _next_position(self, reports: Reports) -> int:
+        """The position of the next subsample or fold to fit, skipping those in `reports`."""
+        order, done = self._steps.order, {report.step for report in reports}
+        begun = [position for position, step in enumerate(order) if step in done]
+        start = min(begun[0], self._steps.n_subsamples) if begun else self._first_position()
+        return next((i for i in range(start, len(order)) if order[i] not in done), len(order))
+
+    def _first_position(self) -> int:
+        board = self._board
+        while self.budget and self._first < min(
+            self._steps.n_subsamples, board.ranking.deepest_step
+        ):
+            larger = board.fit_time(board.ranking.leader) * board.step_costs[self._first + 1]
+            if self.budget.spent() < _N_PER_STEP * larger:
+                break
+            self._first += 1
+        return self._first
+
+    # Which candidate runs next.
+
+    def _goes_on(self, number: int, position: int) -> bool:
+        ranking = self._board.ranking
+        # A candidate with no score yet goes on, as its subsample may have been too small to fit.
+        if np.isnan(ranking.Y[number, 0]):
+            return True
+        may_win = ranking.win_probabilities(np.array([number]))[0] >= self._min_chance
+        if (schedule := self._schedule) is None:
+            # Until some candidate has run every fold, there is no full score to compare with.
+            return may_win or ranking.deepest_step < len(self._steps.order) - 1
+        # The estimator's own settings are what the summary compares the winner with.
+        if number == self._board.untuned and schedule.is_quick_to_finish(number, position):
+            return True
+        has_time = may_win and schedule.can_finish(number, position)
+        return has_time and not self._must_wait(schedule, number, position)
+
+    def promising(self, is_last: bool) -> int | None:
+        board, schedule = self._board, self._schedule
+        if schedule is None:
+            # Resuming takes twice the chance at which a candidate is stopped, so that no candidate
+            # is stopped and resumed over and over.
+            return next(iter(board.contenders(2 * self._min_chance)), None)
+        contenders = board.contenders(self._min_chance)
+        for number in contenders:
+            position = self._next_position(self._history[number].reports)
+            is_due = is_last or position <= schedule.target()
+            if is_due and schedule.can_finish(number, position):
+                return (
+                    number if is_last or not self._must_wait(schedule, number, position) else None
+                )
+        if not is_last:
+            return None
+        # Spare time goes to a candidate that may yet win on the folds that it shares with others.
+        unscored = board.killed.keys() & self._history.stopped().tolist() - board.records.keys()
+        for number in [*contenders, *sorted(unscored)]:
+            if schedule.can_run_one_step(
+                number, self._next_position(self._history[number].reports)
+            ):
+                self._last_chances.add(number)
+                return number
+        return None
+
+    def _must_wait(self, schedule: Schedule, number: int, position: int) -> bool:
+        """Whether to postpone a candidate's next fit, since most leaders are soon beaten.
+
+        Fits after each candidate's first may take only a fixed share of the fitting time. That
+        limit is waived if time is running out, or for the best candidate if its fits are quick.
+        """
+        board, fit = self._board, self._board.fit_time(number)
+        if position > (target := schedule.target()):
+            return True
+        if schedule.left() < 2 * (
+            fit * board.cost_to_finish(position, target) + schedule.negligible
+        ):
+            return False
+        if number == board.ranking.order[0] and schedule.is_quick_to_finish(number, position):
+            return False
+        later = self._spent[1] + fit * board.step_costs[position]
+        return later > _LATER_SHARE * (self._spent[0] + later)
+
+    def run_state(self, pace: Pace) -> RunState | None:
+        board, schedule = self._board, self._schedule
+        estimates = board.estimates()
+        if schedule is None:
+            return RunState(estimates)
+        board.update_step_costs()
+        cost, n_timed = board.cost_model()
+        slowest = schedule.slowest_to_finish(self._first) / SAFETY
+        weighting = pace.weighting(schedule.budget, cost, slowest, board.step_costs[self._first])
+        # The first few candidates may be the only slow ones, so they alone must not end the search.
+        # Trying another is safe, because a fit that takes too long is killed.
+        is_sure = n_timed >= _N_TO_TRUST_COST and len(board.ranking.order)
+        return None if is_sure and not weighting.allows_any() else RunState(estimates, weighting)
+
+    def window(self, n_workers: int) -> int:
+        # One candidate for each worker, and one more to keep them busy during a proposal.
+        return n_workers + (n_workers > 1) + self.batch_size - 1
+
+    def deadline(self) -> float:
+        return inf if self._schedule is None else self._schedule.deadline()
+
+    def final_params(self, space: Subspace, number: int, seconds: float) -> Params:
+        """The changes that improve a candidate's refit, if that may take so many seconds."""
+        board = self.boards.get(space.number)
+        if board is None or number not in board.records or not board.refit_cost:
+            return {}
+        position, record = board.records[number]
+        scale = SAFETY * board.refit_cost / board.step_costs[position]
+        return space.ensemble.final_params(record, seconds / scale)

@@ -1,0 +1,134 @@
+"""What the time that is left allows the candidates of a race. See ``_scoreboard.py`` for terms."""
+
+from dataclasses import dataclass
+from math import nan
+
+import numpy as np
+
+from ..engine._cost import CUT_SHORT
+from ..search._budget import PATIENCE, Budget
+from ._ensembles import Ensemble
+from ._scoreboard import Scoreboard
+from ._scores import seconds_of
+
+SAFETY = 1.15  # Predicted times are multiplied by this, in case they are too low.
+# These are shares of the whole budget.
+_NEGLIGIBLE = 0.02  # A fit that takes less is not worth postponing or killing.
+_FINAL_SHARE = 0.25  # For making the final model larger than the best candidate.
+_WINNER_SHARE = 0.25  # For all the steps of one candidate.
+_BOOSTER_SHARE = 0.12  # For one fit of a booster, which can stop at any round.
+# Starting a new worker takes about this long, so a shorter fit is not worth killing.
+_RESTART_SECONDS = 2.0
+
+
+@dataclass
+class Schedule:
+    """Predicts whether fits can end in time, with the best candidate's refit set aside.
+
+    `deepest_elsewhere` is the last position that a candidate of another search space has reached.
+    """
+
+    budget: Budget
+    board: Scoreboard
+    ensemble: Ensemble
+    deepest_elsewhere: int
+
+    @property
+    def negligible(self) -> float:
+        return _NEGLIGIBLE * self.budget.seconds
+
+    @property
+    def booster_seconds(self) -> float:
+        return _BOOSTER_SHARE * self.budget.seconds
+
+    def pace_ensemble(self) -> None:
+        """Tell the ensemble how long the estimator's own settings take, once they are timed."""
+        if (untuned := self.board.untuned) is not None:
+            position, record = self.board.records[untuned]
+            seconds = seconds_of(record) / self.board.step_costs[position]
+            self.ensemble.pace(seconds / self.budget.seconds, self.board.n_fold_rows)
+
+    def refit_seconds(self) -> tuple[float, float]:
+        """The time to set aside for the best candidate's refit: at least, and as it is wanted."""
+        board = self.board
+        if not len(board.ranking.order):
+            return 0.0, 0.0
+        position, record = board.records[board.ranking.winner]
+        scale = SAFETY * board.refit_cost / board.step_costs[position]
+        least, most = (scale * seconds for seconds in self.ensemble.refit_cost(record))
+        return least, max(least, min(most, _FINAL_SHARE * self.budget.seconds))
+
+    def deadline(self) -> float:
+        """The monotonic time by which the last fold must end."""
+        return self.budget.end - self.refit_seconds()[1]
+
+    def left(self) -> float:
+        """The seconds for more folds, and for refitting a candidate at the size that was scored."""
+        least, wanted = self.refit_seconds()
+        return self.budget.left() - (wanted - least)
+
+    def target(self) -> int:
+        """The position that the winner should reach: as far as the best one gets in a fair time."""
+        board = self.board
+        target = max(board.ranking.deepest_step, self.deepest_elsewhere)
+        for best in board.ranking.order[:1]:
+            seconds = board.fit_time(best) * board.step_costs.cumsum()
+            target = max(target, int(np.sum(seconds < _WINNER_SHARE * self.budget.seconds)) - 1)
+        return target
+
+    def can_finish(self, number: int, position: int) -> bool:
+        """Whether there is time to bring a candidate from this position to the target."""
+        slowest = min(self.slowest_to_finish(position, number), self.slowest_for_one_step(position))
+        return SAFETY * self.board.fit_time(number) < slowest
+
+    def is_quick_to_finish(self, number: int, position: int) -> bool:
+        """Whether all of a candidate's remaining steps take a negligible share of the budget."""
+        return (
+            self.board.fit_time(number) * self.board.step_costs[position:].sum() < self.negligible
+        )
+
+    def can_run_one_step(self, number: int, position: int) -> bool:
+        """Whether there is time for a candidate's next fit and its refit.
+
+        A fit that was killed as too slow is tried again only if it can now have twice as long.
+        """
+        seen = SAFETY * self.board.measured_fit_time(number)
+        needed = np.fmax(seen, 2 * self.board.killed.get(number, nan) / CUT_SHORT)
+        return needed < self.slowest_for_one_step(position)
+
+    def slowest_for_one_step(self, position: int) -> float:
+        """The longest fit time at which a candidate has time for its next step and its refit."""
+        cost = self.board.step_costs[position]
+        before_deadline = self.budget.left() - self.refit_seconds()[1]
+        return min(before_deadline / cost, self.left() / (cost + self.board.refit_cost))
+
+    def slowest_to_finish(self, position: int, number: int | None = None) -> float:
+        """The longest fit time at which a candidate has time for its other folds and its refit.
+
+        Its next step must also leave the time that the favourite needs, in case that stays ahead.
+        The favourite is the best candidate, or if that cannot finish, the one with the most folds.
+        """
+        board, target, left = self.board, self.target(), self.left()
+        ranking = board.ranking
+        slowest = left / board.cost_to_finish(position, target)
+        for favourite in (ranking.order[0], ranking.leader) if len(ranking.order) else ():
+            if favourite == number:
+                break
+            lacking = board.step_costs[ranking.last_step[favourite] + 1 : target + 1].sum()
+            spare = left - SAFETY * board.fit_time(favourite) * (lacking + board.refit_cost)
+            if spare > 0:
+                return min(slowest, spare / board.step_costs[position])
+        return slowest
+
+    def limit(self, number: int, position: int, is_last_chance: bool) -> float:
+        """The seconds after which a candidate's next fit is killed."""
+        board, cost = self.board, self.board.step_costs[position]
+        if not len(board.ranking.order):
+            # Until a candidate has a score, a fit's limit must also leave time for its refit.
+            return self.budget.first_limit(bool(board.killed)) / (1 + min(board.refit_cost, 2.0))
+        longest = self.slowest_for_one_step(position) * cost
+        if is_last_chance:
+            return longest
+        fit = np.fmax(PATIENCE * board.fit_time(number), self.slowest_to_finish(position, number))
+        limit = max(fit * cost, self.negligible, min(_RESTART_SECONDS, longest))
+        return min(limit, self.budget.left() - self.refit_seconds()[1])

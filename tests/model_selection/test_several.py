@@ -1,0 +1,139 @@
+"""One search over a list of estimators."""
+
+import pickle
+import warnings
+
+import numpy as np
+import pytest
+from sklearn import config_context
+from sklearn.base import clone, is_classifier
+from sklearn.datasets import make_moons
+from sklearn.exceptions import NotFittedError
+from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.metrics import accuracy_score, make_scorer
+from sklearn.model_selection import KFold, cross_val_predict, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC
+from sklearn.tree import DecisionTreeClassifier
+
+from skbo import BayesSearchCV, load_study
+from tests.model_selection.racers import FITS, SPACE, Racer, rows, truth
+
+X, y = make_moons(150, noise=0.2, random_state=0)
+
+
+def three():
+    svm = make_pipeline(StandardScaler(), SVC())
+    return [LogisticRegression(), svm, DecisionTreeClassifier(max_depth=1, random_state=0)]
+
+
+def listed(estimators=None, *spaces, **options):
+    options = {"n_iter": 3, "cv": 3, "random_state": 0} | options
+    return BayesSearchCV(three() if estimators is None else estimators, *spaces, **options)
+
+
+def test_each_estimator_is_tuned_on_the_same_folds_and_the_best_of_all_is_refitted():
+    folds = KFold(3, shuffle=True, random_state=np.random.RandomState(0))
+    search = listed(cv=clone(folds, safe=False)).fit(X, y)
+    results, folds = search.cv_results_, list(folds.split(X))
+    assert results["estimator"].tolist() == [0, 0, 0, 1, 1, 1, 2, 2, 2]
+    assert search.total_iterations == 9
+    for index, params, score in zip(
+        *map(results.get, ("estimator", "params", "mean_test_score")), strict=True
+    ):
+        model = three()[index].set_params(**params)
+        assert cross_val_score(model, X, y, cv=folds).mean() == pytest.approx(score)
+    assert results["estimator"][search.best_index_] == 1
+    rebuilt = three()[1].set_params(**search.best_params_).fit(X, y)
+    np.testing.assert_array_equal(search.decision_function(X), rebuilt.decision_function(X))
+
+
+def test_a_search_over_a_list_is_an_ordinary_estimator():
+    search = listed(n_iter=1)
+    assert is_classifier(search) and not hasattr(search, "predict_proba")
+    with pytest.raises(NotFittedError):
+        search.predict(X)
+    assert (cross_val_predict(search, X, y, cv=2) == y).mean() > 0.85
+    twin = pickle.loads(pickle.dumps(search.fit(X, y)))
+    assert twin.score(X, y) == search.score(X, y) and len(twin.searches_) == 3
+    assert "SVC" in twin._repr_html_() and not hasattr(twin, "predict_proba")
+
+
+def test_an_estimator_of_a_list_may_have_a_space_of_its_own():
+    results = listed(None, ["auto", ({"svc__C": (1.0, 2.0)}, 2), "auto"]).fit(X, y).cv_results_
+    assert [list(params) for params in results["params"][3:5]] == [["svc__C"]] * 2
+    assert len(results["params"]) == 8
+
+
+def test_routed_metadata_reach_every_estimator():
+    weights = np.where(y == 1, 1e3, 1e-3)
+    with config_context(enable_metadata_routing=True):
+        linear, pipeline, _ = three()
+        pipeline[0].set_fit_request(sample_weight=False)
+        for model in (linear, pipeline[1]):
+            model.set_fit_request(sample_weight=True)
+        scorer = make_scorer(accuracy_score).set_score_request(sample_weight=False)
+        search = listed([linear, pipeline], n_iter=1, scoring=scorer).fit(
+            X, y, sample_weight=weights
+        )
+        assert (search.cv_results_["mean_test_score"] < 0.7).all() and search.score(X, y) < 0.7
+
+
+def test_a_stored_estimator_keeps_its_trials_when_the_list_changes(tmp_path):
+    path = tmp_path / "s.db"
+    first = listed(three()[:2], storage=path).fit(X, y).cv_results_
+    search = listed(three()[::-1], storage=path).fit(X, y)
+    results = search.cv_results_
+    np.testing.assert_array_equal(results["mean_fit_time"][3:6], first["mean_fit_time"][3:])
+    np.testing.assert_array_equal(results["mean_fit_time"][6:], first["mean_fit_time"][:3])
+    loaded = load_study(path)
+    assert loaded.best_params_ == search.best_params_
+    np.testing.assert_array_equal(loaded.cv_results_["estimator"], results["estimator"])
+    with pytest.raises(ValueError, match="another problem"):
+        listed(storage=path, scoring="roc_auc").fit(X, y)
+
+
+@pytest.mark.parametrize(
+    ("search", "fit_params", "message"),
+    [
+        (listed([]), {}, "an estimator or a list of them"),
+        (listed([("svm", SVC())]), {}, "an estimator or a list of them"),
+        (listed([SVC(), Ridge()]), {}, "only classifiers, or only regressors"),
+        (listed(None, {"C": (1.0, 2.0)}), {}, "one space or 'auto' for each"),
+        (listed(initial_points={"C": 1.0}), {}, "which of the listed estimators"),
+        (listed(), {"sample_weight": y + 1}, "the SVC pipeline does not take"),
+        (listed(), {"svc__sample_weight": y + 1}, "the LogisticRegression does not take"),
+    ],
+)
+def test_what_does_not_suit_a_list_is_refused(search, fit_params, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        search.fit(X, y, **fit_params)
+
+
+class Handicapped(Racer):
+    def score(self, X, y):
+        return super().score(X, y) - 1
+
+
+def steady(a, b, n):
+    return n / 80
+
+
+@pytest.mark.parametrize("winner", range(3))
+def test_the_time_goes_to_the_estimator_that_can_still_win(clock, winner):
+    estimators = [(Racer if i == winner else Handicapped)(cost=steady) for i in range(3)]
+    search = BayesSearchCV(estimators, [SPACE] * 3, time_budget=200, random_state=0)
+    FITS.clear()
+    with warnings.catch_warnings(action="error"):
+        results = search.fit(*rows()).cv_results_
+    fits = np.bincount(results["estimator"], weights=results["n_folds"])
+    assert fits[winner] > 0.6 * len(FITS) and fits.min() >= 10 and 180 < clock.now <= 200
+    assert type(search.best_estimator_) is Racer and truth(**search.best_params_) > -0.005
+
+
+def test_an_estimator_that_hangs_leaves_the_others_their_time(clock):
+    estimators = [Racer(cost=lambda a, b, n: 1e9), Racer(cost=steady)]
+    search = BayesSearchCV(estimators, [SPACE] * 2, time_budget=200, random_state=0).fit(*rows())
+    assert truth(**search.best_params_) > -0.01 and clock.now <= 200
+    assert search.cv_results_["n_folds"][search.best_index_] == 5
