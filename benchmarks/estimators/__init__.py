@@ -1,0 +1,1 @@
+"""What skbo knows of estimators: learn it on some tables, and judge it on others."""
