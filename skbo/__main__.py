@@ -11,9 +11,9 @@ from contextlib import suppress
 
 from ._loading import load_study
 from .analysis._activity import activity
-from .analysis._summary import Summary, settings_of
+from .analysis._summary import Summary
 from .analysis._table import columns_of, searches_of, write_csv
-from .analysis._text import cell_text, printable
+from .analysis._text import cell_text, printable, share_text
 from .search._core import Core
 from .search._loaded import LoadedStudy
 from .search._readable import core_of
@@ -95,17 +95,27 @@ def _lines(summary: Summary) -> Iterator[str]:
         cells = [[cell_text(row.get(key, "")) for key in keys] for row in summary.best]
         yield from _aligned([list(map(printable, keys)), *cells])
     elif summary.best:
-        yield from _aligned(list(settings_of(summary.best[0]).items()), most=None)
+        yield from _aligned(list(summary.settings.items()), most=None)
+    if summary.gains:
+        yield "\nWhat tuning gained"
+        yield from _aligned(summary.gains, most=None)
+        yield from map(_item, summary.notes)
     for heading, shares in summary.importances.items():
         yield f"\n{heading}"
-        rows = [(name, f"{share:4.0%}", "#" * round(30 * share)) for name, share in shares.items()]
+        rows = [
+            (name, share_text(share).rjust(4), "#" * round(30 * share) if share > 0 else "")
+            for name, share in shares.items()
+        ]
         yield from _aligned(rows)
     failures = [f"{which}: {message}" for which, message in summary.failures]
     for heading, items in (("Why trials failed", failures), ("What to do next", summary.advice)):
         if items:
             yield f"\n{heading}"
-        for item in items:
-            yield textwrap.fill(item, 80, initial_indent="  - ", subsequent_indent="    ")
+        yield from map(_item, items)
+
+
+def _item(text: str) -> str:
+    return textwrap.fill(text, 80, initial_indent="  - ", subsequent_indent="    ")
 
 
 def _aligned(rows: Sequence[Sequence[str]], most: int | None = _MOST_LINES) -> Iterator[str]:

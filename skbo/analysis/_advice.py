@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..effects._effects import draw_rows
-from ..history._trial import Trial
+from ..model_selection._gains import scores_of, std_error_of
 from ..space import Categorical
 from ._text import cell_text, counted, number_text, printable
 from ._view import Series, View
@@ -99,7 +99,7 @@ def _on_irrelevant(view: View) -> Iterator[str]:
 
     # Effects are judged against the strongest one. Cap that at the range of the values without
     # outliers, or one outlier would make every other parameter look irrelevant.
-    usual = np.max(view.sign * (view.y[view.complete] - view.worst_inlier))
+    usual = np.max(view.sign * (view.y[view.scored] - view.worst_inlier))
     strongest = min(np.ptp(curve(int(view.shares.argmax()))[0]), usual)
     names = [
         printable(view.names[view.encoding.columns[column]])
@@ -121,35 +121,17 @@ def _nodes(view: View, column: int) -> np.ndarray:
 
 
 def on_folds(run: Series) -> Iterator[str]:
-    """Say how many cross-validated candidates score within one standard error of the best.
-
-    The standard error of a mean difference allows for the overlap of the training sets: Nadeau and
-    Bengio, "Inference for the Generalization Error", with the sizes of k-fold splits.
-    """
-    if run.best is None or not run.scorers:
+    """Say how many cross-validated candidates score within one standard error of the best."""
+    if run.best is None or run.outcome is None or not run.scorers or not run.complete[run.best]:
         return
-    best = _fold_scores(run.trials[run.best], run.scorers[0])
-    k = len(best)
-    rivals = [
-        _fold_scores(trial, run.scorers[0])
-        for row, trial in enumerate(run.trials)
-        if run.feasible[row] and row != run.best and len(trial.reports) == k
-    ]
-    if k < 2 or not rivals:
-        return
-    gaps = best - np.array(rivals)
-    errors = gaps.std(axis=1, ddof=1) * np.sqrt(1 / k + 1 / (k - 1))
-    leads = gaps.mean(axis=1)
-    close = leads[leads <= errors]
-    if len(close):
+    folds = [list(scores_of(trial, run.outcome.outputs[0]).values()) for trial in run.trials]
+    k = len(folds[run.best])
+    rivals = [row for row in np.flatnonzero(run.feasible) if len(folds[row]) == k]
+    gaps = [np.subtract(folds[run.best], folds[row]) for row in rivals if row != run.best]
+    close = [g.mean() for g in gaps if k > 1 and 0 <= g.mean() <= std_error_of(g.tolist(), k)]
+    if close:
         yield (
             f"The best candidate leads {counted(len(close), 'other')} by no more than the folds' "
-            f"noise (one standard error; the gaps are at most {number_text(close.max(), 2)}). "
+            f"noise (one standard error; the gaps are at most {number_text(max(close), 2)}). "
             "Take the simplest or quickest of them, or use more folds or repeats."
         )
-
-
-def _fold_scores(trial: Trial, scorer: str) -> np.ndarray:
-    """A candidate's test score on each fold, by the named scorer."""
-    scores = [(report.details or {}).get("test_scores") for report in trial.reports]
-    return np.array([s.get(scorer) if isinstance(s, dict) else s for s in scores], dtype=float)

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections import Counter
-from typing import Any
+from statistics import fmean
 
 import numpy as np
 from sklearn.exceptions import NotFittedError
 
 from .._messages import shown
+from .._types import Params
 from ..effects._effects import Effects, by_name
 from ..model_selection import BayesSearchCV
+from ..model_selection._loaded import LoadedSearchCV
 from ..search._readable import Readable
 from . import _advice
+from ._outcome import CVOutcome, Origin, extent, gains_table, on_gain
 from ._table import Row, rows_of
 from ._text import cell_text, counted, number_text, printable
 from ._view import SearchView, Series, joined, views_of
@@ -35,8 +38,10 @@ class Summary:
         The best value, or why there is none.
     best : list of dict
         The row of the best trial, or those of the Pareto front.
-    values : dict
-        The first objective's value in each finished trial, by the numbers of its space and trial.
+    gains : list of list of str
+        For a cross-validated search, a heading and a row for each estimator.
+    notes : list of str
+        What tuning has gained, and how far the best score can be trusted.
     importances : dict
         The importance of each parameter by name, under a heading for each space and objective.
     advice : list of str
@@ -46,7 +51,10 @@ class Summary:
         self.series: Series | None = None
         self.view: SearchView | None = None
         self.best: list[Row] = []
-        self.values: dict[tuple[int, int], float] = {}
+        self.gains: list[list[str]] = []
+        self.notes: list[str] = []
+        self._values: dict[Origin, float] = {}  # The first objective in each finished trial.
+        self._refitted: Params = {}
         self.importances: dict[str, dict[str, float]] = {}
         self.advice: list[str] = []
         if not isinstance(source, Readable | BayesSearchCV):
@@ -54,24 +62,58 @@ class Summary:
                 f"A report takes a BayesSearch, a fitted BayesSearchCV or a loaded study, got "
                 f"{shown(source)}. Open a stored study with skbo.load_study."
             )
+        outcome = None
         try:
+            if isinstance(source, BayesSearchCV | LoadedSearchCV):
+                outcome = CVOutcome(source)
             views = [view for view in views_of(source) if isinstance(view, SearchView)]
         except NotFittedError as error:
             self.rows = rows_of(source)
             is_begun = any(row["status"] == "complete" for row in self.rows)
-            waiting = f"No trial is complete yet.{_early_winner(source)}"
-            self.headline = str(error) if is_begun else waiting
+            self.headline = str(error) if is_begun else "No trial is complete yet."
+            if outcome is not None and not is_begun:
+                self._describe_candidates(outcome, [])
             return
         # Read the table after the views, so that it has all their trials even if the study grows.
         self.rows = rows_of(source)
         self.series = joined(views)
         self._find_best(views, self.series)
-        self.headline += _early_winner(source)
+        if self.series.outcome is not None:
+            self._describe_candidates(self.series.outcome, views)
         for view in views:
-            if view.complete.any() and view.encoding.n_columns:
+            if view.scored.any() and view.encoding.n_columns:
                 self._explain(view)
         if not self.series.goal.is_pareto:
             self.advice += [*_advice.on_progress(self.series), *_advice.on_folds(self.series)]
+
+    @property
+    def settings(self) -> dict[str, str]:
+        """The best trial's parameters, its named outputs and the user's notes, as text."""
+        row = self.best[0]
+        params = {k.removeprefix("param_"): row[k] for k in row if k.startswith("param_")}
+        settings = {name: cell_text(value) for name, value in params.items()}
+        for name, value in self._refitted.items():
+            settings[name] = f"{cell_text(value)} in best_params_, {settings[name]} when scored"
+        outputs = {k.removeprefix("output_"): row[k] for k in row if k.startswith("output_")}
+        settings |= {f"({name})": cell_text(y) for name, y in outputs.items() if not name.isdigit()}
+        settings |= {"(info)": cell_text(row["info"][:400])} if "info" in row else {}
+        return {printable(name): text for name, text in settings.items()}
+
+    @property
+    def ranked(self) -> list[Row]:
+        """The rows, the best first. A candidate that a race dropped goes by its estimate."""
+        sign = 1.0 if self.series is None else self.series.sign
+
+        def rank(row: Row) -> tuple:
+            value = row.get("value", self._values.get(_origin(row)))
+            value = value if row["status"] == "complete" else row.get("estimate")
+            is_best = len(self.best) == 1 and row is self.best[0]
+            counts = row.get("in_space", True) and row.get("feasible", True)
+            is_stopped = row["status"] == "stopped"
+            order = value is None, value is None and not is_stopped, not counts
+            return not is_best, *order, -sign * (value or 0.0)
+
+        return sorted(self.rows, key=rank)
 
     @property
     def counts(self) -> str:
@@ -99,16 +141,18 @@ class Summary:
         return listed
 
     def _find_best(self, views: list[SearchView], series: Series) -> None:
-        owners = [(view, number) for view in views for number in view.numbers.tolist()]
         if series.goal.is_pareto:
             front = series.goal.pareto_indices(series.values, series.eligible)
             chosen = front[np.argsort(-series.sign * series.y[front])].tolist()
         else:
             chosen = [] if series.best is None else [series.best]
-        rows = {(row.get("space", 0), row["trial"]): row for row in self.rows}
-        self.values = {(view.space, k): y for (view, k), y in zip(owners, series.y, strict=True)}
-        self.best = [rows[owners[i][0].space, owners[i][1]] for i in chosen]
-        self.view = owners[chosen[0]][0] if chosen else views[0]
+        rows = {_origin(row): row for row in self.rows}
+        self._values = dict(zip(series.origins, series.y.tolist(), strict=True))
+        for i in np.flatnonzero(series.dropped):
+            rows[series.origins[i]]["estimate"] = float(series.y[i])
+        self.best = [rows[series.origins[i]] for i in chosen]
+        space = series.origins[chosen[0]][0] if chosen else views[0].space
+        self.view = next(view for view in views if view.space == space)
         labels = zip(series.labels, series.goal.directions, strict=True)
         aims = printable(", ".join(f"{label} ({direction})" for label, direction in labels))
         if not chosen:
@@ -117,7 +161,44 @@ class Summary:
             self.headline = f"{aims}: {counted(len(chosen), 'trial')} on the Pareto front."
         else:
             value = number_text(series.y[chosen[0]])
-            self.headline = f"{aims}: the best is {value}, in trial {_name(self.best[0])}."
+            self.headline = (
+                f"{aims}: the best is {value}, in {printable(series.name_of(chosen[0]))}."
+            )
+
+    def _describe_candidates(self, outcome: CVOutcome, views: list[SearchView]) -> None:
+        """Add what only a cross-validated search has: folds, estimators, and their gains."""
+        rows = {_origin(row): row for row in self.rows}
+        is_race = any(row["status"] == "stopped" for row in self.rows)
+        for origin, row in rows.items():
+            if outcome.is_listed:
+                row["estimator"] = outcome.estimators[origin[0]]
+            if is_race and origin in outcome.trials:
+                row["n_folds"] = sum(each.step >= 0 for each in outcome.trials[origin].reports)
+        if outcome.winner is None or (self.series is not None and self.series.goal.is_pareto):
+            return
+        gains = outcome.gains({v.space: v.trials[v.best] for v in views if v.best is not None})
+        gain = gains[outcome.winner[0] if outcome.is_listed else 0]
+        if not gain.best:
+            return
+        if not self.best and self.series is not None:
+            self.notes.append("No candidate meets outcome_constraints. This one comes closest.")
+        self.best = [best := rows[outcome.winner]]
+        self._refitted = outcome.refitted
+        self.headline = printable(
+            f"Mean test {outcome.scorer_name(outcome.metric)}: the best is "
+            f"{number_text(fmean(gain.best.values()))}, on "
+            f"{extent(list(gain.best), outcome.n_folds)}, in {outcome.name_of(outcome.winner)}."
+        )
+        if outcome.has_objective and "value" in best:
+            self.headline += f" It was chosen by the objective: {number_text(best['value'])}."
+        is_behind = any(row.get("n_folds", 0) > best.get("n_folds", 0) for row in self.rows)
+        if is_behind and "estimate" in best:
+            self.notes.append(
+                "The best candidate clearly led on the folds that it had time for. The plots show "
+                f"its estimated mean with the others' further folds, {best['estimate']:.6g}."
+            )
+        self.gains = gains_table(gains, outcome.n_folds)
+        self.notes += on_gain(gain, outcome.n_folds, len(outcome.trials))
 
     def _explain(self, view: SearchView) -> None:
         names = [printable(name) for name in view.names]
@@ -127,32 +208,15 @@ class Summary:
                 y = view.estimates[:, output]
                 shares = Effects(view.encoding, view.U, y, view.goal.signs[output]).importances()
             heading = "What matters" + (f" to {printable(label)}" if view.goal.is_pareto else "")
-            heading += f" in space {view.space}" if "space" in self.rows[0] else ""
+            if view.outcome is not None and "space" in self.rows[0]:
+                heading += f" in {printable(view.outcome.owner(view.space))}"
             self.importances[heading] = by_name(names, view.encoding, shares)
         if view is self.view and not view.goal.is_pareto:
             self.advice += _advice.on_parameters(view)
 
 
-def _early_winner(source: Any) -> str:
-    """A sentence on the best candidate if time ran out before its last fold, else ""."""
-    statuses = source.cv_results_.get("status") if hasattr(source, "best_score_") else None
-    if not statuses or statuses[source.best_index_] != "stopped":
-        return ""
-    folds = counted(source.cv_results_["n_folds"][source.best_index_], "fold")
-    score = number_text(source.best_score_)
-    settings = ", ".join(f"{name}={cell_text(x)}" for name, x in source.best_params_.items())
-    return printable(
-        f" Counting candidates that ran out of time, the best has {score} on {folds}: {settings}."
-    )
-
-
-def settings_of(row: Row) -> dict[str, str]:
-    """A trial's parameters, its named outputs and the user's notes, as text."""
-    keys = [key for key in row if key.startswith("param_")]
-    settings = {printable(key.removeprefix("param_")): cell_text(row[key]) for key in keys}
-    outputs = {key.removeprefix("output_"): row[key] for key in row if key.startswith("output_")}
-    settings |= {f"({printable(k)})": cell_text(y) for k, y in outputs.items() if not k.isdigit()}
-    return settings | ({"(info)": cell_text(row["info"][:400])} if "info" in row else {})
+def _origin(row: Row) -> Origin:
+    return row.get("space", 0), row["trial"]
 
 
 def _shortened(message: str) -> str:

@@ -18,6 +18,7 @@ from .._messages import shown
 from ..history._results import tabulate
 from ..model_selection import BayesSearchCV
 from ..model_selection._loaded import LoadedSearchCV
+from ..model_selection._scores import chosen_params
 from ..search._readable import Readable, core_of
 
 Row = dict[str, Any]
@@ -36,6 +37,7 @@ def rows_of(source: Readable | BayesSearchCV) -> list[Row]:
         with core.study.lock:
             history = core.study.refresh()
             table = tabulate(history, core.goal, range(len(history)))
+            trials = [history[number] for number in range(len(history))]
         points = table.pop("params")
         for j, name in enumerate(history.output_names):  # Show each output once, by its name.
             if name != str(j):
@@ -43,13 +45,16 @@ def rows_of(source: Readable | BayesSearchCV) -> list[Row]:
                 table.pop(f"output_{j}_std", None)
         if core.goal.is_pareto:
             del table["value"]  # Redundant: each objective has a column of its own.
-        for point, cells in zip(points, zip(*table.values(), strict=True), strict=True):
+        lines = zip(*table.values(), strict=True)
+        for trial, point, cells in zip(trials, points, lines, strict=True):
             row: Row = {"space": space} if len(searches) > 1 else {}
             # Drop empty cells, except for the trial's parameters, since None can be a category.
             given = {f"param_{name}" for name in point} if isinstance(point, dict) else ()
             for key, cell in zip(table, cells, strict=True):
                 if key in given or not _is_empty(cell):
                     row[key] = cell.item() if isinstance(cell, np.generic) else cell
+            # A booster's rounds and rate, and a forest's trees, are not in the search space.
+            row |= {f"param_{name}": x for name, x in chosen_params(trial.reports).items()}
             if "info" in row:
                 row["info"] = json.dumps(row["info"], ensure_ascii=False)
             rows.append(row)
@@ -64,7 +69,8 @@ def _is_empty(cell: object) -> bool:
 
 def columns_of(rows: list[Row]) -> list[str]:
     """The column names of the rows in display order: trial, outcome, parameters, then the rest."""
-    kinds = ("space", "trial", "status", "value", "output_", "feasible", "in_space", "param_", "")
+    outcome = ("status", "value", "estimate", "n_folds", "output_", "feasible", "in_space")
+    kinds = ("space", "estimator", "trial", *outcome, "param_", "")
     keys = {key: None for row in rows for key in row}
     return sorted(keys, key=lambda key: [key.startswith(kind) for kind in kinds].index(True))
 

@@ -7,6 +7,7 @@ import unicodedata
 import numpy as np
 
 from .._messages import shown
+from ..effects._effects import NEGLIGIBLE
 
 _DIRECTION_MARKS = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
 
@@ -37,6 +38,13 @@ def cell_text(value: object) -> str:
     if isinstance(value, float | np.floating):
         return number_text(float(value))
     return printable(value if isinstance(value, str) else shown(value, 200))
+
+
+def share_text(share: float) -> str:
+    """Format an importance. The trials can show that a share is small, but never that it is 0."""
+    if np.isnan(share):
+        return "not known"
+    return f"<{NEGLIGIBLE:.0%}" if share < NEGLIGIBLE else f"{share:.0%}"
 
 
 def counted(n: int, noun: str) -> str:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -17,17 +18,19 @@ from sklearn.multioutput import MultiOutputRegressor
 
 from .._messages import shown
 from ..effects._effects import Effects
+from ..effects._folds import estimate_dropped
 from ..history._goal import Goal, best_row
 from ..history._trial import STOPPED, Trial
 from ..model_selection import BayesSearchCV
 from ..model_selection._loaded import LoadedSearchCV
 from ..search._core import Core
-from ..search._loaded import LoadedStudy, core_of_values, header_of
-from ..search._readable import Readable, core_of
+from ..search._loaded import LoadedStudy, core_of_values
+from ..search._readable import Readable, core_of, findings
 from ..space import Dimension
 from ..space._encoding import Encoding
 from ..space._space import encoding_of
 from ..tables._checking import check_points
+from ._outcome import CVOutcome, Origin
 
 # What the plots accept. An OptimizeResult is what scikit-optimize's functions return.
 Plottable: TypeAlias = "OptimizeResult | Readable | BayesSearchCV | Series"
@@ -45,6 +48,10 @@ class Series:
     show the first column, `y`. `trials` is empty for a result of scikit-optimize's interface.
     `scorers` names the scorer behind each column, if the columns are cross-validated scores.
     Otherwise `labels` says what to call each column, and `outputs` names the output behind it.
+
+    A cross-validated search's trials go by their numbers, because a race may finish a candidate
+    long after it began. The candidates that it `dropped` have their estimated scores in `y`.
+    `origins` has the index of each trial's space, and its number there.
     """
 
     def __init__(
@@ -60,6 +67,9 @@ class Series:
     ) -> None:
         self.trials = trials
         self.scorers = scorers
+        self.origins: list[Origin] = []
+        self.outcome: CVOutcome | None = None
+        self.dropped = np.zeros(len(values), dtype=bool)
         self.complete = np.isfinite(values).all(axis=1)
         self.stopped = np.zeros(len(values), dtype=bool)
         self.stopped[: len(trials)] = [trial.state is STOPPED for trial in trials]
@@ -76,6 +86,26 @@ class Series:
         self.sign = self.goal.signs[0]
         self.label = self.labels[0]
 
+    def add_race(self, estimates: np.ndarray, may_win: np.ndarray) -> None:
+        """Take a race's `estimates`. The dropped candidates that `may_win` count as finished."""
+        self.dropped = self.stopped & np.isfinite(estimates).all(axis=1)
+        self.estimates = np.where(self.dropped[:, None], estimates, self.values)
+        self.y = self.estimates[:, 0]
+        contenders = self.dropped & may_win
+        self.values = np.where(contenders[:, None], estimates, self.values)
+        self.feasible = self.feasible | contenders
+        self.eligible = self.eligible | contenders
+
+    @property
+    def scored(self) -> np.ndarray:
+        """A mask of the trials that have a value in `y`."""
+        return self.complete | self.dropped
+
+    def name_of(self, row: int) -> str:
+        """What to call a trial, such as "trial 3 of space 1"."""
+        origin = self.origins[row]
+        return self.outcome.name_of(origin) if self.outcome else f"trial {origin[1]}"
+
     @property
     def best_so_far(self) -> np.ndarray:
         """The best feasible value after each trial, and NaN before there is one."""
@@ -88,11 +118,15 @@ class Series:
 
     @cached_property
     def worst_inlier(self) -> float:
-        return worst_inlier(self.y[self.complete], self.sign)
+        return worst_inlier(self.y[self.scored], self.sign)
 
     @cached_property
     def best(self) -> int | None:
-        """The row of the best feasible trial."""
+        """The row of the best feasible trial, or of the feasible candidate at ``best_index_``."""
+        if self.outcome is not None and self.outcome.winner in self.origins:
+            row = self.origins.index(self.outcome.winner)
+            if self.eligible[row]:
+                return row
         return best_row(self.sign * self.y, self.eligible)
 
 
@@ -153,20 +187,26 @@ class View(Series, ABC):
 class SearchView(View):
     """The finished trials of a study that lie within its space."""
 
-    def __init__(self, core: Core, scorers: Sequence[str] = (), space: int = 0) -> None:
+    def __init__(self, core: Core, outcome: CVOutcome | None = None, space: int = 0) -> None:
         self.space = space  # The index of this space in BayesSearchCV.searches_.
         self._core = core
         self._goal = goal = core.goal
+        # A loaded study with an objective function has that function's values as its outputs.
+        is_recoded = outcome is not None and outcome.has_objective and goal.objective is None
+        outputs = outcome.outputs if outcome and not is_recoded else []
         with core.study.lock:
-            self._evidence = core.evidence()
-            self.numbers, self.U, estimated = core.findings()
+            self.numbers, self.U, estimated, furthest = findings(core, outputs)
             history = core.study.history
+            self._evidence = core.evidence() if history.n_outputs is not None else None
             trials = [history[number] for number in self.numbers.tolist()]
-            Y = history.Y[self.numbers]
+            Y = np.broadcast_to(history.Y[self.numbers], estimated.shape)
             outliers = history.outliers()[self.numbers]
         self.encoding = core.encoding
         self.names = core.encoding.names
         names = history.output_names
+        scorers = []
+        if outcome is not None and not outcome.has_objective:
+            scorers = [outcome.scorer_name(name) for name in outputs[: len(goal.directions)]]
         super().__init__(
             goal.table(Y),
             goal.feasible(Y),
@@ -177,14 +217,20 @@ class SearchView(View):
             goal.labels(names),
             goal.objective_names(names),
         )
+        self.origins = [(space, number) for number in self.numbers.tolist()]
+        self.outcome = outcome
         self.estimates = goal.table(estimated)
+        if furthest is not None:
+            is_winner = _among(self.origins, {outcome.winner} if outcome else set())
+            # A loaded study lacks the constraints, but its winner is known to meet them.
+            self.add_race(self.estimates, (furthest & goal.feasible(estimated)) | is_winner)
 
     def _values(self, Y: np.ndarray) -> np.ndarray:
         return self._goal.values(Y).reshape(len(Y), -1)
 
     @cached_property
     def _models(self) -> list[Any]:
-        models = self._core.engine.surrogates(self._evidence)
+        models = self._core.engine.surrogates(self._evidence or self._core.evidence())
         return models if self._goal.objective or self._goal.aims else models[:1]
 
     def mean(self, U: np.ndarray) -> np.ndarray:
@@ -201,7 +247,7 @@ class SearchView(View):
         return self._values(mean)[:, 0], np.nanstd(draws.reshape(_N_DRAWS, -1), axis=0)
 
     def refitted(self, rows: np.ndarray) -> View:
-        return SearchView(self._core.part(self.numbers[rows].tolist()), self.scorers)
+        return SearchView(self._core.part(self.numbers[rows].tolist()))
 
     def at_step(self, step: int) -> View:
         first = max(self._core.engine.method.n_initial, 1)
@@ -337,21 +383,35 @@ def series_of(source: Plottable) -> Series:
 
 def joined(views: Sequence[View]) -> Series:
     """Concatenate the trials and values of several search spaces into one series."""
+    first, *others = views
+    if not others:
+        return first
+    complete = np.concatenate([view.complete for view in views])
     values = np.concatenate([view.values for view in views])
     feasible = np.concatenate([view.feasible for view in views])
     trials = [trial for view in views for trial in view.trials]
-    outliers = feasible & ~np.concatenate([view.eligible for view in views])
-    first = views[0]
-    return Series(
-        values,
+    eligible = np.concatenate([view.eligible for view in views])
+    series = Series(
+        np.where(complete[:, None], values, np.nan),
         feasible,
         first.goal.directions,
         trials,
         first.scorers,
-        outliers,
+        feasible & ~eligible,
         first.labels,
         first.outputs,
     )
+    series.origins = [origin for view in views for origin in view.origins]
+    series.outcome = outcome = first.outcome
+    # One space may have come further than another, so their estimates are made again together.
+    if outcome and first.scorers and (raced := estimate_dropped(trials, outcome.outputs)):
+        estimates = raced[0][:, : len(first.scorers)]
+        series.add_race(estimates, eligible & _among(series.origins, outcome.eligible))
+    return series
+
+
+def _among(origins: list[Origin], chosen: Collection[Origin | None]) -> np.ndarray:
+    return np.array([origin in chosen for origin in origins], dtype=bool)
 
 
 def views_of(source: Plottable) -> list[View]:
@@ -365,18 +425,15 @@ def views_of(source: Plottable) -> list[View]:
             "give it optimizer.get_result()."
         )
     if isinstance(source, BayesSearchCV | LoadedSearchCV):
-        views: list[View] = [
-            SearchView(core, _scorers(source), space)
-            for space, core in enumerate(map(_core, getattr(source, "searches_", ())))
-            if core.study.history.n_outputs is not None
-        ]
-        if not views and hasattr(source, "searches_"):
-            raise NotFittedError(
-                "No candidate was scored on every fold, so there is nothing to plot. "
-                "Allow more time, or see the folds that were scored in cv_results_."
-            )
+        outcome = CVOutcome(source)
+        views: list[View] = []
+        for space, core in enumerate(map(_core, source.searches_)):
+            with suppress(NotFittedError):  # No candidate in this space has a score.
+                views.append(SearchView(core, outcome, space))
         if not views:
-            raise NotFittedError("The BayesSearchCV has no scores to plot. Call fit first.")
+            raise NotFittedError(
+                "No candidate has a value to plot. See the folds that were scored in cv_results_."
+            )
         return views
     if isinstance(source, Readable):
         return [SearchView(_core(source))]
@@ -386,15 +443,3 @@ def views_of(source: Plottable) -> list[View]:
 
 def _core(search: Readable) -> Core:
     return core_of_values(search) if isinstance(search, LoadedStudy) else core_of(search)
-
-
-def _scorers(search: BayesSearchCV | LoadedSearchCV) -> list[str]:
-    """The names of the optimised scorers, or none if the user's function combines them."""
-    goal = core_of(search.searches_[0]).goal
-    if goal.objective is not None:
-        return []
-    if isinstance(search, LoadedSearchCV):
-        names = header_of(search.searches_[0]).context["objective"][: len(goal.directions)]
-    else:
-        names = search.objective or (search.refit if isinstance(search.refit, str) else "score")
-    return [names] if isinstance(names, str) else list(names)

@@ -18,6 +18,7 @@ from ._plain_gp import Fit, Kernel, sample_fits
 
 N_SAMPLES = 2048  # The default number of Monte Carlo pairs for importances.
 MOST_TRIALS = 300  # The GP is fitted on at most this many trials.
+NEGLIGIBLE = 0.05  # An importance is 0 only if the trials rule out a share as large as this.
 _N_VARIANCE_ROWS = 128  # Posterior variances cost O(points^2), so use only this many random points.
 # Credible bands represent each Student-t posterior by its quantiles at these probabilities.
 _LEVELS = (np.arange(200) + 0.5) / 200

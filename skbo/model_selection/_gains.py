@@ -1,63 +1,83 @@
-"""What tuning has gained for each estimator of a search, over the estimator's own settings."""
+"""What tuning has gained for an estimator, over its own settings and over a constant prediction."""
 
-from math import inf, nan
+from collections.abc import Sequence
+from math import isclose, nan
+from statistics import fmean, stdev
 from typing import NamedTuple
 
-import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 
+from ..effects._folds import step_scores
+from ..estimators._boosters import last_step
 from ..history._trial import FAILED, Trial
-from ._scores import seconds_of
+
+Scores = dict[int, float]  # Test scores by fold, or one on a subsample, whose step is negative.
 
 
 class Gain(NamedTuple):
-    """The mean test scores of one estimator, each on the whole folds that it was measured on.
+    """The scores of one estimator's own settings and of its best candidate. Either may be empty.
 
-    Attributes
-    ----------
-    untuned, best : ndarray
-        The scores of the estimator's own settings and of its best candidate, by fold. A fold that
-        was not run is NaN.
-    seconds : float
-        The time of all the estimator's fits.
+    `constant` has those of a constant prediction on the best candidate's folds, and `seconds` is
+    the time of all the estimator's fits.
     """
 
     name: str
-    untuned: np.ndarray
-    best: np.ndarray
+    untuned: Scores
+    best: Scores
+    constant: Scores
+    is_untuned_best: bool
     n_candidates: int
     seconds: float
 
-    def difference(self) -> tuple[float, float, int]:
-        """The mean gain on the folds that both have run, its standard error, and their number.
+    def difference(self, n_folds: int) -> tuple[float, float, list[int]]:
+        """The mean gain on the steps that both have run, its standard error, and those steps."""
+        steps = sorted(self.best.keys() & self.untuned.keys())
+        gains = [self.best[step] - self.untuned[step] for step in steps]
+        return fmean(gains) if gains else nan, std_error_of(gains, n_folds), steps
 
-        The error allows for the overlap of the training sets: Nadeau and Bengio, "Inference for the
-        Generalization Error".
-        """
-        gains = self.best - self.untuned
-        n = len(gains := gains[~np.isnan(gains)])
-        if n < 2:
-            return (gains[0] if n else nan), nan, n
-        return gains.mean(), gains.std(ddof=1) * np.sqrt(1 / n + 1 / (len(self.best) - 1)), n
+    @property
+    def is_no_better_than_constant(self) -> bool:
+        if not self.best or self.best.keys() != self.constant.keys():
+            return False
+        best, constant = fmean(self.best.values()), fmean(self.constant.values())
+        return best <= constant or isclose(best, constant)
 
 
-def gain_of(name: str, trials: list[Trial], best: Trial | None, metric: str, n_folds: int) -> Gain:
-    """Sum up one estimator's finished `trials`. `best` is the search's winner, if theirs."""
+def own_score(estimator: BaseEstimator) -> str | None:
+    """The name of the scorer that an estimator's ``score`` method equals, if that is known."""
+    method = getattr(type(last_step(estimator)[1]), "score", None)
+    return {ClassifierMixin.score: "accuracy", RegressorMixin.score: "r2"}.get(method)
 
-    def scores(trial: Trial | None) -> np.ndarray:
-        folds = np.full(n_folds, nan)
-        for report in trial.reports if trial else ():
-            if report.step >= 0 and report.details and report.details["fit_error"] is None:
-                score = report.details["test_scores"]
-                folds[int(report.step)] = score[metric] if isinstance(score, dict) else score
-        return folds
 
-    def merit(trial: Trial) -> tuple[int, float]:
-        folds = scores(trial)
-        is_run = ~np.isnan(folds)
-        return is_run.sum(), folds[is_run].mean() if is_run.any() else -inf
+def std_error_of(differences: Sequence[float], n_folds: int) -> float:
+    """The standard error of the mean of some of the `n_folds` folds' differences in score.
 
-    records = [(trial, each.details) for trial in trials for each in trial.reports if each.details]
-    untuned = next((trial for trial, record in records if record.get("is_untuned")), None)
-    best = best or max((t for t in trials if t.state is not FAILED), key=merit, default=None)
-    seconds = sum(seconds_of(record) for _, record in records)
-    return Gain(name, scores(untuned), scores(best), len(trials), seconds)
+    It allows for the overlap of the training sets: Nadeau and Bengio, "Inference for the
+    Generalization Error", with the sizes of k-fold splits.
+    """
+    if len(differences) < 2:
+        return nan
+    return stdev(differences) * (1 / len(differences) + 1 / (n_folds - 1)) ** 0.5
+
+
+def scores_of(trial: Trial | None, metric: str, key: str = "test_scores") -> Scores:
+    """A candidate's scores on whole folds, or else on its largest subsample."""
+    if trial is None or trial.state is FAILED:
+        return {}
+    scores = sorted(step_scores(trial, metric, key).items())
+    return {step: score for step, score in scores if step >= 0} or dict(scores[-1:])
+
+
+def gain_of(name: str, trials: Sequence[Trial], best: Trial | None, metric: str) -> Gain:
+    """Sum up one estimator's finished `trials`, of which `best` is the best, if any has a score."""
+    own = (t for t in trials if any(r.details and r.details.get("is_untuned") for r in t.reports))
+    untuned = next(own, None)
+    return Gain(
+        name,
+        scores_of(untuned, metric),
+        scores_of(best, metric),
+        scores_of(best, metric, "constant_scores"),
+        best is not None and best == untuned,
+        len(trials),
+        sum(trial.seconds for trial in trials if trial.seconds > 0),
+    )

@@ -136,14 +136,17 @@ def mark_best(ax: Axes, x: np.ndarray, y: np.ndarray, run: Series) -> None:
         mark_points(ax, x, y, [run.best], **STAR)
 
 
-def mark_valueless(ax: Axes, x: np.ndarray, y: np.ndarray | float, run: Series) -> None:
+def mark_valueless(
+    ax: Axes, x: np.ndarray, y: np.ndarray | float, run: Series, rings: np.ndarray | None = None
+) -> None:
     """Put a ring on each stopped trial and a cross on each failed one.
 
     If `y` is a single number, it is the height of all the marks, from 0 (bottom) to 1 (top).
+    Only the stopped trials in the mask `rings` are marked, if that is given.
     """
     place = {} if np.ndim(y) else {"transform": ax.get_xaxis_transform()}
     y = np.broadcast_to(y, len(x))
-    mark_points(ax, x, y, run.stopped, **RING, **place)
+    mark_points(ax, x, y, run.stopped if rings is None else rings, **RING, **place)
     mark_points(ax, x, y, run.failed, **CROSS, **place)
 
 
@@ -152,7 +155,8 @@ def add_legend(ax: Axes, marked: Sequence[Series] = (), **style: Any) -> Axes:
     handles = ax.get_legend_handles_labels()[0]
     if any(run.stopped.any() for run in marked):
         ring = RING["edgecolors"]
-        handles.append(Line2D([], [], ls="", marker="o", ms=4, c=ring, mfc="w", label="Stopped"))
+        label = "Stopped (estimate)" if any(run.dropped.any() for run in marked) else "Stopped"
+        handles.append(Line2D([], [], ls="", marker="o", ms=4, c=ring, mfc="w", label=label))
     if any(run.failed.any() for run in marked):
         handles.append(Line2D([], [], ls="", marker="x", ms=5, c=CROSS["c"], label="Failed"))
     if handles:

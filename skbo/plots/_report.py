@@ -16,9 +16,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..analysis._summary import Summary, settings_of
-from ..analysis._table import Row, columns_of, write_file
-from ..analysis._text import cell_text, printable
+from ..analysis._html import STYLE, failures, findings, importances, note, table_of_trials
+from ..analysis._summary import Summary
+from ..analysis._table import write_file
+from ..analysis._text import printable
 from ..analysis._view import Plottable, View
 from ..effects._effects import MOST_TRIALS
 from ._curves import plot_curves, rows_with_curves
@@ -40,24 +41,11 @@ _HEAD = """<!DOCTYPE html>
 <style>
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: white; max-width: 68rem;
   margin: auto; padding: 0 1rem 2rem; overflow-wrap: anywhere }
-h2 { margin: 2rem 0 .5rem; font-size: 1.25rem; border-bottom: 1px solid #ddd }
-p, ul { max-width: 46rem }
-.note { color: #555; font-size: .9rem }
 .plots { display: grid; gap: .5rem; grid-template-columns: repeat(auto-fill, minmax(18rem, 1fr)) }
 .plots.large { grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr)) }
 .plots img { width: 100% }
-.scroll { overflow: auto; max-height: 36rem }
 .scroll img { width: 100%; min-width: 44rem; max-height: 32rem }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { text-align: left; vertical-align: top; padding: .2rem .8rem .2rem 0 }
-tr { border-bottom: 1px solid #eee }
-tbody th { font-weight: normal; color: #555; min-width: 7rem }
-.scroll table { font-size: .85rem; white-space: nowrap }
-thead th { position: sticky; top: 0; background: #f3f3f3 }
-.bar { display: flex; align-items: center; gap: .4rem; width: min(24rem, 45vw); white-space: pre }
-.bar i { height: .9rem; background: #1f77b4 }
-</style>
-<h1>Search report</h1>"""
+</style>"""
 
 
 def write_report(study: Plottable, path: str | os.PathLike) -> None:
@@ -90,46 +78,31 @@ def write_page(summary: Summary, path: str | os.PathLike) -> None:
 
 def _sections(summary: Summary) -> Iterator[str]:
     series = summary.series
-    yield _HEAD
-    yield _tag("p", summary.counts)
-    yield "<h2>The best</h2>" + _tag("p", summary.headline)
+    yield f'{_HEAD}{STYLE}<body class="skbo"><h1>Search report</h1>'
+    yield from findings(summary)
     if series is not None and series.goal.is_pareto and summary.best:
         front = plot_pareto_front(series, ax=_axes(5.5, 3.8))
-        yield _plots([_image(front, "The Pareto front")], "large") + _table(summary.best)
-    elif summary.best:
-        yield _pairs((name, escape(text)) for name, text in settings_of(summary.best[0]).items())
-    if summary.advice:
-        items = "".join(_tag("li", each) for each in summary.advice)
-        yield f"<h2>What to do next</h2><ul>{items}</ul>"
-    if series is not None and series.complete.any():
+        yield _plots([_image(front, "The Pareto front")], "large")
+    if series is not None and series.scored.any():
         images = [_image(plot_convergence(series, ax=_axes(5.5, 3.6)), "Progress by trial")]
         # Progress over time is not plotted if all the results were told at the same moment.
         if len({each.told_at for each in series.trials if math.isfinite(each.asked_at)}) > 1:
             images.append(_image(plot_progress(series, ax=_axes(5.5, 3.6)), "Progress in time"))
         yield "<h2>Progress</h2>" + _plots(images, "large")
-        yield _note(
-            "The line is the best so far, and dots are trials. Rings were stopped early, crosses "
-            "failed, pluses broke a constraint, and triangles are off the scale."
+        yield note(
+            "The line is the best so far, and dots are trials. Rings were stopped early, and a "
+            "race's are at their estimated scores. Crosses failed, pluses broke a constraint, and "
+            "triangles are off the scale."
         )
         if len(rows_with_curves(series)):
             curves = _image(plot_curves(series, ax=_axes(5.5, 3.6)), "The trials' reported values")
             yield "<h2>What the trials reported</h2>" + _plots([curves], "large")
-    for heading, shares in summary.importances.items():
-        bar = '<div class="bar"><i style="width: {:.1%}"></i>{:.0%}</div>'
-        yield _tag("h2", heading)
-        yield _pairs((name, bar.format(0.85 * share, share)) for name, share in shares.items())
-        yield _note(
-            "Each parameter's share in how the value varies over the space. It is 0 until the "
-            "trials show an effect. The remainder to 100% is noise, or is not explained yet."
-        )
-    if summary.view is not None and summary.view.complete.any() and summary.view.U.size:
+    yield from importances(summary)
+    if summary.view is not None and summary.view.scored.any() and summary.view.U.size:
         yield from _parameter_sections(summary.view)
-    if failures := summary.failures:
-        yield "<h2>Why trials failed</h2>" + _pairs((which, escape(why)) for which, why in failures)
+    yield from failures(summary)
     if summary.rows:
-        sign = 1.0 if series is None else series.sign
-        yield "<h2>Trials, the best first</h2>"
-        yield _table(sorted(summary.rows, key=lambda row: _rank(row, summary, sign)))
+        yield "<h2>Trials, the best first</h2>" + table_of_trials(summary.ranked, _MOST_ROWS)
 
 
 def _parameter_sections(view: View) -> Iterator[str]:
@@ -137,11 +110,13 @@ def _parameter_sections(view: View) -> Iterator[str]:
     columns = (-view.shares).argsort(kind="stable")[:_MOST_PARAMETERS]
     parameters = [every[column] for column in columns]
     some = ""
+    if view.outcome is not None and len(view.outcome.estimators) > 1:
+        some += f" These are the parameters of {printable(view.outcome.owner(view.origins[0][0]))}."
     if len(every) > len(parameters):
         some += f" These are the {len(parameters)} that matter most."
     if np.isfinite(view.estimates[view.stopped]).any():
         some += " Stopped trials count by an estimate of where they would have ended."
-    if view.complete.sum() > MOST_TRIALS:
+    if view.scored.sum() > MOST_TRIALS:
         some += f" Shares and curves rest on {MOST_TRIALS} trials, spread over the space."
 
     def images(panels: list[Axes], kind: str) -> str:
@@ -152,7 +127,7 @@ def _parameter_sections(view: View) -> Iterator[str]:
     panels = [_axes(3.8, 2.8) for _ in parameters]
     draw_effects(view, parameters, panels)
     yield "<h2>How each parameter matters</h2>" + images(panels, "The effect of")
-    yield _note(
+    yield note(
         "The value, averaged over the other parameters. The band holds the shapes that the trials "
         f"do not rule out. Ticks are trials, crosses failed, and the dashed line is the best.{some}"
     )
@@ -160,56 +135,10 @@ def _parameter_sections(view: View) -> Iterator[str]:
     for panel, parameter in zip(panels, parameters, strict=True):
         draw_slice(panel, view, parameter)
     yield "<h2>Where the trials went</h2>" + images(panels, "The trials against")
-    yield _note("The first trials are dark, the last ones yellow, and the star is the best.")
+    yield note("The first trials are dark, the last ones yellow, and the star is the best.")
     indices = view.encoding.columns[columns].tolist()
     ax = plot_parallel_coordinates(view, plot_dims=indices, ax=_axes(11, 4.6))
     yield f'<div class="scroll">{_image(ax, "Each trial as a line through its parameters")}</div>'
-
-
-def _rank(row: Row, summary: Summary, sign: float) -> tuple[bool, bool, bool, float]:
-    value = row.get("value", summary.values.get((row.get("space", 0), row["trial"])))
-    if row["status"] != "complete":
-        value = None
-    counts = row.get("in_space", True) and row.get("feasible", True)
-    return value is None, row["status"] != "stopped", not counts, -sign * (value or 0.0)
-
-
-def _table(rows: list[Row]) -> str:
-    hidden = {"asked_at", "told_at", "reports"}
-    if all(row.get("attempts", 0) <= 1 for row in rows):
-        hidden.add("attempts")
-    shown = rows[:_MOST_ROWS]
-    keys = [key for key in columns_of(shown) if key not in hidden]
-    head = "".join(_tag("th", printable(key.removeprefix("param_"))) for key in keys)
-    body = "\n".join(
-        "<tr>" + "".join(_tag("td", _cut(cell_text(row.get(key, "")))) for key in keys) + "</tr>"
-        for row in shown
-    )
-    table = f'<div class="scroll"><table><thead><tr>{head}</tr></thead>{body}</table></div>'
-    if len(rows) > len(shown):
-        table += _note(
-            f"These are {len(shown)} of {len(rows):,}. All the trials are in results_, and in the "
-            "file that python -m skbo writes with --csv."
-        )
-    return table
-
-
-def _cut(text: str) -> str:
-    return text if len(text) <= 120 else f"{text[:119]}…"
-
-
-def _tag(name: str, text: str) -> str:
-    return f"<{name}>{escape(text)}</{name}>"
-
-
-def _note(text: str) -> str:
-    return f'<p class="note">{escape(text)}</p>'
-
-
-def _pairs(rows: Iterable[tuple[str, str]]) -> str:
-    """An HTML table of (name, cell) rows. Names get escaped, and cells must be HTML already."""
-    body = "".join(f"<tr>{_tag('th', name)}<td>{cell}</td></tr>" for name, cell in rows)
-    return f"<table>{body}</table>"
 
 
 def _plots(images: Iterable[str], size: str = "") -> str:

@@ -10,7 +10,15 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..analysis._view import Series, is_plottable, series_of
-from ._canvas import add_legend, axes_or_current, axes_or_new, escaped, whole_ticks
+from ._canvas import (
+    STAR,
+    add_legend,
+    axes_or_current,
+    axes_or_new,
+    escaped,
+    mark_points,
+    whole_ticks,
+)
 from ._trials import draw_values
 
 Group = tuple[str | None, list[Series]]
@@ -22,8 +30,9 @@ def plot_convergence(
 ) -> Axes:
     """Plot the best feasible value so far against the number of trials.
 
-    Dots are the trials' own values. At the edge, rings are stopped trials, crosses failed ones, and
-    triangles those far worse than the rest.
+    Dots are the trials' own values. Rings are stopped trials, at their estimated scores after a
+    race, and else at the edge. There, crosses are failed trials, and triangles those far worse than
+    the rest. A star marks the best trial of a single BayesSearchCV.
 
     Parameters
     ----------
@@ -49,11 +58,35 @@ def plot_convergence(
     for (_, runs), colour in zip(groups, colours, strict=True):
         if len(runs) == 1:
             draw_values(ax, np.arange(1, len(runs[0].y) + 1), runs[0], color=colour, alpha=0.6)
+    if len(groups) == len(groups[0][1]) == 1:
+        _mark_best(ax, np.arange(1, len(first.y) + 1), first)
+        _name_spaces(ax, first)
     if true_minimum is not None:
         label = "True maximum" if first.sign > 0 else "True minimum"
         ax.axhline(true_minimum, color="tab:red", linestyle="--", linewidth=1, label=label)
     ax.set(title="Convergence", ylabel=escaped(first.label))
     return add_legend(ax, [runs[0] for _, runs in groups if len(runs) == 1])
+
+
+def _mark_best(ax: Axes, x: np.ndarray, run: Series) -> None:
+    if run.outcome is not None and run.best is not None:
+        mark_points(
+            ax, x, run.y, [run.best], label=escaped(f"Best: {run.name_of(run.best)}"), **STAR
+        )
+
+
+def _name_spaces(ax: Axes, run: Series) -> None:
+    """Divide the trials of several spaces by lines, and name each space above its trials."""
+    if run.outcome is None or len(run.outcome.estimators) == 1:
+        return
+    spaces, starts = np.unique([space for space, _ in run.origins], return_index=True)
+    for start in starts[1:]:
+        ax.axvline(start + 0.5, color="0.4", linestyle=":", linewidth=1)
+    names = [escaped(run.outcome.owner(space)) for space in spaces]
+    top = ax.secondary_xaxis("top")
+    top.set_xticks(
+        starts + 0.5, names, size="x-small", ha="left", rotation=20, rotation_mode="anchor"
+    )
 
 
 def plot_progress(*args: Any, yscale: str | None = None, ax: Axes | None = None) -> Axes:
@@ -88,6 +121,8 @@ def plot_progress(*args: Any, yscale: str | None = None, ax: Axes | None = None)
             (line,) = ax.step(times[order], run.best_along(order), where="post", **style)
             style = {"color": line.get_color()}
             draw_values(ax, times, run, alpha=0.6, **style)
+    if len(groups) == len(groups[0][1]) == 1:
+        _mark_best(ax, times, run)
     ax.set(title="Progress", xlabel=unit, ylabel=escaped(groups[0][1][0].label))
     ax.grid(True, alpha=0.3)
     return add_legend(ax, [run for _, runs in groups for run in runs])

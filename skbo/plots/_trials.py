@@ -7,6 +7,7 @@ from math import ceil
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
@@ -98,15 +99,25 @@ def order_norm(run: Series) -> Normalize:
 
 
 def draw_values(ax: Axes, x: np.ndarray, run: Series, **style: Any) -> None:
-    """Draw a dot for each trial, or a plus if infeasible. Trials with no value go at the edge."""
+    """Draw a dot for each trial, or a plus if infeasible. Trials with no value go at the edge.
+
+    A candidate that a race dropped is a ring at its estimated score.
+    """
     style |= {"s": 18} if len(x) <= MOST_SHAPES else {"s": 4, "alpha": style.get("alpha", 1) / 2}
-    limit = outlier_limit(ax, run.y[run.complete], run.sign)
+    limit = outlier_limit(ax, run.y[run.scored], run.sign)
     is_far = run.sign * run.y < run.sign * limit
-    mark_points(ax, x, run.y, run.feasible & ~is_far, linewidths=0, **style)
+    mark_points(ax, x, run.y, run.complete & run.feasible & ~is_far, linewidths=0, **style)
+    # A race drops most candidates, so their rings take the colours that the dots have.
+    colours = (
+        style["color"] if "color" in style else colormaps[style["cmap"]](style["norm"](style["c"]))
+    )
+    rows = np.flatnonzero(run.dropped & ~is_far & np.isfinite(x))
+    edges = colours if "color" in style else colours[rows]
+    mark_points(ax, x, run.y, rows, s=style["s"], facecolors="none", edgecolors=edges, lw=0.8)
     mark_points(ax, x, run.y, run.complete & ~run.feasible & ~is_far, marker="+", **style)
     edge, arrow = worst_edge(run)
     mark_along_edge(ax, x, is_far, edge, marker=arrow, linewidths=0, **style | {"s": 30})
-    mark_valueless(ax, x, edge, run)
+    mark_valueless(ax, x, edge, run, run.stopped & ~run.dropped)
 
 
 def outlier_limit(ax: Axes, y: np.ndarray, sign: float) -> float:
@@ -128,6 +139,8 @@ def plot_parallel_coordinates(
 ) -> Axes:
     """Plot each complete trial as a line through its parameters, with the best ones in front.
 
+    A candidate that a race dropped has a dashed line, which ends at its estimated score.
+
     Parameters
     ----------
     result : result, BayesSearch or BayesSearchCV
@@ -146,7 +159,7 @@ def plot_parallel_coordinates(
     check_count("max_trials", max_trials)
     view = view_of(result)
     parameters = choose_parameters(view, plot_dims)
-    ranked = np.argsort(-view.sign * view.y, kind="stable")[: view.complete.sum()]
+    ranked = np.argsort(-view.sign * view.y, kind="stable")[: view.scored.sum()]
     if not len(ranked):
         raise ValueError("No trial within the space is complete, so there is nothing to plot yet.")
     rows = at_most(max_trials, ranked)[::-1]
@@ -166,6 +179,7 @@ def plot_parallel_coordinates(
         norm=norm,
         cmap="viridis" if view.sign > 0 else "viridis_r",
         linewidths=1.2 if len(rows) <= 100 else 0.6,
+        linestyles=["dashed" if view.dropped[row] else "solid" for row in rows],
         alpha=0.8,
     )
     ax.add_collection(lines)
@@ -187,7 +201,10 @@ def plot_parallel_coordinates(
     bar = ax.inset_axes((places[-1], 0, 0.1, 1), transform=ax.transData)
     ax.figure.colorbar(lines, cax=bar, label=escaped(view.label))
     some = f"{len(rows):,} of " if len(rows) < len(ranked) else ""
-    ax.set_title(f"{some}{len(ranked):,} trials, the best in red")
+    title = f"{some}{len(ranked):,} trials, the best in red"
+    if view.dropped.any():
+        title += f"\n{view.dropped.sum():,} were stopped: dashed, at their estimated scores"
+    ax.set_title(title)
     return ax
 
 

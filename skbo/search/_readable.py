@@ -7,13 +7,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._types import Point
 from ..effects._effects import importances
+from ..effects._folds import estimate_dropped
 from ..history._goal import index_of
 from ..history._results import tabulate
-from ..history._trial import PENDING
+from ..history._trial import PENDING, STOPPED
 from ..storage._protocol import Storage
 from ..study._matching import trials_at
 from ..tables._checking import check_points
@@ -126,7 +128,7 @@ class Readable(ABC):
             From the name of each parameter that varies to its share, the largest first.
         """
         with self._locked() as core:
-            _, U, Y = core.findings()
+            _, U, Y, _ = findings(core, core.study.address.context.get("objective", ()))
             output = index_of(output, core.goal.objective_names(core.study.history.output_names))
         return importances(core.encoding, core.goal, U, Y, output)
 
@@ -148,6 +150,26 @@ class Readable(ABC):
             history = core.study.history
             number = None if history.is_new(U)[0] else trials_at(history, U)[0]
             return core.encoding.decode(U)[0] if number is None else history.point(number)
+
+
+def findings(
+    core: Core, scorers: Sequence[str]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray | None]:
+    """`Core.findings`, and after a race, a mask of the candidates that came furthest.
+
+    A race's trials go by their numbers, and their estimates are brought up to date. `scorers` names
+    the outputs, if the folds have several scores.
+    """
+    history = core.study.refresh()
+    numbers = np.sort(history.told())
+    numbers = numbers[history.inside[numbers]]
+    trials = [history[number] for number in numbers.tolist()]
+    if (raced := estimate_dropped(trials, scorers)) is None:
+        return *core.findings(), None
+    estimates, furthest = raced
+    is_stopped = np.array([trial.state is STOPPED for trial in trials])
+    Y = np.where(is_stopped[:, None], estimates, history.Y[numbers])
+    return numbers, history.U[numbers], Y, furthest
 
 
 def storage_of(search: Readable) -> Storage:

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from sklearn.base import clone
 from sklearn.datasets import make_classification
-from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LogisticRegression
 
 from skbo import BayesSearchCV, load_study
@@ -125,9 +124,8 @@ def test_where_no_cross_validation_fits_the_best_of_the_furthest_is_refitted(clo
     assert len(results["params"]) > 8 and truth(**search.best_params_) > -0.05
     assert load_study(tmp_path / "s.db").best_params_ == search.best_params_
     for source in (search, load_study(tmp_path / "s.db")):
-        assert f"the best has {number_text(search.best_score_)} on" in Summary(source).headline
-        with pytest.raises(NotFittedError, match="Allow more time"):
-            views_of(source)
+        assert f"the best is {number_text(search.best_score_)}, on" in Summary(source).headline
+        assert views_of(source)[0].best == search.best_index_
 
 
 def test_settings_that_need_more_rows_than_a_share_has_do_not_fail(clock):
@@ -211,7 +209,7 @@ def test_a_far_better_candidate_wins_without_time_for_every_fold(clock, tmp_path
     assert search.best_score_ == pytest.approx(np.nanmean(splits(results)[1]))
     for source in (search, load_study(tmp_path / "s.db")):
         assert source.best_params_ == {"a": 1}
-        assert f"the best has {number_text(search.best_score_)} on" in Summary(source).headline
+        assert f"the best is {number_text(search.best_score_)}, on" in Summary(source).headline
 
 
 def test_a_lead_within_the_noise_of_the_folds_does_not_beat_a_whole_cross_validation(clock):
