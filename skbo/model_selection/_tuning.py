@@ -307,6 +307,7 @@ class Tuning:
         if self._budget is not None:
             workers.prepare()
             self._budget = self._budget.after_set_up()
+            progress.follow_clock(self._budget.called_at, self._budget.end, self._best_estimate)
         shared = (tuner.n_points, self._mean_scores, self.tasks, progress)
         if self._is_race:
             self._race = Race(self._steps, count_rows(self._X) if tuner.refit else 0, *shared)
@@ -333,6 +334,17 @@ class Tuning:
             )
             loop.run(ordered=tuner.reproducible and self._budget is None)
             self._delays += loop.delays
+
+    def _best_estimate(self) -> float | None:
+        """The mean value of the race's best candidate on the folds that it has run, for the bar."""
+        if self._race is None or self._outputs.goal.is_pareto:
+            return None
+        rankings = [board.ranking for board in self._race.boards.values()]
+        values = [each.values(each.winner) for each in rankings if len(each.order)]
+        if not (values := [each for each in values if len(each)]):
+            return None
+        n_shared = min(map(len, values))
+        return float(max(values, key=lambda each: each[:n_shared].mean()).mean())
 
     def _mean_scores(self, records: list[Record]) -> list[float] | None:
         self._learn_names(records)

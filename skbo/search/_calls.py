@@ -55,6 +55,8 @@ class Calls(Job):
         self.progress = progress
         self.records_errors = records_errors
         self.budget = budget
+        if budget is not None:
+            progress.follow_clock(budget.called_at, budget.end)
 
     @property
     def core(self) -> Core:
