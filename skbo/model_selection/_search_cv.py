@@ -24,6 +24,7 @@ from ..compat._optimizer import Optimizer
 from ..engine._settings import is_auto
 from ..search import BayesSearch
 from ..search._budget import Budget
+from ..search._display import ShowsFindings
 from ..search._pickles import stamped, unstamped
 from ..search._sources import Sources
 from ..space import Space
@@ -38,7 +39,7 @@ from ._tuning import Tuning
 _N_ITER = 50
 
 
-class BayesSearchCV(BaseSearchCV):
+class BayesSearchCV(ShowsFindings, BaseSearchCV):
     """Tune an estimator by Bayesian optimisation of its cross-validated score.
 
     It is used like ``GridSearchCV``. All candidates are scored on the same folds.

@@ -21,9 +21,10 @@ from ..study._matching import trials_at
 from ..tables._checking import check_points
 from ..tables._columns import is_single
 from ._core import Core
+from ._display import ShowsFindings
 
 
-class Readable(ABC):
+class Readable(ShowsFindings, ABC):
     """The base class that gives read-only access to a study's results and surrogate."""
 
     @abstractmethod
