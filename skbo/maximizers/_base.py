@@ -97,6 +97,9 @@ class MultiStart(Maximizer):
     ) -> np.ndarray:
         if q + score.n_auxiliary == 1 and region.encoding.size <= 2 * self.n_raw_samples:
             points = region.encoding.enumerate()
+            if region.encoding.n_categories.any():
+                # Untried categories score alike, and none should win for its place in the list.
+                points = rng.permutation(points)
             inside = region.contains(points)
             return best_batch(score, region, (points[inside] if inside.any() else points)[:, None])
 

@@ -39,6 +39,8 @@ class TableSearch(Maximizer):
         inside = region.contains(rows)
         if inside.sum() >= q:  # A trust region with too few rows in it is passed over.
             rows = rows[inside]
+        # Untried categories score alike. The shuffle keeps such ties from going to the first rows.
+        rows = rows[rng.permutation(len(rows))]
         if starts is None:
             batch = rows[rng.choice(len(rows), q, replace=False)]
         else:
@@ -46,7 +48,7 @@ class TableSearch(Maximizer):
             if not region.admits(batch[None, :q])[0]:
                 batch[:q] = rows[rng.choice(len(rows), q, replace=False)]
         for j in range(q):
-            batch = self._exchange(score, region, rows, batch, j, rng)
+            batch = self._exchange(score, region, rows, batch, j)
         return batch
 
     def _exchange(
@@ -56,9 +58,8 @@ class TableSearch(Maximizer):
         rows: np.ndarray,
         batch: np.ndarray,
         j: int,
-        rng: np.random.Generator,
     ) -> np.ndarray:
-        """The batch with the best of `rows` as its point `j`."""
+        """The batch with the best of the shuffled `rows` as its point `j`."""
 
         def batches_with(points: np.ndarray) -> np.ndarray:
             batches = np.repeat(batch[None], len(points), axis=0)
@@ -67,7 +68,7 @@ class TableSearch(Maximizer):
 
         values = np.full(len(rows), -np.inf)
         is_scored = np.zeros(len(rows), dtype=bool)
-        due = rng.permutation(len(rows))[: max(_BUDGET // (score.width * self.n_points), _MIN_ROWS)]
+        due = np.arange(len(rows))[: max(_BUDGET // (score.width * self.n_points), _MIN_ROWS)]
         for _ in range(1 + _N_STEPS):
             for chunk in np.array_split(due, len(due) // _MIN_ROWS + 1):
                 values[chunk] = admissible_values(score, region, batches_with(rows[chunk]))

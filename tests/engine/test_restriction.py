@@ -187,3 +187,15 @@ def test_rounded_shares_are_candidates_and_rows_that_break_a_constraint_are_not(
     search.tell([[1.0, 0.0, 0.0], [0.0, 1.0, 0.0]], [1.0, 2.0])
     points = search.ask(2, candidates=rows)
     assert sorted(list(point.values()) for point in points) == [rows[2], rows[0]]
+
+
+@pytest.mark.parametrize("among_rows", [False, True])
+def test_untried_categories_are_not_preferred_for_their_place_in_a_list(among_rows):
+    rows = [[c] for c in range(12)]
+
+    def choice(seed):
+        search = BayesSearch([Categorical(range(12))], n_initial_points=3, random_state=seed)
+        search.fit(rows[:3], [1.0, 2.0, 3.0])
+        return search.ask(candidates=rows if among_rows else None)[0]
+
+    assert len({choice(seed) for seed in range(12)}) > 3
