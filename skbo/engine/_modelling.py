@@ -53,6 +53,7 @@ class Modeller:
         self._transfer = transfer
         self._screenings: dict[tuple[int, int], Screening] = {}
         self._counts = encoding.n_categories
+        self._descriptors = encoding.descriptors
         self.warm: Sequence[Surrogate] = []  # The models that the next fit starts from.
         # The fitted models, keyed by (first trial modelled, version number of the trial history).
         self._fitted: dict[tuple[int, int], list[Surrogate]] = {}
@@ -72,7 +73,7 @@ class Modeller:
                     f"{str(device)!r}. Set the device on the search alone."
                 )
             # Building the kernel refuses a wrong ard_num_dims before any evaluation is spent.
-            template._make_family(Features.of_cube(self._counts, self._device))
+            template._make_family(Features.of_cube(self._counts, device, self._descriptors))
 
     def usable(self, evidence: Evidence) -> np.ndarray:
         """A mask of the trials that the surrogate can use.
@@ -154,7 +155,7 @@ class Modeller:
         direction = goal.direction_of(output)
         data = evidence.with_measured(output, rows, y, _known_noise(evidence, rows, output), since)
         if not isinstance(template, GaussianRegressor):
-            features = Features.of_cube(self._counts, self._device)
+            features = Features.of_cube(self._counts, self._device, self._descriptors)
             sign = -1.0 if direction == "minimize" else 1.0
             return ForeignSurrogate(template, features, sign).fit(*data)
 
@@ -174,6 +175,7 @@ class Modeller:
         context = SearchContext(
             std_error=evidence.with_measured(output, rows, y, std_error, since)[2],
             earlier=() if self._transfer is None else self._transfer.means(output),
+            descriptors=self._descriptors,
         )
         return model._fit_in_search(*data, context)
 

@@ -24,6 +24,7 @@ class Transfer:
     def __init__(self, studies: Sequence[Earlier], encoding: Encoding) -> None:
         self._studies = studies
         self._categories = cube_categories(encoding.n_categories) or None
+        self._descriptors = encoding.descriptors
         self._means: dict[int, tuple[StudyMean, ...]] = {}
         U = encoding.snap(np.array([study.X[study.best] for study in studies]).clip(0, 1))
         U = U[distinct_rows(U)]
@@ -66,6 +67,6 @@ class Transfer:
         model = GPRegressor(direction=direction, bounds=(0.0, 1.0), categories=self._categories)
         std_error = None if study.std_error is None else study.std_error[rows, output]
         # Learn no linear map (shear) of the inputs: the saved posterior mean cannot hold one.
-        context = SearchContext(std_error, shear=False)
+        context = SearchContext(std_error, shear=False, descriptors=self._descriptors)
         model._fit_in_search(study.X[rows], study.Y[rows, output], None, context)
         return model.posterior_.study_mean(study.columns)

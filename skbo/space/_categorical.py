@@ -11,6 +11,7 @@ import numpy as np
 from .._messages import shown, shown_all
 from ._base import Dimension, Seed, as_generator
 from ._categories import Choices, label, object_array
+from ._descriptors import read_descriptors
 from ._numbers import is_number
 from ._scales import Grid, Scale
 from .transformers import (
@@ -50,6 +51,11 @@ class Categorical(Dimension):
     when : dict, optional
         The parameter exists only where each parameter named here has the given value, or one
         of a list of values.
+    descriptors : DataFrame, dict or array, optional
+        Numbers that describe each category, such as a solvent's polarity: a pandas table indexed
+        by category, a dict of rows, or an array in the order of `categories`. The model learns
+        how far categories with similar numbers give similar results. Scales do not matter, and
+        constant columns are ignored. The attribute is an array with a row for each category.
 
     Examples
     --------
@@ -58,6 +64,7 @@ class Categorical(Dimension):
     """
 
     ordered = False
+    descriptors: np.ndarray | None = None
     # Whether the categories were given as a plain list. A search sorts such a list of numbers.
     _is_grid = False
     # The categories in the user's order, if a search has sorted them. `transform` keeps that order.
@@ -73,6 +80,7 @@ class Categorical(Dimension):
         *,
         ordered: bool = False,
         when: Mapping[str, Any] | None = None,
+        descriptors: object = None,
     ) -> None:
         self.name = name
         listed = self._listed(categories, ordered)
@@ -82,6 +90,8 @@ class Categorical(Dimension):
         self.prior_ = np.bincount(first, self._probabilities(prior, len(listed)))[kept]
         self.prior = prior if len(kept) == len(listed) else self.prior_.tolist()
         self.ordered = bool(ordered)
+        if descriptors is not None:
+            self.descriptors = self._described(descriptors, listed)[kept]
         self._set_when(when)
         self.set_transformer(transform or "onehot")
 
@@ -89,7 +99,10 @@ class Categorical(Dimension):
         if isinstance(categories, str | bytes) or not isinstance(categories, Iterable):
             raise self._invalid(f"categories must be a list, such as [{shown(categories)}].")
         if hasattr(categories, "columns"):  # Iterating over a table gives its columns.
-            raise self._invalid("categories is a table. Give one of its columns, or its index.")
+            raise self._invalid(
+                "categories is a table. Give one of its columns, or its index. If its rows "
+                "describe the categories, write Categorical(table.index, descriptors=table)."
+            )
         if isinstance(categories, np.ndarray) and categories.ndim == 1:
             categories = categories.tolist() if categories.dtype.kind in "biufU" else categories
         elif isinstance(categories, set | frozenset):
@@ -100,6 +113,16 @@ class Categorical(Dimension):
         if not listed:
             raise self._invalid("categories is empty. Give at least one category.")
         return listed
+
+    def _described(self, descriptors: object, listed: list[Any]) -> np.ndarray:
+        if self.ordered:
+            raise self._invalid(
+                "ordered=True and descriptors both say which categories are alike. Give only one."
+            )
+        try:
+            return read_descriptors(descriptors, listed)
+        except ValueError as error:
+            raise self._invalid(str(error)) from None
 
     def _probabilities(self, prior: Any, count: int) -> np.ndarray:
         if prior is None:
@@ -209,8 +232,12 @@ class Categorical(Dimension):
             and label((self.categories, self.ordered, self.when))
             == label((other.categories, other.ordered, other.when))
             and np.allclose(self.prior_, other.prior_)
+            and np.array_equal(self.descriptors, other.descriptors)  # type: ignore[arg-type]
         )
 
     def __repr__(self) -> str:
         listed = shown_all(self.categories) + "," * (len(self.categories) == 1)
-        return self._repr(f"categories=({listed}), prior={shown(self.prior)}", ordered=self.ordered)
+        required = f"categories=({listed}), prior={shown(self.prior)}"
+        if self.descriptors is not None:
+            required += ", descriptors=<{} by {}>".format(*self.descriptors.shape)
+        return self._repr(required, ordered=self.ordered)

@@ -153,6 +153,8 @@ def _describe_dimension(encoding: Encoding, index: int) -> dict[str, Any]:
             "ordered": dimension.ordered,
             "prior": None if dimension.prior is None else dimension.prior_.tolist(),
         }
+        if dimension.descriptors is not None:
+            entry["descriptors"] = dimension.descriptors.tolist()
         if code := _lambda_digests(encoding.choices[index]):
             entry["code"] = {PYTHON: code}
     elif dimension._is_converted and any(
@@ -239,6 +241,7 @@ def rebuild(description: dict[str, Any], seen: Iterable[Mapping[str, Any]]) -> S
         dimension: Dimension
         if name in categories:
             options = {"prior": entry.get("prior"), "ordered": entry.get("ordered", False)}
+            options["descriptors"] = entry.get("descriptors")
             dimension = Categorical(categories[name].values(), when=when, **options)
         else:
             dimension = _rebuild_range(entry, when, seen)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from ._base import Dimension, Generator
 from ._categorical import Categorical
 from ._categories import Choices
 from ._conditions import Conditions
+from ._descriptors import coordinates
 from ._held import Held
 from ._polytope import Polytope
 from ._scales import Grid
@@ -117,6 +119,15 @@ class Encoding:
     def __setstate__(self, state: dict[str, object]) -> None:
         # Only a search pickles its encoding, and a search always sorts lists of numeric choices.
         Encoding.__init__(self, state["space"], sort_grids=True)
+
+    @cached_property
+    def descriptors(self) -> dict[int, np.ndarray]:
+        """For each column whose categories have descriptors, a point for each category.
+
+        Two categories have only one distance between them, so descriptors add nothing there.
+        """
+        tables = [getattr(self.dimensions[index], "descriptors", None) for index in self.columns]
+        return {j: coordinates(t) for j, t in enumerate(tables) if t is not None and len(t) > 2}
 
     def _is_allowed(self, point: Any) -> bool:
         """Tell whether a point passes the constraint and each overridden ``__contains__``."""

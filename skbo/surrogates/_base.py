@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from torch import Tensor
 
 from .._checks import check_count, check_number, check_option
-from ._features import Categories, Features
+from ._features import Categories, Descriptors, Features
 from ._kernels import KernelFamily, MaternFamily
 from ._posterior import GaussianPosterior
 from ._study_means import StudyMean
@@ -36,11 +36,14 @@ class SearchContext(NamedTuple):
         The posterior means of earlier studies, which become part of the prior mean.
     shear : bool
         Whether the default kernel may learn how pairs of columns trade off.
+    descriptors : dict or None
+        For the columns whose categories have descriptors, a point for each category.
     """
 
     std_error: np.ndarray | None = None
     earlier: tuple[StudyMean, ...] = ()
     shear: bool = True
+    descriptors: Descriptors | None = None
 
 
 NO_SEARCH = SearchContext()
@@ -275,7 +278,8 @@ class GaussianRegressor(RegressorMixin, BaseEstimator, ABC):
             ) from error
         if not (low <= high).all():
             raise ValueError(f"bounds must have low <= high, got {given!r}.")
-        return Features(low, high, self.categories or {}, check_device(self.device))
+        device = check_device(self.device)
+        return Features(low, high, self.categories or {}, device, self._context.descriptors)
 
     def _make_family(self, features: Features) -> KernelFamily:
         if self.kernel is None:

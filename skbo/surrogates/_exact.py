@@ -43,8 +43,8 @@ class GPRegressor(GaussianRegressor):
     ----------
     kernel : gpytorch.kernels.Kernel, default=None
         The covariance of the standardised outputs. It sees numeric columns scaled to the unit
-        interval and categories one-hot, and is copied, not changed. The default is Matérn-5/2
-        with a lengthscale for each column.
+        interval, categories one-hot and then any descriptors of a search's space, and is copied,
+        not changed. The default is Matérn-5/2 with a lengthscale for each column.
     noise : float or "heteroskedastic", default=None
         The noise variance, in the units of `y` squared, wherever `y_std` does not give it. None
         learns it. ``"heteroskedastic"`` fits a second GP to the log of `y_std`, to predict the
@@ -126,7 +126,8 @@ class GPRegressor(GaussianRegressor):
         if self._context.earlier:
             # The lengthscales' prior is centred on those of earlier studies: the same parameters
             # tend to matter, even where the optimum has moved.
-            family.start[:-1] = log_lengthscales(self._context.earlier, family.start[:-1])
+            default = np.log(features.column_lengthscales(np.exp(family.start[:-1])))
+            family.centre_on(log_lengthscales(self._context.earlier, default))
         shears = self._context.shear and not self._is_plain and can_shear(features)
         return ShearedFamily(family) if shears else family
 
@@ -167,7 +168,11 @@ class GPRegressor(GaussianRegressor):
         self._noises = np.where(known > 0, known, math.exp(self._theta[-1])) + errors
         self._noise = float(self._noises.mean())
         self.noise_std_ = math.sqrt(self._noise) * self.warp_.scale
-        self.lengthscales_ = np.exp(self._theta[: X.shape[1]]) if self.kernel is None else None
+        self.lengthscales_ = None
+        if self.kernel is None:
+            features = self._family.features
+            per_group = np.exp(self._theta[: len(features.group_columns)])
+            self.lengthscales_ = features.column_lengthscales(per_group)
 
     def _noise_variances(self, X: np.ndarray, y_std: np.ndarray) -> np.ndarray:
         """The latent noise variances, zero where they are to be learned."""

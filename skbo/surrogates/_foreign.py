@@ -45,9 +45,9 @@ class _ClippingWarp(Warp):
 class ForeignSurrogate(Posterior):
     """Wraps a model with ``rsample(X, base)``, or a regressor with ``predict(return_std=True)``.
 
-    The model sees outputs in the user's units, and categories one-hot. A regressor gives no
-    correlations, so its samples are independent, and it accounts for pending points by being
-    refitted on its own predictions there (kriging believer).
+    The model sees outputs in the user's units, categories one-hot, and then any descriptors. A
+    regressor gives no correlations, so its samples are independent, and it accounts for pending
+    points by being refitted on its own predictions there (kriging believer).
     """
 
     def __init__(self, model: Any, features: Features, sign: float) -> None:
@@ -88,8 +88,8 @@ class ForeignSurrogate(Posterior):
     def transform(self, X: Tensor) -> Tensor:
         """Convert points of the unit cube to the user's model's inputs, categories one-hot."""
         features = self._features(X)
-        numeric = torch.tensor(self._features.numeric, device=X.device)
-        return torch.where(numeric, features, features.ceil())
+        is_one_hot = ~self._features.numeric & (self._features.source < X.shape[-1])
+        return torch.where(torch.tensor(is_one_hot, device=X.device), features.ceil(), features)
 
     def rsample(self, X: Tensor, base: Tensor) -> Tensor:
         if self._is_joint:

@@ -108,6 +108,7 @@ def _check(kernel: Any, n_features: int) -> None:
             if part.ard_num_dims not in (None, n_features):
                 raise ValueError(
                     f"kernel has ard_num_dims={part.ard_num_dims}, but the input has {n_features} "
-                    "features: one for each numeric column and one for each category. "
+                    "features: one for each numeric column and one for each category, and those "
+                    "of any descriptors. "
                     f"Set ard_num_dims={n_features}."
                 )

@@ -3,10 +3,13 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from scipy.linalg import block_diag
+from scipy.special import expit
 from torch import Tensor
 
 from .._pickles import stable_name
@@ -172,7 +175,7 @@ class Matern(Kernel):
 
     @property
     def lengthscales(self) -> np.ndarray:
-        return self._lengthscales.detach().cpu().numpy()
+        return self.features.column_lengthscales(self._lengthscales.detach().cpu().numpy())
 
 
 @stable_name
@@ -183,39 +186,101 @@ class MaternFamily(KernelFamily):
     lengthscale does too (Hvarfner et al., "Vanilla Bayesian Optimization Performs Great in High
     Dimensions"). The log lengthscales are correlated in the prior, so that a few observations
     inform them all.
+
+    Where categories have more combinations than a short search can try, the model must generalise
+    from one to another, as it must where they have descriptors. Their prior lengthscale is then
+    longer. Its spread is narrower, or a fit would blame some columns for everything and ignore the
+    rest. A few categories keep the wide prior, under which a column can be irrelevant or decisive.
+
+    A column with descriptors has two lengthscales, ``a`` for its one-hot features and ``b`` for its
+    descriptors. The prior above holds for their combination ``(a^-2 + b^-2)^(-1/2)``, and
+    ``log(a / b)``, the trust in the descriptors, has a normal prior around zero.
     """
 
     _LENGTHSCALE = 0.25
     _OWN_SPREAD = 0.7
     _SHARED_SPREAD = 0.7
     _VARIANCE_SPREAD = 1.25
+    _FEW_COMBINATIONS = 32
+    # With more combinations, the factors on the categories' prior lengthscale and on its spreads.
+    _CATEGORY_LENGTH = 3.0
+    _CATEGORY_SPREAD = 0.5
+    _TRUST_SPREAD = 1.4
 
     def __init__(self, features: Features) -> None:
         self.features, d = features, features.n_columns
-        self.start = np.append(np.full(d, math.log(self._LENGTHSCALE * math.sqrt(d))), 0.0)
-        self.bounds = np.log([(5e-3, 1e3)] * d + [(1e-3, 1e4)])
+        factors = np.where(self._is_pooled, math.log(self._CATEGORY_LENGTH), 0.0)
+        self.centre_on(math.log(self._LENGTHSCALE * math.sqrt(d)) + factors)
+        self.bounds = np.log([(5e-3, 1e3)] * (len(self.start) - 1) + [(1e-3, 1e4)])
+
+    def centre_on(self, log_lengthscales: np.ndarray) -> None:
+        """Set the prior's centre from each column's log lengthscale, which its groups share."""
+        columns = self.features.group_columns
+        n_groups = np.bincount(columns)
+        self.start = np.append((log_lengthscales + np.log(n_groups) / 2)[columns], 0.0)
 
     def kernel(self, theta: Tensor) -> Matern:
         positive = theta.exp()
         return Matern(self.features, positive[:-1], positive[-1])
 
     def penalty(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
-        z = theta - self.start
-        shared = z[:-1].sum() / (len(z) - 1 + (self._OWN_SPREAD / self._SHARED_SPREAD) ** 2)
+        z, d = theta - self.start, self.features.n_columns
+        if self.features.described:
+            z, jacobian = self._combined(z)
+        z[:d] /= self._spreads
+        shared = z[:d].sum() / (d + (self._OWN_SPREAD / self._SHARED_SPREAD) ** 2)
         gradient = (z - shared) / self._OWN_SPREAD**2
+        gradient[d:-1] = z[d:-1] / self._TRUST_SPREAD**2
         gradient[-1] = z[-1] / self._VARIANCE_SPREAD**2
-        return float(gradient @ z) / 2, gradient
+        penalty = float(gradient @ z) / 2
+        gradient[:d] /= self._spreads
+        return penalty, gradient @ jacobian if self.features.described else gradient
 
     def precision(self) -> np.ndarray:
-        shared = 1 / (len(self.start) - 1 + (self._OWN_SPREAD / self._SHARED_SPREAD) ** 2)
-        precision = (np.eye(len(self.start)) - shared) / self._OWN_SPREAD**2
-        precision[-1] = precision[:, -1] = 0.0
-        precision[-1, -1] = self._VARIANCE_SPREAD**-2
-        return precision
+        d, n_described = self.features.n_columns, len(self.features.described)
+        shared = 1 / (d + (self._OWN_SPREAD / self._SHARED_SPREAD) ** 2)
+        spreads = self._spreads
+        lengths = (np.eye(d) - shared) / self._OWN_SPREAD**2 / np.outer(spreads, spreads)
+        others = [self._TRUST_SPREAD**-2] * n_described + [self._VARIANCE_SPREAD**-2]
+        precision = block_diag(lengths, np.diag(others))
+        if not n_described:
+            return precision
+        _, jacobian = self._combined(np.zeros(len(self.start)))
+        return jacobian.T @ precision @ jacobian
+
+    @cached_property
+    def _is_pooled(self) -> np.ndarray:
+        """A mask of the columns of categories that get the longer and narrower prior."""
+        features = self.features
+        counts = np.bincount(features.source[~features.numeric], minlength=features.n_columns)
+        counts = counts[: features.n_columns]
+        if math.prod(counts[counts > 0].tolist()) > self._FEW_COMBINATIONS:
+            return counts > 0
+        return np.bincount(features.group_columns) > 1
+
+    @cached_property
+    def _spreads(self) -> np.ndarray:
+        """Each column's factor on the spreads of the prior."""
+        return np.where(self._is_pooled, self._CATEGORY_SPREAD, 1.0)
+
+    def _combined(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Turn ``log a`` and ``log b`` into the log of their combination and the trust.
+
+        Input and output are offsets from the prior's centre. The Jacobian is returned too.
+        """
+        a = np.array(self.features.described)
+        b = self.features.n_columns + np.arange(len(a))
+        u, jacobian = z.copy(), np.eye(len(z))
+        u[a] = (math.log(2) - np.logaddexp(-2 * z[a], -2 * z[b])) / 2
+        u[b] = z[a] - z[b]
+        share = expit(2 * u[b])  # The descriptors' share of the mean squared distance.
+        jacobian[a, a], jacobian[a, b] = 1 - share, share
+        jacobian[b, a], jacobian[b, b] = 1, -1
+        return u, jacobian
 
     def gram(self, X: np.ndarray) -> Gram:
         source, inputs = self.features.source, math.sqrt(5) * self.features(X)
-        firsts = np.searchsorted(source, np.arange(self.features.n_columns))
+        firsts = np.searchsorted(source, np.arange(len(self.start) - 1))
 
         def at(theta: np.ndarray) -> Matrix:
             A, variance = inputs * np.exp(-theta[source]), math.exp(theta[-1])
@@ -234,8 +299,8 @@ class MaternFamily(KernelFamily):
                 scaled = A * vector[:, None]
                 squares = A * (A * (slope @ vector)[:, None] - 2 * slope @ scaled)
                 per_feature = (squares + slope @ (A * scaled)) / 3
-                per_column = np.add.reduceat(per_feature, firsts, axis=1)
-                return variance * np.column_stack([per_column, correlation @ vector])
+                per_group = np.add.reduceat(per_feature, firsts, axis=1)
+                return variance * np.column_stack([per_group, correlation @ vector])
 
             return Matrix(variance * correlation, pull_back, push_forward)
 

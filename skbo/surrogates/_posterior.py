@@ -190,7 +190,8 @@ class GaussianPosterior(Posterior):
         kernel, on the CPU.
         """
         assert isinstance(self.kernel, Matern) and self.kernel.shear is None
-        kept = columns[self.kernel.features.source]
+        features = self.kernel.features
+        kept = columns[features.group_columns[features.source]]
         curvature = 0.0 if self.curvature is None else self.curvature.numpy()
         weights = self.weights * self.kernel.diagonal(self.anchors)
         stretch = kept * self.kernel.stretch.numpy()

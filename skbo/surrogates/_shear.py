@@ -64,7 +64,7 @@ class ShearedFamily(KernelFamily):
         # pairs above the diagonal, then those pairs below it.
         rows = np.concatenate([np.arange(size), first, second])
         columns = np.concatenate([np.arange(size), second, first])
-        owners = np.equal.outer(source[rows], np.arange(self.features.n_columns)).astype(float)
+        owners = np.equal.outer(source[rows], np.arange(self._n_plain - 1)).astype(float)
 
         def at(theta: np.ndarray) -> Matrix:
             R = np.eye(size)

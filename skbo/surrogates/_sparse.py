@@ -17,7 +17,7 @@ from .._checks import check_count, check_number, check_option
 from .._docstrings import other_parameters_as_in
 from ._allocation import allocate, improvement
 from ._ascent import Ascent
-from ._base import NO_SEARCH, GaussianRegressor
+from ._base import NO_SEARCH, GaussianRegressor, SearchContext
 from ._exact import GPRegressor, NoiseSurface
 from ._features import Categories
 from ._posterior import ConstantNoise, GaussianPosterior
@@ -193,7 +193,8 @@ class SVGPRegressor(GaussianRegressor):
         pilot.set_params(**{name: getattr(self, name) for name in shared})
         if self.bounds is None:
             pilot.bounds = (X.min(axis=0), X.max(axis=0))
-        self._pilot = pilot.fit(X[rows], y[rows], y_std[rows])
+        context = SearchContext(descriptors=self._context.descriptors)
+        self._pilot = pilot._fit_in_search(X[rows], y[rows], y_std[rows], context)
         return self._pilot
 
     def _taken_from(self, pilot: GPRegressor) -> np.ndarray:
