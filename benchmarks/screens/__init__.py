@@ -1,0 +1,1 @@
+"""Screens of reactions and campaigns on materials, searched in ten batches of five."""
