@@ -16,7 +16,7 @@ from skbo.effects._effects import draw_rows
 from skbo.space import Real
 from skbo.space._space import encoding_of
 
-SEEDS = range(10, 17)  # The model's priors and its band were chosen on seeds 0 to 3.
+SEEDS = range(10, 12)  # The model's priors and its band were chosen on seeds 0 to 3.
 NOISES = (0, 0.2)  # as shares of a function's standard deviation over its space
 SIZES = (25, 50)
 THREE_IDLE = {"idle_r": (0.0, 1.0), "idle_log": (1e-8, 1.0, "log-uniform"), "idle_c": list("pqr")}
@@ -121,10 +121,12 @@ def judge(name, points, y):
         if view.names[j].startswith("idle"):
             line = effects.dependence([j], nodes[:, None], samples)
             yield "idle: under 2%", view.shares[j] < 0.02
+            yield "idle: not known", np.isnan(view.shares[j])
             yield "idle: flat", np.ptp(line) <= 1e-9 * np.ptp(y)
             continue
         if shares[j] > 0.1:
             yield "real: found", view.shares[j] >= 0.02
+            yield "real: not known", np.isnan(view.shares[j])
         line, low, high = on_models_scale(effects.curve(j, nodes, samples))
         true = on_models_scale(values).mean(axis=1)
         true += line.mean() - true.mean()

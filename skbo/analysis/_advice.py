@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..effects._effects import draw_rows
+from ..effects._effects import draw_rows, nodes_of
 from ..model_selection._gains import scores_of, std_error_of
 from ..space import Categorical
 from ._text import cell_text, counted, number_text, printable
@@ -51,19 +51,18 @@ def on_parameters(view: View) -> Iterator[str]:
         return
     if len(y) < _ENOUGH_TRIALS:
         yield (
-            f"With the values of {counted(len(y), 'trial')}, the importances are rough, "
-            "and a parameter at 0 may well matter. Run more."
+            f"With the values of {counted(len(y), 'trial')}, the importances are rough. Run more."
         )
-    elif shares.sum() < _EXPLAINED:
+    elif np.nansum(shares) < _EXPLAINED:
         yield (
-            f"The trials explain only {shares.sum():.0%} of how the value varies, so the "
-            "importances are rough. More trials, or less noise, would sharpen them."
+            "The known importances explain less than half of how the value varies. More trials, "
+            "trials that lie further apart, or less noise would sharpen them."
         )
     for column in np.flatnonzero(shares >= _NEGLIGIBLE):
         yield from _on_bound(view, int(column))
     # A parameter with no effect on the objective may still decide whether constraints are met.
     is_constrained = (view.complete & ~view.feasible).any()
-    if shares.sum() >= _EXPLAINED and len(y) >= _ENOUGH_TRIALS and not is_constrained:
+    if np.nansum(shares) >= _EXPLAINED and len(y) >= _ENOUGH_TRIALS and not is_constrained:
         yield from _on_irrelevant(view)
 
 
@@ -73,13 +72,13 @@ def _on_bound(view: View, column: int) -> Iterator[str]:
     if view.best is None or isinstance(dimension, Categorical):
         return
     best = view.U[[view.best]]
-    nodes = _nodes(view, column)
+    nodes = nodes_of(view.encoding, column, 21)
     is_upper = best[0, column] > 0.5
     end = -1 if is_upper else 0
     if len(nodes) < 3 or abs(best[0, column] - nodes[end]) > _NEAR:
         return
     line, *band = view.sign * view.effects.curve(column, nodes, best)
-    # Advise a wider range only if the predicted value is best at the bound, and its 95% band there
+    # Advise a wider range only if the predicted value is best at the bound, and its band there
     # is wholly better than the band at some other value of the parameter.
     if line[end] == line.max() and np.min(band, axis=0)[end] > np.max(band, axis=0).min():
         (bound,) = dimension._values(view.encoding.scales[index].from_unit(nodes[[end]]))
@@ -95,12 +94,12 @@ def _on_irrelevant(view: View) -> Iterator[str]:
     samples = draw_rows(view.encoding, 128)
 
     def curve(column: int) -> np.ndarray:
-        return view.effects.curve(column, _nodes(view, column), samples)
+        return view.effects.curve(column, nodes_of(view.encoding, column, 21), samples)
 
     # Effects are judged against the strongest one. Cap that at the range of the values without
     # outliers, or one outlier would make every other parameter look irrelevant.
     usual = np.max(view.sign * (view.y[view.scored] - view.worst_inlier))
-    strongest = min(np.ptp(curve(int(view.shares.argmax()))[0]), usual)
+    strongest = min(np.ptp(curve(int(np.nanargmax(view.shares)))[0]), usual)
     names = [
         printable(view.names[view.encoding.columns[column]])
         for column in np.flatnonzero(view.shares < _NEGLIGIBLE / 2).tolist()
@@ -112,12 +111,6 @@ def _on_irrelevant(view: View) -> Iterator[str]:
             f"parameters. Consider fixing {'it' if len(names) == 1 else 'them'} at the best "
             "trial's setting."
         )
-
-
-def _nodes(view: View, column: int) -> np.ndarray:
-    scale = view.encoding.scales[view.encoding.columns[column]]
-    count = max(21, view.encoding.n_categories[column])
-    return np.unique(scale.to_unit(scale.from_unit(np.linspace(0, 1, count))))
 
 
 def on_folds(run: Series) -> Iterator[str]:

@@ -44,7 +44,7 @@ def share_text(share: float) -> str:
     """Format an importance. The trials can show that a share is small, but never that it is 0."""
     if np.isnan(share):
         return "not known"
-    return f"<{NEGLIGIBLE:.0%}" if share < NEGLIGIBLE else f"{share:.0%}"
+    return f"<{NEGLIGIBLE:.0%}" if share < 0.01 else f"{share:.0%}"
 
 
 def counted(n: int, noun: str) -> str:

@@ -1,4 +1,4 @@
-"""Each parameter's importance, and its partial dependence with a credible band."""
+"""Each parameter's importance, and its partial dependence with a band of uncertainty."""
 
 from __future__ import annotations
 
@@ -14,12 +14,14 @@ from .._checks import check_count
 from ..history._goal import Goal
 from ..history._recorded_goal import RecordedGoal
 from ..space._encoding import Encoding
+from ._blends import along_blend, blends_of, part_of_blend
 from ._plain_gp import Fit, Kernel, sample_fits
 
 N_SAMPLES = 2048  # The default number of Monte Carlo pairs for importances.
 MOST_TRIALS = 300  # The GP is fitted on at most this many trials.
 NEGLIGIBLE = 0.05  # An importance is 0 only if the trials rule out a share as large as this.
 _N_VARIANCE_ROWS = 128  # Posterior variances cost O(points^2), so use only this many random points.
+_MOST_BLEND_ROWS = 10_000  # In a blend each grid point has its own samples. This limits them all.
 # Credible bands represent each Student-t posterior by its quantiles at these probabilities.
 _LEVELS = (np.arange(200) + 0.5) / 200
 # Values have outliers if the worst is this many times further from the best than a typical one.
@@ -35,8 +37,11 @@ class Effects:
     dominate them.
 
     Chance alone gives any parameter a little effect. So unless it is evident that one matters, its
-    partial dependence is flat and its importance is zero. Only the credible band then shows how
-    large the effect could be.
+    partial dependence is flat, and only the band shows how large the effect could be. Its
+    importance is then zero if the band is narrow, and else NaN, for "not known".
+
+    The parameters of a blend, which an equality constraint ties together, can stand in for each
+    other in the model. So they are judged and varied together.
     """
 
     def __init__(self, encoding: Encoding, U: np.ndarray, y: np.ndarray, sign: float) -> None:
@@ -46,6 +51,7 @@ class Effects:
         rows = np.flatnonzero(complete)[_spread_out(U[complete], encoding.n_categories > 0)]
         self._encoding = encoding
         self._columns = range(encoding.n_columns)
+        self._blends = blends_of(encoding)
         self._X = U[rows]
         self._sign = sign
         # Values near the largest float are scaled down, or their differences would overflow.
@@ -61,17 +67,18 @@ class Effects:
             self._z = shortfall / (self._knee + shortfall)
             self._fits = sample_fits(self._X, self._z, encoding.n_categories > 0)
             included = np.array([fit.kernel.weights > 0 for fit in self._fits])
-            self._is_evident = _with_parents(encoding, included.mean(axis=0) >= _EVIDENT)
+            chances = [included[:, blend].any(axis=1).mean() for blend in self._blends]
+            self._is_evident = _with_parents(encoding, np.array(chances) >= _EVIDENT)
 
     def importances(self, n_samples: int = N_SAMPLES) -> np.ndarray:
-        """Each column's share of the variance. The remainder to 1 is noise or model uncertainty.
+        """Each column's share of the variance, or NaN. The rest to 1 is noise or model uncertainty.
 
         A column's part is its total effect on the posterior mean f, by Jansen's estimator:
-        ``E[(f(A) - f(A with that column of B))^2] / 2``.
+        ``E[(f(A) - f(A with that column of B))^2] / 2``. A blend's columns are swapped together.
         """
         check_count("n_samples", n_samples)
         if not self._fits:
-            return np.zeros(len(self._columns))
+            return np.full(len(self._columns), np.nan)
         A, B = np.split(draw_rows(self._encoding, 2 * n_samples), 2)
         base = with_placeholders(self._encoding, A)
         few = base[:_N_VARIANCE_ROWS]
@@ -81,20 +88,34 @@ class Effects:
             kernel = fit.kernel
             cross = kernel.between(base, self._X, self._columns)
             before = fit.mean(cross)
-            for j in np.flatnonzero((kernel.weights > 0) | bool(self._encoding.conditions.rules)):
-                swapped = with_placeholders(
-                    self._encoding, np.where(np.equal(self._columns, j), B, A)
-                )
+            for blend in np.unique(self._blends, axis=0):
+                swapped = with_placeholders(self._encoding, np.where(blend, B, A))
                 moved = np.flatnonzero((swapped != base).any(axis=0) & (kernel.weights > 0))
                 if len(moved):  # Changing a parameter may also switch its dependents on or off.
                     new, old = (kernel.between(U, self._X, moved) for U in (swapped, base))
-                    changes[j] += fit.mean(cross * new / old) - before
+                    changes[blend] += fit.mean(cross * new / old) - before
             uncertainty = fit.centred_variance(
                 cross[:_N_VARIANCE_ROWS], kernel.between(few, few, self._columns)
             )
             unexplained += fit.variance * (uncertainty.mean() + kernel.noise)
         parts = np.mean((changes / len(self._fits)) ** 2, axis=1) / 2
-        return self._is_evident * parts / (parts.sum() + unexplained / len(self._fits))
+        parts *= [part_of_blend(A, changes[j], self._blends[j], j) for j in self._columns]
+        total = parts.sum() + unexplained / len(self._fits)
+        shares = np.where(self._is_evident, parts / total, 0.0)
+        is_known = [self._is_known(j, shares[j], total, A[:32]) for j in self._columns]
+        return np.where(is_known, shares, np.nan)
+
+    def _is_known(self, column: int, share: float, total: float, samples: np.ndarray) -> bool:
+        """Whether a column's band supports its estimated `share` of the `total` variance.
+
+        A small share must leave no room for a much larger one. A large share must exceed the
+        posterior variance of the column's curve, or it may come from extrapolation alone.
+        """
+        nodes = nodes_of(self._encoding, column, 9)
+        shapes = self._shapes(column, nodes, samples, self._fits[::3])
+        if share < NEGLIGIBLE:
+            return np.quantile(shapes**2, 0.95, axis=0).mean() < (share + NEGLIGIBLE) * total
+        return shapes.var(axis=0).mean() < share * total
 
     def dependence(self, columns: list[int], nodes: np.ndarray, samples: np.ndarray) -> np.ndarray:
         """The partial dependence on `columns` at the grid points `nodes`, averaged over `samples`.
@@ -104,14 +125,15 @@ class Effects:
         return self._values(self._line(columns, nodes, samples))
 
     def curve(self, column: int, nodes: np.ndarray, samples: np.ndarray) -> np.ndarray:
-        """The `dependence` on one column, and the low and high ends of its 95% band: ``(3, m)``.
+        """The `dependence` on one column, and the low and high ends of its band: ``(3, m)``.
 
         The band covers the uncertainty about the curve's shape, but not about its overall level.
+        It is the model's 95% interval, but holds less of the truth, so users are not told 95%.
         """
         line = self._line([column], nodes[:, None], samples)
         if not self._fits or np.isnan(line).all():
             return np.tile(self._values(line), (3, 1))
-        ends = np.quantile(self._shapes(column, nodes, samples), [0.025, 0.975], axis=0)
+        ends = np.quantile(self._shapes(column, nodes, samples, self._fits), [0.025, 0.975], axis=0)
         values = self._values(np.vstack([line, line.mean() + ends]))
         return np.array([values[0], values.min(axis=0), values.max(axis=0)])
 
@@ -121,7 +143,9 @@ class Effects:
         means = [fit.mean(averages.cross(fit.kernel, self._X)) for fit in self._fits]
         return np.where(averages.exists, np.mean(means, axis=0) if means else 0.0, np.nan)
 
-    def _shapes(self, column: int, nodes: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    def _shapes(
+        self, column: int, nodes: np.ndarray, samples: np.ndarray, fits: list[Fit]
+    ) -> np.ndarray:
         """Posterior quantiles ``(k, m)`` of the centred partial dependence at each of m nodes.
 
         The prior shrinks an effect towards zero where there is little data, which would make the
@@ -130,12 +154,14 @@ class Effects:
         X = self._X
         question = (self._encoding, [column], [column], nodes[:, None])
         many = _Averages(*question, samples)
-        few = _Averages(*question, samples[:_N_VARIANCE_ROWS])
+        few = _Averages(
+            *question, samples[: 8 if self._blends[column].sum() > 1 else _N_VARIANCE_ROWS]
+        )
         x = np.concatenate([X[:, column], nodes])
         trend = np.ptp(self._z) ** 2 * _trend(x, self._encoding.n_categories[column] > 0)
         n = len(X)
         shapes = []
-        for fit in self._fits:
+        for fit in fits:
             kernel = fit.kernel
             variance, freedom = fit.extrapolation_variance()
             added = trend / variance
@@ -173,8 +199,21 @@ def importances(
 
 def by_name(names: Sequence[str], encoding: Encoding, shares: np.ndarray) -> dict[str, float]:
     """The columns' importances under their dimensions' names, the largest first."""
-    order = np.argsort(-shares, kind="stable")
-    return {names[encoding.columns[j]]: float(shares[j]) for j in order}
+    # Every NaN is the same object, so that two dicts of the same importances compare as equal.
+    values = [np.nan if np.isnan(share) else float(share) for share in shares]
+    return {names[encoding.columns[j]]: values[j] for j in largest_first(shares)}
+
+
+def largest_first(shares: np.ndarray) -> np.ndarray:
+    """The columns by importance. Those not known go before those that are known to be idle."""
+    return np.lexsort([~np.isnan(shares), -np.nan_to_num(shares)])
+
+
+def nodes_of(encoding: Encoding, column: int, count: int) -> np.ndarray:
+    """About `count` values that a column can take, from end to end, or all its categories."""
+    scale = encoding.scales[encoding.columns[column]]
+    count = max(count, encoding.n_categories[column])
+    return np.unique(scale.to_unit(scale.from_unit(np.linspace(0, 1, count))))
 
 
 def draw_rows(encoding: Encoding, n: int) -> np.ndarray:
@@ -214,7 +253,9 @@ class _Averages:
         nodes: np.ndarray,
         samples: np.ndarray,
     ) -> None:
-        self._rows, self._shares, self._setting = _backgrounds(encoding, columns, nodes, samples)
+        self._rows, self._shares, self._setting = _backgrounds(
+            encoding, columns, moved, nodes, samples
+        )
         self._moved = moved
         self._others = [j for j in range(encoding.n_columns) if j not in moved]
         self._at = np.zeros((len(nodes), encoding.n_columns))
@@ -234,7 +275,7 @@ class _Averages:
 
 
 def _backgrounds(
-    encoding: Encoding, columns: list[int], nodes: np.ndarray, samples: np.ndarray
+    encoding: Encoding, columns: list[int], moved: list[int], nodes: np.ndarray, samples: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The background samples of a partial dependence, over which the other columns are averaged.
 
@@ -243,10 +284,22 @@ def _backgrounds(
     """
     rules = encoding.conditions.rules.values()
     is_parent = np.isin(encoding.columns[columns], [parent for rule in rules for parent in rule])
+    # The rest of a blend makes way for one of its parameters, so its samples vary likewise.
+    blends = blends_of(encoding)[columns]
+    leads = (
+        (blends.sum(axis=1) > 1) & (blends[:, columns].sum(axis=1) == 1) & np.isin(columns, moved)
+    )
+    is_parent |= leads
     settings, setting = np.unique(nodes[:, is_parent], axis=0, return_inverse=True)
+    samples = samples[: max(_MOST_BLEND_ROWS // len(settings), 8)] if leads.any() else samples
     owner = np.repeat(np.arange(len(settings)), len(samples))
     U = np.tile(samples, (len(settings), 1))
     parents = np.array(columns)[is_parent]
+    for column, values in zip(parents, settings[owner].T, strict=True):
+        if column in np.array(columns)[leads]:
+            U = along_blend(
+                U, draw_rows(encoding, N_SAMPLES), blends_of(encoding)[column], column, values
+            )
     U[:, parents] = settings[owner]
     exists = encoding.active(U)[:, columns].all(axis=1)
     U = with_placeholders(encoding, U)

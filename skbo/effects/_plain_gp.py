@@ -25,6 +25,7 @@ _LENGTHS = (0.1, 3.0)
 _NOISES = (1e-8, 3.0)
 _N_EXPECTED = 5  # In a large space, the prior expects about this many parameters to matter.
 _N_FITS = 24  # The number of hyperparameter samples that are kept.
+_ALIKE = 0.7  # Parameters with a higher correlation among the trials may explain the same effect.
 _STRIDE = 8  # Thinning: the most MCMC sweeps between two kept samples.
 
 
@@ -128,11 +129,16 @@ class _Chain:
         self._inclusion = min(0.5, _N_EXPECTED / d)
         kernel = Kernel(np.full(d, min(0.2, 1 / d)), np.ones(d), 1e-3, is_categorical)
         self._fit = Fit(kernel, kernel.between(X, X, range(d)), z)
+        centred = X - X.mean(axis=0)
+        centred /= np.linalg.norm(centred, axis=0).clip(min=1e-12)
+        self._alike = np.argwhere(np.triu(np.abs(centred.T @ centred) > _ALIKE, 1))
 
     def sweep(self, count: int) -> Fit:
         for _ in range(count):
             for j in range(self._X.shape[1]):
                 self._move_parameter(j)
+            for _ in range(min(len(self._alike), self._X.shape[1])):
+                self._swap_parameters(self._rng.choice(self._alike))
             for _ in range(2):
                 kernel = self._fit.kernel
                 noise = self._step(kernel.noise, _NOISES)
@@ -153,6 +159,15 @@ class _Chain:
             distance = np.abs(self._X[:, [j]] - self._X[:, j])
             ratio = new.at_distance(j, distance) / old.at_distance(j, distance)
             self._accept_or_reject(new, self._fit.gram * ratio)
+
+    def _swap_parameters(self, pair: np.ndarray) -> None:
+        """Let two correlated parameters trade roles, which moves of one alone would rarely do."""
+        old = self._fit.kernel
+        order = np.arange(len(old.weights))
+        order[pair] = pair[::-1]
+        new = old._replace(weights=old.weights[order], lengths=old.lengths[order])
+        before, after = (kernel.between(self._X, self._X, pair) for kernel in (old, new))
+        self._accept_or_reject(new, self._fit.gram * after / before)
 
     def _accept_or_reject(self, kernel: Kernel, gram: np.ndarray) -> None:
         fit = Fit(kernel, gram, self._z)

@@ -7,8 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from .._checks import check_count
+from ..analysis._text import share_text
 from ..analysis._view import Plottable, view_of
-from ..effects._effects import N_SAMPLES
+from ..effects._effects import N_SAMPLES, largest_first
 from ._canvas import axes_or_new, escaped
 from ._parameters import choose_parameters
 
@@ -22,8 +23,8 @@ def plot_importance(
 ) -> Axes:
     """Plot each parameter's share in how the value varies: the numbers of ``importances()``.
 
-    A parameter gets 0 until the trials show that it matters. The remainder to 100% is noise, or
-    variation that the trials do not explain yet.
+    A share is "not known" until the trials show an effect, or rule one out. The remainder to 100%
+    is noise, or variation that the trials do not explain yet.
 
     Parameters
     ----------
@@ -45,11 +46,13 @@ def plot_importance(
     view = view_of(result)
     names = [escaped(parameter.name) for parameter in choose_parameters(view)]
     shares = view.effects.importances(n_samples)
-    order = np.argsort(-shares, kind="stable")[:max_parameters]
+    order = largest_first(shares)[:max_parameters]
+    labels = [share_text(share) for share in shares[order]]
+    shares = np.nan_to_num(shares)
 
     ax = axes_or_new(ax, (6.4, 1.4 + 0.35 * len(order)))
     bars = ax.barh(range(len(order)), shares[order], tick_label=[names[i] for i in order])
-    ax.bar_label(bars, fmt="{:.0%}", padding=3)
+    ax.bar_label(bars, labels, padding=3)
     ax.yaxis.set_inverted(True)
     ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     ax.set_xlim(0, 1.12 * shares.max() or 1)

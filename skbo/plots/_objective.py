@@ -51,7 +51,7 @@ def plot_objective(
     """Plot the partial dependence of the value on each parameter and on each pair of them.
 
     All panels share one scale. Dots are trials, rings stopped ones, and crosses failed ones. A
-    line is flat until the trials show an effect, and its 95% band covers the curves that are
+    line is flat until the trials show an effect, and its band covers the curves that are
     still plausible. A result with a regressor other than the default, such as a forest, shows
     that regressor and no band.
 
@@ -211,7 +211,7 @@ class _Dependence:
         return dependence(self._view, parameters, grids, self._samples)
 
     def curve(self, parameter: Parameter) -> np.ndarray:
-        """The partial dependence on one parameter, as rows: the mean, and its 95% band's ends.
+        """The partial dependence on one parameter, as rows: the mean, and its band's ends.
 
         A result with a surrogate other than skbo's default has no band, so only the first row.
         """

@@ -21,7 +21,7 @@ from ..analysis._summary import Summary
 from ..analysis._table import write_file
 from ..analysis._text import printable
 from ..analysis._view import Plottable, View
-from ..effects._effects import MOST_TRIALS
+from ..effects._effects import MOST_TRIALS, largest_first
 from ._curves import plot_curves, rows_with_curves
 from ._front import plot_pareto_front
 from ._objective import draw_effects
@@ -107,7 +107,7 @@ def _sections(summary: Summary) -> Iterator[str]:
 
 def _parameter_sections(view: View) -> Iterator[str]:
     every = choose_parameters(view)
-    columns = (-view.shares).argsort(kind="stable")[:_MOST_PARAMETERS]
+    columns = largest_first(view.shares)[:_MOST_PARAMETERS]
     parameters = [every[column] for column in columns]
     some = ""
     if view.outcome is not None and len(view.outcome.estimators) > 1:

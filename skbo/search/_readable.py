@@ -114,9 +114,9 @@ class Readable(ShowsFindings, ABC):
     def importances(self, output: int | str = 0) -> dict[str, float]:
         """Give each parameter's share in how the value varies over the space.
 
-        A parameter gets 0 until the trials show that it matters. If the shares sum to less than
-        1, the rest is noise or is not explained yet. The shares come from a separate model, and not
-        from the search's surrogate: see :doc:`plots`.
+        NaN means "not known": the trials neither show an effect nor rule one out. 0 means a share
+        of less than 5%. The rest to 1 is noise or is not explained yet. The shares come from a
+        separate model, and not from the search's surrogate: see :doc:`plots`.
 
         Parameters
         ----------

@@ -11,7 +11,7 @@ import skbo
 from skbo import BayesSearch, BayesSearchCV, Space
 from skbo.effects._effects import Effects, draw_rows, with_placeholders
 from skbo.effects._plain_gp import Fit, Kernel
-from skbo.space import Real
+from skbo.space import LinearConstraint, Real
 from skbo.space._space import encoding_of
 from skbo.tables._checking import check_points
 
@@ -55,14 +55,47 @@ def test_an_idle_parameter_of_a_real_search_has_no_share_and_a_flat_line(noise):
     search.run(lambda p: 4 * (p["a"] - 0.3) ** 2 + p["b"] + noise * rng.normal(), 25)
     shares = search.importances()
     assert list(shares) == ["a", "b", "c"]
-    assert shares["c"] < 0.02 < shares["b"] and 0.6 < sum(shares.values()) <= 1
+    assert shares["b"] > 0.02 and 0.6 < shares["a"] + shares["b"] <= 1
+    assert np.isnan(shares["c"]) if noise else shares["c"] == 0  # Noise may hide a small effect.
     line = effects_of(search).curve(2, NODES, draw_rows(encoding_of(CUBE), 50))[0]
     assert np.ptp(line) < 1e-9
 
 
 def test_pure_noise_is_not_shared_out():
     rng = np.random.default_rng(0)
-    assert sum(told(CUBE, lambda p: rng.normal(), 60).importances().values()) < 0.02
+    assert np.nansum(list(told(CUBE, lambda p: rng.normal(), 60).importances().values())) < 0.02
+
+
+def test_a_parameter_that_was_never_varied_alone_is_not_known():
+    x = np.random.default_rng(0).random((30, 2))
+    X = np.column_stack([x[:, 0], x[:, 0], x[:, 1], np.full(30, 0.5)])
+    search = BayesSearch(dict.fromkeys("abcd", (0.0, 1.0))).fit(X, x[:, 0])
+    shares = search.importances()
+    assert np.isnan([shares[name] for name in "abd"]).all() and shares["c"] == 0
+    assert list(shares)[-1] == "c"
+
+
+def blend(names):
+    whole = LinearConstraint(dict.fromkeys(names, 1), lower=1, upper=1)
+    return Space(dict.fromkeys([*names, "t"], (0.0, 1.0)), linear_constraints=[whole])
+
+
+def test_the_two_parts_of_a_blend_share_the_effect_of_their_ratio():
+    shares = told(blend("ab"), lambda p: 3 * p["a"] + p["t"], 24).importances()
+    ratio = np.var([3 * p["a"] for p in blend("ab").rvs(2000, random_state=0)])
+    expected = np.array([ratio / 2, ratio / 2, 1 / 12]) / (ratio + 1 / 12)
+    assert_allclose([shares[name] for name in "abt"], expected, atol=0.02)
+
+
+@pytest.mark.parametrize("func", [lambda p: p["a"], lambda p: 1 - p["b"] - p["c"]])
+def test_a_blends_effects_follow_the_mixtures_that_exist(func):
+    search = told(blend("abc"), func, 30)
+    # Given b, the mean of a is (1 - b) / 2, which has a quarter of the variance of a.
+    shares = search.importances()
+    assert_allclose([shares[name] for name in "abct"], [4 / 6, 1 / 6, 1 / 6, 0], atol=0.04)
+    effects, samples = effects_of(search), draw_rows(encoding_of(search.search_space), 64)
+    assert_allclose(effects.curve(0, NODES, samples)[0], NODES, atol=0.03)
+    assert_allclose(effects.curve(1, NODES, samples)[0], (1 - NODES) / 2, atol=0.1)
 
 
 def test_parameters_that_act_only_together_share_alike():
@@ -165,8 +198,8 @@ def test_a_cross_validated_search_has_shares_for_one_space(tmp_path):
     with pytest.raises(NotFittedError):
         search.importances()
     shares = search.fit(*load_iris(return_X_y=True)).importances()
-    assert list(shares) == ["C", "cache_size"] and shares["cache_size"] < 0.02
-    assert skbo.load_study(tmp_path / "s").importances() == pytest.approx(shares)
+    assert list(shares) == ["C", "cache_size"] and not shares["cache_size"] > 0
+    assert skbo.load_study(tmp_path / "s").importances() == pytest.approx(shares, nan_ok=True)
     search.set_params(search_spaces=[space, space], n_iter=1, storage=None)
     with pytest.raises(ValueError, match=r"searches_\[0\]"):
         search.fit(*load_iris(return_X_y=True)).importances()
@@ -180,8 +213,8 @@ def test_trials_outside_the_space_have_no_part():
 
 
 def test_few_trials_or_a_bad_output_are_dealt_with():
-    assert told(CUBE, lambda p: p["a"], 1).importances() == dict.fromkeys("abc", 0.0)
-    assert told(CUBE, lambda p: p["a"], 2).importances() == dict.fromkeys("abc", 0.0)
+    for n in (1, 2):
+        assert np.isnan(list(told(CUBE, lambda p: p["a"], n).importances().values())).all()
     with pytest.raises(NotFittedError, match="No trial"):
         BayesSearch(CUBE).importances()
     with pytest.raises(ValueError, match="below 1, got 1"):
