@@ -13,7 +13,7 @@ from ._loading import load_study
 from .analysis._activity import activity
 from .analysis._summary import Summary
 from .analysis._table import columns_of, searches_of, write_csv
-from .analysis._text import cell_text, printable, share_text
+from .analysis._text import cell_text, printable, share_text, split_shares
 from .search._core import Core
 from .search._loaded import LoadedStudy
 from .search._readable import core_of
@@ -102,11 +102,11 @@ def _lines(summary: Summary) -> Iterator[str]:
         yield from map(_item, summary.notes)
     for heading, shares in summary.importances.items():
         yield f"\n{heading}"
-        rows = [
-            (name, share_text(share).rjust(4), "#" * round(30 * share) if share > 0 else "")
-            for name, share in shares.items()
-        ]
-        yield from _aligned(rows)
+        known, sentences = split_shares(shares)
+        yield from _aligned(
+            [(name, f"{share_text(x):>4}", "#" * round(30 * x)) for name, x in known.items()]
+        )
+        yield from map(_item, sentences)
     failures = [f"{which}: {message}" for which, message in summary.failures]
     for heading, items in (("Why trials failed", failures), ("What to do next", summary.advice)):
         if items:

@@ -5,7 +5,7 @@ from html import escape
 
 from ._summary import Summary
 from ._table import Row, columns_of
-from ._text import cell_text, printable, share_text
+from ._text import cell_text, printable, share_text, split_shares
 
 # The rules apply only within class "skbo", and set no text colour, so as to suit any notebook.
 STYLE = """<style>
@@ -43,17 +43,19 @@ def importances(summary: Summary) -> Iterator[str]:
     """A table of bars for each space and objective."""
 
     def bar(share: float) -> str:
-        width = 0.85 * share if share > 0 else 0
+        width = 0.85 * share
         return (
             f'<div class="bar"><i style="width: {width:.1%}"></i>{escape(share_text(share))}</div>'
         )
 
     for heading, shares in summary.importances.items():
-        yield _tag("h2", heading) + _pairs((name, bar(share)) for name, share in shares.items())
+        known, sentences = split_shares(shares)
+        yield _tag("h2", heading) + _pairs((name, bar(share)) for name, share in known.items())
+        yield from (_tag("p", each) for each in sentences)
     if summary.importances:
         yield note(
             "Each parameter's share in how the value varies over the space. The remainder to 100% "
-            "is noise, or is not explained yet. A parameter whose share is not known may matter."
+            "is noise, or is not explained yet."
         )
 
 

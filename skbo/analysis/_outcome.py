@@ -50,6 +50,7 @@ class CVOutcome:
 
     def __init__(self, search: BayesSearchCV | LoadedSearchCV) -> None:
         self.refitted: Params = {}
+        self.is_loaded = isinstance(search, LoadedSearchCV)
         if isinstance(search, LoadedSearchCV):
             candidates, row = self._read_loaded(search)
         else:
@@ -180,7 +181,7 @@ def on_gain(gain: Gain, n_folds: int, n_candidates: int) -> Iterator[str]:
             "the scorer."
         )
     if gain.is_untuned_best:
-        yield f"Tuning gained nothing: no candidate beat {own}."
+        yield f"Tuning gained nothing: the chosen candidate has {own}."
     elif not steps:
         yield "The gain from tuning is not known: the study has no untuned score to compare with."
     elif isnan(error):

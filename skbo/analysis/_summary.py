@@ -13,6 +13,7 @@ from .._types import Params
 from ..effects._effects import Effects, by_name
 from ..model_selection import BayesSearchCV
 from ..model_selection._loaded import LoadedSearchCV
+from ..model_selection._scores import chosen_params
 from ..search._readable import Readable
 from . import _advice
 from ._outcome import CVOutcome, Origin, extent, gains_table, on_gain
@@ -164,6 +165,8 @@ class Summary:
             self.headline = (
                 f"{aims}: the best is {value}, in {printable(series.name_of(chosen[0]))}."
             )
+        if chosen and (n := int((series.complete & ~series.feasible).sum())):
+            self.headline += f" That leaves out {counted(n, 'trial')} that broke a constraint."
 
     def _describe_candidates(self, outcome: CVOutcome, views: list[SearchView]) -> None:
         """Add what only a cross-validated search has: folds, estimators, and their gains."""
@@ -196,6 +199,11 @@ class Summary:
             self.notes.append(
                 "The best candidate clearly led on the folds that it had time for. The plots show "
                 f"its estimated mean with the others' further folds, {best['estimate']:.6g}."
+            )
+        if is_race and outcome.is_loaded and chosen_params(outcome.trials[outcome.winner].reports):
+            self.notes.append(
+                "These are the settings that were scored. A time budget may have refitted the "
+                "model larger, which only the search's own best_params_ records."
             )
         self.gains = gains_table(gains, outcome.n_folds)
         self.notes += on_gain(gain, outcome.n_folds, len(outcome.trials))

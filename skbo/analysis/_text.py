@@ -47,6 +47,13 @@ def share_text(share: float) -> str:
     return f"<{NEGLIGIBLE:.0%}" if share < 0.01 else f"{share:.0%}"
 
 
+def split_shares(shares: dict[str, float]) -> tuple[dict[str, float], list[str]]:
+    """The importances that are known, and a sentence on the others, if there are any."""
+    known = {name: share for name, share in shares.items() if not np.isnan(share)}
+    others = ", ".join(name for name in shares if name not in known)
+    return known, [f"Not known, and may matter: {others}."] if others else []
+
+
 def counted(n: int, noun: str) -> str:
     """A count with its noun, such as "1 trial" or "2,000 trials"."""
     return f"{n:,} {noun}{'' if n == 1 else 's'}"

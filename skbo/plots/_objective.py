@@ -261,6 +261,8 @@ class _Dependence:
         ax.set_ylabel(escaped(self._view.label))
         if np.isnan(curve).all():
             note_empty(ax, "inactive")
+        elif len(curve) > 1 and np.isnan(self._view.shares[parameter.column]):
+            ax.text(0.03, 0.96, "not known", transform=ax.transAxes, va="top", color="0.4")
         for x in parameter.numbers(self._star):
             if np.isfinite(x):
                 ax.axvline(x, color="red", linestyle="--", linewidth=1)

@@ -109,9 +109,9 @@ def _parameter_sections(view: View) -> Iterator[str]:
     every = choose_parameters(view)
     columns = largest_first(view.shares)[:_MOST_PARAMETERS]
     parameters = [every[column] for column in columns]
-    some = ""
+    where = some = ""
     if view.outcome is not None and len(view.outcome.estimators) > 1:
-        some += f" These are the parameters of {printable(view.outcome.owner(view.origins[0][0]))}."
+        where = escape(printable(f" in {view.outcome.owner(view.origins[0][0])}"))
     if len(every) > len(parameters):
         some += f" These are the {len(parameters)} that matter most."
     if np.isfinite(view.estimates[view.stopped]).any():
@@ -126,7 +126,7 @@ def _parameter_sections(view: View) -> Iterator[str]:
 
     panels = [_axes(3.8, 2.8) for _ in parameters]
     draw_effects(view, parameters, panels)
-    yield "<h2>How each parameter matters</h2>" + images(panels, "The effect of")
+    yield f"<h2>How each parameter matters{where}</h2>" + images(panels, "The effect of")
     yield note(
         "The value, averaged over the other parameters. The band holds the shapes that the trials "
         f"do not rule out. Ticks are trials, crosses failed, and the dashed line is the best.{some}"
@@ -134,7 +134,7 @@ def _parameter_sections(view: View) -> Iterator[str]:
     panels = [_axes(3.8, 2.8) for _ in parameters]
     for panel, parameter in zip(panels, parameters, strict=True):
         draw_slice(panel, view, parameter)
-    yield "<h2>Where the trials went</h2>" + images(panels, "The trials against")
+    yield f"<h2>Where the trials went{where}</h2>" + images(panels, "The trials against")
     yield note("The first trials are dark, the last ones yellow, and the star is the best.")
     indices = view.encoding.columns[columns].tolist()
     ax = plot_parallel_coordinates(view, plot_dims=indices, ax=_axes(11, 4.6))

@@ -52,15 +52,16 @@ def plot_convergence(
     groups = _read_groups(args)
     ax = axes_or_current(ax)
     first = groups[0][1][0]
+    is_alone = len(groups) == len(groups[0][1]) == 1
+    # The star's label has the trial's number, which counts from 0, so the axis then does too.
+    is_numbered = first.origins == [(0, number) for number in range(len(first.y))]
+    start = 0 if is_alone and first.outcome is not None and is_numbered else 1
     colours = _draw(
-        ax, groups, lambda run: run.best_so_far, yscale, is_marked=False, drawstyle="steps-post"
+        ax, groups, lambda run: run.best_so_far, yscale, False, start, drawstyle="steps-post"
     )
     for (_, runs), colour in zip(groups, colours, strict=True):
         if len(runs) == 1:
-            draw_values(ax, np.arange(1, len(runs[0].y) + 1), runs[0], color=colour, alpha=0.6)
-    if len(groups) == len(groups[0][1]) == 1:
-        _mark_best(ax, np.arange(1, len(first.y) + 1), first)
-        _name_spaces(ax, first)
+            _draw_trials(ax, start + np.arange(len(runs[0].y)), runs[0], colour, is_alone)
     if true_minimum is not None:
         label = "True maximum" if first.sign > 0 else "True minimum"
         ax.axhline(true_minimum, color="tab:red", linestyle="--", linewidth=1, label=label)
@@ -68,25 +69,25 @@ def plot_convergence(
     return add_legend(ax, [runs[0] for _, runs in groups if len(runs) == 1])
 
 
-def _mark_best(ax: Axes, x: np.ndarray, run: Series) -> None:
-    if run.outcome is not None and run.best is not None:
+def _draw_trials(ax: Axes, x: np.ndarray, run: Series, colour: Any, is_alone: bool) -> None:
+    """Mark a run's trials. A lone BayesSearchCV gets a star, and a colour for each space."""
+    outcome = run.outcome if is_alone else None
+    if outcome is None or len(outcome.estimators) == 1:
+        draw_values(ax, x, run, color=colour, alpha=0.6)
+    else:
+        spaces = np.array([space for space, _ in run.origins])
+        for space in np.unique(spaces).tolist():
+            draw_values(ax, np.where(spaces == space, x, np.nan), run, color=f"C{space}", alpha=0.8)
+            ax.plot([], [], "s", color=f"C{space}", label=_label(outcome.owner(space)))
+    if outcome is not None and run.best is not None:
         mark_points(
-            ax, x, run.y, [run.best], label=escaped(f"Best: {run.name_of(run.best)}"), **STAR
+            ax, x, run.y, [run.best], label=_label(f"Best: {run.name_of(run.best)}"), **STAR
         )
 
 
-def _name_spaces(ax: Axes, run: Series) -> None:
-    """Divide the trials of several spaces by lines, and name each space above its trials."""
-    if run.outcome is None or len(run.outcome.estimators) == 1:
-        return
-    spaces, starts = np.unique([space for space, _ in run.origins], return_index=True)
-    for start in starts[1:]:
-        ax.axvline(start + 0.5, color="0.4", linestyle=":", linewidth=1)
-    names = [escaped(run.outcome.owner(space)) for space in spaces]
-    top = ax.secondary_xaxis("top")
-    top.set_xticks(
-        starts + 0.5, names, size="x-small", ha="left", rotation=20, rotation_mode="anchor"
-    )
+def _label(text: object) -> str:
+    # A space goes before a leading underscore, or the legend would leave the label out.
+    return re.sub("^_", " _", escaped(text))
 
 
 def plot_progress(*args: Any, yscale: str | None = None, ax: Axes | None = None) -> Axes:
@@ -120,9 +121,7 @@ def plot_progress(*args: Any, yscale: str | None = None, ax: Axes | None = None)
             order = np.argsort(times, kind="stable")
             (line,) = ax.step(times[order], run.best_along(order), where="post", **style)
             style = {"color": line.get_color()}
-            draw_values(ax, times, run, alpha=0.6, **style)
-    if len(groups) == len(groups[0][1]) == 1:
-        _mark_best(ax, times, run)
+            _draw_trials(ax, times, run, line.get_color(), len(groups) == len(runs) == 1)
     ax.set(title="Progress", xlabel=unit, ylabel=escaped(groups[0][1][0].label))
     ax.grid(True, alpha=0.3)
     return add_legend(ax, [run for _, runs in groups for run in runs])
@@ -183,8 +182,7 @@ def _read_groups(args: Sequence[Any]) -> list[Group]:
     for runs in args:
         label = None
         if isinstance(runs, tuple) and len(runs) == 2 and not is_plottable(runs[0]):
-            # A space goes before a leading underscore, or the legend would leave the label out.
-            label, runs = re.sub("^_", " _", escaped(runs[0])), runs[1]
+            label, runs = _label(runs[0]), runs[1]
         several = isinstance(runs, Iterable) and not (is_plottable(runs) or isinstance(runs, str))
         groups.append((label, [series_of(run) for run in (runs if several else [runs])]))
     if not groups or not all(runs for _, runs in groups):
@@ -203,6 +201,7 @@ def _draw(
     trace: Callable[[Series], np.ndarray],
     yscale: str | None,
     is_marked: bool,
+    start: int = 1,
     **style: Any,
 ) -> list[Any]:
     """Draw the mean trace of each group of searches, and return the lines' colours."""
@@ -212,13 +211,13 @@ def _draw(
         n = min(map(len, traces))
         mean = np.mean([each[:n] for each in traces], axis=0)
         marker = "." if n <= 100 and (is_marked or len(runs) > 1) else None
-        (line,) = ax.plot(np.arange(1, n + 1), mean, marker=marker, label=label, **style)
+        (line,) = ax.plot(start + np.arange(n), mean, marker=marker, label=label, **style)
         colours.append(line.get_color())
         for each in traces if len(traces) > 1 else ():
             ax.plot(np.arange(1, len(each) + 1), each, color=line.get_color(), alpha=0.2, **style)
     if yscale is not None:
         ax.set_yscale(yscale)
-    ax.set_xlabel("Trials")
+    ax.set_xlabel("Trials" if start else "Trial number")
     ax.xaxis.set_major_locator(whole_ticks("auto"))
     ax.grid(True, alpha=0.3)
     return colours

@@ -22,6 +22,7 @@ from ._canvas import (
     add_legend,
     at_most,
     axes_or_new,
+    axis_label,
     escaped,
     grid_in,
     mark_along_edge,
@@ -179,7 +180,7 @@ def plot_parallel_coordinates(
         norm=norm,
         cmap="viridis" if view.sign > 0 else "viridis_r",
         linewidths=1.2 if len(rows) <= 100 else 0.6,
-        linestyles=["dashed" if view.dropped[row] else "solid" for row in rows],
+        linestyles=np.select([view.dropped, ~view.feasible], ["--", ":"], "-")[rows].tolist(),
         alpha=0.8,
     )
     ax.add_collection(lines)
@@ -191,8 +192,9 @@ def plot_parallel_coordinates(
         inactive = [(_INACTIVE, "inactive")] if _INACTIVE in height else []
         for y, text in [*_ticks(parameter), *inactive]:
             ax.text(place - 0.04, y, text, ha="right", va="center", size="small", bbox=backing)
-    names = [escaped(each.name) for each in parameters]
-    slant: dict[str, Any] = {"rotation": 20, "ha": "right"} if max(map(len, names)) > 14 else {}
+    names = [axis_label(each.name) for each in parameters]
+    longest = max(map(len, "\n".join(names).splitlines()), default=0)
+    slant: dict[str, Any] = {"rotation": 20, "ha": "right"} if longest > 14 else {}
     ax.set_xticks(places[:-1], names, **slant)
     ax.set(xlim=(-0.6, places[-1]), ylim=(min(table[rows].min(), 0) - 0.04, 1.04), yticks=[])
     ax.tick_params(length=0)
@@ -204,6 +206,8 @@ def plot_parallel_coordinates(
     title = f"{some}{len(ranked):,} trials, the best in red"
     if view.dropped.any():
         title += f"\n{view.dropped.sum():,} were stopped: dashed, at their estimated scores"
+    if n_infeasible := (view.complete & ~view.feasible).sum():
+        title += f"\n{n_infeasible:,} broke a constraint: dotted"
     ax.set_title(title)
     return ax
 

@@ -97,11 +97,34 @@ def test_dropped_candidates_are_drawn_near_the_scores_that_all_the_folds_would_g
         ax = plots.plot_convergence(source, ax=plots.plot_progress(source).figure.add_subplot())
         (rings,) = [each for each in ax.collections if not len(each.get_facecolors())]
         x, heights = rings.get_offsets().T
-        assert x.tolist() == (np.flatnonzero(is_dropped) + 1).tolist()
+        assert x.tolist() == np.flatnonzero(is_dropped).tolist()
         np.testing.assert_allclose(heights, wholes[is_dropped], atol=0.01)
         assert (
             f"{is_dropped.sum()} were stopped"
             in plots.plot_parallel_coordinates(source).get_title()
+        )
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("cost", [0.2, 4.0])
+@pytest.mark.parametrize(
+    "goal",
+    [
+        {"refit": "b"},
+        {"refit": "b", "objective": "a"},
+        {"refit": "a", "outcome_constraints": [lambda scores: 0.3 - scores["b"]]},
+        {"refit": "a", "objective": lambda scores: scores["a"] + scores["b"]},
+    ],
+)
+def test_the_summary_names_the_best_index_whatever_the_goal(clock, tmp_path, goal, cost):
+    scoring = {"a": lambda model, X, y: model.score(X, y), "b": lambda model, X, y: model.b}
+    search = race(Racer(cost=lambda a, b, n: cost), n_iter=6, cv=20, time_budget=60, **goal)
+    search.set_params(scoring=scoring, n_initial_points=6, storage=tmp_path / "s.db").fit(*rows())
+    for source in (search, load_study(tmp_path / "s.db")):
+        summary = Summary(source)
+        assert summary.best[0]["param_a"] == search.best_params_["a"]
+        assert (
+            f"Mean test {goal['refit']}: the best is {search.best_score_:.6g}," in summary.headline
         )
 
 
