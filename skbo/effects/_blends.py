@@ -6,6 +6,7 @@ from scipy.sparse.csgraph import connected_components
 from ..space._encoding import Encoding
 
 _N_BINS = 16
+_SLACK = 0.02  # A point of a plot's grid counts as a blend within this share of the ranges.
 
 
 def blends_of(encoding: Encoding) -> np.ndarray:
@@ -36,7 +37,28 @@ def _variance_of_means(x: np.ndarray, y: np.ndarray) -> float:
     return float(np.var([each.mean() for each in bins]))
 
 
-def along_blend(
+def in_blends(
+    U: np.ndarray, draws: np.ndarray, blends: np.ndarray, columns: np.ndarray, values: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows `U` with one or two `columns` at these `values`, and their blends making way.
+
+    Also give a mask of the rows for which that is possible. `draws` are random feasible rows.
+    """
+    blend = blends[columns[0]]
+    if blend[columns].sum() == 1:
+        for column, each in zip(columns, values.T, strict=True):
+            U = _along_blend(U, draws, blends[column], column, each)
+        return U, np.ones(len(U), dtype=bool)
+    # For two columns of one blend, the others follow their regression on the two, which keeps
+    # the equalities.
+    centred = draws - draws.mean(axis=0)
+    slopes = np.linalg.lstsq(centred[:, columns], centred * blend, rcond=1e-6)[0]
+    U = U + (values - U[:, columns]) @ slopes
+    is_reached = (np.abs(U[:, columns] - values) < _SLACK).all(axis=1)
+    return U.clip(0, 1), is_reached & (np.abs(U - 0.5) < 0.5 + _SLACK).all(axis=1)
+
+
+def _along_blend(
     U: np.ndarray, draws: np.ndarray, blend: np.ndarray, column: int, values: np.ndarray
 ) -> np.ndarray:
     """The rows `U` with a column at these `values`, and the rest of its blend making way.

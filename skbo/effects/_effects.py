@@ -14,7 +14,7 @@ from .._checks import check_count
 from ..history._goal import Goal
 from ..history._recorded_goal import RecordedGoal
 from ..space._encoding import Encoding
-from ._blends import along_blend, blends_of, part_of_blend
+from ._blends import blends_of, in_blends, part_of_blend
 from ._plain_gp import Fit, Kernel, sample_fits
 
 N_SAMPLES = 2048  # The default number of Monte Carlo pairs for importances.
@@ -120,7 +120,8 @@ class Effects:
     def dependence(self, columns: list[int], nodes: np.ndarray, samples: np.ndarray) -> np.ndarray:
         """The partial dependence on `columns` at the grid points `nodes`, averaged over `samples`.
 
-        It is NaN where conditions switch one of those parameters off in every sample.
+        It is NaN where conditions switch one of those parameters off in every sample, and where no
+        blend has those values.
         """
         return self._values(self._line(columns, nodes, samples))
 
@@ -205,8 +206,8 @@ def by_name(names: Sequence[str], encoding: Encoding, shares: np.ndarray) -> dic
 
 
 def largest_first(shares: np.ndarray) -> np.ndarray:
-    """The columns by importance. Those not known go before those that are known to be idle."""
-    return np.lexsort([~np.isnan(shares), -np.nan_to_num(shares)])
+    """The columns by importance. Those not known go before those that are known to be tiny."""
+    return np.argsort(-np.nan_to_num(shares, nan=0.01), kind="stable")
 
 
 def nodes_of(encoding: Encoding, column: int, count: int) -> np.ndarray:
@@ -284,24 +285,20 @@ def _backgrounds(
     """
     rules = encoding.conditions.rules.values()
     is_parent = np.isin(encoding.columns[columns], [parent for rule in rules for parent in rule])
-    # The rest of a blend makes way for one of its parameters, so its samples vary likewise.
-    blends = blends_of(encoding)[columns]
-    leads = (
-        (blends.sum(axis=1) > 1) & (blends[:, columns].sum(axis=1) == 1) & np.isin(columns, moved)
-    )
+    # The rest of a blend makes way for its parameters' values, so the samples vary with those too.
+    leads = (blends_of(encoding)[columns].sum(axis=1) > 1) & np.isin(columns, moved)
     is_parent |= leads
     settings, setting = np.unique(nodes[:, is_parent], axis=0, return_inverse=True)
     samples = samples[: max(_MOST_BLEND_ROWS // len(settings), 8)] if leads.any() else samples
     owner = np.repeat(np.arange(len(settings)), len(samples))
     U = np.tile(samples, (len(settings), 1))
     parents = np.array(columns)[is_parent]
-    for column, values in zip(parents, settings[owner].T, strict=True):
-        if column in np.array(columns)[leads]:
-            U = along_blend(
-                U, draw_rows(encoding, N_SAMPLES), blends_of(encoding)[column], column, values
-            )
+    exists = np.ones(len(U), dtype=bool)
+    if leads.any():
+        draws, values = draw_rows(encoding, N_SAMPLES), settings[owner][:, leads[is_parent]]
+        U, exists = in_blends(U, draws, blends_of(encoding), np.array(columns)[leads], values)
     U[:, parents] = settings[owner]
-    exists = encoding.active(U)[:, columns].all(axis=1)
+    exists &= encoding.active(U)[:, columns].all(axis=1)
     U = with_placeholders(encoding, U)
     # Undo the grid's values in the parent columns, so that more rows merge as duplicates below.
     U[:, parents] = np.tile(samples[:, parents], (len(settings), 1))

@@ -96,6 +96,8 @@ def test_a_blends_effects_follow_the_mixtures_that_exist(func):
     effects, samples = effects_of(search), draw_rows(encoding_of(search.search_space), 64)
     assert_allclose(effects.curve(0, NODES, samples)[0], NODES, atol=0.03)
     assert_allclose(effects.curve(1, NODES, samples)[0], (1 - NODES) / 2, atol=0.1)
+    pairs = np.array([[0.2, 0.3], [0.5, 0.4], [0.8, 0.8]])
+    assert_allclose(effects.dependence([1, 2], pairs, samples), [0.5, 0.1, np.nan], atol=0.03)
 
 
 def test_parameters_that_act_only_together_share_alike():
