@@ -202,7 +202,7 @@ def by_name(names: Sequence[str], encoding: Encoding, shares: np.ndarray) -> dic
     """The columns' importances under their dimensions' names, the largest first."""
     # Every NaN is the same object, so that two dicts of the same importances compare as equal.
     values = [np.nan if np.isnan(share) else float(share) for share in shares]
-    return {names[encoding.columns[j]]: values[j] for j in largest_first(shares)}
+    return {names[int(encoding.columns[j])]: values[j] for j in largest_first(shares)}
 
 
 def largest_first(shares: np.ndarray) -> np.ndarray:
