@@ -18,7 +18,6 @@ from skbo import BayesSearchCV
 from skbo.engine._engine import Engine
 from skbo.model_selection._race import Race
 from skbo.model_selection._steps import Steps
-from skbo.search._budget import Pace
 from skbo.space import Space
 from skbo.space._space import encoding_of
 from skbo.tables._checking import check_points
@@ -41,11 +40,9 @@ def _resuming_only_the_best(race, is_last):
 
 WITHOUT = {
     "nothing": nullcontext,
-    "waiting": lambda: mock.patch("skbo.model_selection._race._LATER_SHARE", 1.0),
     "a limit on folds": lambda: mock.patch("skbo.model_selection._schedule._WINNER_SHARE", 1.0),
     "resuming": lambda: mock.patch.object(Race, "promising", _resuming_only_the_best),
     "subsamples": lambda: mock.patch.object(Steps, "add_subsamples", lambda *_: None),
-    "fast batches": lambda: mock.patch.object(Pace, "batch_size", lambda _: 1),
 }
 
 

@@ -22,7 +22,8 @@ from .record import settings
 _N_CANDIDATES = 2000
 _FLOOR = 0.005  # Added to each loss, so that a table without noise does not outweigh the others.
 _TOLERATED = 0.01  # A range may be narrowed until the best loss on some table rises by this share.
-_WORTHWHILE = 0.001  # A point must lower the mean loss by this share.
+_SMALL_GAIN = 0.03  # A table on which the loss can fall by less than this share counts for less.
+_WORTHWHILE = 0.003  # A point must add this share of the possible gain.
 
 
 def loss_and_seconds(family, record):
@@ -76,6 +77,8 @@ def smoothed(family, results, candidates):
 def portfolio(predicted, most):
     """Choose greedily from `predicted` ``(tables, candidates, 2)``, by gain per time."""
     losses, costs = predicted[..., 0], np.exp(predicted[..., 1].mean(axis=0))
+    # Each table counts by the share of its possible gain, or those without noise would decide.
+    losses = losses / (np.maximum(-losses.min(axis=1, keepdims=True), 0) + _SMALL_GAIN)
     best, spent, chosen = np.zeros(len(losses)), 1.0, []
     while len(chosen) < most:
         gains = np.maximum(best[:, None] - losses, 0).mean(axis=0)

@@ -112,9 +112,6 @@ class CostWeighting:
         The cost above which a trial could not finish.
     design_limit : float
         The most that a point of the initial design should cost.
-    in_fast_batches : bool
-        Whether trials are quicker than proposals, so that a batch should cost little more than
-        one point.
     """
 
     cost: CostModel
@@ -122,7 +119,6 @@ class CostWeighting:
     power: float
     most: float
     design_limit: float
-    in_fast_batches: bool
 
     def __call__(self, U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The log of each point's cost weight, to add to a log acquisition, and its gradient."""

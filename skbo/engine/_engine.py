@@ -23,7 +23,7 @@ from ..maximizers._weighted import WeightedMaximizer
 from ..space._encoding import Encoding, row_keys
 from ..surrogates._foreign import Surrogate
 from ..surrogates._tensors import check_device, numerics, tensor
-from ._affordable import affordable, fast_batch
+from ._affordable import affordable
 from ._cost import CostWeighting
 from ._defaults import choose
 from ._initial_design import MAX_DESIGN, InitialDesign, all_rows, repeats
@@ -316,8 +316,6 @@ class Engine:
         maximizer = self._maximizer(belief.region, q)
         if weighting is None or not self.method.has_log_score:
             U = acquisition._propose(belief, q, maximizer)
-        elif weighting.in_fast_batches:
-            U = fast_batch(acquisition, belief, q, weighting)
         else:
             U = acquisition._propose(belief, q, WeightedMaximizer(maximizer, weighting))
         return affordable(U, weighting, belief.region, belief.rng, is_designed=False)

@@ -69,6 +69,38 @@ _TABLES = {
             (5, 30.0, 0.5, 1.0, 0.1, 1.0),
         ],
     ),
+    "histogram": _Table(
+        "max_leaf_nodes min_samples_leaf max_features l2_regularization",
+        small=[
+            (6, 5, 0.5, 0.0),
+            (6, 10, 0.1, 0.1),
+            (4, 20, 0.7, 10.0),
+            (6, 5, 0.7, 0.0),
+            (6, 20, 0.5, 0.0),
+        ],
+        large=[
+            (16, 10, 0.7, 0.1),
+            (16, 40, 1.0, 0.1),
+            (32, 2, 0.5, 0.0),
+            (16, 10, 0.5, 10.0),
+            (8, 5, 0.7, 1.0),
+        ],
+    ),
+    "extra_trees": _Table(
+        "max_features min_samples_leaf max_depth",
+        small=[
+            (0.5, 1, None),
+            (0.7, 10, None),
+            (0.35, 1, 16),
+            (0.35, 10, 6),
+            (1.0, 20, None),
+        ],
+        large=[
+            (0.5, 1, None),
+            (1.0, 20, 10),
+            (0.1, 2, None),
+        ],
+    ),
 }
 
 

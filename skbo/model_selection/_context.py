@@ -27,6 +27,7 @@ from ..storage._protocol import Header
 from ..study._study import Study
 from ._auto import error_score_of
 from ._fingerprint import fingerprint
+from ._gains import own_score
 from ._several import has_several, name_of
 from ._sklearn import BaseSearchCV, metadata_routes, scorer_parts
 from ._user_code import UserCode
@@ -177,6 +178,7 @@ class StudyFinder:
             "settings": {"estimator": settings},
             "code": {PYTHON: code},
             "estimator": name_of(estimator),
+            "own_score": own_score(estimator),
             "is_listed": self._has_list,
         }
         for name, header in self._stored.items():

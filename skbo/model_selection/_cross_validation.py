@@ -11,13 +11,12 @@ from ..execution._outcome import Outcome
 from ..execution._progress import Progress
 from ..history._history import History
 from ..history._trial import Report, Trial
-from ..search._budget import Budget
 from ..search._core import Core
 from ..search._job import Job, Reports
 from ._curves import at_best_round
 from ._scores import Record, seconds_of, to_record
 from ._sklearn import FitTasks
-from ._subspaces import Subspace
+from ._subspaces import Turn
 
 
 class CrossValidation(Job):
@@ -48,13 +47,10 @@ class CrossValidation(Job):
         self._warned: dict = {}  # Lets Python show each of the workers' warnings only once.
         self._best: float | None = None
 
-    def begin_space(
-        self, space: Subspace, after_batch: Callable[[], bool], budget: Budget | None
-    ) -> None:
-        """Turn to a search space, which may have this part of the ``time_budget``."""
-        self._space = space
+    def begin_turn(self, turn: Turn, after_batch: Callable[[], bool]) -> None:
+        """Turn to a search space. `after_batch` says whether the user's callbacks ask to stop."""
+        self._space, self.budget, _ = turn
         self._after_batch = after_batch
-        self.budget = budget
 
     def tasks(self, number: int, point: Point, reports: Reports) -> list[tuple]:
         done = {report.step for report in reports}

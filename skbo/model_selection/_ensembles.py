@@ -22,10 +22,15 @@ from ._scores import Record
 # 1%, but no longer from about the last rate.
 _RATES = (0.05, 0.1, 0.2, 0.3)
 _FINAL_RATE = 0.03
-_FIT_SHARE = 0.07  # The search's rate lets a typical fit end within this share of the budget.
-_MORE_ROWS = 1.15  # The refit has more rows than a fold, and so overfits this much later.
-_MOST_EXTENSION = 3.0
-_FEW_TREES, _MANY_TREES = 32, 500
+_FIT_SHARE = 0.07  # The search's rate lets a typical fit take about this share of the budget.
+_AMPLE_SHARE = 0.02  # The slowest rate is used only if a fit takes less, as more folds gain more.
+_ROWS_POWER = 0.6  # The best number of rounds grows as about this power of the number of rows.
+_IF_RISING = 3.0  # The refit may have so many times the rounds of a curve that was still rising.
+# The numbers of trees to search with. With few, some rows get a probability of 0 for their class,
+# which makes the log loss favour large leaves.
+_N_TREES = (32, 64, 128, 256)
+_FOREST_SHARE = 0.03  # A forest's fit at the estimator's own settings takes about this share.
+_MANY_TREES = 500
 
 
 class Ensemble:
@@ -62,11 +67,14 @@ class Ensemble:
         """How to make a candidate's next fit, after those of `records`, in about `seconds`."""
         return Extent({})
 
-    def refit_cost(self, record: Record) -> tuple[float, float]:
-        """The least and the most seconds that the final model is worth, on the record's rows."""
+    def refit_cost(self, record: Record, more_rows: float) -> tuple[float, float]:
+        """The least and the most seconds that the final model is worth, on the record's rows.
+
+        The refit will have `more_rows` times as many rows.
+        """
         return record["fit_time"], record["fit_time"]
 
-    def final_params(self, record: Record, seconds: float) -> Params:
+    def final_params(self, record: Record, more_rows: float, seconds: float) -> Params:
         """Changes that improve a refit, if a fit on the record's rows may take `seconds`."""
         return {}
 
@@ -92,10 +100,12 @@ class Boosted(Ensemble):
         return rounds | dict.fromkeys(self._rate, booster.rate)
 
     def pace(self, untuned_share: float, n_rows: int) -> None:
-        affordable_rounds = self._booster.n_rounds * _FIT_SHARE / untuned_share
         # On public tables, a curve is typically followed for this many rounds times the rate.
-        typical = 0.5 * n_rows**0.5
-        rate = min(_RATES, key=lambda rate: abs(log(rate * affordable_rounds / typical)))
+        length = 0.5 * n_rows**0.5
+        shares = {rate: untuned_share * length / rate / self._booster.n_rounds for rate in _RATES}
+        rate = min(_RATES[1:], key=lambda rate: abs(log(shares[rate] / _FIT_SHARE)))
+        if shares[_RATES[0]] < _AMPLE_SHARE:
+            rate = _RATES[0]
         self._rate = dict.fromkeys(self._rate, rate)
 
     def accepts(self, name: str) -> bool:
@@ -118,39 +128,39 @@ class Boosted(Ensemble):
             return extent._replace(at_least=min(lengths), at_most=min(lengths), seconds=inf)
         return extent
 
-    def refit_cost(self, record: Record) -> tuple[float, float]:
+    def refit_cost(self, record: Record, more_rows: float) -> tuple[float, float]:
         n_rounds = record.get("params", {}).get(self._booster.rounds_name)
         if n_rounds is None:
-            return super().refit_cost(record)
+            return super().refit_cost(record, more_rows)
         curve = record.get("curve") or {"seconds": record["fit_time"], "rounds": [n_rounds]}
         boosting = curve["seconds"] * n_rounds / curve["rounds"][-1]
         rest = max(record["fit_time"] - curve["seconds"], 0.0)
-        return rest + boosting, rest + boosting * self._most_growth(record)
+        return rest + boosting, rest + boosting * self._most_growth(record, more_rows)
 
-    def final_params(self, record: Record, seconds: float) -> Params:
-        least, most = self.refit_cost(record)
+    def final_params(self, record: Record, more_rows: float, seconds: float) -> Params:
+        least, most = self.refit_cost(record, more_rows)
         if most <= least:
             return {}
         share = min(max((seconds - least) / (most - least), 0.0), 1.0)
-        growth = 1 + share * (self._most_growth(record) - 1)
-        slowing = max(growth / self._extension(record), 1.0)
+        growth = 1 + share * (self._most_growth(record, more_rows) - 1)
+        slowing = max(growth / self._extension(record, more_rows), 1.0)
         params, rounds = record["params"], self._booster.rounds_name
         rate = {name: float(f"{params[name] / slowing:.3g}") for name in self._rate}
         return {rounds: round(params[rounds] * growth), **rate}
 
-    def _extension(self, record: Record) -> float:
+    def _extension(self, record: Record, more_rows: float) -> float:
         """The factor by which more rounds at the same rate would improve the refit."""
         scored = record.get("curve", {}).get("rounds", [])
         is_rising = scored[-1:] == [record["params"][self._booster.rounds_name]]
-        return _MOST_EXTENSION if is_rising else _MORE_ROWS
+        return max(_IF_RISING if is_rising else 1.0, more_rows**_ROWS_POWER)
 
-    def _most_growth(self, record: Record) -> float:
+    def _most_growth(self, record: Record, more_rows: float) -> float:
         """The factor on the rounds beyond which the refit gains nothing."""
         params, booster = record["params"], self._booster
         if not self._rate.keys() <= params.keys():  # CatBoost has derived a rate from the rounds.
             return 1.0
         slowing = params[booster.rate_name] / _FINAL_RATE if self._rate else 1.0
-        growth = self._extension(record) * max(slowing, 1.0)
+        growth = self._extension(record, more_rows) * max(slowing, 1.0)
         # With early stopping, the user's number of rounds is a cap.
         cap = booster.n_rounds if booster.patience else inf
         return max(min(growth, cap / params[booster.rounds_name]), 1.0)
@@ -163,21 +173,26 @@ class Forest(Ensemble):
         super().__init__()
         self._name = name
         self._n_own_trees = n_own_trees
+        self._n_trees = _N_TREES[0]
         self.chosen = [name]
 
     def own_settings(self) -> Params:
         return {self._name: self._n_own_trees}
 
+    def pace(self, untuned_share: float, n_rows: int) -> None:
+        affordable = self._n_own_trees * _FOREST_SHARE / untuned_share
+        self._n_trees = min(_N_TREES, key=lambda n: abs(log(n / affordable)))
+
     def extent(self, point: Params, records: Sequence[Record], seconds: float) -> Extent:
         earlier = (record["params"] for record in records if "params" in record)
-        return Extent(next(earlier, self._settings_of(point) or {self._name: _FEW_TREES}))
+        return Extent(next(earlier, self._settings_of(point) or {self._name: self._n_trees}))
 
-    def refit_cost(self, record: Record) -> tuple[float, float]:
+    def refit_cost(self, record: Record, more_rows: float) -> tuple[float, float]:
         growth = max(_MANY_TREES / record["params"][self._name], 1.0)
         return record["fit_time"], record["fit_time"] * growth
 
-    def final_params(self, record: Record, seconds: float) -> Params:
-        least, most = self.refit_cost(record)
+    def final_params(self, record: Record, more_rows: float, seconds: float) -> Params:
+        least, most = self.refit_cost(record, more_rows)
         growth = min(max(seconds, least), most) / least if least else 1.0
         return {self._name: round(record["params"][self._name] * growth)}
 

@@ -93,6 +93,7 @@ class FoldFitter:
     scikit-learn's ``_fit_and_score`` with the step's `metadata`. `copies` keeps the fitted steps of
     a pipeline that the candidates share. `user_code` is sent along so that a worker whose copy of
     the user's code differs is detected before the search begins.
+    `constants` has the scores of a constant prediction at each step, or None.
 
     `users_points` are the estimator's own settings and then the user's ``initial_points``, if skbo
     chose the space. `is_lenient` means that ``error_score="auto"`` hides failed fits. It does not
@@ -104,6 +105,7 @@ class FoldFitter:
         estimator: BaseEstimator,
         splits: dict[int, tuple],
         metadata: dict[int, dict],
+        constants: dict[int, Any],
         users_points: list[Params],
         is_lenient: bool,
         user_code: UserCode | None,
@@ -117,6 +119,7 @@ class FoldFitter:
         self._copies = copies
         self._splits = splits
         self._metadata = metadata
+        self._constants = constants
         self._arguments = arguments
         self._config = get_config()
         self._caller_pid = os.getpid()
@@ -163,6 +166,7 @@ class FoldFitter:
                 **(arguments if curve is None else curve.arguments),
             )
         result |= {"params": extent.settings, "is_untuned": point == self._untuned}
+        result["constant_scores"] = self._constants[step]
         if curve is not None and result["fit_error"] is None:
             result = curve.completed(result)
         # An Accident is no fault of the candidate's settings, so error_score must not hide it.

@@ -11,22 +11,21 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Params, Point
+from .._types import Point
 from ..execution._outcome import Outcome
 from ..history._told import Result
 from ..history._trial import FAILED, RUNNING, Trial
-from ..search._budget import Budget, Pace
+from ..search._budget import Pace
 from ..search._core import RunState
 from ..search._job import Reports
 from ._cross_validation import CrossValidation
 from ._schedule import SAFETY, Schedule
 from ._scoreboard import Scoreboard
 from ._steps import Steps
-from ._subspaces import Subspace
+from ._subspaces import Turn
 
 # A candidate that is less likely to win is stopped. Under a time budget a new one takes its place.
 _MIN_WIN_PROBABILITY, _MIN_WIN_PROBABILITY_TIMED = 0.1, 0.25
-_LATER_SHARE = 0.35  # The share of fitting time that may go to fits after each candidate's first.
 # The cost model may end the search for lack of time only after this many candidates are timed.
 _N_TO_TRUST_COST = 3
 # New candidates start on the next larger subsample once the time spent so far would pay for this
@@ -39,8 +38,8 @@ class Race(CrossValidation):
 
     Attributes
     ----------
-    boards : dict
-        The `Scoreboard` of each search space that has begun, by the space's index.
+    boards, schedules : dict
+        The `Scoreboard` and the latest `Schedule` of each search space that has begun, by number.
     """
 
     is_race = True
@@ -50,30 +49,26 @@ class Race(CrossValidation):
         self._steps = steps
         self._refit_rows = refit_rows
         self.boards: dict[int, Scoreboard] = {}
-        self._schedules: dict[int, Schedule] = {}
+        self.schedules: dict[int, Schedule] = {}
 
-    def begin_space(
-        self, space: Subspace, after_batch: Callable[[], bool], budget: Budget | None
-    ) -> None:
-        super().begin_space(space, after_batch, budget)
+    def begin_turn(self, turn: Turn, after_batch: Callable[[], bool]) -> None:
+        super().begin_turn(turn, after_batch)
+        space, budget, last_start = turn
+        self._is_final_turn = last_start == inf
         if space.number not in self.boards:
             board = Scoreboard(space.core, self._steps, self._refit_rows, self._mean_scores)
             self.boards[space.number] = board
         self._board = self.boards[space.number]
         self._schedule = None
         if budget is not None:
-            deepest = max(board.ranking.deepest_step for board in self.boards.values())
+            boards = self.boards.values() if self._is_final_turn else ()
+            deepest = max((board.ranking.deepest_step for board in boards), default=-1)
             self._schedule = Schedule(budget, self._board, space.ensemble, deepest)
-            self._schedules[space.number] = self._schedule
+            self.schedules[space.number] = self._schedule
         self._min_chance = _MIN_WIN_PROBABILITY_TIMED if budget else _MIN_WIN_PROBABILITY
         self._first = 0  # The position at which new candidates start.
         self._position_of: dict[int, int] = {}  # The position of each trial's latest fit.
         self._last_chances: set[int] = set()  # The trials resumed though they cannot finish.
-        self._spent = np.zeros(2)  # The seconds of all the first fits, and of all the later ones.
-
-    def refit_seconds(self, index: int) -> float:
-        """The time that the refit of the best candidate of a search space is to have."""
-        return self._schedules[index].refit_seconds()[1] if index in self._schedules else 0.0
 
     # One step of one candidate.
 
@@ -92,7 +87,6 @@ class Race(CrossValidation):
         return self._schedule.limit(number, position, number in self._last_chances)
 
     def result(self, number: int, outcomes: list[Outcome], earlier: Reports) -> Trial:
-        self._spent[int(bool(earlier))] += sum(outcome.seconds for outcome in outcomes)
         whole = super().result(number, outcomes, earlier)
         reports = whole.reports
         has_failed = reports[-1].step >= 0 and whole.state is FAILED
@@ -150,8 +144,9 @@ class Race(CrossValidation):
         # The estimator's own settings are what the summary compares the winner with.
         if number == self._board.untuned and schedule.is_quick_to_finish(number, position):
             return True
-        has_time = may_win and schedule.can_finish(number, position)
-        return has_time and not self._must_wait(schedule, number, position)
+        return (
+            may_win and self._is_due(schedule, position) and schedule.can_finish(number, position)
+        )
 
     def promising(self, is_last: bool) -> int | None:
         board, schedule = self._board, self._schedule
@@ -159,14 +154,13 @@ class Race(CrossValidation):
             # Resuming takes twice the chance at which a candidate is stopped, so that no candidate
             # is stopped and resumed over and over.
             return next(iter(board.contenders(2 * self._min_chance)), None)
+        is_last &= self._is_final_turn
         contenders = board.contenders(self._min_chance)
         for number in contenders:
             position = self._next_position(self._history[number].reports)
-            is_due = is_last or position <= schedule.target()
+            is_due = is_last or self._is_due(schedule, position)
             if is_due and schedule.can_finish(number, position):
-                return (
-                    number if is_last or not self._must_wait(schedule, number, position) else None
-                )
+                return number
         if not is_last:
             return None
         # Spare time goes to a candidate that may yet win on the folds that it shares with others.
@@ -179,23 +173,11 @@ class Race(CrossValidation):
                 return number
         return None
 
-    def _must_wait(self, schedule: Schedule, number: int, position: int) -> bool:
-        """Whether to postpone a candidate's next fit, since most leaders are soon beaten.
-
-        Fits after each candidate's first may take only a fixed share of the fitting time. That
-        limit is waived if time is running out, or for the best candidate if its fits are quick.
-        """
-        board, fit = self._board, self._board.fit_time(number)
-        if position > (target := schedule.target()):
-            return True
-        if schedule.left() < 2 * (
-            fit * board.cost_to_finish(position, target) + schedule.negligible
-        ):
-            return False
-        if number == board.ranking.order[0] and schedule.is_quick_to_finish(number, position):
-            return False
-        later = self._spent[1] + fit * board.step_costs[position]
-        return later > _LATER_SHARE * (self._spent[0] + later)
+    def _is_due(self, schedule: Schedule, position: int) -> bool:
+        """Whether a candidate that may win takes this step before a new candidate starts."""
+        # Until the first points have all been tried, a leader is likely to be beaten by the next.
+        is_design_over = self._history.n_finished >= min(self._space.n_initial, self._space.total)
+        return is_design_over and position <= schedule.target()
 
     def run_state(self, pace: Pace) -> RunState | None:
         board, schedule = self._board, self._schedule
@@ -217,12 +199,3 @@ class Race(CrossValidation):
 
     def deadline(self) -> float:
         return inf if self._schedule is None else self._schedule.deadline()
-
-    def final_params(self, space: Subspace, number: int, seconds: float) -> Params:
-        """The changes that improve a candidate's refit, if that may take so many seconds."""
-        board = self.boards.get(space.number)
-        if board is None or number not in board.records or not board.refit_cost:
-            return {}
-        position, record = board.records[number]
-        scale = SAFETY * board.refit_cost / board.step_costs[position]
-        return space.ensemble.final_params(record, seconds / scale)

@@ -5,15 +5,16 @@ from math import nan
 
 import numpy as np
 
+from .._types import Params
 from ..engine._cost import CUT_SHORT
 from ..search._budget import PATIENCE, Budget
 from ._ensembles import Ensemble
 from ._scoreboard import Scoreboard
-from ._scores import seconds_of
+from ._scores import Record, seconds_of
 
 SAFETY = 1.15  # Predicted times are multiplied by this, in case they are too low.
 # These are shares of the whole budget.
-_NEGLIGIBLE = 0.02  # A fit that takes less is not worth postponing or killing.
+_NEGLIGIBLE = 0.02  # A fit that takes less is not worth skipping or killing.
 _FINAL_SHARE = 0.25  # For making the final model larger than the best candidate.
 _WINNER_SHARE = 0.25  # For all the steps of one candidate.
 _BOOSTER_SHARE = 0.12  # For one fit of a booster, which can stop at any round.
@@ -34,10 +35,6 @@ class Schedule:
     deepest_elsewhere: int
 
     @property
-    def negligible(self) -> float:
-        return _NEGLIGIBLE * self.budget.seconds
-
-    @property
     def booster_seconds(self) -> float:
         return _BOOSTER_SHARE * self.budget.seconds
 
@@ -53,10 +50,23 @@ class Schedule:
         board = self.board
         if not len(board.ranking.order):
             return 0.0, 0.0
-        position, record = board.records[board.ranking.winner]
-        scale = SAFETY * board.refit_cost / board.step_costs[position]
-        least, most = (scale * seconds for seconds in self.ensemble.refit_cost(record))
+        record, more_rows, more_time = self._scaling(board.ranking.winner)
+        least, most = (more_time * each for each in self.ensemble.refit_cost(record, more_rows))
         return least, max(least, min(most, _FINAL_SHARE * self.budget.seconds))
+
+    def final_params(self, number: int, seconds: float) -> Params:
+        """The changes that improve a candidate's refit, if that may take so many seconds."""
+        if number not in self.board.records:
+            return {}
+        record, more_rows, more_time = self._scaling(number)
+        return self.ensemble.final_params(record, more_rows, seconds / more_time)
+
+    def _scaling(self, number: int) -> tuple[Record, float, float]:
+        """A candidate's last fit, and the factors by which its refit has more rows and time."""
+        board = self.board
+        position, record = board.records[number]
+        more_time = SAFETY * board.refit_cost / board.step_costs[position]
+        return record, board.refit_rows / board.rows[position], more_time
 
     def deadline(self) -> float:
         """The monotonic time by which the last fold must end."""
@@ -73,7 +83,7 @@ class Schedule:
         target = max(board.ranking.deepest_step, self.deepest_elsewhere)
         for best in board.ranking.order[:1]:
             seconds = board.fit_time(best) * board.step_costs.cumsum()
-            target = max(target, int(np.sum(seconds < _WINNER_SHARE * self.budget.seconds)) - 1)
+            target = max(target, int(np.sum(seconds < _WINNER_SHARE * self.budget.length())) - 1)
         return target
 
     def can_finish(self, number: int, position: int) -> bool:
@@ -83,9 +93,8 @@ class Schedule:
 
     def is_quick_to_finish(self, number: int, position: int) -> bool:
         """Whether all of a candidate's remaining steps take a negligible share of the budget."""
-        return (
-            self.board.fit_time(number) * self.board.step_costs[position:].sum() < self.negligible
-        )
+        seconds = self.board.fit_time(number) * self.board.step_costs[position:].sum()
+        return seconds < _NEGLIGIBLE * self.budget.seconds
 
     def can_run_one_step(self, number: int, position: int) -> bool:
         """Whether there is time for a candidate's next fit and its refit.
@@ -130,5 +139,5 @@ class Schedule:
         if is_last_chance:
             return longest
         fit = np.fmax(PATIENCE * board.fit_time(number), self.slowest_to_finish(position, number))
-        limit = max(fit * cost, self.negligible, min(_RESTART_SECONDS, longest))
+        limit = max(fit * cost, _NEGLIGIBLE * self.budget.seconds, min(_RESTART_SECONDS, longest))
         return min(limit, self.budget.left() - self.refit_seconds()[1])

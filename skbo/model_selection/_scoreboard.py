@@ -30,8 +30,8 @@ class Scoreboard:
 
     Attributes
     ----------
-    step_costs : ndarray
-        The cost of the step at each position.
+    rows, step_costs : ndarray
+        The number of training rows and the cost of the step at each position.
     refit_cost : float
         The cost of a fit on `refit_rows` rows.
     records : dict
@@ -57,11 +57,12 @@ class Scoreboard:
         self._seconds = np.empty((0, len(steps.order)))
         self._n_read = 0  # The rank, in finishing order, of the first trial with unread scores.
         self._ranking: Ranking | None = None
-        self._rows = steps.n_rows()
+        self.rows = steps.n_rows()
+        self.refit_rows = refit_rows
         self.records: dict[int, tuple[int, Record]] = {}
         self.killed: dict[int, float] = {}
         self.untuned: int | None = None
-        self.n_fold_rows = self._rows[steps.n_subsamples]
+        self.n_fold_rows = self.rows[steps.n_subsamples]
         self.refit_cost = (refit_rows / self.n_fold_rows) ** _REFIT_POWER
         self.update_step_costs()
 
@@ -156,7 +157,7 @@ class Scoreboard:
     def update_step_costs(self) -> None:
         """Estimate each step's cost from the timings so far, or else from its number of rows."""
         first = self._steps.n_subsamples
-        growth = self._rows[1:] / self._rows[:-1]
+        growth = self.rows[1:] / self.rows[:-1]
         seconds = self._seconds[-4 * MOST_TRIALS :, : first + 1].clip(1e-6)
         for position, ratios in enumerate((seconds[:, 1:] / seconds[:, :-1]).T):
             if len(seen := ratios[~np.isnan(ratios)]):

@@ -5,7 +5,7 @@ A *record* is the result of one fit on one fold, as a dict that JSON can hold an
 ``train_scores``. Scores are a number, or a dict from scorer name to number. If skbo chose
 parameters that are not searched, such as the number of rounds, the record has them as ``params``.
 A booster's record may also have a ``curve`` (see ``_curves.py``). ``is_untuned`` marks the
-records of the estimator's own settings.
+records of the estimator's own settings. ``constant_scores`` are those of a constant prediction.
 """
 
 from __future__ import annotations
@@ -36,7 +36,11 @@ def to_record(result: dict[str, Any]) -> Record:
     """Reduce the result of scikit-learn's ``_fit_and_score`` to values that JSON can hold."""
     record = {key: result[key] for key in ("fit_time", "score_time", "fit_error")}
     record |= {key: result[key] for key in ("params", "curve", "is_untuned") if result.get(key)}
-    scored = [key for key in ("test_scores", "train_scores") if result.get(key) is not None]
+    scored = [
+        key
+        for key in ("test_scores", "train_scores", "constant_scores")
+        if result.get(key) is not None
+    ]
     return record | {key: as_floats(result[key]) for key in scored}
 
 

@@ -8,6 +8,7 @@ from ..engine._settings import is_auto
 from ..estimators._queries import Queries
 from ..estimators._stopping_rows import check_stopping_rows
 from ._auto import error_score_of
+from ._constant import constant_scores
 from ._copies import Copies
 from ._folds import FoldFitter
 from ._sklearn import BaseSearchCV
@@ -49,15 +50,23 @@ class Setup:
         self._queries = Queries(subspaces.estimators, X, metadata)
         error_score = error_score_of(tuner)
         is_lenient = is_auto(tuner.error_score) and error_score != "raise"
+        by_step = {step: self._metadata_of(*rows) for step, rows in steps.splits.items()}
+        arguments["scorer"] = tuner._get_scorers()[0]
+        constants = {
+            step: constant_scores(
+                tuner.estimator, tuner.scoring, arguments | by_step[step], *steps.splits[step]
+            )
+            for step in by_step
+        }
         self.fitter = FoldFitter(
             tuner.estimator,
             steps.splits,
-            {step: self._metadata_of(*rows) for step, rows in steps.splits.items()},
+            by_step,
+            constants,
             subspaces.users_points,
             is_lenient,
             UserCode(tuner, metadata, subspaces.spaces) if checks_code else None,
             copies,
-            scorer=tuner._get_scorers()[0],
             return_train_score=tuner.return_train_score,
             error_score=error_score,
             verbose=tuner.verbose,

@@ -12,6 +12,7 @@ from .._types import Params
 from ..engine._settings import is_auto
 from ..estimators._data import Data
 from ..history._history import History
+from ..search._budget import Budget
 from ..search._core import Core
 from ..search._loop import prepare_loop
 from ..search._sources import Unrelated, listed, read_earlier
@@ -47,6 +48,7 @@ class Subspace(NamedTuple):
     core: Core
     total: float  # The number of candidates to reach, including any already stored.
     ensemble: Ensemble
+    n_initial: int  # The number of first points, if they take the place of the initial design.
 
     @property
     def left(self) -> float:
@@ -57,6 +59,14 @@ class Subspace(NamedTuple):
     def has_work(self) -> bool:
         """Whether the space has a candidate to start, or a dropped one that might be resumed."""
         return bool(self.left or len(self.core.study.history.stopped()))
+
+
+class Turn(NamedTuple):
+    """A stretch of time in which one space is searched."""
+
+    space: Subspace
+    budget: Budget | None  # The part of the ``time_budget`` that the turn must keep to.
+    last_start: float  # The monotonic time after which no new candidate starts.
 
 
 class Subspaces:
@@ -137,7 +147,7 @@ class Subspaces:
                 _check_edits(core, edits, fitter)
             total = self._total(i, core.study.refresh())
             prepare_loop(core, total, total=True)
-            yield Subspace(index, estimator, core, total, self._ensemble)
+            yield Subspace(index, estimator, core, total, self._ensemble, self._n_initial or 0)
 
     def _earlier_values_for(
         self, i: int, address: Address | None, finder: StudyFinder | None

@@ -270,8 +270,8 @@ class Tuning:
         setup = self._setups[space.estimator]
         # A function as refit may have chosen a candidate for its size, which must then be kept.
         may_grow = is_auto(setup.tuner.search_spaces) and not callable(setup.tuner.refit)
-        if may_grow and self._budget and self._race:
-            params = params | self._race.final_params(space, number, self._budget.left())
+        if may_grow and self._budget and self._race and index in self._race.schedules:
+            params = params | self._race.schedules[index].final_params(number, self._budget.left())
             publish({"best_params_": params})
         best = configured(setup.tuner.estimator, params)
         data = (self._X,) if self._y is None else (self._X, self._y)
@@ -321,15 +321,16 @@ class Tuning:
         turns = in_order(self._subspaces, is_open, deadline)
         if self._budget and self._race:
             turns = by_promise(self._subspaces, is_open, self._race, self._budget)
-        for space, budget, last_start in turns:
-            job.begin_space(space, partial(self._call_back, callbacks, space.number, ended), budget)
+        for turn in turns:
+            space = turn.space
+            job.begin_turn(turn, partial(self._call_back, callbacks, space.number, ended))
             loop = Loop(
                 job,
                 workers,
                 space.left,
                 space.total,
                 deadline=deadline,
-                last_start=last_start,
+                last_start=turn.last_start,
                 trial_timeout=tuner.trial_timeout or inf,
             )
             loop.run(ordered=tuner.reproducible and self._budget is None)

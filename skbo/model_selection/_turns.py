@@ -9,14 +9,13 @@ import numpy as np
 from ..search._budget import Budget
 from ._race import Race
 from ._scoreboard import Scoreboard
-from ._subspaces import Subspace
+from ._subspaces import Subspace, Turn
 
 _ROUND_SHARE = 0.25  # The spaces that can still win share this much of the budget in each round.
 _LAST_SHARE = 0.4  # The best space alone has at least this much of the budget, at the end.
 
 
-# A space to search, the budget that it must keep, and the last time to start a new candidate.
-Turns = Iterator[tuple[Subspace, Budget | None, float]]
+Turns = Iterator[Turn]
 
 
 def in_order(spaces: list[Subspace], has_work: Callable[[Subspace], bool], end: float) -> Turns:
@@ -25,7 +24,7 @@ def in_order(spaces: list[Subspace], has_work: Callable[[Subspace], bool], end: 
     for i, space in enumerate(spaces):
         if weights[i] and has_work(space):
             now = time.monotonic()
-            yield space, None, now + weights[i] / sum(weights[i:]) * max(end - now, 0)
+            yield Turn(space, None, now + weights[i] / sum(weights[i:]) * max(end - now, 0))
 
 
 def by_promise(
@@ -34,14 +33,15 @@ def by_promise(
     """Give turns to the spaces that can still win, and the rest of the budget to the best."""
 
     def part(space: Subspace, share: float) -> Budget:
-        others = [race.refit_seconds(each.number) for each in spaces if each is not space]
-        is_best = len(others) and space is _ranked(spaces, race)[0] and space.number in race.boards
-        return budget.part(share, 0.0 if is_best else max(others, default=0.0))
+        """A share of the time, less that for refitting the best candidate of another space."""
+        best = _ranked(spaces, race)[0]
+        schedule = None if best is space else race.schedules.get(best.number)
+        return budget.part(share, schedule.refit_seconds()[1] if schedule else 0.0)
 
     rivals = [space for space in spaces if has_work(space)]
     if spaces[0].core.goal.is_pareto:  # Each space may hold a part of the front.
         for i, space in enumerate(filter(has_work, rivals)):
-            yield space, part(space, 1 / (len(rivals) - i)), inf
+            yield Turn(space, part(space, 1 / (len(rivals) - i)), inf)
         return
     while len(rivals) > 1 and budget.left() > _LAST_SHARE * budget.length():
         gains = {}
@@ -49,7 +49,7 @@ def by_promise(
             before = _best_scores(race.boards.get(space.number))
             last_start = time.monotonic() + _ROUND_SHARE * budget.length() / len(rivals)
             # The turn may run on to finish its candidates, but leaves the later ones their share.
-            yield space, part(space, 1 / (len(rivals) - i)), last_start
+            yield Turn(space, part(space, 1 / (len(rivals) - i)), last_start)
             gains[space.number] = _gain(race.boards[space.number], before)
         best = _best_scores(race.boards.get(_ranked(spaces, race)[0].number))
         rivals = [
@@ -61,7 +61,7 @@ def by_promise(
     # The time that the best space cannot use, as when it runs out of points, goes to the next.
     for space in _ranked(spaces, race):
         if budget.left() > 0 and has_work(space):
-            yield space, part(space, 1.0), inf
+            yield Turn(space, part(space, 1.0), inf)
 
 
 def _best_scores(board: Scoreboard | None) -> np.ndarray:

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from math import inf
-from statistics import fmean, median
+from statistics import median
 from typing import NamedTuple
 
 from .._checks import check_seconds
@@ -16,13 +16,10 @@ from ..engine._cost import CostModel, CostWeighting
 
 PATIENCE = 4  # An evaluation is cut off once it has taken this multiple of its expected time.
 _TOLERANCE = 0.1  # A call may overrun by this share of its budget without a warning.
-_LARGEST_BATCH = 32
 _DESIGN_SHARE = 0.025  # One point of the initial design may take this share of the budget.
 # A point's expected improvement is divided by its cost to a power, which falls from the first of
 # these to the second as the time runs out.
 _FIRST_POWER, _LAST_POWER = 1.0, 0.5
-# Evaluating a batch should take this multiple of the time that proposing it takes.
-_BATCH_TIME_RATIO = 2.0
 
 
 class Delay(NamedTuple):
@@ -99,25 +96,13 @@ class Budget:
 
 
 class Pace:
-    """How long a run's latest proposals and trials have taken."""
+    """How long a run's latest proposals have taken."""
 
     def __init__(self) -> None:
         self._proposals: deque[float] = deque(maxlen=3)
-        self._trials: deque[float] = deque(maxlen=16)
 
     def note_proposal(self, seconds: float) -> None:
         self._proposals.append(seconds)
-
-    def note_trial(self, seconds: float) -> None:
-        """Add a trial's duration, divided by the number of workers, to those that size a batch."""
-        self._trials.append(seconds)
-
-    def batch_size(self) -> int:
-        """How many points to propose at once, so that proposing takes less time than evaluating."""
-        if not (self._proposals and self._trials):
-            return 1
-        ratio = median(self._proposals) / max(fmean(self._trials), 1e-6)
-        return int(min(1 + _BATCH_TIME_RATIO * ratio, _LARGEST_BATCH))
 
     def weighting(
         self, budget: Budget, cost: CostModel, most: float, scale: float = 1.0
@@ -127,14 +112,12 @@ class Pace:
         `cost` predicts a point's seconds, and a new trial takes about `scale` times as long. `most`
         is the largest prediction that the time left would allow if proposing took no time.
         """
-        n = self.batch_size()
         proposal = median(self._proposals or [0.0])
         left, whole = budget.left(), budget.length()
         return CostWeighting(
             cost,
-            overhead=max(proposal / n, 1e-3) / scale,
+            overhead=max(proposal, 1e-3) / scale,
             power=_LAST_POWER + (_FIRST_POWER - _LAST_POWER) * max(left / whole, 0.0),
             most=max(most * (1 - proposal / max(left, proposal, 1e-6)), 1e-6),
             design_limit=_DESIGN_SHARE * whole / scale,
-            in_fast_batches=n > 1,
         )

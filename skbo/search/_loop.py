@@ -153,8 +153,6 @@ class Loop:
         start = time.monotonic()
         if (run_state := job.run_state(self._pace)) is None:
             return False
-        if job.budget is not None:
-            n = min(max(n, self._pace.batch_size()), self._left)
         run_state = run_state._replace(too_slow=self._too_slow)
         numbers = core.ask(1 if has_suspect else int(n), self._run, self._total, run_state)
         self._pace.note_proposal(time.monotonic() - start)
@@ -276,8 +274,6 @@ class Loop:
         self._n_in_batch += is_new
         self._n_given_up = 0
         self._spent.pop(number, None)
-        if is_new:
-            self._pace.note_trial(trial.seconds / self._workers.size)
         progress = self._job.progress
         is_logged = logger.isEnabledFor(logging.INFO)
         best = self._job.best_so_far() if progress.shown or is_logged else None

@@ -30,7 +30,7 @@ def test_the_whole_call_ends_near_its_budget_with_a_winner_on_every_fold(clock, 
     search = race(Racer(cost=steady), time_budget=70, random_state=seed).fit(X, y)
     assert 60 < clock.now <= 70 and search.best_estimator_.n_rows_ == 100
     assert search.cv_results_["n_folds"][search.best_index_] == 5
-    assert len(search.cv_results_["params"]) > 24  # Every fold would allow 13.
+    assert len(search.cv_results_["params"]) > 13  # That many could have every fold.
     assert truth(**search.best_params_) > -0.005
 
 
@@ -89,7 +89,6 @@ def test_fits_that_are_quicker_than_a_proposal_get_a_winner_on_every_fold(clock,
     flat = Racer(cost=lambda a, b, n: 0.002, luck=1)
     search = race(flat, time_budget=1, random_state=seed).fit(X, y, callback=lambda result: None)
     assert search.cv_results_["n_folds"][search.best_index_] == 5 and 0.85 < clock.now < 1.1
-    assert 0.002 * len(FITS) > 0.4
 
 
 @pytest.mark.parametrize("again", [{}, {"racing": True}, {"time_budget": 1000}])
@@ -147,11 +146,12 @@ def test_a_subsample_holds_every_class_and_none_of_the_test_rows():
     assert len(large) / len(small) == pytest.approx(4, rel=0.01) and (np.diff(small) > 0).all()
 
 
-def test_several_spaces_share_the_budget(clock):
+def test_the_better_of_two_spaces_gets_most_of_the_budget(clock):
     spaces = [{"a": (0.6, 1.0)}, {"a": (0.0, 0.5)}]
     search = race(Racer(cost=steady), spaces, time_budget=80).fit(X, y)
     assert 65 < clock.now <= 80 and search.best_params_["a"] == pytest.approx(0.3, abs=0.05)
-    assert min(len(each.results_["trial"]) for each in search.searches_) > 5
+    worse, better = (len(each.results_["trial"]) for each in search.searches_)
+    assert 1 < worse < better / 2
 
 
 def test_a_second_budget_carries_on_from_the_stored_candidates(clock, tmp_path):

@@ -154,3 +154,16 @@ def test_the_page_is_whole_though_no_candidate_ran_every_fold(clock, tmp_path, s
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert f"the best is {search.best_score_:.6g}, on {n_folds} of 20 folds" in page
     assert "Progress by trial" in page and "The effect of" in page
+
+
+@pytest.mark.parametrize("scoring", [None, "roc_auc_ovr", ["neg_log_loss", "f1_macro"]])
+def test_the_summary_says_when_the_winner_is_no_better_than_a_constant(scoring, tmp_path):
+    def notes(features, **options):
+        search = BayesSearchCV(LogisticRegression(), {"C": [1e4]}, n_iter=1, cv=3, **options)
+        search.set_params(scoring=scoring, refit=False).fit(features, y)
+        return " ".join(Summary(search).notes)
+
+    assert "constant" not in notes(X[:, :1] - 13)
+    assert "no better than a constant" in notes(0 * X, storage=tmp_path / "s.db")
+    loaded = Summary(load_study(tmp_path / "s.db"))
+    assert "no better than a constant" in loaded.notes[0] and "test score" not in loaded.headline

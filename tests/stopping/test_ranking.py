@@ -47,9 +47,7 @@ def test_the_model_of_cost_learns_a_power_law_and_a_dear_category():
     cost = CostModel(encoding, U[:30], seconds[:30])
     assert np.abs(np.log(cost.seconds(U[30:]) / seconds[30:])).mean() < 0.2
 
-    weighting = CostWeighting(
-        cost, overhead=5.0, power=0.7, most=100.0, design_limit=1.0, in_fast_batches=False
-    )
+    weighting = CostWeighting(cost, overhead=5.0, power=0.7, most=100.0, design_limit=1.0)
     differences = [approx_fprime(u, lambda v: weighting(v[None])[0][0]) for u in U[30:]]
     np.testing.assert_allclose(weighting(U[30:])[1], differences, rtol=1e-3, atol=1e-3)
 

@@ -92,7 +92,7 @@ def _ranges(data: Data) -> Ranges:
         "n_estimators": n_trees(data),
         "learning_rate": LEARNING_RATE,
         "max_depth": Span(1, 8 if data.n_rows < 10_000 else 12, linear=True),
-        "min_child_weight": Span(0.1, min(max(data.n_rows / 50, 2), 100), unit=hessian),
+        "min_child_weight": Span(0.01, min(max(data.n_rows / 50, 2), 100), unit=hessian),
         "subsample": ROW_SHARE,
         "colsample_bytree": COLUMN_SHARE,
         "reg_alpha": l1_penalty(gradient),
