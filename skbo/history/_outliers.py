@@ -3,12 +3,12 @@
 from collections import defaultdict
 
 import numpy as np
-from scipy.special import stdtrit
 
 from ..space._encoding import row_keys
 
-_THRESHOLD = 8.0  # An outlier lies at least this many standard deviations from its replicates.
-_FALSE_ALARMS = 0.01  # The share of studies in which normal noise may pass for an outlier.
+# An outlier lies this many standard deviations from its replicates. A few replicates may understate
+# the noise, but a false alarm only passes over one of them, while a missed slip may be the best.
+_THRESHOLD = 8.0
 
 
 def find_outliers(X: np.ndarray, Y: np.ndarray, Y_std: np.ndarray) -> np.ndarray:
@@ -37,11 +37,8 @@ def _outliers(groups: list[np.ndarray], y: np.ndarray, y_std: np.ndarray) -> np.
     """
     outliers = np.zeros(len(y), dtype=bool)
     # There are too few replicates to estimate the noise.
-    freedom = sum(len(rows) - 1 for rows in groups) - 1
-    if freedom < 2:
+    if sum(len(rows) - 1 for rows in groups) < 3:
         return outliers
-    # With few replicates the noise is often underestimated, which Student's t allows for.
-    quantile = -stdtrit(freedom, _FALSE_ALARMS / 2 / sum(map(len, groups)))
     size = np.abs(y).max() or 1.0  # Scale the values down first, since their squares may overflow.
     y = y / size
     spreads = np.array([y[rows].std(ddof=1) for rows in groups])
@@ -53,7 +50,5 @@ def _outliers(groups: list[np.ndarray], y: np.ndarray, y_std: np.ndarray) -> np.
             continue
         usual = np.median(np.delete(spreads, i)) if len(groups) > 1 else 0.0
         noise = np.nanmax([rest.std(ddof=1), usual, y_std[suspect] / size])
-        is_estimated = np.isnan(y_std[suspect])
-        threshold = max(_THRESHOLD, is_estimated * quantile * np.sqrt(1 + 1 / len(rest)))
-        outliers[suspect] = abs(y[suspect] - rest.mean()) > max(threshold * noise, negligible)
+        outliers[suspect] = abs(y[suspect] - rest.mean()) > max(_THRESHOLD * noise, negligible)
     return outliers

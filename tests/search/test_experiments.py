@@ -279,7 +279,15 @@ def test_a_slipped_decimal_point_among_replicates_is_not_the_best():
     assert search.best_value_ == 1
 
 
-def test_plain_noise_among_four_replicates_is_seldom_taken_for_an_outlier():
-    studies = np.random.default_rng(0).normal(size=(1000, 4, 1))
-    flagged = [find_outliers(np.zeros((4, 1)), Y, np.full_like(Y, np.nan)).any() for Y in studies]
+@pytest.mark.parametrize("slip", [0.1, 10])
+def test_a_tenfold_slip_among_four_readings_is_always_found(slip):
+    studies = np.random.default_rng(0).normal(1, 0.03, size=(300, 4, 1))
+    studies[:, 0] *= slip
+    assert all(find_outliers(np.zeros((4, 1)), Y, np.full_like(Y, np.nan))[0] for Y in studies)
+
+
+def test_plain_noise_among_the_replicates_of_a_few_points_is_seldom_taken_for_an_outlier():
+    X = np.repeat([[0.1], [0.5], [0.9]], 4, axis=0)
+    studies = np.random.default_rng(0).normal(size=(1000, 12, 1))
+    flagged = [find_outliers(X, Y, np.full_like(Y, np.nan)).any() for Y in studies]
     assert np.mean(flagged) < 0.02
