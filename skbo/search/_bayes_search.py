@@ -32,7 +32,7 @@ from ..space import Space
 from ..stopping._reporting import read_report
 from ..storage._passwords import WithoutPassword
 from ..storage._patience import waiting_until
-from ..study._fitting import warn_of_retractions
+from ..study._fitting import warn_of_revision
 from ..study._matching import open_trials_at, stopped_trials_at, warn_of_near_misses
 from ..study._told_points import read_observations, read_points
 from ..tables._columns import is_single
@@ -209,10 +209,10 @@ class BayesSearch(Readable, BaseEstimator):
         if last is not None and last.study.uuid == study.uuid:
             last.study.save()  # First store any results that an earlier run failed to store.
         choice = None if revised == "auto" else bool(revised)
-        retracted = study.fit(points, results, table.names, table.source, choice)
+        revision = study.fit(points, results, table.names, table.source, choice)
         self._core = core
         self._unpickled = None
-        warn_of_retractions(study.history, retracted)
+        warn_of_revision(revision)
         return self
 
     def ask(

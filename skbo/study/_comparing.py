@@ -113,6 +113,8 @@ class Comparison:
     unchanged, changed : dict
         The pairs of rows that agree, and of those that seem one experiment but differ.
     relation : Relation
+    is_excerpt : bool
+        Whether the new table is a short file of corrections, whose missing rows are not deletions.
     """
 
     def __init__(self, new: Rows, old: Rows, is_other_file: bool) -> None:
@@ -121,7 +123,10 @@ class Comparison:
         self._identifier = _identifier(new, old)
         self.unchanged = self.pair_unchanged({})
         self.changed = self.pair_changed(self.unchanged)
+        self._shared_ids = set(map(self._id, new.values())) & set(map(self._id, old.values()))
+        self._is_short = 2 * len(new) <= len(old)
         self.relation = self._relation(is_other_file)
+        self.is_excerpt = is_other_file and self._is_short and self.relation is Relation.UNCLEAR
 
     def pair_unchanged(self, taken: Pairs) -> Pairs:
         """Pair the rows that are equal, and then those that fill in a blank."""
@@ -159,8 +164,7 @@ class Comparison:
         counts = Counter(row.results for row in old.values())
         kept = [old[number].results for number in self.unchanged.values()]
         equal = [results for results in kept if results]
-        shared_ids = set(map(self._id, new.values())) & set(map(self._id, old.values()))
-        if self._identifier is not None and not shared_ids:
+        if self._identifier is not None and not self._shared_ids:
             return Relation.UNCLEAR if 2 * len(equal) > len(old) else Relation.FURTHER
 
         n_filled = min(sum(bool(row.results) for row in rows.values()) for rows in (new, old))
@@ -188,11 +192,25 @@ class Comparison:
                 or _has_same_results(new[position], old[number], counts)
             )
         ]
-        if not alike or len(alike) + len(kept) < len(old):
+        if not alike:
             return Relation.FURTHER
+        if len(alike) + len(kept) < len(old):
+            return self._partial_relation(alike, is_other_file)
         is_moved = any(ours.point != theirs.point for ours, theirs in alike)
         is_suspect = equal or is_moved or self._identifier or _is_converted(alike)
         return Relation.UNCLEAR if is_suspect or not is_other_file else Relation.FURTHER
+
+    def _partial_relation(self, alike: list[tuple[Row, Row]], is_other_file: bool) -> Relation:
+        """The relation of a table that repeats only some earlier rows, with other values."""
+        if self._identifier is not None:
+            n_same_samples = sum(self._id(ours) == self._id(theirs) for ours, theirs in alike)
+            # A full round may repeat the name of a control, so most of its samples must recur.
+            n_samples = min(len(self.new), len(self.old))
+            if 2 * n_same_samples > (len(self._shared_ids) if self._is_short else n_samples):
+                return Relation.UNCLEAR
+        repeats_most = 2 * (len(alike) + len(self.unchanged)) > len(self.old)
+        is_suspect = repeats_most and (not is_other_file or _is_converted(alike))
+        return Relation.UNCLEAR if is_suspect else Relation.FURTHER
 
 
 def _has_same_results(new: Row, old: Row, counts: Counter) -> bool:

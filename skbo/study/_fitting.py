@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Container
 from math import nan
+from typing import NamedTuple
 
 from .._messages import shown, shown_all, warn
 from ..history._history import History
@@ -20,7 +21,8 @@ from ._comparing import FAILURE, Comparison, Pairs, Relation, agree, pair, pair_
 from ._listings import NO_TABLE, Listing, as_json, digest_of, earlier_tables, listings_of, row_of
 from ._matching import match_rounded, point_keys
 
-# More new blank rows than this are likelier a list of possibilities than experiments under way.
+# In a table that lists most of the space, more new blank rows than this are likelier a list of
+# possibilities than experiments under way.
 MOST_PLANNED = 1_000
 _MOST_LISTED = 10
 
@@ -111,6 +113,15 @@ class Plan:
             messages[number] = f"It had {old}, and {file} now has {new}{successor}."
         return {k: messages[k] for k in sorted(messages) if RETRACTED in MOVES[history[k].state]}
 
+    def revivals(self, numbers: dict[int, int]) -> list[str]:
+        """A message for each changed row whose trial the user had taken out with ``retract``."""
+        return [
+            f"Trial {number} was retracted, but its row has changed and counts again, as trial "
+            f"{numbers[row]}. To keep it out, call retract({numbers[row]})."
+            for row, number in self.replaced.items()
+            if row in numbers and _is_retracted_by_user(self._history[number])
+        ]
+
     def unlisted(self) -> dict[int, str | None]:
         """The new `Trial.tables` of the trials that this table's last version had, and it lacks."""
         unlisted = {}
@@ -141,12 +152,13 @@ class Plan:
         self._pair_blanks()
         self._find_contradictions(shared)
         if self._revised is not False:
-            self._find_dropped([digest for digest in revisable if digest != NO_TABLE])
+            tables = [digest for digest in revisable if digest != NO_TABLE]
+            self._find_dropped([digest for digest in tables if not related[digest].is_excerpt])
             # Frames that were joined have no name to say which of them the new one continues.
             is_joined = (
                 self._source.file is None
                 and not (self.replaced or self.dropped)
-                and sum(digest != NO_TABLE for digest in revisable) > 1
+                and len(tables) > 1
             )
             self._superseded = None if is_joined else own
         self._find_added()
@@ -169,7 +181,7 @@ class Plan:
             is_other_file = files[0] != files[1] and (None not in files or digest == NO_TABLE)
             comparisons[digest] = Comparison(self._rows, rows, is_other_file)
         related = {d: c for d, c in comparisons.items() if c.relation is Relation.SAME}
-        held = {row for comparison in related.values() for row in comparison.unchanged}
+        held = {row for each in related.values() for row in each.unchanged | each.changed}
         for digest, comparison in comparisons.items():
             if comparison.relation is not Relation.UNCLEAR or self._revised is False:
                 continue
@@ -190,6 +202,8 @@ class Plan:
     def _pair_changed(self, digest: str, comparison: Comparison) -> None:
         history, rows = self._history, self._rows
         pairs = comparison.pair_changed(self.kept | self.replaced)
+        if digest != NO_TABLE:
+            self._check_rewritten(digest, pairs)
         for row, number in pairs.items():
             trial, listed = history[number], comparison.old[number]
             is_moved = rows[row].point != listed.point
@@ -205,6 +219,22 @@ class Plan:
             elif not listed.results and self._is_same_plan(row, number):
                 continue
             self.replaced[row] = number
+
+    def _check_rewritten(self, digest: str, pairs: Pairs) -> None:
+        """Refuse rows that share nothing but an identifier with the results they would replace.
+
+        The names of wells recur on every plate, and equal controls make two plates look alike. A
+        single such row in the same file is taken for a correction.
+        """
+        new, old = self._rows, self._tables[digest]
+        rewritten = [
+            row
+            for row, k in pairs.items()
+            if old[k].results and self._history[k].state is not RETRACTED
+            if new[row].point != old[k].point and new[row].results != old[k].results
+        ]
+        if len(rewritten) > 1 or (rewritten and not self._is_same_file(digest)):
+            self._check_is_revision(pairs, rewritten)
 
     def _is_same_plan(self, row: int, number: int) -> bool:
         """Whether an edited row still stands for the trial that it planned, as after rounding."""
@@ -257,7 +287,11 @@ class Plan:
         """
         for row, number in list(self.kept.items()):
             trial, ours = self._history[number], self._rows[row]
-            if _may_be_blank(trial) or agree(ours, ours._replace(results=results_of(trial))):
+            theirs = results_of(trial)
+            if _is_retracted_by_user(trial) and trial.y:
+                # The results that the trial lacked may be filled in without bringing it back.
+                theirs = tuple(each for each in theirs if each[0] != FAILURE)
+            if _may_be_blank(trial) or agree(ours, ours._replace(results=theirs)):
                 continue
             del self.kept[row]
             if self._revised is not False:
@@ -303,23 +337,25 @@ class Plan:
     def _find_added(self) -> None:
         self.added = [row for row in self._rows if row not in self.kept]
         planned = self._blank.keys() & self.added
-        if planned and self._lists_whole_space():
+        share = self._share_of_space() if planned else 0.0
+        if share >= 1:
             # The blank rows only spell out the space. Were they pending, nothing could be proposed.
             self.added = [row for row in self.added if row not in planned]
-        elif len(planned) > MOST_PLANNED:
+        elif share > 0.5 and len(planned) > MOST_PLANNED:
             raise ValueError(
                 f"{self._name()} has {len(planned):,} rows without a result. If they list what "
                 "could be tried, fit the measured rows alone, and give the whole table to "
                 "ask(candidates=...). If they are all under way, give them to tell first."
             )
 
-    def _lists_whole_space(self) -> bool:
+    def _share_of_space(self) -> float:
+        """The share of the space's points that the table lists."""
         encoding, inside = self._history.encoding, self._told.inside
         n_points = len({row.point for position, row in self._rows.items() if inside[position]})
         is_constrained = encoding.predicate is not None or bool(encoding.polytope)
         if is_constrained and encoding.size <= LISTABLE:
-            return n_points >= len(encoding.enumerate())
-        return n_points >= encoding.size
+            return n_points / max(len(encoding.enumerate()), 1)
+        return n_points / encoding.size
 
     def _check_is_revision(self, pairs: Pairs, rows: list[int]) -> None:
         """Refuse rows that could correct their trials or repeat them, unless the user has said."""
@@ -352,12 +388,19 @@ class Plan:
         return self._source.file or "The table"
 
 
-def warn_of_retractions(history: History, numbers: list[int]) -> None:
-    """Tell the user which trials a revised table has replaced or dropped."""
-    lines = [f"Trial {k} is retracted. {history[k].message}" for k in numbers[:_MOST_LISTED]]
-    if len(numbers) > _MOST_LISTED:
-        lines.append(f"So are {len(numbers) - _MOST_LISTED:,} more: see results_['message'].")
-    if lines:
+class Revision(NamedTuple):
+    """What `Plan.retractions` and `Plan.revivals` said of a table that a study has taken."""
+
+    retractions: dict[int, str]
+    revivals: list[str]
+
+
+def warn_of_revision(revision: Revision) -> None:
+    """Tell the user which trials a revised table has replaced, dropped or brought back."""
+    lines = [f"Trial {k} is retracted. {why}" for k, why in revision.retractions.items()]
+    if (n_more := len(lines) - _MOST_LISTED) > 0:
+        lines[_MOST_LISTED:] = [f"So are {n_more:,} more: see results_['message']."]
+    if lines := lines + revision.revivals:
         warn("\n".join(lines))
 
 
@@ -378,6 +421,10 @@ def adds_results(result: Trial, trial: Trial) -> bool:
         return True
     is_new = not set(results_of(result)) <= set(results_of(trial))
     return is_new and result.state in {trial.state, *MOVES[trial.state]}
+
+
+def _is_retracted_by_user(trial: Trial) -> bool:
+    return trial.state is RETRACTED and trial.cause is Cause.USER
 
 
 def _may_be_blank(trial: Trial) -> bool:

@@ -46,7 +46,7 @@ from ..tables._placing import Placement
 from ..tables._table import Source
 from ._agreement import other_outputs
 from ._assigning import Assignment, assign_told, merged
-from ._fitting import Plan, adds_results
+from ._fitting import Plan, Revision, adds_results
 from ._matching import open_trials_at, stopped_trials_at
 from ._replica import Change, Replica
 from ._runs import Run, is_alive, orphans_among
@@ -155,8 +155,8 @@ class Study(Replica):
         names: Sequence[str],
         source: Source,
         revised: bool | None,
-    ) -> list[int]:
-        """Bring the study up to date with a table, and return the trials that it retracts."""
+    ) -> Revision:
+        """Bring the study up to date with a table, and return what to tell the user of that."""
         _name_outputs(change, names)
         plan = Plan(self.history, told, results, source, revised)
         assignments = []
@@ -174,10 +174,11 @@ class Study(Replica):
         numbers = self._record(change, told, assignments)
         for number, tables in plan.unlisted().items():
             change.amend(number, tables=tables)
-        messages = plan.retractions({a.row: k for a, k in zip(assignments, numbers, strict=True)})
-        for number, message in messages.items():
+        by_row = {each.row: k for each, k in zip(assignments, numbers, strict=True)}
+        revision = Revision(plan.retractions(by_row), plan.revivals(by_row))
+        for number, message in revision.retractions.items():
             _retract(change, number, Cause.REVISION, message)
-        return list(messages)
+        return revision
 
     def _record(self, change: Change, told: Placement, assignments: list[Assignment]) -> list[int]:
         """Give told results to their trials, and return the trials' numbers."""

@@ -225,6 +225,69 @@ def test_a_table_that_could_correct_or_repeat_a_round_is_refused(lab, first, sec
         lab.holds(first + second)
 
 
+@pytest.mark.parametrize("revised", [True, False])
+@pytest.mark.parametrize(
+    ("first", "second", "names"),
+    [
+        (ROWS, REPEATED[:-1], ["runs.csv", "runs.csv"]),
+        (ROWS, REPEATED[:-1] + MORE, [None, None]),
+        (numbered(ROWS), numbered(REPEATED[:-1]), ["runs.csv", "other.csv"]),
+        (MENDED, [(heat, y / 4) for heat, y in MENDED[1:]], ["runs.csv", "other.csv"]),
+    ],
+)
+def test_a_sheet_whose_results_all_changed_is_not_pooled_because_a_row_is_gone(
+    lab, first, second, names, revised
+):
+    lab.fit(first, names[0])
+    with pytest.raises(ValueError, match="could be a revision"):
+        lab.fit(second, names[1])
+    lab.fit(second, names[1], revised=revised)
+    if revised:
+        lab.holds(second, retracted=[row[:2] for row in first])
+    else:
+        lab.holds(first + second)
+
+
+@pytest.mark.parametrize("revised", ["auto", True])
+def test_correcting_a_round_of_replicates_leaves_the_round_that_it_repeated(lab, revised):
+    lab.fit(MENDED, None)
+    lab.fit(REPEATED, None, revised=False)
+    corrected = [(40, 1.3), *REPEATED[1:]]
+    lab.fit(corrected, None, revised=revised)
+    lab.holds(MENDED + corrected, retracted=[REPEATED[0]])
+
+
+def test_a_short_file_of_corrections_replaces_only_the_samples_that_it_lists(lab):
+    lab.fit(numbered(ROWS))
+    with pytest.raises(ValueError, match="could be a revision"):
+        lab.fit([(50, 31, "S-2")], "mended.csv")
+    for rows in (ROWS, ROWS, ROWS + MORE):
+        lab.fit(numbered(rows))
+        lab.fit([(50, 31, "S-2")], "mended.csv", revised=True)
+        lab.holds(MENDED + rows[5:], retracted=[(50, 310)])
+    longer = [(50, 31, "S-2"), (75, 6.92, "S-8")]
+    with pytest.raises(ValueError, match="could be a revision"):
+        lab.fit(longer, "mended.csv")
+    lab.fit(longer, "mended.csv", revised=True)
+    lab.holds([*MENDED, *MORE[:2], (75, 6.92)], retracted=[(50, 310), (75, 69.2)])
+
+
+def test_rounds_that_each_have_a_control_of_the_same_name_add_up(lab):
+    lab.fit([(88, 9.5, "control"), *numbered(MENDED)], "1.csv")
+    lab.fit([(88, 9.7, "control"), *numbered(MORE, start=6)], "2.csv")
+    lab.holds([*MENDED, *MORE, (88, 9.5), (88, 9.7)])
+
+
+@pytest.mark.parametrize("name", ["runs.csv", "other.csv"])
+def test_a_plate_with_the_same_wells_and_controls_does_not_replace_the_last_one(lab, name):
+    controls = [(88, 0), (89, 50), (90, 100)]
+    lab.fit(numbered(controls + MENDED))
+    with pytest.raises(ValueError, match="could be a revision"):
+        lab.fit(numbered(controls + REPEATED[:2] + MORE), name)
+    lab.fit(numbered(controls + REPEATED[:2] + MORE), name, revised=False)
+    lab.holds(controls + MENDED + REPEATED[:2] + MORE)
+
+
 def test_a_file_that_joins_the_rounds_corrects_them_and_they_take_nothing_back(lab):
     for _ in range(2):
         lab.fit(ROWS, "1.csv")
@@ -308,7 +371,16 @@ def test_a_retracted_row_stays_out_until_it_is_changed(lab):
     for rows in (ROWS, ROWS + MORE, [ROWS[0], *ROWS[2:], *MORE], ROWS + MORE):
         assert lab.fit(rows).best_value_ == 72.4
     lab.fit(MENDED + MORE)
+    assert "Trial 1 was retracted, but its row has changed" in lab.said[0]
     lab.holds(MENDED + MORE, retracted=[(50, 310)])
+
+
+def test_a_retracted_row_stays_out_when_its_last_result_is_filled_in(lab):
+    search = lab.search(direction={"yield": "maximize", "cost": "minimize"})
+    table = pd.DataFrame(ROWS, columns=["heat", "yield"]).assign(cost=[1, None, 3, 4, 5])
+    search.fit(table).retract(1)
+    for rows in (table.fillna(2), table.fillna(2).assign(operator="night shift")):
+        assert statuses(search.fit(rows)) == ["complete", "retracted", *["complete"] * 3]
 
 
 def test_a_new_note_or_noise_is_no_correction(lab):
@@ -372,6 +444,11 @@ def test_a_sheet_of_every_possible_experiment_gets_suggestions_among_its_blanks(
     assert sum(suggested[0].values()) > table.loc[measured, "yield"].mean()
     with pytest.raises(ValueError, match=r"1,718 rows without a result.*candidates"):
         search.fit(table[1:], "yield")
+
+
+def test_the_blank_rows_of_a_large_plate_are_pending():
+    table = {"heat": np.linspace(40, 90, 1536), "yield": [1.0, 2.0] + [None] * 1534}
+    assert len(BayesSearch(SPACE).fit(table, "yield").pending_) == 1534
 
 
 def test_a_retracted_trial_keeps_its_values_and_teaches_nothing(any_place, pgpassword):
