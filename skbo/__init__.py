@@ -13,7 +13,6 @@ from . import _moved  # noqa: F401
 from . import _pickles, benchmarks, callbacks, optimizer, sampler, space, utils  # noqa: F401
 from ._loading import load_study
 from ._version import __version__
-from .analysis import _notebook  # noqa: F401  (It lets notebooks display the searches' findings.)
 from .compat._alias import alias_skopt
 from .compat._minimize import dummy_minimize, forest_minimize, gbrt_minimize, gp_minimize
 from .compat._optimizer import Optimizer

@@ -1,8 +1,7 @@
 """The summary and the best trials that a notebook displays for a search or a loaded study."""
 
-from ..model_selection import BayesSearchCV
-from ..search._display import RENDERERS
-from ..search._readable import Readable
+from typing import Any
+
 from . import _html
 from ._summary import Summary
 from ._table import rows_of
@@ -10,7 +9,7 @@ from ._table import rows_of
 _MOST_ROWS = 5
 
 
-def findings_html(search: Readable | BayesSearchCV) -> str:
+def findings_html(search: Any) -> str:
     """The findings as HTML, or "" for a search without trials."""
     try:
         if not rows_of(search):
@@ -22,6 +21,3 @@ def findings_html(search: Readable | BayesSearchCV) -> str:
     if summary.series is None or not summary.series.goal.is_pareto:  # A front is listed already.
         parts += ["<h2>The best trials</h2>", _html.table_of_trials(summary.ranked, _MOST_ROWS)]
     return f'{_html.STYLE}<div class="skbo">{"".join(parts)}</div>'
-
-
-RENDERERS.append(findings_html)

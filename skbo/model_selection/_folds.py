@@ -95,9 +95,8 @@ class FoldFitter:
     the user's code differs is detected before the search begins.
     `constants` has the scores of a constant prediction at each step, or None.
 
-    `users_points` are the estimator's own settings and then the user's ``initial_points``, if skbo
-    chose the space. `is_lenient` means that ``error_score="auto"`` hides failed fits. It does not
-    hide those of the `users_points`, which are the user's to fix.
+    The candidates in `must_fit` raise their errors, whatever ``error_score`` is. One in `untuned`
+    has the estimator's own settings, and its records say so.
     """
 
     def __init__(
@@ -106,14 +105,14 @@ class FoldFitter:
         splits: dict[int, tuple],
         metadata: dict[int, dict],
         constants: dict[int, Any],
-        users_points: list[Params],
-        is_lenient: bool,
+        untuned: list[Params],
+        must_fit: list[Params],
         user_code: UserCode | None,
         copies: Copies,
         **arguments: Any,
     ) -> None:
-        self._untuned = next(iter(users_points), None)
-        self._must_fit = users_points if is_lenient else []
+        self._untuned = untuned
+        self._must_fit = must_fit
         self._user_code = user_code
         self._estimator = clone(estimator)
         self._copies = copies
@@ -165,7 +164,7 @@ class FoldFitter:
                 task=task,
                 **(arguments if curve is None else curve.arguments),
             )
-        result |= {"params": extent.settings, "is_untuned": point == self._untuned}
+        result |= {"params": extent.settings, "is_untuned": point in self._untuned}
         result["constant_scores"] = self._constants[step]
         if curve is not None and result["fit_error"] is None:
             result = curve.completed(result)

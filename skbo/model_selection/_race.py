@@ -144,9 +144,8 @@ class Race(CrossValidation):
         # The estimator's own settings are what the summary compares the winner with.
         if number == self._board.untuned and schedule.is_quick_to_finish(number, position):
             return True
-        return (
-            may_win and self._is_due(schedule, position) and schedule.can_finish(number, position)
-        )
+        is_due = may_win and self._is_due(schedule, position)
+        return is_due and schedule.can_finish(number, position)
 
     def promising(self, is_last: bool) -> int | None:
         board, schedule = self._board, self._schedule

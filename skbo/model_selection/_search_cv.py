@@ -26,6 +26,7 @@ from ..search import BayesSearch
 from ..search._budget import Budget
 from ..search._display import ShowsFindings
 from ..search._pickles import stamped, unstamped
+from ..search._readable import importances_of
 from ..search._sources import Sources
 from ..space import Space
 from ..storage._passwords import WithoutPassword
@@ -407,7 +408,8 @@ class BayesSearchCV(ShowsFindings, BaseSearchCV):
                 f"importances() needs a single space, but this search has {1 + len(others)}. "
                 "Choose one, as in search.searches_[0].importances()."
             )
-        return first.importances(output)
+        assert self._searches is not None
+        return importances_of(first, output, self._searches.outputs().describe())
 
     def _max_candidates(self) -> float:
         """``n_iter`` as a number. ``"auto"`` is 50, or infinity under a ``time_budget``."""

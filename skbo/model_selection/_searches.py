@@ -113,21 +113,19 @@ class Searches:
             subspaces[i] = subspaces[i] | {"changes": changes, "history": dump_history(search)}
         return {"params": self._params, "scorers": self._scorers, "subspaces": subspaces}
 
+    def outputs(self) -> ScoreOutputs:
+        """The scores that the searches model, and the goal on them."""
+        names = ("objective", "outcome_constraints", "refit", "device")
+        return ScoreOutputs(self._scorers, *(self._params[name] for name in names))
+
     def _arguments(self, subspace: dict[str, Any], address: Address | None, seed: object) -> Params:
         """The parameters of the `BayesSearch` of one space."""
         params = self._params
-        outputs = ScoreOutputs(
-            self._scorers,
-            params["objective"],
-            params["outcome_constraints"],
-            params["refit"],
-            params["device"],
-        )
         settings = {
             **clone(
                 {name: params[name] for name in Settings._fields if name in params}, safe=False
             ),
-            **outputs.settings,
+            **self.outputs().settings,
             "initial_points": subspace["initial_points"],
             "earlier_values": subspace.get("earlier_values"),
             "transfer_from": subspace.get("transfer_from"),

@@ -49,6 +49,7 @@ class Setup:
         check_stopping_rows(subspaces.estimators, X, metadata)
         self._queries = Queries(subspaces.estimators, X, metadata)
         error_score = error_score_of(tuner)
+        # error_score="auto" hides the failures of a ready space, but not of the user's own points.
         is_lenient = is_auto(tuner.error_score) and error_score != "raise"
         by_step = {step: self._metadata_of(*rows) for step, rows in steps.splits.items()}
         arguments["scorer"] = tuner._get_scorers()[0]
@@ -63,8 +64,8 @@ class Setup:
             steps.splits,
             by_step,
             constants,
-            subspaces.users_points,
-            is_lenient,
+            subspaces.untuned,
+            subspaces.users_points if is_lenient else [],
             UserCode(tuner, metadata, subspaces.spaces) if checks_code else None,
             copies,
             return_train_score=tuner.return_train_score,

@@ -33,6 +33,7 @@ from ._spaces import (
     assign_initial_points,
     check_names,
     count_untried,
+    list_initial_points,
     pair_with_n_iter,
     read_space,
 )
@@ -81,6 +82,8 @@ class Subspaces:
         One configured estimator for each choice of searched components, such as pipeline steps.
     users_points : list of dict
         The estimator's own settings and the user's ``initial_points``, if skbo chose the space.
+    untuned : list of dict
+        The estimator's own settings as a point, if they are to be tried.
     """
 
     def __init__(
@@ -114,6 +117,10 @@ class Subspaces:
         ]
         self._first_points = assign_initial_points(first, tuner.estimator, spaces)
         self.users_points = list(self._first_points[0]) if is_ready else []
+        # In a space of the user's, the estimator's own settings are tried only as "current".
+        self.untuned = self.users_points[:1]
+        if not is_ready and {} in list_initial_points(first):
+            self.untuned = max(assign_initial_points("current", tuner.estimator, spaces), key=len)
         self._first_points[0] += assign_initial_points(starts, tuner.estimator, spaces)[0]
         # The starting points take the place of the initial design.
         self._n_initial = len(self._first_points[0]) if starts else None

@@ -128,10 +128,7 @@ class Readable(ShowsFindings, ABC):
         shares : dict
             From the name of each parameter that varies to its share, the largest first.
         """
-        with self._locked() as core:
-            _, U, Y, _ = findings(core, core.study.address.context.get("objective", ()))
-            output = index_of(output, core.goal.objective_names(core.study.history.output_names))
-        return importances(core.encoding, core.goal, U, Y, output)
+        return importances_of(self, output)
 
     def recommend(self, in_sample: bool = True) -> Point:
         """Give the point with the best posterior value: the one to choose under noise.
@@ -151,6 +148,16 @@ class Readable(ShowsFindings, ABC):
             history = core.study.history
             number = None if history.is_new(U)[0] else trials_at(history, U)[0]
             return core.encoding.decode(U)[0] if number is None else history.point(number)
+
+
+def importances_of(
+    search: Readable, output: int | str, scorers: Sequence[str] = ()
+) -> dict[str, float]:
+    """A search's importances. `scorers` names its outputs, if its storage does not."""
+    with search._locked() as core:
+        _, U, Y, _ = findings(core, scorers or core.study.address.context.get("objective", ()))
+        output = index_of(output, core.goal.objective_names(core.study.history.output_names))
+    return importances(core.encoding, core.goal, U, Y, output)
 
 
 def findings(
