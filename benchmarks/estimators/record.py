@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 from scipy.stats import qmc
+from sklearn.base import is_classifier
 from sklearn.model_selection import KFold, StratifiedKFold
 from sklearn.preprocessing import StandardScaler
 
@@ -35,7 +36,7 @@ def settings(family, number):
 
 def _losses(model, X, y):
     """The log loss, the Brier score and the error rate, or the squared and the absolute error."""
-    if not hasattr(model, "classes_"):
+    if not is_classifier(model):
         errors = np.ravel(model.predict(X)) - y
         return [np.mean(errors**2), np.mean(errors**2), np.mean(np.abs(errors))]
     truth = y[:, None] == model.classes_

@@ -103,6 +103,8 @@ class Family:
     stopping_rows, stopping_pairs : sequence of str
         The arguments of ``fit`` that hold validation data for early stopping: as a table of rows,
         or as pairs of X and y.
+    stopping_callback : str or None
+        The class of the callback that stops a fit early, which needs such data.
     callback_outputs : sequence of str
         The constructor arguments into which the library's callbacks write their results.
     query_sizes, query_ids, query_weights : sequence of str
@@ -118,6 +120,8 @@ class Family:
         How to read the number of rounds from one fit.
     n_trees : str or None
         The parameter that counts a forest's trees, of which more never harm.
+    has_usual_score : bool
+        Whether the ``score`` method gives the accuracy or R^2, although the classes override it.
     starts : str or None
         The name of the family's starting points in ``_starting_points.py``.
     """
@@ -134,6 +138,7 @@ class Family:
     names_read: Callable[..., set[str]] | None = None
     stopping_rows: Sequence[str] = ()
     stopping_pairs: Sequence[str] = ()
+    stopping_callback: str | None = None
     callback_outputs: Sequence[str] = ()
     query_sizes: Sequence[str] = ()
     query_ids: Sequence[str] = ()
@@ -143,6 +148,7 @@ class Family:
     cost_powers: Mapping[str, float] = field(default_factory=dict)
     boosting: Boosting | None = None
     n_trees: str | None = None
+    has_usual_score: bool = False
     starts: str | None = None
 
     def spellings(self, name: str) -> Sequence[str]:

@@ -10,10 +10,10 @@ from sklearn.base import BaseEstimator
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.utils.validation import _num_samples as count_rows
 
-from ._nested import fit_key, nested_in
+from ._nested import Nested, fit_key, nested_in
 from ._registry import STOPPING_PAIRS, STOPPING_ROWS, family_of
 
-_WITHOUT_ROWS = "or leave the stopping rows out and search the number of trees."
+_WITHOUT_ROWS = "or leave the stopping rows out."
 
 
 def check_stopping_rows(
@@ -24,6 +24,7 @@ def check_stopping_rows(
     Such rows may be raw or already transformed by the user, and there is no way to tell which.
     """
     for part in (part for each in estimators for part in nested_in(each)) if metadata else ():
+        _check_callbacks(part, metadata)
         for argument in STOPPING_PAIRS + STOPPING_ROWS:
             key = fit_key(part.estimator, part.prefix, argument)
             if key is None or (rows := metadata.get(key)) is None:
@@ -37,6 +38,21 @@ def check_stopping_rows(
                     f"{key} has as many rows as X, so it would be cut to each training fold, as "
                     "sample_weight is. To keep it whole, give it one row more or fewer than X."
                 )
+
+
+def _check_callbacks(part: Nested, metadata: Mapping[str, Any]) -> None:
+    """Refuse a callback for early stopping that has no rows to watch."""
+    family = family_of(part.estimator)
+    if not (family.stopping_callback and family.boosting):
+        return
+    names = ["callbacks", *family.stopping_pairs, *family.stopping_rows]
+    callbacks, *rows = (metadata.get(fit_key(part.estimator, part.prefix, n) or "") for n in names)
+    stops = any(type(each).__name__ == family.stopping_callback for each in callbacks or ())
+    if stops and all(each is None for each in rows):
+        raise ValueError(
+            "The callback for early stopping has no eval_set to watch. Leave it out, and give the "
+            f"estimator {family.boosting.patience}=: each fit then stops on its fold's score."
+        )
 
 
 def _check_wrapper(

@@ -46,16 +46,17 @@ def ready_search(
     arguments = tuner.estimator, data, metadata, given, stored_points
     dimensions, own, starts = ready_space(*arguments, ensemble.chosen)
     if dimensions.keys() & ensemble.chosen:  # There was nothing else to search.
-        ensemble = Ensemble()
+        ensemble = ensemble.without_choices()
     settings = [{k: v for k, v in point.items() if ensemble.accepts(k)} for point in given]
     searched = [{k: v for k, v in point.items() if not ensemble.accepts(k)} for point in given]
     (points,) = assign_initial_points(
         [own | point for point in ({}, *searched)], tuner.estimator, [read_space(dimensions)]
     )
     for point, fixed in zip(points, [ensemble.own_settings(), *settings], strict=True):
-        if fixed and not ensemble.fix(point, fixed):
-            # Two points differ only in what the ensemble chooses, so that has to be searched.
-            return ready_search(tuner, data, metadata, stored_points, Ensemble())
+        if fixed or point is points[0]:
+            ensemble.fix(point, fixed)
+    if fallback := ensemble.fallback():
+        return ready_search(tuner, data, metadata, stored_points, fallback)
     # The user's choice of a design or of earlier studies replaces the learned starting points.
     is_default = is_auto(tuner.n_initial_points) and is_auto(tuner.initial_design)
     if not is_default or tuner.optimizer_kwargs or tuner.transfer_from is not None:

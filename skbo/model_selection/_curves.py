@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Sequence
-from math import inf
+from math import inf, nan
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -20,6 +20,7 @@ from sklearn.pipeline import Pipeline
 from .._types import Params
 from ..estimators._boosters import Booster, booster_in, last_step
 from ..estimators._family import Growth
+from ..execution._outcome import Accident
 from ._scores import Record, as_floats
 from ._sklearn import only_predicts, score_on
 
@@ -33,23 +34,29 @@ _MOST_ROUNDS = 4096
 
 
 class Extent(NamedTuple):
-    """The parameters of a fit that skbo chose and did not search, and how far a booster may grow.
+    """The parameters of a fit that skbo chose and did not search, and how far its model may grow.
 
     Attributes
     ----------
     settings : dict
         Parameters to set besides those of the candidate's point.
     metric : str or None
-        The score whose curve decides the number of rounds. None makes an ordinary fit.
-    patience : int
-        The fit stops when its best score is this many scorings ago.
+        The score whose curve decides a booster's number of rounds. None makes an ordinary fit.
+    n_scorings : int
+        A booster stops when its best score is this many scorings ago, unless the user has set its
+        early stopping.
+    is_capped : bool
+        Whether the booster's own number of rounds is the most that it may have.
     at_least, at_most : float
-        The fit stops after between these numbers of rounds, unless it runs out of `seconds`.
+        A booster stops after between these numbers of rounds.
+    seconds : float
+        A booster or a forest stops growing in about this time.
     """
 
     settings: Params
     metric: str | None = None
-    patience: int = 2
+    n_scorings: int = 2
+    is_capped: bool = False
     at_least: float = 0
     at_most: float = inf
     seconds: float = inf
@@ -74,6 +81,7 @@ class CurveFit:
         booster = booster_in(clone(estimator).set_params(**clone(params, safe=False)))
         if booster is None or booster.rate is None:
             return None
+        estimator.set_params(**clone(params, safe=False))
         return cls(estimator, booster, extent, arguments)
 
     def __init__(
@@ -85,8 +93,14 @@ class CurveFit:
         self._given = arguments
         self._curve: dict[str, Any] = {"parameter": booster.rounds_name, "metric": extent.metric}
         self._curve |= {"rounds": [], "test_scores": [], "seconds": 0.0}
-        self._score_time = 0.0
+        self._error: Exception | None = None
         self.arguments = arguments | {"scorer": self._best_scores, "return_train_score": False}
+        # Setting a step again would replace it by a clone, which lacks the fit that is set below.
+        self.arguments["parameters"] = {
+            name: value
+            for name, value in arguments["parameters"].items()
+            if not (hasattr(value, "fit") or isinstance(value, list))
+        }
         # A pipeline passes the transformed rows and the routed metadata to its last step's fit.
         vars(last_step(estimator)[1])["fit"] = self._fit
 
@@ -96,18 +110,18 @@ class CurveFit:
             "fit_time": max(result["fit_time"] - self._score_time, 0.0),
             "score_time": self._score_time,
             "params": result["params"] | self._booster.pinned,
-            "curve": self._curve,
         }
-        return at_best_round([result])[0]
+        if self._has_no_score():  # The result has ``error_score``.
+            result["params"][self._booster.rounds_name] = self._curve["rounds"][-1]
+            return result
+        return at_best_round([result | {"curve": self._curve}])[0]
 
     def _fit(self, X: object, y: object = None, **params: Any) -> None:
         booster, extent = self._booster, self._extent
         assert booster.rate is not None
-        longest = booster.n_rounds if booster.patience else _LONGEST / booster.rate
-        rounds = _rounds_to_score(booster.rate, min(longest, extent.at_most))
-        if not booster.patience:
-            rounds = [n for n in rounds if n <= _MOST_ROUNDS]
-        self._rounds = rounds
+        longest = min(_LONGEST / booster.rate, _MOST_ROUNDS)
+        longest = booster.n_rounds if extent.is_capped else longest
+        self._rounds = rounds = _rounds_to_score(booster.rate, min(longest, extent.at_most))
         self._at_least = max(extent.at_least, 0 if booster.patience else _SHORTEST / booster.rate)
         settings = booster.pinned | {booster.rounds_name: rounds[-1]}
         own = {name.removeprefix(booster.prefix): value for name, value in settings.items()}
@@ -133,7 +147,18 @@ class CurveFit:
             *transformers, estimator = (step for _, step in estimator.steps)
             for step in transformers:
                 X = X if step in (None, "passthrough") else step.transform(X)
-        return lambda model: as_floats(score(_ending_in(estimator, model), X))
+
+        def scores(model: BaseEstimator) -> float | dict[str, float]:
+            try:
+                return as_floats(score(_ending_in(estimator, model), X))
+            except Accident:
+                raise
+            # A scorer may fail at too few rounds, as when a model predicts only one class.
+            except Exception as error:
+                self._error = error
+                return nan
+
+        return scores
 
     def _visit(self, model: BaseEstimator) -> bool:
         """Score the booster as it is now, and say whether its fit should stop."""
@@ -149,11 +174,18 @@ class CurveFit:
         if self._booster.patience:
             has_turned = n_rounds - curve["rounds"][best] >= self._booster.patience
         else:
-            has_turned = len(curve["rounds"]) - 1 - best >= self._extent.patience
+            has_turned = len(curve["rounds"]) - 1 - best >= self._extent.n_scorings
         return has_turned and n_rounds >= self._at_least
 
     def _best_scores(self, *data: object, **metadata: object) -> object:
+        if self._has_no_score():
+            assert self._error is not None
+            raise self._error
         return self._curve["test_scores"][_best_index([self._curve])]
+
+    def _has_no_score(self) -> bool:
+        """Whether the scorer has raised an error at every number of rounds."""
+        return self._error is not None and all(x is nan for x in self._curve["test_scores"])
 
 
 def at_best_round(records: Sequence[Record]) -> list[Record]:

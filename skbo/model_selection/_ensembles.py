@@ -7,6 +7,7 @@ with few trees. Under a time budget, the best candidate is then refitted larger 
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from math import inf, log
 
 from sklearn.base import BaseEstimator
@@ -22,6 +23,7 @@ from ._scores import Record
 # 1%, but no longer from about the last rate.
 _RATES = (0.05, 0.1, 0.2, 0.3)
 _FINAL_RATE = 0.03
+_ROOM = 1000
 _FIT_SHARE = 0.07  # The search's rate lets a typical fit take about this share of the budget.
 _AMPLE_SHARE = 0.02  # The slowest rate is used only if a fit takes less, as more folds gain more.
 _ROWS_POWER = 0.6  # The best number of rounds grows as about this power of the number of rows.
@@ -40,9 +42,12 @@ class Ensemble:
     ----------
     chosen : list of str
         The parameters to leave out of the ready space.
+    final_share : float
+        The most of a time budget that is set aside to make the final model larger.
     """
 
     chosen: Sequence[str] = ()
+    final_share = 0.25
 
     def __init__(self) -> None:
         self._given: list[tuple[Params, Params]] = []
@@ -55,10 +60,18 @@ class Ensemble:
         """Whether an initial point may have this parameter, although it is not searched."""
         return name in self.chosen
 
-    def fix(self, point: Params, settings: Params) -> bool:
-        """Have a point fitted with these settings. Return False if it has others already."""
+    def fix(self, point: Params, settings: Params) -> None:
+        """Have a point of the space fitted with these values of the chosen parameters."""
         self._given.append((point, settings))
-        return self._settings_of(point) == settings
+
+    def fallback(self) -> Ensemble | None:
+        """An ensemble that chooses less, if two fixed points differ only in chosen parameters."""
+        differ = any(self._settings_of(point) != settings for point, settings in self._given)
+        return self.without_choices() if differ else None
+
+    def without_choices(self) -> Ensemble:
+        """The ensemble to use if the space has to hold what this one would choose."""
+        return Ensemble()
 
     def pace(self, untuned_share: float, n_rows: int) -> None:
         """Learn what share of the budget one fit of the estimator's own settings takes."""
@@ -82,54 +95,71 @@ class Ensemble:
         return next((settings for other, settings in self._given if other == point), {})
 
 
+@dataclass
 class Boosted(Ensemble):
-    """Reads a booster's rounds from the curve of `metric`, and perhaps chooses its `rate`."""
+    """Reads a booster's rounds from the curve of `metric`, and chooses its `rate` unless None.
 
-    def __init__(self, booster: Booster, metric: str, rate: float | None, is_race: bool) -> None:
+    If `is_capped`, the booster's own number of rounds is the most that it may have. `may_grow` says
+    whether the refit may be larger than the best candidate.
+    """
+
+    booster: Booster
+    metric: str
+    rate: float | None
+    is_race: bool
+    is_capped: bool
+    may_grow: bool
+
+    def __post_init__(self) -> None:
         super().__init__()
-        self._booster = booster
-        self._metric = metric
-        self._rate = {} if rate is None else {booster.rate_name: rate}
-        # Without a race the folds cannot wait for each other, and the shortest curve limits all.
-        self._patience = 2 if is_race else 3
-        self.chosen = [booster.rounds_name, *self._rate]
+        self._rate = {} if self.rate is None else {self.booster.rate_name: self.rate}
+        self.chosen = [self.booster.rounds_name, *self._rate]
+
+    def fallback(self) -> Ensemble | None:
+        # With early stopping, the first point's curve covers another's own number of rounds.
+        return None if self.booster.patience and not self._rate else super().fallback()
+
+    def without_choices(self) -> Ensemble:
+        # The user's early stopping cannot do without the curve.
+        return replace(self, rate=None) if self.booster.patience else Ensemble()
 
     def own_settings(self) -> Params:
-        booster = self._booster
+        booster = self.booster
         rounds = {} if booster.patience else {booster.rounds_name: booster.n_rounds}
         return rounds | dict.fromkeys(self._rate, booster.rate)
 
     def pace(self, untuned_share: float, n_rows: int) -> None:
         # On public tables, a curve is typically followed for this many rounds times the rate.
         length = 0.5 * n_rows**0.5
-        shares = {rate: untuned_share * length / rate / self._booster.n_rounds for rate in _RATES}
+        shares = {rate: untuned_share * length / rate / self.booster.n_rounds for rate in _RATES}
         rate = min(_RATES[1:], key=lambda rate: abs(log(shares[rate] / _FIT_SHARE)))
         if shares[_RATES[0]] < _AMPLE_SHARE:
             rate = _RATES[0]
         self._rate = dict.fromkeys(self._rate, rate)
 
     def accepts(self, name: str) -> bool:
-        return name in self.chosen or name in self._booster.pinned
+        return name in self.chosen or name in self.booster.pinned
 
     def extent(self, point: Params, records: Sequence[Record], seconds: float) -> Extent:
-        name = self._booster.rounds_name
         settings = self._rate | self._settings_of(point)
         for record in records:  # A stored candidate goes on as it began.
             settings = dict(record.get("params", settings))
             if "curve" in record:
-                del settings[name]
+                del settings[record["curve"]["parameter"]]
         # CatBoost's own learning rate is None, which it does not accept as a value.
-        settings = {key: value for key, value in settings.items() if value is not None}
-        if name in settings:
-            stops = self._booster.pinned if self._booster.patience else {}
-            return Extent(stops | settings)
-        extent = Extent(settings, self._metric, self._patience, seconds=seconds)
+        settings = {name: value for name, value in settings.items() if value is not None}
+        if self.booster.rounds_name in settings:  # The rounds are given, so no curve is needed.
+            return Extent((self.booster.pinned if self.booster.patience else {}) | settings)
+        is_own = any(point == own for own, _ in self._given[:1])
+        # Without a race the folds cannot wait for each other, and the shortest curve limits all.
+        extent = Extent(settings, self.metric, 2 if self.is_race else 3, self.is_capped or is_own)
+        # A later fold is fitted for as long as the earlier ones, so that their curves can be added.
         if lengths := [record["curve"]["rounds"][-1] for record in records if "curve" in record]:
-            return extent._replace(at_least=min(lengths), at_most=min(lengths), seconds=inf)
-        return extent
+            return extent._replace(at_least=min(lengths), at_most=min(lengths))
+        return extent._replace(seconds=seconds)
 
     def refit_cost(self, record: Record, more_rows: float) -> tuple[float, float]:
-        n_rounds = record.get("params", {}).get(self._booster.rounds_name)
+        n_rounds = record.get("params", {}).get(self.booster.rounds_name)
         if n_rounds is None:
             return super().refit_cost(record, more_rows)
         curve = record.get("curve") or {"seconds": record["fit_time"], "rounds": [n_rounds]}
@@ -138,42 +168,46 @@ class Boosted(Ensemble):
         return rest + boosting, rest + boosting * self._most_growth(record, more_rows)
 
     def final_params(self, record: Record, more_rows: float, seconds: float) -> Params:
+        # For example, 100 rounds at 0.1 with time for 4 times as many become 400. A factor of
+        # 1.14 is due to the further rows, and the rate is divided by the other 3.5.
         least, most = self.refit_cost(record, more_rows)
         if most <= least:
             return {}
         share = min(max((seconds - least) / (most - least), 0.0), 1.0)
         growth = 1 + share * (self._most_growth(record, more_rows) - 1)
         slowing = max(growth / self._extension(record, more_rows), 1.0)
-        params, rounds = record["params"], self._booster.rounds_name
+        params, rounds = record["params"], self.booster.rounds_name
         rate = {name: float(f"{params[name] / slowing:.3g}") for name in self._rate}
         return {rounds: round(params[rounds] * growth), **rate}
 
     def _extension(self, record: Record, more_rows: float) -> float:
         """The factor by which more rounds at the same rate would improve the refit."""
         scored = record.get("curve", {}).get("rounds", [])
-        is_rising = scored[-1:] == [record["params"][self._booster.rounds_name]]
+        is_rising = scored[-1:] == [record["params"][self.booster.rounds_name]]
         return max(_IF_RISING if is_rising else 1.0, more_rows**_ROWS_POWER)
 
     def _most_growth(self, record: Record, more_rows: float) -> float:
         """The factor on the rounds beyond which the refit gains nothing."""
-        params, booster = record["params"], self._booster
-        if not self._rate.keys() <= params.keys():  # CatBoost has derived a rate from the rounds.
+        params, booster = record["params"], self.booster
+        # CatBoost's own settings have no rate, as it derives one from the number of rounds.
+        if not (self.may_grow and self._rate.keys() <= params.keys()):
             return 1.0
         slowing = params[booster.rate_name] / _FINAL_RATE if self._rate else 1.0
         growth = self._extension(record, more_rows) * max(slowing, 1.0)
-        # With early stopping, the user's number of rounds is a cap.
-        cap = booster.n_rounds if booster.patience else inf
+        cap = booster.n_rounds if self.is_capped else inf
         return max(min(growth, cap / params[booster.rounds_name]), 1.0)
 
 
 class Forest(Ensemble):
     """Searches a forest with few trees. `name` is the parameter that counts them."""
 
-    def __init__(self, name: str, n_own_trees: int) -> None:
+    final_share = 0.5  # A forest of few trees gains more from further trees than from tuning.
+
+    def __init__(self, name: str, n_own_trees: int, is_timed: bool) -> None:
         super().__init__()
         self._name = name
         self._n_own_trees = n_own_trees
-        self._n_trees = _N_TREES[0]
+        self._n_trees = _N_TREES[0] if is_timed else n_own_trees
         self.chosen = [name]
 
     def own_settings(self) -> Params:
@@ -184,8 +218,9 @@ class Forest(Ensemble):
         self._n_trees = min(_N_TREES, key=lambda n: abs(log(n / affordable)))
 
     def extent(self, point: Params, records: Sequence[Record], seconds: float) -> Extent:
-        earlier = (record["params"] for record in records if "params" in record)
-        return Extent(next(earlier, self._settings_of(point) or {self._name: self._n_trees}))
+        for record in records:  # A later fold has as many trees as the first.
+            return Extent(record.get("params", {}))
+        return Extent(self._settings_of(point) or {self._name: self._n_trees}, seconds=seconds)
 
     def refit_cost(self, record: Record, more_rows: float) -> tuple[float, float]:
         growth = max(_MANY_TREES / record["params"][self._name], 1.0)
@@ -221,10 +256,13 @@ def ensemble_of(
         return Ensemble()
     booster = booster_in(estimator, metadata)
     if booster and (booster.patience or may_choose(booster.rounds_name)):
-        rate = _RATES[1] if is_timed else _RATES[0]
-        return Boosted(booster, metric, rate if may_choose(booster.rate_name) else None, is_race)
+        is_capped = not may_choose(booster.rounds_name)
+        # Under a low cap, the slowest rate may not get far enough. Then the rate is searched.
+        has_room = not is_capped or booster.n_rounds >= _ROOM
+        rate = _RATES[is_timed] if has_room and may_choose(booster.rate_name) else None
+        return Boosted(booster, metric, rate, is_race, is_capped, stored_points is not None)
     # Without a budget no larger refit follows, so a new study searches the number of trees.
     name = family_of(model).n_trees
     if name and (is_timed or stored_points) and may_choose(prefix + name):
-        return Forest(prefix + name, getattr(model, name))
+        return Forest(prefix + name, getattr(model, name), is_timed)
     return Ensemble()

@@ -23,6 +23,7 @@ from .._types import Params
 from ..execution._outcome import Accident, describe
 from ._copies import Copies
 from ._curves import CurveFit, Extent
+from ._forest_size import limit_trees
 from ._scores import failure_record
 from ._shared_steps import SharedSteps, n_unchanged_steps
 from ._sklearn import fit_and_score, only_predicts
@@ -149,22 +150,25 @@ class FoldFitter:
     ) -> dict:
         train, test = self._splits[step]
         params = point | extent.settings
-        arguments = given | self._metadata[step] | {"train": train, "test": test}
+        arguments = (
+            given | self._metadata[step] | {"train": train, "test": test, "parameters": params}
+        )
         with config_context(**self._config), self._callers_filters() as caught:
             estimator = clone(self._estimator)
             # scikit-learn's callbacks expect to hear of the fit of every step.
             saved = self._share_steps(estimator, params, step) if task is None else {}
+            settings = limit_trees(estimator, extent)
             curve = CurveFit.within(estimator, params, extent, arguments)
             result = fit_and_score(
                 estimator,
-                parameters=params,
                 return_times=True,
                 split_progress=(step, max(self._splits) + 1),
                 candidate_progress=progress if progress[1] < inf else None,
                 task=task,
                 **(arguments if curve is None else curve.arguments),
             )
-        result |= {"params": extent.settings, "is_untuned": point in self._untuned}
+        is_untuned = point in self._untuned and settings == extent.settings
+        result |= {"params": settings, "is_untuned": is_untuned}
         result["constant_scores"] = self._constants[step]
         if curve is not None and result["fit_error"] is None:
             result = curve.completed(result)

@@ -5,10 +5,11 @@ from math import isclose, nan
 from statistics import fmean, stdev
 from typing import NamedTuple
 
-from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, is_classifier, is_regressor
 
 from ..effects._folds import step_scores
 from ..estimators._boosters import last_step
+from ..estimators._registry import family_of
 from ..history._trial import FAILED, Trial
 
 Scores = dict[int, float]  # Test scores by fold, or one on a subsample, whose step is negative.
@@ -45,7 +46,11 @@ class Gain(NamedTuple):
 
 def own_score(estimator: BaseEstimator) -> str | None:
     """The name of the scorer that an estimator's ``score`` method equals, if that is known."""
-    method = getattr(type(last_step(estimator)[1]), "score", None)
+    _, model = last_step(estimator)
+    method = getattr(type(model), "score", None)
+    family = family_of(model)
+    if family.has_usual_score and getattr(method, "__module__", "").startswith(family.package):
+        return "accuracy" if is_classifier(model) else "r2" if is_regressor(model) else None
     return {ClassifierMixin.score: "accuracy", RegressorMixin.score: "r2"}.get(method)
 
 

@@ -15,14 +15,14 @@ from .._types import Point
 from ..execution._outcome import Outcome
 from ..history._told import Result
 from ..history._trial import FAILED, RUNNING, Trial
-from ..search._budget import Pace
+from ..search._budget import Budget, Pace
 from ..search._core import RunState
 from ..search._job import Reports
 from ._cross_validation import CrossValidation
 from ._schedule import SAFETY, Schedule
 from ._scoreboard import Scoreboard
 from ._steps import Steps
-from ._subspaces import Turn
+from ._subspaces import Subspace, Turn
 
 # A candidate that is less likely to win is stopped. Under a time budget a new one takes its place.
 _MIN_WIN_PROBABILITY, _MIN_WIN_PROBABILITY_TIMED = 0.1, 0.25
@@ -38,46 +38,45 @@ class Race(CrossValidation):
 
     Attributes
     ----------
-    boards, schedules : dict
-        The `Scoreboard` and the latest `Schedule` of each search space that has begun, by number.
+    boards : list of Scoreboard
+        One for each of the search `spaces`.
     """
 
     is_race = True
 
-    def __init__(self, steps: Steps, refit_rows: int, *arguments: Any) -> None:
+    def __init__(
+        self, spaces: list[Subspace], steps: Steps, refit_rows: int, *arguments: Any
+    ) -> None:
         super().__init__(len(steps.order) - steps.n_subsamples, *arguments)
         self._steps = steps
-        self._refit_rows = refit_rows
-        self.boards: dict[int, Scoreboard] = {}
-        self.schedules: dict[int, Schedule] = {}
+        self.boards = [Scoreboard(x.core, steps, refit_rows, self._mean_scores) for x in spaces]
 
     def begin_turn(self, turn: Turn, after_batch: Callable[[], bool]) -> None:
         super().begin_turn(turn, after_batch)
         space, budget, last_start = turn
         self._is_final_turn = last_start == inf
-        if space.number not in self.boards:
-            board = Scoreboard(space.core, self._steps, self._refit_rows, self._mean_scores)
-            self.boards[space.number] = board
         self._board = self.boards[space.number]
         self._schedule = None
         if budget is not None:
-            boards = self.boards.values() if self._is_final_turn else ()
+            boards = self.boards if self._is_final_turn else ()
             deepest = max((board.ranking.deepest_step for board in boards), default=-1)
-            self._schedule = Schedule(budget, self._board, space.ensemble, deepest)
-            self.schedules[space.number] = self._schedule
+            self._schedule = self.schedule_of(space, budget, deepest)
         self._min_chance = _MIN_WIN_PROBABILITY_TIMED if budget else _MIN_WIN_PROBABILITY
         self._first = 0  # The position at which new candidates start.
         self._position_of: dict[int, int] = {}  # The position of each trial's latest fit.
         self._last_chances: set[int] = set()  # The trials resumed though they cannot finish.
+
+    def schedule_of(self, space: Subspace, budget: Budget, deepest_elsewhere: int = -1) -> Schedule:
+        return Schedule(budget, self.boards[space.number], space.ensemble, deepest_elsewhere)
 
     # One step of one candidate.
 
     def tasks(self, number: int, point: Point, reports: Reports) -> list[tuple]:
         self._position_of[number] = position = self._next_position(reports)
         seconds = inf
-        if self._schedule is not None:
+        if self._schedule is not None and position < len(self._steps.order):
             self._schedule.pace_ensemble()
-            seconds = min(self._schedule.booster_seconds, self.limit(number) / 2)
+            seconds = min(self._schedule.growing_seconds(position), self.limit(number) / 2)
         return self._fits(number, point, reports, self._steps.order[position:][:1], seconds)
 
     def limit(self, number: int) -> float:

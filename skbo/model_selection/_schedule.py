@@ -1,4 +1,8 @@
-"""What the time that is left allows the candidates of a race. See ``_scoreboard.py`` for terms."""
+"""What the time that is left allows the candidates of a race. See ``_scoreboard.py`` for terms.
+
+The *best* candidate has the best estimated score. The *leader* is the best of those with the most
+folds. The *winner* would be refitted now: the leader, unless another is clearly ahead.
+"""
 
 from dataclasses import dataclass
 from math import nan
@@ -15,9 +19,9 @@ from ._scores import Record, seconds_of
 SAFETY = 1.15  # Predicted times are multiplied by this, in case they are too low.
 # These are shares of the whole budget.
 _NEGLIGIBLE = 0.02  # A fit that takes less is not worth skipping or killing.
-_FINAL_SHARE = 0.25  # For making the final model larger than the best candidate.
 _WINNER_SHARE = 0.25  # For all the steps of one candidate.
-_BOOSTER_SHARE = 0.12  # For one fit of a booster, which can stop at any round.
+_GROWING_SHARE = 0.12  # For one fit of a booster or a forest, which can stop at any size.
+_REFIT_SHARE = 0.4  # The refit of such a model may take this share of the time that is left.
 # Starting a new worker takes about this long, so a shorter fit is not worth killing.
 _RESTART_SECONDS = 2.0
 
@@ -34,9 +38,11 @@ class Schedule:
     ensemble: Ensemble
     deepest_elsewhere: int
 
-    @property
-    def booster_seconds(self) -> float:
-        return _BOOSTER_SHARE * self.budget.seconds
+    def growing_seconds(self, position: int) -> float:
+        """The time after which a booster or a forest stops growing, so that it can be refitted."""
+        board = self.board
+        refits = _REFIT_SHARE * self.budget.left() * board.step_costs[position]
+        return min(_GROWING_SHARE * self.budget.seconds, refits / max(board.refit_cost, 1.0))
 
     def pace_ensemble(self) -> None:
         """Tell the ensemble how long the estimator's own settings take, once they are timed."""
@@ -52,11 +58,11 @@ class Schedule:
             return 0.0, 0.0
         record, more_rows, more_time = self._scaling(board.ranking.winner)
         least, most = (more_time * each for each in self.ensemble.refit_cost(record, more_rows))
-        return least, max(least, min(most, _FINAL_SHARE * self.budget.seconds))
+        return least, max(least, min(most, self.ensemble.final_share * self.budget.seconds))
 
     def final_params(self, number: int, seconds: float) -> Params:
         """The changes that improve a candidate's refit, if that may take so many seconds."""
-        if number not in self.board.records:
+        if number not in self.board.ranking.order:
             return {}
         record, more_rows, more_time = self._scaling(number)
         return self.ensemble.final_params(record, more_rows, seconds / more_time)

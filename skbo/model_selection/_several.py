@@ -9,6 +9,7 @@ from sklearn.pipeline import Pipeline
 from .._messages import shown
 from ..engine._settings import is_auto
 from ..estimators._boosters import last_step
+from ._gains import own_score
 from ._sklearn import BaseSearchCV
 
 Tuner = TypeVar("Tuner", bound=BaseSearchCV)
@@ -42,6 +43,13 @@ def one_for_each_estimator(tuner: Tuner, metadata: dict[str, Any]) -> list[Tuner
         raise ValueError(
             "estimator lists classifiers beside other estimators, whose scores cannot be compared. "
             "List only classifiers, or only regressors."
+        )
+    models = [last_step(each)[1] for each in estimators]
+    scores = {own_score(model) or getattr(type(model), "score", None) for model in models}
+    if tuner.scoring is None and len(scores) > 1:
+        raise ValueError(
+            "The score methods of the listed estimators may not measure the same thing. Give a "
+            "scoring, such as 'neg_mean_squared_error' or 'accuracy'."
         )
     spaces = ["auto"] * len(estimators) if is_auto(tuner.search_spaces) else tuner.search_spaces
     is_paired = isinstance(spaces, list) and len(spaces) == len(estimators)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from itertools import count
+from math import nan
 from types import SimpleNamespace
 from typing import Any
 
@@ -131,8 +132,9 @@ def score_on(
     """
     X, y = _safe_split(estimator, arguments["X"], arguments["y"], rows, train)
     params = check_method_params(arguments["X"], arguments["score_params"], indices=rows)
-    scorer, error_score = arguments["scorer"], arguments["error_score"]
-    return X, lambda fitted, X: _score(fitted, X, y, scorer, params, error_score)
+    # One of several scorers that fails gets NaN here. A single one raises its error.
+    failed = nan if named_scorers(arguments["scorer"]) else "raise"
+    return X, lambda fitted, X: _score(fitted, X, y, arguments["scorer"], params, failed)
 
 
 class _StopListener:

@@ -270,8 +270,9 @@ class Tuning:
         setup = self._setups[space.estimator]
         # A function as refit may have chosen a candidate for its size, which must then be kept.
         may_grow = is_auto(setup.tuner.search_spaces) and not callable(setup.tuner.refit)
-        if may_grow and self._budget and self._race and index in self._race.schedules:
-            params = params | self._race.schedules[index].final_params(number, self._budget.left())
+        if may_grow and self._budget and self._race:
+            schedule = self._race.schedule_of(space, self._budget)
+            params = params | schedule.final_params(number, self._budget.left())
             publish({"best_params_": params})
         best = configured(setup.tuner.estimator, params)
         data = (self._X,) if self._y is None else (self._X, self._y)
@@ -310,7 +311,9 @@ class Tuning:
             progress.follow_clock(self._budget.called_at, self._budget.end, self._best_estimate)
         shared = (tuner.n_points, self._mean_scores, self.tasks, progress)
         if self._is_race:
-            self._race = Race(self._steps, count_rows(self._X) if tuner.refit else 0, *shared)
+            self._race = Race(
+                self._subspaces, self._steps, count_rows(self._X) if tuner.refit else 0, *shared
+            )
         job = self._race or CrossValidation(len(self._folds), *shared)
         deadline = inf if tuner.timeout is None else time.monotonic() + tuner.timeout
         ended: set[int] = set()  # The spaces in which a callback has asked to stop.
@@ -320,7 +323,7 @@ class Tuning:
 
         turns = in_order(self._subspaces, is_open, deadline)
         if self._budget and self._race:
-            turns = by_promise(self._subspaces, is_open, self._race, self._budget)
+            turns = by_promise(self._subspaces, is_open, self._race, self._budget, deadline)
         for turn in turns:
             space = turn.space
             job.begin_turn(turn, partial(self._call_back, callbacks, space.number, ended))
@@ -340,7 +343,7 @@ class Tuning:
         """The mean value of the race's best candidate on the folds that it has run, for the bar."""
         if self._race is None or self._outputs.goal.is_pareto:
             return None
-        rankings = [board.ranking for board in self._race.boards.values()]
+        rankings = [board.ranking for board in self._race.boards]
         values = [each.values(each.winner) for each in rankings if len(each.order)]
         if not (values := [each for each in values if len(each)]):
             return None

@@ -28,34 +28,44 @@ def in_order(spaces: list[Subspace], has_work: Callable[[Subspace], bool], end: 
 
 
 def by_promise(
-    spaces: list[Subspace], has_work: Callable[[Subspace], bool], race: Race, budget: Budget
+    spaces: list[Subspace],
+    has_work: Callable[[Subspace], bool],
+    race: Race,
+    budget: Budget,
+    end: float,
 ) -> Turns:
-    """Give turns to the spaces that can still win, and the rest of the budget to the best."""
+    """Give turns to the spaces that can still win, and the rest of the time to the best.
+
+    `end` is the monotonic time of a ``timeout``, which may come before the end of the budget.
+    """
 
     def part(space: Subspace, share: float) -> Budget:
         """A share of the time, less that for refitting the best candidate of another space."""
         best = _ranked(spaces, race)[0]
-        schedule = None if best is space else race.schedules.get(best.number)
-        return budget.part(share, schedule.refit_seconds()[1] if schedule else 0.0)
+        reserve = 0.0 if best is space else race.schedule_of(best, budget).refit_seconds()[1]
+        return budget.part(share, reserve if share == 1 else max(reserve, budget.end - end))
 
     rivals = [space for space in spaces if has_work(space)]
     if spaces[0].core.goal.is_pareto:  # Each space may hold a part of the front.
         for i, space in enumerate(filter(has_work, rivals)):
             yield Turn(space, part(space, 1 / (len(rivals) - i)), inf)
         return
-    while len(rivals) > 1 and budget.left() > _LAST_SHARE * budget.length():
+    length = min(budget.end, end) - budget.start
+    while len(rivals) > 1 and budget.spent() < (1 - _LAST_SHARE) * length:
         gains = {}
         for i, space in enumerate(filter(has_work, rivals)):
-            before = _best_scores(race.boards.get(space.number))
-            last_start = time.monotonic() + _ROUND_SHARE * budget.length() / len(rivals)
+            board, history = race.boards[space.number], space.core.study.history
+            before, n_trials = _best_scores(board), len(history)
+            last_start = time.monotonic() + _ROUND_SHARE * length / len(rivals)
             # The turn may run on to finish its candidates, but leaves the later ones their share.
             yield Turn(space, part(space, 1 / (len(rivals) - i)), last_start)
-            gains[space.number] = _gain(race.boards[space.number], before)
-        best = _best_scores(race.boards.get(_ranked(spaces, race)[0].number))
+            if len(history) > n_trials:  # Else the space is out of points, or of time for them.
+                gains[space.number] = _gain(board, before)
+        best = _best_scores(race.boards[_ranked(spaces, race)[0].number])
         rivals = [
             space
             for space in rivals
-            if has_work(space)
+            if space.number in gains
             and _can_win(_best_scores(race.boards[space.number]), gains[space.number], best)
         ]
     # The time that the best space cannot use, as when it runs out of points, goes to the next.
@@ -64,11 +74,9 @@ def by_promise(
             yield Turn(space, part(space, 1.0), inf)
 
 
-def _best_scores(board: Scoreboard | None) -> np.ndarray:
+def _best_scores(board: Scoreboard) -> np.ndarray:
     """The value of a space's best candidate on each whole fold that it has run, or else on less."""
-    if board is None or not len(board.ranking.order):
-        return np.empty(0)
-    return board.ranking.values(board.ranking.winner)
+    return board.ranking.values(board.ranking.winner) if len(board.ranking.order) else np.empty(0)
 
 
 def _lead(scores: np.ndarray, others: np.ndarray) -> tuple[float, float]:
@@ -94,7 +102,7 @@ def _can_win(scores: np.ndarray, gain: float, best: np.ndarray) -> bool:
 
 def _ranked(spaces: list[Subspace], race: Race) -> list[Subspace]:
     """The spaces, that with the best candidate first."""
-    scores = [_best_scores(race.boards.get(space.number)) for space in spaces]
+    scores = [_best_scores(race.boards[space.number]) for space in spaces]
     n_shared = min((len(each) for each in scores if len(each)), default=0)
     means = [each[:n_shared].mean() if len(each) else -inf for each in scores]
     return [spaces[i] for i in np.argsort(np.negative(means), kind="stable")]

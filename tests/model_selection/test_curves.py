@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from lightgbm import LGBMClassifier, LGBMRegressor
+from lightgbm import LGBMClassifier, LGBMRegressor, early_stopping
 from sklearn import config_context
 from sklearn.base import clone
 from sklearn.datasets import make_classification, make_friedman1
@@ -41,7 +41,7 @@ def assert_rows_are_cross_validations(search, X, y, **options):
     """Fitting each row's parameters afresh gives the row's scores."""
     results = search.cv_results_
     for row, params in enumerate(results["params"]):
-        model = clone(search.estimator).set_params(**params)
+        model = clone(search.estimator).set_params(**clone(params, safe=False))
         given = {"scoring": search.scoring, "return_train_score": search.return_train_score}
         scores = cross_validate(model, X, y, cv=search.cv, **given, **options)
         for key in (key for key in scores if key.startswith(("test_", "train_"))):
@@ -218,3 +218,71 @@ def test_a_study_that_searched_the_rounds_goes_on_searching_them(tmp_path):
     results = search.set_params(search_spaces="auto", n_iter=3).fit(X, y).cv_results_
     assert results["params"][:2] == first and "in_space" not in results
     assert "n_estimators" in search.searches_[0].best_params_
+
+
+def test_early_stopping_with_the_default_rounds_is_not_capped_by_them():
+    data = make_friedman1(300, 5, random_state=0)
+    results = tuned(XGBRegressor(early_stopping_rounds=20, n_jobs=1)).fit(*data).cv_results_
+    own, learned = results["param_n_estimators"]
+    assert own <= 100 < learned
+
+
+def test_under_a_low_cap_the_rate_is_searched():
+    search = tuned(XGBRegressor(n_estimators=50, early_stopping_rounds=5, n_jobs=1)).fit(X, y)
+    assert "learning_rate" in search.searches_[0].best_params_
+    assert search.cv_results_["param_n_estimators"].max() <= 50
+
+
+def test_early_stopping_takes_a_rate_or_its_own_best_as_an_initial_point():
+    model = LGBMRegressor(n_estimators=2000, early_stopping_round=10, **QUIET)
+    results = tuned(model, initial_points={"learning_rate": 0.02}).fit(X, y).cv_results_
+    assert results["param_learning_rate"].tolist() == [0.1, 0.02]
+    again = tuned(model, initial_points=results["params"][0]).fit(X, y).cv_results_
+    assert again["params"][0] == results["params"][0]
+
+
+def test_a_searched_step_stops_early_too():
+    stopping = {"n_estimators": 500, "n_jobs": 1, "early_stopping_rounds": 5}
+    steps = [LGBMRegressor(verbose=-1, **stopping), XGBRegressor(**stopping)]
+    search = tuned(Pipeline([("model", steps[0])]), {"model": steps}).fit(X, y)
+    assert search.cv_results_["param_model__n_estimators"].max() < 500
+    assert_rows_are_cross_validations(search, X, y)
+
+
+def test_a_callback_that_has_no_rows_to_stop_on_is_refused():
+    with pytest.raises(ValueError, match="give the estimator early_stopping_round="):
+        tuned(LGBMRegressor(**QUIET)).fit(X, y, callbacks=[early_stopping(5)])
+
+
+def test_catboost_chooses_the_rounds_itself_if_it_holds_out_rows():
+    model = catboost(eval_fraction=0.2, early_stopping_rounds=3, iterations=300, learning_rate=0.5)
+    search = tuned(model, {"l2_leaf_reg": (1.0, 5.0)}).fit(X, y > 14)
+    assert list(search.best_params_) == ["l2_leaf_reg"]
+
+
+@pytest.mark.parametrize("error_score", [0, "raise"])
+def test_a_scorer_may_fail_at_few_rounds(error_score):
+    def loss(model, X, y):
+        if model.n_estimators < 40:
+            raise ValueError("Too few rounds.")
+        return -mean_absolute_error(y, model.predict(X)) - model.n_estimators / 1000
+
+    search = tuned(LGBMRegressor(**QUIET), scoring=loss, error_score=error_score).fit(X, y)
+    assert search.best_score_ < 0
+    assert_rows_are_cross_validations(search, X, y)
+
+
+def test_a_scorer_that_fails_at_every_round_gets_the_error_score():
+    def broken(model, X, y):
+        return 1 / (model.learning_rate == 0.1)
+
+    search = tuned(LGBMRegressor(**QUIET), scoring=broken, error_score=-7)
+    with pytest.warns(UserWarning, match="Scoring failed"):
+        assert search.fit(X, y).cv_results_["mean_test_score"].tolist() == [1, -7]
+    with pytest.raises(ZeroDivisionError):
+        search.set_params(error_score="raise").fit(X, y)
+
+
+def test_a_tiny_rate_gets_the_most_rounds():
+    search = tuned(LGBMRegressor(learning_rate=1e-5, **QUIET)).fit(X[:50], y[:50])
+    assert search.cv_results_["param_n_estimators"].tolist() == [100, 4096]

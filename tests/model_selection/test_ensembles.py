@@ -104,3 +104,15 @@ def test_a_stored_forest_goes_on_with_or_without_a_budget(slow_trees, tmp_path, 
         results = search.fit(X, y).cv_results_
     for params, score in zip(results["params"], results["split0_test_score"], strict=True):
         assert score == cross_val_score(clone(FOREST).set_params(**params), X, y, cv=2)[0]
+
+
+def test_a_forest_too_slow_for_the_budget_gets_fewer_trees(slow_trees):
+    search = tuned(FOREST, time_budget=0.9, n_iter="auto", cv=5).fit(X, y)
+    assert slow_trees.now <= 0.9 and search.cv_results_["param_n_estimators"].max() < 20
+    measured = clone(FOREST).set_params(**search.cv_results_["params"][0])
+    assert search.cv_results_["split0_test_score"][0] == cross_val_score(measured, X, y)[0]
+
+
+def test_a_finished_study_gives_the_same_final_model_again(slow_trees, tmp_path):
+    search = tuned(BOOSTER, time_budget=1000, storage=tmp_path / "s.db")
+    assert search.fit(X, y).best_params_ == search.fit(X, y).best_params_

@@ -9,7 +9,7 @@ from sklearn import config_context
 from sklearn.base import clone, is_classifier
 from sklearn.datasets import make_moons
 from sklearn.exceptions import NotFittedError
-from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.linear_model import LogisticRegression, PoissonRegressor, Ridge
 from sklearn.metrics import accuracy_score, make_scorer
 from sklearn.model_selection import KFold, cross_val_predict, cross_val_score
 from sklearn.pipeline import make_pipeline
@@ -137,3 +137,21 @@ def test_an_estimator_that_hangs_leaves_the_others_their_time(clock):
     search = BayesSearchCV(estimators, [SPACE] * 2, time_budget=200, random_state=0).fit(*rows())
     assert truth(**search.best_params_) > -0.01 and clock.now <= 200
     assert search.cv_results_["n_folds"][search.best_index_] == 5
+
+
+def test_estimators_whose_own_scores_differ_need_a_scoring():
+    search = listed([PoissonRegressor(), Ridge()], n_iter=1)
+    with pytest.raises(ValueError, match="Give a scoring"):
+        search.fit(X, y)
+    assert search.set_params(scoring="r2").fit(X, y).best_score_ > 0
+
+
+def test_a_list_that_has_used_up_n_iter_does_not_wait_for_the_budget(clock):
+    estimators = [Racer(cost=steady), Racer(cost=steady)]
+    BayesSearchCV(estimators, [SPACE] * 2, time_budget=1e4, n_iter=6).fit(*rows())
+    assert clock.now < 62
+
+
+def test_a_timeout_within_the_budget_is_shared_too(clock):
+    search = BayesSearchCV([Racer(cost=steady)] * 3, [SPACE] * 3, time_budget=1e4, timeout=100)
+    assert set(search.fit(*rows()).cv_results_["estimator"]) == {0, 1, 2} and clock.now < 103

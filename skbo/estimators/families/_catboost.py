@@ -42,16 +42,17 @@ def _grow(model: Any, growth: Growth) -> None:
         growth.fit(fitted := clone(model).set_params(**{name: stage[-1]}))
         for n_rounds in stage:
             shorter = fitted.copy()
-            shorter.shrink(n_rounds)
+            shorter.shrink(min(n_rounds, fitted.tree_count_))  # A larger number would crash.
             if growth.visit(shorter):
                 return
         rounds, longest = rounds[len(stage) :], 2.1 * stage[-1]
 
 
 def _pinned(settings: Params) -> Params | None:
-    # Each of these settings makes CatBoost shrink its earlier trees in every round.
+    # These settings make CatBoost shrink its earlier trees in every round. With eval_fraction, it
+    # holds out rows and chooses the number of rounds itself.
     shrinking = ("model_shrink_rate", "monotone_constraints", "langevin", "posterior_sampling")
-    if any(settings.get(name) is not None for name in shrinking):
+    if any(settings.get(name) is not None for name in (*shrinking, "eval_fraction")):
         return None
     # CatBoost's defaults for these two parameters change at 200 rounds.
     pinned = {"leaf_estimation_iterations": 1, "max_ctr_complexity": 4}
@@ -95,5 +96,6 @@ CATBOOST = Family(
         "early_stopping_rounds",
         ["callbacks", "init_model", "save_snapshot", "early_stopping_rounds"],
     ),
+    has_usual_score=True,
     starts="catboost",
 )

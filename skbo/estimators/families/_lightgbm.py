@@ -87,7 +87,7 @@ def _grow(model: Any, growth: Growth) -> None:
         if state.iteration + 1 in growth.rounds:
             # The estimator sets these attributes only at the end of its fit, and predicts by them.
             model._Booster, model._n_features = state.model, state.model.num_feature()
-            model.fitted_ = True
+            model.fitted_, model.n_estimators = True, state.iteration + 1
             if growth.visit(model):
                 raise sys.modules["lightgbm.callback"].EarlyStopException(state.iteration, [])
 
@@ -157,6 +157,7 @@ LIGHTGBM: Family = Family(
     no_effect=_NO_EFFECT,
     stopping_rows=["eval_X"],
     stopping_pairs=["eval_set"],
+    stopping_callback="_EarlyStoppingCallback",
     callback_outputs=["eval_result"],
     query_sizes=["group"],
     per_column=["monotone_constraints", "interaction_constraints"],

@@ -61,7 +61,7 @@ def _grow_histograms(model: Any, growth: Growth) -> None:
 
     def after_round(model: Any, X: object, y: object, sample_weight: object = None) -> float:
         if model.n_iter_ in growth.rounds:
-            finished = copy(model)
+            finished = copy(model).set_params(max_iter=model.n_iter_)
             del finished._in_fit  # While that attribute is set, the model expects binned columns.
             if growth.visit(finished):
                 return -inf

@@ -55,5 +55,5 @@ FAMILIES = [
     Family(
         "KernelRidge", lambda data: {"alpha": Span(1e-6, 100.0, unit=data.weight)} | _gamma(data)
     ),
-    Family("KNeighbors*", _neighbours),
+    Family("KNeighbors*", _neighbours, has_usual_score=True),
 ]

@@ -107,8 +107,8 @@ def _grow(model: Any, growth: Growth) -> None:
 
     class AfterRound(callback):
         def after_iteration(self, booster: Any, epoch: int, evals_log: object) -> bool:
-            # The estimator sets this attribute only at the end of its fit, and predicts by it.
-            model._Booster = booster
+            # The estimator sets _Booster only at the end of its fit, and predicts by it.
+            model._Booster, model.n_estimators = booster, epoch + 1
             return epoch + 1 in growth.rounds and growth.visit(model)
 
     growth.fit(model.set_params(callbacks=[AfterRound()]))

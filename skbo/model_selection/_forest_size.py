@@ -1,0 +1,41 @@
+"""Give a forest fewer trees if it would otherwise take too long to fit."""
+
+import time
+from math import inf
+from typing import Any
+
+from sklearn.base import BaseEstimator, clone
+
+from .._types import Params
+from ..estimators._boosters import last_step
+from ..estimators._registry import family_of
+from ._curves import Extent
+
+_N_TIMED_TREES = 2
+_FEWEST_TREES = 4
+
+
+def limit_trees(estimator: BaseEstimator, extent: Extent) -> Params:
+    """Make the next fit of a forest time a few trees first, and grow as many as the time allows.
+
+    Return the extent's settings, in which the fit will correct the number of trees.
+    """
+    settings = dict(extent.settings)
+    prefix, forest = last_step(estimator)
+    name = family_of(forest).n_trees
+    if extent.seconds == inf or name is None or prefix + name not in settings:
+        return settings
+
+    def fit(*data: Any, **params: Any) -> None:
+        del forest.fit
+        start = time.perf_counter()
+        clone(forest).set_params(**{name: _N_TIMED_TREES}, oob_score=False).fit(*data, **params)
+        affordable = _N_TIMED_TREES * extent.seconds / (time.perf_counter() - start)
+        n_trees = settings[prefix + name] = min(
+            settings[prefix + name], max(int(affordable), _FEWEST_TREES)
+        )
+        forest.set_params(**{name: n_trees}).fit(*data, **params)
+
+    # A pipeline passes the transformed rows and the routed metadata to its last step's fit.
+    forest.fit = fit
+    return settings
