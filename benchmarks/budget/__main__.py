@@ -49,6 +49,12 @@ def _replay(args):
     print(compare(recordings, seeds=range(args.seeds), n_trainings=args.trainings))
 
 
+def _ablate(args):
+    from . import ablation
+
+    print(ablation.compare(ablation.run(_selected(args, TASKS), range(args.seeds), args.shares)))
+
+
 def _transfer(args):
     out = args.store / "transfer" / f"{args.split}.jsonl"
     print(transfer.compare(transfer.run(_selected(args, TASKS), range(args.seeds), out)))
@@ -81,6 +87,11 @@ def main(argv=None):
     replay.add_argument("--seeds", type=int, default=30, help="how many")
     replay.add_argument("--trainings", type=int, default=10, help="the budget, in whole trainings")
     replay.set_defaults(command=_replay)
+
+    ablate = commands.add_parser("ablate", parents=[shared], help="replay the race less each part")
+    ablate.add_argument("--seeds", type=int, default=6, help="how many")
+    ablate.add_argument("--shares", type=float, nargs="+", default=[0.25], help="of each budget")
+    ablate.set_defaults(command=_ablate)
 
     transfers = commands.add_parser("transfer", parents=[shared], help="use an earlier study")
     transfers.add_argument("--seeds", type=int, default=5, help="how many")

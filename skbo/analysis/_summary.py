@@ -13,7 +13,7 @@ from .._types import Params
 from ..effects._effects import Effects, by_name
 from ..model_selection import BayesSearchCV
 from ..model_selection._loaded import LoadedSearchCV
-from ..model_selection._scores import chosen_params
+from ..history._trial import chosen_params
 from ..search._readable import Readable
 from . import _advice
 from ._outcome import CVOutcome, Origin, extent, gains_table, on_gain

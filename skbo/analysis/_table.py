@@ -18,7 +18,7 @@ from .._messages import shown
 from ..history._results import tabulate
 from ..model_selection import BayesSearchCV
 from ..model_selection._loaded import LoadedSearchCV
-from ..model_selection._scores import chosen_params
+from ..history._trial import chosen_params
 from ..search._readable import Readable, core_of
 
 Row = dict[str, Any]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from array import array
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from enum import StrEnum
 from math import nan
 from typing import Any, NamedTuple
@@ -73,6 +73,12 @@ class Report(NamedTuple):
     y: tuple[float, ...] | None = None
     seconds: float = nan
     details: dict[str, Any] | None = None
+
+
+def chosen_params(reports: Sequence[Report]) -> dict[str, Any]:
+    """The settings that skbo chose for a candidate besides its point, like a booster's rounds."""
+    chosen = [report.details.get("params") for report in reports if report.details]
+    return next(filter(None, chosen[::-1]), {})
 
 
 class FunctionValues(NamedTuple):

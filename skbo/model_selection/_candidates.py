@@ -16,7 +16,8 @@ from ..history._goal import Goal, best_row
 from ..history._history import History
 from ..history._trial import COMPLETE, FAILED, STOPPED, Cause, Report, Trial
 from ..stopping._ranking import Ranking
-from ._scores import Criterion, Record, chosen_params, failure_record, with_error_scores
+from ._scores import Criterion, Record, failure_record, with_error_scores
+from ..history._trial import chosen_params
 from ._sklearn import format_results
 from ._steps import GROWTH
 

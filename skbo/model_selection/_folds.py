@@ -150,9 +150,8 @@ class FoldFitter:
     ) -> dict:
         train, test = self._splits[step]
         params = point | extent.settings
-        arguments = (
-            given | self._metadata[step] | {"train": train, "test": test, "parameters": params}
-        )
+        arguments = given | self._metadata[step]
+        arguments |= {"train": train, "test": test, "parameters": params}
         with config_context(**self._config), self._callers_filters() as caught:
             estimator = clone(self._estimator)
             # scikit-learn's callbacks expect to hear of the fit of every step.

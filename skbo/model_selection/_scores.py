@@ -51,12 +51,6 @@ def as_floats(scores: Any) -> float | dict[str, float]:
     return float(scores)
 
 
-def chosen_params(reports: Sequence[Report]) -> Params:
-    """The parameters that skbo chose for a candidate, besides those of its point in the space."""
-    chosen = [report.details.get("params") for report in reports if report.details]
-    return next(filter(None, chosen[::-1]), {})
-
-
 def seconds_of(record: Record) -> float:
     """The time that fitting and scoring one fold took."""
     return record["fit_time"] + record["score_time"]

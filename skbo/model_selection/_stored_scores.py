@@ -7,7 +7,8 @@ import numpy as np
 from ..history._history import History
 from ._curves import Extent
 from ._folds import FoldFitter
-from ._scores import Record, chosen_params, to_record
+from ._scores import Record, to_record
+from ..history._trial import chosen_params
 
 _MAX_FITS = 10
 

@@ -14,6 +14,7 @@ import numpy as np
 from .._interrupts import uninterrupted
 from ..history._goal import Goal
 from ..history._history import History
+from ..history._trial import chosen_params
 from ..history._trial import (
     FINISHED,
     FunctionValues,
@@ -293,7 +294,7 @@ class Replica:
             change.trials[number] = trial
             if number >= len(history) or trial.params != history[number].params:
                 moved.append(number)
-        params = [as_dict(change[number].params) for number in moved]
+        params = [_params_in(encoding, change[number]) for number in moved]
         placement, lacking = place_params(encoding, params, self.earlier_values, as_tried=True)
         change.place(moved, placement)
         return change, lacking
@@ -370,3 +371,10 @@ def _function_values(
         for row, values, violation in judged:
             verdicts[row] = FunctionValues(tuple(values), violation, inside[row])
     return verdicts
+
+
+def _params_in(encoding: Encoding, trial: Trial) -> dict[str, Any]:
+    """A trial's parameters, with any that skbo chose for it and that the space has since gained."""
+    if not (chosen := chosen_params(trial.reports)):
+        return as_dict(trial.params)
+    return {name: chosen[name] for name in encoding.names if name in chosen} | as_dict(trial.params)

@@ -286,3 +286,10 @@ def test_a_scorer_that_fails_at_every_round_gets_the_error_score():
 def test_a_tiny_rate_gets_the_most_rounds():
     search = tuned(LGBMRegressor(learning_rate=1e-5, **QUIET)).fit(X[:50], y[:50])
     assert search.cv_results_["param_n_estimators"].tolist() == [100, 4096]
+
+
+def test_when_the_space_gains_the_rounds_earlier_trials_keep_those_that_they_had():
+    search = tuned(model := LGBMRegressor(**QUIET)).fit(X, y)
+    first = search.cv_results_["params"]
+    search.set_params(search_spaces=space_for(model, X[:60], y[:60]), warm_start=True).fit(X, y)
+    assert search.searches_[0].results_["params"] == first and first[1]["learning_rate"] == 0.05
