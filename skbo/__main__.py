@@ -1,7 +1,5 @@
 """``python -m skbo study.db``: print a summary of a stored study in the terminal."""
 
-from __future__ import annotations
-
 import argparse
 import sys
 import textwrap

@@ -1,7 +1,5 @@
 """What a study's running trials are doing, and whether their runs are still alive."""
 
-from __future__ import annotations
-
 import time
 
 from ..history._trial import RUNNING, Trial

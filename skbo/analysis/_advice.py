@@ -1,7 +1,5 @@
 """Advice on what to do next, for the summary. It is given only where the trials support it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The candidates of a cross-validated search, live or loaded, and what tuning has gained."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterator, Sequence
 from math import isnan

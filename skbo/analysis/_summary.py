@@ -1,7 +1,5 @@
 """The summary of a search, which the command line prints and the HTML report shows."""
 
-from __future__ import annotations
-
 from collections import Counter
 from statistics import fmean
 
@@ -11,9 +9,9 @@ from sklearn.exceptions import NotFittedError
 from .._messages import shown
 from .._types import Params
 from ..effects._effects import Effects, by_name
+from ..history._trial import chosen_params
 from ..model_selection import BayesSearchCV
 from ..model_selection._loaded import LoadedSearchCV
-from ..history._trial import chosen_params
 from ..search._readable import Readable
 from . import _advice
 from ._outcome import CVOutcome, Origin, extent, gains_table, on_gain

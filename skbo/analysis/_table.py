@@ -1,7 +1,5 @@
 """The trials of a search as rows, and as a CSV file."""
 
-from __future__ import annotations
-
 import csv
 import io
 import json
@@ -16,9 +14,9 @@ import numpy as np
 
 from .._messages import shown
 from ..history._results import tabulate
+from ..history._trial import chosen_params
 from ..model_selection import BayesSearchCV
 from ..model_selection._loaded import LoadedSearchCV
-from ..history._trial import chosen_params
 from ..search._readable import Readable, core_of
 
 Row = dict[str, Any]

@@ -1,7 +1,5 @@
 """Numbers and users' objects as short text."""
 
-from __future__ import annotations
-
 import unicodedata
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Each parameter's importance, and its partial dependence with a band of uncertainty."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from numbers import Integral
 

@@ -10,8 +10,6 @@ leaves a parameter out, small weights make the effects add up, and large ones ma
 A few dozen trials do not settle the weights, so they are sampled and not optimised.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 from typing import NamedTuple

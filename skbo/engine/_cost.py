@@ -1,7 +1,5 @@
 """A model of a trial's running time, and the weighting of proposals by that cost."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

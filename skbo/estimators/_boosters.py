@@ -1,7 +1,5 @@
 """Find the booster at the end of an estimator, if one fit can stand for all its shorter fits."""
 
-from __future__ import annotations
-
 from collections.abc import Container
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """The record that holds everything skbo knows about one family of estimators."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, NamedTuple

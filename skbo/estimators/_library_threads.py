@@ -3,8 +3,6 @@
 Every worker imports this module, so it imports neither the families nor anything else of skbo.
 """
 
-from __future__ import annotations
-
 import ctypes
 import sys
 from collections.abc import Iterator

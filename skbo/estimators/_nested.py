@@ -1,7 +1,5 @@
 """Find nested estimators, and the names under which a search takes their fit arguments."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import NamedTuple
 

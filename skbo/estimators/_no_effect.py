@@ -1,7 +1,5 @@
 """Refuse to search a parameter that the estimator's library would silently ignore."""
 
-from __future__ import annotations
-
 import functools
 import inspect
 from collections.abc import Iterator

@@ -3,8 +3,6 @@
 scikit-learn cuts only the arguments that have one entry for each row.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The range of one parameter in a ready space, and the dimension that the range becomes."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field

@@ -1,7 +1,5 @@
 """Assemble the ready-made search space of an estimator, including its nested estimators."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from numbers import Integral

@@ -1,7 +1,5 @@
 """Look up what skbo knows of an estimator or of a parameter, without importing any library."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from ._family import ROUNDS_POWER, Family

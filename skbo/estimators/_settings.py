@@ -1,7 +1,5 @@
 """Read the settings that an estimator will really use."""
 
-from __future__ import annotations
-
 from sklearn.base import BaseEstimator
 
 from .._types import Params

@@ -1,7 +1,5 @@
 """Refuse validation rows for early stopping that would not be prepared like the training rows."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from typing import Any
 

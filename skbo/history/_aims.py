@@ -4,8 +4,6 @@ The formulas use only operators, so they apply both to arrays of observations an
 posterior samples.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, TypeAlias

@@ -1,7 +1,5 @@
 """The trials of a study, encoded in the search's current space."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from math import nan
 from typing import Any

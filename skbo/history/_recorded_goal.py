@@ -1,7 +1,5 @@
 """The goal of a study that is loaded from storage, without the user's functions."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from math import nan
 from typing import Any, NoReturn

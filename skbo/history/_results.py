@@ -1,7 +1,5 @@
 """Build ``results_``, the table of a search's trials."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterable
 from math import nan

@@ -1,7 +1,5 @@
 """Make trials of the results that users tell or return: complete, failed or pending."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from math import inf, isfinite, isinf, nan

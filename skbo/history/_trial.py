@@ -1,7 +1,5 @@
 """A trial, the states of its life, and the moves between them."""
 
-from __future__ import annotations
-
 from array import array
 from collections.abc import Iterable, Sequence
 from enum import StrEnum

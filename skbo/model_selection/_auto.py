@@ -1,7 +1,5 @@
 """What ``"auto"`` stands for as ``search_spaces`` and as ``error_score``."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from math import nan
 from typing import NamedTuple

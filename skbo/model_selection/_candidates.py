@@ -1,7 +1,5 @@
 """The finished candidates of a cross-validated search, and ``cv_results_``."""
 
-from __future__ import annotations
-
 import sys
 import warnings
 from collections.abc import Iterable
@@ -14,10 +12,9 @@ from scipy.stats import rankdata
 
 from ..history._goal import Goal, best_row
 from ..history._history import History
-from ..history._trial import COMPLETE, FAILED, STOPPED, Cause, Report, Trial
+from ..history._trial import COMPLETE, FAILED, STOPPED, Cause, Report, Trial, chosen_params
 from ..stopping._ranking import Ranking
 from ._scores import Criterion, Record, failure_record, with_error_scores
-from ..history._trial import chosen_params
 from ._sklearn import format_results
 from ._steps import GROWTH
 

@@ -1,7 +1,5 @@
 """Find the stored study that belongs to a cross-validated search's data, estimator and space."""
 
-from __future__ import annotations
-
 import functools
 import inspect
 from collections.abc import Callable, Collection, Iterable

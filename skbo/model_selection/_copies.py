@@ -1,7 +1,5 @@
 """Keep objects in memory up to a limit, and hand out a fresh copy of one at each request."""
 
-from __future__ import annotations
-
 import io
 import pickle
 from collections.abc import Hashable

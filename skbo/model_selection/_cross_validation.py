@@ -1,7 +1,5 @@
 """How the search loop evaluates a candidate by cross-validation: one fit on every fold."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Callable
 from math import ceil, inf

@@ -5,8 +5,6 @@ perhaps ``train_scores`` after each, and the ``seconds`` that the booster took f
 names the ``parameter`` that counts the rounds, and the ``metric`` that decides among the scores.
 """
 
-from __future__ import annotations
-
 import time
 from collections.abc import Sequence
 from math import inf, nan

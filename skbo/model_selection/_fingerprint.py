@@ -1,7 +1,5 @@
 """A hash of the training data, by which a stored study recognises the data that it was run on."""
 
-from __future__ import annotations
-
 import hashlib
 from collections.abc import Iterator, Mapping
 from typing import Any

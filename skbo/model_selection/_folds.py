@@ -1,7 +1,5 @@
 """Draw the folds, and fit one candidate on one fold. Worker processes import this module."""
 
-from __future__ import annotations
-
 import copy
 import os
 import re

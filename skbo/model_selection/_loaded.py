@@ -1,7 +1,5 @@
 """A stored cross-validated search, opened without its estimator or its data."""
 
-from __future__ import annotations
-
 from math import nan
 
 import numpy as np

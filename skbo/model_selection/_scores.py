@@ -17,9 +17,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .._pickles import stable_name
-from .._types import Params
 from ..history._goal import Goal
-from ..history._trial import Report
 
 if TYPE_CHECKING:
     import torch

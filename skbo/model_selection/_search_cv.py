@@ -1,7 +1,5 @@
 """`BayesSearchCV`: the parameters and attributes of a cross-validated search."""
 
-from __future__ import annotations
-
 import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence

@@ -1,7 +1,5 @@
 """The `BayesSearch` of each space of a `BayesSearchCV`, and how it is pickled and rebuilt."""
 
-from __future__ import annotations
-
 import math
 import warnings
 from collections.abc import Sequence

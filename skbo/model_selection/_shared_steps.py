@@ -4,8 +4,6 @@
 number identifies the data, and the fitted steps stay in the memory of the process that fits.
 """
 
-from __future__ import annotations
-
 import pickle
 from collections.abc import Callable
 from functools import partial

@@ -1,7 +1,5 @@
 """Every use of private parts of scikit-learn (1.6 or later) and joblib, kept in one place."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from itertools import count

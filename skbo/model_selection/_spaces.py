@@ -1,7 +1,5 @@
 """Read ``search_spaces``, and check its parameter names against the estimator."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable, Mapping, Sequence
 from math import inf

@@ -4,8 +4,6 @@ A whole fold's step number is its index, and reports store that number. Subsampl
 numbers: step -1 is a quarter of the rows of the first fold to be run, -2 a sixteenth, and so on.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.multiclass import type_of_target

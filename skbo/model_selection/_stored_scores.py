@@ -1,14 +1,12 @@
 """Check that a stored study's scores can be reproduced after the user's code has been edited."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..history._history import History
+from ..history._trial import chosen_params
 from ._curves import Extent
 from ._folds import FoldFitter
 from ._scores import Record, to_record
-from ..history._trial import chosen_params
 
 _MAX_FITS = 10
 

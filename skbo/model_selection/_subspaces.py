@@ -1,7 +1,5 @@
 """Turn a `BayesSearchCV`'s arguments into a study for each entry of ``search_spaces``."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from math import inf
 from numbers import Integral

@@ -1,7 +1,5 @@
 """One call of `BayesSearchCV.fit`: check the arguments, search, and collect the results."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable
 from contextlib import suppress

@@ -6,8 +6,6 @@ not block a study. Mutable state, such as a list that a scorer appends to, is le
 differs on every run.
 """
 
-from __future__ import annotations
-
 import dis
 import functools
 import importlib.util

@@ -1,7 +1,5 @@
 """Figures, text and the marks that all plots share."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import Any, Literal

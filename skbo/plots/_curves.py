@@ -1,7 +1,5 @@
 """The learning curves that trials reported, and where early stopping ended them."""
 
-from __future__ import annotations
-
 from math import isfinite
 from typing import Any
 

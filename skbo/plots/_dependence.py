@@ -1,7 +1,5 @@
 """scikit-optimize's partial dependence of a regressor on ``space.transform(X)``."""
 
-from __future__ import annotations
-
 from itertools import product
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The trade-off between objectives."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The bar chart of the parameters' importances."""
 
-from __future__ import annotations
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter

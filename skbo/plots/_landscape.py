@@ -1,7 +1,5 @@
 """Compute a model's partial dependence on a grid, and find the model's optimum."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """A parameter as the axis of a plot."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from math import ceil
 from numbers import Integral

@@ -1,7 +1,5 @@
 """One HTML page of what a search has found."""
 
-from __future__ import annotations
-
 import base64
 import io
 import math

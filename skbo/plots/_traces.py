@@ -1,7 +1,5 @@
 """Progress against the number of trials, and against time."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any

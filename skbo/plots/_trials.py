@@ -1,7 +1,5 @@
 """The trials' own values against their parameters, with no model."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from math import ceil
 from typing import Any

@@ -1,7 +1,5 @@
 """The job of `BayesSearch.run`: each trial is one call of the user's function."""
 
-from __future__ import annotations
-
 import os
 import time
 from collections.abc import Callable

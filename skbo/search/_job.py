@@ -1,7 +1,5 @@
 """The interface through which the closed loop evaluates trials."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from math import inf

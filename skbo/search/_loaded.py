@@ -1,7 +1,5 @@
 """A stored study, opened without the program that made it."""
 
-from __future__ import annotations
-
 from math import isfinite, nan
 from typing import Any
 

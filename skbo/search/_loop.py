@@ -1,7 +1,5 @@
 """The loop that proposes trials and records results, for `BayesSearch.run` and `BayesSearchCV`."""
 
-from __future__ import annotations
-
 import logging
 import time
 import traceback

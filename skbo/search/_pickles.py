@@ -5,8 +5,6 @@ of `Trial`: add keys, but never rename one. Only the ``"cache"`` entry may chang
 release ignores the cache of any other release.
 """
 
-from __future__ import annotations
-
 import inspect
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The results and predictions that `BayesSearch` and a loaded study have in common."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager

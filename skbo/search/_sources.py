@@ -1,7 +1,5 @@
 """Read the trials of the earlier studies that ``transfer_from`` names."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterator, Sequence
 from functools import partial

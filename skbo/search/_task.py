@@ -1,7 +1,5 @@
 """Call the user's function with the ``report`` and ``trial`` that it asks for, on any worker."""
 
-from __future__ import annotations
-
 import inspect
 import json
 from collections.abc import Callable

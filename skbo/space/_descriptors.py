@@ -1,7 +1,5 @@
 """Numbers that describe categories: reading a user's table, and the distances that it implies."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 

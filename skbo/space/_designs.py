@@ -1,7 +1,5 @@
 """Initial designs: seeded sequences of points that fill a space."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable, Iterator
 

@@ -4,8 +4,6 @@
 conditions and constraints need no special case for constants.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property

@@ -4,8 +4,6 @@
 dimensions that the ``k`` constraints mention, with zero where ``on`` says they are inactive.
 """
 
-from __future__ import annotations
-
 import itertools
 import numbers
 from collections.abc import Callable, Sequence

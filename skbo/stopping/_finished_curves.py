@@ -4,8 +4,6 @@ A *curve* is a dict from increasing steps to losses, so smaller is better whatev
 trial's *result* is the final value given to ``tell``. This module does not import torch.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from functools import cached_property
 from math import isfinite

@@ -7,8 +7,6 @@ candidates that have run more steps give the offset, and the spread of the error
 for each step separately, so the folds need not be alike. This module does not import torch.
 """
 
-from __future__ import annotations
-
 import math
 from functools import cache, cached_property
 

@@ -1,7 +1,5 @@
 """The ``report`` callback, by which a user's function gives intermediate values of a trial."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """The rule that stops a trial early, from its learning curve. It does not import torch."""
 
-from __future__ import annotations
-
 from bisect import bisect_right
 from collections.abc import Callable, Iterable
 from itertools import islice

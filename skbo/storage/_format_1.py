@@ -1,7 +1,5 @@
 """Studies and pickles of format 1: reading them, and migrating a file. See doc/formats.rst."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from typing import Any
 

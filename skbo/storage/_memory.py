@@ -1,7 +1,5 @@
 """Keep a study in memory, for a search that has no ``storage``."""
 
-from __future__ import annotations
-
 import threading
 from collections.abc import Mapping
 from contextlib import AbstractContextManager

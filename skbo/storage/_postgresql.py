@@ -4,8 +4,6 @@ A PostgreSQL schema holds what one SQLite file would: ``skbo``, or ``skbo_<name>
 with ``?study=<name>``.
 """
 
-from __future__ import annotations
-
 import os
 import re
 import threading

@@ -1,7 +1,5 @@
 """The interface that every storage backend implements, and the errors that backends raise."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from math import inf

@@ -1,7 +1,5 @@
 """Headers and trials as rows of text and numbers: format 3. See doc/formats.rst."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Sequence
 from math import isfinite, isnan, nan

@@ -1,7 +1,5 @@
 """Keep on disk the results that a run could not write to its study. See doc/formats.rst."""
 
-from __future__ import annotations
-
 import glob
 import json
 import logging

@@ -1,7 +1,5 @@
 """The tables and queries that SQLite and PostgreSQL share."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager

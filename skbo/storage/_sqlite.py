@@ -5,8 +5,6 @@ holds every result, and between transactions it may be copied, moved or replaced
 write-ahead log, or a connection kept open, each of those can lose results or damage the file.
 """
 
-from __future__ import annotations
-
 import glob
 import os
 import shutil

@@ -1,7 +1,5 @@
 """Check whether a search may continue a stored study that was begun with other settings."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sequence
 

@@ -1,7 +1,5 @@
 """Decide which trial each told result belongs to."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Set
 from math import isclose, isnan

@@ -4,8 +4,6 @@ A file's name decides little: arrays and frames have none, one file may be overw
 round's experiments, and a corrected copy may be saved under a new name.
 """
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from enum import Enum, auto

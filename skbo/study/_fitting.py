@@ -4,8 +4,6 @@ Each trial records the tables that list it. A new table is compared with each of
 trials that came from no table. A correction is a retraction and a new trial.
 """
 
-from __future__ import annotations
-
 from collections.abc import Container
 from math import nan
 from typing import NamedTuple

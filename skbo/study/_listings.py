@@ -1,7 +1,5 @@
 """The record, in each trial, of the tables that list it. See ``tables`` in doc/formats.rst."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 from collections import defaultdict

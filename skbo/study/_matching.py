@@ -1,7 +1,5 @@
 """Find the trial that a told point stands for, though a file or a person has rounded the point."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Set
 from math import inf

@@ -1,7 +1,5 @@
 """Rebuild a stored study for reading, without the program that wrote it."""
 
-from __future__ import annotations
-
 import os
 
 from .._messages import did_you_mean

@@ -1,7 +1,5 @@
 """Keep a search's history in memory in step with the study in its storage."""
 
-from __future__ import annotations
-
 import copy
 import json
 import threading
@@ -14,7 +12,6 @@ import numpy as np
 from .._interrupts import uninterrupted
 from ..history._goal import Goal
 from ..history._history import History
-from ..history._trial import chosen_params
 from ..history._trial import (
     FINISHED,
     FunctionValues,
@@ -23,6 +20,7 @@ from ..history._trial import (
     as_dict,
     check_move,
     check_outputs,
+    chosen_params,
     packed,
 )
 from ..space._description import describe, from_json, to_json

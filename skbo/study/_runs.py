@@ -4,8 +4,6 @@ On its own machine, a run's process is looked up, so a rerun takes over from a k
 From anywhere else, a run counts as dead when its heartbeat has stopped.
 """
 
-from __future__ import annotations
-
 import logging
 import os
 import socket

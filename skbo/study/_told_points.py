@@ -1,7 +1,5 @@
 """Check and encode the points that a user passes in, even those from before the space changed."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The posterior means of earlier studies, which become part of a new GP's prior mean."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

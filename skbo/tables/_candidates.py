@@ -1,7 +1,5 @@
 """Read the table of candidates that ``ask`` is to choose among."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from .._types import Params

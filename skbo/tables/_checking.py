@@ -1,7 +1,5 @@
 """Refuse points that should not be outside the space, with an error that names the cell."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections import Counter

@@ -1,7 +1,5 @@
 """Split points, however they are laid out, into one column for each dimension."""
 
-from __future__ import annotations
-
 from collections.abc import Container, Iterable, Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Read a CSV file as people save it: under a title, with any separator, in several parts."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re

@@ -1,7 +1,5 @@
 """Open the file of a table: a workbook, or text in Unicode or in a Western code page."""
 
-from __future__ import annotations
-
 import os
 from typing import Any, NamedTuple
 

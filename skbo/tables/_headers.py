@@ -1,7 +1,5 @@
 """Find columns by their headers, whatever their letter case, spacing and units."""
 
-from __future__ import annotations
-
 import itertools
 import re
 from collections.abc import Iterable, Mapping, Sequence

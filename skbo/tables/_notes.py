@@ -1,7 +1,5 @@
 """Turn the notes that users attach to a trial, as ``info``, into JSON."""
 
-from __future__ import annotations
-
 import json
 import os
 from collections.abc import Callable, Mapping

@@ -1,7 +1,5 @@
 """Pair the points that `fit` and `tell` get with their results: by column, label or position."""
 
-from __future__ import annotations
-
 from collections.abc import Container, Mapping, Sequence
 from typing import Any, NamedTuple
 

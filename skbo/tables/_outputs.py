@@ -1,7 +1,5 @@
 """Read the outputs that users tell, and their noise, into arrays of floats."""
 
-from __future__ import annotations
-
 import reprlib
 from collections.abc import Mapping, Sequence, Set
 from math import inf, isfinite, nan

@@ -1,7 +1,5 @@
 """Join the rows of a CSV file or a worksheet, which may hold several tables one below another."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """What the text in a cell may stand for: a number, a category, or nothing."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Sequence

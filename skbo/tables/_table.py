@@ -1,7 +1,5 @@
 """One form for every table that has headers: a DataFrame, a dict of columns or a file."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias

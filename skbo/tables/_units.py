@@ -1,7 +1,5 @@
 """Collect the units that a sheet states, and refuse a column that has two. None is converted."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any

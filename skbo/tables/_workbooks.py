@@ -1,7 +1,5 @@
 """Read the worksheet of a workbook (.xlsx, .xls or .ods) that has the columns of an experiment."""
 
-from __future__ import annotations
-
 import io
 import zipfile
 from collections.abc import Sequence
