@@ -45,8 +45,8 @@ class Extent(NamedTuple):
         early stopping.
     is_capped : bool
         Whether the booster's own number of rounds is the most that it may have.
-    at_least, at_most : float
-        A booster stops after between these numbers of rounds.
+    at_least : float
+        The number of rounds before which a booster does not stop.
     seconds : float
         A booster or a forest stops growing in about this time.
     """
@@ -56,7 +56,6 @@ class Extent(NamedTuple):
     n_scorings: int = 2
     is_capped: bool = False
     at_least: float = 0
-    at_most: float = inf
     seconds: float = inf
 
 
@@ -119,7 +118,7 @@ class CurveFit:
         assert booster.rate is not None
         longest = min(_LONGEST / booster.rate, _MOST_ROUNDS)
         longest = booster.n_rounds if extent.is_capped else longest
-        self._rounds = rounds = _rounds_to_score(booster.rate, min(longest, extent.at_most))
+        self._rounds = rounds = _rounds_to_score(booster.rate, longest)
         self._at_least = max(extent.at_least, 0 if booster.patience else _SHORTEST / booster.rate)
         settings = booster.pinned | {booster.rounds_name: rounds[-1]}
         own = {name.removeprefix(booster.prefix): value for name, value in settings.items()}

@@ -20,10 +20,10 @@ from ._curves import Extent
 from ._scores import Record
 
 # The learning rates to search at. Halving the rate doubles the time, and lowers the loss by about
-# 1%, but no longer from about the last rate.
+# 1%. Rates below the final one gain little more.
 _RATES = (0.05, 0.1, 0.2, 0.3)
 _FINAL_RATE = 0.03
-_ROOM = 1000
+_ROOM = 1000  # The number of rounds within which a curve mostly turns, even at the slowest rate.
 _FIT_SHARE = 0.07  # The search's rate lets a typical fit take about this share of the budget.
 _AMPLE_SHARE = 0.02  # The slowest rate is used only if a fit takes less, as more folds gain more.
 _ROWS_POWER = 0.6  # The best number of rounds grows as about this power of the number of rows.
@@ -78,7 +78,15 @@ class Ensemble:
 
     def extent(self, point: Params, records: Sequence[Record], seconds: float) -> Extent:
         """How to make a candidate's next fit, after those of `records`, in about `seconds`."""
+        scored = [record for record in records if record["fit_error"] is None]
+        return self._later_extent(scored) if scored else self._first_extent(point, seconds)
+
+    def _first_extent(self, point: Params, seconds: float) -> Extent:
         return Extent({})
+
+    def _later_extent(self, records: Sequence[Record]) -> Extent:
+        """A candidate goes on as it began, even if a search with another space began it."""
+        return Extent(records[0].get("params", {}))
 
     def refit_cost(self, record: Record, more_rows: float) -> tuple[float, float]:
         """The least and the most seconds that the final model is worth, on the record's rows.
@@ -140,23 +148,23 @@ class Boosted(Ensemble):
     def accepts(self, name: str) -> bool:
         return name in self.chosen or name in self.booster.pinned
 
-    def extent(self, point: Params, records: Sequence[Record], seconds: float) -> Extent:
+    def _first_extent(self, point: Params, seconds: float) -> Extent:
         settings = self._rate | self._settings_of(point)
-        for record in records:  # A stored candidate goes on as it began.
-            settings = dict(record.get("params", settings))
-            if "curve" in record:
-                del settings[record["curve"]["parameter"]]
         # CatBoost's own learning rate is None, which it does not accept as a value.
         settings = {name: value for name, value in settings.items() if value is not None}
         if self.booster.rounds_name in settings:  # The rounds are given, so no curve is needed.
             return Extent((self.booster.pinned if self.booster.patience else {}) | settings)
-        is_own = any(point == own for own, _ in self._given[:1])
+        is_capped = self.is_capped or any(point == own for own, _ in self._given[:1])
         # Without a race the folds cannot wait for each other, and the shortest curve limits all.
-        extent = Extent(settings, self.metric, 2 if self.is_race else 3, self.is_capped or is_own)
+        return Extent(settings, self.metric, 2 if self.is_race else 3, is_capped, seconds=seconds)
+
+    def _later_extent(self, records: Sequence[Record]) -> Extent:
+        if not all("curve" in record for record in records):
+            return super()._later_extent(records)
         # A later fold is fitted for as long as the earlier ones, so that their curves can be added.
-        if lengths := [record["curve"]["rounds"][-1] for record in records if "curve" in record]:
-            return extent._replace(at_least=min(lengths), at_most=min(lengths))
-        return extent._replace(seconds=seconds)
+        length = min(record["curve"]["rounds"][-1] for record in records)
+        settings = records[0]["params"] | {records[0]["curve"]["parameter"]: length}
+        return Extent(settings, self.metric, is_capped=True, at_least=length)
 
     def refit_cost(self, record: Record, more_rows: float) -> tuple[float, float]:
         n_rounds = record.get("params", {}).get(self.booster.rounds_name)
@@ -217,19 +225,20 @@ class Forest(Ensemble):
         affordable = self._n_own_trees * _FOREST_SHARE / untuned_share
         self._n_trees = min(_N_TREES, key=lambda n: abs(log(n / affordable)))
 
-    def extent(self, point: Params, records: Sequence[Record], seconds: float) -> Extent:
-        for record in records:  # A later fold has as many trees as the first.
-            return Extent(record.get("params", {}))
+    def _first_extent(self, point: Params, seconds: float) -> Extent:
         return Extent(self._settings_of(point) or {self._name: self._n_trees}, seconds=seconds)
 
     def refit_cost(self, record: Record, more_rows: float) -> tuple[float, float]:
-        growth = max(_MANY_TREES / record["params"][self._name], 1.0)
+        growth = max(_MANY_TREES / self._n_trees_of(record), 1.0)
         return record["fit_time"], record["fit_time"] * growth
 
     def final_params(self, record: Record, more_rows: float, seconds: float) -> Params:
         least, most = self.refit_cost(record, more_rows)
         growth = min(max(seconds, least), most) / least if least else 1.0
-        return {self._name: round(record["params"][self._name] * growth)}
+        return {self._name: round(self._n_trees_of(record) * growth)}
+
+    def _n_trees_of(self, record: Record) -> int:
+        return record.get("params", {}).get(self._name, self._n_own_trees)
 
 
 def ensemble_of(

@@ -120,9 +120,8 @@ class Race(CrossValidation):
 
     def _first_position(self) -> int:
         board = self._board
-        while self.budget and self._first < min(
-            self._steps.n_subsamples, board.ranking.deepest_step
-        ):
+        largest = min(self._steps.n_subsamples, board.ranking.deepest_step)
+        while self.budget and self._first < largest:
             larger = board.fit_time(board.ranking.leader) * board.step_costs[self._first + 1]
             if self.budget.spent() < _N_PER_STEP * larger:
                 break
@@ -164,9 +163,8 @@ class Race(CrossValidation):
         # Spare time goes to a candidate that may yet win on the folds that it shares with others.
         unscored = board.killed.keys() & self._history.stopped().tolist() - board.records.keys()
         for number in [*contenders, *sorted(unscored)]:
-            if schedule.can_run_one_step(
-                number, self._next_position(self._history[number].reports)
-            ):
+            position = self._next_position(self._history[number].reports)
+            if schedule.can_run_one_step(number, position):
                 self._last_chances.add(number)
                 return number
         return None

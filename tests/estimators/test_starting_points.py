@@ -44,8 +44,8 @@ def test_a_design_that_the_user_chose_replaces_them():
 
 
 def test_they_follow_the_units_of_the_data():
-    plain = ready_space(SVR(), Data.of(X, y)).starts[0]
-    scaled = ready_space(SVR(), Data.of(X * 100, y * 1000)).starts[0]
+    plain = ready_space(SVR(), Data.of(X, y)).starts[1]
+    scaled = ready_space(SVR(), Data.of(X * 100, y * 1000)).starts[1]
     assert scaled["C"] == pytest.approx(plain["C"] * 1000, rel=0.1)
     assert scaled["gamma"] == pytest.approx(plain["gamma"] / 100**2, rel=0.3)
 

@@ -293,3 +293,15 @@ def test_when_the_space_gains_the_rounds_earlier_trials_keep_those_that_they_had
     first = search.cv_results_["params"]
     search.set_params(search_spaces=space_for(model, X[:60], y[:60]), warm_start=True).fit(X, y)
     assert search.searches_[0].results_["params"] == first and first[1]["learning_rate"] == 0.05
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_stopped_candidate_goes_on_as_it_began_under_another_space(order):
+    model = XGBRegressor(n_jobs=1)
+    own = space_for(model, X[:80], y[:80])
+    del own["n_estimators"], own["learning_rate"]
+    first, second = ["auto", own][::order]
+    search = tuned(model, first, n_iter=5, cv=3, racing=True, scoring="r2").fit(X, y)
+    assert "stopped" in search.cv_results_["status"]
+    search.set_params(search_spaces=second, racing=False, warm_start=True).fit(X, y)
+    assert_rows_are_cross_validations(search, X, y)
