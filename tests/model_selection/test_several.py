@@ -124,6 +124,7 @@ def steady(a, b, n):
 def test_the_time_goes_to_the_estimator_that_can_still_win(clock, winner):
     estimators = [(Racer if i == winner else Handicapped)(cost=steady) for i in range(3)]
     search = BayesSearchCV(estimators, [SPACE] * 3, time_budget=200, random_state=0)
+    search.set_params(scoring=lambda model, X, y: model.score(X, y))
     FITS.clear()
     with warnings.catch_warnings(action="error"):
         results = search.fit(*rows()).cv_results_
