@@ -264,7 +264,9 @@ def _add_starts(space: ReadySpace, part: _Part, ranges: Ranges) -> None:
     for i, values in enumerate(starting_points(family_of(part.estimator).starts, part.data.n_rows)):
         if i == len(space.starts):
             space.starts.append({})
-        for name, value in values.items():
+        # The estimator's own point has no value to lend for a parameter that it omits.
+        omitted = {k: x.default_at for k, x in ranges.items() if isinstance(x, Span) and x.omitted}
+        for name, value in (omitted | values).items():
             if (key := part.prefix + name) in space.dimensions:
                 space.starts[i][key] = ranges[name].nearest(value, space.dimensions[key])
                 # A parameter that has an effect only at some values of another gets such a value.

@@ -297,11 +297,11 @@ def test_an_outlier_stays_out_of_the_sample_although_it_seems_to_be_the_front():
 
 
 def partly_measured(named, **options):
-    """A search of 300 trials, half of which lack their constraint: pending if `named`."""
+    """A search of 300 trials, half of which lack an output: pending if `named`, else failed."""
     rng = np.random.default_rng(0)
     X = rng.random((300, 2))
     Y = np.column_stack([np.square(X - 0.3).sum(axis=1), X[:, 0] - 0.9])
-    Y[rng.random(300) < 0.5, 1] = np.nan
+    Y[rng.random(300) < 0.5, 1] = np.nan if named else np.inf
     search = BayesSearch({"a": (0.0, 1.0), "b": (0.0, 1.0)}, random_state=0, **options)
     table = dict(zip("abyc", [*X.T, *Y.T], strict=True))
     return search.fit(table, ["y", "c"]) if named else search.fit(X, Y)

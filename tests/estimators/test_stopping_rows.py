@@ -57,7 +57,7 @@ def routing():
     ],
 )
 def test_rows_that_would_skip_a_transformer_are_refused(estimator, space, key):
-    with pytest.raises(ValueError, match=f"{key} skips.*transform_input.*number of trees"):
+    with pytest.raises(ValueError, match=f"{key} skips.*transform_input.*stopping rows out"):
         fit(estimator, space, **{key: PAIRS if key.endswith("set") else X_STOP})
 
 

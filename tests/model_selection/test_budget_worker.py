@@ -12,12 +12,12 @@ from types import ModuleType
 
 import numpy as np
 import pytest
-from skbo.model_selection._timed_race import TimedRace
 from sklearn.base import BaseEstimator
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from skbo import BayesSearchCV
 from skbo.execution import _pool
+from skbo.model_selection._race import Race
 from tests.model_selection.racers import Racer, rows
 from tests.search.quick import has_exited, wait_until
 
@@ -126,8 +126,8 @@ class Hanging(BaseEstimator):
 
 
 def test_a_fit_that_hangs_is_killed_with_its_children(tmp_path, monkeypatch):
-    monkeypatch.setattr(TimedRace, "limit", lambda self, number: 2.0 if number == 0 else 100.0)
-    monkeypatch.setattr(TimedRace, "_use_spare_time", lambda self: None)
+    monkeypatch.setattr(Race, "limit", lambda self, number: 2.0 if number == 0 else 100.0)
+    monkeypatch.setattr(Race, "promising", lambda self, is_last: None)
     first = [{"a": 0.9}, {"a": 0.1}]
     search = BayesSearchCV(Hanging(path=tmp_path / "pid"), {"a": (0.0, 1.0)}, n_iter=2, cv=2)
     search.set_params(time_budget=600, initial_points=first).fit(X, y)
