@@ -134,7 +134,7 @@ class BayesSearchCV(ShowsFindings, BaseSearchCV):
         scikit-learn's callbacks are set.
     warm_start : bool, default=False
         Whether `fit` goes on from the last fit, which must have had the same data. ``n_iter``
-        counts the earlier candidates, and a ``time_budget`` begins anew. See :ref:`warm-start`.
+        counts the earlier candidates, and a ``time_budget`` begins anew. See :doc:`search_cv`.
 
     Attributes
     ----------
@@ -146,7 +146,7 @@ class BayesSearchCV(ShowsFindings, BaseSearchCV):
         The best candidate, fitted on all the data if ``refit`` is set.
     best_params_ : dict
         The parameters of ``best_estimator_``. They are those of the best candidate, except that
-        a ``time_budget`` may refit a booster or a forest larger: see :ref:`final-model`.
+        a ``time_budget`` may refit a booster or a forest larger: see :doc:`time_budget`.
     best_score_ : float
         The mean test score of the best candidate as ``cv_results_`` has it, unless ``refit`` is a
         callable.
