@@ -71,7 +71,7 @@ class InitialDesign:
                     f"{MAX_DESIGN:,}, got {size:,}. Use fewer, or initial_design='sobol'."
                 )
             points = how.generate(encoding.space.dimensions, size, seed % 2**32) if size else []
-            self._generated = _distinct(encoding, self._encode(points))
+            self._generated = distinct_feasible(encoding, self._encode(points))
             self._sequence = "random"
         elif isinstance(how, str) and how in DESIGNS:
             self._sequence = how
@@ -83,7 +83,9 @@ class InitialDesign:
     def _listed(self) -> np.ndarray:
         """The design's rows that are computed at once. A very large default design has none."""
         if self._is_default and self.size <= largest_hypercube(self._encoding.n_columns):
-            return _distinct(self._encoding, self._how.rows(self._encoding, self.size, self._seed))
+            return distinct_feasible(
+                self._encoding, self._how.rows(self._encoding, self.size, self._seed)
+            )
         return self._generated
 
     @property
@@ -93,7 +95,7 @@ class InitialDesign:
         If the middle breaks a constraint of another kind, the result has no row.
         """
         middle = CentredHypercube(1.0).rows(self._encoding, 2, self._seed)[1:]
-        return _distinct(self._encoding, middle)
+        return distinct_feasible(self._encoding, middle)
 
     def points(self, region: Region, start: int, n: int) -> np.ndarray:
         """The design's next `n` untried points after `start` trials, or fewer if none are left."""
@@ -112,7 +114,7 @@ class InitialDesign:
         # first rows of the design need checking.
         listed = listed[: 2 * start + n]
         if is_held:
-            listed = _distinct(region.encoding, listed)
+            listed = distinct_feasible(region.encoding, listed)
         listed = listed[region.is_new(listed)][:n] if len(listed) else listed
         rest = design(
             region.encoding,
@@ -149,7 +151,8 @@ class InitialDesign:
         )
 
 
-def _distinct(encoding: Encoding, U: np.ndarray) -> np.ndarray:
+def distinct_feasible(encoding: Encoding, U: np.ndarray) -> np.ndarray:
+    """The rows snapped to points of the space, less repeats and those that break a constraint."""
     U = encoding.snap(U)
     U = U[distinct_rows(U)]
     return U[encoding.feasible(U)]

@@ -12,6 +12,7 @@ from ..surrogates._base import SearchContext
 from ..surrogates._features import cube_categories
 from ..surrogates._study_means import StudyMean
 from ._cost import CostWeighting
+from ._initial_design import distinct_feasible
 
 # The most trials modelled of each earlier study, since they slow every proposal.
 _MOST_TRIALS = 200
@@ -26,9 +27,8 @@ class Transfer:
         self._categories = cube_categories(encoding.n_categories) or None
         self._descriptors = encoding.descriptors
         self._means: dict[int, tuple[StudyMean, ...]] = {}
-        U = encoding.snap(np.array([study.X[study.best] for study in studies]).clip(0, 1))
-        U = U[distinct_rows(U)]
-        self._best = U[encoding.feasible(U)][:_MOST_FIRST]
+        U = np.array([study.X[study.best] for study in studies]).clip(0, 1)
+        self._best = distinct_feasible(encoding, U)[:_MOST_FIRST]
         self._centre = U[:0]
 
     def shorten_design(self, size: int, centre: np.ndarray) -> int:

@@ -87,7 +87,7 @@ class Region:
         """A mask of the batches ``(b, q, d)`` whose points are distinct, untried and feasible."""
         b, q, d = batches.shape
         rows = batches.reshape(b * q, d)
-        # Candidates were checked when they were read, with allowance for their rounding.
+        # Candidates were checked when they were read, with a tolerance for their rounding.
         feasible = self.rows is not None or self.encoding.feasible(rows)
         fine = (self.is_new(rows) & feasible).reshape(b, q).all(axis=1)
         if q > 1 and b:

@@ -161,7 +161,8 @@ class Race(CrossValidation):
         if not is_last:
             return None
         # Spare time goes to a candidate that may yet win on the folds that it shares with others.
-        unscored = board.killed.keys() & self._history.stopped().tolist() - board.records.keys()
+        stopped = self._history.stopped().tolist()
+        unscored = (board.killed.keys() - board.records.keys()) & set(stopped)
         for number in [*contenders, *sorted(unscored)]:
             position = self._next_position(self._history[number].reports)
             if schedule.can_run_one_step(number, position):

@@ -54,7 +54,7 @@ from ._sklearn import (
 from ._spaces import configured
 from ._steps import Steps
 from ._subspaces import Subspace, Subspaces
-from ._turns import by_promise, in_order
+from ._turns import by_promise, in_order, leading_scores
 
 
 class Tuning:
@@ -132,7 +132,8 @@ class Tuning:
         params = {name: getattr(tuner, name) for name in SEARCH_PARAMS}
         params["optimizer_kwargs"] = tuner.optimizer_kwargs and dict(tuner.optimizer_kwargs)
         self.searches = Searches(params, self._names, [])
-        addresses = iter(self._addresses(finder, is_clone) if finder else repeat(None))
+        known = self._addresses(finder, is_clone) if finder else None
+        addresses = iter(known or repeat(None))
         self._subspaces = [
             subspace
             for i, setup in enumerate(self._setups)
@@ -140,8 +141,8 @@ class Tuning:
         ]
         # Data or an estimator that cannot be described rule out a warm start, but not this fit.
         with suppress(Exception):
-            finder = finder or StudyFinder(tuner, X, y, metadata, {})
-            self.searches.remember(self._addresses(finder, is_clone), state)
+            known = known or self._addresses(StudyFinder(tuner, X, y, metadata, {}), is_clone)
+            self.searches.remember(known, state)
 
     def search(self, callbacks: list[Callable]) -> None:
         """Propose and cross-validate candidates until ``n_iter`` or the time is used up."""
@@ -341,12 +342,8 @@ class Tuning:
         """The mean value of the race's best candidate on the folds that it has run, for the bar."""
         if self._race is None or self._outputs.goal.is_pareto:
             return None
-        rankings = [board.ranking for board in self._race.boards]
-        values = [each.values(each.winner) for each in rankings if len(each.order)]
-        if not (values := [each for each in values if len(each)]):
-            return None
-        n_shared = min(map(len, values))
-        return float(max(values, key=lambda each: each[:n_shared].mean()).mean())
+        scores = leading_scores(self._subspaces, self._race)
+        return float(scores.mean()) if len(scores) else None
 
     def _mean_scores(self, records: list[Record]) -> list[float] | None:
         self._learn_names(records)

@@ -61,7 +61,7 @@ def by_promise(
             yield Turn(space, part(space, 1 / (len(rivals) - i)), last_start)
             if len(history) > n_trials:  # Else the space is out of points, or of time for them.
                 gains[space.number] = _gain(board, before)
-        best = _best_scores(race.boards[_ranked(spaces, race)[0].number])
+        best = leading_scores(spaces, race)
         rivals = [
             space
             for space in rivals
@@ -72,6 +72,11 @@ def by_promise(
     for space in _ranked(spaces, race):
         if budget.left() > 0 and has_work(space):
             yield Turn(space, part(space, 1.0), inf)
+
+
+def leading_scores(spaces: list[Subspace], race: Race) -> np.ndarray:
+    """The value of the best candidate of all the spaces, on each fold that it has run."""
+    return _best_scores(race.boards[_ranked(spaces, race)[0].number])
 
 
 def _best_scores(board: Scoreboard) -> np.ndarray:
