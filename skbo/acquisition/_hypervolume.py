@@ -46,6 +46,8 @@ class ExpectedHypervolumeImprovement(Acquisition):
     reference_point : array-like of shape (n_directions,), default=None
         The worst value of each objective that is still of interest, in its own units. The default
         lies beyond the current front by half its range, and by at least the outputs' deviation.
+        If no point can beat it in every objective, the trials gather where one comes nearest. A
+        very distant one spends them on the front's ends.
     n_samples : int, default=16
         The number of sampled fronts. Given each, a candidate's gain has a closed form. Outcome
         constraints, and a surrogate that only samples, have none, and take four times as many.

@@ -57,6 +57,25 @@ def space_for(
     space : dict
         The dimension of each parameter, by the name that ``set_params`` takes.
 
+    Notes
+    -----
+    These estimators have ready spaces:
+
+    - ridge, lasso, elastic net, logistic, SGD, Huber, Poisson, gamma and Tweedie models;
+    - every SVC and SVR, kernel ridge, nearest neighbours, MLPs and naive Bayes;
+    - decision trees, random forests, extra trees and bagging;
+    - AdaBoost, both kinds of gradient boosting, LightGBM, XGBoost and CatBoost;
+    - ``SimpleImputer``, ``KNNImputer``, ``PCA``, ``TruncatedSVD``, ``SelectKBest``,
+      ``SelectPercentile``, ``PolynomialFeatures``, ``SplineTransformer``, ``KBinsDiscretizer``,
+      ``TargetEncoder``, ``Nystroem``, ``RBFSampler``, and counts and TF-IDF of words.
+
+    Any other step keeps its settings, with a warning if it is a model. Losses, kernels, solvers,
+    class weights and deprecated parameters are never searched. A default that is no number, such
+    as ``gamma="scale"``, stands in an ordered list of numbers.
+
+    Some limits are fixed within a library, so rescale a target that varies by less than 0.001 for
+    XGBoost, any target for an MLP, and weights below 0.0001 for histogram boosting.
+
     Examples
     --------
     >>> from sklearn.svm import SVC

@@ -52,7 +52,8 @@ class BayesSearchCV(ShowsFindings, BaseSearchCV):
         Parameter names and their dimensions: `~skbo.space.Real`, `~skbo.space.Integer`,
         `~skbo.space.Categorical`, a frozen ``scipy.stats`` distribution, a tuple
         ``(low, high[, prior])`` or a list of choices. A list of two rising numbers is refused:
-        see :ref:`two-numbers`. Each space of a list has a search of its own.
+        see :ref:`two-numbers`. Each space of a list has a search of its own, and ``{}`` is the
+        estimator as it is. A list of estimators takes a space or ``"auto"`` for each.
         ``"auto"`` takes the space of `~skbo.space.space_for`, and tries the estimator's own
         settings first, and then settings that were good on other data. A booster's number of
         rounds is then read from each fit, and not searched. If that space has fewer than
@@ -94,9 +95,11 @@ class BayesSearchCV(ShowsFindings, BaseSearchCV):
     objective : str, list of str or callable, optional
         With several scorers, what to maximise: one by name, the Pareto front of several, or a
         function of a dict of their mean test scores, which are tensors. The default is the
-        scorer that ``refit`` names, or else the first.
+        scorer that ``refit`` names, or else the first. A function also picks the best candidate,
+        unless ``refit`` is a callable.
     outcome_constraints : list of callable, optional
         Functions of the dict of mean test scores. A candidate is feasible if each is at most zero.
+        If none is feasible, the closest is chosen, with a warning.
     n_initial_points, initial_design : int, str or object, default="auto"
         The size and the kind of the initial design, as in `~skbo.BayesSearch`.
     initial_points : "current", dict, or list of them, optional
@@ -139,9 +142,11 @@ class BayesSearchCV(ShowsFindings, BaseSearchCV):
     Attributes
     ----------
     cv_results_ : dict
-        A row for each candidate, with the columns of ``GridSearchCV``. A race adds ``status``,
-        ``n_folds`` and ``row_share``, and a candidate that it dropped has no mean score. With a
-        list of estimators, ``estimator`` is the index of the candidate's.
+        A row for each candidate, with the columns of ``GridSearchCV``. A race adds ``status``, the
+        ``n_folds`` that the candidate met, and the ``row_share`` of its last fit. A candidate that
+        it dropped has no mean score, and callbacks and a callable ``refit`` do not see it. With a
+        list of estimators, ``estimator`` is the index of the candidate's. Candidates outside a
+        changed space are marked in ``in_space``, and rank last.
     best_estimator_ : estimator
         The best candidate, fitted on all the data if ``refit`` is set.
     best_params_ : dict
@@ -162,6 +167,17 @@ class BayesSearchCV(ShowsFindings, BaseSearchCV):
         The number of folds.
     refit_time_ : float
         The seconds that the refit took.
+
+    Notes
+    -----
+    The worker of a ``time_budget`` is kept for five minutes for the next search, unless the
+    environment or an imported file changes. The refit runs in the caller's process.
+
+    After an edit to your own code behind the scores, such as a scorer or a helper that it calls,
+    a stored study or a warm start fits one fold of its best candidate again, and is refused if the
+    score has changed. Installed libraries do not count, and code is compared within one minor
+    version of Python. A splitter that shuffles without a seed is seeded from the data, so that a
+    second run meets the same folds.
 
     Examples
     --------

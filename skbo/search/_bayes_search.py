@@ -167,7 +167,7 @@ class BayesSearch(Readable, BaseEstimator):
     def fit(
         self, X: Any, y: Any = None, y_std: Any = None, *, revised: bool | str = "auto"
     ) -> Self:
-        """Replace the history of the search with a table of experiments.
+        """Take a table of experiments as the history. Without a ``storage``, this starts over.
 
         A stored study is never erased. It gains the rows that it does not hold yet, and if the
         table revises an earlier one, the trials whose rows have changed are retracted and
@@ -191,6 +191,12 @@ class BayesSearch(Readable, BaseEstimator):
         Returns
         -------
         self : BayesSearch
+
+        Notes
+        -----
+        An older file does not undo a newer one's corrections, unless ``revised=True``. With that,
+        a short file of corrected samples replaces only the trials that it lists. A row that
+        differs from what `tell` recorded needs ``revised`` too, as it may be a replicate.
         """
         check_option("revised", revised, ("auto", True, False))
         core = Core.make(params_of(self))
@@ -234,6 +240,16 @@ class BayesSearch(Readable, BaseEstimator):
         Returns
         -------
         point or list of points
+
+        Notes
+        -----
+        `fixed` and `candidates` hold for this call, and initial points that they rule out wait for
+        a later one. If the table has a column for a fixed parameter, only the rows with the fixed
+        value count. The table may have a million rows and ten million cells. Of a very large one,
+        a batch scores a random sample, and then the rows nearest to the best.
+
+        With either argument the model sees the whole history, so after some hundreds of trials
+        such a call is slower than a plain one.
         """
         n = _batch_size(n_points)
         with self._checked_core() as core:
@@ -282,6 +298,15 @@ class BayesSearch(Readable, BaseEstimator):
             The standard deviation of the noise in ``y``, where it is known.
         info : dict, or a list of one for each point, optional
             Your own notes, as in `Result`.
+
+        Notes
+        -----
+        A point completes the nearest pending one that rounds to it, within a tenth of each range:
+        63.47 to 63, or 137 to 140. Parameters of up to 100 values must be equal. A point that is
+        rounded more coarsely is a new trial, and a warning points out near misses.
+
+        Every row of a table is added, so one that repeats a point is a replicate. A pandas column
+        whose index is in another order than the points' is paired by label, with a warning.
         """
         with self._checked_core() as core:
             single = is_single(core.encoding, x) and not has_columns(x, y)
@@ -314,7 +339,8 @@ class BayesSearch(Readable, BaseEstimator):
         Returns
         -------
         stop : bool
-            If true, the trial has been recorded as stopped, and a `tell` may follow or not.
+            If true, the trial has been recorded as stopped. One `tell` may follow, of which only
+            the ``info`` is kept.
         """
         with self._checked_core() as core:
             asked = read_points(core.study, [x])
@@ -440,6 +466,21 @@ class BayesSearch(Readable, BaseEstimator):
         Returns
         -------
         self : BayesSearch
+
+        Notes
+        -----
+        A trial that meets an `Accident` or loses its worker has three attempts, and shows as
+        cancelled between them and after the last. It has failed only if its process died in all
+        three. To keep it from being run again, `cancel` its point or `tell` a value for it. If
+        several trials in a row are given up, the run raises ``RuntimeError``.
+
+        After a ``MemoryError``, skbo replaces its own worker, and repeats the call if that worker
+        had made earlier ones. In a process pool of yours, the error counts as an accident.
+
+        Without an ``executor``, joblib's backends ``"loky"``, ``"threading"`` and ``"dask"`` work,
+        with ``temp_folder``, ``max_nbytes``, ``mmap_mode``, ``inner_max_num_threads``,
+        ``initializer`` and Dask's options for a task. On Dask, ``func`` reaches the workers as a
+        plugin named ``skbo-<id>``. A killed run leaves it for ``client.unregister_worker_plugin``.
         """
         if not callable(func):
             raise TypeError(f"func must be a function of one point, got {func!r}.")
@@ -502,6 +543,15 @@ class BayesSearch(Readable, BaseEstimator):
         Returns
         -------
         self : BayesSearch
+
+        Notes
+        -----
+        A dict that is edited in place changes nothing until it is given here.
+
+        Trials outside a new space stay in ``results_`` and count towards ``total=True``, and a
+        pending one can still be told. They inform a Gaussian process if they lie within three
+        widths of each range, but not if they have a category that is gone. While no complete trial
+        lies inside, ``best_params_``, ``recommend()`` and ``importances`` wait for one.
         """
         core = self._last_core()
         if core is None or not params:

@@ -53,7 +53,28 @@ class Readable(ShowsFindings, ABC):
 
     @property
     def results_(self) -> dict[str, Any]:
-        """A dict of columns that ``pandas.DataFrame`` takes, with a row for each trial."""
+        """A dict of columns that ``pandas.DataFrame`` takes, with a row for each trial.
+
+        ============================= ==============================================================
+        Column                        Meaning
+        ============================= ==============================================================
+        ``trial``                     The number of the trial, from 0.
+        ``params``, ``param_<name>``  The point, and each parameter (None where it is inactive).
+        ``value``                     What is optimised, in your sign, or NaN if there is no result.
+                                      It is a list for several objectives.
+        ``output_<name>``             Each output, by its name or its index.
+        ``value_std``                 The noise, if any was told. Outputs have such columns too.
+        ``feasible``                  Whether the outcome constraints are met, if there are any.
+        ``status``, ``message``       ``"complete"``, ``"stopped"``, ``"failed"``, ``"pending"``,
+                                      ``"cancelled"`` or ``"retracted"``, and why if that is known.
+        ``asked_at``, ``told_at``     Unix times.
+        ``seconds``                   The time in the function under ``run``, or from ask to tell.
+        ``attempts``                  How often a run has started the trial.
+        ``info``                      Your own notes and a table's other columns, or None.
+        ``reports``                   A dict from steps to values, if any trial has reported.
+        ``in_space``                  Whether the point lies in today's space, if any does not.
+        ============================= ==============================================================
+        """
         with self._locked() as core:
             history = core.study.refresh()
             return tabulate(history, core.goal, range(len(history)))
@@ -125,6 +146,13 @@ class Readable(ShowsFindings, ABC):
         -------
         shares : dict
             From the name of each parameter that varies to its share, the largest first.
+
+        Notes
+        -----
+        The model sees at most 300 trials, and none that failed or lies outside the space. Values
+        far worse than the rest are compressed first. A conditional parameter counts only where it
+        is active. The parts of a blend, which an equality constraint ties together, share their
+        effect, and other constraints are ignored.
         """
         return importances_of(self, output)
 

@@ -25,7 +25,16 @@ def as_generator(random_state: Seed) -> Generator:
 
 
 class Dimension:
-    """Base class of `Real`, `Integer` and `Categorical`."""
+    """Base class of `Real`, `Integer` and `Categorical`.
+
+    Notes
+    -----
+    A subclass of those may override ``__contains__``, and a search then proposes only values that
+    it admits. If it overrides ``inverse_transform``, the search runs from ``low`` to ``high``, and
+    points hold what that method gives, such as euros for whole cents. Those numbers must only rise
+    or only fall, and no `LinearConstraint` can mention them. A search does not call ``rvs``, so
+    use `from_distribution` in place of overriding that.
+    """
 
     prior: Any = None
     when: dict[str, Any] | None = None

@@ -40,6 +40,8 @@ class Categorical(Dimension):
     categories : sequence
         Any objects: strings, numbers, None, tuples, dicts, estimators. Points hold these very
         objects. A category that is listed twice counts once, with the sum of its priors.
+        An equal copy counts as the original: estimators are equal if their class and parameters
+        are, and other objects if their repr is. ``1``, ``1.0`` and ``True`` may all be listed.
     prior : sequence of float, optional
         The probability of each category in random draws and in the initial design.
     transform : {"onehot", "label", "normalize", "string", "identity"}, optional
@@ -55,7 +57,8 @@ class Categorical(Dimension):
         Numbers that describe each category, such as a solvent's polarity: a pandas table indexed
         by category, a dict of rows, or an array in the order of `categories`. The model learns
         how far categories with similar numbers give similar results. Scales do not matter, and
-        constant columns are ignored. The attribute is an array with a row for each category.
+        constant columns are ignored. The attribute is an array with a row for each category, of at
+        most two million numbers.
 
     Examples
     --------

@@ -11,6 +11,9 @@ from ._numbers import as_float, is_finite, is_number
 class LinearConstraint:
     """Bounds on a weighted sum of parameters: ``lower <= sum <= upper``.
 
+    Proposed points meet it to within 1e-10 of the size of its terms. Told points may miss it by
+    2.5% of the continuous terms, and are recorded as told.
+
     Parameters
     ----------
     coefficients : dict

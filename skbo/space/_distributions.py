@@ -86,6 +86,8 @@ def from_distribution(
     ----------
     distribution : frozen scipy.stats distribution
         A univariate distribution. The parameter is searched evenly in its quantiles.
+        The search leaves out a probability of 1e-6 at a finite end, so that ``uniform(0, 4)`` never
+        gives 0, and 1e-4 at an infinite end or in a discrete tail. ``randint`` is searched whole.
     name : str, optional
         The name of the parameter. In a dict space, the key is the name.
     when : dict, optional
