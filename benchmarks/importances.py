@@ -1,6 +1,6 @@
 """Whether importances and effects tell idle parameters from real ones, after real searches.
 
-``python -m benchmarks.importances`` prints the table of ``doc/plots.rst``.
+``python -m benchmarks.importances`` prints the table of ``doc/benchmarks/importances.rst``.
 """
 
 from collections import defaultdict
