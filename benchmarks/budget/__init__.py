@@ -1,1 +1,1 @@
-"""The best model that a CPU-time budget buys. See ``python -m benchmarks.budget --help``."""
+"""What racing, transfer and early stopping save. See ``python -m benchmarks.budget --help``."""

@@ -5,12 +5,11 @@ import os
 from pathlib import Path
 
 from ..records import load
-from . import transfer
+from . import report, transfer
 from .loops import LOOPS
 from .methods import METHODS
 from .recorder import STORE, record, recording
 from .replay import compare
-from .report import tables
 from .runner import run
 from .tasks import TASKS
 
@@ -27,14 +26,14 @@ def _run(args):
     for seed in range(args.seeds):  # Seed by seed, so that an unfinished benchmark is a fair one.
         for method in args.methods:
             out = args.store / args.split / f"{method}.jsonl"
-            for each in run(method, tasks, [seed], share=args.share, out=out):
+            for each in run(method, tasks, [seed], args.share, out):
                 print("{method} {task} seed {seed}: {cv} in {seconds} s".format(**each), flush=True)
 
 
 def _report(args):
     tasks = _selected(args, TASKS)
     records = [each for path in (args.store / args.split).glob("*.jsonl") for each in load(path)]
-    print(tables([each for each in records if each["task"] in tasks], args.rival))
+    print(report.compare([each for each in records if each["task"] in tasks]))
 
 
 def _record(args):
@@ -74,9 +73,8 @@ def main(argv=None):
     runs.add_argument("--share", type=float, default=1.0, help="of each task's budget")
     runs.set_defaults(command=_run)
 
-    report = commands.add_parser("report", parents=[shared], help="compare the stored runs")
-    report.add_argument("--rival", default="defaults", help="the method to compare losses with")
-    report.set_defaults(command=_report)
+    reports = commands.add_parser("report", parents=[shared], help="compare the stored runs")
+    reports.set_defaults(command=_report)
 
     records = commands.add_parser("record", parents=[shared], help="record random candidates")
     records.add_argument("kind", choices=["folds", "epochs"])

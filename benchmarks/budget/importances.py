@@ -21,15 +21,7 @@ from .ablation import Replayed, _recorded
 from .ranges import for_skbo
 from .tasks import TASKS
 
-# The recorded tasks that have more than three parameters.
-NAMES = [
-    "ada-xgboost",
-    "bikeshare-lightgbm",
-    "fars-lightgbm",
-    "randhie-histogram",
-    "satimage-neighbours",
-    "wage-forest",
-]
+NAMES = [name for name, task in TASKS.items() if task.split == "dev"]
 SEEDS = range(4, 6)  # The rule for "not known" was chosen on seeds 0 to 3.
 
 

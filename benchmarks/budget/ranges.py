@@ -1,23 +1,24 @@
-"""Ranges that belong to no library, so that every method searches the same space."""
+"""The tasks' ranges. They draw their own values, so that a recording outlives a change to skbo."""
 
 import math
 from typing import NamedTuple
 
+from skbo.space import Categorical, Integer, Real
+
 
 class Range(NamedTuple):
-    """Whole numbers if the bounds are. `cheap` is the end at which a fit costs least, if any."""
+    """Whole numbers if the bounds are."""
 
     low: float
     high: float
     log: bool = True
-    cheap: float | None = None
 
     @property
     def is_integer(self):
         return isinstance(self.low, int)
 
     def rvs(self, random_state):
-        """Draw one value. scikit-learn's random searches call this too."""
+        """Draw one value."""
         margin = 0.5 * self.is_integer
         low = self.low - margin
         high = self.high + margin
@@ -48,39 +49,11 @@ def mirrored(space, point):
     return {name: opposite(each, point[name]) for name, each in space.items()}
 
 
-def _translated(space, real, integer, choice):
+def for_skbo(space):
     def dimension(each):
         if not isinstance(each, Range):
-            return choice(each)
-        return (integer if each.is_integer else real)(each.low, each.high, each.log)
+            return Categorical(each)
+        kind = Integer if each.is_integer else Real
+        return kind(each.low, each.high, "log-uniform" if each.log else "uniform")
 
     return {name: dimension(each) for name, each in space.items()}
-
-
-def for_skbo(space):
-    from skbo.space import Categorical, Integer, Real
-
-    priors = {True: "log-uniform", False: "uniform"}
-    return _translated(
-        space,
-        lambda low, high, log: Real(low, high, priors[log]),
-        lambda low, high, log: Integer(low, high, priors[log]),
-        Categorical,
-    )
-
-
-def for_optuna(space):
-    from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
-
-    return _translated(space, FloatDistribution, IntDistribution, CategoricalDistribution)
-
-
-def for_flaml(space):
-    from flaml import tune
-
-    return _translated(
-        space,
-        lambda low, high, log: (tune.loguniform if log else tune.uniform)(low, high),
-        lambda low, high, log: (tune.lograndint if log else tune.randint)(low, high + 1),
-        tune.choice,
-    )

@@ -9,12 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 from sklearn import ensemble
-from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import KFold, StratifiedKFold
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.svm import SVC
 
 from . import datasets
 from .ranges import Range
@@ -37,7 +35,6 @@ def log_loss(model, X, y):
 class Learner(NamedTuple):
     make: Callable  # From whether the task is a classification to an estimator.
     space: dict
-    in_flaml: str | None  # Its name in FLAML's AutoML, if that has it.
 
 
 def _lightgbm(classifies):
@@ -60,20 +57,20 @@ def _ensemble(family):
     return make
 
 
-def _scaled(classifier):
-    return lambda _: Pipeline([("scale", StandardScaler()), ("model", classifier())])
+def _scaled_neighbours(classifies):
+    return Pipeline([("scale", StandardScaler()), ("model", KNeighborsClassifier())])
 
 
-_TREES = Range(8, 1000, cheap=8)
+_TREES = Range(8, 1000)
 _RATE = Range(0.01, 1.0)
-_LEAVES = Range(4, 256, cheap=4)
+_LEAVES = Range(4, 256)
 _COLUMNS = Range(0.2, 1.0, log=False)
 _PENALTY = Range(1e-3, 100.0)
 _FOREST_SPACE = {
-    "n_estimators": Range(8, 300, cheap=8),
+    "n_estimators": Range(8, 300),
     "max_features": Range(0.05, 1.0),
     "min_samples_leaf": Range(1, 64),
-    "max_leaf_nodes": Range(8, 2048, cheap=8),
+    "max_leaf_nodes": Range(8, 2048),
 }
 LIGHTGBM = Learner(
     _lightgbm,
@@ -86,51 +83,40 @@ LIGHTGBM = Learner(
         "reg_alpha": _PENALTY,
         "reg_lambda": _PENALTY,
     },
-    "lgbm",
 )
 XGBOOST = Learner(
     _xgboost,
     {
         "n_estimators": _TREES,
         "learning_rate": _RATE,
-        "max_depth": Range(1, 10, log=False, cheap=1),
+        "max_depth": Range(1, 10, log=False),
         "min_child_weight": Range(0.1, 100.0),
         "subsample": Range(0.4, 1.0, log=False),
         "colsample_bytree": _COLUMNS,
         "reg_lambda": _PENALTY,
     },
-    "xgboost",
 )
 HISTOGRAM = Learner(
     _ensemble("HistGradientBoosting"),
     {
-        "max_iter": Range(8, 500, cheap=8),
+        "max_iter": Range(8, 500),
         "learning_rate": _RATE,
         "max_leaf_nodes": _LEAVES,
         "min_samples_leaf": Range(2, 128),
         "max_features": _COLUMNS,
         "l2_regularization": _PENALTY,
     },
-    "histgb",
 )
-FOREST = Learner(_ensemble("RandomForest"), _FOREST_SPACE, "rf")
-EXTRA_TREES = Learner(_ensemble("ExtraTrees"), _FOREST_SPACE, "extra_tree")
-# FLAML has no kernel SVM, and its versions of the other two take no scaler.
-SVM = Learner(_scaled(SVC), {"model__C": Range(0.01, 1e3), "model__gamma": Range(1e-4, 10.0)}, None)
-LOGISTIC = Learner(
-    _scaled(lambda: LogisticRegression(max_iter=1000)),
-    {"model__C": Range(1e-4, 1e4), "scale__with_std": [True, False]},
-    None,
-)
+FOREST = Learner(_ensemble("RandomForest"), _FOREST_SPACE)
+EXTRA_TREES = Learner(_ensemble("ExtraTrees"), _FOREST_SPACE)
 NEIGHBOURS = Learner(
-    _scaled(KNeighborsClassifier),
+    _scaled_neighbours,
     {
         "model__n_neighbors": Range(1, 200),
         "model__weights": ["uniform", "distance"],
         "model__p": [1, 2],
         "scale__with_std": [True, False],
     },
-    None,
 )
 
 
@@ -170,10 +156,8 @@ class Task(NamedTuple):
 
 
 TASKS = {
-    "oj-svm": Task("oj", SVM, error_rate, 10),
     "wage-forest": Task("wage", FOREST, squared_error, 20),
     "ada-xgboost": Task("ada", XGBOOST, log_loss, 20),
-    "caravan-logistic": Task("caravan", LOGISTIC, log_loss, 10),
     "satimage-neighbours": Task("satimage", NEIGHBOURS, error_rate, 10),
     "bikeshare-lightgbm": Task("bikeshare", LIGHTGBM, squared_error, 20),
     "randhie-histogram": Task("randhie", HISTOGRAM, squared_error, 30),

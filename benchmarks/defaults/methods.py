@@ -64,9 +64,9 @@ def _peer_method(peer, task, func, budget, seed, **options):
         ask_and_tell(peer(task.space, seed, **options), func, budget, task.batch_size)
 
 
-def _botorch_method(task, func, budget, seed, tutorial=False):
+def _botorch_method(task, func, budget, seed):
     noisy = "noisy" in task.traits or "batch" in task.traits
-    peer = partial(BoTorch, budget=budget, noisy=noisy, tutorial=tutorial)
+    peer = partial(BoTorch, budget=budget, noisy=noisy)
     _peer_method(peer, task, func, budget, seed)
 
 
@@ -82,7 +82,6 @@ METHODS = {
     "optuna-gp": partial(_peer_method, Optuna),
     "optuna-tpe": partial(_peer_method, Optuna, sampler="TPESampler"),
     "botorch": _botorch_method,
-    "botorch-tutorial": partial(_botorch_method, tutorial=True),
     "hebo": _hebo_method,
     "local": partial(_peer_method, Local),
     "random": partial(_peer_method, Random),

@@ -151,18 +151,15 @@ class BoTorch:
     """``SingleTaskGP`` with log EI, qLogNEI or qLogNEHVI, and the design size of classic Ax.
 
     Batches are greedy, some starts lie around the best points, and the restarts are compared after
-    rounding, leaving out those already tried. With `tutorial`, none of these three is done.
+    rounding, leaving out those already tried.
     """
 
-    def __init__(
-        self, space, seed, budget=50, noisy=False, tutorial=False, n_objectives=1, n_constraints=0
-    ):
+    def __init__(self, space, seed, budget=50, noisy=False, n_objectives=1, n_constraints=0):
         import torch
 
         torch.manual_seed(seed)
         self.space = space
         self.noisy = noisy
-        self.tutorial = tutorial
         self.n_objectives = n_objectives
         self.n_initial = max(5, min(2 * len(space), budget // 5))
         self.sobol = torch.quasirandom.SobolEngine(n_columns(space), scramble=True, seed=seed)
@@ -189,8 +186,6 @@ class BoTorch:
         fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
         bounds = torch.stack([torch.zeros_like(X[0]), torch.ones_like(X[0])])
         effort = {"bounds": bounds, "num_restarts": 10, "raw_samples": 512}
-        if self.tutorial:
-            return optimize_acqf(self._acquisition(model, X, Y, None, n), q=n, **effort)[0]
         effort |= {"options": {"sample_around_best": True}, "return_best_only": False}
         chosen = X[:0]
         for _ in range(n):
