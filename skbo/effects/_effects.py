@@ -222,9 +222,13 @@ def draw_rows(encoding: Encoding, n: int) -> np.ndarray:
     """
     check_count("n_samples", n)
     # Each column has only 128 levels, because the kernel is computed once for each distinct value.
-    levels = np.random.default_rng(0).integers(128, size=(2, n, encoding.n_columns))
-    uniform, spare = (levels + 0.5) / 128
-    U = encoding.spread(uniform)
+    rng = np.random.default_rng(0)
+    uniform, spare = (rng.integers(128, size=(2, n, encoding.n_columns)) + 0.5) / 128
+    if encoding.polytope:
+        # The sampler under linear constraints seeds itself from each row. Levels repeat seeds.
+        tied = np.isin(encoding.columns, encoding.polytope.used)
+        uniform = np.where(tied, rng.random(uniform.shape), uniform)
+    U = encoding.spread(uniform, is_random=True)
     spare = encoding.narrow(encoding._round(encoding._widen(spare)))
     return np.where(encoding.active(U), U, spare)
 

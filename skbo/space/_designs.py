@@ -37,7 +37,8 @@ def design(
         raise ValueError(f"initial_design must be one of {DESIGNS}, got {name!r}.")
     chosen: dict[bytes, np.ndarray] = {}
     if n > 0:
-        planned = encoding.spread(_uniform(name, encoding.n_columns, start, n, total, seed))
+        uniform = _uniform(name, encoding.n_columns, start, n, total, seed)
+        planned = encoding.spread(uniform, is_random=name == "random")
         for U in _candidates(encoding, planned, (seed, start, 1)):
             U = U[is_new(U)] if len(U) else U
             for key, row in zip(row_keys(U), U, strict=True):

@@ -291,8 +291,11 @@ class Encoding:
         U = self.narrow(self._combinations(self._discrete))
         return U[self.feasible(U)]
 
-    def spread(self, U: np.ndarray) -> np.ndarray:
-        """Move uniform draws within the unit cube to follow the priors and linear constraints."""
+    def spread(self, U: np.ndarray, is_random: bool = False) -> np.ndarray:
+        """Move uniform draws within the unit cube to follow the priors and linear constraints.
+
+        `is_random` says that the rows are independent draws, and not a space-filling design.
+        """
         if self.is_box:
             return self.snap(U)
         W = self._widen(U)
@@ -300,7 +303,7 @@ class Encoding:
             if isinstance(dimension, Categorical) and dimension.prior is not None:
                 W[:, index] = self.scales[index].to_unit(dimension._draw(W[:, index]))
         if self.polytope:
-            self.polytope.scatter(W, self.conditions.active(W), self._round)
+            self.polytope.scatter(W, self.conditions.active(W), self._round, is_random)
         return self.snap(self.narrow(W))
 
     def sample(self, n: int, rng: Generator) -> np.ndarray:
@@ -310,7 +313,7 @@ class Encoding:
         while len(found) < n and drawn < max(_MOST_DRAWS, 10 * n):
             rate = (len(found) + 1) / (drawn + 1)
             count = min(math.ceil((n - len(found)) / rate * (1.2 if drawn else 1)), max(n, 20_000))
-            U = self.spread(rng.random((count, self.n_columns)))
+            U = self.spread(rng.random((count, self.n_columns)), is_random=True)
             found, drawn = np.concatenate([found, U[self.feasible(U)]]), drawn + count
             if not len(found) and drawn > 10 * self.size:
                 break

@@ -25,6 +25,9 @@ _MARGIN = 1e-12
 # Observed points may be rounded: six shares of 0.17, or seven of 0.14, count as summing to one.
 _ROUNDING = 0.025
 _N_SWEEPS = 12
+# With more constrained parameters than this, random rows are all but uniform without Gibbs
+# sampling, whose cost grows quickly.
+_MOST_MIXED = 12
 
 
 def _position(
@@ -230,9 +233,18 @@ class Polytope:
         return (np.linalg.solve(gram, (excess * factor)[:, :, None]) * AD).sum(axis=1)
 
     def scatter(
-        self, W: np.ndarray, active: np.ndarray, round_: Callable[[np.ndarray], np.ndarray]
+        self,
+        W: np.ndarray,
+        active: np.ndarray,
+        round_: Callable[[np.ndarray], np.ndarray],
+        is_random: bool,
     ) -> None:
-        """Move uniform random rows of ``W`` into the feasible region, spread evenly over it."""
+        """Move uniform rows of ``W`` into the feasible region, spread over it.
+
+        The move is smooth, so a design keeps its centre and its spacing. With few parameters it
+        leaves too few rows in the corners. Rows that are random have no spacing to lose, and are
+        made uniform by Gibbs sampling.
+        """
         on = active[:, self.used]
         # Derive one more uniform random number from each row's coordinates. Without the 0.25 the
         # cube's centre could give 0, an extreme draw.
@@ -242,7 +254,8 @@ class Polytope:
         self.repair(round_(W), active)
         before = self._values(W, on)
         X = self._hit_and_run(before.copy(), on & self._continuous, uniform)
-        rows = np.flatnonzero(on_edge & ~self._is_violated(X))
+        mixes_all = is_random and len(self.used) <= _MOST_MIXED
+        rows = np.flatnonzero((on_edge | mixes_all) & ~self._is_violated(X))
         X[rows] = self._gibbs_sample(X[rows], on[rows], uniform[rows])
         W[:, self.used] = np.where(before == X, W[:, self.used], self._units(X))
 

@@ -25,6 +25,32 @@ def test_shares_sum_to_one_and_cover_the_simplex_evenly():
         assert stats.kstest(share, stats.beta(1, 7).cdf).statistic < 0.05
 
 
+@pytest.mark.parametrize(
+    ("weights", "lower", "upper", "first"),
+    [
+        ([1, 1], 1, 1, stats.uniform()),
+        ([1, 2], 1, 1, stats.uniform()),
+        ([1, -1], 0, 0, stats.uniform()),
+        ([1, 1, 1], 1, 1, stats.beta(1, 2)),
+        ([1, 1], None, 1, stats.beta(1, 2)),
+    ],
+)
+def test_random_points_are_uniform_under_a_constraint_on_few_parameters(
+    weights, lower, upper, first
+):
+    rule = LinearConstraint(dict(enumerate(weights)), lower, upper)
+    space = Space({f"x{i}": (0.0, 1.0) for i in range(len(weights))}, linear_constraints=[rule])
+    search = BayesSearch(space, initial_design="random", random_state=0)
+    for points in space.rvs(8000, random_state=0), search.suggest(8000):
+        assert stats.kstest(values(points)[:, 0], first.cdf).pvalue > 0.001
+
+
+def test_every_split_of_a_whole_number_is_drawn_equally_often():
+    rule = LinearConstraint({"a": 1, "b": 1}, 10, 10)
+    X = draw(Space({"a": (0, 10), "b": (0, 10)}, linear_constraints=[rule]), 2000)
+    assert stats.chisquare(np.bincount(X[:, 0].astype(int), minlength=11)).pvalue > 0.001
+
+
 def test_a_tiny_corner_of_the_cube_is_filled_and_never_left():
     rule = LinearConstraint(dict.fromkeys(range(20), 1), upper=1)
     X = draw(Space({f"x{i}": (0.0, 1.0) for i in range(20)}, linear_constraints=[rule]), 1000)
