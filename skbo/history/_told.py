@@ -10,7 +10,14 @@ import numpy as np
 from .._messages import warn
 from ..tables._notes import merged_notes, read_notes
 from ..tables._observations import Observations
-from ..tables._outputs import is_by_name, is_scalar, ordered_by_name, read_noise, read_outputs
+from ..tables._outputs import (
+    check_series_names,
+    is_by_name,
+    is_scalar,
+    ordered_by_name,
+    read_noise,
+    read_outputs,
+)
 from ._goal import Goal
 from ._trial import COMPLETE, FAILED, WAITING, Cause, Trial
 
@@ -66,6 +73,7 @@ def read_results(
     single = n is None
     y, y_std, info = _unpack(y, y_std, info, single)
     if names := list(goal.aims):
+        check_series_names(y, names, single)
         if is_by_name(y, names, single):
             y = ordered_by_name(y, names, "y", single, needs_all=is_final, failure=inf)
             blank = blank if is_final else PLANNED

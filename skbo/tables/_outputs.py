@@ -9,7 +9,7 @@ import numpy as np
 
 from .._messages import did_you_mean, shown, shown_all
 from ..space._categories import is_missing
-from ._headers import find_columns
+from ._headers import count_names, find_columns
 from ._spellings import spells_a_number, states_failure
 from ._table import as_list, as_table
 
@@ -82,6 +82,25 @@ def is_by_name(given: Any, names: Sequence[str], single: bool) -> bool:
         None if given is None or is_scalar(given) != isinstance(given, Mapping) else as_table(given)
     )
     return table is not None and any(isinstance(header, str) for header in table.headers)
+
+
+def check_series_names(given: Any, names: Sequence[str], single: bool) -> None:
+    """Refuse a Series of results whose name or labels say that it holds none of the `names`."""
+    if not single and isinstance(given, list | tuple):
+        for row in given:
+            check_series_names(row, names, single=True)
+        return
+    if not hasattr(given, "to_numpy") or hasattr(given, "columns"):
+        return
+    # One point's Series is a row, whose labels name the outputs, or else a column with one entry.
+    labels = list(given.index) if single and _has_labels(given) else []
+    own = [getattr(given, "name", None)] if len(labels) <= 1 else []
+    said = [each for each in own + labels if isinstance(each, str) and each]
+    if said and not count_names(own, names) and set(names).isdisjoint(labels):
+        raise ValueError(
+            f"y is a Series of {shown_all(said)}, but direction names {shown_all(names)}. Give "
+            "the results under those names, or y.to_numpy() to take these values as they stand."
+        )
 
 
 def ordered_by_name(

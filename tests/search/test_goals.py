@@ -240,3 +240,34 @@ def test_the_page_lists_trials_by_the_first_objective_and_a_retracted_one_last(o
 def test_what_cannot_work_is_refused_with_the_mend(make, message):
     with pytest.raises((ValueError, TypeError), match=message):
         make()
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars"])
+@pytest.mark.parametrize("method", ["fit", "tell"])
+def test_a_series_with_another_name_than_the_goal_is_refused(library, method):
+    series = pytest.importorskip(library).Series
+    search, X = lab({"yield": "maximize"}), [[50], [60]]
+    with pytest.raises(ValueError, match=r"Series of 'cost'.*names 'yield'.*to_numpy"):
+        getattr(search, method)(X, series([1.0, 2.0]).rename("cost"))
+    for y in series([1.0, 2.0]), series([1.0, 2.0]).rename("Yield (%)"):
+        search = lab({"yield": "maximize"})
+        getattr(search, method)(X, y, y_std=series([0.1, 0.1]).rename("error"))
+        assert search.best_value_ == 2
+
+
+def test_a_row_whose_labels_are_none_of_the_goals_is_refused():
+    search = lab({"yield": "maximize", "cost": "minimize"})
+    row = pd.Series({"Cost": 1.0, "Yield": 2.0})
+    for x, y in ([50], row), ([[50]], [row]):
+        with pytest.raises(ValueError, match="Series of 'Cost'"):
+            search.tell(x, y)
+    search.tell([50], row.rename(str.lower).rename("sample 1"))
+    assert search.results_["output_yield"].tolist() == [2]
+
+
+def test_one_entry_of_a_column_is_known_by_the_columns_name():
+    search, sheet = lab({"yield": "maximize"}), SHEET.set_index("sample")
+    with pytest.raises(ValueError, match="Series of 'viscosity'"):
+        search.tell([40], sheet["viscosity"][:1])
+    search.tell([40], sheet["yield"][:1])
+    assert search.best_value_ == 20
