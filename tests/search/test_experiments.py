@@ -286,6 +286,26 @@ def test_a_tenfold_slip_among_four_readings_is_always_found(slip):
     assert all(find_outliers(np.zeros((4, 1)), Y, np.full_like(Y, np.nan))[0] for Y in studies)
 
 
+@pytest.mark.parametrize("n", [4, 5, 6])
+@pytest.mark.parametrize(("mean", "most"), [(20, 0.016), (0, 0.03)])
+def test_plain_noise_among_the_readings_of_one_point_is_seldom_taken_for_an_outlier(n, mean, most):
+    studies = np.random.default_rng(0).normal(mean, size=(2000, n, 1))
+    flagged = [find_outliers(np.zeros((n, 1)), Y, np.full_like(Y, np.nan)).any() for Y in studies]
+    assert np.mean(flagged) < most
+
+
+def test_a_wild_reading_of_the_usual_magnitude_is_found_beside_four_replicates():
+    studies = np.random.default_rng(0).normal(31, 1, size=(300, 5, 1))
+    studies[:, 0] += 30
+    assert all(find_outliers(np.zeros((5, 1)), Y, np.full_like(Y, np.nan))[0] for Y in studies)
+
+
+def test_a_known_noise_needs_no_allowance_for_few_replicates():
+    X, Y = np.zeros((4, 1)), np.array([[43.0], [30], [31], [32]])
+    assert not find_outliers(X, Y, np.full_like(Y, np.nan)).any()
+    assert find_outliers(X, Y, np.ones_like(Y)).tolist() == [True, False, False, False]
+
+
 def test_plain_noise_among_the_replicates_of_a_few_points_is_seldom_taken_for_an_outlier():
     X = np.repeat([[0.1], [0.5], [0.9]], 4, axis=0)
     studies = np.random.default_rng(0).normal(size=(1000, 12, 1))
