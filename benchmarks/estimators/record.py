@@ -11,7 +11,7 @@ from sklearn.model_selection import KFold, StratifiedKFold
 from sklearn.preprocessing import StandardScaler
 
 from skbo.estimators._boosters import booster_in
-from skbo.estimators._family import Growth
+from skbo.estimators._family import StagedFit
 
 from ..records import resume, rounded
 from . import tables
@@ -84,7 +84,7 @@ def _measure(family, table, number, fold, patience=2, rate=RATE):
         if booster := booster_in(model):
             model.set_params(learning_rate=rate, **booster.pinned)
             model.set_params(**{booster.rounds_name: ROUNDS[-1]})
-            booster.boosting.grow(model, Growth(fit, ROUNDS, 256, visit))
+            booster.boosting.grow(model, StagedFit(fit, ROUNDS, 256, visit))
         elif hasattr(model, "n_estimators"):
             for n_trees in TREES:
                 visit(fit(model.set_params(n_estimators=n_trees, warm_start=True)))

@@ -30,7 +30,7 @@ class NoEffect(NamedTuple):
     remedy: str
 
 
-class Growth(NamedTuple):
+class StagedFit(NamedTuple):
     """One fit of a booster, during which `visit` is shown the model after each number of `rounds`.
 
     `fit` takes the booster and any further arguments of its ``fit``. `visit` returns whether to
@@ -51,7 +51,7 @@ class Boosting(NamedTuple):
     rounds : str
         The parameter that holds the number of rounds.
     grow : callable
-        Takes an unfitted booster, which it may change, and carries out a `Growth`.
+        Takes an unfitted booster, which it may change, and carries out a `StagedFit`.
     pinned : callable
         Takes the booster's settings, and returns the further settings under which its first rounds
         equal a shorter fit. It returns None if there are no such settings.
@@ -62,7 +62,7 @@ class Boosting(NamedTuple):
     """
 
     rounds: str
-    grow: Callable[[Any, Growth], None]
+    grow: Callable[[Any, StagedFit], None]
     pinned: Callable[[Params], Params | None]
     patience: str | None = None
     unsupported_arguments: Sequence[str] = ()

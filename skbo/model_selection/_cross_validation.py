@@ -61,9 +61,9 @@ class CrossValidation(Job):
         """The arguments of `Fitters` for these steps. A booster stops after about `seconds`."""
         space = self._space
         records = [report.details for report in reports if report.step >= 0 and report.details]
-        extent = space.ensemble.extent(dict(point), records, seconds)
+        options = space.ensemble.fit_options(dict(point), records, seconds)
         progress = number, space.total
-        return [(space.estimator, point, extent, k, progress, self._tasks.fold()) for k in steps]
+        return [(space.estimator, point, options, k, progress, self._tasks.fold()) for k in steps]
 
     def reports(self, outcomes: list[Outcome], earlier: Reports) -> Reports:
         results = [outcome.value for outcome in outcomes if outcome.is_value]

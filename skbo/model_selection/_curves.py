@@ -17,7 +17,7 @@ from sklearn.pipeline import Pipeline
 
 from .._types import Params
 from ..estimators._boosters import Booster, booster_in, last_step
-from ..estimators._family import Growth
+from ..estimators._family import StagedFit
 from ..execution._outcome import Accident
 from ._scores import Record, as_floats
 from ._sklearn import only_predicts, score_on
@@ -31,7 +31,7 @@ _LONGEST = 200.0
 _MOST_ROUNDS = 4096
 
 
-class Extent(NamedTuple):
+class FitOptions(NamedTuple):
     """The parameters of a fit that skbo chose and did not search, and how far its model may grow.
 
     Attributes
@@ -70,25 +70,33 @@ class CurveFit:
 
     @classmethod
     def within(
-        cls, estimator: BaseEstimator, params: Params, extent: Extent, arguments: dict[str, Any]
+        cls,
+        estimator: BaseEstimator,
+        params: Params,
+        options: FitOptions,
+        arguments: dict[str, Any],
     ) -> Self | None:
-        """Prepare an estimator's next fit, if `extent` asks for a curve and `params` allow one."""
-        if extent.metric is None:
+        """Prepare an estimator's next fit, if `options` ask for a curve and `params` allow one."""
+        if options.metric is None:
             return None
         booster = booster_in(clone(estimator).set_params(**clone(params, safe=False)))
         if booster is None or booster.rate is None:
             return None
         estimator.set_params(**clone(params, safe=False))
-        return cls(estimator, booster, extent, arguments)
+        return cls(estimator, booster, options, arguments)
 
     def __init__(
-        self, estimator: BaseEstimator, booster: Booster, extent: Extent, arguments: dict[str, Any]
+        self,
+        estimator: BaseEstimator,
+        booster: Booster,
+        options: FitOptions,
+        arguments: dict[str, Any],
     ) -> None:
         self._estimator = estimator
         self._booster = booster
-        self._extent = extent
+        self._options = options
         self._given = arguments
-        self._curve: dict[str, Any] = {"parameter": booster.rounds_name, "metric": extent.metric}
+        self._curve: dict[str, Any] = {"parameter": booster.rounds_name, "metric": options.metric}
         self._curve |= {"rounds": [], "test_scores": [], "seconds": 0.0}
         self._error: Exception | None = None
         self.arguments = arguments | {"scorer": self._best_scores, "return_train_score": False}
@@ -114,12 +122,12 @@ class CurveFit:
         return at_best_round([result | {"curve": self._curve}])[0]
 
     def _fit(self, X: object, y: object = None, **params: Any) -> None:
-        booster, extent = self._booster, self._extent
+        booster, options = self._booster, self._options
         assert booster.rate is not None
         longest = min(_LONGEST / booster.rate, _MOST_ROUNDS)
-        longest = booster.n_rounds if extent.is_capped else longest
+        longest = booster.n_rounds if options.is_capped else longest
         self._rounds = rounds = _rounds_to_score(booster.rate, longest)
-        self._at_least = max(extent.at_least, 0 if booster.patience else _SHORTEST / booster.rate)
+        self._at_least = max(options.at_least, 0 if booster.patience else _SHORTEST / booster.rate)
         settings = booster.pinned | {booster.rounds_name: rounds[-1]}
         own = {name.removeprefix(booster.prefix): value for name, value in settings.items()}
         self._start = time.perf_counter()
@@ -131,8 +139,8 @@ class CurveFit:
         def fit(model: BaseEstimator, **further: object) -> None:
             model.fit(X, y, **params | further)
 
-        growth = Growth(fit, rounds, int(min(self._at_least, rounds[-1])), self._visit)
-        booster.boosting.grow(booster.model.set_params(**own), growth)
+        staged = StagedFit(fit, rounds, int(min(self._at_least, rounds[-1])), self._visit)
+        booster.boosting.grow(booster.model.set_params(**own), staged)
 
     def _scorer_of(self, part: str) -> Any:
         """A function from a fitted booster to the whole estimator's scores on some rows."""
@@ -165,13 +173,13 @@ class CurveFit:
         for key, scorer in self._scorers.items():
             curve.setdefault(key, []).append(scorer(model))
         self._score_time += time.perf_counter() - now
-        if _STEP * (time.perf_counter() - self._start) > self._extent.seconds:
+        if _STEP * (time.perf_counter() - self._start) > self._options.seconds:
             return True
         best = _best_index([curve])
         if self._booster.patience:
             has_turned = n_rounds - curve["rounds"][best] >= self._booster.patience
         else:
-            has_turned = len(curve["rounds"]) - 1 - best >= self._extent.n_scorings
+            has_turned = len(curve["rounds"]) - 1 - best >= self._options.n_scorings
         return has_turned and n_rounds >= self._at_least
 
     def _best_scores(self, *data: object, **metadata: object) -> object:

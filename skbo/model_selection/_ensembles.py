@@ -16,7 +16,7 @@ from .._types import Params
 from ..estimators._boosters import Booster, booster_in, last_step
 from ..estimators._ready import is_left_open
 from ..estimators._registry import family_of
-from ._curves import Extent
+from ._curves import FitOptions
 from ._scores import Record
 
 # The learning rates to search at. Halving the rate doubles the time, and lowers the loss by about
@@ -76,17 +76,17 @@ class Ensemble:
     def pace(self, untuned_share: float, n_rows: int) -> None:
         """Learn what share of the budget one fit of the estimator's own settings takes."""
 
-    def extent(self, point: Params, records: Sequence[Record], seconds: float) -> Extent:
+    def fit_options(self, point: Params, records: Sequence[Record], seconds: float) -> FitOptions:
         """How to make a candidate's next fit, after those of `records`, in about `seconds`."""
         scored = [record for record in records if record["fit_error"] is None]
-        return self._later_extent(scored) if scored else self._first_extent(point, seconds)
+        return self._later_options(scored) if scored else self._first_options(point, seconds)
 
-    def _first_extent(self, point: Params, seconds: float) -> Extent:
-        return Extent({})
+    def _first_options(self, point: Params, seconds: float) -> FitOptions:
+        return FitOptions({})
 
-    def _later_extent(self, records: Sequence[Record]) -> Extent:
+    def _later_options(self, records: Sequence[Record]) -> FitOptions:
         """A candidate goes on as it began, even if a search with another space began it."""
-        return Extent(records[0].get("params", {}))
+        return FitOptions(records[0].get("params", {}))
 
     def refit_cost(self, record: Record, more_rows: float) -> tuple[float, float]:
         """The least and the most seconds that the final model is worth, on the record's rows.
@@ -148,23 +148,25 @@ class Boosted(Ensemble):
     def accepts(self, name: str) -> bool:
         return name in self.chosen or name in self.booster.pinned
 
-    def _first_extent(self, point: Params, seconds: float) -> Extent:
+    def _first_options(self, point: Params, seconds: float) -> FitOptions:
         settings = self._rate | self._settings_of(point)
         # CatBoost's own learning rate is None, which it does not accept as a value.
         settings = {name: value for name, value in settings.items() if value is not None}
         if self.booster.rounds_name in settings:  # The rounds are given, so no curve is needed.
-            return Extent((self.booster.pinned if self.booster.patience else {}) | settings)
+            return FitOptions((self.booster.pinned if self.booster.patience else {}) | settings)
         is_capped = self.is_capped or any(point == own for own, _ in self._given[:1])
         # Without a race the folds cannot wait for each other, and the shortest curve limits all.
-        return Extent(settings, self.metric, 2 if self.is_race else 3, is_capped, seconds=seconds)
+        return FitOptions(
+            settings, self.metric, 2 if self.is_race else 3, is_capped, seconds=seconds
+        )
 
-    def _later_extent(self, records: Sequence[Record]) -> Extent:
+    def _later_options(self, records: Sequence[Record]) -> FitOptions:
         if not all("curve" in record for record in records):
-            return super()._later_extent(records)
+            return super()._later_options(records)
         # A later fold is fitted for as long as the earlier ones, so that their curves can be added.
         length = min(record["curve"]["rounds"][-1] for record in records)
         settings = records[0]["params"] | {records[0]["curve"]["parameter"]: length}
-        return Extent(settings, self.metric, is_capped=True, at_least=length)
+        return FitOptions(settings, self.metric, is_capped=True, at_least=length)
 
     def refit_cost(self, record: Record, more_rows: float) -> tuple[float, float]:
         n_rounds = record.get("params", {}).get(self.booster.rounds_name)
@@ -225,8 +227,8 @@ class Forest(Ensemble):
         affordable = self._n_own_trees * _FOREST_SHARE / untuned_share
         self._n_trees = min(_N_TREES, key=lambda n: abs(log(n / affordable)))
 
-    def _first_extent(self, point: Params, seconds: float) -> Extent:
-        return Extent(self._settings_of(point) or {self._name: self._n_trees}, seconds=seconds)
+    def _first_options(self, point: Params, seconds: float) -> FitOptions:
+        return FitOptions(self._settings_of(point) or {self._name: self._n_trees}, seconds=seconds)
 
     def refit_cost(self, record: Record, more_rows: float) -> tuple[float, float]:
         growth = max(_MANY_TREES / self._n_trees_of(record), 1.0)

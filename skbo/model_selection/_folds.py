@@ -20,7 +20,7 @@ from sklearn.utils import check_random_state
 from .._types import Params
 from ..execution._outcome import Accident, describe
 from ._copies import Copies
-from ._curves import CurveFit, Extent
+from ._curves import CurveFit, FitOptions
 from ._forest_size import limit_trees
 from ._scores import failure_record
 from ._shared_steps import SharedSteps, n_unchanged_steps
@@ -128,34 +128,45 @@ class FoldFitter:
         ]
 
     def __call__(
-        self, point: Params, extent: Extent, step: int, progress: tuple[int, float], task: object
+        self,
+        point: Params,
+        options: FitOptions,
+        step: int,
+        progress: tuple[int, float],
+        task: object,
     ) -> dict:
         if step >= 0:
             strict = {"error_score": "raise"} if point in self._must_fit else {}
-            return self._fit(point, extent, step, progress, task, self._arguments | strict)
+            return self._fit(point, options, step, progress, task, self._arguments | strict)
         # This fit is on a subsample of the rows, which may be too small even for valid parameters.
         # So an error is recorded and not raised: invalid ones will fail again on the whole fold.
         try:
             quiet = {"error_score": "raise", "verbose": 0, "return_train_score": False}
-            return self._fit(point, extent, step, progress, None, self._arguments | quiet)
+            return self._fit(point, options, step, progress, None, self._arguments | quiet)
         except Accident:
             raise
         except Exception as error:
             return failure_record(describe(error)) | {"step": step, "fit_time": 0, "score_time": 0}
 
     def _fit(
-        self, point: Params, extent: Extent, step: int, progress: tuple, task: object, given: dict
+        self,
+        point: Params,
+        options: FitOptions,
+        step: int,
+        progress: tuple,
+        task: object,
+        given: dict,
     ) -> dict:
         train, test = self._splits[step]
-        params = point | extent.settings
+        params = point | options.settings
         arguments = given | self._metadata[step]
         arguments |= {"train": train, "test": test, "parameters": params}
         with config_context(**self._config), self._callers_filters() as caught:
             estimator = clone(self._estimator)
             # scikit-learn's callbacks expect to hear of the fit of every step.
             saved = self._share_steps(estimator, params, step) if task is None else {}
-            settings = limit_trees(estimator, extent)
-            curve = CurveFit.within(estimator, params, extent, arguments)
+            settings = limit_trees(estimator, options)
+            curve = CurveFit.within(estimator, params, options, arguments)
             result = fit_and_score(
                 estimator,
                 return_times=True,
@@ -164,7 +175,7 @@ class FoldFitter:
                 task=task,
                 **(arguments if curve is None else curve.arguments),
             )
-        is_untuned = point in self._untuned and settings == extent.settings
+        is_untuned = point in self._untuned and settings == options.settings
         result |= {"params": settings, "is_untuned": is_untuned}
         result["constant_scores"] = self._constants[step]
         if curve is not None and result["fit_error"] is None:

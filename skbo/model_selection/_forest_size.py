@@ -9,28 +9,28 @@ from sklearn.base import BaseEstimator, clone
 from .._types import Params
 from ..estimators._boosters import last_step
 from ..estimators._registry import family_of
-from ._curves import Extent
+from ._curves import FitOptions
 
 _N_TIMED_TREES = 2
 _FEWEST_TREES = 4
 
 
-def limit_trees(estimator: BaseEstimator, extent: Extent) -> Params:
+def limit_trees(estimator: BaseEstimator, options: FitOptions) -> Params:
     """Make the next fit of a forest time a few trees first, and grow as many as the time allows.
 
-    Return the extent's settings, in which the fit will correct the number of trees.
+    Return the settings of `options`, in which the fit will correct the number of trees.
     """
-    settings = dict(extent.settings)
+    settings = dict(options.settings)
     prefix, forest = last_step(estimator)
     name = family_of(forest).n_trees
-    if extent.seconds == inf or name is None or prefix + name not in settings:
+    if options.seconds == inf or name is None or prefix + name not in settings:
         return settings
 
     def fit(*data: Any, **params: Any) -> None:
         del forest.fit
         start = time.perf_counter()
         clone(forest).set_params(**{name: _N_TIMED_TREES}, oob_score=False).fit(*data, **params)
-        affordable = _N_TIMED_TREES * extent.seconds / (time.perf_counter() - start)
+        affordable = _N_TIMED_TREES * options.seconds / (time.perf_counter() - start)
         n_trees = settings[prefix + name] = min(
             settings[prefix + name], max(int(affordable), _FEWEST_TREES)
         )

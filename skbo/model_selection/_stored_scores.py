@@ -4,7 +4,7 @@ import numpy as np
 
 from ..history._history import History
 from ..history._trial import chosen_params
-from ._curves import Extent
+from ._curves import FitOptions
 from ._folds import FoldFitter
 from ._scores import Record, to_record
 
@@ -22,10 +22,10 @@ def scores_are_reproduced(history: History, fitter: FoldFitter) -> bool:
     best = max(numbers, key=lambda k: np.nan_to_num(history.Y[k, 0], nan=-np.inf))
     stored = _folds(history, best)
     step, expected = next(iter(stored.items()))
-    extent = Extent(chosen_params(history[best].reports))
+    options = FitOptions(chosen_params(history[best].reports))
 
     def score_again() -> np.ndarray:
-        scores = _scores(to_record(fitter(history.point(best), extent, step, (0, np.inf), None)))
+        scores = _scores(to_record(fitter(history.point(best), options, step, (0, np.inf), None)))
         return scores if len(scores) == len(expected) else np.full_like(expected, np.nan)
 
     if _are_equal(first := score_again(), expected):

@@ -7,7 +7,7 @@ from sklearn.base import clone
 
 from ..._types import Params
 from .._data import Data
-from .._family import DEPTH_POWER, ROUNDS_POWER, Boosting, Family, Growth, NoEffect, Ranges
+from .._family import DEPTH_POWER, ROUNDS_POWER, Boosting, Family, NoEffect, Ranges, StagedFit
 from .._ranges import OneOf, Span
 
 
@@ -29,21 +29,21 @@ def _ranges(data: Data) -> Ranges:
     }
 
 
-def _grow(model: Any, growth: Growth) -> None:
+def _grow(model: Any, staged: StagedFit) -> None:
     """Fit afresh with twice the rounds each time, and visit copies that are cut to fewer rounds.
 
     CatBoost shows no model during a fit, and cannot continue one exactly.
     """
-    rounds = list(growth.rounds)
+    rounds = list(staged.rounds)
     name = next(name for name in _ROUNDS if name in model.get_params())
-    longest: float = growth.at_least
+    longest: float = staged.at_least
     while rounds:
         stage = [n for n in rounds if n <= longest] or rounds[:1]
-        growth.fit(fitted := clone(model).set_params(**{name: stage[-1]}))
+        staged.fit(fitted := clone(model).set_params(**{name: stage[-1]}))
         for n_rounds in stage:
             shorter = fitted.copy()
             shorter.shrink(min(n_rounds, fitted.tree_count_))  # A larger number would crash.
-            if growth.visit(shorter):
+            if staged.visit(shorter):
                 return
         rounds, longest = rounds[len(stage) :], 2.1 * stage[-1]
 

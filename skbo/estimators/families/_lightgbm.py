@@ -14,9 +14,9 @@ from .._family import (
     ROUNDS_POWER,
     Boosting,
     Family,
-    Growth,
     NoEffect,
     Ranges,
+    StagedFit,
 )
 from .._ranges import AllBut, OneOf, Span
 from ._tree_ranges import (
@@ -82,16 +82,16 @@ def _ranges(data: Data) -> Ranges:
     }
 
 
-def _grow(model: Any, growth: Growth) -> None:
+def _grow(model: Any, staged: StagedFit) -> None:
     def after_round(state: Any) -> None:
-        if state.iteration + 1 in growth.rounds:
+        if state.iteration + 1 in staged.rounds:
             # The estimator sets these attributes only at the end of its fit, and predicts by them.
             model._Booster, model._n_features = state.model, state.model.num_feature()
             model.fitted_, model.n_estimators = True, state.iteration + 1
-            if growth.visit(model):
+            if staged.visit(model):
                 raise sys.modules["lightgbm.callback"].EarlyStopException(state.iteration, [])
 
-    growth.fit(model, callbacks=[after_round])
+    staged.fit(model, callbacks=[after_round])
 
 
 def _pinned(settings: Params) -> Params | None:

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..._types import Params
 from .._data import Data
-from .._family import DEPTH_POWER, LEAVES_POWER, ROUNDS_POWER, Boosting, Family, Growth, Ranges
+from .._family import DEPTH_POWER, LEAVES_POWER, ROUNDS_POWER, Boosting, Family, Ranges, StagedFit
 from .._ranges import Span
 from ._tree_ranges import (
     COLUMN_SHARE,
@@ -46,29 +46,29 @@ def _histogram_boosting(data: Data) -> Ranges:
     }
 
 
-def _grow_by_warm_starts(model: Any, growth: Growth) -> None:
-    for n_rounds in growth.rounds:
-        growth.fit(model.set_params(n_estimators=n_rounds, warm_start=True))
-        if growth.visit(model):
+def _grow_by_warm_starts(model: Any, staged: StagedFit) -> None:
+    for n_rounds in staged.rounds:
+        staged.fit(model.set_params(n_estimators=n_rounds, warm_start=True))
+        if staged.visit(model):
             return
 
 
-def _grow_histograms(model: Any, growth: Growth) -> None:
+def _grow_histograms(model: Any, staged: StagedFit) -> None:
     """Visit the model from within the scorer of its own early stopping, which runs every round.
 
     Warm starts would bin the data and predict the training rows again, at up to thrice the cost.
     """
 
     def after_round(model: Any, X: object, y: object, sample_weight: object = None) -> float:
-        if model.n_iter_ in growth.rounds:
+        if model.n_iter_ in staged.rounds:
             finished = copy(model).set_params(max_iter=model.n_iter_)
             del finished._in_fit  # While that attribute is set, the model expects binned columns.
-            if growth.visit(finished):
+            if staged.visit(finished):
                 return -inf
         return model.n_iter_  # The fit goes on for as long as this score rises.
 
     stopping = {"early_stopping": True, "validation_fraction": None, "n_iter_no_change": 1}
-    growth.fit(model.set_params(scoring=after_round, tol=0, **stopping))
+    staged.fit(model.set_params(scoring=after_round, tol=0, **stopping))
 
 
 def _pin_histograms(settings: Params) -> Params | None:

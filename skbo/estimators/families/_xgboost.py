@@ -14,9 +14,9 @@ from .._family import (
     ROUNDS_POWER,
     Boosting,
     Family,
-    Growth,
     NoEffect,
     Ranges,
+    StagedFit,
 )
 from .._ranges import AllBut, Span
 from ._tree_ranges import (
@@ -102,16 +102,16 @@ def _ranges(data: Data) -> Ranges:
     return {name: replace(span, when=with_trees) for name, span in ranges.items()}
 
 
-def _grow(model: Any, growth: Growth) -> None:
+def _grow(model: Any, staged: StagedFit) -> None:
     callback: Any = sys.modules["xgboost.callback"].TrainingCallback
 
     class AfterRound(callback):
         def after_iteration(self, booster: Any, epoch: int, evals_log: object) -> bool:
             # The estimator sets _Booster only at the end of its fit, and predicts by it.
             model._Booster, model.n_estimators = booster, epoch + 1
-            return epoch + 1 in growth.rounds and growth.visit(model)
+            return epoch + 1 in staged.rounds and staged.visit(model)
 
-    growth.fit(model.set_params(callbacks=[AfterRound()]))
+    staged.fit(model.set_params(callbacks=[AfterRound()]))
 
 
 def _pinned(settings: Params) -> Params | None:
