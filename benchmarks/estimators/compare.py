@@ -27,7 +27,7 @@ from .optuna_peer import optuna_search
 FAMILIES = {"lightgbm": "lgbm", "xgboost": "xgboost", "histogram": "histgb", "forest": "rf"}
 LISTED = ("lightgbm", "histogram", "forest")  # The family "list" is a search over these.
 _N_FITS = 150  # The whole budget is the time of so many fits at the defaults, within these limits.
-_LEAST_SECONDS, _MOST_SECONDS, _MOST_SECONDS_IF_LARGE = 10, 30, 75
+_LEAST_SECONDS, _MOST_SECONDS, _MOST_SECONDS_IF_LARGE = 10, 20, 60
 
 
 def _folds(table, seed):
