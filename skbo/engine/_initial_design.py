@@ -132,8 +132,13 @@ class InitialDesign:
         passed = self._listed[:start]
         anywhere = replace(region, rows=None, is_new=all_rows).without(passed)
         rows = np.random.default_rng([self._seed, start]).permutation(rows)
+        points = self.points(anywhere, start, min(n, _MOST_MATCHED))
+        # A table seldom fills its box evenly, and the middle of the ranges may have no rows at all.
+        # Under linear constraints the design already follows the shape of the feasible region.
+        if self._is_default and not region.encoding.polytope:
+            points = _at_quantiles(region.encoding, rows, points)
         chosen: list[int] = []
-        for point in self.points(anywhere, start, min(n, _MOST_MATCHED)):
+        for point in points:
             distances = region.squared_distances(rows, point)
             distances[chosen] = np.inf
             chosen.append(int(distances.argmin()))
@@ -149,6 +154,14 @@ class InitialDesign:
             if len(points)
             else self._generated
         )
+
+
+def _at_quantiles(encoding: Encoding, rows: np.ndarray, U: np.ndarray) -> np.ndarray:
+    """Read each ordered coordinate of `U` as a quantile of that parameter's values in `rows`."""
+    U, active = U.copy(), encoding.active(rows)
+    for j in np.flatnonzero((encoding.n_categories == 0) & active.any(axis=0)):
+        U[:, j] = np.quantile(rows[active[:, j], j], U[:, j], method="inverted_cdf")
+    return encoding.snap(U)
 
 
 def distinct_feasible(encoding: Encoding, U: np.ndarray) -> np.ndarray:

@@ -158,6 +158,35 @@ def test_every_row_is_given_once_and_then_the_table_is_too_small():
     assert search.ask(candidates=table) == given[0]
 
 
+@pytest.mark.parametrize("sizes", [[5], [1, 1, 3]])
+def test_the_default_design_spreads_over_the_quantiles_of_a_skewed_table(sizes):
+    rows = np.linspace(0, 1, 1001)[:, None] ** 3
+    search = BayesSearch([(0.0, 1.0)], random_state=0)
+    levels = np.vstack([search.ask(n, candidates=rows) for n in sizes])[:, 0] ** (1 / 3)
+    assert levels[1] == pytest.approx(0.5, abs=0.005)
+    quarters, _ = np.histogram(np.delete(levels, 1), bins=4, range=(0.125, 0.875))
+    assert quarters.tolist() == [1, 1, 1, 1]
+
+
+def test_the_quantiles_of_a_conditional_parameter_are_those_of_the_rows_that_have_it():
+    space = {"heat": [False, True], "power": Real(0, 1, when={"heat": True}), "time": (0.0, 1.0)}
+    times = np.linspace(0, 1, 21)
+    cold = [{"heat": False, "time": time} for time in np.linspace(0, 1, 2000)]
+    hot = [{"heat": True, "power": p, "time": t} for p in np.linspace(0, 0.2, 21) for t in times]
+    search = BayesSearch(space, n_initial_points=12, random_state=0)
+    powers = [point["power"] for point in search.ask(12, candidates=cold + hot) if point["heat"]]
+    assert len(powers) >= 4 and 0.02 <= min(powers) < max(powers) <= 0.18
+    without = BayesSearch(space, random_state=0).ask(3, candidates=cold)
+    assert not any(point["heat"] for point in without)
+
+
+def test_a_named_design_takes_the_rows_nearest_to_its_points():
+    rows = np.linspace(0, 1, 1001)[:, None] ** 3
+    search = BayesSearch([(0.0, 1.0)], initial_design="sobol", random_state=0)
+    points = search.suggest(4)
+    assert np.allclose(search.ask(4, candidates=rows), points, atol=0.003)
+
+
 @pytest.mark.parametrize("budget", [2**25, 1])
 def test_the_best_row_of_a_large_table_is_found(budget, monkeypatch):
     monkeypatch.setattr("skbo.maximizers._table._BUDGET", budget)
