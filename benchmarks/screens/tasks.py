@@ -32,7 +32,9 @@ class Task:
     def with_random_descriptors(self, seed):
         """A copy in which each table is filled with independent normal numbers."""
         rng = np.random.default_rng(seed)
-        tables = {k: 0 * v + rng.normal(size=v.shape) for k, v in self.descriptors.items()}
+        tables = {
+            k: pd.DataFrame(rng.normal(size=v.shape), v.index) for k, v in self.descriptors.items()
+        }
         return replace(self, descriptors=tables)
 
 
