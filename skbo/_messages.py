@@ -9,6 +9,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
+# These packages stand between the user's line and skbo's, as in a decorator or a cross-validation.
+_CALLERS = ("skbo", "sklearn", "joblib", "contextlib")
 
 
 def shown(value: object, width: int = 60) -> str:
@@ -36,10 +38,10 @@ def did_you_mean(word: object, options: Iterable[object], likeness: float = 0.6)
 
 
 def warn(message: str) -> None:
-    """Issue a UserWarning that points to the user's calling line, and not to a line in skbo."""
+    """Issue a UserWarning that points to the user's calling line, and not to a library's."""
     frame = inspect.currentframe()
     level = 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("skbo."):
+    while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] in _CALLERS:
         frame = frame.f_back
         level += 1
     warnings.warn(message, UserWarning, stacklevel=level)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import rankdata
 
+from .._messages import warn
 from ..history._goal import Goal, best_row
 from ..history._history import History
 from ..history._trial import COMPLETE, FAILED, STOPPED, Cause, Report, Trial, chosen_params
@@ -185,11 +186,9 @@ class Candidates:
         gains, violation = self._merits(self._outputs(results), results)
         best = best_row(gains, eligible if eligible.any() else self.inside, violation)
         if best is not None and not violation[best] <= 0:
-            warnings.warn(
+            warn(
                 "No candidate meets outcome_constraints, so best_params_ is the one that comes "
-                "closest. Raise n_iter, or loosen the constraints.",
-                UserWarning,
-                stacklevel=2,
+                "closest. Raise n_iter, or loosen the constraints."
             )
         return best
 

@@ -1,7 +1,6 @@
 """`BayesSearchCV`: the parameters and attributes of a cross-validated search."""
 
 import time
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any, ClassVar, Self
@@ -17,6 +16,7 @@ from sklearn.utils.metadata_routing import UNUSED, MetadataRouter, MethodMapping
 
 from .._checks import check_callback, check_seconds
 from .._interrupts import uninterrupted
+from .._messages import warn
 from .._types import Params
 from ..compat._optimizer import Optimizer
 from ..engine._settings import is_auto
@@ -366,15 +366,14 @@ class BayesSearchCV(ShowsFindings, BaseSearchCV):
         self : BayesSearchCV
         """
         if not (isinstance(self.iid, str) and self.iid == "deprecated"):
-            warnings.warn(f"iid={self.iid!r} has no effect. Leave it out.", stacklevel=3)
+            warn(f"iid={self.iid!r} has no effect. Leave it out.")
         # Subclasses of scikit-optimize's BayesSearchCV override these methods, which skbo lacks.
         for hook in ("_make_optimizer", "_step", "_run_search"):
             if getattr(type(self), hook, None) is not getattr(BayesSearchCV, hook, None):
-                warnings.warn(
+                warn(
                     f"{type(self).__name__}.{hook} is never called. Shape the search with "
                     "optimizer_kwargs, surrogate or initial_points, and watch or stop it with "
-                    "fit(callback=...).",
-                    stacklevel=3,
+                    "fit(callback=...)."
                 )
         metadata = {**(self.fit_params or {}), **fit_params}
         if groups is not None:

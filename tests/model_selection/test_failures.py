@@ -5,6 +5,9 @@ import pytest
 from sklearn.datasets import make_friedman1
 from sklearn.exceptions import FitFailedWarning
 from sklearn.linear_model import Ridge
+from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 from skbo import BayesSearchCV, load_study
 from skbo.space import space_for
@@ -57,3 +60,19 @@ def test_a_scorer_that_never_gives_a_number_is_reported():
     search = BayesSearchCV(Ridge(), n_iter=6, cv=2, scoring=lambda *_: np.nan)
     with pytest.warns(UserWarning, match="5 trials have failed, and none has a value"):
         search.fit(X, y)
+
+
+@pytest.mark.parametrize(
+    "fit",
+    [
+        lambda search: search.fit(X, y),
+        lambda search: make_pipeline(StandardScaler(), search).fit(X, y),
+        lambda search: cross_val_score(search, X, y, cv=[(range(40), range(40, 60))]),
+    ],
+)
+def test_a_warning_points_at_the_users_line(fit):
+    search = BayesSearchCV(Ridge(), n_iter=6, cv=2, scoring=lambda *_: 1.0, iid=True)
+    with pytest.warns(UserWarning, match="iid=True|the same scores") as caught:
+        fit(search)
+    lines = [(each.filename, each.lineno) for each in caught]
+    assert lines == [(__file__, fit.__code__.co_firstlineno)] * 2
