@@ -30,6 +30,7 @@ from ..search._loop import Loop
 from ..storage._address import Address
 from ..storage._patience import waiting_until
 from ..storage._protocol import Unavailable
+from ._accepted_input import check_input
 from ._auto import error_score_of
 from ._candidates import Candidates, fold_records, take_rows
 from ._context import StudyFinder
@@ -60,7 +61,7 @@ from ._turns import by_promise, in_order, leading_scores
 class Tuning:
     """The data, the folds and the searches of one call of ``fit``.
 
-    The constructor checks every argument, before anything is fitted or stored. `tuner` is the
+    The constructor checks every argument, before any candidate is fitted or stored. `tuner` is the
     `BayesSearchCV`, whose parameters are read and never changed. `last_fit` holds the trials
     that ``warm_start`` goes on from.
     """
@@ -129,6 +130,7 @@ class Tuning:
             )
             for each in tuners
         ]
+        check_input(self._setups, X, y, self._folds[0][0])
         params = {name: getattr(tuner, name) for name in SEARCH_PARAMS}
         params["optimizer_kwargs"] = tuner.optimizer_kwargs and dict(tuner.optimizer_kwargs)
         self.searches = Searches(params, self._names, [])

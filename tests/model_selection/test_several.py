@@ -4,20 +4,27 @@ import pickle
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import sparse
 from sklearn import config_context
-from sklearn.base import clone, is_classifier
+from sklearn.base import ClassifierMixin, clone, is_classifier
 from sklearn.datasets import make_moons
-from sklearn.exceptions import NotFittedError
+from sklearn.dummy import DummyClassifier
+from sklearn.ensemble import HistGradientBoostingClassifier
+from sklearn.exceptions import FitFailedWarning, NotFittedError
+from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LogisticRegression, PoissonRegressor, Ridge
 from sklearn.metrics import accuracy_score, make_scorer
 from sklearn.model_selection import KFold, cross_val_predict, cross_val_score
+from sklearn.naive_bayes import MultinomialNB
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
 from skbo import BayesSearchCV, load_study
+from skbo.model_selection._accepted_input import refusal_of
 from tests.model_selection.racers import FITS, SPACE, Racer, rows, truth
 
 X, y = make_moons(150, noise=0.2, random_state=0)
@@ -109,6 +116,60 @@ def test_a_stored_estimator_keeps_its_trials_when_the_list_changes(tmp_path):
 def test_what_does_not_suit_a_list_is_refused(search, fit_params, message):
     with pytest.raises((TypeError, ValueError), match=message):
         search.fit(X, y, **fit_params)
+
+
+class Recorded(DummyClassifier):
+    score = ClassifierMixin.score
+
+    def fit(self, X, y):
+        FITS.append(len(y))
+        return super().fit(X, y)
+
+
+WITH_NAN = np.where(np.arange(150)[:, None] == 149, np.nan, X)
+SPACES = [{"strategy": ["prior", "uniform"]}, "auto"]
+
+
+@pytest.mark.parametrize(
+    ("estimator", "space", "data", "message"),
+    [
+        (SVC(), "auto", WITH_NAN, "contains NaN"),
+        (SVC(), {"C": (1.0, 2.0)}, WITH_NAN, "contains NaN"),
+        (make_pipeline(StandardScaler(), SVC()), "auto", WITH_NAN, "contains NaN"),
+        (HistGradientBoostingClassifier(), "auto", sparse.csr_array(X), "dense data"),
+        (MultinomialNB(), {"alpha": (0.1, 1.0)}, X, "Negative values"),
+        (LogisticRegression(), "auto", pd.DataFrame({"a": X[:, 0], "b": "text"}), "convert string"),
+    ],
+)
+def test_data_that_a_later_estimator_refuses_cost_no_other_fit(estimator, space, data, message):
+    FITS.clear()
+    with pytest.raises((TypeError, ValueError), match=message) as raised:
+        listed([Recorded(), estimator], [SPACES[0], space], n_iter=2).fit(data, y)
+    assert not FITS and "estimator[1], the " in raised.value.__notes__[-1]
+
+
+def fill_if_many(X):
+    return np.nan_to_num(X) if len(X) > 90 else X
+
+
+@pytest.mark.parametrize("step", [SimpleImputer(), FunctionTransformer(np.nan_to_num)])
+def test_a_pipeline_that_fills_the_gaps_is_not_refused(step):
+    search = listed([Recorded(), make_pipeline(step, SVC())], SPACES, n_iter=2).fit(WITH_NAN, y)
+    assert search.best_score_ > 0.8
+
+
+def test_a_refusal_of_only_a_few_rows_does_not_count():
+    pipeline = make_pipeline(FunctionTransformer(fill_if_many), SVC())
+    assert refusal_of(pipeline, WITH_NAN, y, range(100, 150))
+    assert refusal_of(pipeline, WITH_NAN, y, range(150)) is None
+
+
+@pytest.mark.filterwarnings("ignore:One or more of the test scores are non-finite")
+def test_with_an_error_score_the_others_go_on_without_an_estimator_that_refuses_the_data():
+    search = listed([DecisionTreeClassifier(), SVC()], error_score=np.nan, n_iter=2)
+    with pytest.warns(FitFailedWarning, match="contains NaN"):
+        search.fit(np.column_stack([X, X[:, 0] * np.nan]), y)
+    assert type(search.best_estimator_) is DecisionTreeClassifier
 
 
 class Handicapped(Racer):
