@@ -15,18 +15,14 @@ def owner_of(estimator: BaseEstimator, params: Params, name: str) -> tuple[BaseE
 def current_settings(estimator: BaseEstimator) -> Params:
     """``get_params``, with the value in force wherever None only stands for a library's default."""
     params = estimator.get_params()
-    for name in [name for name, value in params.items() if value is None]:
-        owner, own = owner_of(estimator, params, name)
-        family = family_of(owner)
-        settings = owner.get_params() if family.library else {}
-        if own in (defaults := family.defaults(settings)):
-            given = (settings.get(alias) for alias in family.spellings(own))
-            params[name] = next((value for value in given if value is not None), defaults[own])
-    # A library's get_params may leave out the parameters that were not given.
     parts = {f"{name}__": part for name, part in params.items() if family_of(part).library}
     for prefix, part in (parts | {"": estimator}).items():
-        defaults = family_of(part).defaults(part.get_params())
-        params |= {
-            prefix + name: defaults[name] for name in defaults if prefix + name not in params
-        }
+        family, settings = family_of(part), part.get_params()
+        for name, default in family.defaults(settings).items():
+            # A library's get_params may leave out the parameters that were not given.
+            if name not in settings:
+                params[prefix + name] = default
+            elif settings[name] is None:
+                given = (settings.get(alias) for alias in family.spellings(name))
+                params[prefix + name] = next((x for x in given if x is not None), default)
     return params
