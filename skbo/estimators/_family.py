@@ -59,6 +59,8 @@ class Boosting(NamedTuple):
         The parameter that turns on early stopping, if that needs validation rows from the user.
     unsupported_arguments : sequence of str
         The arguments of ``fit``, besides validation rows, with which `grow` cannot be used.
+    unpinned_rows : int
+        The number of training rows up to which the `pinned` settings make no difference.
     """
 
     rounds: str
@@ -66,6 +68,7 @@ class Boosting(NamedTuple):
     pinned: Callable[[Params], Params | None]
     patience: str | None = None
     unsupported_arguments: Sequence[str] = ()
+    unpinned_rows: int = 0
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 A record's ``curve`` holds the numbers of ``rounds`` that were scored, the ``test_scores`` and
 perhaps ``train_scores`` after each, and the ``seconds`` that the booster took for them all. It also
 names the ``parameter`` that counts the rounds, and the ``metric`` that decides among the scores.
+If it ``is_fixed``, the candidate keeps the last number of rounds, whichever was best.
 """
 
 import time
@@ -49,6 +50,11 @@ class FitOptions(NamedTuple):
         The number of rounds before which a booster does not stop.
     seconds : float
         A booster or a forest stops growing in about this time.
+    is_fixed : bool
+        Whether a booster that reaches its cap in time keeps that number of rounds.
+    may_be_untuned : bool
+        False if the candidate's earlier fits were not of the estimator's own settings, as when the
+        time cut them short.
     """
 
     settings: Params
@@ -57,6 +63,8 @@ class FitOptions(NamedTuple):
     is_capped: bool = False
     at_least: float = 0
     seconds: float = inf
+    is_fixed: bool = False
+    may_be_untuned: bool = True
 
 
 class CurveFit:
@@ -82,6 +90,10 @@ class CurveFit:
         booster = booster_in(clone(estimator).set_params(**clone(params, safe=False)))
         if booster is None or booster.rate is None:
             return None
+        # The estimator's own settings get a curve only if that leaves the fit as it is.
+        is_changed = booster.pinned and len(arguments["train"]) > booster.boosting.unpinned_rows
+        if options.is_fixed and is_changed:
+            return None
         estimator.set_params(**clone(params, safe=False))
         return cls(estimator, booster, options, arguments)
 
@@ -98,6 +110,7 @@ class CurveFit:
         self._given = arguments
         self._curve: dict[str, Any] = {"parameter": booster.rounds_name, "metric": options.metric}
         self._curve |= {"rounds": [], "test_scores": [], "seconds": 0.0}
+        self._times: list[float] = []  # The seconds of fitting before each scoring.
         self._error: Exception | None = None
         self.arguments = arguments | {"scorer": self._best_scores, "return_train_score": False}
         # Setting a step again would replace it by a clone, which lacks the fit that is set below.
@@ -114,8 +127,12 @@ class CurveFit:
         result = result | {
             "fit_time": max(result["fit_time"] - self._score_time, 0.0),
             "score_time": self._score_time,
-            "params": result["params"] | self._booster.pinned,
         }
+        if self._options.is_fixed and self._curve["rounds"][-1] == self._booster.n_rounds:
+            self._curve["is_fixed"] = True
+        else:  # Fixed rounds that were cut short make an ordinary candidate.
+            result["params"] = result["params"] | self._booster.pinned
+            result["is_untuned"] &= not self._options.is_fixed
         if self._has_no_score():  # The result has ``error_score``.
             result["params"][self._booster.rounds_name] = self._curve["rounds"][-1]
             return result
@@ -168,12 +185,14 @@ class CurveFit:
     def _visit(self, model: BaseEstimator) -> bool:
         """Score the booster as it is now, and say whether its fit should stop."""
         curve, now = self._curve, time.perf_counter()
-        curve["seconds"] = now - self._start - self._score_time
         curve["rounds"].append(n_rounds := self._rounds[len(curve["rounds"])])
+        self._times.append(now - self._start - self._score_time)
+        curve["seconds"] = self._boosting_seconds()
         for key, scorer in self._scorers.items():
             curve.setdefault(key, []).append(scorer(model))
         self._score_time += time.perf_counter() - now
-        if _STEP * (time.perf_counter() - self._start) > self._options.seconds:
+        next_rounds = next((n for n in self._rounds if n > n_rounds), n_rounds)
+        if (time.perf_counter() - self._start) * next_rounds / n_rounds > self._options.seconds:
             return True
         best = _best_index([curve])
         if self._booster.patience:
@@ -181,6 +200,13 @@ class CurveFit:
         else:
             has_turned = len(curve["rounds"]) - 1 - best >= self._options.n_scorings
         return has_turned and n_rounds >= self._at_least
+
+    def _boosting_seconds(self) -> float:
+        """The time of the rounds so far, less what a fit spends only once, as on binning."""
+        times, rounds = self._times, self._curve["rounds"]
+        if len(rounds) < 3:
+            return times[-1]
+        return min((times[-1] - times[0]) * rounds[-1] / (rounds[-1] - rounds[0]), times[-1])
 
     def _best_scores(self, *data: object, **metadata: object) -> object:
         if self._has_no_score():
@@ -200,7 +226,7 @@ def at_best_round(records: Sequence[Record]) -> list[Record]:
     """
     if not (curves := [record["curve"] for record in records]):
         return []
-    best = _best_index(curves)
+    best = -1 if curves[0].get("is_fixed") else _best_index(curves)
     chosen = {curves[0]["parameter"]: curves[0]["rounds"][best]}
     return [
         record
@@ -208,6 +234,15 @@ def at_best_round(records: Sequence[Record]) -> list[Record]:
         | {"params": record["params"] | chosen}
         for record, curve in zip(records, curves, strict=True)
     ]
+
+
+def is_rising(record: Record) -> bool:
+    """Whether a fit has a curve that was still at its best when the fit ended."""
+    if (curve := record.get("curve")) is None:
+        return False
+    if curve.get("is_fixed"):
+        return _best_index([curve]) == len(curve["rounds"]) - 1
+    return curve["rounds"][-1] == record["params"][curve["parameter"]]
 
 
 def _best_index(curves: Sequence[dict[str, Any]]) -> int:

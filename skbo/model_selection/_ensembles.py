@@ -16,7 +16,7 @@ from .._types import Params
 from ..estimators._boosters import Booster, booster_in, last_step
 from ..estimators._ready import is_left_open
 from ..estimators._registry import family_of
-from ._curves import FitOptions
+from ._curves import FitOptions, is_rising
 from ._scores import Record
 
 # The learning rates to search at. Halving the rate doubles the time, and lowers the loss by about
@@ -26,8 +26,14 @@ _FINAL_RATE = 0.03
 _ROOM = 1000  # The number of rounds within which a curve mostly turns, even at the slowest rate.
 _FIT_SHARE = 0.07  # The search's rate lets a typical fit take about this share of the budget.
 _AMPLE_SHARE = 0.02  # The slowest rate is used only if a fit takes less, as more folds gain more.
+# The estimator's own settings are the baseline, so they may grow this much longer than others. With
+# a factor above 1 / LIMIT_SHARE of the schedule, their fit could be killed.
+_OWN_TIME = 1.3
+# A round of a refit takes at most about this share of the time that the search's fits predict. They
+# are interrupted for scoring, and a booster's time grows more slowly with the rows than others' do.
+_REFIT_ROUND = 0.85
 _ROWS_POWER = 0.6  # The best number of rounds grows as about this power of the number of rows.
-_IF_RISING = 3.0  # The refit may have so many times the rounds of a curve that was still rising.
+_IF_RISING = 5.0  # The refit may have so many times the rounds of a curve that was still rising.
 # The numbers of trees to search with. With few, some rows get a probability of 0 for their class,
 # which makes the log loss favour large leaves.
 _N_TREES = (32, 64, 128, 256)
@@ -73,13 +79,15 @@ class Ensemble:
         """The ensemble to use if the space has to hold what this one would choose."""
         return Ensemble()
 
-    def pace(self, untuned_share: float, n_rows: int) -> None:
-        """Learn what share of the budget one fit of the estimator's own settings takes."""
+    def pace(self, record: Record, share: float, n_rows: int) -> None:
+        """Learn what `share` of the budget the first candidate takes on a fold of `n_rows`."""
 
     def fit_options(self, point: Params, records: Sequence[Record], seconds: float) -> FitOptions:
         """How to make a candidate's next fit, after those of `records`, in about `seconds`."""
         scored = [record for record in records if record["fit_error"] is None]
-        return self._later_options(scored) if scored else self._first_options(point, seconds)
+        if not scored:
+            return self._first_options(point, seconds)
+        return self._later_options(scored)._replace(may_be_untuned="is_untuned" in scored[0])
 
     def _first_options(self, point: Params, seconds: float) -> FitOptions:
         return FitOptions({})
@@ -118,6 +126,8 @@ class Boosted(Ensemble):
     is_capped: bool
     may_grow: bool
 
+    final_share = 0.4  # Where time is short, a slower rate gains more than further candidates.
+
     def __post_init__(self) -> None:
         super().__init__()
         self._rate = {} if self.rate is None else {self.booster.rate_name: self.rate}
@@ -136,10 +146,11 @@ class Boosted(Ensemble):
         rounds = {} if booster.patience else {booster.rounds_name: booster.n_rounds}
         return rounds | dict.fromkeys(self._rate, booster.rate)
 
-    def pace(self, untuned_share: float, n_rows: int) -> None:
+    def pace(self, record: Record, share: float, n_rows: int) -> None:
+        n_rounds = record["curve"]["rounds"][-1] if "curve" in record else self.booster.n_rounds
         # On public tables, a curve is typically followed for this many rounds times the rate.
         length = 0.5 * n_rows**0.5
-        shares = {rate: untuned_share * length / rate / self.booster.n_rounds for rate in _RATES}
+        shares = {rate: share * length / rate / n_rounds for rate in _RATES}
         rate = min(_RATES[1:], key=lambda rate: abs(log(shares[rate] / _FIT_SHARE)))
         if shares[_RATES[0]] < _AMPLE_SHARE:
             rate = _RATES[0]
@@ -152,9 +163,14 @@ class Boosted(Ensemble):
         settings = self._rate | self._settings_of(point)
         # CatBoost's own learning rate is None, which it does not accept as a value.
         settings = {name: value for name, value in settings.items() if value is not None}
+        is_own = any(point == own for own, _ in self._given[:1])
+        if self.booster.rounds_name in settings and is_own and seconds < inf:
+            # Only a fit that is scored as it grows can stop in time, and one that is killed costs a
+            # new worker. The curve also shows whether more rounds would improve the refit.
+            return self._fixed(settings, _OWN_TIME * seconds)
         if self.booster.rounds_name in settings:  # The rounds are given, so no curve is needed.
             return FitOptions((self.booster.pinned if self.booster.patience else {}) | settings)
-        is_capped = self.is_capped or any(point == own for own, _ in self._given[:1])
+        is_capped = self.is_capped or is_own
         # Without a race the folds cannot wait for each other, and the shortest curve limits all.
         return FitOptions(
             settings, self.metric, 2 if self.is_race else 3, is_capped, seconds=seconds
@@ -163,17 +179,25 @@ class Boosted(Ensemble):
     def _later_options(self, records: Sequence[Record]) -> FitOptions:
         if not all("curve" in record for record in records):
             return super()._later_options(records)
+        if records[0]["curve"].get("is_fixed"):
+            return self._fixed(records[0]["params"], inf)
         # A later fold is fitted for as long as the earlier ones, so that their curves can be added.
         length = min(record["curve"]["rounds"][-1] for record in records)
         settings = records[0]["params"] | {records[0]["curve"]["parameter"]: length}
         return FitOptions(settings, self.metric, is_capped=True, at_least=length)
+
+    def _fixed(self, settings: Params, seconds: float) -> FitOptions:
+        """Score a fit as it grows to the number of rounds in `settings`, which it keeps."""
+        return FitOptions(
+            settings, self.metric, is_capped=True, at_least=inf, seconds=seconds, is_fixed=True
+        )
 
     def refit_cost(self, record: Record, more_rows: float) -> tuple[float, float]:
         n_rounds = record.get("params", {}).get(self.booster.rounds_name)
         if n_rounds is None:
             return super().refit_cost(record, more_rows)
         curve = record.get("curve") or {"seconds": record["fit_time"], "rounds": [n_rounds]}
-        boosting = curve["seconds"] * n_rounds / curve["rounds"][-1]
+        boosting = _REFIT_ROUND * curve["seconds"] * n_rounds / curve["rounds"][-1]
         rest = max(record["fit_time"] - curve["seconds"], 0.0)
         return rest + boosting, rest + boosting * self._most_growth(record, more_rows)
 
@@ -192,9 +216,7 @@ class Boosted(Ensemble):
 
     def _extension(self, record: Record, more_rows: float) -> float:
         """The factor by which more rounds at the same rate would improve the refit."""
-        scored = record.get("curve", {}).get("rounds", [])
-        is_rising = scored[-1:] == [record["params"][self.booster.rounds_name]]
-        return max(_IF_RISING if is_rising else 1.0, more_rows**_ROWS_POWER)
+        return max(_IF_RISING if is_rising(record) else 1.0, more_rows**_ROWS_POWER)
 
     def _most_growth(self, record: Record, more_rows: float) -> float:
         """The factor on the rounds beyond which the refit gains nothing."""
@@ -223,8 +245,8 @@ class Forest(Ensemble):
     def own_settings(self) -> Params:
         return {self._name: self._n_own_trees}
 
-    def pace(self, untuned_share: float, n_rows: int) -> None:
-        affordable = self._n_own_trees * _FOREST_SHARE / untuned_share
+    def pace(self, record: Record, share: float, n_rows: int) -> None:
+        affordable = self._n_trees_of(record) * _FOREST_SHARE / share
         self._n_trees = min(_N_TREES, key=lambda n: abs(log(n / affordable)))
 
     def _first_options(self, point: Params, seconds: float) -> FitOptions:

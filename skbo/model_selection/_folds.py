@@ -175,7 +175,8 @@ class FoldFitter:
                 task=task,
                 **(arguments if curve is None else curve.arguments),
             )
-        is_untuned = point in self._untuned and settings == options.settings
+        is_whole = options.may_be_untuned and settings == options.settings
+        is_untuned = is_whole and point in self._untuned
         result |= {"params": settings, "is_untuned": is_untuned}
         result["constant_scores"] = self._constants[step]
         if curve is not None and result["fit_error"] is None:

@@ -19,7 +19,7 @@ from ..search._budget import Budget, Pace
 from ..search._core import RunState
 from ..search._job import Reports
 from ._cross_validation import CrossValidation
-from ._schedule import SAFETY, Schedule
+from ._schedule import LIMIT_SHARE, SAFETY, Schedule
 from ._scoreboard import Scoreboard
 from ._steps import Steps
 from ._subspaces import Subspace, Turn
@@ -76,7 +76,9 @@ class Race(CrossValidation):
         seconds = inf
         if self._schedule is not None and position < len(self._steps.order):
             self._schedule.pace_ensemble()
-            seconds = min(self._schedule.growing_seconds(position), self.limit(number) / 2)
+            seconds = min(
+                self._schedule.growing_seconds(position), LIMIT_SHARE * self.limit(number)
+            )
         return self._fits(number, point, reports, self._steps.order[position:][:1], seconds)
 
     def limit(self, number: int) -> float:
@@ -182,6 +184,8 @@ class Race(CrossValidation):
         if schedule is None:
             return RunState(estimates)
         board.update_step_costs()
+        if not schedule.can_grow_another(self._first):
+            return None
         cost, n_timed = board.cost_model()
         slowest = schedule.slowest_to_finish(self._first) / SAFETY
         weighting = pace.weighting(schedule.budget, cost, slowest, board.step_costs[self._first])

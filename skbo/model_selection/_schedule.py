@@ -4,6 +4,7 @@ The *best* candidate has the best estimated score. The *leader* is the best of t
 folds. The *winner* would be refitted now: the leader, unless another is clearly ahead.
 """
 
+import time
 from dataclasses import dataclass
 from math import nan
 
@@ -14,9 +15,10 @@ from ..engine._cost import CUT_SHORT
 from ..search._budget import PATIENCE, Budget
 from ._ensembles import Ensemble
 from ._scoreboard import Scoreboard
-from ._scores import Record, seconds_of
+from ._scores import Record
 
 SAFETY = 1.15  # Predicted times are multiplied by this, in case they are too low.
+LIMIT_SHARE = 0.75  # A booster or a forest stops growing within this share of its fit's `limit`.
 # These are shares of the whole budget.
 _NEGLIGIBLE = 0.02  # A fit that takes less is not worth skipping or killing.
 _WINNER_SHARE = 0.25  # For all the steps of one candidate.
@@ -45,11 +47,11 @@ class Schedule:
         return min(_GROWING_SHARE * self.budget.seconds, refits / max(board.refit_cost, 1.0))
 
     def pace_ensemble(self) -> None:
-        """Tell the ensemble how long the estimator's own settings take, once they are timed."""
-        if (untuned := self.board.untuned) is not None:
-            position, record = self.board.records[untuned]
-            seconds = seconds_of(record) / self.board.step_costs[position]
-            self.ensemble.pace(seconds / self.budget.seconds, self.board.n_fold_rows)
+        """Tell the ensemble how long the first candidate, the estimator's own settings, takes."""
+        if 0 in self.board.records:
+            position, record = self.board.records[0]
+            seconds = max(record["fit_time"], 1e-6) / self.board.step_costs[position]
+            self.ensemble.pace(record, seconds / self.budget.seconds, self.board.n_fold_rows)
 
     def refit_seconds(self) -> tuple[float, float]:
         """The time to set aside for the best candidate's refit: at least, and as it is wanted."""
@@ -102,6 +104,18 @@ class Schedule:
         seconds = self.board.fit_time(number) * self.board.step_costs[position:].sum()
         return seconds < _NEGLIGIBLE * self.budget.seconds
 
+    def can_grow_another(self, position: int) -> bool:
+        """Whether a new booster or forest could grow for as long as the best candidate did.
+
+        With less time it would be cut too short to win, and the refit can use that time better.
+        """
+        board = self.board
+        if not (self.ensemble.chosen and len(board.ranking.order)):
+            return True
+        seconds = board.fit_time(board.ranking.winner) * board.step_costs[position]
+        needed = min(seconds, self.growing_seconds(position))
+        return LIMIT_SHARE * (self.deadline() - time.monotonic()) > needed
+
     def can_run_one_step(self, number: int, position: int) -> bool:
         """Whether there is time for a candidate's next fit and its refit.
 
@@ -140,7 +154,9 @@ class Schedule:
         board, cost = self.board, self.board.step_costs[position]
         if not len(board.ranking.order):
             # Until a candidate has a score, a fit's limit must also leave time for its refit.
-            return self.budget.first_limit(bool(board.killed)) / (1 + min(board.refit_cost, 2.0))
+            share = 1 / (1 + min(board.refit_cost, 2.0))
+            first = share * self.budget.first_limit(bool(board.killed))
+            return max(first, min(_RESTART_SECONDS, share * self.budget.left()))
         longest = self.slowest_for_one_step(position) * cost
         if is_last_chance:
             return longest

@@ -4,14 +4,15 @@ import time
 
 import numpy as np
 import pytest
-from lightgbm import LGBMRegressor
+from lightgbm import Booster, LGBMRegressor
 from sklearn.base import clone
 from sklearn.datasets import make_friedman1
-from sklearn.ensemble import RandomForestRegressor
+from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor
 from sklearn.model_selection import cross_val_score
 from sklearn.tree import DecisionTreeRegressor
 
 from skbo import BayesSearchCV
+from skbo.search._readable import core_of
 from skbo.space import space_for
 
 X, y = make_friedman1(200, 5, noise=1.0, random_state=0)
@@ -27,8 +28,6 @@ def tuned(model, *spaces, **options):
 @pytest.fixture
 def slow_trees(clock, monkeypatch):
     """On the clock, each tree of LightGBM or of a forest takes a hundredth of a second."""
-    from lightgbm import Booster
-
     for kind, name in ((Booster, "update"), (DecisionTreeRegressor, "_fit")):
 
         def slowly(*args, method=getattr(kind, name), **kwargs):  # noqa: B008
@@ -111,6 +110,73 @@ def test_a_forest_too_slow_for_the_budget_gets_fewer_trees(slow_trees):
     assert slow_trees.now <= 0.9 and search.cv_results_["param_n_estimators"].max() < 20
     measured = clone(FOREST).set_params(**search.cv_results_["params"][0])
     assert search.cv_results_["split0_test_score"][0] == cross_val_score(measured, X, y)[0]
+
+
+@pytest.mark.parametrize("random_state", [0, np.random.RandomState(0)])
+def test_the_trees_that_time_a_forest_are_kept(slow_trees, random_state):
+    forest = RandomForestRegressor(random_state=random_state)
+    results = tuned(forest, time_budget=1000, n_iter=1, refit=False).fit(X, y).cv_results_
+    assert slow_trees.now == pytest.approx(2 * 100 * 0.01, abs=0.005)
+    assert results["split0_test_score"][0] == cross_val_score(forest, X, y, cv=2)[0]
+
+
+@pytest.mark.parametrize("model", [BOOSTER, HistGradientBoostingRegressor(random_state=0)])
+def test_a_boosters_own_settings_keep_their_rounds_although_fewer_are_better(clock, model):
+    noise = np.random.default_rng(0).normal(size=len(y))
+    search = tuned(model, time_budget=1000, n_iter=1).fit(X, noise)
+    own = model.get_params() | {"extra_trees": False}
+    assert search.cv_results_["params"][0].items() <= own.items()
+    assert search.best_score_ == pytest.approx(cross_val_score(model, X, noise, cv=2).mean())
+
+
+def test_histogram_boostings_own_settings_stop_early_by_themselves_on_many_rows(clock):
+    data = make_friedman1(10_100, 5, noise=100.0, random_state=0)
+    model = HistGradientBoostingRegressor(random_state=0)
+    cv = [(range(10_001), range(10_001, 10_100))]
+    search = tuned(model, time_budget=1000, n_iter=1, cv=cv, refit=False).fit(*data)
+    assert search.best_score_ == cross_val_score(model, *data, cv=cv)[0]
+
+
+@pytest.mark.parametrize("model", [BOOSTER, FOREST])
+def test_own_settings_that_the_time_cuts_short_do_not_count_as_untuned(slow_trees, model):
+    search = tuned(model, time_budget=4, n_iter=1).fit(X, y)
+    (measured,) = search.cv_results_["params"]
+    assert measured["n_estimators"] < 100 and slow_trees.now <= 4
+    scores = cross_val_score(clone(model).set_params(**measured), X, y, cv=2)
+    assert search.best_score_ == pytest.approx(scores.mean())
+    reports = core_of(search.searches_[0]).study.history[0].reports
+    assert [report.details.get("is_untuned") for report in reports] == [None, None]
+
+
+@pytest.mark.parametrize(("best", "is_slowed"), [(1000, False), (50, True)])
+def test_a_rising_curve_is_refitted_longer_and_one_that_has_turned_slower(
+    slow_trees, best, is_slowed
+):
+    def peaked(model, X, y):
+        return -abs(model.booster_.current_iteration() - best)
+
+    search = tuned(BOOSTER, time_budget=12, n_iter=1, cv=5, scoring=peaked).fit(X, y)
+    assert search.cv_results_["params"][0]["n_estimators"] == 100
+    assert search.best_params_["n_estimators"] > 200
+    assert (search.best_params_["learning_rate"] < 0.05) == is_slowed
+
+
+@pytest.mark.parametrize("model", [BOOSTER, FOREST])
+def test_no_candidate_starts_when_the_time_would_cut_it_to_a_few_trees(slow_trees, model):
+    search = tuned(model, time_budget=8, n_iter="auto", cv=5).fit(X, y)
+    assert min(search.cv_results_["mean_fit_time"]) > 0.2
+
+
+def test_the_time_before_the_first_round_is_not_multiplied_with_the_rounds(slow_trees, monkeypatch):
+    def slow_to_start(*args, method=Booster.__init__, **kwargs):
+        time.sleep(1.0 if "train_set" in kwargs else 0.0)
+        return method(*args, **kwargs)
+
+    monkeypatch.setattr(Booster, "__init__", slow_to_start)
+    search = tuned(BOOSTER, time_budget=20, n_iter=1, cv=5, refit=False).fit(X, y)
+    record = core_of(search.searches_[0]).study.history[0].reports[0].details
+    assert record["fit_time"] == pytest.approx(2.0, abs=0.01)
+    assert record["curve"]["seconds"] == pytest.approx(1.0, abs=0.01)
 
 
 def test_a_finished_study_gives_the_same_final_model_again(slow_trees, tmp_path):

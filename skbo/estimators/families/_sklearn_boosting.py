@@ -2,6 +2,7 @@
 
 from copy import copy
 from dataclasses import replace
+from itertools import count
 from math import inf
 from typing import Any
 
@@ -58,14 +59,15 @@ def _grow_histograms(model: Any, staged: StagedFit) -> None:
 
     Warm starts would bin the data and predict the training rows again, at up to thrice the cost.
     """
+    calls = count()  # The scorer is also called before the first round. Reading n_iter_ is slow.
 
     def after_round(model: Any, X: object, y: object, sample_weight: object = None) -> float:
-        if model.n_iter_ in staged.rounds:
-            finished = copy(model).set_params(max_iter=model.n_iter_)
+        if (n_rounds := next(calls)) in staged.rounds:
+            finished = copy(model).set_params(max_iter=n_rounds)
             del finished._in_fit  # While that attribute is set, the model expects binned columns.
             if staged.visit(finished):
                 return -inf
-        return model.n_iter_  # The fit goes on for as long as this score rises.
+        return n_rounds  # The fit goes on for as long as this score rises.
 
     stopping = {"early_stopping": True, "validation_fraction": None, "n_iter_no_change": 1}
     staged.fit(model.set_params(scoring=after_round, tol=0, **stopping))
@@ -102,7 +104,7 @@ FAMILIES = [
         per_column=["monotonic_cst", "interaction_cst", "categorical_features"],
         # max_iter is only an upper limit, so its exponent is below that of a fixed tree count.
         cost_powers={"max_iter": 0.7, "max_leaf_nodes": LEAVES_POWER},
-        boosting=Boosting("max_iter", _grow_histograms, _pin_histograms),
+        boosting=Boosting("max_iter", _grow_histograms, _pin_histograms, unpinned_rows=10_000),
         starts="histogram",
     ),
 ]
