@@ -108,7 +108,7 @@ METHODS = {"defaults": _defaults, "skbo": _skbo, "flaml": _flaml, "optuna": _opt
 
 
 @cache
-def _load_libraries(method):
+def load_libraries(method):
     """Imports are no part of any method's time."""
     if method == "flaml":
         import flaml.automl  # noqa: F401
@@ -130,7 +130,7 @@ def _start_worker(family, table):
 
 def _measure(method, store, family, table, seed, share):
     _, X_unseen, _, y_unseen = tables.load(table)
-    _load_libraries(method)
+    load_libraries(method)
     _estimator(family, table)  # A library that is loaded later is not bound by the limit below.
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         budget = share * whole_budget(family, table, store)
