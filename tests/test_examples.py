@@ -39,12 +39,13 @@ def test_every_example_has_a_test_and_a_place_in_the_manual():
 
 def test_the_demo_compares_each_search_with_the_defaults(run, clock, monkeypatch):
     # The clock stands still, so a number of candidates ends each search, on any machine.
-    monkeypatch.setattr(skbo, "BayesSearchCV", partial(skbo.BayesSearchCV, n_iter=8))
+    monkeypatch.setattr(skbo, "BayesSearchCV", partial(skbo.BayesSearchCV, n_iter=4))
     text = run("time_budget")
-    before, after = numbers("defaults", text), numbers("tuned", text)
-    changes = re.findall(r"change +(\S+) \+/- (\S+) .*: (.*)", text)
-    assert len(changes) == 3 and after[0] < before[0]
-    for old, new, (change, margin, verdict) in zip(before, after, changes, strict=True):
+    changes = re.findall(r"change +(\w+) +(\S+) \+/- (\S+) .*: (.*)", text)
+    assert len(changes) == len(numbers("took", text)) == 2 and float(changes[0][1]) < 0
+    assert "Candidates: forest 4, linear 4, SVM 4" in text
+    for name, change, margin, verdict in changes:
+        (old,), (new,) = numbers(f"untuned {name}", text), numbers(f" tuned +{name}", text)
         assert float(change) == pytest.approx(new - old, abs=0.16)
         assert (verdict == "within the noise") == (abs(float(change)) <= float(margin))
 
