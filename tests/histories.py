@@ -40,3 +40,14 @@ def joint_samples(belief, points, n=200_000):
             rng.multivariate_normal(at.mean.numpy(), posterior.covariance(at).numpy(), n)
         )
     return np.stack(columns, axis=-1)
+
+
+def partly_measured(named, **options):
+    """A search of 300 trials, half of which lack an output: pending if `named`, else failed."""
+    rng = np.random.default_rng(0)
+    X = rng.random((300, 2))
+    Y = np.column_stack([np.square(X - 0.3).sum(axis=1), X[:, 0] - 0.9])
+    Y[rng.random(300) < 0.5, 1] = np.nan if named else np.inf
+    search = BayesSearch({"a": (0.0, 1.0), "b": (0.0, 1.0)}, random_state=0, **options)
+    table = dict(zip("abyc", [*X.T, *Y.T], strict=True))
+    return search.fit(table, ["y", "c"]) if named else search.fit(X, Y)

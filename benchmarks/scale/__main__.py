@@ -7,7 +7,7 @@ from functools import partial
 os.environ["OMP_NUM_THREADS"] = "1"  # before NumPy and torch load, here and in child processes
 
 from ..records import RESULTS, load, resume
-from . import cost, eulbo, fronts, long, regions, report, smoothing
+from . import bbob, cost, eulbo, fronts, long, report, smoothing
 
 _long = partial(report.unpaired, stride=long.STRIDE, budgets=[500, 1500])
 _eulbo = partial(report.paired, stride=eulbo.STRIDE, budgets=[500, 1000], pairs=eulbo.PAIRS)
@@ -19,7 +19,7 @@ EXPERIMENTS = {
     "peer": (cost.peer_jobs, cost.run_peer, report.peer, 1),
     "smoothing": (smoothing.jobs, smoothing.run, report.smoothing, 5),
     "long": (long.jobs, long.run, _long, 10),
-    "regions": (regions.jobs, regions.run, report.regions, 5),
+    "bbob": (bbob.jobs, bbob.run, report.bbob, 3),
     "fronts": (fronts.jobs, fronts.run, report.fronts, 3),
     "eulbo": (eulbo.jobs, eulbo.run, _eulbo, 24),
 }

@@ -41,7 +41,6 @@ METHODS = {
     "EULBO, weight 100": _sparse(EULBOImprovement(100.0)),
     "EULBO, weight 1": _sparse(EULBOImprovement(1.0)),
     "EULBO, refine=[]": _sparse(EULBOImprovement(100.0, refine=[])),
-    "neighbourhood": {},
 }
 # Their EULBO also trains an unconverged model for longer. The last control does that alone.
 ON_THE_ROVER = {
@@ -53,7 +52,6 @@ ON_THE_ROVER = {
 PAIRS = [(name, "ELBO") for name in METHODS if name != "ELBO"] + [
     ("EULBO, weight 1", "EULBO, refine=[]"),
     ("EULBO, weight 1", "EULBO, weight 100"),
-    ("EULBO, weight 1", "neighbourhood"),
     ("authors' EULBO", "authors' ELBO"),
     ("authors' EULBO", "authors' EULBO, no weight"),
     ("authors' EULBO, weight 1", "authors' ELBO"),

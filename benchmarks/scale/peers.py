@@ -3,8 +3,10 @@
 import math
 import warnings
 from functools import partial
+from unittest import mock
 
 import numpy as np
+from scipy import linalg
 
 
 def random_search(function, d, budget, batch, seed):
@@ -30,6 +32,39 @@ def cma_es(function, d, budget, batch, seed, *, in_batches=False):
             strategy.tell(points, [-value for value in values[-size:]])
         start, size = rng.uniform(0.1, 0.9, d), 2 * size
     return values[:budget]
+
+
+def lq_cma_es(function, d, budget, batch, seed):
+    """Hansen's CMA-ES with a quadratic model, which evaluates only as many points as it needs.
+
+    It works in BBOB's own coordinates, since its model is better conditioned about the origin.
+    """
+    import cma
+
+    rng, values = np.random.default_rng(seed), []
+
+    def loss(x):
+        values.append(function((x + 5) / 10))
+        return -values[-1]
+
+    def start():
+        return rng.uniform(-4, 4, d) if values else np.zeros(d)
+
+    options = {"bounds": [-5, 5], "seed": rng.integers(1, 2**31), "verbose": -9}
+    options["termination_callback"] = lambda _: len(values) >= budget
+    quick = mock.patch.object(cma.fitness_models.LQModel, "coefficients", property(_coefficients))
+    with quick, warnings.catch_warnings(action="ignore"):
+        cma.fmin_lq_surr2(loss, start, 2.0, options, restarts=9)
+    return values[:budget]
+
+
+def _coefficients(model):
+    """Solve the model's least squares by pivoted QR, as its pseudoinverse is slow in 40-d."""
+    if model._coefficients_count < model.count:
+        features, values = model.weighted_array(model.Z).T, model.weighted_array(model.Y)
+        model._coefficients = linalg.lstsq(features, values, 1e-15, lapack_driver="gelsy")[0]
+        model._coefficients_count = model.count
+    return model._coefficients
 
 
 def tpe(function, d, budget, batch, seed):

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy import stats
 
 from ..records import mean_interval
+from .bbob import MULTIMODAL, SKBO
 from .cost import LIBRARIES
 from .smoothing import MODELS
 
@@ -85,19 +86,21 @@ def unpaired(records, stride, budgets):
     print("skbo less", pd.DataFrame(margins).T.to_string(), sep="\n")
 
 
-def regions(records):
-    """The regret beside the neighbourhood's, at the end of each method's own runs."""
-    table = pd.DataFrame(records).set_index(["method", "problem", "seed"]).sort_index()
-    logs = np.log10(pd.DataFrame(table.regret.tolist(), table.index).clip(lower=1e-8))
-    for method in table.index.unique("method").drop("neighbourhood"):
-        end = logs.loc[method].dropna(axis=1).columns[-1]
-        saved = (logs.loc[method][end] - logs.loc["neighbourhood"][end]).dropna()
-        by_task = _interval(saved.groupby("problem").mean())
-        print(f"Decades of regret that the neighbourhood saves on {method}, over tasks: {by_task}")
-        print(f"It wins {(saved > 0).sum()} runs and loses {(saved < 0).sum()}.")
-        print(f"The median run saves {saved.median():.2f}.")
-        print(saved.groupby("problem").agg(_interval).to_string(header=False))
-    print("Seconds", table.groupby("method").seconds.mean(), sep="\n")
+def bbob(records):
+    """Mean log10 regrets, and skbo's differences from them with intervals over the functions."""
+    table = pd.DataFrame(records)
+    kinds = np.where(table.function.isin(MULTIMODAL), "multimodal", "unimodal")
+    table = table.assign(end=np.log10(table.regret.str[-1]), early=np.log10(table.regret.str[0]))
+    plain = table.assign(kind=kinds).query("variant == 'plain'")
+    groups = [("all", plain), *plain.groupby("kind"), *plain.groupby("d")]
+    groups += table.query("variant != 'plain'").groupby("variant")
+    groups.append(("all, after a quarter of the budget", plain.assign(end=plain.early)))
+    for name, rows in groups:
+        runs = rows.pivot(index=["function", "seed"], columns="method", values="end")
+        margins = runs.rsub(runs[SKBO], axis=0).groupby("function").mean()
+        columns = {"regret": runs.mean(), "skbo less": margins.agg(_interval)}
+        columns["seconds"] = rows.groupby("method").seconds.mean()
+        print(name, pd.DataFrame(columns).round(2).to_string(), sep="\n")
 
 
 def fronts(records):

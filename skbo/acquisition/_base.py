@@ -40,7 +40,7 @@ class Acquisition(BaseEstimator, ABC):
     _batch = "greedy"  # How this acquisition builds a batch when the maximiser has batch="auto".
     _surrogate: str | None = None  # The surrogate that this acquisition needs, if any, by name.
     # False for an acquisition that learns the whole space, which a long search must then not narrow
-    # to the best trial's neighbourhood.
+    # to one basin.
     _optimises = True
     # True if the score is the log of an improvement, so that weights for failure and cost can be
     # added to it. Otherwise failed trials are given the worst value.

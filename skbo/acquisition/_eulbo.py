@@ -155,7 +155,8 @@ class EULBOImprovement(_EULBO):
     Parameters
     ----------
     utility_weight : float, default=1.0
-        The weight of the expected log utility against the ELBO. One gives the paper's bound.
+        The weight of the expected log utility against the ELBO. One gives the paper's bound, and
+        the authors' code amounts to 100.
     refine : list of {"hyperparameters", "inducing", "variational"}, default=all three
         The parts of the model that the utility may change.
     n_samples : int, default=64

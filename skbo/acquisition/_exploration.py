@@ -15,7 +15,6 @@ from ._failure import avoiding_failure, failure_to_test
 from ._improvement import ExpectedImprovement
 from ._objective import Objective
 
-_SUBSPACE = 8  # The number of parameters that vary when a proposal searches a random subspace.
 _MIN_TIES = 5
 _NOISE_RANGE = 8.0  # Values within this many noise standard deviations of the best count as ties.
 # Trials form a plateau only if the median other trial is this many times as far from the best.
@@ -32,11 +31,6 @@ class Exploring(Acquisition):
 
     A GP cannot know that a plateau is flat, and would search it for ever. So when several trials
     all but tie for the best, exploring also keeps away from where such ties are likely.
-
-    In a long search with many parameters, the local model is wrong about some of them, and a point
-    that changes every parameter suffers from each error. So half of the points then change only a
-    few (Regis and Shoemaker, "Combining Radial Basis Function Surrogates and Dynamic Coordinate
-    Search in High-Dimensional Expensive Black-Box Optimization").
 
     Parameters
     ----------
@@ -58,9 +52,6 @@ class Exploring(Acquisition):
 
         if q == 1 and (U := failure_to_test(belief)) is not None:
             return U
-        is_wide = belief.X.shape[1] >= 2 * _SUBSPACE
-        if q == 1 and is_wide and belief.n_unseen and belief.rng.random() < 0.5:
-            belief = replace(belief, region=belief.region.subspace(_SUBSPACE, belief.rng))
         # Every second trial uses plain EI, so that the best value keeps gaining precision.
         n_pending = len(belief.pending)
         exploits = (len(belief.X) + belief.n_unseen + n_pending) % 2 == 0

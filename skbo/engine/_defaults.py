@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._checks import check_count
@@ -16,13 +17,16 @@ from ..acquisition._belief import Belief
 from ..acquisition._exploration import Exploring
 from ..history._goal import Goal
 from ..maximizers import Maximizer, TrustRegion
+from ..space._encoding import Encoding
 from ._initial_design import CentredHypercube
 from ._parts import make_acquisition, make_maximizer, make_surrogate, make_trust_region
+from ._restarts import Restarts
 from ._settings import Settings, is_auto
 
 SPARSE_FROM = 2_000  # The number of observations from which the sparse GP is the default.
-# In a long search, several objectives multiply the number of trials modelled by this factor.
-FRONT_FACTOR = 1.75
+# The most trials that a proposal's exact GP sees in a long search, for one and for several
+# objectives. With many parameters it sees more.
+N_MODELLED, N_MODELLED_FOR_FRONT = 256, 448
 # Noisy EI is the default once the noise's standard deviation exceeds this share of the outputs'.
 NOISY_FROM = 0.05
 # The expected improvement below which the search explores, and the margin that it then demands.
@@ -47,8 +51,11 @@ class Method:
     design: object  # A design's name, a scikit-optimize point generator, or a `CentredHypercube`.
     designer: Any  # An acquisition that designs the first batch from its prior, or None.
     trust_region: TrustRegion | None
-    n_neighbours: int  # The most trials that one proposal's model sees. Zero means all trials.
-    patience: int  # The search restarts after this many trials without progress. Zero means never.
+    n_modelled: int  # The most trials that one proposal's model sees. Zero means all trials.
+    restarts: Restarts | None  # When to search locally, and when to start again. None means never.
+    # Whether a local search proposes its draws as they come, with no acquisition to choose.
+    takes_draws: bool
+    has_given_maximizer: bool
 
     @property
     def has_log_score(self) -> bool:
@@ -72,8 +79,9 @@ class Method:
         return Exploring(rule, NEGLIGIBLE_GAIN, EXPLORING_MARGIN) if k == 1 else rule()
 
 
-def choose(settings: Settings, d: int, goal: Goal, seed: int) -> Method:
+def choose(settings: Settings, encoding: Encoding, goal: Goal, seed: int) -> Method:
     """Build the surrogate, acquisition, maximiser and design, choosing each one left at "auto"."""
+    d = encoding.n_columns
     maximizer = make_maximizer("lbfgs" if is_auto(settings.maximizer) else settings.maximizer)
     acquisition = None if is_auto(settings.acquisition) else make_acquisition(settings.acquisition)
 
@@ -96,12 +104,16 @@ def choose(settings: Settings, d: int, goal: Goal, seed: int) -> Method:
         design = CentredHypercube(design_width(n_initial - 1, d))
 
     trust_region = settings.trust_region
-    n_neighbours = 0
+    n_modelled = 0
     if is_auto(trust_region):
         trust_region = False
         optimises = acquisition is None or acquisition._optimises
         if model is None and optimises:
-            n_neighbours = int(neighbourhood_size(d) * (FRONT_FACTOR if goal.is_pareto else 1))
+            least = N_MODELLED_FOR_FRONT if goal.is_pareto else N_MODELLED
+            n_modelled = min(max(least, 2 * d), SPARSE_FROM // 2)
+    is_automatic = acquisition is None and is_auto(settings.maximizer)
+    takes_draws = is_automatic and goal.is_plain and bool(np.isinf(encoding.n_levels).all())
+    is_local = n_modelled and not goal.is_pareto
 
     return Method(
         model,
@@ -111,8 +123,10 @@ def choose(settings: Settings, d: int, goal: Goal, seed: int) -> Method:
         design,
         designer,
         make_trust_region(trust_region),
-        n_neighbours,
-        patience(n_neighbours, d) if n_neighbours and not goal.is_pareto else 0,
+        n_modelled,
+        restarts(d, int(n_initial), n_modelled, takes_draws) if is_local else None,
+        takes_draws,
+        not is_auto(settings.maximizer),
     )
 
 
@@ -131,14 +145,20 @@ def surrogate(n: int) -> str:
     return "gp" if n < SPARSE_FROM else "svgp"
 
 
-def neighbourhood_size(d: int) -> int:
-    """The most trials that one proposal's model sees.
-
-    The number grows with the dimension `d`, so that the model can still estimate a gradient.
-    """
-    return min(max(256, 2 * d), SPARSE_FROM // 2)
+def generation_size(d: int) -> int:
+    """The number of trials after which a local search in `d` dimensions moves."""
+    return max(10, d // 4)
 
 
-def patience(n_neighbours: int, d: int) -> int:
-    """The trials without progress before a restart. Many parameters make progress rarer."""
-    return n_neighbours * max(2, d // 8)
+def restarts(d: int, n_initial: int, n_modelled: int, takes_draws: bool) -> Restarts:
+    """When a search in `d` dimensions turns local, and when it starts again."""
+    latest = max(n_modelled, n_initial) + 1
+    # Levels, constraints and the user's methods are best served by the model of the whole space.
+    earliest = min(max(60, 10 * d, 2 * n_initial), latest) if takes_draws else latest
+    return Restarts(
+        earliest,
+        latest,
+        n_design=min(max(5 * d, 20), n_modelled),
+        generation=generation_size(d),
+        patience=100 + 15 * d,
+    )

@@ -25,11 +25,12 @@ from ..surrogates._foreign import Surrogate
 from ..surrogates._tensors import check_device, numerics, tensor
 from ._affordable import affordable
 from ._cost import CostWeighting
-from ._defaults import choose
+from ._defaults import choose, generation_size
+from ._front_sample import front_sample
 from ._initial_design import MAX_DESIGN, InitialDesign, all_rows, repeats
+from ._local_search import LocalSearch
 from ._modelling import Modeller
-from ._neighbourhood import Neighbourhood
-from ._restarts import last_restart
+from ._restarts import Run
 from ._restriction import Restriction
 from ._screening import Screening
 from ._settings import Settings, check_width, is_auto
@@ -39,6 +40,8 @@ from ._transfer import Transfer
 MAX_OUTSTANDING = 2_000
 _N_CENTRES = 5
 _N_PREDICTED_POINTS = 8
+# A local search draws so many candidates for each point that an acquisition chooses, and in all.
+_N_DRAWS, _FEWEST_DRAWS = 16, 128
 
 
 class Engine:
@@ -64,7 +67,7 @@ class Engine:
         self._goal = goal
         self._seed = seed
         self._device = check_device(settings.device)
-        self.method = method = choose(settings, encoding.n_columns, goal, seed)
+        self.method = method = choose(settings, encoding, goal, seed)
         self.may_repeat = False
         self._transfer = Transfer(earlier, encoding) if earlier else None
         make_modeller = partial(
@@ -77,9 +80,8 @@ class Engine:
         )
         self._modeller = make_modeller(transfer=self._transfer)
         # No transfer for the local model of a long search: its own trials outweigh earlier studies.
-        self._neighbourhood = Neighbourhood(
-            method.n_neighbours, method.n_initial, encoding, goal, make_modeller(transfer=None)
-        )
+        self._local_modeller = make_modeller(transfer=None)
+        self._local = LocalSearch(encoding, goal, seed, generation_size(encoding.n_columns))
         self._design = InitialDesign(method.design, encoding, method.n_initial, seed)
         is_default_design = is_auto(settings.n_initial_points) and is_auto(settings.initial_design)
         if self._transfer is not None and is_default_design and method.designer is None:
@@ -102,31 +104,48 @@ class Engine:
         if method.surrogate is not None:
             self._modeller.check(evidence)
         region = self._region(evidence, restriction, q)
-        # By default a long search keeps near its best trial, and restarts when that stops
-        # improving. Under a restriction, the best trial and its neighbours may be out of reach.
+        # By default a long search keeps to one basin at a time. Under a restriction, that basin may
+        # be out of reach.
         follows_best = restriction is None or method.trust_region is not None
-        since, side = self._last_restart(evidence) if follows_best else (0, None)
-        n_designed = self._n_designed(evidence, since, region, q, weighting)
+        run, side = self._current_run(evidence) if follows_best else (Run(), None)
+        n_designed = self._n_designed(evidence, run.since, region, q, weighting)
         is_modelled = n_designed < q or method.designer is not None
         check_batch(q, len(evidence.pending), is_modelled)
 
-        is_long = follows_best and 0 < method.n_neighbours < len(evidence.X) - since
-        # A long search models only the trials near the best one. That needs a complete trial within
-        # the space.
-        is_local = is_long and evidence.eligible[since:].any()
-        modeller = self._neighbourhood.modeller if is_local else self._modeller
-        size = method.n_neighbours if is_local else len(evidence.X) - since
-        with numerics(size) if is_modelled else nullcontext():
-            U = self._initial(evidence, since, region, n_designed, rng, weighting)
-            if n_designed < q:
-                believe = self._believe_locally if is_local else self._believe
-                belief = self._in_trust_region(believe(evidence, since, region, rng), side)
+        is_long = len(evidence.X) >= run.handover and evidence.eligible[run.since :].any()
+        size = min(len(evidence.X) - run.since, method.n_modelled if is_long else np.inf)
+        with numerics(int(size)) if is_modelled else nullcontext():
+            U = self._initial(evidence, run.since, region, n_designed, rng, weighting)
+            if n_designed < q and is_long and self._takes_draws(evidence, weighting):
+                ellipsoid = self._local.ellipsoid(evidence, run)
+                drawn = self._local.candidates(ellipsoid, region.without(U), q - len(U), rng)
+                U = np.concatenate([U, drawn])
+            elif n_designed < q:
+                if not is_long:
+                    belief = self._believe(evidence, run.since, region, rng)
+                    belief = self._in_trust_region(belief, side)
+                elif self._goal.is_pareto:
+                    belief = self._believe_front(evidence, region, rng)
+                else:
+                    belief = self._believe_locally(evidence, run, region, q - len(U), rng)
                 if len(U):
                     belief = belief.with_pending(U)
                 U = np.concatenate([U, self._acquire(belief, q - len(U), weighting)])
                 if commit:
+                    modeller = self._local_modeller if is_long else self._modeller
                     modeller.commit(belief.models, belief.warm_starts)
         return self._without_repeats(evidence, region, U, q)
+
+    def _takes_draws(self, evidence: Evidence, weighting: CostWeighting | None) -> bool:
+        """Whether a local search proposes its draws as they come.
+
+        Only an acquisition weighs cost and known noise. It also makes more of the next few trials,
+        which may be all that follow a table of given ones.
+        """
+        method, n_asked = self.method, int((evidence.batch >= 0).sum())
+        is_exact = evidence.Y_std is None and evidence.std_error is None
+        is_established = method.restarts is not None and n_asked >= method.restarts.earliest
+        return method.takes_draws and is_established and is_exact and weighting is None
 
     def _region(self, evidence: Evidence, restriction: Restriction | None, q: int) -> Region:
         """The untried points of the whole space, or of the part that a restriction allows."""
@@ -145,20 +164,20 @@ class Engine:
 
     # Step 1 of a proposal: find the last restart, since the model ignores the trials before it.
 
-    def _last_restart(self, evidence: Evidence) -> tuple[int, float | None]:
-        """The first trial's row since the last restart, and the trust region's side or None."""
+    def _current_run(self, evidence: Evidence) -> tuple[Run, float | None]:
+        """The trials since the last restart, and the trust region's side or None."""
         method, n = self.method, len(evidence.X)
         if method.trust_region is not None and n >= method.n_initial:
             d = self._encoding.n_columns
-            gains = self._gains(evidence)
-            return method.trust_region._replay(
-                gains, evidence.batch, d=d, n_initial=self._design.size
+            since, side = method.trust_region._replay(
+                self._gains(evidence), evidence.batch, d=d, n_initial=self._design.size
             )
-        if method.patience and n > method.n_neighbours:
-            n_restart_points = self._neighbourhood.n_restart_points
-            gains = self._gains(evidence)
-            return last_restart(gains, evidence.batch, n_restart_points, method.patience), None
-        return 0, None
+            return Run(since), side
+        if method.restarts is not None and n >= method.restarts.earliest:
+            return method.restarts.current_run(self._gains(evidence), evidence.batch), None
+        if method.n_modelled and self._goal.is_pareto:
+            return Run(0, method.n_modelled + 1), None
+        return Run(), None
 
     def _gains(self, evidence: Evidence) -> np.ndarray:
         """Each trial's value, signed so that more is better.
@@ -187,11 +206,10 @@ class Engine:
             return q
         if not since:
             size = self.method.n_initial  # Only this design is shortened by ``transfer_from``.
-        elif self.method.trust_region is not None:
+        elif self.method.restarts is None:
             size = self._design.size
         else:
-            # A restart gets a large design, or the model would mostly find the same optimum again.
-            size = self._neighbourhood.n_restart_points
+            size = self.method.restarts.n_design
         n_started = len(evidence.X) - since + len(evidence.pending)
         n = min(max(size - n_started, 0), q)
         if self._transfer is not None and len(evidence.X) < self._design.size:
@@ -239,23 +257,35 @@ class Engine:
         screening = self._modeller.screen(evidence, since)
         return self._belief(evidence, since, region, rng, models, screening)
 
-    def _believe_locally(
-        self, evidence: Evidence, since: int, region: Region, rng: np.random.Generator
+    def _believe_front(
+        self, evidence: Evidence, region: Region, rng: np.random.Generator
     ) -> Belief:
-        """Fit models to a subset of a long history, and return the acquisition's input."""
-        modeller = self._neighbourhood.modeller
-        # For a Pareto front the models see only a sample of the trials, but improvement is measured
-        # against all the trials.
-        if self._goal.is_pareto:
-            screening = modeller.screen(evidence)
-            models = modeller.fit(self._neighbourhood.sample(evidence, rng))
-            return self._belief(evidence, 0, region, rng, models, screening)
-        neighbours, bounds, (lower, upper) = self._neighbourhood.select(evidence, since)
-        models = modeller.fit(neighbours, 0, bounds)
-        screening = modeller.screen(neighbours, 0, bounds)
-        belief = self._belief(neighbours, 0, region, rng, models, screening)
-        region = replace(belief.region, lower=lower, upper=upper)
-        return replace(belief, region=region, n_unseen=len(evidence.X) - len(neighbours.X))
+        """Fit models to a sample of the trials, but measure improvement against them all."""
+        modeller, size = self._local_modeller, self.method.n_modelled
+        screening = modeller.screen(evidence)
+        models = modeller.fit(front_sample(evidence, screening.outliers, self._goal, size, rng))
+        return self._belief(evidence, 0, region, rng, models, screening)
+
+    def _believe_locally(
+        self, evidence: Evidence, run: Run, region: Region, q: int, rng: np.random.Generator
+    ) -> Belief:
+        """Fit models to the trials nearest to the ellipsoid, to choose among draws from it.
+
+        A maximiser that the user gave needs a box, and gets the one that the draws span.
+        """
+        ellipsoid = self._local.ellipsoid(evidence, run)
+        rows = self._local.candidates(ellipsoid, region, max(_N_DRAWS * q, _FEWEST_DRAWS), rng)
+        near = self._local.nearest(ellipsoid, evidence, run.since, self.method.n_modelled)
+        spanned = np.concatenate([near.X, rows])
+        bounds = spanned.min(axis=0), spanned.max(axis=0)
+        models = self._local_modeller.fit(near, 0, bounds)
+        screening = self._local_modeller.screen(near, 0, bounds)
+        if len(rows) >= q and self.method.has_given_maximizer:
+            region = replace(region, lower=rows.min(axis=0), upper=rows.max(axis=0))
+        elif len(rows) >= q:
+            region = replace(region, rows=rows)
+        belief = self._belief(near, 0, region, rng, models, screening)
+        return replace(belief, n_unseen=len(evidence.X) - len(belief.X))
 
     def _belief(
         self,
@@ -388,12 +418,12 @@ class Engine:
 
     def kept_models(self) -> tuple:
         """The fitted models that a pickled search saves, so that later fits can start from them."""
-        return *self._modeller.kept(), self._neighbourhood.modeller.kept()
+        return *self._modeller.kept(), self._local_modeller.kept()
 
     def restore_models(self, kept: tuple) -> None:
         """Load the fitted models that `kept_models` saved, so that later fits start from them."""
         self._modeller.restore(kept[:2])
-        self._neighbourhood.modeller.restore(kept[2])
+        self._local_modeller.restore(kept[2])
 
     def _check(self) -> None:
         goal = self._goal

@@ -1,48 +1,113 @@
-"""When the default search gives up a basin, and starts again from a new design."""
+"""When the default search turns from the whole space to one basin, and when it gives that up.
+
+A *run* is the trials from one start to the next. The rules read only the trials' gains.
+"""
+
+import sys
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ..maximizers._trust_region import batches
+# The rules measure gains against the best trial's *lead* over the trial at this quantile. The
+# median trial can be worse by orders of magnitude.
+_GOOD = 0.75
+# The model of the whole space has stalled when the later half of the trials added less than this
+# share of the lead.
+_STALLED = 0.5
+# An early local search must add this share of the lead in so many generations. Otherwise it is only
+# polishing, and the model of the whole space goes on looking for a better basin.
+_WORTHWHILE, _N_GENERATIONS = 0.01, 3
+# A run has converged when its latest gains lie this close together, as a share of the lead, or of
+# the gap to an earlier run's best.
+_PRECISION, _HOPELESS = 1e-12, 0.05
 
-# An improvement is progress if it exceeds this share of the best value's lead over a good trial of
-# the initial design.
-_PROGRESS = 1e-3
-# A good trial of the initial design is one at this quantile. The median trial can be worse by
-# orders of magnitude.
-_GOOD = 0.9
-# A trial that equals the best value counts as this many trials without progress. With 16, a search
-# on a staircase-shaped objective could restart before it reached the best stair.
-_TIE = 8
+
+class Run(NamedTuple):
+    """The row of a run's first trial, and the number of rows from which it searches locally."""
+
+    since: int = 0
+    handover: int = sys.maxsize
 
 
-def last_restart(gains: np.ndarray, batch: np.ndarray, n_restart_points: int, patience: int) -> int:
-    """The row of the first trial since the last restart.
+@dataclass(frozen=True)
+class Restarts:
+    """Finds the current run. Its attributes are numbers of trials.
 
-    The search restarts after `patience` trials without progress.
-
-    The first `n_restart_points` trials after a restart set the scale of progress, so that refining
-    the last digits of a local optimum is no progress. They do not count towards `patience`. Nor do
-    trials that were not asked for (`batch` -1), or trials up to the first feasible one (`gains`
-    above minus infinity). Ties with the best count for more, since a plateau has no slope to
-    follow.
+    Attributes
+    ----------
+    earliest : int
+        The first run may hand over once so many trials were asked for.
+    latest : int
+        From here on, the model of the whole space is too costly to be used.
+    n_design : int
+        The size of a later run's design, at the end of which it hands over.
+    generation : int
+        The interval at which the rules are applied.
+    patience : int
+        A run ends when neither its best nor its typical gain has improved for so long.
     """
-    since = waited = 0
-    best = last_progress = -np.inf
-    good = None  # A good value of the initial design, or None until that design is over.
-    for start, end, top in batches(gains, batch):
-        counts = start >= since + n_restart_points and batch[start] >= 0 and best > -np.inf
-        if counts and good is None:
-            earlier = gains[since:start]
-            good = np.quantile(earlier[earlier > -np.inf][:n_restart_points], _GOOD)
-        previous, best = best, max(best, top)
-        if good is None or best - last_progress > _PROGRESS * (best - good):
-            last_progress = best
-            waited = 0
-        elif counts:
-            waited += end - start
-            # The test only saves time: a batch that stays below the best value has no tie with it.
-            if top >= previous:
-                waited += (_TIE - 1) * int(np.count_nonzero(gains[start:end] == previous))
-        if waited >= patience:
-            since, best, good = end, -np.inf, None
-    return since
+
+    earliest: int
+    latest: int
+    n_design: int
+    generation: int
+    patience: int
+
+    def current_run(self, gains: np.ndarray, batch: np.ndarray) -> Run:
+        """`gains` are minus infinity where infeasible, and `batch` is -1 where nobody asked."""
+        run = Run(0, self._first_handover(gains, batch))
+        if len(gains) < self.latest:
+            return Run() if self._is_polishing(gains, run.handover) else run
+        size = self.generation
+        generations = np.sort(gains[: len(gains) // size * size].reshape(-1, size))
+        # Trials that were not asked for tell nothing of how the local search fares.
+        is_asked = batch[size - 1 :: size] >= 0
+        while (end := self._end(run, gains, generations, is_asked)) is not None:
+            # The rest of the last batch would lead the next run back to the same optimum.
+            since = end + int(np.append(batch[end:] != batch[end - 1], True).argmax())
+            run = Run(since, since + self.n_design)
+        return run
+
+    def _first_handover(self, gains: np.ndarray, batch: np.ndarray) -> int:
+        # Trials that were given tell nothing of how the model of the whole space fares.
+        asked = np.flatnonzero(batch[: self.latest] >= 0)
+        for n in (asked[self.earliest - 1 :: self.generation] + 1).tolist():
+            best, earlier = gains[:n].max(), gains[: n // 2].max()
+            if earlier > -np.inf and best - earlier < _STALLED * _lead(gains[:n]):
+                return n
+        return self.latest
+
+    def _is_polishing(self, gains: np.ndarray, handover: int) -> bool:
+        """Whether the local search has ever gone a few generations without a worthwhile gain."""
+        best = np.maximum.accumulate(gains)[handover - 1 :: self.generation]
+        added = best[_N_GENERATIONS:] - best[:-_N_GENERATIONS]
+        return bool((added < _WORTHWHILE * _lead(gains[:handover])).any())
+
+    def _end(
+        self, run: Run, gains: np.ndarray, generations: np.ndarray, is_asked: np.ndarray
+    ) -> int | None:
+        """The number of rows at which a run ended, or None if it goes on."""
+        size = self.generation
+        first = -(-max(run.handover, self.latest) // size)
+        if first >= len(generations):
+            return None
+        record, lead = gains[: run.since].max(initial=-np.inf), _lead(gains[slice(*run)])
+        best, best_median, waited = gains[run.since : first * size].max(), -np.inf, 0
+        for i in range(first, len(generations)):
+            top, median = generations[i, -1], generations[i, size // 2]
+            has_improved = top > best or median > best_median
+            best, best_median = max(best, top), max(best_median, median)
+            if not is_asked[i] or best == -np.inf:
+                continue
+            waited = 0 if has_improved else waited + size
+            has_converged = best - median <= max(_PRECISION * lead, _HOPELESS * (record - best))
+            if has_converged or waited >= self.patience:
+                return (i + 1) * size
+        return None
+
+
+def _lead(gains: np.ndarray) -> float:
+    """The best gain less a good one, or zero if none is feasible."""
+    feasible = np.sort(gains[gains > -np.inf])
+    return feasible[-1] - feasible[int(_GOOD * (len(feasible) - 1))] if len(feasible) else 0.0

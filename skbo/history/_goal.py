@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -171,15 +171,16 @@ class Goal:
 
     def violation(self, Y: np.ndarray) -> np.ndarray:
         """By how much each trial breaks the constraints, summed."""
-        total = np.zeros(len(Y))
+        return sum((np.maximum(excess, 0.0) for excess in self.excesses(Y)), np.zeros(len(Y)))
+
+    def excesses(self, Y: np.ndarray) -> Iterator[np.ndarray]:
+        """Each constraint's value for each trial, which is at most zero where it is met."""
         for constraint in self.constraints:
             if isinstance(constraint, Limit):
-                excess = constraint(Y)
+                yield constraint(Y)
             else:
                 name = f"outcome_constraints[{self.constraint_functions.index(constraint)}]"
-                excess = _apply(constraint, name, self._device, Y)
-            total += np.maximum(excess, 0.0)
-        return total
+                yield _apply(constraint, name, self._device, Y)
 
     def feasible(self, Y: np.ndarray) -> np.ndarray:
         """A mask of the trials that are complete and meet every constraint."""

@@ -90,7 +90,7 @@ class BayesSearch(Readable, BaseEstimator):
         Points to try first, unless the history already has them.
     trust_region : bool, object or "auto", default="auto"
         Whether to search in a moving box around the best point. With the default surrogate,
-        ``"auto"`` does so after 256 trials, and models only the trials nearest to that point.
+        ``"auto"`` turns a long search to an ellipsoid that follows the objective's contours.
     early_stopping : "auto", False or object, default="auto"
         The rule by which `report` stops trials. A custom rule has a method
         ``should_stop(curve, finished)``. A curve is a dict from steps to values, negated when

@@ -43,8 +43,9 @@ class SVGPRegressor(GaussianRegressor):
     each step, and for all the data at the end.
 
     In a search, or given a `direction`, a `GPRegressor` is first fitted to a sample of 256
-    observations. The sparse model takes over its warp and its trend, and may not be smoother than
-    it is.
+    observations. The sparse model takes over its warp and its trend, and with the default kernel
+    may not be smoother than it is. Otherwise the ELBO would stretch the lengthscales until the
+    inducing points explain everything, and a search would run to the bounds.
 
     Parameters
     ----------
@@ -52,8 +53,9 @@ class SVGPRegressor(GaussianRegressor):
         The number of inducing points. With no more observations than this, the model is exact.
     inducing : {"learned", "allocated"}, default="learned"
         Inducing points start at observations that are diverse and, given a `direction`, promising
-        (Moss et al.). ``"learned"`` then moves them to raise the ELBO, and a warm start keeps
-        them. ``"allocated"`` leaves them there, and chooses anew in every fit.
+        (Moss et al., "Inducing Point Allocation for Sparse Gaussian Processes in High-Throughput
+        Bayesian Optimisation"). ``"learned"`` then moves them to raise the ELBO, and a warm start
+        keeps them. ``"allocated"`` leaves them there, and chooses anew in every fit.
     noise : float or "heteroskedastic", default=None
         The noise variance, as for `GPRegressor`. A learned one includes what the inducing points
         cannot explain.

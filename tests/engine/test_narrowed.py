@@ -28,7 +28,7 @@ def narrowed(space=NARROW, n=6, outputs=bowl, **params):
     "params",
     [
         *({"random_state": seed} for seed in range(3)),
-        {"n": 20},  # More trials than a neighbourhood holds.
+        {"n": 20},  # So many trials that the search is local.
         {"trust_region": True},
         {"acquisition": "nei"},
         {"outputs": lambda X: np.c_[bowl(X), X[:, 0]], "objective": lambda y: y[..., 0]},

@@ -1,59 +1,81 @@
-"""When the default search starts again: here after an opening of 10 trials and 20 idle ones."""
+"""When the default search turns local, and when it starts again, in generations of five."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from skbo.engine._restarts import last_restart
+from skbo.engine._restarts import Restarts, Run
 
-OPENING = np.linspace(-9, 0, 10)
+RULES = Restarts(earliest=10, latest=10, n_design=10, generation=5, patience=20)
+OPENING = np.r_[0, np.linspace(-9, -1, 9)]  # Its later half adds nothing, so it is handed over.
 
 
 def idle(n):
-    return np.full(n, -1.0)
+    """Gains that vary within a generation, and never improve."""
+    return np.resize([-1.0, -2, -3, -4, -5], n)
 
 
-def restart(later, q=1, opening=OPENING, n_given=0):
+def current(later, q=1, opening=OPENING, n_given=0, **rules):
     gains = np.concatenate([opening, later])
     batch = np.arange(len(gains)) // q
     batch[:n_given] = -1
-    return last_restart(gains, batch, 10, 20)
+    return replace(RULES, **rules).current_run(gains, batch)
+
+
+def test_the_whole_space_is_searched_for_as_long_as_that_gains():
+    rising = np.arange(60.0)
+    assert current([], latest=41) == Run(0, 10)
+    assert current([], opening=rising, latest=41) == Run(0, 41)
+    assert current([], opening=np.r_[rising[:12], idle(18)], latest=41) == Run(0, 20)
+
+
+def test_given_trials_do_not_show_that_the_model_of_the_whole_space_has_stalled():
+    assert current(idle(15), n_given=10, latest=41) == Run(0, 20)
+
+
+def test_an_early_local_search_that_only_polishes_waits_until_the_latest_handover():
+    travelling, polishing = np.linspace(0, 1, 30), np.linspace(0, 1e-3, 31)
+    assert current(travelling, latest=41) == current(polishing[:14], latest=41) == Run(0, 10)
+    assert current(polishing[:15], latest=41) == current(polishing[:30], latest=41) == Run()
+    assert current(polishing, latest=41) == Run(0, 10)
 
 
 def test_a_run_ends_with_the_batch_that_exhausts_the_patience():
-    assert restart(idle(19)) == 0
-    assert restart(idle(20)) == restart(idle(25)) == 30
-    assert restart(idle(30), q=8) == 40
+    assert current(idle(24)).since == 0
+    assert current(idle(25)) == current(idle(30)) == Run(35, 45)
+    assert current(idle(35), q=8).since == 40
 
 
-def test_a_plateau_ends_a_run_sooner_unless_the_ties_are_below_the_best():
-    assert restart(np.zeros(5)) == 13
-    assert restart(np.r_[0, 0, idle(5)]) == 16
-    assert restart(np.r_[0, 0, 1, 0, 0, 0, 0]) == 0
+def test_a_typical_trial_that_improves_keeps_a_run_going_behind_a_lucky_best():
+    assert current(idle(200) + np.linspace(0, 0.9, 200)).since == 0
 
 
-def test_polishing_digits_is_no_progress_although_every_trial_is_a_record():
-    assert restart(1e-4 * (1 - 0.7 ** np.arange(1, 26))) == 30
+def test_a_plateau_at_the_best_value_ends_a_run_at_once():
+    assert current(np.zeros(5)).since == 15
+    assert current(np.full(15, -1.0)).since == 0
 
 
-def test_small_gains_add_up_to_progress():
-    assert restart(1e-4 * np.arange(200)) == 0
+def test_a_first_run_polishes_twelve_digits():
+    closing_in = 1 - 0.1 ** (np.arange(100) / 5)
+    assert current(closing_in[:55]).since == 0
+    assert 65 <= current(closing_in[:65]).since <= 75
 
 
-def test_terrible_early_trials_do_not_make_progress_look_small():
-    assert restart(1e-4 * np.arange(200), opening=np.r_[[-1e9] * 7, OPENING[7:]]) == 0
+def test_a_later_run_is_not_polished_if_it_cannot_reach_the_record():
+    closing_in = np.r_[OPENING, 1 - 0.1 ** (np.arange(20) / 5)]
+    assert current(np.r_[idle(25), closing_in - 3]).since > 35
+    assert current(np.r_[idle(25), closing_in]).since == 35
 
 
 @pytest.mark.parametrize(("scale", "shift"), [(1, 0), (1e-9, 0), (1e6, 0), (1, 1e6)])
 def test_the_units_do_not_matter(scale, shift):
-    later = np.r_[idle(5), 1, idle(29)]
-    assert restart(scale * later + shift, opening=scale * OPENING + shift) == 36
-
-
-def test_a_new_run_is_judged_against_itself():
-    assert restart(np.r_[idle(20), np.linspace(-100, -50, 100)]) == 30
-    assert restart(np.r_[idle(20), -99, np.full(34, -100)]) == 60
+    later = np.r_[idle(10), 1, idle(29)]
+    assert current(scale * later + shift, opening=scale * OPENING + shift) == Run(45, 55)
 
 
 def test_trials_that_were_given_or_precede_the_first_feasible_one_do_not_count():
-    assert restart(idle(100), n_given=80) == 100
-    assert restart(np.r_[[-np.inf] * 50, 0, idle(24)], opening=np.full(10, -np.inf)) == 81
+    assert current(idle(95), n_given=80).since == 100
+    infeasible = np.full(60, -np.inf)
+    assert current(idle(24), opening=infeasible).since == 0
+    assert current(idle(25), opening=infeasible).since == 85

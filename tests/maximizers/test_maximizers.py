@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
@@ -116,3 +118,10 @@ def test_boltzmann_starts_follow_their_weights_and_keep_the_best():
     np.testing.assert_allclose(
         np.bincount(draws[:, 1])[1:] / 4000, weights / sum(weights), atol=0.03
     )
+
+
+def test_a_subspace_holds_all_but_a_few_columns_at_the_best_point():
+    region = replace(whole([(0.0, 1.0)] * 6), centres=np.full((1, 6), 0.3))
+    rng = np.random.default_rng(0)
+    points = region.subspace(2, rng).sample(20, rng)
+    assert np.isclose(points, 0.3).all(axis=0).sum() == 4

@@ -1,0 +1,64 @@
+"""The small GP of a local search."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.gaussian_process.kernels import Matern
+
+from skbo.surrogates._local_gp import FIRST_THETA, LocalGP
+
+
+def points(n, seed):
+    return np.random.default_rng(seed).normal(size=(n, 3))
+
+
+def fitted(Z, Y, n_fits=30, log_jacobians=(0.0,)):
+    rng, theta = np.random.default_rng(0), FIRST_THETA
+    for _ in range(n_fits):
+        model = LocalGP(Z, np.reshape(Y, (len(Z), -1)), np.array(log_jacobians), theta, rng)
+        theta = model.theta
+    return model
+
+
+def test_the_mean_is_that_of_universal_kriging():
+    Z, new = points(40, 0), points(5, 1)
+    y = np.sin(2 * Z).sum(axis=1)
+    model = fitted(Z, y, n_fits=3)
+    unit = np.median(np.linalg.norm(Z, axis=1))
+    lengthscale, noise = np.exp(model.theta)
+    kernel = Matern(5**0.5 * lengthscale * unit, nu=2.5)
+    basis, new_basis = (np.c_[np.ones(len(A)), np.square(A / unit).sum(axis=1)] for A in (Z, new))
+    K = kernel(Z) + np.diag(noise * (0.2 + basis[:, 1]))
+    solution = np.linalg.solve(np.block([[K, basis], [basis.T, np.zeros((2, 2))]]), np.r_[y, 0, 0])
+    assert_allclose(model.mean(new), np.c_[kernel(new, Z), new_basis] @ solution, atol=1e-6)
+
+
+def test_the_gradient_equals_finite_differences():
+    Z, new = points(40, 0), points(5, 1)
+    model = fitted(Z, np.sin(2 * Z).sum(axis=1))
+    differences = [(model.mean(new + h) - model.mean(new - h)) / 2e-5 for h in 1e-5 * np.eye(3)]
+    assert_allclose(model.gradient(new), np.transpose(differences), atol=1e-5)
+
+
+@pytest.mark.parametrize(("noise", "error"), [(0, 1e-3), (0.3, 0.3)])
+def test_successive_fits_learn_a_quadratic_as_well_as_its_noise_allows(noise, error):
+    def quadratic(Z):
+        return np.square(Z - 0.2) @ [1, 3, 9] + Z[:, 0] * Z[:, 1]
+
+    Z, new = points(80, 0), points(20, 1) / 3
+    y = quadratic(Z) + noise * np.random.default_rng(2).normal(size=80)
+    assert np.abs(fitted(Z, y).mean(new) - quadratic(new)).mean() < error
+
+
+def test_the_likeliest_warp_is_modelled():
+    Z = points(60, 0)
+    y = np.exp(Z.sum(axis=1))
+    model = fitted(Z, np.c_[y, np.log(y)], log_jacobians=[0, -np.log(y).sum()])
+    assert_allclose(model.mean(Z / 2), Z.sum(axis=1) / 2, atol=0.01)
+
+
+@pytest.mark.parametrize("Z", [np.zeros((10, 3)), np.repeat(points(2, 0), 5, axis=0)])
+@pytest.mark.parametrize("y", [np.zeros(10), np.arange(10.0)])
+def test_repeated_points_and_constant_values_give_finite_predictions(Z, y):
+    model = fitted(Z, y)
+    assert np.isfinite([*model.mean(Z), *model.gradient(Z).ravel()]).all()
