@@ -121,11 +121,12 @@ def load_libraries(method):
 
 def _start_worker(family, table):
     """The first worker of a time budget is free, as imports are. Its replacements are charged."""
-    X, _, y, _ = tables.load(table)
+    # The table's own first rows may lack a class, which XGBoost refuses.
+    X, y = tables.load(table)[0][:200], np.arange(200) % 2
     for each in LISTED if family == "list" else [family]:
         search = BayesSearchCV(_estimator(each, table), [{}], cv=2, time_budget=600, refit=False)
         with parallel_config("loky", initializer=use_cpu_clocks):
-            search.fit(X[:200], y[:200])
+            search.fit(X, y)
 
 
 def _measure(method, store, family, table, seed, share):
