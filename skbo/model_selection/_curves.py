@@ -3,7 +3,8 @@
 A record's ``curve`` holds the numbers of ``rounds`` that were scored, the ``test_scores`` and
 perhaps ``train_scores`` after each, and the ``seconds`` that the booster took for them all. It also
 names the ``parameter`` that counts the rounds, and the ``metric`` that decides among the scores.
-If it ``is_fixed``, the candidate keeps the last number of rounds, whichever was best.
+If it ``is_fixed``, the candidate keeps the last number of rounds, whichever was best. Its
+``late_gain``, from 0 to 1, says how steeply the candidate's mean curve was still rising at its end.
 """
 
 import time
@@ -228,25 +229,32 @@ def at_best_round(records: Sequence[Record]) -> list[Record]:
         return []
     best = -1 if curves[0].get("is_fixed") else _best_index(curves)
     chosen = {curves[0]["parameter"]: curves[0]["rounds"][best]}
+    late_gain = _late_gain(curves)
     return [
         record
         | {key: curve[key][best] for key in ("test_scores", "train_scores") if key in curve}
-        | {"params": record["params"] | chosen}
+        | {"params": record["params"] | chosen, "curve": curve | {"late_gain": late_gain}}
         for record, curve in zip(records, curves, strict=True)
     ]
 
 
-def is_rising(record: Record) -> bool:
-    """Whether a fit has a curve that was still at its best when the fit ended."""
-    if (curve := record.get("curve")) is None:
-        return False
-    if curve.get("is_fixed"):
-        return _best_index([curve]) == len(curve["rounds"]) - 1
-    return curve["rounds"][-1] == record["params"][curve["parameter"]]
+def _late_gain(curves: Sequence[dict[str, Any]]) -> float:
+    """The share of the mean curve's rise that its last step made, or 0 if the curve has turned."""
+    scores = _summed(curves)
+    if scores.argmax() < len(scores) - 1:
+        return 0.0
+    if len(scores := scores[np.isfinite(scores)]) < 2:
+        return 1.0
+    return float((scores[-1] - scores[-2]) / (scores[-1] - scores.min()))
 
 
 def _best_index(curves: Sequence[dict[str, Any]]) -> int:
     """The first position at which the mean curve is highest, within the shortest of the curves."""
+    return int(_summed(curves).argmax())
+
+
+def _summed(curves: Sequence[dict[str, Any]]) -> np.ndarray:
+    """The sum of the curves' deciding scores by round. It is -inf where a score is missing."""
     metric = curves[0]["metric"]
 
     def deciding(scores: float | dict[str, float]) -> float:
@@ -256,7 +264,7 @@ def _best_index(curves: Sequence[dict[str, Any]]) -> int:
         )
 
     by_round = zip(*(map(deciding, curve["test_scores"]) for curve in curves), strict=False)
-    return int(np.nan_to_num([sum(scores) for scores in by_round], nan=-inf).argmax())
+    return np.nan_to_num([sum(scores) for scores in by_round], nan=-inf, neginf=-inf)
 
 
 def _rounds_to_score(rate: float, longest: float) -> list[int]:

@@ -16,7 +16,7 @@ from .._types import Params
 from ..estimators._boosters import Booster, booster_in, last_step
 from ..estimators._ready import is_left_open
 from ..estimators._registry import family_of
-from ._curves import FitOptions, is_rising
+from ._curves import FitOptions
 from ._scores import Record
 
 # The learning rates to search at. Halving the rate doubles the time, and lowers the loss by about
@@ -33,7 +33,10 @@ _OWN_TIME = 1.3
 # are interrupted for scoring, and a booster's time grows more slowly with the rows than others' do.
 _REFIT_ROUND = 0.85
 _ROWS_POWER = 0.6  # The best number of rounds grows as about this power of the number of rows.
-_IF_RISING = 5.0  # The refit may have so many times the rounds of a curve that was still rising.
+# If a curve was still rising, the refit gets more rounds before it gets a slower rate. The rounds
+# grow by this multiple of the curve's ``late_gain``, up to the second factor. A curve that is
+# nearly flat is about to turn, and many more rounds would overfit.
+_PER_LATE_GAIN, _MOST_EXTENSION = 100.0, 5.0
 # The numbers of trees to search with. With few, some rows get a probability of 0 for their class,
 # which makes the log loss favour large leaves.
 _N_TREES = (32, 64, 128, 256)
@@ -216,7 +219,8 @@ class Boosted(Ensemble):
 
     def _extension(self, record: Record, more_rows: float) -> float:
         """The factor by which more rounds at the same rate would improve the refit."""
-        return max(_IF_RISING if is_rising(record) else 1.0, more_rows**_ROWS_POWER)
+        late_gain = record.get("curve", {}).get("late_gain", 0.0)
+        return max(min(1 + _PER_LATE_GAIN * late_gain, _MOST_EXTENSION), more_rows**_ROWS_POWER)
 
     def _most_growth(self, record: Record, more_rows: float) -> float:
         """The factor on the rounds beyond which the refit gains nothing."""

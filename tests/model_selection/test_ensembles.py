@@ -148,14 +148,16 @@ def test_own_settings_that_the_time_cuts_short_do_not_count_as_untuned(slow_tree
     assert [report.details.get("is_untuned") for report in reports] == [None, None]
 
 
-@pytest.mark.parametrize(("best", "is_slowed"), [(1000, False), (50, True)])
-def test_a_rising_curve_is_refitted_longer_and_one_that_has_turned_slower(
-    slow_trees, best, is_slowed
-):
-    def peaked(model, X, y):
-        return -abs(model.booster_.current_iteration() - best)
+@pytest.mark.parametrize(
+    ("curve", "is_slowed"),
+    [(lambda n: n, False), (lambda n: -(n**-4.0), True), (lambda n: -abs(n - 50), True)],
+    ids=["steep", "flat", "turned"],
+)
+def test_only_a_steep_curve_is_refitted_longer_and_not_slower(slow_trees, curve, is_slowed):
+    def scoring(model, X, y):
+        return curve(model.booster_.current_iteration())
 
-    search = tuned(BOOSTER, time_budget=12, n_iter=1, cv=5, scoring=peaked).fit(X, y)
+    search = tuned(BOOSTER, time_budget=12, n_iter=1, cv=5, scoring=scoring).fit(X, y)
     assert search.cv_results_["params"][0]["n_estimators"] == 100
     assert search.best_params_["n_estimators"] > 200
     assert (search.best_params_["learning_rate"] < 0.05) == is_slowed
