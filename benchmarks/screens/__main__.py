@@ -1,15 +1,26 @@
 """Run a method on the screens and campaigns, or without one, report on the stored runs."""
 
 import argparse
+import itertools
 import os
 import time
 from pathlib import Path
 
 import pandas as pd
 
-from ..records import RESULTS, format_interval, load, mean_interval, resume, rounded
+from ..records import RESULTS, bootstrap, format_interval, load, mean_interval, resume, rounded
 from .methods import BATCH_SIZE, METHODS
 from .tasks import CAMPAIGNS, SCREENS, load_task
+
+_GROUPS = {"screens": SCREENS, "campaigns": CAMPAIGNS, "all tasks": SCREENS + CAMPAIGNS}
+_COMPARISONS = [
+    ("skbo", "skbo-0.2"),
+    ("skbo-descriptors", "skbo-0.2"),
+    ("skbo", "baybe"),
+    ("skbo-descriptors", "baybe-descriptors"),
+    ("skbo-random-descriptors", "skbo"),
+    ("skbo-shuffled-descriptors", "skbo"),
+]
 
 
 def _run(args):
@@ -38,6 +49,24 @@ def _report(args):
         cells = values.groupby([runs["task"], runs["method"]])
         table = cells.agg(lambda each: format_interval(mean_interval(each), ".1f")).unstack()
         print(title, table.to_string(na_rep=""), sep="\n", end="\n\n")
+    _report_ratios(runs)
+
+
+def _report_ratios(runs):
+    final = runs.assign(last=runs["shortfalls"].str[-1])
+    final = final.pivot(index="seed", columns=["method", "task"], values="last")
+    print("Ratios of the summed shortfalls, over the seeds that both methods have")
+    for (method, base), (title, tasks) in itertools.product(_COMPARISONS, _GROUPS.items()):
+        # Campaigns have no descriptors, so there a method with descriptors is the plain one.
+        columns = [
+            (name if task in SCREENS else name.removesuffix("-descriptors"), task)
+            for name in (method, base)
+            for task in tasks
+        ]
+        if set(columns) <= set(final.columns) and len(set(columns)) == len(columns):
+            pairs = final[columns].dropna().to_numpy().reshape(-1, 2, len(tasks)).sum(axis=2)
+            ratio = format_interval(bootstrap(pairs, lambda x: x[:, 0].sum() / x[:, 1].sum()))
+            print(f"{method} / {base}, {title}, {len(pairs)} seeds: {ratio}")
 
 
 if __name__ == "__main__":
