@@ -118,7 +118,7 @@ class Engine:
             U = self._initial(evidence, run.since, region, n_designed, rng, weighting)
             if n_designed < q and is_long and self._takes_draws(evidence, weighting):
                 ellipsoid = self._local.ellipsoid(evidence, run)
-                drawn = self._local.candidates(ellipsoid, region.without(U), q - len(U), rng)
+                drawn = self._local.candidates(ellipsoid, evidence.with_pending(U), q - len(U), rng)
                 U = np.concatenate([U, drawn])
             elif n_designed < q:
                 if not is_long:
@@ -174,7 +174,8 @@ class Engine:
             )
             return Run(since), side
         if method.restarts is not None and n >= method.restarts.earliest:
-            return method.restarts.current_run(self._gains(evidence), evidence.batch), None
+            gains, violations = self._gains(evidence), self._violations(evidence)
+            return method.restarts.current_run(gains, violations, evidence.batch), None
         if method.n_modelled and self._goal.is_pareto:
             return Run(0, method.n_modelled + 1), None
         return Run(), None
@@ -190,6 +191,13 @@ class Engine:
         if feasible.any():
             gains[feasible] = goal.signs * goal.values(evidence.Y[feasible])
         return gains
+
+    def _violations(self, evidence: Evidence) -> np.ndarray:
+        """By how much each trial breaks the constraints. Infinite if it cannot be the best."""
+        violations, eligible = np.full(len(evidence.X), np.inf), evidence.eligible
+        if eligible.any():
+            violations[eligible] = self._goal.violation(evidence.Y[eligible])
+        return np.nan_to_num(violations, nan=np.inf, posinf=np.inf)
 
     # Step 2 of a proposal: take the points that the initial design still owes.
 
@@ -274,9 +282,9 @@ class Engine:
         A maximiser that the user gave needs a box, and gets the one that the draws span.
         """
         ellipsoid = self._local.ellipsoid(evidence, run)
-        rows = self._local.candidates(ellipsoid, region, max(_N_DRAWS * q, _FEWEST_DRAWS), rng)
+        rows = self._local.candidates(ellipsoid, evidence, max(_N_DRAWS * q, _FEWEST_DRAWS), rng)
         near = self._local.nearest(ellipsoid, evidence, run.since, self.method.n_modelled)
-        spanned = np.concatenate([near.X, rows])
+        spanned = np.vstack([near.X, *ellipsoid.box()])
         bounds = spanned.min(axis=0), spanned.max(axis=0)
         models = self._local_modeller.fit(near, 0, bounds)
         screening = self._local_modeller.screen(near, 0, bounds)

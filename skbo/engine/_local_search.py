@@ -12,7 +12,6 @@ import numpy as np
 from ..history._evidence import Evidence
 from ..history._goal import Goal
 from ..history._outliers import find_outliers
-from ..maximizers import Region
 from ..maximizers._ellipsoid import Ellipsoid
 from ..space._encoding import Encoding, distinct_rows
 from ._local_model import MIN_SCORED, LocalModel
@@ -78,10 +77,14 @@ class LocalSearch:
 
     def ellipsoid(self, evidence: Evidence, run: Run) -> Ellipsoid:
         """The ellipsoid after the last whole generation. The run needs an eligible trial."""
-        trials = self._trials(evidence, run.since)
+        errors = evidence.std_error
+        is_stopped = np.zeros(len(evidence.X), bool) if errors is None else errors.any(axis=1)
+        # The estimates of stopped trials change with every new trial, and so would the replay. So
+        # they count as failures. In a race they may still win, and the ellipsoid starts anew.
+        is_race = (is_stopped & evidence.eligible).any()
+        trials = self._trials(evidence, run.since, evidence.complete & (is_race | ~is_stopped))
         start = max(run.handover - run.since, int(trials.eligible.argmax()) + 1)
-        if evidence.std_error is not None:
-            # A race revises its estimates at every step, so each ask would replay the whole run.
+        if is_race:
             start = len(trials.X)
         state = self._last
         if state is None or not state.leads_to(start, trials):
@@ -93,10 +96,10 @@ class LocalSearch:
         for end in range(len(state.trials.X) + size, len(trials.X) + 1, size):
             state = self._advanced(state, trials.first(end))
         self._last = state
-        return state.ellipsoid
+        return _with_best(state, trials)[1]
 
     def candidates(
-        self, ellipsoid: Ellipsoid, region: Region, n: int, rng: np.random.Generator
+        self, ellipsoid: Ellipsoid, evidence: Evidence, n: int, rng: np.random.Generator
     ) -> np.ndarray:
         """Up to `n` untried, feasible points: the ellipsoid's centre, and normal draws about it.
 
@@ -113,7 +116,7 @@ class LocalSearch:
                 drawn = encoding.snap(np.where(changes, move, drawn))
             U = np.concatenate([U, drawn])
             U = U[distinct_rows(U)]
-            U = U[region.is_new(U) & encoding.feasible(U)]
+            U = U[evidence.is_new(U) & encoding.feasible(U)]
             if len(U) >= n:
                 break
         return U[:n]
@@ -131,31 +134,35 @@ class LocalSearch:
         reach = distances(evidence.X[rows[-1:]])
         return evidence.take(np.sort(rows), lambda X: distances(X) <= reach)
 
-    def _trials(self, evidence: Evidence, since: int) -> _Trials:
-        goal, Y, complete = self._goal, evidence.Y[since:], evidence.complete[since:]
+    def _trials(self, evidence: Evidence, since: int, is_scored: np.ndarray) -> _Trials:
+        goal, Y, scored = self._goal, evidence.Y[since:], is_scored[since:]
         scores = np.full((len(Y), 1 + len(goal.constraints)), np.nan)
-        gains = goal.signs * goal.values(Y[complete])
-        scores[complete] = np.column_stack([gains, *goal.excesses(Y[complete])])
+        gains = goal.signs * goal.values(Y[scored])
+        scores[scored] = np.column_stack([gains, *goal.excesses(Y[scored])])
         scores[~np.isfinite(scores).all(axis=1)] = np.nan
         return _Trials(evidence.X[since:], scores, evidence.eligible[since:])
 
     def _advanced(self, state: _State, trials: _Trials) -> _State:
         """Take in the generation by which `trials` is longer than the state's trials."""
-        rows = np.arange(len(state.trials.X), len(trials.X))
-        best = trials.best_first(np.append(state.best, rows))[0]
-        ellipsoid = state.ellipsoid
-        distances = np.linalg.norm(ellipsoid.whiten(trials.X[np.append(best, rows)]), axis=1)
-        if best != state.best and distances[0] > _REACH:
-            # The best trial was not drawn here. It may have been told, or have another category.
-            ellipsoid = ellipsoid.moved_to(trials.X[best], distances[0] / _REACH)
-        elif distances[1:].min() > _REACH:
-            return state._replace(trials=trials)
-        rng = np.random.default_rng([self._seed, len(trials.X)])
+        best, ellipsoid = _with_best(state, trials)
+        unadapted = state._replace(trials=trials, best=best, ellipsoid=ellipsoid)
+        latest = ellipsoid.whiten(trials.X[len(state.trials.X) :])
+        if np.linalg.norm(latest, axis=1).min() > _REACH:
+            return unadapted
         Z = ellipsoid.whiten(trials.X)
         near = np.square(Z).sum(axis=1).argsort(kind="stable")[: self._n_modelled]
         if np.count_nonzero(~np.isnan(trials.scores[near, 0])) < MIN_SCORED:
-            return state._replace(trials=trials, best=best, ellipsoid=ellipsoid)
+            return unadapted
+        rng = np.random.default_rng([self._seed, len(trials.X)])
         model = LocalModel(Z[near], trials.scores[near], state.thetas, rng)
         waited = (len(trials.X) - 1 - best) // self._generation
         ellipsoid = ellipsoid.adapted(model.gain, model.gradient, waited, rng)
-        return _State(state.start, trials, best, ellipsoid, model.thetas)
+        return unadapted._replace(ellipsoid=ellipsoid, thetas=model.thetas)
+
+
+def _with_best(state: _State, trials: _Trials) -> tuple[int, Ellipsoid]:
+    """The best of `trials`, and the state's ellipsoid, moved there if that is new and elsewhere."""
+    best = trials.best_first(np.r_[state.best, len(state.trials.X) : len(trials.X)])[0]
+    if best != state.best and state.ellipsoid.excludes(trials.X[best], _REACH):
+        return best, state.ellipsoid.moved_to(trials.X[best], _REACH)
+    return best, state.ellipsoid

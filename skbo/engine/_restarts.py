@@ -1,6 +1,6 @@
 """When the default search turns from the whole space to one basin, and when it gives that up.
 
-A *run* is the trials from one start to the next. The rules read only the trials' gains.
+A *run* is the trials from one start to the next. The rules read only the trials' results.
 """
 
 import sys
@@ -21,6 +21,19 @@ _WORTHWHILE, _N_GENERATIONS = 0.01, 3
 # A run has converged when its latest gains lie this close together, as a share of the lead, or of
 # the gap to an earlier run's best.
 _PRECISION, _HOPELESS = 1e-12, 0.05
+# A run gets at least so many asks to improve, since the model learns only between them.
+_FEWEST_ASKS = 5
+_NEARER = 0.99  # Until a trial is feasible, a run improves by cutting its violation to this share.
+_LATEST_ARRIVAL = 4_000  # A trial that was running at a restart is expected within so many rows.
+
+
+class _Generations(NamedTuple):
+    """Each generation's best and median gain, its least violation, and its last trial's batch."""
+
+    top: list[float]
+    median: list[float]
+    violation: list[float]
+    batch: list[int]
 
 
 class Run(NamedTuple):
@@ -54,18 +67,20 @@ class Restarts:
     generation: int
     patience: int
 
-    def current_run(self, gains: np.ndarray, batch: np.ndarray) -> Run:
+    def current_run(self, gains: np.ndarray, violations: np.ndarray, batch: np.ndarray) -> Run:
         """`gains` are minus infinity where infeasible, and `batch` is -1 where nobody asked."""
+        gains = gains / 2  # The difference of two gains must not overflow.
         run = Run(0, self._first_handover(gains, batch))
         if len(gains) < self.latest:
             return Run() if self._is_polishing(gains, run.handover) else run
         size = self.generation
-        generations = np.sort(gains[: len(gains) // size * size].reshape(-1, size))
-        # Trials that were not asked for tell nothing of how the local search fares.
-        is_asked = batch[size - 1 :: size] >= 0
-        while (end := self._end(run, gains, generations, is_asked)) is not None:
-            # The rest of the last batch would lead the next run back to the same optimum.
-            since = end + int(np.append(batch[end:] != batch[end - 1], True).argmax())
+        whole = len(gains) // size * size
+        ranked = np.sort(gains[:whole].reshape(-1, size))
+        least = violations[:whole].reshape(-1, size).min(axis=1)
+        columns = ranked[:, -1], ranked[:, size // 2], least, batch[size - 1 :: size]
+        generations = _Generations(*(each.tolist() for each in columns))
+        while (end := self._end(run, gains, generations)) is not None:
+            since = _after_stragglers(end, _good(gains[slice(*run)]), gains, batch)
             run = Run(since, since + self.n_design)
         return run
 
@@ -84,30 +99,56 @@ class Restarts:
         added = best[_N_GENERATIONS:] - best[:-_N_GENERATIONS]
         return bool((added < _WORTHWHILE * _lead(gains[:handover])).any())
 
-    def _end(
-        self, run: Run, gains: np.ndarray, generations: np.ndarray, is_asked: np.ndarray
-    ) -> int | None:
+    def _end(self, run: Run, gains: np.ndarray, generations: _Generations) -> int | None:
         """The number of rows at which a run ended, or None if it goes on."""
-        size = self.generation
+        size, batch = self.generation, generations.batch
         first = -(-max(run.handover, self.latest) // size)
-        if first >= len(generations):
+        # The rest of the batch in which the run turned local was not drawn locally.
+        while first < len(batch) and batch[first] == batch[first - 1] >= 0:
+            first += 1
+        if first >= len(batch):
             return None
         record, lead = gains[: run.since].max(initial=-np.inf), _lead(gains[slice(*run)])
-        best, best_median, waited = gains[run.since : first * size].max(), -np.inf, 0
-        for i in range(first, len(generations)):
-            top, median = generations[i, -1], generations[i, size // 2]
-            has_improved = top > best or median > best_median
+        best, best_median, least = gains[run.since : first * size].max(), -np.inf, np.inf
+        waited = n_asks = 0
+        for i in range(first, len(batch)):
+            top, median = generations.top[i], generations.median[i]
+            is_nearer = best == -np.inf and generations.violation[i] < _NEARER * least
+            least = generations.violation[i] if is_nearer else least
+            if top > best or median > best_median or is_nearer:
+                waited = n_asks = 0
+            elif batch[i] >= 0:  # Trials that nobody asked for tell nothing of how the run fares.
+                waited, n_asks = waited + size, n_asks + (batch[i] != batch[i - 1])
             best, best_median = max(best, top), max(best_median, median)
-            if not is_asked[i] or best == -np.inf:
-                continue
-            waited = 0 if has_improved else waited + size
-            has_converged = best - median <= max(_PRECISION * lead, _HOPELESS * (record - best))
-            if has_converged or waited >= self.patience:
+            has_converged = (
+                batch[i] >= 0
+                and best > -np.inf
+                and best - median <= max(_PRECISION * lead, _HOPELESS * (record - best))
+            )
+            if has_converged or (waited >= self.patience and n_asks >= _FEWEST_ASKS):
                 return (i + 1) * size
         return None
 
 
+def _after_stragglers(end: int, good: float, gains: np.ndarray, batch: np.ndarray) -> int:
+    """The row after the last trial that was asked for before a run's `end`, and told after it.
+
+    Such a trial would lead the next run back to the same optimum. The history does not say when a
+    trial was asked for, but the next run's design shows itself by a gain that is not `good`.
+    """
+    rows = slice(end, end + _LATEST_ARRIVAL)
+    later = batch[rows]
+    designs = later[(gains[rows] <= good) & (later > batch[:end].max())]
+    stragglers = np.flatnonzero((later >= 0) & (later < designs.min(initial=sys.maxsize)))
+    return end + int(stragglers.max(initial=-1)) + 1
+
+
+def _good(gains: np.ndarray) -> float:
+    """The gain of a good feasible trial, or minus infinity if none is feasible."""
+    feasible = np.sort(gains[gains > -np.inf])
+    return feasible[int(_GOOD * (len(feasible) - 1))] if len(feasible) else -np.inf
+
+
 def _lead(gains: np.ndarray) -> float:
     """The best gain less a good one, or zero if none is feasible."""
-    feasible = np.sort(gains[gains > -np.inf])
-    return feasible[-1] - feasible[int(_GOOD * (len(feasible) - 1))] if len(feasible) else 0.0
+    return gains.max() - good if (good := _good(gains)) > -np.inf else 0.0

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..space._encoding import Encoding
+from ._trust_region import level_steps
 
 # Maps whitened points ``(k, d)`` to a model's gains ``(k,)``, or to their gradients ``(k, d)``.
 Prediction = Callable[[np.ndarray], np.ndarray]
@@ -19,6 +20,9 @@ _SIZE_RATE = 0.3
 _LEAST_RATIO = 0.4  # A step counts as at least this share of the neutral length.
 _SHAPE_RATE = 0.4
 _FLATTEST = 0.05  # This share of the mean curvature is added to each, since slight ones are unsure.
+# Successive models share most of their trials, so their errors of shape would add up. Each step
+# therefore takes the log of each half-axis this much closer to that of the median one.
+_ROUNDING = 0.01
 _N_LINE_SEARCHES = 5
 _CATEGORY_GAP = 0.5  # The distance between two categories, on the scale of the unit cube.
 
@@ -77,8 +81,21 @@ class Ellipsoid:
         Z[:, :d] = rng.standard_normal((n, d)) / max(d, 1) ** 0.5
         return Z
 
-    def moved_to(self, u: np.ndarray, growth: float) -> "Ellipsoid":
-        """A copy about the point `u`, larger by the factor `growth`."""
+    def box(self) -> tuple[np.ndarray, np.ndarray]:
+        """The corners of a box around it, with every category and each integer's next levels."""
+        reach = np.ones(len(self.centre))
+        reach[self._is_ordered] = np.linalg.norm(self.axes, axis=1)
+        down, up = np.maximum(reach, level_steps(self.encoding, self.centre))
+        return (self.centre - down).clip(0, 1), (self.centre + up).clip(0, 1)
+
+    def excludes(self, u: np.ndarray, reach: float) -> bool:
+        """Whether a point has another category than the centre, or lies beyond `reach` radii."""
+        z = self.whiten(u[None])[0]
+        return bool(z[len(self.axes) :].any() or np.linalg.norm(z) > reach)
+
+    def moved_to(self, u: np.ndarray, reach: float) -> "Ellipsoid":
+        """A copy about the point `u`, so large that the old centre is within `reach` radii."""
+        growth = max(float(np.linalg.norm(self.whiten(u[None]))) / reach, 1.0)
         return replace(self, centre=u, axes=_within_limits(growth * self.axes))
 
     def adapted(
@@ -88,13 +105,15 @@ class Ellipsoid:
 
         `waited` is the number of generations since the best trial.
         """
+        if not len(self.axes):
+            return self
         step = self._best_step(gain, rng)
         curvatures, directions = np.linalg.eigh(self._hessian(gradient, step, rng))
         curvatures = np.abs(curvatures)
         logs = np.log(curvatures + _FLATTEST * curvatures.mean() + 1e-300)
         # At a rate of one, the model's contours would be circles in the new whitened coordinates.
         stretch = directions * np.exp(_SHAPE_RATE / 2 * (logs.mean() - logs)) @ directions.T
-        axes = _within_limits(self._growth(step, waited) * self.axes @ stretch)
+        axes = _within_limits(_rounder(self._growth(step, waited) * self.axes @ stretch))
         return replace(self, centre=self.at(step[None])[0], axes=axes)
 
     def _growth(self, step: np.ndarray, waited: int) -> float:
@@ -104,7 +123,7 @@ class Ellipsoid:
         many dimensions there is no time for a restart to do that. But a wide ellipsoid can also be
         more than the model can describe, so the length rises while no trial improves.
         """
-        neutral = min(max(5 / max(len(self.axes), 1), 0.25) * 1.1 ** min(waited, 20), 0.7)
+        neutral = min(max(5 / len(self.axes), 0.25) * 1.1 ** min(waited, 20), 0.7)
         return max(float(np.linalg.norm(step)) / neutral, _LEAST_RATIO) ** _SIZE_RATE
 
     def _best_step(self, gain: Prediction, rng: np.random.Generator) -> np.ndarray:
@@ -138,6 +157,12 @@ class Ellipsoid:
         changes = gradient(z + offsets) - gradient(z - offsets)
         slopes = np.linalg.lstsq(offsets[:, :d], changes[:, :d])[0]
         return (slopes + slopes.T) / 4
+
+
+def _rounder(axes: np.ndarray) -> np.ndarray:
+    left, lengths, right = np.linalg.svd(axes)
+    pulls = np.log(np.median(lengths) / lengths).clip(-_ROUNDING, _ROUNDING)
+    return left * lengths * np.exp(pulls) @ right
 
 
 def _within_limits(axes: np.ndarray) -> np.ndarray:

@@ -319,3 +319,58 @@ def test_mtv_designs_a_restart_without_the_trials_before_it(monkeypatch):
     design.return_value = np.full((1, 2), 0.5)
     unit_search(103, initial_design="mtv").ask()
     assert len(design.call_args.args[1]) == 3
+
+
+def test_a_stopped_trial_does_not_keep_the_ellipsoid_from_turning():
+    class StopsTheWorst:
+        def should_stop(self, curve, finished):
+            return max(curve.values()) > 1e5
+
+    search = BayesSearch(CUBE, early_stopping=StopsTheWorst(), random_state=0)
+    for point in search.ask(11):
+        search.report(point, step=1, value=valley(point))
+        search.report(point, step=2, value=valley(point))
+        search.tell(point, valley(point))
+    assert search.report(search.ask(), step=1, value=2e5)
+    assert drive(search, valley, 45, 8).best_value_ < 1e-4
+
+
+def test_very_large_batches_keep_closing_in():
+    search = BayesSearch(CUBE, random_state=0)
+    assert drive(search, lambda x: np.square(np.subtract(x, 0.3)).sum(), 6, 400).best_value_ < 1e-9
+
+
+def test_the_centre_is_not_repeated_even_where_repeats_are_allowed():
+    search = drive(BayesSearch(CUBE, random_state=0), valley, 4, 10)
+    core_of(search).engine.may_repeat = True
+    assert len(np.unique(core_of(drive(search, valley, 10, 1)).evidence().X, axis=0)) == 50
+
+
+def test_a_suggestion_of_another_size_changes_nothing():
+    search, twin = unit_search(60), unit_search(60)
+    twin.suggest(20)
+    assert search.ask(3) == twin.ask(3)
+
+
+@pytest.mark.parametrize("n_later", [0, 9])
+def test_the_search_follows_a_best_trial_to_another_category_at_once(n_later):
+    X = np.random.default_rng(0).random((26 + n_later, 2))
+    points, y = [[*x, "a"] for x in X], np.square(X - 0.35).sum(axis=1)
+    points[25][2], y[25] = "b", -1
+    search = BayesSearch([(0.0, 1.0), (0.0, 1.0), ["a", "b"]], random_state=0).fit(points, y)
+    core = core_of(search)
+    centre = core.engine._local.ellipsoid(core.evidence(), Run(0, 25)).centre
+    assert centre[2] == core.evidence().X[25, 2]
+
+
+def test_a_huge_penalty_beside_the_optimum_counts_as_a_failure():
+    def loss(x):
+        return 1e300 if x[0] > 0.31 else np.square(np.subtract(x, 0.3)).sum()
+
+    assert drive(BayesSearch(CUBE[:3], random_state=0), loss, 33, 10).best_value_ < 1e-8
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_space_of_categories_alone_is_searched():
+    search = BayesSearch([list("abcd")] * 4, random_state=0)
+    assert drive(search, lambda x: sum(each != "c" for each in x), 12, 5).best_value_ == 0

@@ -43,7 +43,8 @@ def test_its_covariance_becomes_the_inverse_hessian_and_its_centre_the_optimum()
     turn = special_ortho_group.rvs(3, random_state=0)
     hessian = turn * [1, 1e2, 1e4] @ turn.T
     ellipsoid = adapted(ball(), hessian, 0.6, n_steps=40)
-    assert np.linalg.cond(ellipsoid.axes.T @ hessian @ ellipsoid.axes) < 1.01
+    # The pull towards a ball balances the model's at a condition of about exp(0.2), at most.
+    assert np.linalg.cond(ellipsoid.axes.T @ hessian @ ellipsoid.axes) < 1.25
     assert_allclose(ellipsoid.centre, 0.6, atol=1e-5)
 
 
