@@ -436,6 +436,11 @@ class BayesSearchCV(ShowsFindings, BaseSearchCV):
             with uninterrupted():
                 if len(candidates := tuning.candidates()):
                     self.__dict__.update(tuning.attributes(candidates), _searches=tuning.searches)
+                    if self.refit and isinstance(error, KeyboardInterrupt):
+                        error.add_note(
+                            "cv_results_ holds the finished candidates. To refit the best of them, "
+                            "call search.set_params(warm_start=True, n_iter=1).fit(X, y)."
+                        )
         except Exception as another:
             error.add_note(
                 f"cv_results_ could not be set from the finished candidates: {another!r}"

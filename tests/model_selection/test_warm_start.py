@@ -54,7 +54,7 @@ def test_after_ctrl_c_a_warm_start_refits_the_best_so_far():
             raise KeyboardInterrupt
 
     search = race(n_iter=20, cv=2)
-    with pytest.raises(KeyboardInterrupt):
+    with pytest.raises(KeyboardInterrupt, match="warm_start=True, n_iter=1"):
         search.fit(X, y, callback=interrupt)
     best = search.best_params_
     FITS.clear()
