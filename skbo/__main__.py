@@ -10,7 +10,7 @@ from contextlib import suppress
 from ._loading import load_study
 from .analysis._activity import activity
 from .analysis._summary import Summary
-from .analysis._table import columns_of, searches_of, write_csv
+from .analysis._table import columns_of, heading_of, searches_of, write_csv
 from .analysis._text import cell_text, printable, share_text, split_shares
 from .search._core import Core
 from .search._loaded import LoadedStudy
@@ -91,7 +91,7 @@ def _lines(summary: Summary) -> Iterator[str]:
         shown = ("space", "trial", "output_", "param_")
         keys = [key for key in columns_of(summary.best) if key.startswith(shown)]
         cells = [[cell_text(row.get(key, "")) for key in keys] for row in summary.best]
-        yield from _aligned([list(map(printable, keys)), *cells])
+        yield from _aligned([list(map(heading_of, keys)), *cells])
     elif summary.best:
         yield from _aligned(list(summary.settings.items()), most=None)
     if summary.gains:

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 
 from ._summary import Summary
-from ._table import Row, columns_of
-from ._text import cell_text, printable, share_text, split_shares
+from ._table import Row, columns_of, heading_of
+from ._text import cell_text, share_text, split_shares
 
 # The rules apply only within class "skbo", and set no text colour, so as to suit any notebook.
 STYLE = """<style>
@@ -72,7 +72,7 @@ def table_of_trials(rows: list[Row], most: int) -> str:
         hidden.add("attempts")
     shown = rows[:most]
     keys = [key for key in columns_of(shown) if key not in hidden]
-    head = [printable(key.removeprefix("param_")) for key in keys]
+    head = list(map(heading_of, keys))
     table = _table(head, *([_cut(cell_text(row.get(key, ""))) for key in keys] for row in shown))
     if len(rows) > len(shown):
         table += note(

@@ -172,6 +172,11 @@ def on_gain(gain: Gain, n_folds: int, n_candidates: int) -> Iterator[str]:
     """Say what the winner has gained, and how far its score can be trusted."""
     mean, error, steps = gain.difference(n_folds)
     own = f"the {printable(gain.name)}'s own settings"
+    measured = extent(steps, n_folds) if steps else ""
+    if steps and gain.best.keys() != gain.untuned.keys():
+        # The table's two means are over different folds, so their difference is not the gain.
+        ends = (fmean(scores[step] for step in steps) for scores in (gain.untuned, gain.best))
+        measured += ", where both ran and scored " + " and ".join(number_text(x, 4) for x in ends)
     if gain.is_no_better_than_constant:
         yield (
             "The best candidate does no better than a constant prediction, which scores "
@@ -184,13 +189,13 @@ def on_gain(gain: Gain, n_folds: int, n_candidates: int) -> Iterator[str]:
         yield "The gain from tuning is not known: the study has no untuned score to compare with."
     elif isnan(error):
         yield (
-            f"Tuning gained {number_text(mean, 2)} over {own}, on {extent(steps, n_folds)}. That "
-            "is too little to give the uncertainty."
+            f"Tuning gained {number_text(mean, 2)} over {own}, on {measured}. That is too little "
+            "to give the uncertainty."
         )
     else:
         yield (
             f"Tuning gained {number_text(mean, 2)} over {own}, with a standard error of "
-            f"{number_text(error, 2)}, on {extent(steps, n_folds)}."
+            f"{number_text(error, 2)}, on {measured}."
             + (" That may be chance." if mean <= 2 * error else "")
         )
     if n_candidates > 1:

@@ -1,6 +1,7 @@
 """The summary of a search, which the command line prints and the HTML report shows."""
 
 from collections import Counter
+from collections.abc import Iterable
 from statistics import fmean
 
 import numpy as np
@@ -53,6 +54,7 @@ class Summary:
         self.gains: list[list[str]] = []
         self.notes: list[str] = []
         self._values: dict[Origin, float] = {}  # The first objective in each finished trial.
+        self._outliers: list[Origin] = []
         self._refitted: Params = {}
         self.importances: dict[str, dict[str, float]] = {}
         self.advice: list[str] = []
@@ -76,14 +78,16 @@ class Summary:
         # Read the table after the views, so that it has all their trials even if the study grows.
         self.rows = rows_of(source)
         self.series = joined(views)
-        self._find_best(views, self.series)
+        self.view = self._find_best(views, self.series)
         if self.series.outcome is not None:
             self._describe_candidates(self.series.outcome, views)
         for view in views:
             if view.scored.any() and view.encoding.n_columns:
                 self._explain(view)
         if not self.series.goal.is_pareto:
-            self.advice += [*_advice.on_progress(self.series), *_advice.on_folds(self.series)]
+            # Spaces are searched separately, so only the trials of one show a search's progress.
+            self._advise(_advice.on_progress(self.view))
+            self.advice += _advice.on_folds(self.series)
 
     @property
     def settings(self) -> dict[str, str]:
@@ -100,14 +104,16 @@ class Summary:
 
     @property
     def ranked(self) -> list[Row]:
-        """The rows, the best first. A candidate that a race dropped goes by its estimate."""
+        """The rows, the best or the front first. A dropped candidate goes by its estimate."""
         sign = 1.0 if self.series is None else self.series.sign
+        best = set(map(_origin, self.best))
 
         def rank(row: Row) -> tuple:
             value = row.get("value", self._values.get(_origin(row)))
             value = value if row["status"] == "complete" else row.get("estimate")
-            is_best = len(self.best) == 1 and row is self.best[0]
+            is_best = _origin(row) in best
             counts = row.get("in_space", True) and row.get("feasible", True)
+            counts = counts and _origin(row) not in self._outliers
             is_stopped = row["status"] == "stopped"
             order = value is None, value is None and not is_stopped, not counts
             return not is_best, *order, -sign * (value or 0.0)
@@ -139,7 +145,8 @@ class Summary:
             listed.append((_which(rest), "Other reasons."))
         return listed
 
-    def _find_best(self, views: list[SearchView], series: Series) -> None:
+    def _find_best(self, views: list[SearchView], series: Series) -> SearchView:
+        """Set the best rows and the headline, and return the view that holds the best trial."""
         if series.goal.is_pareto:
             front = series.goal.pareto_indices(series.values, series.eligible)
             chosen = front[np.argsort(-series.sign * series.y[front])].tolist()
@@ -150,8 +157,6 @@ class Summary:
         for i in np.flatnonzero(series.dropped):
             rows[series.origins[i]]["estimate"] = float(series.y[i])
         self.best = [rows[series.origins[i]] for i in chosen]
-        space = series.origins[chosen[0]][0] if chosen else views[0].space
-        self.view = next(view for view in views if view.space == space)
         labels = zip(series.labels, series.goal.directions, strict=True)
         aims = printable(", ".join(f"{label} ({direction})" for label, direction in labels))
         if not chosen:
@@ -165,6 +170,14 @@ class Summary:
             )
         if chosen and (n := int((series.complete & ~series.feasible).sum())):
             self.headline += f" That leaves out {counted(n, 'trial')} that broke a constraint."
+        self._outliers = [series.origins[i] for i in np.flatnonzero(series.outliers)]
+        if self._outliers:
+            self.advice.append(
+                f"{_which([rows[origin] for origin in self._outliers])}: left out as far from the "
+                "replicates of the same point. Check for a slip, and correct or retract it."
+            )
+        space = series.origins[chosen[0]][0] if chosen else views[0].space
+        return next(view for view in views if view.space == space)
 
     def _describe_candidates(self, outcome: CVOutcome, views: list[SearchView]) -> None:
         """Add what only a cross-validated search has: folds, estimators, and their gains."""
@@ -218,7 +231,14 @@ class Summary:
                 heading += f" in {printable(view.outcome.owner(view.space))}"
             self.importances[heading] = by_name(names, view.encoding, shares)
         if view is self.view and not view.goal.is_pareto:
-            self.advice += _advice.on_parameters(view)
+            self._advise(_advice.on_parameters(view))
+
+    def _advise(self, advice: Iterable[str]) -> None:
+        """Add advice on the best trial's space, and name that space if there are several."""
+        view, start = self.view, ""
+        if view is not None and view.outcome is not None and "space" in self.rows[0]:
+            start = f"For {printable(view.outcome.owner(view.space))}: "
+        self.advice += [start + each for each in advice]
 
 
 def _origin(row: Row) -> Origin:

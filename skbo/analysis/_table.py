@@ -18,6 +18,7 @@ from ..history._trial import chosen_params
 from ..model_selection import BayesSearchCV
 from ..model_selection._loaded import LoadedSearchCV
 from ..search._readable import Readable, core_of
+from ._text import printable
 
 Row = dict[str, Any]
 
@@ -71,6 +72,13 @@ def columns_of(rows: list[Row]) -> list[str]:
     kinds = ("space", "estimator", "trial", *outcome, "param_", "")
     keys = {key: None for row in rows for key in row}
     return sorted(keys, key=lambda key: [key.startswith(kind) for kind in kinds].index(True))
+
+
+def heading_of(key: str) -> str:
+    """What a table for reading calls a column: a parameter or a named output goes by its name."""
+    kind, _, name = key.partition("_")
+    is_named = kind == "param" or (kind == "output" and not name.removesuffix("_std").isdigit())
+    return printable(name if is_named else key)
 
 
 def write_csv(rows: list[Row], path: str | os.PathLike) -> None:

@@ -77,8 +77,8 @@ class Series:
         self.values = np.where(self.complete[:, None], values, np.nan)
         self.estimates = self.values
         self.feasible = feasible & self.complete
-        # The trials that may be the best: feasible ones that their replicates do not contradict.
-        self.eligible = self.feasible & np.logical_not(outliers)
+        self.outliers = self.complete & outliers  # The readings that their replicates contradict.
+        self.eligible = self.feasible & ~self.outliers  # The trials that may be the best.
         self.goal = Goal(directions)
         self.labels = [f"Mean test {name}" for name in scorers] or [*labels] or self.goal.labels(())
         self.outputs = scorers or outputs
@@ -98,8 +98,8 @@ class Series:
 
     @property
     def scored(self) -> np.ndarray:
-        """A mask of the trials that have a value in `y`."""
-        return self.complete | self.dropped
+        """A mask of the trials that have a value in `y` which can be believed."""
+        return (self.complete & ~self.outliers) | self.dropped
 
     def name_of(self, row: int) -> str:
         """What to call a trial, such as "trial 3 of space 1"."""
@@ -397,7 +397,7 @@ def joined(views: Sequence[View]) -> Series:
         first.goal.directions,
         trials,
         first.scorers,
-        feasible & ~eligible,
+        np.concatenate([view.outliers for view in views]),
         first.labels,
         first.outputs,
     )

@@ -18,6 +18,8 @@ _LINE = 20  # The number of characters that fit under a small panel.
 STAR: dict[str, Any] = {"marker": "*", "s": 160, "c": "red", "edgecolors": "white", "zorder": 4}
 CROSS: dict[str, Any] = {"marker": "x", "s": 22, "c": "tab:red", "linewidths": 1.2, "zorder": 3}
 RING: dict[str, Any] = {"s": 18, "c": "white", "edgecolors": "0.45", "linewidths": 0.8, "zorder": 2}
+PLUS: dict[str, Any] = {"marker": "+", "linewidths": 1.2}
+DIAMOND: dict[str, Any] = {"marker": "d", "s": 22, "c": "0.65"}
 
 
 def whole_ticks(count: int | Literal["auto"] = 5) -> MaxNLocator:
@@ -149,7 +151,7 @@ def mark_valueless(
 
 
 def add_legend(ax: Axes, marked: Sequence[Series] = (), **style: Any) -> Axes:
-    """Add a legend of the labelled artists, and of the stopped and failed trials in `marked`."""
+    """Add a legend of the labelled artists, and of the unusual trials in `marked`."""
     handles = ax.get_legend_handles_labels()[0]
     if any(run.stopped.any() for run in marked):
         ring = RING["edgecolors"]
@@ -157,6 +159,10 @@ def add_legend(ax: Axes, marked: Sequence[Series] = (), **style: Any) -> Axes:
         handles.append(Line2D([], [], ls="", marker="o", ms=4, c=ring, mfc="w", label=label))
     if any(run.failed.any() for run in marked):
         handles.append(Line2D([], [], ls="", marker="x", ms=5, c=CROSS["c"], label="Failed"))
+    if any((run.complete & run.scored & ~run.feasible).any() for run in marked):
+        handles.append(Line2D([], [], ls="", marker="+", ms=7, c="0.45", label="Infeasible"))
+    if any(run.outliers.any() for run in marked):
+        handles.append(Line2D([], [], ls="", marker="d", ms=4, c=DIAMOND["c"], label="Outlier"))
     if handles:
         ax.legend(handles=handles, **style)
     return ax

@@ -21,8 +21,8 @@ def plot_importance(
 ) -> Axes:
     """Plot each parameter's share in how the value varies: the numbers of ``importances()``.
 
-    A share is "not known" until the trials show an effect, or rule one out. The remainder to 100%
-    is noise, or variation that the trials do not explain yet.
+    A share is "not known" until the trials show its size, or rule out an effect. The remainder to
+    100% is noise, or variation that the trials do not explain yet.
 
     Parameters
     ----------

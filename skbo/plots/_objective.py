@@ -249,12 +249,13 @@ class _Dependence:
         self, ax: Axes, parameter: Parameter, curve: np.ndarray, show_points: bool
     ) -> None:
         x = parameter.grid(self._n_points)
-        ax.plot(x, curve[0], "o" if parameter.is_categorical else "-", color="C0")
-        if len(curve) > 1 and parameter.is_categorical:
+        is_line = parameter.is_like_a_range
+        ax.plot(x, curve[0], "-" if is_line else "o", color="C0")
+        if len(curve) > 1 and not is_line:
             ax.vlines(x, curve[1], curve[2], color="C0", alpha=0.25, linewidth=8)
         elif len(curve) > 1:
             ax.fill_between(x, curve[1], curve[2], color="C0", alpha=0.25, linewidth=0)
-        if show_points and not parameter.is_categorical:
+        if show_points and is_line:
             tried = parameter.numbers(self._view.U)
             mark_along_edge(ax, tried, self._view.complete, marker="|", c="black", linewidths=0.6)
             mark_valueless(ax, tried, 0.02, self._view)
@@ -262,7 +263,8 @@ class _Dependence:
         if np.isnan(curve).all():
             note_empty(ax, "inactive")
         elif len(curve) > 1 and np.isnan(self._view.shares[parameter.column]):
-            ax.text(0.03, 0.96, "not known", transform=ax.transAxes, va="top", color="0.4")
+            style: dict[str, Any] = {"va": "top", "color": "0.4", "size": "small"}
+            ax.text(0.03, 0.96, "share not known", transform=ax.transAxes, **style)
         for x in parameter.numbers(self._star):
             if np.isfinite(x):
                 ax.axvline(x, color="red", linestyle="--", linewidth=1)

@@ -45,6 +45,13 @@ class Parameter:
             raise ValueError(f"{self.name!r} is a constant. Plot a parameter that varies.")
         return self._encoding.columns.tolist().index(self._index)
 
+    @property
+    def is_like_a_range(self) -> bool:
+        """Whether it is a range, or a long list of numbers whose neighbours are modelled alike."""
+        if not self.is_categorical:
+            return True
+        return self.scale.n_levels > _MOST_LABELS and not self._encoding.n_categories[self.column]
+
     def numbers(self, U: np.ndarray) -> np.ndarray:
         """The parameter's axis coordinate in each row of `U`, or NaN where it is inactive."""
         W = self._encoding._widen(U)

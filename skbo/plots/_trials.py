@@ -16,7 +16,9 @@ from ..analysis._text import number_text
 from ..analysis._view import Plottable, Series, View, view_of, worst_inlier
 from ..space import Categorical
 from ._canvas import (
+    DIAMOND,
     MOST_SHAPES,
+    PLUS,
     add_legend,
     at_most,
     axes_or_new,
@@ -100,12 +102,14 @@ def order_norm(run: Series) -> Normalize:
 def draw_values(ax: Axes, x: np.ndarray, run: Series, **style: Any) -> None:
     """Draw a dot for each trial, or a plus if infeasible. Trials with no value go at the edge.
 
-    A candidate that a race dropped is a ring at its estimated score.
+    A candidate that a race dropped is a ring at its estimated score. A reading that its replicates
+    contradict is a diamond at the edge, since it would squash the others even if it is the best.
     """
     style |= {"s": 18} if len(x) <= MOST_SHAPES else {"s": 4, "alpha": style.get("alpha", 1) / 2}
     limit = outlier_limit(ax, run.y[run.scored], run.sign)
-    is_far = run.sign * run.y < run.sign * limit
-    mark_points(ax, x, run.y, run.complete & run.feasible & ~is_far, linewidths=0, **style)
+    is_far = run.scored & (run.sign * run.y < run.sign * limit)
+    is_shown = run.complete & run.scored & ~is_far
+    mark_points(ax, x, run.y, is_shown & run.feasible, linewidths=0, **style)
     # A race drops most candidates, so their rings take the colours that the dots have.
     colours = (
         style["color"] if "color" in style else colormaps[style["cmap"]](style["norm"](style["c"]))
@@ -113,9 +117,10 @@ def draw_values(ax: Axes, x: np.ndarray, run: Series, **style: Any) -> None:
     rows = np.flatnonzero(run.dropped & ~is_far & np.isfinite(x))
     edges = colours if "color" in style else colours[rows]
     mark_points(ax, x, run.y, rows, s=style["s"], facecolors="none", edgecolors=edges, lw=0.8)
-    mark_points(ax, x, run.y, run.complete & ~run.feasible & ~is_far, marker="+", **style)
+    mark_points(ax, x, run.y, is_shown & ~run.feasible, **style | PLUS | {"s": 3 * style["s"]})
     edge, arrow = worst_edge(run)
     mark_along_edge(ax, x, is_far, edge, marker=arrow, linewidths=0, **style | {"s": 30})
+    mark_along_edge(ax, x, run.outliers, edge, **DIAMOND)
     mark_valueless(ax, x, edge, run, run.stopped & ~run.dropped)
 
 
@@ -158,7 +163,8 @@ def plot_parallel_coordinates(
     check_count("max_trials", max_trials)
     view = view_of(result)
     parameters = choose_parameters(view, plot_dims)
-    ranked = np.argsort(-view.sign * view.y, kind="stable")[: view.scored.sum()]
+    ranked = np.argsort(-view.sign * view.y, kind="stable")
+    ranked = ranked[view.scored[ranked]]
     if not len(ranked):
         raise ValueError("No trial within the space is complete, so there is nothing to plot yet.")
     rows = at_most(max_trials, ranked)[::-1]

@@ -133,7 +133,7 @@ class Readable(ShowsFindings, ABC):
     def importances(self, output: int | str = 0) -> dict[str, float]:
         """Give each parameter's share in how the value varies over the space.
 
-        NaN means "not known": the trials neither show an effect nor rule one out. 0 means a share
+        NaN means "not known": the trials do not settle the share, which may be large. 0 means one
         of less than 5%. The rest to 1 is noise or is not explained yet. The shares come from a
         separate model, and not from the search's surrogate: see :doc:`plots`.
 
@@ -149,10 +149,10 @@ class Readable(ShowsFindings, ABC):
 
         Notes
         -----
-        The model sees at most 300 trials, and none that failed or lies outside the space. Values
-        far worse than the rest are compressed first. A conditional parameter counts only where it
-        is active. The parts of a blend, which an equality constraint ties together, share their
-        effect, and other constraints are ignored.
+        The model sees at most 300 trials, and none that failed, lies outside the space, or is
+        contradicted by its replicates. Values far worse than the rest are compressed first. A
+        conditional parameter counts only where it is active. The parts of a blend, which an
+        equality constraint ties together, share their effect, and other constraints are ignored.
         """
         return importances_of(self, output)
 
@@ -192,14 +192,16 @@ def findings(
     """`Core.findings`, and after a race, a mask of the candidates that came furthest.
 
     A race's trials go by their numbers, and their estimates are brought up to date. `scorers` names
-    the outputs, if the folds have several scores.
+    the outputs, if the folds have several scores. An outlier's outputs are NaN, since the search's
+    own model leaves it out too.
     """
     history = core.study.refresh()
     numbers = np.sort(history.told())
     numbers = numbers[history.inside[numbers]]
     trials = [history[number] for number in numbers.tolist()]
     if (raced := estimate_dropped(trials, scorers)) is None:
-        return *core.findings(), None
+        numbers, U, Y = core.findings()
+        return numbers, U, np.where(history.outliers()[numbers, None], np.nan, Y), None
     estimates, furthest = raced
     is_stopped = np.array([trial.state is STOPPED for trial in trials])
     Y = np.where(is_stopped[:, None], estimates, history.Y[numbers])

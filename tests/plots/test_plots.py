@@ -85,7 +85,7 @@ def test_convergence_is_the_best_feasible_value_in_the_users_sign():
     ax = plots.plot_convergence(("_$mine$", search), true_minimum=4)
     assert_array_equal(ax.lines[0].get_ydata(), [np.nan, 2, 2, 2, 3])
     legend = [text.get_text() for text in ax.get_legend().texts]
-    assert legend == [r" _\$mine\$", "True maximum", "Failed"]
+    assert legend == [r" _\$mine\$", "True maximum", "Failed", "Infeasible"]
 
 
 def test_convergence_has_a_mark_for_each_trial_and_a_blow_up_does_not_squash_the_rest():

@@ -17,7 +17,7 @@ import pytest
 from sklearn.datasets import load_iris
 from sklearn.svm import SVC
 
-from skbo import BayesSearch, BayesSearchCV, Result, load_study, plots
+from skbo import BayesSearch, BayesSearchCV, Result, Within, load_study, plots
 from skbo.__main__ import main
 from skbo.analysis._summary import Summary
 from tests.plots.runs import line, plane, stopped_early, told, trade_off
@@ -199,6 +199,41 @@ def test_progress_is_judged_by_the_latest_trials():
     assert "still improving" in advice_on(BayesSearch([(0.0, 1.0)]).fit(x, -x[:, 0]))
     assert "converged" in advice_on(BayesSearch([(0.0, 1.0)]).fit(x, abs(x[:, 0] - 0.3)))
     assert "converged" not in advice_on(BayesSearch([(0.0, 1.0)]).fit(x[:9], x[:9, 0]))
+
+
+def test_a_laboratorys_front_is_listed_first_under_the_names_of_its_goals(tmp_path, capsys):
+    goals = {"yield": "maximize", "cost": "minimize", "dirt": Within(upper=1)}
+    table = {"x": [1, 2, 3, 4], "yield": [9, 8, 1, 10], "cost": [5, 6, 1, 0], "dirt": [0, 0, 0, 2]}
+    search = BayesSearch({"x": (0.0, 5.0)}, direction=goals, storage=tmp_path / "s.db").fit(table)
+    assert [row["trial"] for row in Summary(search).ranked] == [0, 2, 1, 3]
+    main([str(tmp_path / "s.db")])
+    assert "trial  yield  cost  dirt  x\n" in capsys.readouterr().out
+    legend = plots.plot_convergence(search, ax=plt.subplots()[1]).get_legend()
+    assert [each.get_text() for each in legend.get_texts()] == ["Infeasible"]
+
+
+@pytest.mark.parametrize(("kind", "style"), [(int, "-"), (str, "None")])
+def test_a_long_list_of_numbers_has_a_curve_and_one_of_names_has_dots(kind, style):
+    search = told({"x": [kind(k) for k in range(14)]}, lambda p: int(p["x"]), 10)
+    assert plots.plot_objective(search, n_samples=8).lines[0].get_linestyle() == style
+
+
+@pytest.mark.parametrize("factor", [10, 0.1])
+def test_a_reading_that_its_replicates_contradict_shapes_no_finding(factor):
+    rng = np.random.default_rng(0)
+    X = np.vstack([rng.random((20, 2)), np.full((5, 2), 0.5)])
+    y = 50 + 10 * X[:, 0] + 0.1 * rng.standard_normal(25)
+    y[-1] *= factor
+    slipped = BayesSearch([(0.0, 1.0)] * 2, direction="maximize").fit(X, y)
+    clean = BayesSearch([(0.0, 1.0)] * 2, direction="maximize").fit(X[:-1], y[:-1])
+    assert slipped.importances() == clean.importances()
+    summary = Summary(slipped)
+    assert summary.importances == Summary(clean).importances
+    assert summary.ranked[-1]["trial"] == 24 and summary.advice[0].startswith("Trial 24: left out")
+    ax = plots.plot_convergence(slipped, ax=plt.subplots()[1])
+    assert 45 < min(ax.get_ylim()) < max(ax.get_ylim()) < 65
+    assert [each.get_text() for each in ax.get_legend().get_texts()] == ["Outlier"]
+    assert plots.plot_parallel_coordinates(slipped).get_title().startswith("24 trials")
 
 
 def test_only_candidates_within_the_folds_noise_are_called_close():

@@ -13,9 +13,10 @@ from sklearn.svm import SVC
 
 from skbo import BayesSearchCV, load_study, plots
 from skbo.__main__ import main
+from skbo.analysis._outcome import on_gain
 from skbo.analysis._summary import Summary
 from skbo.analysis._view import series_of
-from skbo.model_selection._gains import gain_of
+from skbo.model_selection._gains import Gain, gain_of
 from tests.model_selection.racers import Racer, race, rows
 
 X, y = load_wine(return_X_y=True)
@@ -48,6 +49,24 @@ def test_each_estimator_has_a_row_and_the_gain_is_the_paired_difference(tmp_path
     assert [row[:2] for row in live.gains[1:]] == expected
     assert f"gained {gains.mean():.2g} over" in live.notes[0]
     assert f"standard error of {error:.2g}" in live.notes[0] and "flatters" in live.notes[1]
+
+
+@pytest.mark.parametrize("winner", [0, 1])
+def test_progress_is_judged_within_the_winners_space_whatever_their_order(winner):
+    improving = [{"a": a} for a in np.linspace(0.0, 0.1, 20).tolist()]
+    poor = [{"a": a} for a in np.linspace(0.9, 1.0, 20).tolist()]
+    spaces = [{"a": (0.9, 1.0)}]
+    spaces.insert(winner, {"a": (0.0, 0.1)})
+    search = race(Racer(luck=0), spaces, n_iter=20, cv=2, initial_points=improving + poor)
+    advice = " ".join(Summary(search.fit(*rows())).advice)
+    assert f"For space {winner}: The search is still improving: its last 5 trials" in advice
+
+
+def test_a_gain_on_fewer_folds_than_the_best_score_gives_both_scores_on_those_folds():
+    gain = Gain("SVC", {0: 0.5}, {0: 0.6, 1: 0.9}, {}, False, 2, 1.0)
+    said = next(on_gain(gain, 2, 2))
+    assert "gained 0.1 over" in said
+    assert "on 1 of 2 folds, where both ran and scored 0.5 and 0.6." in said
 
 
 def test_a_forests_trees_are_shown_as_scored_and_as_refitted(clock, tmp_path):
