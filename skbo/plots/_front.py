@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from ..analysis._view import Plottable, series_of
 from ..history._goal import index_of
-from ._canvas import CROSS, RING, axes_or_new, escaped, mark_points
+from ._canvas import PLUS, RING, axes_or_new, escaped, mark_points
 
 
 def plot_pareto_front(
@@ -52,7 +52,7 @@ def plot_pareto_front(
         ax.step(x[front], y[front], where="post", color="C0", linewidth=1)
     mark_points(ax, x, y, dominated, s=18, c="0.65", label="Dominated")
     mark_points(ax, x, y, run.feasible & ~run.eligible, c="0.65", marker="d", label="Outlier")
-    mark_points(ax, x, y, run.complete & ~run.feasible, label="Infeasible", **CROSS)
+    mark_points(ax, x, y, run.complete & ~run.feasible, c="0.45", label="Infeasible", **PLUS)
     x, y = run.estimates[:, shown].T
     mark_points(ax, x, y, run.dropped, label="Stopped (estimate)", **RING)
     xlabel, ylabel = (escaped(f"{run.labels[j]} ({goal.directions[j]})") for j in shown)
