@@ -25,7 +25,7 @@ def growth_jobs(seed):
 
 
 def default_jobs(seed):
-    sizes = (100, 200, 300, 400, 500, 1000, 2000, 5000, 10_000, 20_000, 50_000)
+    sizes = (500, 2000, 10_000, 50_000)
     return [{"objectives": k, "n": n, "seed": seed} for k in (1, 2) for n in sizes]
 
 
