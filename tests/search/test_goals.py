@@ -204,13 +204,13 @@ def test_the_names_reach_the_plots_the_summary_and_the_csv_file(tmp_path, capsys
     assert pd.read_csv(tmp_path / "t.csv")["output_impurity"].tolist() == SHEET["impurity"].tolist()
 
 
-@pytest.mark.parametrize("others", [{}, {"yield": "maximize"}])
-def test_the_page_lists_trials_by_the_first_objective_and_a_retracted_one_last(others, tmp_path):
+@pytest.mark.parametrize(("others", "order"), [({}, "cadefb"), ({"yield": "maximize"}, "cdefab")])
+def test_the_page_lists_the_front_then_the_rest_then_a_retracted_trial(others, order, tmp_path):
     search = lab({"viscosity": Target(300)} | others).fit(SHEET)
     search.retract(1)
     plots.write_report(search, tmp_path / "page.html")
     table = (tmp_path / "page.html").read_text(encoding="utf-8").rpartition("<h2>")[2]
-    assert re.findall(r"&quot;(\w)&quot;", table) == list("cadefb")
+    assert re.findall(r"&quot;(\w)&quot;", table) == list(order)
 
 
 @pytest.mark.parametrize(
