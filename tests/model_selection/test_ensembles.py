@@ -132,7 +132,7 @@ def test_a_boosters_own_settings_keep_their_rounds_although_fewer_are_better(clo
 def test_histogram_boostings_own_settings_stop_early_by_themselves_on_many_rows(clock):
     data = make_friedman1(10_100, 5, noise=100.0, random_state=0)
     model = HistGradientBoostingRegressor(random_state=0)
-    cv = [(range(10_001), range(10_001, 10_100))]
+    cv = [np.split(np.arange(10_100), [10_001])]
     search = tuned(model, time_budget=1000, n_iter=1, cv=cv, refit=False).fit(*data)
     assert search.best_score_ == cross_val_score(model, *data, cv=cv)[0]
 

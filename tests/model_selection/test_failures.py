@@ -67,7 +67,7 @@ def test_a_scorer_that_never_gives_a_number_is_reported():
     [
         lambda search: search.fit(X, y),
         lambda search: make_pipeline(StandardScaler(), search).fit(X, y),
-        lambda search: cross_val_score(search, X, y, cv=[(range(40), range(40, 60))]),
+        lambda search: cross_val_score(search, X, y, cv=[np.split(np.arange(60), [40])]),
     ],
 )
 def test_a_warning_points_at_the_users_line(fit):
