@@ -154,7 +154,7 @@ class LocalSearch:
         if np.count_nonzero(~np.isnan(trials.scores[near, 0])) < MIN_SCORED:
             return unadapted
         rng = np.random.default_rng([self._seed, len(trials.X)])
-        model = LocalModel(Z[near], trials.scores[near], state.thetas, rng)
+        model = LocalModel(Z[near], trials.scores[near], ellipsoid.to_columns(), state.thetas, rng)
         waited = (len(trials.X) - 1 - best) // self._generation
         ellipsoid = ellipsoid.adapted(model.gain, model.gradient, waited, rng)
         return unadapted._replace(ellipsoid=ellipsoid, thetas=model.thetas)

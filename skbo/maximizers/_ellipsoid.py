@@ -24,6 +24,7 @@ _FLATTEST = 0.05  # This share of the mean curvature is added to each, since sli
 # therefore takes the log of each half-axis this much closer to that of the median one.
 _ROUNDING = 0.01
 _N_LINE_SEARCHES = 5
+_MOST_PROJECTIONS = 40  # What then lies beyond a bound is clipped.
 _CATEGORY_GAP = 0.5  # The distance between two categories, on the scale of the unit cube.
 
 
@@ -60,6 +61,12 @@ class Ellipsoid:
     def _inverse(self) -> np.ndarray:
         return np.linalg.inv(self.axes)
 
+    @cached_property
+    def _regressions(self) -> np.ndarray:
+        """Row `j` is how far the ordered columns follow a unit move of column `j`."""
+        covariance = self.axes @ self.axes.T
+        return covariance / covariance.diagonal()[:, None]
+
     def whiten(self, U: np.ndarray) -> np.ndarray:
         """The coordinates `z` of the rows, followed by one for each categorical column."""
         offsets = U - self.centre
@@ -71,8 +78,29 @@ class Ellipsoid:
     def at(self, Z: np.ndarray) -> np.ndarray:
         """The valid points nearest to whitened ones. They have the centre's categories."""
         U = np.tile(self.centre, (len(Z), 1))
-        U[:, self._is_ordered] += Z[:, : len(self.axes)] @ self.axes.T
+        ordered = U[:, self._is_ordered] + Z[:, : len(self.axes)] @ self.axes.T
+        U[:, self._is_ordered] = self._within_bounds(ordered)
         return self.encoding.snap(U)
+
+    def _within_bounds(self, U: np.ndarray) -> np.ndarray:
+        """Project each row in whitened coordinates onto the bound that it breaks most, in turn.
+
+        Clipping would move a point across a narrow valley, and so far out of the ellipsoid.
+        """
+        rows = np.arange(len(U))
+        for _ in range(_MOST_PROJECTIONS):
+            excess = U - U.clip(0, 1)
+            if not excess.any():
+                break
+            worst = np.abs(excess).argmax(axis=1)
+            U = U - excess[rows, worst, None] * self._regressions[worst]
+        return U
+
+    def to_columns(self) -> np.ndarray:
+        """The matrix from whitened rows to the space's columns, each in units of its width."""
+        matrix, d = np.eye(len(self.centre)), len(self.axes)
+        matrix[:d, :d] = self.axes.T / np.linalg.norm(self.axes, axis=1)
+        return matrix
 
     def normal(self, n: int, rng: np.random.Generator) -> np.ndarray:
         """`n` whitened points from the normal distribution whose mean squared length is one."""
@@ -113,7 +141,7 @@ class Ellipsoid:
         logs = np.log(curvatures + _FLATTEST * curvatures.mean() + 1e-300)
         # At a rate of one, the model's contours would be circles in the new whitened coordinates.
         stretch = directions * np.exp(_SHAPE_RATE / 2 * (logs.mean() - logs)) @ directions.T
-        axes = _within_limits(_rounder(self._growth(step, waited) * self.axes @ stretch))
+        axes = _within_limits(self._growth(step, waited) * self.axes @ stretch, _ROUNDING)
         return replace(self, centre=self.at(step[None])[0], axes=axes)
 
     def _growth(self, step: np.ndarray, waited: int) -> float:
@@ -159,13 +187,11 @@ class Ellipsoid:
         return (slopes + slopes.T) / 4
 
 
-def _rounder(axes: np.ndarray) -> np.ndarray:
-    left, lengths, right = np.linalg.svd(axes)
-    pulls = np.log(np.median(lengths) / lengths).clip(-_ROUNDING, _ROUNDING)
-    return left * lengths * np.exp(pulls) @ right
+def _within_limits(axes: np.ndarray, rounding: float = 0.0) -> np.ndarray:
+    """Keep each half-axis longer than a float's precision, and not far longer than the cube.
 
-
-def _within_limits(axes: np.ndarray) -> np.ndarray:
-    """Keep each half-axis longer than the rounding of points, and not far longer than the cube."""
+    Before that, the log of each moves by up to `rounding` towards that of the median one.
+    """
     left, lengths, right = np.linalg.svd(axes)
+    lengths = np.clip(np.median(lengths), lengths / np.exp(rounding), lengths * np.exp(rounding))
     return left * lengths.clip(1e-10, 0.3 * len(axes) ** 0.5) @ right

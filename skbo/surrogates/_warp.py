@@ -63,7 +63,7 @@ class Warp:
         """A copy of this warp that compresses bad values beyond `knee`, and standardises `y`."""
         if self.reach == 0:
             return self
-        bent = _bend(self._shortfall(y), knee, saturating)
+        bent = _bend(self.gaps(y), knee, saturating)
         size = float(bent.max())  # Scale the values down first, since their squares may overflow.
         centre, spread = -size * float((bent / size).mean()), size * float((bent / size).std())
         return replace(self, knee=knee, saturating=saturating, centre=centre, spread=spread)
@@ -73,7 +73,7 @@ class Warp:
 
         The log Jacobians omit a constant that all the warps share.
         """
-        r = self._shortfall(y)
+        r = self.gaps(y)
         bent = np.array([_bend(r, *bend) for bend in bends])
         size = np.maximum(bent.max(axis=1, keepdims=True), 1e-300)
         bent /= size
@@ -98,7 +98,7 @@ class Warp:
 
     def forward(self, y: np.ndarray) -> np.ndarray:
         """Map outputs in the user's units to the standardised latent scale that the GP models."""
-        r = self._shortfall(y)
+        r = self.gaps(y)
         if not self.is_affine:
             beyond = np.maximum(r - self.reach, 0) * (self._warped_reach / self.reach)
             r = _bend(r.clip(0, self.reach), self.knee, self.saturating) + r.clip(max=0) + beyond
@@ -137,7 +137,8 @@ class Warp:
     def _warped_reach(self) -> float:
         return float(_bend(np.array(self.reach), self.knee, self.saturating))
 
-    def _shortfall(self, y: np.ndarray) -> np.ndarray:
+    def gaps(self, y: np.ndarray) -> np.ndarray:
+        """The shortfalls `r` of outputs in the user's units."""
         return _rounded((self.best / 2 - y / 2) / self.unit * (2 * self.sign))
 
 

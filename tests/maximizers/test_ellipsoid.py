@@ -67,6 +67,17 @@ def test_it_slides_along_a_bound_and_keeps_to_a_constraint():
     assert 1.19 < confined.centre.sum() <= 1.2
 
 
+def test_points_beyond_the_bounds_return_along_its_long_axes():
+    across = np.ones(3) / 3**0.5
+    axes = 0.1 * (np.eye(3) - 0.999 * np.outer(across, across))
+    thin = Ellipsoid(ball().encoding, np.array([0.0, 1.0, 0.5]), axes)
+    Z = thin.normal(200, np.random.default_rng(0))
+    U = thin.at(Z)
+    assert (U[:, 0] == 0).mean() > 0.3 and U.min() >= 0 and U.max() <= 1
+    # A projection onto a convex set brings a point no further from the centre, which lies in it.
+    assert (np.linalg.norm(thin.whiten(U), axis=1) <= np.linalg.norm(Z, axis=1) + 1e-6).all()
+
+
 def test_it_starts_along_the_axes_as_wide_as_the_points_lie():
     U = 0.5 + np.vstack([np.zeros(3), np.random.default_rng(0).normal(size=(2000, 3))]) * [
         0.1,
