@@ -10,9 +10,8 @@ import numpy as np
 from sklearn.exceptions import NotFittedError
 
 from ..acquisition._base import Setting
-from ..acquisition._belief import Belief, find_incumbents, latent_means
+from ..acquisition._belief import Belief
 from ..acquisition._failure import avoiding_failure
-from ..acquisition._objective import Objective
 from ..acquisition._recommendation import expected_value
 from ..history._earlier import Earlier
 from ..history._evidence import Evidence
@@ -21,9 +20,9 @@ from ..maximizers import LBFGS, Maximizer, Region
 from ..maximizers._table import TableSearch
 from ..maximizers._weighted import WeightedMaximizer
 from ..space._encoding import Encoding, row_keys
-from ..surrogates._foreign import Surrogate
 from ..surrogates._tensors import check_device, numerics, tensor
 from ._affordable import affordable
+from ._beliefs import Beliefs
 from ._cost import CostWeighting
 from ._defaults import choose, generation_size
 from ._front_sample import front_sample
@@ -32,14 +31,11 @@ from ._local_search import LocalSearch
 from ._modelling import Modeller
 from ._restarts import Run
 from ._restriction import Restriction
-from ._screening import Screening
 from ._settings import Settings, check_width, is_auto
 from ._transfer import Transfer
 
 # The most points, pending or newly asked for, that a model will choose at once.
 MAX_OUTSTANDING = 2_000
-_N_CENTRES = 5
-_N_PREDICTED_POINTS = 8
 # A local search draws so many candidates for each point that an acquisition chooses, and in all.
 _N_DRAWS, _FEWEST_DRAWS = 16, 128
 
@@ -81,6 +77,7 @@ class Engine:
         self._modeller = make_modeller(transfer=self._transfer)
         # No transfer for the local model of a long search: its own trials outweigh earlier studies.
         self._local_modeller = make_modeller(transfer=None)
+        self._beliefs = Beliefs(encoding, goal, self._device)
         self._local = LocalSearch(encoding, goal, seed, generation_size(encoding.n_columns))
         self._design = InitialDesign(method.design, encoding, method.n_initial, seed)
         is_default_design = is_auto(settings.n_initial_points) and is_auto(settings.initial_design)
@@ -263,7 +260,7 @@ class Engine:
         """Fit models to all trials from row `since` on, and return the acquisition's input."""
         models = self._modeller.fit(evidence, since)
         screening = self._modeller.screen(evidence, since)
-        return self._belief(evidence, since, region, rng, models, screening)
+        return self._beliefs.make(evidence, since, region, rng, models, screening)
 
     def _believe_front(
         self, evidence: Evidence, region: Region, rng: np.random.Generator
@@ -272,7 +269,7 @@ class Engine:
         modeller, size = self._local_modeller, self.method.n_modelled
         screening = modeller.screen(evidence)
         models = modeller.fit(front_sample(evidence, screening.outliers, self._goal, size, rng))
-        return self._belief(evidence, 0, region, rng, models, screening)
+        return self._beliefs.make(evidence, 0, region, rng, models, screening)
 
     def _believe_locally(
         self, evidence: Evidence, run: Run, region: Region, q: int, rng: np.random.Generator
@@ -292,51 +289,8 @@ class Engine:
             region = replace(region, lower=rows.min(axis=0), upper=rows.max(axis=0))
         elif len(rows) >= q:
             region = replace(region, rows=rows)
-        belief = self._belief(near, 0, region, rng, models, screening)
+        belief = self._beliefs.make(near, 0, region, rng, models, screening)
         return replace(belief, n_unseen=len(evidence.X) - len(belief.X))
-
-    def _belief(
-        self,
-        evidence: Evidence,
-        since: int,
-        region: Region,
-        rng: np.random.Generator,
-        models: Sequence[Surrogate],
-        screening: Screening,
-    ) -> Belief:
-        goal, device = self._goal, self._device
-        eligible = screening.trusted & evidence.inside[since:]
-        warps = [model.warp_ for model in models]
-        U, Y, pending = evidence.X[since:][eligible], evidence.Y[since:][eligible], evidence.pending
-        is_moved = np.zeros(len(U), dtype=bool)
-        if region.encoding is not self._encoding:
-            # A result at other values of the fixed parameters may be out of reach at these. So a
-            # point has to improve on what the trials' settings are predicted to give here.
-            is_moved = ~region.encoding.has_held_values(U)
-            U, kept = region.moved_to_held_values(U, rng)
-            U, Y, is_moved = U[kept], Y[kept], is_moved[kept]
-            pending, kept = region.moved_to_held_values(pending, rng)
-            pending = pending[kept]
-        order = goal.order(len(models))
-        if len(U):
-            X = tensor(U, device)
-            columns = [warp.forward(y) for warp, y in zip(warps, Y.T[order], strict=True)]
-            latent = tensor(np.column_stack(columns), device)
-            if moved := np.flatnonzero(is_moved).tolist():
-                latent[moved] = latent_means(models, X[moved]).detach()
-        else:
-            # An acquisition needs values to improve on, and the values of trials outside the space
-            # may be out of reach. So the model's predictions at a few points inside replace them.
-            X = tensor(region.sample(_N_PREDICTED_POINTS, rng), device)
-            latent = latent_means(models, X).detach()
-        objective = Objective(
-            warps, latent, goal.signs, goal.objective, goal.constraints, goal.targets, order
-        )
-        objective = objective.redrawn(rng)
-        incumbents = find_incumbents(models, objective, X)
-        region = replace(region, centres=incumbents[:_N_CENTRES].cpu().numpy())
-        waiting = tensor(pending, device)
-        return Belief(models, objective, X, incumbents, waiting, region, rng, screening.success)
 
     def _in_trust_region(self, belief: Belief, side: float | None) -> Belief:
         """Shrink the region to search to the trust region, if the search has one."""

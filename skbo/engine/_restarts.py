@@ -36,6 +36,30 @@ class _Generations(NamedTuple):
     batch: list[int]
 
 
+@dataclass
+class _Progress:
+    """A run's best gain, its best median gain of a generation, and its least violation."""
+
+    best: float
+    median: float = -np.inf
+    violation: float = np.inf
+
+    def improves(self, top: float, median: float, violation: float) -> bool:
+        """Take in a generation, and say whether it betters any of the three."""
+        is_nearer = self.best == -np.inf and violation < _NEARER * self.violation
+        is_better = top > self.best or median > self.median
+        self.best, self.median = max(self.best, top), max(self.median, median)
+        if is_nearer:
+            self.violation = violation
+        return is_nearer or is_better
+
+    def has_converged(self, median: float, lead: float, record: float) -> bool:
+        """Whether a generation's `median` is all but the best. `record` is earlier runs' best."""
+        if self.best == -np.inf:
+            return False
+        return self.best - median <= max(_PRECISION * lead, _HOPELESS * (record - self.best))
+
+
 class Run(NamedTuple):
     """The row of a run's first trial, and the number of rows from which it searches locally."""
 
@@ -109,22 +133,15 @@ class Restarts:
         if first >= len(batch):
             return None
         record, lead = gains[: run.since].max(initial=-np.inf), _lead(gains[slice(*run)])
-        best, best_median, least = gains[run.since : first * size].max(), -np.inf, np.inf
+        progress = _Progress(best=gains[run.since : first * size].max())
         waited = n_asks = 0
         for i in range(first, len(batch)):
-            top, median = generations.top[i], generations.median[i]
-            is_nearer = best == -np.inf and generations.violation[i] < _NEARER * least
-            least = generations.violation[i] if is_nearer else least
-            if top > best or median > best_median or is_nearer:
+            median = generations.median[i]
+            if progress.improves(generations.top[i], median, generations.violation[i]):
                 waited = n_asks = 0
             elif batch[i] >= 0:  # Trials that nobody asked for tell nothing of how the run fares.
                 waited, n_asks = waited + size, n_asks + (batch[i] != batch[i - 1])
-            best, best_median = max(best, top), max(best_median, median)
-            has_converged = (
-                batch[i] >= 0
-                and best > -np.inf
-                and best - median <= max(_PRECISION * lead, _HOPELESS * (record - best))
-            )
+            has_converged = batch[i] >= 0 and progress.has_converged(median, lead, record)
             if has_converged or (waited >= self.patience and n_asks >= _FEWEST_ASKS):
                 return (i + 1) * size
         return None
