@@ -74,6 +74,7 @@ class Plan:
         self.dropped: list[int] = []
         self.added: list[int] = []
         if self._digest not in self._tables or revised is True:
+            self._round_plans()
             self._pair_rows()
             self._check_units()
 
@@ -129,6 +130,20 @@ class Plan:
                 del listings[self._superseded]
                 unlisted[number] = as_json(listings)
         return unlisted
+
+    def _round_plans(self) -> None:
+        """Give the pending trials of earlier tables the rounded points that this table has.
+
+        A pending trial keeps the point that was asked for, whatever its row said. Compared by that,
+        a sheet of rounded rows would share nothing with its last version.
+        """
+        history = self._history
+        asked = [k for k in history.numbers(WAITING) if history[k].tables and history[k].batch >= 0]
+        found = match_rounded(history.encoding, self._told, history.placement(asked))
+        points = {asked[position]: self._rows[row].point for row, position in found.items()}
+        for table in self._tables.values():
+            for number in table.keys() & points.keys():
+                table[number] = table[number]._replace(point=points[number])
 
     def _pair_rows(self) -> None:
         related = self._related()

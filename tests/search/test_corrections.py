@@ -504,3 +504,12 @@ def test_a_bad_call_of_retract_retracts_nothing(trials, error, message):
     with pytest.raises(error, match=message):
         search.retract(trials)
     assert statuses(search) == ["complete", "pending"]
+
+
+@pytest.mark.parametrize("digits", [0, 1, 15])
+def test_a_planned_row_that_was_run_at_another_setting_replaces_its_plan(lab, digits):
+    heats = [round(point["heat"], digits) for point in lab.search().ask(3)]
+    lab.fit(list(zip(heats, [None] * 3, "ABC", strict=True)))
+    search = lab.fit(list(zip([*heats[:2], 89.5], [1.0, 2.0, 3.0], "ABC", strict=True)))
+    assert statuses(search) == ["complete", "complete", "retracted", "complete"]
+    assert "Trial 2 is retracted" in lab.said[0] and not search.pending_
