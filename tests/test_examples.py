@@ -73,6 +73,13 @@ def test_the_loop_carries_on_after_a_restart_and_loses_no_trial(run):
     assert numbers("trials in all", text) == [16] and numbers("accuracy", text)[0] > 0.95
 
 
+def test_a_command_is_tuned_through_its_crashes_and_stopped_early(run):
+    text = run("tune_command")
+    counts = numbers("(?:complete|stopped|failed)", text)
+    assert sum(counts) == 20 and min(counts) > 0 and "has diverged" in text
+    assert numbers("best loss", text)[0] < 1e-4
+
+
 def test_a_program_for_scikit_optimize_tunes_and_saves(run):
     text = run("from_skopt")
     before, after = numbers("tuned", text)
