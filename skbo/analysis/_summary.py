@@ -137,7 +137,7 @@ class Summary:
         reasons: dict[str, list[Row]] = {}
         for row in self.rows:
             if row["status"] == "failed":
-                lines = row.get("message", "").strip().splitlines() or ["No value was given."]
+                lines = row.get("message", "").strip().splitlines() or ["No reason was given."]
                 reasons.setdefault(printable(_shortened(" ".join(lines))), []).append(row)
         ranked = sorted(reasons.items(), key=lambda reason: -len(reason[1]))
         listed = [(_which(rows), message) for message, rows in ranked[:_MOST_REASONS]]

@@ -15,7 +15,7 @@ from ..acquisition._failure import avoiding_failure
 from ..acquisition._recommendation import expected_value
 from ..history._earlier import Earlier
 from ..history._evidence import Evidence
-from ..history._goal import Goal
+from ..history._goal import NO_SINGLE_BEST, Goal
 from ..maximizers import LBFGS, Maximizer, Region
 from ..maximizers._table import TableSearch
 from ..maximizers._weighted import WeightedMaximizer
@@ -344,7 +344,7 @@ class Engine:
     def recommend(self, evidence: Evidence, in_sample: bool) -> np.ndarray:
         """The point with the best expected value, among the tried points if `in_sample`."""
         if self._goal.is_pareto:
-            raise ValueError("Several directions have no single best point: see pareto_front_.")
+            raise ValueError(NO_SINGLE_BEST)
         if in_sample and not evidence.eligible.any():
             raise NotFittedError(
                 "No complete trial lies within the space. Tell one, or choose among untried "

@@ -98,6 +98,11 @@ def _read_fixed(encoding: Encoding, fixed: object) -> Params:
     try:
         return check_points(_alone(encoding, fixed), [dict(fixed)])[0][0]
     except ValueError as error:
+        if any(isinstance(value, list | tuple | set) for value in fixed.values()):
+            raise ValueError(
+                f"fixed takes one value of the space for each parameter, got {shown(fixed, 200)}. "
+                "To share a batch among several values, ask once for each."
+            ) from error
         raise ValueError(f"fixed must lie in the search space. {error}") from error
 
 

@@ -15,6 +15,10 @@ if TYPE_CHECKING:
     import torch
 
 _SIGNS = {"minimize": -1.0, "maximize": 1.0}
+NO_SINGLE_BEST = (
+    "Several directions have no single best trial: see pareto_front_. For one answer, give all "
+    "outputs but one a goal such as Within(lower, upper)."
+)
 
 
 class Goal:
@@ -194,7 +198,7 @@ class Goal:
     def best_index(self, Y: np.ndarray, eligible: np.ndarray) -> int | None:
         """The row of the best trial that is `eligible` and feasible, or None. Ties go by order."""
         if self.is_pareto:
-            raise ValueError("Several directions have no single best trial: see pareto_front_.")
+            raise ValueError(NO_SINGLE_BEST)
         return best_row(self.signs[0] * self.table(Y)[:, 0], eligible & self.feasible(Y))
 
     def pareto_indices(self, Y: np.ndarray, eligible: np.ndarray) -> np.ndarray:

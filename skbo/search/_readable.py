@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._types import Point
 from ..effects._effects import importances
 from ..effects._folds import estimate_dropped
-from ..history._goal import index_of
+from ..history._goal import Goal, index_of
 from ..history._results import tabulate
 from ..history._trial import PENDING, STOPPED
 from ..storage._protocol import Storage
@@ -140,7 +140,8 @@ class Readable(ShowsFindings, ABC):
         Parameters
         ----------
         output : int or str, default=0
-            With several objectives, the one to explain: its index among them, or its name.
+            With several objectives, the one to explain: its index among them, or its name. The
+            name of an output with a target or limits explains the measured value itself.
 
         Returns
         -------
@@ -182,8 +183,12 @@ def importances_of(
     """A search's importances. `scorers` names its outputs, if its storage does not."""
     with search._locked() as core:
         _, U, Y, _ = findings(core, scorers or core.study.address.context.get("objective", ()))
-        output = index_of(output, core.goal.objective_names(core.study.history.output_names))
-    return importances(core.encoding, core.goal, U, Y, output)
+        goal, names = core.goal, core.study.history.output_names
+    if isinstance(output, str) and output in goal.aims:
+        column = list(goal.aims).index(output)
+        alone = Goal(goal.direction_of(column) or "minimize")
+        return importances(core.encoding, alone, U, Y[:, column : column + 1], 0)
+    return importances(core.encoding, goal, U, Y, index_of(output, goal.objective_names(names)))
 
 
 def findings(

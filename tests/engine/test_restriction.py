@@ -124,6 +124,7 @@ def test_a_fixed_parent_decides_which_parameters_exist():
     [
         (ROOM, {"fixed": {"rom": 20}}, "no such parameter. Did you mean 'room'"),
         (ROOM, {"fixed": {"room": 31}}, "fixed must lie in .* not within the bounds"),
+        (ROOM, {"fixed": {"room": [20, 25]}}, "one value .* ask once for each"),
         (ROOM, {"fixed": {"room": None}}, "fixed must lie in"),
         (ROOM, {"fixed": [20]}, "fixed must be a dict"),
         (KERNELS, {"fixed": {"gamma": 0.5}}, "exists only when"),

@@ -125,7 +125,7 @@ def test_a_study_with_no_complete_trial_still_says_why_its_trials_failed(tmp_pat
     search.tell({NAME: 0.5, "kind": None}, None)
     main([str(tmp_path / "study.db"), "--html", str(tmp_path / "page.html")])
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
-    assert "No trial is complete yet" in page and "No value was given" in page
+    assert "No trial is complete yet" in page and "No reason was given" in page
 
 
 def test_stopped_trials_have_their_curves_shown_and_are_not_failures(tmp_path, capsys):

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from sklearn.exceptions import NotFittedError
 
 from skbo import BayesSearch, Result, Target, Within, load_study, plots
 from skbo.__main__ import main
@@ -100,9 +101,19 @@ def test_predictions_and_importances_go_by_name():
     mean, std = search.predict([{"heat": 60}], return_std=True)
     assert list(mean) == list(std) == list(GOALS)
     assert [mean[name][0] for name in GOALS] == pytest.approx([1.2, 55, 340], rel=0.1)
-    assert search.importances("viscosity") == search.importances(1)
-    with pytest.raises(ValueError, match=r"'impurity' is not among the objectives.*'yield'"):
-        search.importances("impurity")
+    assert search.importances("yield") == search.importances(0)
+    with pytest.raises(ValueError, match=r"'purity' is not among the objectives.*'yield'"):
+        search.importances("purity")
+
+
+@pytest.mark.parametrize("aim", [Target(5), Within(4.5, 5.5)])
+def test_importances_by_name_explain_the_measured_value_whatever_its_goal(aim):
+    X = np.random.default_rng(0).random((18, 4))
+    search = BayesSearch([(0.0, 1.0)] * 4, direction={"yield": "maximize", "pH": aim})
+    with pytest.raises(NotFittedError):
+        search.importances("pH")
+    shares = search.fit(X, np.c_[X[:, 0], 4 + 2 * X[:, 2]]).importances("pH")
+    assert list(shares.values()) == pytest.approx([1, 0, 0, 0], abs=0.05) and shares["x2"] > 0.9
 
 
 @pytest.mark.parametrize("objective", ["maximize", Target(60)])
