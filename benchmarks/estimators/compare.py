@@ -78,6 +78,18 @@ def _skbo(family, table, seed, seconds):
     return None, {}
 
 
+def _flaml_starting_points(family, table):
+    """FLAML's learned points. One for forest regression has a classifier's criterion, and fails."""
+    from flaml.default import suggest_config
+
+    if family != "forest" or tables.classifies(table):
+        return "data"
+    X, _, y, _ = tables.load(table)
+    (config,) = suggest_config("regression", X, y, "rf", k=1)
+    config["hyperparameters"].pop("criterion", None)
+    return {"rf": [config["hyperparameters"]]}
+
+
 def _flaml(family, table, seed, seconds):
     from flaml import AutoML
 
@@ -86,7 +98,7 @@ def _flaml(family, table, seed, seconds):
         task="classification" if tables.classifies(table) else "regression",
         metric="log_loss" if tables.classifies(table) else "mse",
         estimator_list=[FAMILIES[family]],
-        starting_points="data",
+        starting_points=_flaml_starting_points(family, table),
         time_budget=seconds,
         n_jobs=1,
         seed=seed,
