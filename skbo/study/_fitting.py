@@ -132,18 +132,19 @@ class Plan:
         return unlisted
 
     def _round_plans(self) -> None:
-        """Give the pending trials of earlier tables the rounded points that this table has.
+        """Give the blank rows of this file's earlier versions the rounded points that it has now.
 
-        A pending trial keeps the point that was asked for, whatever its row said. Compared by that,
+        Their trials keep the points that were asked for, whatever the rows said. Compared by those,
         a sheet of rounded rows would share nothing with its last version.
         """
         history = self._history
-        asked = [k for k in history.numbers(WAITING) if history[k].tables and history[k].batch >= 0]
-        found = match_rounded(history.encoding, self._told, history.placement(asked))
-        points = {asked[position]: self._rows[row].point for row, position in found.items()}
-        for table in self._tables.values():
-            for number in table.keys() & points.keys():
-                table[number] = table[number]._replace(point=points[number])
+        for digest in filter(self._is_same_file, self._tables):
+            table = self._tables[digest]
+            asked = [k for k, row in table.items() if not row.results and history[k].batch >= 0]
+            found = match_rounded(history.encoding, self._told, history.placement(asked))
+            for row, position in found.items():
+                number = asked[position]
+                table[number] = table[number]._replace(point=self._rows[row].point)
 
     def _pair_rows(self) -> None:
         related = self._related()

@@ -513,3 +513,20 @@ def test_a_planned_row_that_was_run_at_another_setting_replaces_its_plan(lab, di
     search = lab.fit(list(zip([*heats[:2], 89.5], [1.0, 2.0, 3.0], "ABC", strict=True)))
     assert statuses(search) == ["complete", "complete", "retracted", "complete"]
     assert "Trial 2 is retracted" in lab.said[0] and not search.pending_
+
+
+@pytest.mark.parametrize("digits", [0, 15])
+def test_planned_rows_whose_results_were_told_too_count_once(lab, digits):
+    asked = lab.search().ask(3)
+    heats = [round(point["heat"], digits) for point in asked]
+    lab.fit([(heat, None) for heat in heats]).tell(asked[:2], [1.5, 2.5])
+    rows = list(zip(heats, [1.5, 2.5, 3.5], strict=True))
+    assert statuses(lab.fit(rows)) == ["complete"] * 3
+    assert statuses(lab.fit([*rows, (41, 4.5)], revised=True)).count("complete") == 4
+
+
+def test_a_file_of_rounded_results_leaves_the_other_rows_of_the_plan(lab):
+    heats = [round(point["heat"]) for point in lab.search().ask(3)]
+    lab.fit([*((heat, None) for heat in heats), (41, 7.0)], "plan.csv")
+    search = lab.fit(list(zip(heats, [1.5, 2.5, 3.5], strict=True)), "results.csv")
+    assert statuses(search) == ["complete"] * 4
