@@ -12,7 +12,7 @@ _OFF_THE_SCALE = 1e20
 _FAILURE = -1  # The key of the model of failure, beside the columns of the scores.
 # The Box-Cox powers to try on the gaps to the best gain, each with the gaps at which it sets in, as
 # multiples of the median gap. Low powers tame steep walls, and the square rounds a sharp ridge.
-_KNEES = {
+_KNEES: dict[float, list[float]] = {
     -1: [1, 3, 10],
     0: [0.003, 0.03, 0.2, 1, 3, 10],
     0.5: [0.003, 0.03, 0.2],

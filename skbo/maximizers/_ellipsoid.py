@@ -76,7 +76,7 @@ class Ellipsoid:
         return np.hstack([Z, differs * _CATEGORY_GAP / size])
 
     def at(self, Z: np.ndarray) -> np.ndarray:
-        """The valid points nearest to whitened ones. They have the centre's categories."""
+        """Valid points at or near whitened ones. They have the centre's categories."""
         U = np.tile(self.centre, (len(Z), 1))
         ordered = U[:, self._is_ordered] + Z[:, : len(self.axes)] @ self.axes.T
         U[:, self._is_ordered] = self._within_bounds(ordered)

@@ -140,8 +140,8 @@ class Readable(ShowsFindings, ABC):
         Parameters
         ----------
         output : int or str, default=0
-            With several objectives, the one to explain: its index among them, or its name. The
-            name of an output with a target or limits explains the measured value itself.
+            What to explain. A name stands for that output's measured value, whatever its goal. An
+            index stands for an objective, which for a target is the distance from it.
 
         Returns
         -------
@@ -188,7 +188,8 @@ def importances_of(
         column = list(goal.aims).index(output)
         alone = Goal(goal.direction_of(column) or "minimize")
         return importances(core.encoding, alone, U, Y[:, column : column + 1], 0)
-    return importances(core.encoding, goal, U, Y, index_of(output, goal.objective_names(names)))
+    output = index_of(output, list(goal.aims) or goal.objective_names(names))
+    return importances(core.encoding, goal, U, Y, output)
 
 
 def findings(

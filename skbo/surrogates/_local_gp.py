@@ -55,7 +55,8 @@ class LocalGP:
     ) -> None:
         self._unit = np.median(np.linalg.norm(Z, axis=1)) or 1.0
         self._Z = Z / self._unit
-        self._to_columns = to_columns
+        # With fewer trials than coefficients, the separable terms cost much and cannot be learned.
+        self._to_columns = to_columns if 2 * len(to_columns) <= len(Z) else to_columns[:, :0]
         distances = _distances(self._Z, self._Z)
         step = _STEPS * rng.standard_normal(2)
         tries = [theta, *np.clip([theta + step, theta - step], *_BOUNDS)]
@@ -120,7 +121,7 @@ def _likeliest_ridge(
     """
     n = len(Y)
     sizes, directions = np.linalg.eigh(terms.T @ terms)
-    sizes = sizes.clip(min=1e-12 * sizes[-1] + 1e-300)
+    sizes = sizes.clip(min=1e-12 * sizes.max(initial=0) + 1e-300)
     least_squares = directions.T @ (terms.T @ Y) / sizes[:, None]
     unexplained = np.square(Y - terms @ (directions @ least_squares)).sum(axis=0)
     # Each direction's variance under the prior, as a multiple of its variance without the terms.

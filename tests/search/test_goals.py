@@ -102,7 +102,7 @@ def test_predictions_and_importances_go_by_name():
     assert list(mean) == list(std) == list(GOALS)
     assert [mean[name][0] for name in GOALS] == pytest.approx([1.2, 55, 340], rel=0.1)
     assert search.importances("yield") == search.importances(0)
-    with pytest.raises(ValueError, match=r"'purity' is not among the objectives.*'yield'"):
+    with pytest.raises(ValueError, match=r"'purity' is not among the objectives.*'impurity'"):
         search.importances("purity")
 
 

@@ -92,3 +92,9 @@ def test_the_likeliest_warp_is_modelled():
 def test_repeated_points_and_constant_values_give_finite_predictions(Z, y):
     model = fitted(Z, y)
     assert np.isfinite([*model.mean(Z), *model.gradient(Z).ravel()]).all()
+
+
+def test_fewer_trials_than_separable_terms_are_modelled_without_them():
+    Z = points(5, 0)
+    models = [fitted(Z, Z[:, 0] ** 2, to_columns=each) for each in (TURN, np.eye(3))]
+    assert_allclose(*(model.gradient(points(4, 1)) for model in models), rtol=1e-12)
