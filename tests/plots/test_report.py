@@ -134,7 +134,7 @@ def test_stopped_trials_have_their_curves_shown_and_are_not_failures(tmp_path, c
     main([paths[0], "--html", paths[1], "--csv", paths[2]])
     text = capsys.readouterr().out
     assert "6 trials: 3 complete, 2 stopped, 1 failed." in text and "0.2, in trial 4" in text
-    assert re.findall(r"- (.*): No value", text) == ["Trial 2"]
+    assert re.findall(r"- (.*): No reason", text) == ["Trial 2"]
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert "What the trials reported" in page
     assert re.findall(r"<tr><td>(\d)</td>", page) == list("450132")
