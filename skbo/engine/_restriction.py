@@ -98,12 +98,10 @@ def _read_fixed(encoding: Encoding, fixed: object) -> Params:
     try:
         return check_points(_alone(encoding, fixed), [dict(fixed)])[0][0]
     except ValueError as error:
+        message = f"fixed must lie in the search space. {error}"
         if any(isinstance(value, list | tuple | set) for value in fixed.values()):
-            raise ValueError(
-                f"fixed takes one value of the space for each parameter, got {shown(fixed, 200)}. "
-                "To share a batch among several values, ask once for each."
-            ) from error
-        raise ValueError(f"fixed must lie in the search space. {error}") from error
+            message += " Each parameter takes one value here: to try several, ask once for each."
+        raise ValueError(message) from error
 
 
 def _alone(encoding: Encoding, fixed: Mapping[str, object]) -> Encoding:

@@ -125,6 +125,11 @@ def test_a_fixed_parent_decides_which_parameters_exist():
         (ROOM, {"fixed": {"rom": 20}}, "no such parameter. Did you mean 'room'"),
         (ROOM, {"fixed": {"room": 31}}, "fixed must lie in .* not within the bounds"),
         (ROOM, {"fixed": {"room": [20, 25]}}, "one value .* ask once for each"),
+        (
+            {"sizes": Categorical([(8,), (8, 8)]), "room": (15.0, 30.0)},
+            {"fixed": {"sizes": (8, 8), "room": 31}},
+            "not within the bounds",
+        ),
         (ROOM, {"fixed": {"room": None}}, "fixed must lie in"),
         (ROOM, {"fixed": [20]}, "fixed must be a dict"),
         (KERNELS, {"fixed": {"gamma": 0.5}}, "exists only when"),
