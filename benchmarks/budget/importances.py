@@ -41,7 +41,8 @@ def measured(task):
     A, B = np.split(draw_rows(encoding, 2000), 2)
     swapped = (np.where(column, B, A) for column in np.eye(A.shape[1], dtype=bool))
     loss = emulator(task)
-    parts = np.array([np.mean((loss(X) - loss(A)) ** 2) for X in swapped])
+    before = loss(A)
+    parts = np.array([np.mean((loss(X) - before) ** 2) for X in swapped])
     return {encoding.names[j]: parts[j] / parts.sum() for j in np.argsort(-parts)}
 
 

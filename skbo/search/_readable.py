@@ -184,12 +184,11 @@ def importances_of(
     with search._locked() as core:
         _, U, Y, _ = findings(core, scorers or core.study.address.context.get("objective", ()))
         goal, names = core.goal, core.study.history.output_names
-    if isinstance(output, str) and output in goal.aims:
-        column = list(goal.aims).index(output)
+    if isinstance(output, str) and goal.aims:
+        column = index_of(output, list(goal.aims))
         alone = Goal(goal.direction_of(column) or "minimize")
         return importances(core.encoding, alone, U, Y[:, column : column + 1], 0)
-    output = index_of(output, list(goal.aims) or goal.objective_names(names))
-    return importances(core.encoding, goal, U, Y, output)
+    return importances(core.encoding, goal, U, Y, index_of(output, goal.objective_names(names)))
 
 
 def findings(

@@ -57,20 +57,25 @@ class LocalGP:
         self._Z = Z / self._unit
         # With fewer trials than coefficients, the separable terms cost much and cannot be learned.
         self._to_columns = to_columns if 2 * len(to_columns) <= len(Z) else to_columns[:, :0]
-        distances = _distances(self._Z, self._Z)
+        distances, terms = _distances(self._Z, self._Z), self._terms(self._Z)
         step = _STEPS * rng.standard_normal(2)
         tries = [theta, *np.clip([theta + step, theta - step], *_BOUNDS)]
-        fits = [self._fit(distances, Y, log_jacobians, each) for each in tries]
+        fits = [self._fit(distances, terms, Y, log_jacobians, each) for each in tries]
         best = min(fits, key=lambda fit: fit.loss)
         _, self.theta, self._weights, self._trend, self._separable = best
         self._lengthscale = np.exp(self.theta[0])
 
     def _fit(
-        self, distances: np.ndarray, Y: np.ndarray, log_jacobians: np.ndarray, theta: np.ndarray
+        self,
+        distances: np.ndarray,
+        terms: np.ndarray,
+        Y: np.ndarray,
+        log_jacobians: np.ndarray,
+        theta: np.ndarray,
     ) -> _Fit:
         """Fit the trend by generalised least squares, and the kernel's weights to what is left."""
         n = len(Y)
-        squares, terms = np.square(self._Z).sum(axis=1), self._terms(self._Z)
+        squares = np.square(self._Z).sum(axis=1)
         K = _matern(distances / np.exp(theta[0]))
         # Distant trials get more noise, so that the model is most accurate near the origin.
         K.flat[:: n + 1] += np.exp(theta[1]) * (_CENTRAL_NOISE + squares)
