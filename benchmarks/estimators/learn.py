@@ -2,7 +2,8 @@
 
 The points are chosen greedily, as in Feurer et al., "Auto-Sklearn 2.0": each adds most, for the
 time that it takes, to the best of those before it. A GP for each table smooths the recorded losses
-and times, so that settings which were not recorded can be chosen too.
+and times, so that settings which were not recorded can be chosen too. A family whose search
+goes on along a grid gets only one point, which lies on that grid.
 """
 
 import warnings
@@ -11,7 +12,7 @@ from itertools import product
 
 import numpy as np
 
-from skbo.estimators._starting_points import LARGE
+from skbo.estimators._starting_points import GRIDS, LARGE
 from skbo.surrogates import GPRegressor
 
 from ..records import load
@@ -90,11 +91,11 @@ def portfolio(predicted, most):
     return chosen
 
 
-def _emulated(family, store):
-    """Random settings, and their predictions on the small tables and on the large ones."""
+def _emulated(family, store, grid):
+    """Random settings that lie on the grid, and their predictions on small and on large tables."""
     rng = np.random.default_rng(0)
     learner = LEARNERS[family]
-    lists = learner.values.values()
+    lists = [[x for x in xs if x in grid.get(name, xs)] for name, xs in learner.values.items()]
     drawn = (tuple(each[rng.integers(len(each))] for each in lists) for _ in range(_N_CANDIDATES))
     candidates = [dict(zip(learner.values, each, strict=True)) for each in dict.fromkeys(drawn)]
     small, large = [], []
@@ -119,9 +120,12 @@ def needed_values(candidates, losses, values):
 
 def learn(family, store, most=5):
     """Return the starting points for small and for large tables, and the values that are needed."""
-    candidates, *by_size = _emulated(family, store)
-    points = [[candidates[k] for k in portfolio(each, most)] for each in by_size]
-    return points, needed_values(candidates, np.vstack(by_size)[..., 0], LEARNERS[family].values)
+    candidates, *by_size = _emulated(family, store, {})
+    needed = needed_values(candidates, np.vstack(by_size)[..., 0], LEARNERS[family].values)
+    if family in GRIDS:
+        candidates, *by_size = _emulated(family, store, GRIDS[family])
+        most = 1
+    return [[candidates[k] for k in portfolio(each, most)] for each in by_size], needed
 
 
 def source(family, small, large):

@@ -18,7 +18,7 @@ from ._family import Family, Ranges
 from ._nested import fit_key
 from ._ranges import Range, Span
 from ._registry import PER_COLUMN, family_of
-from ._starting_points import starting_points
+from ._starting_points import GRIDS, Grid, starting_points
 
 # The parameters in which a meta-estimator holds one nested estimator, or a list of them.
 _WRAPPED = ("estimator", "base_estimator", "classifier", "regressor", "final_estimator")
@@ -92,6 +92,7 @@ class ReadySpace(NamedTuple):
     dimensions: dict[str, Dimension]
     own: Params  # The point that fits the same model as the estimator's own settings.
     starts: list[Params]  # Points that were good on other tables, the most useful first.
+    grid: Grid  # The values among which a coordinate search moves from the first of those.
 
 
 class _Part(NamedTuple):
@@ -124,7 +125,7 @@ def ready_space(
     unknown = [part for part in models if family_of(part.estimator).ranges is None]
     if unknown and len(unknown) == len(models):
         raise ValueError(f"There is no ready space for {_name(unknown[0])}. {_example(unknown[0])}")
-    space = ReadySpace({}, {}, [])
+    space = ReadySpace({}, {}, [], {})
     untuned = []
     for part in parts:
         family = family_of(part.estimator)
@@ -135,6 +136,7 @@ def ready_space(
             }
             _add(space, part, searched, [*initial_points, *stored_points], stored_points)
             _add_starts(space, part, searched)
+            _add_grid(space, part, searched)
             is_tuned = len(space.dimensions) > n_before or len(searched) < len(ranges)
             if not is_tuned and hasattr(part.estimator, "predict"):
                 untuned.append(part)
@@ -292,6 +294,14 @@ def _add_starts(space: ReadySpace, part: _Part, ranges: Ranges) -> None:
                 for parent, wanted in (space.dimensions[key].when or {}).items():
                     if space.starts[i][key] != space.own.get(key):
                         space.starts[i].setdefault(parent, wanted[0])
+
+
+def _add_grid(space: ReadySpace, part: _Part, ranges: Ranges) -> None:
+    """Write a family's grid into that of the space, in the data's units and within the ranges."""
+    for name, values in GRIDS.get(family_of(part.estimator).starts, {}).items():
+        if (key := part.prefix + name) in space.dimensions:
+            nearest = (ranges[name].nearest(value, space.dimensions[key]) for value in values)
+            space.grid[key] = list(dict.fromkeys(nearest))
 
 
 def _condition(

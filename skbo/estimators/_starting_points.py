@@ -1,7 +1,8 @@
 """Settings that were good on public tables, each list in the order in which to try them.
 
 ``python -m benchmarks.estimators learn`` prints this table. Each row is the setting that gained
-most over those above it, for the time that it took. Penalties are in the units of their ranges.
+most over those above it, for the time that it took. A family with a grid has one row,
+which lies on that grid. Penalties are in the units of their ranges.
 """
 
 from typing import NamedTuple
@@ -9,6 +10,32 @@ from typing import NamedTuple
 from .._types import Params
 
 LARGE = 2000  # A table with this many training rows starts from the settings for large tables.
+
+Grid = dict[str, list]
+# The values among which a coordinate search moves from the starting point. The parameters are in
+# the order of their effect on public tables, where the size of the trees matters most by far.
+GRIDS: dict[str | None, Grid] = {
+    "lightgbm": {
+        "num_leaves": [4, 8, 16, 48, 150],
+        "extra_trees": [False, True],
+        "min_child_samples": [2, 10, 40],
+        "colsample_bytree": [0.5, 1.0],
+        "reg_lambda": [0.1, 3.0],
+    },
+    "xgboost": {
+        "max_depth": [1, 2, 3, 5, 7, 10],
+        "subsample": [0.5, 0.85],
+        "colsample_bytree": [0.5, 1.0],
+        "min_child_weight": [0.1, 5.0],
+        "reg_lambda": [1.0, 10.0],
+    },
+    "histogram": {
+        "max_leaf_nodes": [4, 8, 16, 48, 150],
+        "min_samples_leaf": [2, 10, 40],
+        "max_features": [0.25, 0.5, 1.0],
+        "l2_regularization": [0.1, 3.0],
+    },
+}
 
 
 class _Table(NamedTuple):
@@ -21,18 +48,10 @@ _TABLES = {
     "lightgbm": _Table(
         "num_leaves min_child_samples colsample_bytree subsample reg_alpha reg_lambda extra_trees",
         small=[
-            (12, 5, 1.0, 1.0, 0.01, 0.1, False),
-            (6, 5, 1.0, 0.85, 0.01, 0.1, True),
-            (16, 2, 1.0, 1.0, 0.0, 0.1, False),
-            (4, 20, 0.5, 1.0, 0.0, 1.0, False),
-            (6, 10, 0.2, 0.5, 0.1, 0.1, False),
+            (4, 10, 1.0, 1.0, 0.01, 0.1, True),
         ],
         large=[
-            (16, 2, 1.0, 1.0, 0.0, 0.1, False),
-            (32, 10, 1.0, 1.0, 0.1, 1.0, False),
-            (8, 10, 1.0, 1.0, 0.1, 0.1, True),
-            (6, 5, 1.0, 1.0, 0.0, 0.1, False),
-            (32, 2, 1.0, 0.85, 0.01, 10.0, False),
+            (16, 10, 1.0, 0.85, 0.01, 0.1, False),
         ],
     ),
     "forest": _Table(
@@ -55,35 +74,19 @@ _TABLES = {
     "xgboost": _Table(
         "max_depth min_child_weight colsample_bytree subsample reg_alpha reg_lambda",
         small=[
-            (3, 0.01, 1.0, 0.5, 0.0, 1.0),
-            (5, 0.1, 1.0, 1.0, 0.01, 0.1),
-            (1, 0.01, 1.0, 0.85, 0.01, 0.1),
-            (6, 3.0, 1.0, 0.5, 1.0, 100.0),
-            (3, 3.0, 0.35, 1.0, 0.1, 1.0),
+            (3, 0.1, 1.0, 0.5, 0.0, 1.0),
         ],
         large=[
-            (8, 3.0, 0.7, 0.85, 0.1, 0.1),
-            (4, 3.0, 0.7, 1.0, 0.1, 1.0),
-            (8, 30.0, 0.7, 0.85, 0.1, 1.0),
-            (6, 0.01, 0.7, 1.0, 0.01, 1.0),
-            (5, 1.0, 0.2, 0.5, 0.0, 0.0),
+            (5, 0.1, 1.0, 0.85, 0.1, 1.0),
         ],
     ),
     "histogram": _Table(
         "max_leaf_nodes min_samples_leaf max_features l2_regularization",
         small=[
-            (4, 5, 0.5, 0.0),
-            (16, 20, 1.0, 0.1),
-            (8, 5, 0.1, 1.0),
-            (4, 40, 0.2, 0.1),
-            (8, 20, 1.0, 100.0),
+            (4, 10, 0.5, 0.1),
         ],
         large=[
-            (16, 10, 0.7, 0.1),
-            (16, 10, 0.5, 10.0),
-            (32, 2, 0.7, 0.1),
-            (6, 10, 0.7, 10.0),
-            (16, 2, 1.0, 0.1),
+            (16, 10, 1.0, 0.1),
         ],
     ),
     "extra_trees": _Table(

@@ -8,8 +8,9 @@ from .._types import Params
 from ..engine._settings import is_auto
 from ..estimators._data import Data
 from ..estimators._ready import ready_space
+from ..estimators._starting_points import Grid
 from ..space import Dimension
-from ._ensembles import Ensemble
+from ._ensembles import Boosted, Ensemble
 from ._sklearn import BaseSearchCV
 from ._spaces import assign_initial_points, list_initial_points, read_space
 
@@ -18,6 +19,7 @@ class ReadySearch(NamedTuple):
     dimensions: dict[str, Dimension]
     users_points: list[Params]  # The estimator's own settings, and then ``initial_points``.
     starts: list[Params]  # The learned starting points.
+    grid: Grid  # Empty unless a coordinate search follows them.
     ensemble: Ensemble
 
 
@@ -42,7 +44,7 @@ def ready_search(
     """The estimator's built-in search space, less the parameters that the `ensemble` chooses."""
     given = list_initial_points(tuner.initial_points)
     arguments = tuner.estimator, data, metadata, given, stored_points
-    dimensions, own, starts = ready_space(*arguments, ensemble.chosen)
+    dimensions, own, starts, grid = ready_space(*arguments, ensemble.chosen)
     if dimensions.keys() & ensemble.chosen:  # There was nothing else to search.
         ensemble = ensemble.without_choices()
     settings = [{k: v for k, v in point.items() if ensemble.accepts(k)} for point in given]
@@ -58,5 +60,8 @@ def ready_search(
     # The user's choice of a design or of earlier studies replaces the learned starting points.
     is_default = is_auto(tuner.n_initial_points) and is_auto(tuner.initial_design)
     if not is_default or tuner.optimizer_kwargs or tuner.transfer_from is not None:
-        starts = []
-    return ReadySearch(dimensions, points, [own | start for start in starts], ensemble)
+        starts, grid = [], {}
+    # If a booster's rounds or its rate are searched, they matter more than the grid's parameters.
+    if not isinstance(ensemble, Boosted) or ensemble.booster.rate_name in dimensions:
+        grid = {}
+    return ReadySearch(dimensions, points, [own | start for start in starts], grid, ensemble)

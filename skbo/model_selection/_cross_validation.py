@@ -4,13 +4,17 @@ import warnings
 from collections.abc import Callable
 from math import ceil, inf
 
-from .._types import Point
+import numpy as np
+
+from .._types import Params, Point
 from ..execution._outcome import Outcome
 from ..execution._progress import Progress
 from ..history._history import History
 from ..history._trial import Report, Trial
-from ..search._core import Core
+from ..search._budget import Pace
+from ..search._core import Core, RunState
 from ..search._job import Job, Reports
+from ._coordinate_search import untried_neighbours
 from ._curves import at_best_round
 from ._scores import Record, seconds_of, to_record
 from ._sklearn import FitTasks
@@ -95,6 +99,22 @@ class CrossValidation(Job):
         # Enough candidates to fill the workers, and one more to keep them busy during a proposal.
         in_flight = 1 if n_workers == 1 else ceil(n_workers / self._n_folds) + 1
         return in_flight + self.batch_size - 1
+
+    def run_state(self, pace: Pace) -> RunState | None:
+        return RunState(first=self._neighbours())
+
+    def _neighbours(self) -> list[Params]:
+        """The points that the space's coordinate search has yet to try."""
+        grid = self._space.grid
+        return untried_neighbours(grid, self._history, self._ranked().tolist()) if grid else []
+
+    def _ranked(self) -> np.ndarray:
+        """The numbers of the candidates that have a score, best first."""
+        numbers, goal = self._history.told(), self.core.goal
+        if not len(numbers):
+            return numbers
+        losses = -goal.signs[0] * goal.values(self._history.Y[numbers])
+        return numbers[np.argsort(losses, kind="stable")]
 
     def promising(self, is_last: bool) -> int | None:
         """A stored candidate that an earlier race dropped, whose missing folds can now be run."""

@@ -20,11 +20,12 @@ from ._curves import FitOptions
 from ._scores import Record
 
 # The learning rates to search at. Halving the rate doubles the time, and lowers the loss by about
-# 1%. Rates below the final one gain little more.
-_RATES = (0.05, 0.1, 0.2, 0.3)
+# 1%. Rates below the final one gain little more. At 0.3 the loss is 5 to 8% above that at 0.1, so
+# that a candidate could seldom beat the estimator's own settings.
+_RATES = (0.05, 0.1, 0.2)
 _FINAL_RATE = 0.03
 _ROOM = 1000  # The number of rounds within which a curve mostly turns, even at the slowest rate.
-_FIT_SHARE = 0.07  # The search's rate lets a typical fit take about this share of the budget.
+_FIT_SHARE = 0.05  # The search's rate lets a typical fit take about this share of the budget.
 _AMPLE_SHARE = 0.02  # The slowest rate is used only if a fit takes less, as more folds gain more.
 # The estimator's own settings are the baseline, so they may grow this much longer than others. With
 # a factor above 1 / LIMIT_SHARE of the schedule, their fit could be killed.
@@ -129,7 +130,7 @@ class Boosted(Ensemble):
     is_capped: bool
     may_grow: bool
 
-    final_share = 0.4  # Where time is short, a slower rate gains more than further candidates.
+    final_share = 0.35  # Where time is short, a slower rate gains more than further candidates.
 
     def __post_init__(self) -> None:
         super().__init__()

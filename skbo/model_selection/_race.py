@@ -60,14 +60,17 @@ class Race(CrossValidation):
         if budget is not None:
             boards = self.boards if self._is_final_turn else ()
             deepest = max((board.ranking.deepest_step for board in boards), default=-1)
-            self._schedule = self.schedule_of(space, budget, deepest)
+            self._schedule = self.schedule_of(space, budget, deepest, self._is_final_turn)
         self._min_chance = _MIN_WIN_PROBABILITY_TIMED if budget else _MIN_WIN_PROBABILITY
         self._first = 0  # The position at which new candidates start.
         self._position_of: dict[int, int] = {}  # The position of each trial's latest fit.
         self._last_chances: set[int] = set()  # The trials resumed though they cannot finish.
 
-    def schedule_of(self, space: Subspace, budget: Budget, deepest_elsewhere: int = -1) -> Schedule:
-        return Schedule(budget, self.boards[space.number], space.ensemble, deepest_elsewhere)
+    def schedule_of(
+        self, space: Subspace, budget: Budget, deepest_elsewhere: int = -1, is_final: bool = True
+    ) -> Schedule:
+        board, n_spaces = self.boards[space.number], len(self.boards)
+        return Schedule(budget, board, space.ensemble, deepest_elsewhere, n_spaces, is_final)
 
     # One step of one candidate.
 
@@ -176,13 +179,17 @@ class Race(CrossValidation):
         """Whether a candidate that may win takes this step before a new candidate starts."""
         # Until the first points have all been tried, a leader is likely to be beaten by the next.
         is_design_over = self._history.n_finished >= min(self._space.n_initial, self._space.total)
+        is_design_over &= schedule.is_closing() or not self._neighbours()
         return is_design_over and position <= schedule.target()
+
+    def _ranked(self) -> np.ndarray:
+        return self._board.ranking.order
 
     def run_state(self, pace: Pace) -> RunState | None:
         board, schedule = self._board, self._schedule
-        estimates = board.estimates()
+        state = RunState(board.estimates(), first=self._neighbours())
         if schedule is None:
-            return RunState(estimates)
+            return state
         board.update_step_costs()
         if not schedule.can_grow_another(self._first):
             return None
@@ -192,7 +199,9 @@ class Race(CrossValidation):
         # The first few candidates may be the only slow ones, so they alone must not end the search.
         # Trying another is safe, because a fit that takes too long is killed.
         is_sure = n_timed >= _N_TO_TRUST_COST and len(board.ranking.order)
-        return None if is_sure and not weighting.allows_any() else RunState(estimates, weighting)
+        if is_sure and not weighting.allows_any():
+            return None
+        return state._replace(weighting=weighting)
 
     def window(self, n_workers: int) -> int:
         # One candidate for each worker, and one more to keep them busy during a proposal.

@@ -22,7 +22,7 @@ LIMIT_SHARE = 0.75  # A booster or a forest stops growing within this share of i
 # These are shares of the whole budget.
 _NEGLIGIBLE = 0.02  # A fit that takes less is not worth skipping or killing.
 _WINNER_SHARE = 0.25  # For all the steps of one candidate.
-_GROWING_SHARE = 0.12  # For one fit of a booster or a forest, which can stop at any size.
+_GROWING_SHARE = 0.1  # For one fit of a booster or a forest, which can stop at any size.
 _REFIT_SHARE = 0.4  # The refit of such a model may take this share of the time that is left.
 # Starting a new worker takes about this long, so a shorter fit is not worth killing.
 _RESTART_SECONDS = 2.0
@@ -33,25 +33,31 @@ class Schedule:
     """Predicts whether fits can end in time, with the best candidate's refit set aside.
 
     `deepest_elsewhere` is the last position that a candidate of another search space has reached.
+    A booster or a forest is searched at a size that suits the budget divided among `n_spaces`. Only
+    the last turn, which `is_final`, sets time aside to refit it larger.
     """
 
     budget: Budget
     board: Scoreboard
     ensemble: Ensemble
     deepest_elsewhere: int
+    n_spaces: int
+    is_final: bool
 
     def growing_seconds(self, position: int) -> float:
         """The time after which a booster or a forest stops growing, so that it can be refitted."""
         board = self.board
         refits = _REFIT_SHARE * self.budget.left() * board.step_costs[position]
-        return min(_GROWING_SHARE * self.budget.seconds, refits / max(board.refit_cost, 1.0))
+        most = _GROWING_SHARE * self.budget.seconds / self.n_spaces
+        return min(most, refits / max(board.refit_cost, 1.0))
 
     def pace_ensemble(self) -> None:
         """Tell the ensemble how long the first candidate, the estimator's own settings, takes."""
         if 0 in self.board.records:
             position, record = self.board.records[0]
             seconds = max(record["fit_time"], 1e-6) / self.board.step_costs[position]
-            self.ensemble.pace(record, seconds / self.budget.seconds, self.board.n_fold_rows)
+            share = seconds * self.n_spaces / self.budget.seconds
+            self.ensemble.pace(record, share, self.board.n_fold_rows)
 
     def refit_seconds(self) -> tuple[float, float]:
         """The time to set aside for the best candidate's refit: at least, and as it is wanted."""
@@ -60,7 +66,8 @@ class Schedule:
             return 0.0, 0.0
         record, more_rows, more_time = self._scaling(board.ranking.winner)
         least, most = (more_time * each for each in self.ensemble.refit_cost(record, more_rows))
-        return least, max(least, min(most, self.ensemble.final_share * self.budget.seconds))
+        share = self.ensemble.final_share if self.is_final else 0.0
+        return least, max(least, min(most, share * self.budget.seconds))
 
     def final_params(self, number: int, seconds: float) -> Params:
         """The changes that improve a candidate's refit, if that may take so many seconds."""
@@ -79,6 +86,11 @@ class Schedule:
     def deadline(self) -> float:
         """The monotonic time by which the last fold must end."""
         return self.budget.end - self.refit_seconds()[1]
+
+    def is_closing(self) -> bool:
+        """Whether the time that is left for fits is only what the winner's steps may take."""
+        left = self.deadline() - time.monotonic()
+        return self.is_final and left < _WINNER_SHARE * self.budget.seconds
 
     def left(self) -> float:
         """The seconds for more folds, and for refitting a candidate at the size that was scored."""

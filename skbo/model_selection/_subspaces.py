@@ -9,6 +9,7 @@ from .._messages import warn
 from .._types import Params
 from ..engine._settings import is_auto
 from ..estimators._data import Data
+from ..estimators._starting_points import Grid
 from ..history._history import History
 from ..search._budget import Budget
 from ..search._core import Core
@@ -48,6 +49,7 @@ class Subspace(NamedTuple):
     total: float  # The number of candidates to reach, including any already stored.
     ensemble: Ensemble
     n_initial: int  # The number of first points, if they take the place of the initial design.
+    grid: Grid  # The values for a coordinate search after the first points, if there is one.
 
     @property
     def left(self) -> float:
@@ -96,6 +98,7 @@ class Subspaces:
         self._finder = finder
         search_spaces, first = tuner.search_spaces, tuner.initial_points
         starts: list[Params] = []
+        self._grid: Grid = {}
         stored = None
         if is_ready := is_auto(search_spaces):
             stored = [] if finder is None else finder.stored_points(tuner)
@@ -103,7 +106,7 @@ class Subspaces:
         is_race = is_timed or tuner.racing
         self._ensemble = ensemble_of(tuner.estimator, metadata, stored, metric, is_race, is_timed)
         if stored is not None:
-            search_spaces, first, starts, self._ensemble = ready_search(
+            search_spaces, first, starts, self._grid, self._ensemble = ready_search(
                 tuner, data, metadata, stored, self._ensemble
             )
         given, self._totals = zip(
@@ -120,8 +123,8 @@ class Subspaces:
         if not is_ready and {} in list_initial_points(first):
             self.untuned = max(assign_initial_points("current", tuner.estimator, spaces), key=len)
         self._first_points[0] += assign_initial_points(starts, tuner.estimator, spaces)[0]
-        # The starting points take the place of the initial design.
-        self._n_initial = len(self._first_points[0]) if starts else None
+        # Several starting points, or a coordinate search, take the place of the initial design.
+        self._n_initial = len(self._first_points[0]) if starts[1:] or self._grid else None
         self._earlier_values = assign_earlier_values(tuner.earlier_values, tuner.estimator, spaces)
         self._sources = _assign_sources(tuner.transfer_from, spaces)
 
@@ -152,7 +155,8 @@ class Subspaces:
                 _check_edits(core, edits, fitter)
             total = self._total(i, core.study.refresh())
             prepare_loop(core, total, total=True)
-            yield Subspace(index, estimator, core, total, self._ensemble, self._n_initial or 0)
+            n_initial = self._n_initial or 0
+            yield Subspace(index, estimator, core, total, self._ensemble, n_initial, self._grid)
 
     def _earlier_values_for(
         self, i: int, address: Address | None, finder: StudyFinder | None

@@ -15,6 +15,7 @@ from sklearn.exceptions import NotFittedError
 
 from .._checks import draw_seed
 from .._messages import warn
+from .._types import Point
 from ..engine._cost import CostWeighting
 from ..engine._initial_points import InitialPoints
 from ..engine._restriction import Restriction
@@ -52,12 +53,13 @@ PARAMS = (
 
 
 class RunState(NamedTuple):
-    """Extra inputs to a proposal during a run: stopped trials' estimated values, and run times."""
+    """Extra inputs to a proposal during a run, such as stopped trials' estimated values."""
 
     estimates: Estimates | None = None
     weighting: CostWeighting | None = None
     # The numbers of trials that the time budget cut off. Proposals avoid them like failed trials.
     too_slow: Sequence[int] = ()
+    first: Sequence[Point] = ()  # Points to try after ``initial_points``, before the engine's.
 
 
 _NO_RUN = RunState()
@@ -211,6 +213,9 @@ class Core:
         check_categories(self.encoding, self.settings)
         history = self.study.history
         points, U = self.initial_points.due(history, n, restriction)
+        if len(points) < n and run_state.first:
+            first = InitialPoints([*points, *run_state.first], self.encoding)
+            points, U = first.due(history, n, restriction)
         if len(points) < n:
             evidence = history.evidence(
                 run_state.estimates or self._estimates(), run_state.too_slow

@@ -1,6 +1,5 @@
 """A ready space begins with the estimator's own settings, and then with learned ones."""
 
-import numpy as np
 import pytest
 from lightgbm import LGBMRegressor
 from sklearn.base import clone
@@ -12,7 +11,7 @@ from sklearn.svm import SVR
 from skbo import BayesSearchCV
 from skbo.estimators._data import Data
 from skbo.estimators._ready import ready_space
-from skbo.estimators._starting_points import _TABLES, LARGE, starting_points
+from skbo.estimators._starting_points import _TABLES, GRIDS, LARGE, starting_points
 from skbo.estimators.families import ALL
 
 X, y = make_friedman1(100, 5, random_state=0)
@@ -51,8 +50,15 @@ def test_they_follow_the_units_of_the_data():
 
 
 def test_they_leave_alone_what_the_user_set_and_turn_on_what_they_need():
-    starts = ready_space(LGBMRegressor(num_leaves=7), Data.of(X, y)).starts
-    assert not any("num_leaves" in start for start in starts)
-    is_bagged = np.array([start["subsample"] < 1 for start in starts])
-    assert is_bagged.any() and not is_bagged.all()
-    assert [start.get("subsample_freq", 0) for start in starts] == is_bagged.tolist()
+    model, large = LGBMRegressor(num_leaves=7), Data.of(*make_friedman1(LARGE, random_state=0))
+    (plain,), (bagged,) = (ready_space(model, data).starts for data in (Data.of(X, y), large))
+    assert "num_leaves" not in plain | bagged
+    assert (plain["subsample"], plain.get("subsample_freq", 0)) == (1, 0)
+    assert bagged["subsample"] < 1 and bagged["subsample_freq"] == 1
+
+
+@pytest.mark.parametrize("n_rows", [LARGE - 1, LARGE])
+@pytest.mark.parametrize("family", GRIDS)
+def test_a_family_with_a_grid_starts_on_it(family, n_rows):
+    (start,) = starting_points(family, n_rows)
+    assert all(start[name] in values for name, values in GRIDS[family].items())

@@ -301,7 +301,7 @@ def test_a_stopped_candidate_goes_on_as_it_began_under_another_space(order):
     own = space_for(model, X[:80], y[:80])
     del own["n_estimators"], own["learning_rate"]
     first, second = ["auto", own][::order]
-    search = tuned(model, first, n_iter=5, cv=3, racing=True, scoring="r2").fit(X, y)
+    search = tuned(model, first, n_iter=10, cv=3, racing=True, scoring="r2").fit(X, y)
     assert "stopped" in search.cv_results_["status"]
     search.set_params(search_spaces=second, racing=False, warm_start=True).fit(X, y)
     assert_rows_are_cross_validations(search, X, y)

@@ -52,7 +52,7 @@ def test_best_params_rebuild_the_larger_model_and_best_score_is_what_was_measure
     assert search.best_score_ == pytest.approx(scores.mean())
 
 
-@pytest.mark.parametrize(("budget", "n_trees"), [(10, 32), (1000, 256)])
+@pytest.mark.parametrize(("budget", "n_trees"), [(12, 32), (1000, 256)])
 def test_a_forest_is_searched_with_the_trees_that_the_time_allows(slow_trees, budget, n_trees):
     results = tuned(FOREST, time_budget=budget, n_iter=3, cv=5).fit(X, y).cv_results_
     assert results["param_n_estimators"].tolist() == [100, n_trees, n_trees]
