@@ -33,8 +33,8 @@ def _tables(args):
 
 def _run(args):
     label = args.label or args.method
-    given = args.families, _tables(args), range(args.seeds), args.share, args.store / args.split
-    for each in compare.run(args.method, label, *given):
+    given = args.families, _tables(args), range(args.seeds), args.share, args.speed
+    for each in compare.run(args.method, label, *given, args.store / args.split):
         print("{family} {table} seed {seed}: {unseen} in {seconds} s".format(**each), flush=True)
 
 
@@ -65,6 +65,7 @@ def main(argv=None):
     runs.add_argument("--label", help="the name to store the runs under, if not the method's")
     runs.add_argument("--seeds", type=int, default=2, help="how many")
     runs.add_argument("--share", type=float, default=1.0, help="of each task's budget")
+    runs.add_argument("--speed", type=float, default=1.0, help="of this machine, to divide it by")
     runs.set_defaults(command=_run)
     reports = commands.add_parser("report", parents=[compared], help="compare the stored runs")
     reports.add_argument("--rival", default="defaults", help="the method to compare losses with")

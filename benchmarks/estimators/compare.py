@@ -141,12 +141,12 @@ def _start_worker(family, table):
             search.fit(X, y)
 
 
-def _measure(method, store, family, table, seed, share):
+def _measure(method, store, speed, family, table, seed, share):
     _, X_unseen, _, y_unseen = tables.load(table)
     load_libraries(method)
     _estimator(family, table)  # A library that is loaded later is not bound by the limit below.
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
-        budget = share * whole_budget(family, table, store)
+        budget = round(share * whole_budget(family, table, store) / speed, 2)
         if method == "skbo":
             _start_worker(family, table)
         start = cpu_seconds()
@@ -159,12 +159,15 @@ def _measure(method, store, family, table, seed, share):
         return {"unseen": rounded([loss(model, X_unseen, y_unseen)])[0]} | details
 
 
-def run(method, label, families, names, seeds, share, store):
-    """Yield a record of each run. Those that ``store/label.jsonl`` holds are not repeated."""
+def run(method, label, families, names, seeds, share, speed, store):
+    """Yield a record of each run. Those that ``store/label.jsonl`` holds are not repeated.
+
+    This machine is `speed` times as fast as the one that measured the stored budgets.
+    """
     jobs = [
         {"family": family, "table": table, "seed": seed, "share": share}
         for seed in seeds
         for family in families
         for table in names
     ]
-    return resume(store / f"{label}.jsonl", jobs, partial(_measure, method, store))
+    return resume(store / f"{label}.jsonl", jobs, partial(_measure, method, store, speed))

@@ -20,10 +20,16 @@ def _log_losses(store, names):
         losses[label, share][family][name] = np.log([each["unseen"] for each in records]).mean()
         overrun = max(each["seconds"] / each["budget"] for each in records)
         longest[label, share] = max(longest[label, share], overrun)
-    for by_family in losses.values():  # A list's rival is the best of its families on each table.
-        names = set.intersection(*(set(by_family.get(family, ())) for family in LISTED))
-        by_family["best single"] = {n: min(by_family[f][n] for f in LISTED) for n in names}
     return losses, longest
+
+
+def _best_of_listed(by_family):
+    """A list's two rivals: its best family in the mean, and its best on each table in hindsight."""
+    listed = [by_family[family] for family in LISTED]
+    names = set.intersection(*map(set, listed))
+    best = min(listed, key=lambda losses: sum(losses[name] for name in names))
+    on_each = {name: min(losses[name] for losses in listed) for name in names}
+    return {"list, against the best family": best, "against the best on each table": on_each}
 
 
 def _change(losses, rivals):
@@ -37,12 +43,15 @@ def compare(store, names, rival, families):
     """Return a table of each method's change in loss from the rival's whole run, in per cent."""
     losses, longest = _log_losses(store, names)
     rivals = losses[rival, 1.0]
+    columns = {family: (family, rivals[family]) for family in families if family != "list"}
+    if "list" in families:
+        columns |= {title: ("list", best) for title, best in _best_of_listed(rivals).items()}
     rows = [
         [
             f"{label}, {share:g}",
-            *(_change(own[f], rivals["best single" if f == "list" else f]) for f in families),
+            *(_change(own[family], theirs) for family, theirs in columns.values()),
             f"{longest[label, share]:.2f}",
         ]
         for (label, share), own in list(losses.items())
     ]
-    return table(["Method, share of the time", *families, "Longest run"], rows)
+    return table(["Method, share of the time", *columns, "Longest run"], rows)
