@@ -179,8 +179,7 @@ class Race(CrossValidation):
         """Whether a candidate that may win takes this step before a new candidate starts."""
         # Until the first points have all been tried, a leader is likely to be beaten by the next.
         is_design_over = self._history.n_finished >= min(self._space.n_initial, self._space.total)
-        is_design_over &= schedule.is_closing() or not self._neighbours()
-        return is_design_over and position <= schedule.target()
+        return is_design_over and position <= schedule.target() and not self._neighbours()
 
     def _ranked(self) -> np.ndarray:
         return self._board.ranking.order

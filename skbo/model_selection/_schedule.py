@@ -87,11 +87,6 @@ class Schedule:
         """The monotonic time by which the last fold must end."""
         return self.budget.end - self.refit_seconds()[1]
 
-    def is_closing(self) -> bool:
-        """Whether the time that is left for fits is only what the winner's steps may take."""
-        left = self.deadline() - time.monotonic()
-        return self.is_final and left < _WINNER_SHARE * self.budget.seconds
-
     def left(self) -> float:
         """The seconds for more folds, and for refitting a candidate at the size that was scored."""
         least, wanted = self.refit_seconds()

@@ -184,3 +184,13 @@ def test_the_time_before_the_first_round_is_not_multiplied_with_the_rounds(slow_
 def test_a_finished_study_gives_the_same_final_model_again(slow_trees, tmp_path):
     search = tuned(BOOSTER, time_budget=1000, storage=tmp_path / "s.db")
     assert search.fit(X, y).best_params_ == search.fit(X, y).best_params_
+
+
+def test_each_booster_of_a_list_gets_several_candidates(slow_trees):
+    def score(model, X, y):
+        return -1 / model.n_estimators - 1 / model.num_leaves - model.random_state
+
+    boosters = [clone(BOOSTER).set_params(random_state=seed) for seed in range(3)]
+    search = tuned(boosters, time_budget=60, n_iter="auto", scoring=score).fit(X, y)
+    assert np.bincount(search.cv_results_["estimator"]).min() >= 3
+    assert slow_trees.now < 66
