@@ -287,7 +287,10 @@ def _add_starts(space: ReadySpace, part: _Part, ranges: Ranges) -> None:
             space.starts.append({})
         # The estimator's own point has no value to lend for a parameter that it omits.
         omitted = {k: x.default_at for k, x in ranges.items() if isinstance(x, Span) and x.omitted}
-        for name, value in (omitted | values).items():
+        # The points were learned on standardised data, so a default is put into the data's units.
+        scaled = {k for k, x in ranges.items() if isinstance(x, Span) and x.unit != 1}
+        own = {k: x for k in scaled if is_number(x := space.own.get(part.prefix + k))}
+        for name, value in (own | omitted | values).items():
             if (key := part.prefix + name) in space.dimensions:
                 space.starts[i][key] = ranges[name].nearest(value, space.dimensions[key])
                 # A parameter that has an effect only at some values of another gets such a value.

@@ -4,7 +4,9 @@ A short budget allows too few fits for a surrogate to learn which parameters mat
 list of settings cannot go on in a direction that has proved good.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,22 +15,38 @@ from ..estimators._starting_points import Grid
 from ..history._history import History
 
 
-def untried_neighbours(grid: Grid, history: History, ranked: Iterable[int]) -> list[Params]:
-    """The points one step from the best trial on the `grid`, in the grid's order of parameters.
+class CoordinateSearch(NamedTuple):
+    """Moves from `start` to the adjacent values in the `grid`, one parameter at a time."""
 
-    `ranked` are trials' numbers, best first. Each value of a parameter is tried only once, so a
-    step that has lost is not repeated after another parameter has changed.
-    """
-    points = ((n, history.point(n)) for n in np.flatnonzero(history.inside).tolist())
-    on_grid = {n: x for n, x in points if all(x.get(name) in grid[name] for name in grid)}
-    if not on_grid:
-        return []
-    # With several workers, the first neighbours are wanted before the starting point has a score.
-    best = on_grid[next((number for number in ranked if number in on_grid), min(on_grid))]
-    neighbours = []
-    for name, values in grid.items():
-        tried = {point[name] for point in on_grid.values()}
-        i = values.index(best[name])
-        adjacent = values[max(i - 1, 0) : i + 2]
-        neighbours += [best | {name: value} for value in adjacent if value not in tried]
-    return neighbours
+    start: Params
+    grid: Grid
+
+    def untried_neighbours(self, history: History, best_first: Iterable[int]) -> list[Params]:
+        """The points one step from the best trial on the grid, in the grid's order of parameters.
+
+        A step that has lost is not repeated after another parameter has changed.
+        """
+        points = ((n, history.point(n)) for n in np.flatnonzero(history.inside).tolist())
+        on_grid = {n: point for n, point in points if self._holds(point)}
+        # A batch needs neighbours before any trial has a score.
+        best = next((on_grid[n] for n in best_first if n in on_grid), self.start)
+        neighbours = []
+        for name, values in self.grid.items():
+            tried = {best[name], *self._compared(name, [self.start, *on_grid.values()])}
+            i = values.index(best[name])
+            adjacent = values[max(i - 1, 0) : i + 2]
+            neighbours += [best | {name: value} for value in adjacent if value not in tried]
+        return neighbours
+
+    def _holds(self, point: Params) -> bool:
+        return all(point.get(name) in values for name, values in self.grid.items())
+
+    def _compared(self, name: str, points: list[Params]) -> set:
+        """The values of a parameter among points that differ in no other parameter of the grid.
+
+        A user's initial point may differ in several, and then says little about any one of them.
+        """
+        lines = defaultdict(set)
+        for point in points:
+            lines[tuple(point[other] for other in self.grid if other != name)].add(point[name])
+        return {value for line in lines.values() if len(line) > 1 for value in line}

@@ -14,7 +14,6 @@ from ..history._trial import Report, Trial
 from ..search._budget import Pace
 from ..search._core import Core, RunState
 from ..search._job import Job, Reports
-from ._coordinate_search import untried_neighbours
 from ._curves import at_best_round
 from ._scores import Record, seconds_of, to_record
 from ._sklearn import FitTasks
@@ -105,10 +104,11 @@ class CrossValidation(Job):
 
     def _neighbours(self) -> list[Params]:
         """The points that the space's coordinate search has yet to try."""
-        grid = self._space.grid
-        return untried_neighbours(grid, self._history, self._ranked().tolist()) if grid else []
+        if (search := self._space.coordinate_search) is None:
+            return []
+        return search.untried_neighbours(self._history, self._best_first().tolist())
 
-    def _ranked(self) -> np.ndarray:
+    def _best_first(self) -> np.ndarray:
         """The numbers of the candidates that have a score, best first."""
         numbers, goal = self._history.told(), self.core.goal
         if not len(numbers):

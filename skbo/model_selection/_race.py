@@ -14,7 +14,7 @@ import numpy as np
 from .._types import Point
 from ..execution._outcome import Outcome
 from ..history._told import Result
-from ..history._trial import FAILED, RUNNING, Trial
+from ..history._trial import FAILED, RUNNING, STOPPED, Trial
 from ..search._budget import Budget, Pace
 from ..search._core import RunState
 from ..search._job import Reports
@@ -144,8 +144,7 @@ class Race(CrossValidation):
         if (schedule := self._schedule) is None:
             # Until some candidate has run every fold, there is no full score to compare with.
             return may_win or ranking.deepest_step < len(self._steps.order) - 1
-        # The estimator's own settings are what the summary compares the winner with.
-        if number == self._board.untuned and schedule.is_quick_to_finish(number, position):
+        if number == self._board.untuned and self._catches_up(schedule, number, position):
             return True
         is_due = may_win and self._is_due(schedule, position)
         return is_due and schedule.can_finish(number, position)
@@ -156,6 +155,10 @@ class Race(CrossValidation):
             # Resuming takes twice the chance at which a candidate is stopped, so that no candidate
             # is stopped and resumed over and over.
             return next(iter(board.contenders(2 * self._min_chance)), None)
+        if (untuned := board.untuned) is not None and self._history[untuned].state is STOPPED:
+            position = self._next_position(self._history[untuned].reports)
+            if self._history.inside[untuned] and self._catches_up(schedule, untuned, position):
+                return untuned
         is_last &= self._is_final_turn
         contenders = board.contenders(self._min_chance)
         for number in contenders:
@@ -175,13 +178,21 @@ class Race(CrossValidation):
                 return number
         return None
 
+    def _catches_up(self, schedule: Schedule, untuned: int, position: int) -> bool:
+        """Whether the estimator's own settings take this step, as the baseline of the summary.
+
+        They never go first, or they would win on their number of folds if the search ended early.
+        """
+        deepest = max(board.ranking.deepest_step for board in self.boards)
+        return position <= deepest and schedule.is_quick_to_finish(untuned, position)
+
     def _is_due(self, schedule: Schedule, position: int) -> bool:
         """Whether a candidate that may win takes this step before a new candidate starts."""
         # Until the first points have all been tried, a leader is likely to be beaten by the next.
         is_design_over = self._history.n_finished >= min(self._space.n_initial, self._space.total)
         return is_design_over and position <= schedule.target() and not self._neighbours()
 
-    def _ranked(self) -> np.ndarray:
+    def _best_first(self) -> np.ndarray:
         return self._board.ranking.order
 
     def run_state(self, pace: Pace) -> RunState | None:

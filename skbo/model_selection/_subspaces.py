@@ -23,6 +23,7 @@ from ..study._agreement import other_problem
 from ..study._study import Study
 from ._auto import ready_search
 from ._context import Earlier, StudyFinder
+from ._coordinate_search import CoordinateSearch
 from ._ensembles import Ensemble, ensemble_of
 from ._folds import FoldFitter
 from ._searches import Searches
@@ -49,7 +50,7 @@ class Subspace(NamedTuple):
     total: float  # The number of candidates to reach, including any already stored.
     ensemble: Ensemble
     n_initial: int  # The number of first points, if they take the place of the initial design.
-    grid: Grid  # The values for a coordinate search after the first points, if there is one.
+    coordinate_search: CoordinateSearch | None  # It follows those first points.
 
     @property
     def left(self) -> float:
@@ -98,7 +99,7 @@ class Subspaces:
         self._finder = finder
         search_spaces, first = tuner.search_spaces, tuner.initial_points
         starts: list[Params] = []
-        self._grid: Grid = {}
+        grid: Grid = {}
         stored = None
         if is_ready := is_auto(search_spaces):
             stored = [] if finder is None else finder.stored_points(tuner)
@@ -106,7 +107,7 @@ class Subspaces:
         is_race = is_timed or tuner.racing
         self._ensemble = ensemble_of(tuner.estimator, metadata, stored, metric, is_race, is_timed)
         if stored is not None:
-            search_spaces, first, starts, self._grid, self._ensemble = ready_search(
+            search_spaces, first, starts, grid, self._ensemble = ready_search(
                 tuner, data, metadata, stored, self._ensemble
             )
         given, self._totals = zip(
@@ -122,9 +123,12 @@ class Subspaces:
         self.untuned = self.users_points[:1]
         if not is_ready and {} in list_initial_points(first):
             self.untuned = max(assign_initial_points("current", tuner.estimator, spaces), key=len)
-        self._first_points[0] += assign_initial_points(starts, tuner.estimator, spaces)[0]
-        # Several starting points, or a coordinate search, take the place of the initial design.
-        self._n_initial = len(self._first_points[0]) if starts[1:] or self._grid else None
+        starts = assign_initial_points(starts, tuner.estimator, spaces)[0]
+        self._first_points[0] += starts
+        self._coordinate_search = CoordinateSearch(starts[0], grid) if grid else None
+        # A single starting point without a coordinate search still needs the initial design.
+        replaces_design = len(starts) > 1 or grid
+        self._n_initial = len(self._first_points[0]) if replaces_design else None
         self._earlier_values = assign_earlier_values(tuner.earlier_values, tuner.estimator, spaces)
         self._sources = _assign_sources(tuner.transfer_from, spaces)
 
@@ -155,8 +159,8 @@ class Subspaces:
                 _check_edits(core, edits, fitter)
             total = self._total(i, core.study.refresh())
             prepare_loop(core, total, total=True)
-            n_initial = self._n_initial or 0
-            yield Subspace(index, estimator, core, total, self._ensemble, n_initial, self._grid)
+            opening = self._n_initial or 0, self._coordinate_search
+            yield Subspace(index, estimator, core, total, self._ensemble, *opening)
 
     def _earlier_values_for(
         self, i: int, address: Address | None, finder: StudyFinder | None

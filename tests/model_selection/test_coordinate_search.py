@@ -1,5 +1,7 @@
 """The search of a booster begins by moving one parameter at a time, for as long as that gains."""
 
+import time
+
 import numpy as np
 import pytest
 from joblib import parallel_config
@@ -19,7 +21,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*(every fold|feature names|same
 
 def preferring(depth, columns=1.0):
     def score(model, X, y, sample_weight=None):
-        return -abs(model.max_depth - depth) - abs(model.colsample_bytree - columns)
+        return -abs(model.max_depth - depth) - 10 * abs(model.colsample_bytree - columns)
 
     return score
 
@@ -60,9 +62,28 @@ def test_a_stored_search_goes_on_where_it_ended(tmp_path):
 
 def test_a_batch_gets_different_neighbours():
     with parallel_config("threading"):
-        points = tried(XGBOOST, 6, "max_depth subsample colsample_bytree", n_points=2, n_jobs=2)
-    assert len(set(points)) == len(points)
-    assert {depth for depth, *_ in points} <= {1, 2, 3, 5, 7, 8}
+        points = tried(XGBOOST, 6, "max_depth subsample colsample_bytree", n_points=6, n_jobs=2)
+    assert points == [(3, 0.5, 1.0), (2, 0.5, 1.0), (5, 0.5, 1.0), (3, 0.85, 1.0), (3, 0.5, 0.5)]
+
+
+def test_a_poor_initial_point_on_the_grid_does_not_block_the_way():
+    point = {"max_depth": 5, "subsample": 0.85, "colsample_bytree": 0.5, "min_child_weight": 0.1}
+    points = tried(XGBOOST, 6, "max_depth", scoring=preferring(7), initial_points=point)
+    assert points == [(5,), (3,), (2,), (5,), (7,)]
+
+
+def test_the_own_settings_do_not_win_because_a_timeout_ends_the_search(clock):
+    def score(model, X, y):
+        time.sleep(0.01)
+        return 100 * X[0, 0] - model.max_depth  # One fold alone shows no clear lead.
+
+    search = BayesSearchCV(XGBOOST, time_budget=1000, timeout=1, scoring=score, refit=False)
+    assert search.fit(X, y).best_params_["max_depth"] < 6
+
+
+def test_under_tiny_weights_the_starting_point_can_split():
+    search = BayesSearchCV(LGBMRegressor(verbose=-1, n_jobs=1), n_iter=2, cv=2, refit=False)
+    assert search.fit(X, y, sample_weight=np.full(len(y), 1e-5)).best_score_ > 0.3
 
 
 def test_it_leaves_alone_what_the_user_set_also_in_a_pipeline():
