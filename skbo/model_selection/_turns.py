@@ -43,12 +43,6 @@ def by_promise(
         """A share of the time, less that for refitting the best candidate of another space."""
         best = _ranked(spaces, race)[0]
         reserve = 0.0 if best is space else race.schedule_of(best, budget).refit_seconds()[1]
-        # If the best candidate gets no further, one that has met more folds may win in its place.
-        ranking = race.boards[best.number].ranking
-        reached = ranking.last_step[ranking.order[:1]].max(initial=-1)
-        for other in spaces:
-            if other is not space and race.boards[other.number].ranking.deepest_step > reached:
-                reserve = max(reserve, race.schedule_of(other, budget).refit_seconds()[0])
         return budget.part(share, reserve if share == 1 else max(reserve, budget.end - end))
 
     rivals = [space for space in spaces if has_work(space)]
