@@ -82,7 +82,7 @@ def leading_scores(spaces: list[Subspace], race: Race) -> np.ndarray:
 def _best_scores(board: Scoreboard) -> np.ndarray:
     """The value of a space's best candidate on each whole fold that it has run, or else on less."""
     ranking = board.ranking
-    return ranking.values(ranking.order[0]) if len(ranking.order) else np.empty(0)
+    return ranking.values(ranking.best_on_a_fold) if len(ranking.order) else np.empty(0)
 
 
 def _lead(scores: np.ndarray, others: np.ndarray) -> tuple[float, float]:

@@ -89,6 +89,12 @@ class Ranking:
         """The best candidate among those that have run the most steps."""
         return int(self.order[(self.last_step[self.order] == self.deepest_step).argmax()])
 
+    @property
+    def best_on_a_fold(self) -> int:
+        """The best candidate among those that have run a whole fold, or else the leader."""
+        rows = self.order[self.last_step[self.order] >= self._n_subsamples]
+        return int(rows[0]) if len(rows) else self.leader
+
     @cached_property
     def winner(self) -> int:
         """The best candidate with the most folds, unless one with fewer folds is clearly ahead.

@@ -60,3 +60,10 @@ def test_a_doubtful_output_moves_the_gp_less_than_a_sure_one():
     unsure = GPRegressor(direction="maximize")._fit_in_search(X, y, None, context)
     errors = [model.predict(X[[7]])[0] - np.sin(1.5) for model in (sure, unsure)]
     assert abs(errors[1]) < 0.01 and errors[0] > 0.05
+
+
+def test_the_best_on_a_fold_need_not_lead_but_has_run_more_than_a_subsample():
+    scores = np.array([[5.0, 7.0, 7.0], [6.0, 8.0, np.nan], [9.0, np.nan, np.nan]])
+    ranking = Ranking(scores[..., None], 1, Goal("maximize"))
+    assert (ranking.leader, ranking.best_on_a_fold, ranking.order[0]) == (0, 1, 2)
+    assert Ranking(scores[:, :1, None], 1, Goal("maximize")).best_on_a_fold == 2
