@@ -69,7 +69,7 @@ class Scoreboard:
     @property
     def ranking(self) -> Ranking:
         history = self._core.study.history
-        for number in history.told()[::-1]:
+        for number in map(int, history.told()[::-1]):
             trial = history[number]
             if trial.order < self._n_read:
                 break
