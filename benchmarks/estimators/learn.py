@@ -75,11 +75,22 @@ def smoothed(family, results, candidates):
     return np.column_stack([model.predict(V) for model in models]) - results[0]
 
 
-def portfolio(predicted, most):
-    """Choose greedily from `predicted` ``(tables, candidates, 2)``, by gain per time."""
+def _losses_and_costs(predicted):
+    """Split `predicted` ``(tables, candidates, 2)`` into losses and each candidate's mean time."""
     losses, costs = predicted[..., 0], np.exp(predicted[..., 1].mean(axis=0))
     # Each table counts by the share of its possible gain, or those without noise would decide.
-    losses = losses / (np.maximum(-losses.min(axis=1, keepdims=True), 0) + _SMALL_GAIN)
+    return losses / (np.maximum(-losses.min(axis=1, keepdims=True), 0) + _SMALL_GAIN), costs
+
+
+def only_point(predicted):
+    """Choose by the net gain per time. No other point makes up for this one where it does badly."""
+    losses, costs = _losses_and_costs(predicted)
+    return int(np.argmin(losses.mean(axis=0) / (costs + 2)))
+
+
+def portfolio(predicted, most):
+    """Choose greedily, by gain per time."""
+    losses, costs = _losses_and_costs(predicted)
     best, spent, chosen = np.zeros(len(losses)), 1.0, []
     while len(chosen) < most:
         gains = np.maximum(best[:, None] - losses, 0).mean(axis=0)
@@ -124,7 +135,7 @@ def learn(family, store, most=5):
     needed = needed_values(candidates, np.vstack(by_size)[..., 0], LEARNERS[family].values)
     if family in GRIDS:
         candidates, *by_size = _emulated(family, store, GRIDS[family])
-        most = 1
+        return [[candidates[only_point(each)]] for each in by_size], needed
     return [[candidates[k] for k in portfolio(each, most)] for each in by_size], needed
 
 

@@ -48,10 +48,10 @@ _TABLES = {
     "lightgbm": _Table(
         "num_leaves min_child_samples colsample_bytree subsample reg_alpha reg_lambda extra_trees",
         small=[
-            (4, 10, 1.0, 1.0, 0.01, 0.1, True),
+            (8, 10, 1.0, 0.85, 0.01, 0.1, False),
         ],
         large=[
-            (16, 10, 1.0, 0.85, 0.01, 0.1, False),
+            (16, 10, 1.0, 1.0, 0.01, 0.1, False),
         ],
     ),
     "forest": _Table(
@@ -74,7 +74,7 @@ _TABLES = {
     "xgboost": _Table(
         "max_depth min_child_weight colsample_bytree subsample reg_alpha reg_lambda",
         small=[
-            (3, 0.1, 1.0, 0.5, 0.0, 1.0),
+            (3, 0.1, 1.0, 0.85, 0.01, 1.0),
         ],
         large=[
             (5, 0.1, 1.0, 0.85, 0.1, 1.0),
@@ -83,7 +83,7 @@ _TABLES = {
     "histogram": _Table(
         "max_leaf_nodes min_samples_leaf max_features l2_regularization",
         small=[
-            (4, 10, 0.5, 0.1),
+            (4, 2, 0.5, 0.1),
         ],
         large=[
             (16, 10, 1.0, 0.1),

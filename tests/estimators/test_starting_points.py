@@ -51,7 +51,7 @@ def test_they_follow_the_units_of_the_data():
 
 def test_they_leave_alone_what_the_user_set_and_turn_on_what_they_need():
     model, large = LGBMRegressor(num_leaves=7), Data.of(*make_friedman1(LARGE, random_state=0))
-    (plain,), (bagged,) = (ready_space(model, data).starts for data in (Data.of(X, y), large))
+    (bagged,), (plain,) = (ready_space(model, data).starts for data in (Data.of(X, y), large))
     assert "num_leaves" not in plain | bagged
     assert (plain["subsample"], plain.get("subsample_freq", 0)) == (1, 0)
     assert bagged["subsample"] < 1 and bagged["subsample_freq"] == 1

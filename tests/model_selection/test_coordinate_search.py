@@ -45,13 +45,13 @@ def test_the_gains_of_several_parameters_add_up_and_then_the_surrogate_takes_ove
     names = "max_depth subsample colsample_bytree min_child_weight reg_lambda"
     *on_grid, proposed = tried(XGBOOST, 9, names, scoring=preferring(1, columns=0.5))
     assert on_grid[2:] == [
-        (1, 0.5, 1.0, 0.1, 1.0),
         (1, 0.85, 1.0, 0.1, 1.0),
-        (1, 0.5, 0.5, 0.1, 1.0),
-        (1, 0.5, 0.5, 2.0, 1.0),  # The range of so small a table ends at 2.
-        (1, 0.5, 0.5, 0.1, 10.0),
+        (1, 0.5, 1.0, 0.1, 1.0),
+        (1, 0.85, 0.5, 0.1, 1.0),
+        (1, 0.85, 0.5, 2.0, 1.0),  # The range of so small a table ends at 2.
+        (1, 0.85, 0.5, 0.1, 10.0),
     ]
-    assert sum(a != b for a, b in zip(proposed, (1, 0.5, 0.5, 0.1, 1.0), strict=True)) > 1
+    assert sum(a != b for a, b in zip(proposed, (1, 0.85, 0.5, 0.1, 1.0), strict=True)) > 1
 
 
 def test_a_stored_search_goes_on_where_it_ended(tmp_path):
@@ -63,11 +63,11 @@ def test_a_stored_search_goes_on_where_it_ended(tmp_path):
 def test_a_batch_gets_different_neighbours():
     with parallel_config("threading"):
         points = tried(XGBOOST, 6, "max_depth subsample colsample_bytree", n_points=6, n_jobs=2)
-    assert points == [(3, 0.5, 1.0), (2, 0.5, 1.0), (5, 0.5, 1.0), (3, 0.85, 1.0), (3, 0.5, 0.5)]
+    assert points == [(3, 0.85, 1), (2, 0.85, 1), (5, 0.85, 1), (3, 0.5, 1), (3, 0.85, 0.5)]
 
 
 def test_a_poor_initial_point_on_the_grid_does_not_block_the_way():
-    point = {"max_depth": 5, "subsample": 0.85, "colsample_bytree": 0.5, "min_child_weight": 0.1}
+    point = {"max_depth": 5, "subsample": 0.5, "colsample_bytree": 0.5, "min_child_weight": 0.1}
     points = tried(XGBOOST, 6, "max_depth", scoring=preferring(7), initial_points=point)
     assert points == [(5,), (3,), (2,), (5,), (7,)]
 
