@@ -282,14 +282,15 @@ def _add(
 
 def _add_starts(space: ReadySpace, part: _Part, ranges: Ranges) -> None:
     """Write a family's starting points into those of the space, as far as they are searched."""
+    spans = {name: each for name, each in ranges.items() if isinstance(each, Span)}
+    # The points were learned on standardised data, so a default is put into the data's units.
+    scaled = [name for name, span in spans.items() if span.unit != 1]
+    own = {name: x for name in scaled if is_number(x := space.own.get(part.prefix + name))}
+    # The estimator's own point has no value to lend for a parameter that it omits.
+    omitted = {name: span.default_at for name, span in spans.items() if span.omitted}
     for i, values in enumerate(starting_points(family_of(part.estimator).starts, part.data.n_rows)):
         if i == len(space.starts):
             space.starts.append({})
-        # The estimator's own point has no value to lend for a parameter that it omits.
-        omitted = {k: x.default_at for k, x in ranges.items() if isinstance(x, Span) and x.omitted}
-        # The points were learned on standardised data, so a default is put into the data's units.
-        scaled = {k for k, x in ranges.items() if isinstance(x, Span) and x.unit != 1}
-        own = {k: x for k in scaled if is_number(x := space.own.get(part.prefix + k))}
         for name, value in (own | omitted | values).items():
             if (key := part.prefix + name) in space.dimensions:
                 space.starts[i][key] = ranges[name].nearest(value, space.dimensions[key])

@@ -58,8 +58,7 @@ class Race(CrossValidation):
         self._board = self.boards[space.number]
         self._schedule = None
         if budget is not None:
-            boards = self.boards if self._is_final_turn else ()
-            deepest = max((board.ranking.deepest_step for board in boards), default=-1)
+            deepest = self._deepest_step() if self._is_final_turn else -1
             self._schedule = self.schedule_of(space, budget, deepest, self._is_final_turn)
         self._min_chance = _MIN_WIN_PROBABILITY_TIMED if budget else _MIN_WIN_PROBABILITY
         self._first = 0  # The position at which new candidates start.
@@ -71,6 +70,10 @@ class Race(CrossValidation):
     ) -> Schedule:
         board, n_spaces = self.boards[space.number], len(self.boards)
         return Schedule(budget, board, space.ensemble, deepest_elsewhere, n_spaces, is_final)
+
+    def _deepest_step(self) -> int:
+        """The last position that a candidate of any space has reached."""
+        return max(board.ranking.deepest_step for board in self.boards)
 
     # One step of one candidate.
 
@@ -183,8 +186,7 @@ class Race(CrossValidation):
 
         They never go first, or they would win on their number of folds if the search ended early.
         """
-        deepest = max(board.ranking.deepest_step for board in self.boards)
-        return position <= deepest and schedule.is_quick_to_finish(untuned, position)
+        return position <= self._deepest_step() and schedule.is_quick_to_finish(untuned, position)
 
     def _is_due(self, schedule: Schedule, position: int) -> bool:
         """Whether a candidate that may win takes this step before a new candidate starts."""

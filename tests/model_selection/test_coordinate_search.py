@@ -26,9 +26,9 @@ def preferring(depth, columns=1.0):
     return score
 
 
-def tried(model, n_iter, names, data=(X, y), **options):
+def tried(model, n_iter, names, **options):
     search = BayesSearchCV(model, n_iter=n_iter, cv=2, refit=False, random_state=0, **options)
-    points = search.fit(*data).cv_results_["params"][1:]  # The first has the model's own settings.
+    points = search.fit(X, y).cv_results_["params"][1:]  # The first has the model's own settings.
     return [tuple(point[name] for name in names.split()) for point in points]
 
 
