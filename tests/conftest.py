@@ -1,4 +1,5 @@
 import gc
+import inspect
 import multiprocessing
 import os
 import uuid
@@ -12,14 +13,21 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 
-def pytest_configure():
-    """Let gpytorch and BoTorch, which the tests compare with, be imported beside torch 2.16.
+def pytest_addoption(parser):
+    parser.addoption("--device", default="cpu", help="the default torch device of the searches")
 
-    That has no ``jit.script``, with which their linear_operator 0.6.1 compiles two functions.
-    """
+
+def pytest_configure(config):
     import torch
 
+    # Let gpytorch and BoTorch, which the tests compare with, be imported beside torch 2.16. That
+    # has no jit.script, with which their linear_operator 0.6.1 compiles two functions.
     vars(torch.jit).setdefault("script", lambda function: function)
+
+    from skbo import BayesSearch, BayesSearchCV
+
+    for kind in (BayesSearch, BayesSearchCV):
+        inspect.unwrap(kind.__init__).__kwdefaults__["device"] = config.getoption("device")
 
 
 def pytest_collection_finish():

@@ -138,7 +138,7 @@ def _incremental(belief: Belief, posterior: Posterior, threshold: Tensor, **opti
         return log_mean_exp(log_expected_excess(points.mean - threshold, std))
 
     if marginals := posterior.closed_form():
-        options["closed_form"] = partial(_closed_form, marginals, threshold.numpy())
+        options["closed_form"] = partial(_closed_form, marginals, threshold.numpy(force=True))
     return belief.score(function, 1, len(threshold), resolution=_RESOLUTION, **options)
 
 

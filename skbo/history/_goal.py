@@ -270,7 +270,8 @@ def _apply(function: Callable, name: str, device: torch.device | str, Y: np.ndar
                 torch.tensor(Y, dtype=torch.float64, device=device).requires_grad_() + 0
             )
     except Exception as error:
-        if "numpy()" in str(error):  # torch's refusal to hand a tensor with gradients to NumPy.
+        # torch refuses to hand NumPy a tensor that has gradients, or that is on a GPU.
+        if "numpy()" in str(error) or "to numpy" in str(error):
             raise ValueError(
                 f"{name} calls a NumPy function, which cannot give the gradients that the search "
                 "needs. Use operators, abs() or the tensor's methods, as in y[..., 0].exp(). "

@@ -252,7 +252,7 @@ class BayesSearch(Readable, BaseEstimator):
         such a call is slower than a plain one.
         """
         n = _batch_size(n_points)
-        with self._checked_core() as core:
+        with self._checked_core(will_propose=True) as core:
             numbers = core.ask(n, restriction=restriction_of(core.encoding, fixed, candidates))
             points = [core.study.history.point(number) for number in numbers]
         return points[0] if n_points is None else points
@@ -276,7 +276,7 @@ class BayesSearch(Readable, BaseEstimator):
         point or list of points
         """
         n = _batch_size(n_points)
-        with self._checked_core() as core:
+        with self._checked_core(will_propose=True) as core:
             restriction = restriction_of(core.encoding, fixed, candidates)
             core.study.refresh()
             points = core.propose(n, commit=False, restriction=restriction).points
@@ -613,9 +613,9 @@ class BayesSearch(Readable, BaseEstimator):
             return self._core
 
     @contextmanager
-    def _checked_core(self) -> Iterator[Core]:
+    def _checked_core(self, will_propose: bool = False) -> Iterator[Core]:
         with self._locked() as core:
-            core.check()
+            core.check(will_propose)
             yield core
 
 

@@ -133,12 +133,16 @@ class Core:
         study.restore(trials, ())
         return Core(self.params, study, self.goal, seed=0)
 
-    def check(self) -> None:
-        """Refuse bad parameters, before anything is written or evaluated."""
+    def check(self, will_propose: bool = True) -> None:
+        """Refuse bad parameters, before anything is written or evaluated.
+
+        A study under way takes results even where its engine cannot be made, as on a machine that
+        lacks its device.
+        """
         check_width(self.encoding.n_columns)
         check_rule(self.params["early_stopping"])
         _ = self.initial_points
-        if not self.settings.are_default():
+        if not self.settings.are_default() and (will_propose or not len(self.study.history)):
             _ = self.engine
 
     @cached_property

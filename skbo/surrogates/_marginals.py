@@ -32,15 +32,15 @@ class Marginals:
         study_means: WeightedStudyMeans | None,
     ) -> None:
         self._features = kernel.features
-        self._stretch = kernel.stretch.numpy()
+        self._stretch = kernel.stretch.numpy(force=True)
         self._variance = kernel.variance.item()
-        self._shear = None if kernel.shear is None else kernel.shear.numpy()
-        self._anchors = sheared(anchors.numpy(), self._shear)
+        self._shear = None if kernel.shear is None else kernel.shear.numpy(force=True)
+        self._anchors = sheared(anchors.numpy(force=True), self._shear)
         self._offset = offset.item()
-        self._weights = self._variance * weights.numpy().reshape(len(anchors), -1)
-        self._root = self._variance * root.numpy()
-        self._spread = None if spread is None else spread.numpy()
-        self._curvature = 0 * self._stretch if curvature is None else curvature.numpy()
+        self._weights = self._variance * weights.numpy(force=True).reshape(len(anchors), -1)
+        self._root = self._variance * root.numpy(force=True)
+        self._spread = None if spread is None else spread.numpy(force=True)
+        self._curvature = 0 * self._stretch if curvature is None else curvature.numpy(force=True)
         self._study_means = study_means
 
     def __call__(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray, PullBack]:

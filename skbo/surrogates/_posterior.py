@@ -176,9 +176,8 @@ class GaussianPosterior(Posterior):
         return Paths(self.kernel, Z, self.trend, frequencies, phases, prior, update)
 
     def closed_form(self) -> Marginals | None:
-        # Other kernels need autograd, and big models gain more from torch's threads.
-        small = self.anchors.is_cpu and len(self.anchors) < THREADED_FROM
-        if not (small and isinstance(self.kernel, Matern)):
+        # Other kernels need autograd, and big models gain more from torch's threads or a GPU.
+        if len(self.anchors) >= THREADED_FROM or not isinstance(self.kernel, Matern):
             return None
         factors = (self.weights, self.root, self.spread, self.curvature)
         return Marginals(self.kernel, self.anchors, self.offset, *factors, self.study_means)

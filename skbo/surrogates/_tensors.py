@@ -18,7 +18,7 @@ from torch import Tensor
 
 from .._threads import is_evaluating_on_threads
 
-# With fewer observations than this, starting a second thread costs more time than it saves.
+# With fewer observations than this, a second thread or a GPU costs more time than it saves.
 THREADED_FROM = 500
 _JITTERS = (1e-10, 1e-8, 1e-6, 1e-4, 1e-2)
 # Thread counts belong to the process: two threads that saved and restored them would race.
@@ -97,7 +97,7 @@ def inverse_root(factor: Tensor) -> Tensor:
 
 def invert(K: np.ndarray, device: torch.device) -> tuple[np.ndarray, float]:
     """The inverse of a covariance matrix, and half its log determinant."""
-    if (root := _small_inverse_root(K, device)) is not None:
+    if (root := _small_inverse_root(K)) is not None:
         return root @ root.T, -np.log(root.diagonal()).sum()
     lower = cholesky(tensor(K, device))
     return torch.cholesky_inverse(lower).cpu().numpy(), lower.diagonal().log().sum().item()
@@ -105,16 +105,17 @@ def invert(K: np.ndarray, device: torch.device) -> tuple[np.ndarray, float]:
 
 def whitener(K: np.ndarray, device: torch.device) -> Tensor:
     """``L^-T``, where ``L`` is the lower Cholesky factor of the covariance matrix `K`."""
-    root = _small_inverse_root(K, device)
-    return inverse_root(cholesky(tensor(K, device))) if root is None else torch.from_numpy(root)
+    if (root := _small_inverse_root(K)) is not None:
+        return torch.from_numpy(root).to(device)
+    return inverse_root(cholesky(tensor(K, device)))
 
 
-def _small_inverse_root(K: np.ndarray, device: torch.device) -> np.ndarray | None:
+def _small_inverse_root(K: np.ndarray) -> np.ndarray | None:
     """``L^-T`` of `K`'s Cholesky factor by LAPACK, which has less overhead than torch.
 
-    The result is None if `K` needs jitter, threads or another device.
+    The result is None if `K` needs jitter, or is large enough for threads or a GPU.
     """
-    if device.type != "cpu" or len(K) >= THREADED_FROM:
+    if len(K) >= THREADED_FROM:
         return None
     factor, failed = lapack.dpotrf(K.T, lower=True)
     return None if failed else lapack.dtrtri(factor, lower=True)[0].T

@@ -188,9 +188,9 @@ def test_a_feasible_point_is_found_from_none_and_then_improved(acquisition):
 
 
 def test_a_composite_objective_sees_the_outputs_in_their_own_units():
-    target = torch.tensor([400.0, 0.006], dtype=torch.float64)
+    target = [400.0, 0.006]
     search = BayesSearch(
-        SQUARE, objective=lambda y: (y / target - 1).square().sum(-1), random_state=0
+        SQUARE, objective=lambda y: (y / y.new_tensor(target) - 1).square().sum(-1), random_state=0
     ).run(lambda x: (1000 * x[0], x[1] / 100), 10)
     np.testing.assert_allclose(search.recommend(in_sample=False), [0.4, 0.6], atol=5e-3)
     np.testing.assert_allclose(search.predict([[0.4, 0.6]])[0], target, rtol=1e-2)
@@ -315,7 +315,7 @@ class LogNormalModel:
         self.gp = GPRegressor(bounds=(0, 1)).fit(X, np.log(y))
 
     def rsample(self, X, base):
-        return self.gp.warp_.inverse(self.gp.posterior_.rsample(X, base)).exp()
+        return self.gp.warp_.inverse(self.gp.posterior_.rsample(X.cpu(), base.cpu())).exp().to(X)
 
 
 @pytest.mark.parametrize("acquisition", ["auto", "nei", "ucb"])

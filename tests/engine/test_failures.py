@@ -112,7 +112,9 @@ def test_the_classifier_agrees_with_importance_sampling():
 
 
 def test_the_weighted_scores_closed_form_is_autograds():
-    search = unit_search(20, outputs=lambda X: np.where(X[:, 0] > 0.6, np.inf, wave(X)))
+    search = unit_search(
+        20, outputs=lambda X: np.where(X[:, 0] > 0.6, np.inf, wave(X)), device="cpu"
+    )
     score, X = ExpectedImprovement()._build(belief_of(search), 1), torch.tensor(batches(9, 1))
     values, gradients = score.values_and_gradients(X.numpy())
     expected = score.function(X.requires_grad_())

@@ -99,11 +99,15 @@ def test_a_parameter_that_is_newer_than_the_pickle_takes_its_default():
     assert twin.trust_region == "auto" and len(statuses(twin)) == 5
 
 
-def test_a_search_from_a_device_that_is_absent_here_can_be_read_and_moved():
-    state, twin = modelled_search().__getstate__(), BayesSearch.__new__(BayesSearch)
-    twin.__setstate__(state | {"device": "cuda:99"})
-    assert len(statuses(twin)) == 5
-    assert len(statuses(twin.set_params(device="cpu").run(value_of, 1))) == 6
+def test_a_search_from_a_device_that_is_absent_here_can_be_read_told_and_moved():
+    search, twin = modelled_search(), BayesSearch.__new__(BayesSearch)
+    point = search.ask()
+    twin.__setstate__(search.__getstate__() | {"device": "cuda:99"})
+    twin.tell(point, value_of(point))
+    assert list(statuses(twin)) == ["complete"] * 6
+    with pytest.raises(ValueError, match="device='cuda:99' cannot be used here"):
+        twin.ask()
+    assert len(statuses(twin.set_params(device="cpu").run(value_of, 1))) == 7
 
 
 def test_a_twin_of_an_unused_twin_still_continues_identically():

@@ -116,7 +116,7 @@ def test_each_study_is_weighed_by_how_well_it_predicts(related):
 
 
 def test_the_closed_form_of_the_prior_mean_equals_autograd_and_differences(related):
-    search = BayesSearch(SPACE, transfer_from=related, random_state=0).run(loss, 8)
+    search = BayesSearch(SPACE, transfer_from=related, device="cpu", random_state=0).run(loss, 8)
     posterior = search.surrogate_.posterior_
     U = np.column_stack([np.random.default_rng(0).random((5, 3)), np.full(5, 0.5)])
     mean, _, pull_back = posterior.closed_form()(U)
@@ -174,9 +174,10 @@ def test_each_listed_space_takes_the_studies_that_share_its_parameters():
         earlier.set_params(transfer_from=earlier)
 
 
-def test_a_result_can_be_told_after_the_earlier_file_has_gone(tmp_path):
+@pytest.mark.parametrize("acquisition", ["auto", "ucb"])
+def test_a_result_can_be_told_after_the_earlier_file_has_gone(tmp_path, acquisition):
     study(loss, n=5, storage=tmp_path / "old.db")
-    search = BayesSearch(SPACE, transfer_from=tmp_path / "old.db")
+    search = BayesSearch(SPACE, transfer_from=tmp_path / "old.db", acquisition=acquisition)
     point = search.ask()
     search = pickle.loads(pickle.dumps(search))
     (tmp_path / "old.db").unlink()
