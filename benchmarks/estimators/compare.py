@@ -49,10 +49,13 @@ def _time_budget(family, table):
 
 
 def whole_budget(family, table, store):
-    """The seconds of a task. They are measured once, so that all methods get the same."""
+    """The seconds of a task. They are measured once, so that all methods get the same.
+
+    A list gets the least of its families' budgets, so that none of them alone had less.
+    """
     families = LISTED if family == "list" else [family]
     jobs = [{"family": each, "table": table} for each in families]
-    return max(each["seconds"] for each in resume(store / "budgets.jsonl", jobs, _time_budget))
+    return min(each["seconds"] for each in resume(store / "budgets.jsonl", jobs, _time_budget))
 
 
 def _estimator(family, table):

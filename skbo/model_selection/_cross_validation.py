@@ -50,7 +50,7 @@ class CrossValidation(Job):
 
     def begin_turn(self, turn: Turn, after_batch: Callable[[], bool]) -> None:
         """Turn to a search space. `after_batch` says whether the user's callbacks ask to stop."""
-        self._space, self.budget, _ = turn
+        self._space, self.budget = turn.space, turn.budget
         self._after_batch = after_batch
 
     def tasks(self, number: int, point: Point, reports: Reports) -> list[tuple]:

@@ -5,11 +5,12 @@ perhaps ``train_scores`` after each, and the ``seconds`` that the booster took f
 names the ``parameter`` that counts the rounds, and the ``metric`` that decides among the scores.
 If it ``is_fixed``, the candidate keeps the last number of rounds, whichever was best. Its
 ``late_gain``, from 0 to 1, says how steeply the candidate's mean curve was still rising at its end.
+A curve ``is_cut_short`` if it ended for lack of time.
 """
 
 import time
 from collections.abc import Sequence
-from math import inf, nan
+from math import inf, log, nan
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -159,6 +160,13 @@ class CurveFit:
 
         staged = StagedFit(fit, rounds, int(min(self._at_least, rounds[-1])), self._visit)
         booster.boosting.grow(booster.model.set_params(**own), staged)
+        if self._times:
+            # LightGBM and XGBoost end a fit by copying every tree, which can take a third of it.
+            self._curve["seconds"] += self._fit_seconds() - self._times[-1]
+
+    def _fit_seconds(self) -> float:
+        """The time of the fit so far, without its scorings."""
+        return time.perf_counter() - self._start - self._score_time
 
     def _scorer_of(self, part: str) -> Any:
         """A function from a fitted booster to the whole estimator's scores on some rows."""
@@ -187,13 +195,14 @@ class CurveFit:
         """Score the booster as it is now, and say whether its fit should stop."""
         curve, now = self._curve, time.perf_counter()
         curve["rounds"].append(n_rounds := self._rounds[len(curve["rounds"])])
-        self._times.append(now - self._start - self._score_time)
+        self._times.append(self._fit_seconds())
         curve["seconds"] = self._boosting_seconds()
         for key, scorer in self._scorers.items():
             curve.setdefault(key, []).append(scorer(model))
         self._score_time += time.perf_counter() - now
         next_rounds = next((n for n in self._rounds if n > n_rounds), n_rounds)
         if (time.perf_counter() - self._start) * next_rounds / n_rounds > self._options.seconds:
+            curve["is_cut_short"] = next_rounds > n_rounds
             return True
         best = _best_index([curve])
         if self._booster.patience:
@@ -236,6 +245,18 @@ def at_best_round(records: Sequence[Record]) -> list[Record]:
         | {"params": record["params"] | chosen, "curve": curve | {"late_gain": late_gain}}
         for record, curve in zip(records, curves, strict=True)
     ]
+
+
+def gain_from_more_time(record: Record, factor: float) -> float:
+    """The most that a score can be expected to rise, if the fit may take `factor` times as long.
+
+    A curve that was cut short while it rose is extended at its last slope in the log of the rounds.
+    """
+    curve = record.get("curve", {})
+    if not (curve.get("is_cut_short") and curve["late_gain"]):
+        return 0.0
+    scores = _summed([curve])
+    return float(scores[-1] - scores[-2]) * log(factor, _STEP) if len(scores) > 1 else inf
 
 
 def _late_gain(curves: Sequence[dict[str, Any]]) -> float:

@@ -21,6 +21,7 @@ from ..search._job import Reports
 from ._cross_validation import CrossValidation
 from ._schedule import LIMIT_SHARE, SAFETY, Schedule
 from ._scoreboard import Scoreboard
+from ._standings import Standings
 from ._steps import Steps
 from ._subspaces import Subspace, Turn
 
@@ -40,6 +41,8 @@ class Race(CrossValidation):
     ----------
     boards : list of Scoreboard
         One for each of the search `spaces`.
+    standings : Standings
+        Compares the boards with each other.
     """
 
     is_race = True
@@ -50,18 +53,28 @@ class Race(CrossValidation):
         super().__init__(len(steps.order) - steps.n_subsamples, *arguments)
         self._steps = steps
         self.boards = [Scoreboard(x.core, steps, refit_rows, self._mean_scores) for x in spaces]
+        self.standings = Standings(self.boards, steps.n_subsamples)
 
     def begin_turn(self, turn: Turn, after_batch: Callable[[], bool]) -> None:
         super().begin_turn(turn, after_batch)
-        space, budget, last_start = turn
-        self._is_final_turn = last_start == inf
+        space, budget = turn.space, turn.budget
+        self._is_final_turn = turn.last_start == inf
         self._board = self.boards[space.number]
+        # The values of the best candidate of the other spaces, for as long as the spaces compete.
+        others = [i for i in self.standings.ranked() if i != space.number]
+        is_rivalled = others and not self._is_final_turn
+        self._rival = self.standings.best_values(others[0]) if is_rivalled else None
+        self._repeat = turn.repeat if turn.n_new else None  # None again once it has been proposed.
+        self._needs_long_fits = self._repeat is not None
         self._schedule = None
         if budget is not None:
-            deepest = self._deepest_step() if self._is_final_turn else -1
+            # A booster that needs long fits gains more from them than from other spaces' folds.
+            must_match = self._is_final_turn and not self._needs_long_fits
+            deepest = self._deepest_step() if must_match else -1
             self._schedule = self.schedule_of(space, budget, deepest, self._is_final_turn)
         self._min_chance = _MIN_WIN_PROBABILITY_TIMED if budget else _MIN_WIN_PROBABILITY
-        self._first = 0  # The position at which new candidates start.
+        # The position at which new candidates start.
+        self._first = self._steps.n_subsamples if self._needs_long_fits else 0
         self._position_of: dict[int, int] = {}  # The position of each trial's latest fit.
         self._last_chances: set[int] = set()  # The trials resumed though they cannot finish.
 
@@ -91,7 +104,8 @@ class Race(CrossValidation):
         if self._schedule is None:
             return inf
         position = min(self._position_of[number], len(self._steps.order) - 1)
-        return self._schedule.limit(number, position, number in self._last_chances)
+        may_be_last = self._needs_long_fits or number in self._last_chances
+        return self._schedule.limit(number, position, may_be_last)
 
     def result(self, number: int, outcomes: list[Outcome], earlier: Reports) -> Trial:
         whole = super().result(number, outcomes, earlier)
@@ -149,7 +163,7 @@ class Race(CrossValidation):
             return may_win or ranking.deepest_step < len(self._steps.order) - 1
         if number == self._board.untuned and self._catches_up(schedule, number, position):
             return True
-        is_due = may_win and self._is_due(schedule, position)
+        is_due = may_win and self._is_due(schedule, number, position)
         return is_due and schedule.can_finish(number, position)
 
     def promising(self, is_last: bool) -> int | None:
@@ -166,7 +180,7 @@ class Race(CrossValidation):
         contenders = board.contenders(self._min_chance)
         for number in contenders:
             position = self._next_position(self._history[number].reports)
-            is_due = is_last or self._is_due(schedule, position)
+            is_due = is_last or self._is_due(schedule, number, position)
             if is_due and schedule.can_finish(number, position):
                 return number
         if not is_last:
@@ -188,17 +202,27 @@ class Race(CrossValidation):
         """
         return position <= self._deepest_step() and schedule.is_quick_to_finish(untuned, position)
 
-    def _is_due(self, schedule: Schedule, position: int) -> bool:
+    def _is_due(self, schedule: Schedule, number: int, position: int) -> bool:
         """Whether a candidate that may win takes this step before a new candidate starts."""
+        if self._repeat is not None or not self._can_beat_rival(number):
+            return False
         # Until the first points have all been tried, a leader is likely to be beaten by the next.
         is_design_over = self._history.n_finished >= min(self._space.n_initial, self._space.total)
         return is_design_over and position <= schedule.target() and not self._neighbours()
+
+    def _can_beat_rival(self, number: int) -> bool:
+        if self._rival is None:
+            return True
+        return self.standings.can_beat(self._board.ranking.values(number), self._rival)
 
     def _best_first(self) -> np.ndarray:
         return self._board.ranking.order
 
     def run_state(self, pace: Pace) -> RunState | None:
         board, schedule = self._board, self._schedule
+        if (repeat := self._repeat) is not None:
+            self._repeat = None
+            return RunState(repeat=repeat)
         state = RunState(board.estimates(), first=self._neighbours())
         if schedule is None:
             return state

@@ -34,7 +34,8 @@ class Schedule:
 
     `deepest_elsewhere` is the last position that a candidate of another search space has reached.
     A booster or a forest is searched at a size that suits the budget divided among `n_spaces`. Only
-    the last turn, which `is_final`, sets time aside to refit it larger.
+    the last turn, which `is_final`, lets it grow for as long as with one space, and sets time aside
+    to refit it larger.
     """
 
     budget: Budget
@@ -48,7 +49,7 @@ class Schedule:
         """The time after which a booster or a forest stops growing, so that it can be refitted."""
         board = self.board
         refits = _REFIT_SHARE * self.budget.left() * board.step_costs[position]
-        most = _GROWING_SHARE * self.budget.seconds / self.n_spaces
+        most = _GROWING_SHARE * self.budget.seconds / (1 if self.is_final else self.n_spaces)
         return min(most, refits / max(board.refit_cost, 1.0))
 
     def pace_ensemble(self) -> None:
@@ -156,8 +157,11 @@ class Schedule:
                 return min(slowest, spare / board.step_costs[position])
         return slowest
 
-    def limit(self, number: int, position: int, is_last_chance: bool) -> float:
-        """The seconds after which a candidate's next fit is killed."""
+    def limit(self, number: int, position: int, may_be_last: bool) -> float:
+        """The seconds after which a candidate's next fit is killed.
+
+        Unless that fit `may_be_last`, the limit leaves time for the candidate's other folds.
+        """
         board, cost = self.board, self.board.step_costs[position]
         if not len(board.ranking.order):
             # Until a candidate has a score, a fit's limit must also leave time for its refit.
@@ -165,7 +169,7 @@ class Schedule:
             first = share * self.budget.first_limit(bool(board.killed))
             return max(first, min(_RESTART_SECONDS, share * self.budget.left()))
         longest = self.slowest_for_one_step(position) * cost
-        if is_last_chance:
+        if may_be_last:
             return longest
         fit = np.fmax(PATIENCE * board.fit_time(number), self.slowest_to_finish(position, number))
         limit = max(fit * cost, _NEGLIGIBLE * self.budget.seconds, min(_RESTART_SECONDS, longest))

@@ -6,7 +6,7 @@ from numbers import Integral
 from typing import NamedTuple
 
 from .._messages import warn
-from .._types import Params
+from .._types import Params, Point
 from ..engine._settings import is_auto
 from ..estimators._data import Data
 from ..estimators._starting_points import Grid
@@ -68,7 +68,9 @@ class Turn(NamedTuple):
 
     space: Subspace
     budget: Budget | None  # The part of the ``time_budget`` that the turn must keep to.
-    last_start: float  # The monotonic time after which no new candidate starts.
+    n_new: float  # The most new candidates to start.
+    last_start: float = inf  # The monotonic time after which no new candidate starts.
+    repeat: Point | None = None  # A booster's point to fit again, for longer than the first time.
 
 
 class Subspaces:

@@ -55,7 +55,7 @@ from ._sklearn import (
 from ._spaces import configured
 from ._steps import Steps
 from ._subspaces import Subspace, Subspaces
-from ._turns import by_promise, in_order, leading_scores
+from ._turns import by_promise, in_order
 
 
 class Tuning:
@@ -331,7 +331,7 @@ class Tuning:
             loop = Loop(
                 job,
                 workers,
-                space.left,
+                turn.n_new,
                 space.total,
                 deadline=deadline,
                 last_start=turn.last_start,
@@ -344,7 +344,7 @@ class Tuning:
         """The mean value of the race's best candidate on the folds that it has run, for the bar."""
         if self._race is None or self._outputs.goal.is_pareto:
             return None
-        scores = leading_scores(self._subspaces, self._race)
+        scores = self._race.standings.leading_scores()
         return float(scores.mean()) if len(scores) else None
 
     def _mean_scores(self, records: list[Record]) -> list[float] | None:

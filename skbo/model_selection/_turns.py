@@ -2,13 +2,13 @@
 
 import time
 from collections.abc import Callable, Iterator
-from math import inf
 
 import numpy as np
 
+from .._types import Point
 from ..search._budget import Budget
+from ._curves import gain_from_more_time
 from ._race import Race
-from ._scoreboard import Scoreboard
 from ._subspaces import Subspace, Turn
 
 _ROUND_SHARE = 0.25  # The spaces that can still win share this much of the budget in each round.
@@ -24,7 +24,8 @@ def in_order(spaces: list[Subspace], has_work: Callable[[Subspace], bool], end: 
     for i, space in enumerate(spaces):
         if weights[i] and has_work(space):
             now = time.monotonic()
-            yield Turn(space, None, now + weights[i] / sum(weights[i:]) * max(end - now, 0))
+            last_start = now + weights[i] / sum(weights[i:]) * max(end - now, 0)
+            yield Turn(space, None, space.left, last_start)
 
 
 def by_promise(
@@ -38,77 +39,75 @@ def by_promise(
 
     `end` is the monotonic time of a ``timeout``, which may come before the end of the budget.
     """
+    standings = race.standings
 
-    def part(space: Subspace, share: float) -> Budget:
-        """A share of the time, less that for refitting the best candidate of another space."""
-        best = _ranked(spaces, race)[0]
-        reserve = 0.0 if best is space else race.schedule_of(best, budget).refit_seconds()[1]
+    def part(space: Subspace, share: float, is_spare: bool = False) -> Budget:
+        """A share of the time, less that for refitting the best candidate of another space.
+
+        Only time that `is_spare` leaves room to refit that candidate larger.
+        """
+        best = spaces[standings.ranked()[0]]
+        schedule = race.schedule_of(best, budget, is_final=is_spare)
+        reserve = 0.0 if best is space else schedule.refit_seconds()[1]
         return budget.part(share, reserve if share == 1 else max(reserve, budget.end - end))
 
     rivals = [space for space in spaces if has_work(space)]
     if spaces[0].core.goal.is_pareto:  # Each space may hold a part of the front.
         for i, space in enumerate(filter(has_work, rivals)):
-            yield Turn(space, part(space, 1 / (len(rivals) - i)), inf)
+            yield Turn(space, part(space, 1 / (len(rivals) - i)), space.left)
         return
     length = min(budget.end, end) - budget.start
+    cut_short = None
     while len(rivals) > 1 and budget.spent() < (1 - _LAST_SHARE) * length:
         gains = {}
         for i, space in enumerate(filter(has_work, rivals)):
-            board, history = race.boards[space.number], space.core.study.history
-            before, n_trials = _best_scores(board), len(history)
+            history = space.core.study.history
+            before, n_trials = standings.best_values(space.number), len(history)
             last_start = time.monotonic() + _ROUND_SHARE * length / len(rivals)
+            # One of n_iter candidates is kept back, in case a booster has to be fitted again.
+            n_new = max(space.left - (bool(space.ensemble.chosen) and space.total > 1), 0)
             # The turn may run on to finish its candidates, but leaves the later ones their share.
-            yield Turn(space, part(space, 1 / (len(rivals) - i)), last_start)
+            yield Turn(space, part(space, 1 / (len(rivals) - i)), n_new, last_start)
             if len(history) > n_trials:  # Else the space is out of points, or of time for them.
-                gains[space.number] = _gain(board, before)
-        best = leading_scores(spaces, race)
+                gains[space.number] = _gain(race, space, before)
+        # A space stays if the same gain again could make it the best.
+        best = standings.best_values(standings.ranked()[0])
         rivals = [
             space
             for space in rivals
             if space.number in gains
-            and _can_win(_best_scores(race.boards[space.number]), gains[space.number], best)
+            and standings.can_beat(standings.best_values(space.number), best, gains[space.number])
         ]
-    # The time that the best space cannot use, as when it runs out of points, goes to the next.
-    for space in _ranked(spaces, race):
-        if budget.left() > 0 and has_work(space):
-            yield Turn(space, part(space, 1.0), inf)
+        # Further rounds would leave too little time for the longer fits that such a booster needs.
+        if cut_short := _cut_short(spaces, race):
+            break
+    favourite, repeat = cut_short or (spaces[standings.ranked()[0]], None)
+    if budget.left() > 0 and has_work(favourite):
+        yield Turn(favourite, part(favourite, 1.0), favourite.left, repeat=repeat)
+    # The time that this space cannot use, as when it runs out of points, goes to the others.
+    for space in (spaces[number] for number in standings.ranked()):
+        if space is not favourite and budget.left() > 0 and has_work(space):
+            yield Turn(space, part(space, 1.0, is_spare=True), space.left)
 
 
-def leading_scores(spaces: list[Subspace], race: Race) -> np.ndarray:
-    """The value of the best candidate of all the spaces, on each fold that it has run."""
-    return _best_scores(race.boards[_ranked(spaces, race)[0].number])
-
-
-def _best_scores(board: Scoreboard) -> np.ndarray:
-    """The value of a space's best candidate on each whole fold that it has run, or else on less."""
-    ranking = board.ranking
-    return ranking.values(ranking.best_on_a_fold) if len(ranking.order) else np.empty(0)
-
-
-def _lead(scores: np.ndarray, others: np.ndarray) -> tuple[float, float]:
-    """By how much some scores exceed others on the folds that both have, and the standard error."""
-    if not (n := min(len(scores), len(others))):
-        return (inf if len(scores) else -inf), 0.0
-    differences = scores[:n] - others[:n]
-    return differences.mean(), differences.std(ddof=1) / n**0.5 if n > 1 else 0.0
-
-
-def _gain(board: Scoreboard, before: np.ndarray) -> float:
+def _gain(race: Race, space: Subspace, before: np.ndarray) -> float:
     """What a space's best gained in its last turn, or in its first turn over its first point."""
-    if not len(before) and len(board.ranking.order):
-        before = board.ranking.values(board.ranking.order.min())
-    return max(_lead(_best_scores(board), before)[0], 0.0)
+    ranking = race.boards[space.number].ranking
+    if np.isnan(before).all() and len(ranking.order):
+        before = ranking.values(ranking.order.min())
+    return max(race.standings.lead(race.standings.best_values(space.number), before)[0], 0.0)
 
 
-def _can_win(scores: np.ndarray, gain: float, best: np.ndarray) -> bool:
-    """Whether the same gain again would bring a space within two standard errors of the best."""
-    lead, std_error = _lead(scores, best)
-    return lead + gain + 2 * std_error >= 0
-
-
-def _ranked(spaces: list[Subspace], race: Race) -> list[Subspace]:
-    """The spaces, that with the best candidate first."""
-    scores = [_best_scores(race.boards[space.number]) for space in spaces]
-    n_shared = min((len(each) for each in scores if len(each)), default=0)
-    means = [each[:n_shared].mean() if len(each) else -inf for each in scores]
-    return [spaces[i] for i in np.argsort(np.negative(means), kind="stable")]
+def _cut_short(spaces: list[Subspace], race: Race) -> tuple[Subspace, Point] | None:
+    """The space and point of the best booster that was cut short, and may win by a longer fit."""
+    standings = race.standings
+    ranked = standings.ranked()
+    for number in ranked:
+        board = race.boards[number]
+        if len(board.ranking.order):
+            best = board.ranking.best_on_a_fold
+            gain = gain_from_more_time(board.records[best][1], len(spaces))
+            lead, _ = standings.lead(*map(standings.best_values, (number, ranked[0])))
+            if lead + gain > 0:
+                return spaces[number], spaces[number].core.study.history.point(best)
+    return None

@@ -31,6 +31,7 @@ from ..storage._address import Address, resolve
 from ..study._agreement import other_outputs, read_earlier_values
 from ..study._runs import Run
 from ..study._study import Study
+from ..tables._checking import check_points
 from ..tables._placing import Placement
 from ._sources import read_earlier
 
@@ -60,6 +61,7 @@ class RunState(NamedTuple):
     # The numbers of trials that the time budget cut off. Proposals avoid them like failed trials.
     too_slow: Sequence[int] = ()
     first: Sequence[Point] = ()  # Points to try after ``initial_points``, before the engine's.
+    repeat: Point | None = None  # A tried point to propose again, before any other.
 
 
 _NO_RUN = RunState()
@@ -217,7 +219,9 @@ class Core:
         check_categories(self.encoding, self.settings)
         history = self.study.history
         points, U = self.initial_points.due(history, n, restriction)
-        if len(points) < n and run_state.first:
+        if run_state.repeat is not None:
+            points, U = check_points(self.encoding, [run_state.repeat])
+        elif len(points) < n and run_state.first:
             first = InitialPoints([*points, *run_state.first], self.encoding)
             points, U = first.due(history, n, restriction)
         if len(points) < n:

@@ -119,13 +119,16 @@ class Ranking:
         return int(next(iter(rows[is_ahead.all(axis=1)]), leader))
 
     def values(self, row: int) -> np.ndarray:
-        """A candidate's signed objective on each of its folds, or else on its largest subsample.
+        """A candidate's signed objective at each step.
 
-        A candidate that breaks a constraint has none.
+        It is NaN where the step has not been run, and throughout if a constraint is broken.
         """
-        last = self.last_step[row]
-        merits = self._merits_of(self._scores[row, min(last, self._n_subsamples) : last + 1])
-        return merits[:, 1] if self._merits[row, 0] == 0 else np.empty(0)
+        scores = self._scores[row]
+        known = ~np.isnan(scores[:, 0]) & (self._merits[row, 0] == 0)
+        values = np.full(len(scores), np.nan)
+        if known.any():
+            values[known] = self._merits_of(scores[known])[:, 1]
+        return values
 
     def win_probabilities(self, rows: np.ndarray) -> np.ndarray:
         """For each candidate in `rows`, the probability that none with the most steps beats it."""

@@ -8,7 +8,8 @@ from lightgbm import Booster, LGBMRegressor
 from sklearn.base import clone
 from sklearn.datasets import make_friedman1
 from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor
-from sklearn.model_selection import cross_val_score
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import ShuffleSplit, cross_val_score
 from sklearn.tree import DecisionTreeRegressor
 
 from skbo import BayesSearchCV
@@ -23,6 +24,10 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*(every fold|feature names)")
 
 def tuned(model, *spaces, **options):
     return BayesSearchCV(model, *spaces, **{"n_iter": 2, "cv": 2, "random_state": 0} | options)
+
+
+def always_rising(model, X, y):
+    return model.booster_.current_iteration()
 
 
 @pytest.fixture
@@ -66,6 +71,37 @@ def test_the_larger_refit_keeps_the_budget(slow_trees, model, budget):
     assert len(search.cv_results_["params"]) > 1
 
 
+def test_the_copying_of_trees_at_the_end_of_a_fit_is_allowed_for(slow_trees, monkeypatch):
+    def slowly(booster, *args, write=Booster.model_to_string, **kwargs):
+        time.sleep(0.01 * booster.num_trees())
+        return write(booster, *args, **kwargs)
+
+    monkeypatch.setattr(Booster, "model_to_string", slowly)
+    tuned(BOOSTER, time_budget=30, n_iter="auto", cv=5, scoring=always_rising).fit(X, y)
+    assert 20 < slow_trees.now <= 30
+
+
+@pytest.mark.parametrize("n_iter", ["auto", 3])
+@pytest.mark.parametrize("cv", [5, ShuffleSplit(1, random_state=0)])
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(("rival_rounds", "winner"), [(200, LGBMRegressor), (9000, Ridge)])
+def test_a_booster_that_its_share_of_the_time_cuts_short_is_judged_at_length(
+    slow_trees, n_iter, cv, order, rival_rounds, winner
+):
+    def scoring(model, X, y):
+        if isinstance(model, Ridge):
+            time.sleep(1)
+            return np.log(rival_rounds)
+        return np.log(always_rising(model, X, y))
+
+    # A third of the budget allows fits of 128 rounds, and all of it 362.
+    estimators = [BOOSTER, Ridge(), Ridge(fit_intercept=False)][::order]
+    search = tuned(estimators, time_budget=40, n_iter=n_iter, cv=cv, scoring=scoring)
+    search.fit(X, y)
+    assert type(search.best_estimator_) is winner and slow_trees.now <= 40
+    assert search.cv_results_["rank_test_score"][search.best_index_] == 1
+
+
 def test_more_time_buys_a_slower_rate(slow_trees):
     searches = [tuned(BOOSTER, time_budget=budget, cv=5).fit(X, y) for budget in (6, 1000)]
     hurried, patient = (search.cv_results_["params"][1]["learning_rate"] for search in searches)
@@ -73,9 +109,6 @@ def test_more_time_buys_a_slower_rate(slow_trees):
 
 
 def test_a_booster_that_runs_out_of_time_keeps_its_score_and_is_not_killed(slow_trees):
-    def always_rising(model, X, y):
-        return model.booster_.current_iteration()
-
     search = tuned(BOOSTER, time_budget=30, scoring=always_rising).fit(X, y)
     measured = search.cv_results_["params"][1]["n_estimators"]
     assert search.best_score_ == measured < 400 and slow_trees.now <= 30

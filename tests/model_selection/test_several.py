@@ -194,6 +194,20 @@ def test_the_time_goes_to_the_estimator_that_can_still_win(clock, winner):
     assert type(search.best_estimator_) is Racer and truth(**search.best_params_) > -0.005
 
 
+class Hopeless(Racer):
+    def score(self, X, y):
+        return super().score(X, y) - 10
+
+
+def test_an_estimator_that_is_far_behind_on_one_fold_gets_no_other(clock):
+    estimators = [Racer(cost=steady), Hopeless(cost=steady)]
+    search = BayesSearchCV(estimators, [SPACE] * 2, time_budget=400, random_state=0)
+    results = (
+        search.set_params(scoring=lambda model, X, y: model.score(X, y)).fit(*rows()).cv_results_
+    )
+    assert results["n_folds"][results["estimator"] == 1].max() == 1
+
+
 def test_an_estimator_that_hangs_leaves_the_others_their_time(clock):
     estimators = [Racer(cost=lambda a, b, n: 1e9), Racer(cost=steady)]
     search = BayesSearchCV(estimators, [SPACE] * 2, time_budget=200, random_state=0).fit(*rows())
