@@ -238,11 +238,15 @@ def at_best_round(records: Sequence[Record]) -> list[Record]:
         return []
     best = -1 if curves[0].get("is_fixed") else _best_index(curves)
     chosen = {curves[0]["parameter"]: curves[0]["rounds"][best]}
-    late_gain = _late_gain(curves)
+    of_all = {
+        "late_gain": _late_gain(curves),
+        # Later folds are fitted for as many rounds as the first, however long that takes.
+        "is_cut_short": any(curve.get("is_cut_short") for curve in curves),
+    }
     return [
         record
         | {key: curve[key][best] for key in ("test_scores", "train_scores") if key in curve}
-        | {"params": record["params"] | chosen, "curve": curve | {"late_gain": late_gain}}
+        | {"params": record["params"] | chosen, "curve": curve | of_all}
         for record, curve in zip(records, curves, strict=True)
     ]
 

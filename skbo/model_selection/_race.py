@@ -58,17 +58,18 @@ class Race(CrossValidation):
     def begin_turn(self, turn: Turn, after_batch: Callable[[], bool]) -> None:
         super().begin_turn(turn, after_batch)
         space, budget = turn.space, turn.budget
-        self._is_final_turn = turn.last_start == inf
+        self._is_final_turn = turn.is_final
         self._board = self.boards[space.number]
         # The values of the best candidate of the other spaces, for as long as the spaces compete.
         others = [i for i in self.standings.ranked() if i != space.number]
         is_rivalled = others and not self._is_final_turn
         self._rival = self.standings.best_values(others[0]) if is_rivalled else None
         self._repeat = turn.repeat if turn.n_new else None  # None again once it has been proposed.
+        # After a repeat, other candidates must be fitted for as long to compare with it. So they
+        # skip the subsamples, and keep no time for the folds that other spaces have reached.
         self._needs_long_fits = self._repeat is not None
         self._schedule = None
         if budget is not None:
-            # A booster that needs long fits gains more from them than from other spaces' folds.
             must_match = self._is_final_turn and not self._needs_long_fits
             deepest = self._deepest_step() if must_match else -1
             self._schedule = self.schedule_of(space, budget, deepest, self._is_final_turn)
@@ -176,6 +177,9 @@ class Race(CrossValidation):
             position = self._next_position(self._history[untuned].reports)
             if self._history.inside[untuned] and self._catches_up(schedule, untuned, position):
                 return untuned
+        ends_round = is_last and not self._is_final_turn
+        if ends_round and (best := self._lacks_a_fold(schedule)) is not None:
+            return best
         is_last &= self._is_final_turn
         contenders = board.contenders(self._min_chance)
         for number in contenders:
@@ -195,6 +199,18 @@ class Race(CrossValidation):
                 return number
         return None
 
+    def _lacks_a_fold(self, schedule: Schedule) -> int | None:
+        """The space's best candidate, if it has met only subsamples and can afford the next step.
+
+        A flexible model can trail a simple one on a subsample, and yet win on a whole fold.
+        """
+        ranking = self._board.ranking
+        if not 0 <= ranking.deepest_step < self._steps.n_subsamples:
+            return None
+        best, position = ranking.leader, ranking.deepest_step + 1
+        is_affordable = position <= schedule.target() and schedule.can_run_one_step(best, position)
+        return best if is_affordable and best in self._history.stopped() else None
+
     def _catches_up(self, schedule: Schedule, untuned: int, position: int) -> bool:
         """Whether the estimator's own settings take this step, as the baseline of the summary.
 
@@ -211,7 +227,8 @@ class Race(CrossValidation):
         return is_design_over and position <= schedule.target() and not self._neighbours()
 
     def _can_beat_rival(self, number: int) -> bool:
-        if self._rival is None:
+        """Whether a candidate is not clearly behind another space's best, on whole folds."""
+        if self._rival is None or self._board.ranking.last_step[number] < self._steps.n_subsamples:
             return True
         return self.standings.can_beat(self._board.ranking.values(number), self._rival)
 

@@ -33,9 +33,9 @@ class Schedule:
     """Predicts whether fits can end in time, with the best candidate's refit set aside.
 
     `deepest_elsewhere` is the last position that a candidate of another search space has reached.
-    A booster or a forest is searched at a size that suits the budget divided among `n_spaces`. Only
-    the last turn, which `is_final`, lets it grow for as long as with one space, and sets time aside
-    to refit it larger.
+    A booster or a forest is searched at a size that suits the budget divided among `n_spaces`. A
+    turn that `is_final` lets it grow for as long as with one space, and sets time aside to refit
+    it larger.
     """
 
     budget: Budget

@@ -70,6 +70,7 @@ class Turn(NamedTuple):
     budget: Budget | None  # The part of the ``time_budget`` that the turn must keep to.
     n_new: float  # The most new candidates to start.
     last_start: float = inf  # The monotonic time after which no new candidate starts.
+    is_final: bool = True  # False in the rounds, in which the spaces compete for the final turn.
     repeat: Point | None = None  # A booster's point to fit again, for longer than the first time.
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from .._types import Point
 from ..search._budget import Budget
 from ._curves import gain_from_more_time
+from ._ensembles import Boosted
 from ._race import Race
 from ._subspaces import Subspace, Turn
 
@@ -41,14 +42,14 @@ def by_promise(
     """
     standings = race.standings
 
-    def part(space: Subspace, share: float, is_spare: bool = False) -> Budget:
+    def part(space: Subspace, share: float, is_decided: bool = False) -> Budget:
         """A share of the time, less that for refitting the best candidate of another space.
 
-        Only time that `is_spare` leaves room to refit that candidate larger.
+        Time to make that refit larger is set aside only once the contest `is_decided`.
         """
         best = spaces[standings.ranked()[0]]
-        schedule = race.schedule_of(best, budget, is_final=is_spare)
-        reserve = 0.0 if best is space else schedule.refit_seconds()[1]
+        least, wanted = race.schedule_of(best, budget).refit_seconds()
+        reserve = 0.0 if best is space else wanted if is_decided else least
         return budget.part(share, reserve if share == 1 else max(reserve, budget.end - end))
 
     rivals = [space for space in spaces if has_work(space)]
@@ -64,10 +65,9 @@ def by_promise(
             history = space.core.study.history
             before, n_trials = standings.best_values(space.number), len(history)
             last_start = time.monotonic() + _ROUND_SHARE * length / len(rivals)
-            # One of n_iter candidates is kept back, in case a booster has to be fitted again.
-            n_new = max(space.left - (bool(space.ensemble.chosen) and space.total > 1), 0)
             # The turn may run on to finish its candidates, but leaves the later ones their share.
-            yield Turn(space, part(space, 1 / (len(rivals) - i)), n_new, last_start)
+            own = part(space, 1 / (len(rivals) - i))
+            yield Turn(space, own, _left_for_rounds(space), last_start, is_final=False)
             if len(history) > n_trials:  # Else the space is out of points, or of time for them.
                 gains[space.number] = _gain(race, space, before)
         # A space stays if the same gain again could make it the best.
@@ -81,13 +81,20 @@ def by_promise(
         # Further rounds would leave too little time for the longer fits that such a booster needs.
         if cut_short := _cut_short(spaces, race):
             break
-    favourite, repeat = cut_short or (spaces[standings.ranked()[0]], None)
-    if budget.left() > 0 and has_work(favourite):
-        yield Turn(favourite, part(favourite, 1.0), favourite.left, repeat=repeat)
+    chosen, repeat = cut_short or (spaces[standings.ranked()[0]], None)
+    if budget.left() > 0 and has_work(chosen):
+        yield Turn(chosen, part(chosen, 1.0), chosen.left, repeat=repeat)
     # The time that this space cannot use, as when it runs out of points, goes to the others.
     for space in (spaces[number] for number in standings.ranked()):
-        if space is not favourite and budget.left() > 0 and has_work(space):
-            yield Turn(space, part(space, 1.0, is_spare=True), space.left)
+        if space is not chosen and budget.left() > 0 and has_work(space):
+            yield Turn(space, part(space, 1.0, is_decided=True), space.left)
+
+
+def _left_for_rounds(space: Subspace) -> float:
+    """A booster keeps back one of its ``n_iter`` candidates, in case it has to be fitted again."""
+    if isinstance(space.ensemble, Boosted) and space.total > 1:
+        return max(space.left - 1, 0)
+    return space.left
 
 
 def _gain(race: Race, space: Subspace, before: np.ndarray) -> float:

@@ -81,6 +81,25 @@ def test_the_copying_of_trees_at_the_end_of_a_fit_is_allowed_for(slow_trees, mon
     assert 20 < slow_trees.now <= 30
 
 
+def by_rounds(rival_rounds):
+    """A scorer that rises with a booster's rounds, and by which Ridge is worth `rival_rounds`."""
+
+    def scoring(model, X, y):
+        if isinstance(model, Ridge):
+            time.sleep(1)
+            return np.log(rival_rounds)
+        return np.log(always_rising(model, X, y))
+
+    return scoring
+
+
+def test_a_booster_that_was_cut_short_is_judged_at_length_after_further_folds_too(slow_trees):
+    booster = clone(BOOSTER).set_params(n_estimators=2000, early_stopping_round=20)
+    spaces = [{"num_leaves": (4, 30)}, "auto", "auto"]
+    search = tuned([booster, Ridge(), Ridge()], spaces, time_budget=40, n_iter="auto", cv=5)
+    assert search.set_params(scoring=by_rounds(200)).fit(X, y).best_score_ > np.log(300)
+
+
 @pytest.mark.parametrize("n_iter", ["auto", 3])
 @pytest.mark.parametrize("cv", [5, ShuffleSplit(1, random_state=0)])
 @pytest.mark.parametrize("order", [1, -1])
@@ -88,15 +107,11 @@ def test_the_copying_of_trees_at_the_end_of_a_fit_is_allowed_for(slow_trees, mon
 def test_a_booster_that_its_share_of_the_time_cuts_short_is_judged_at_length(
     slow_trees, n_iter, cv, order, rival_rounds, winner
 ):
-    def scoring(model, X, y):
-        if isinstance(model, Ridge):
-            time.sleep(1)
-            return np.log(rival_rounds)
-        return np.log(always_rising(model, X, y))
-
     # A third of the budget allows fits of 128 rounds, and all of it 362.
     estimators = [BOOSTER, Ridge(), Ridge(fit_intercept=False)][::order]
-    search = tuned(estimators, time_budget=40, n_iter=n_iter, cv=cv, scoring=scoring)
+    search = tuned(
+        estimators, time_budget=40, n_iter=n_iter, cv=cv, scoring=by_rounds(rival_rounds)
+    )
     search.fit(X, y)
     assert type(search.best_estimator_) is winner and slow_trees.now <= 40
     assert search.cv_results_["rank_test_score"][search.best_index_] == 1

@@ -208,6 +208,24 @@ def test_an_estimator_that_is_far_behind_on_one_fold_gets_no_other(clock):
     assert results["n_folds"][results["estimator"] == 1].max() == 1
 
 
+class Flexible(Racer):
+    def score(self, X, y):
+        return 0.95 - 20 / self.n_rows_**0.5 + truth(self.a, self.b) / 100
+
+
+class Simple(Racer):
+    def score(self, X, y):
+        return 0.8 + truth(self.a, self.b) / 100
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_an_estimator_that_trails_only_on_a_subsample_wins(clock, order):
+    estimators = [kind(cost=lambda a, b, n: n / 40_000) for kind in (Simple, Flexible)][::order]
+    search = BayesSearchCV(estimators, [SPACE] * 2, time_budget=100, random_state=0)
+    search.set_params(scoring=lambda model, X, y: model.score(X, y)).fit(*rows(50_000))
+    assert type(search.best_estimator_) is Flexible and search.best_score_ > 0.84
+
+
 def test_an_estimator_that_hangs_leaves_the_others_their_time(clock):
     estimators = [Racer(cost=lambda a, b, n: 1e9), Racer(cost=steady)]
     search = BayesSearchCV(estimators, [SPACE] * 2, time_budget=200, random_state=0).fit(*rows())
