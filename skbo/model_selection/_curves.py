@@ -251,14 +251,8 @@ def at_best_round(records: Sequence[Record]) -> list[Record]:
     ]
 
 
-def gain_from_more_time(record: Record, factor: float) -> float:
-    """The most that a score can be expected to rise, if the fit may take `factor` times as long.
-
-    A curve that was cut short while it rose is extended at its last slope in the log of the rounds.
-    """
-    curve = record.get("curve", {})
-    if not (curve.get("is_cut_short") and curve["late_gain"]):
-        return 0.0
+def projected_gain(curve: dict[str, Any], factor: float) -> float:
+    """What `factor` times the rounds would add, at the curve's last slope in their logarithm."""
     scores = _summed([curve])
     return float(scores[-1] - scores[-2]) * log(factor, _STEP) if len(scores) > 1 else inf
 

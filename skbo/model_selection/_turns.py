@@ -7,14 +7,14 @@ import numpy as np
 
 from .._types import Point
 from ..search._budget import Budget
-from ._curves import gain_from_more_time
+from ._curves import projected_gain
 from ._ensembles import Boosted
 from ._race import Race
 from ._subspaces import Subspace, Turn
 
 _ROUND_SHARE = 0.25  # The spaces that can still win share this much of the budget in each round.
 _LAST_SHARE = 0.4  # The best space alone has at least this much of the budget, at the end.
-
+_NEARLY_FLAT = 0.01  # Below this ``late_gain``, a curve is not worth twice its rounds.
 
 Turns = Iterator[Turn]
 
@@ -109,12 +109,17 @@ def _cut_short(spaces: list[Subspace], race: Race) -> tuple[Subspace, Point] | N
     """The space and point of the best booster that was cut short, and may win by a longer fit."""
     standings = race.standings
     ranked = standings.ranked()
+    # Boosters that had equal time are fairly compared, so among them only a steep curve counts.
+    flat = _NEARLY_FLAT if isinstance(spaces[ranked[0]].ensemble, Boosted) else 0.0
     for number in ranked:
         board = race.boards[number]
-        if len(board.ranking.order):
-            best = board.ranking.best_on_a_fold
-            gain = gain_from_more_time(board.records[best][1], len(spaces))
+        if not len(board.ranking.order):
+            continue
+        best = board.ranking.best_on_a_fold
+        _, record = board.records[best]
+        curve = record.get("curve", {})
+        if curve.get("is_cut_short") and curve["late_gain"] > flat:
             lead, _ = standings.lead(*map(standings.best_values, (number, ranked[0])))
-            if lead + gain > 0:
+            if lead + projected_gain(curve, len(spaces)) > 0:
                 return spaces[number], spaces[number].core.study.history.point(best)
     return None
