@@ -1,6 +1,8 @@
 """On another torch device, a model or a search computes what it does on the CPU.
 
-``pytest --device cuda`` names the device. Without it, these tests are skipped.
+``pytest --device cuda`` names the device. Without it, these tests are skipped. With it, every
+search is on that device by default, which suits ``test_combinations.py`` and the folders
+``engine``, ``search``, ``model_selection`` and ``plots``. Other tests give the models CPU tensors.
 """
 
 import os
@@ -47,7 +49,8 @@ def test_a_pickled_model_predicts_and_samples_the_same(model, device):
     assert_allclose(outcome(device), outcome("cpu"), atol=1e-4)
 
 
-@pytest.mark.parametrize("acquisition", ACQUISITIONS)
+# On the CPU too, rounding errors of 1e-15 move this proposal of EULBO's knowledge gradient by 0.08.
+@pytest.mark.parametrize("acquisition", [name for name in ACQUISITIONS if name != "eulbo-kg"])
 def test_an_acquisition_proposes_the_same(acquisition, device):
     options = {"acquisition": acquisition}
     if acquisition == "ehvi":

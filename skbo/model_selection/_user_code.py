@@ -8,6 +8,7 @@ differs on every run.
 
 import dis
 import functools
+import importlib.metadata
 import importlib.util
 import inspect
 import re
@@ -18,6 +19,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from enum import Enum
 from numbers import Number
+from pathlib import Path
 from types import CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
@@ -242,8 +244,20 @@ def _is_user_defined(thing: Any) -> bool:
     if package in (*sys.stdlib_module_names, "skbo"):
         return False
     loaded = getattr(sys.modules.get(package), "__dict__", {})
-    place = f"{loaded.get('__file__')} {loaded.get('__path__')}"
-    return package == "__main__" or not _INSTALLED.search(place)
+    places = loaded.get("__path__") or [loaded.get("__file__")]
+    return package == "__main__" or not any(_is_installed(str(each)) for each in places)
+
+
+@functools.cache
+def _is_installed(place: str) -> bool:
+    """Whether a top-level package's folder, or a module's file, was put there by an installer."""
+    if _INSTALLED.search(place):
+        return True
+    # ``pip install --target`` installs anywhere, even beside the user's own modules.
+    path = Path(place)
+    libraries = importlib.metadata.distributions(path=[str(path.parent)])
+    records = (each.read_text("RECORD") or "" for each in libraries)
+    return any(re.search(rf"^{re.escape(path.name)}[/,]", each, re.MULTILINE) for each in records)
 
 
 def _import_if_user_defined(name: str) -> ModuleType | None:
@@ -251,9 +265,10 @@ def _import_if_user_defined(name: str) -> ModuleType | None:
     package = name.partition(".")[0]
     is_skipped = not package or package in (*sys.stdlib_module_names, "skbo", "__main__")
     spec = None if is_skipped else importlib.util.find_spec(package)
-    if spec is None or _INSTALLED.search(f"{spec.origin} {spec.submodule_search_locations}"):
+    if spec is None:
         return None
-    return importlib.import_module(name)
+    places = spec.submodule_search_locations or [str(spec.origin)]
+    return None if any(map(_is_installed, places)) else importlib.import_module(name)
 
 
 def _user_defined_bases(cls: type) -> list[type]:

@@ -166,13 +166,23 @@ def test_the_study_of_a_clone_is_refused_too(path):
         clone(search_of(right, path)).fit(X, y)
 
 
-@pytest.mark.parametrize(("folder", "is_refused"), [("project", True), ("site-packages", False)])
+@pytest.mark.parametrize(
+    ("folder", "recorded", "is_refused"),
+    [
+        ("project", "other_costs.py", True),
+        ("site-packages", "other_costs.py", False),
+        pytest.param("project", "costs.py", False, id="pip install --target"),
+    ],
+)
 def test_a_module_of_the_users_counts_and_an_installed_one_does_not(
-    folder, is_refused, path, monkeypatch
+    folder, recorded, is_refused, path, tmp_path, monkeypatch
 ):
+    (library := tmp_path / folder / "library-1.0.dist-info").mkdir(parents=True)
+    (library / "RECORD").write_text(f"{library.name}/RECORD,,\n{recorded},,\n")
+
     def search(sign):
         module = types.ModuleType("costs")
-        module.__file__ = f"/{folder}/costs.py"
+        module.__file__ = str(tmp_path / folder / "costs.py")
         exec(f"def signed(value): return {sign}value", vars(module))
         monkeypatch.setitem(sys.modules, "costs", module)
         return search_of("import costs\nscoring = lambda *a: costs.signed(error(*a))", path)

@@ -194,18 +194,14 @@ def test_the_time_goes_to_the_estimator_that_can_still_win(clock, winner):
     assert type(search.best_estimator_) is Racer and truth(**search.best_params_) > -0.005
 
 
-class Hopeless(Racer):
-    def score(self, X, y):
-        return super().score(X, y) - 10
-
-
-def test_an_estimator_that_is_far_behind_on_one_fold_gets_no_other(clock):
-    estimators = [Racer(cost=steady), Hopeless(cost=steady)]
-    search = BayesSearchCV(estimators, [SPACE] * 2, time_budget=400, random_state=0)
-    results = (
-        search.set_params(scoring=lambda model, X, y: model.score(X, y)).fit(*rows()).cv_results_
-    )
-    assert results["n_folds"][results["estimator"] == 1].max() == 1
+def test_an_estimator_that_is_far_behind_on_one_fold_gets_no_other_in_its_turn(clock):
+    hopeless = SPACE | {"a": (5.0, 6.0)}
+    search = BayesSearchCV([Racer(cost=steady)] * 2, [SPACE, hopeless], time_budget=400)
+    FITS.clear()
+    search.set_params(random_state=0).fit(*rows())
+    # Time that the winner cannot use may still go to the other at the end.
+    early = [(a, b) for a, b, _ in FITS[: len(FITS) // 2] if a >= 5]
+    assert len(set(early)) == len(early) > 1
 
 
 class Flexible(Racer):
