@@ -21,7 +21,7 @@ from ..search._job import Reports
 from ._cross_validation import CrossValidation
 from ._schedule import LIMIT_SHARE, SAFETY, Schedule
 from ._scoreboard import Scoreboard
-from ._standings import Standings
+from ._space_ranking import SpaceRanking
 from ._steps import Steps
 from ._subspaces import Subspace, Turn
 
@@ -41,7 +41,7 @@ class Race(CrossValidation):
     ----------
     boards : list of Scoreboard
         One for each of the search `spaces`.
-    standings : Standings
+    space_ranking : SpaceRanking
         Compares the boards with each other.
     """
 
@@ -53,7 +53,7 @@ class Race(CrossValidation):
         super().__init__(len(steps.order) - steps.n_subsamples, *arguments)
         self._steps = steps
         self.boards = [Scoreboard(x.core, steps, refit_rows, self._mean_scores) for x in spaces]
-        self.standings = Standings(self.boards, steps.n_subsamples)
+        self.space_ranking = SpaceRanking(self.boards, steps.n_subsamples)
 
     def begin_turn(self, turn: Turn, after_batch: Callable[[], bool]) -> None:
         super().begin_turn(turn, after_batch)
@@ -61,9 +61,10 @@ class Race(CrossValidation):
         self._is_final_turn = turn.is_final
         self._board = self.boards[space.number]
         # The values of the best candidate of the other spaces, for as long as the spaces compete.
-        others = [i for i in self.standings.ranked() if i != space.number]
-        is_rivalled = others and not self._is_final_turn
-        self._rival = self.standings.best_values(others[0]) if is_rivalled else None
+        self._rival = None
+        if not turn.is_final:
+            other = next(i for i in self.space_ranking.ranked() if i != space.number)
+            self._rival = self.space_ranking.best_values(other)
         self._repeat = turn.repeat if turn.n_new else None  # None again once it has been proposed.
         # After a repeat, other candidates must be fitted for as long to compare with it. So they
         # skip the subsamples, and keep no time for the folds that other spaces have reached.
@@ -230,7 +231,7 @@ class Race(CrossValidation):
         """Whether a candidate is not clearly behind another space's best, on whole folds."""
         if self._rival is None or self._board.ranking.last_step[number] < self._steps.n_subsamples:
             return True
-        return self.standings.can_beat(self._board.ranking.values(number), self._rival)
+        return self.space_ranking.can_beat(self._board.ranking.values(number), self._rival)
 
     def _best_first(self) -> np.ndarray:
         return self._board.ranking.order

@@ -162,8 +162,10 @@ class Subspaces:
                 _check_edits(core, edits, fitter)
             total = self._total(i, core.study.refresh())
             prepare_loop(core, total, total=True)
-            opening = self._n_initial or 0, self._coordinate_search
-            yield Subspace(index, estimator, core, total, self._ensemble, *opening)
+            n_initial = self._n_initial or 0
+            yield Subspace(
+                index, estimator, core, total, self._ensemble, n_initial, self._coordinate_search
+            )
 
     def _earlier_values_for(
         self, i: int, address: Address | None, finder: StudyFinder | None

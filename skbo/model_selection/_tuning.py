@@ -344,7 +344,7 @@ class Tuning:
         """The mean value of the race's best candidate on the folds that it has run, for the bar."""
         if self._race is None or self._outputs.goal.is_pareto:
             return None
-        scores = self._race.standings.leading_scores()
+        scores = self._race.space_ranking.leading_scores()
         return float(scores.mean()) if len(scores) else None
 
     def _mean_scores(self, records: list[Record]) -> list[float] | None:

@@ -40,16 +40,18 @@ def by_promise(
 
     `end` is the monotonic time of a ``timeout``, which may come before the end of the budget.
     """
-    standings = race.standings
+    ranking = race.space_ranking
 
     def part(space: Subspace, share: float, is_decided: bool = False) -> Budget:
         """A share of the time, less that for refitting the best candidate of another space.
 
         Time to make that refit larger is set aside only once the contest `is_decided`.
         """
-        best = spaces[standings.ranked()[0]]
-        least, wanted = race.schedule_of(best, budget).refit_seconds()
-        reserve = 0.0 if best is space else wanted if is_decided else least
+        best = spaces[ranking.ranked()[0]]
+        reserve = 0.0
+        if best is not space:
+            least, wanted = race.schedule_of(best, budget).refit_seconds()
+            reserve = wanted if is_decided else least
         return budget.part(share, reserve if share == 1 else max(reserve, budget.end - end))
 
     rivals = [space for space in spaces if has_work(space)]
@@ -63,7 +65,7 @@ def by_promise(
         gains = {}
         for i, space in enumerate(filter(has_work, rivals)):
             history = space.core.study.history
-            before, n_trials = standings.best_values(space.number), len(history)
+            before, n_trials = ranking.best_values(space.number), len(history)
             last_start = time.monotonic() + _ROUND_SHARE * length / len(rivals)
             # The turn may run on to finish its candidates, but leaves the later ones their share.
             own = part(space, 1 / (len(rivals) - i))
@@ -71,21 +73,21 @@ def by_promise(
             if len(history) > n_trials:  # Else the space is out of points, or of time for them.
                 gains[space.number] = _gain(race, space, before)
         # A space stays if the same gain again could make it the best.
-        best = standings.best_values(standings.ranked()[0])
+        best = ranking.best_values(ranking.ranked()[0])
         rivals = [
             space
             for space in rivals
             if space.number in gains
-            and standings.can_beat(standings.best_values(space.number), best, gains[space.number])
+            and ranking.can_beat(ranking.best_values(space.number), best, gains[space.number])
         ]
         # Further rounds would leave too little time for the longer fits that such a booster needs.
         if cut_short := _cut_short(spaces, race):
             break
-    chosen, repeat = cut_short or (spaces[standings.ranked()[0]], None)
+    chosen, repeat = cut_short or (spaces[ranking.ranked()[0]], None)
     if budget.left() > 0 and has_work(chosen):
         yield Turn(chosen, part(chosen, 1.0), chosen.left, repeat=repeat)
     # The time that this space cannot use, as when it runs out of points, goes to the others.
-    for space in (spaces[number] for number in standings.ranked()):
+    for space in (spaces[number] for number in ranking.ranked()):
         if space is not chosen and budget.left() > 0 and has_work(space):
             yield Turn(space, part(space, 1.0, is_decided=True), space.left)
 
@@ -99,16 +101,18 @@ def _left_for_rounds(space: Subspace) -> float:
 
 def _gain(race: Race, space: Subspace, before: np.ndarray) -> float:
     """What a space's best gained in its last turn, or in its first turn over its first point."""
-    ranking = race.boards[space.number].ranking
-    if np.isnan(before).all() and len(ranking.order):
-        before = ranking.values(ranking.order.min())
-    return max(race.standings.lead(race.standings.best_values(space.number), before)[0], 0.0)
+    own = race.boards[space.number].ranking
+    if np.isnan(before).all() and len(own.order):
+        before = own.values(own.order.min())
+    lead, _ = race.space_ranking.lead(race.space_ranking.best_values(space.number), before)
+    return max(lead, 0.0)
 
 
 def _cut_short(spaces: list[Subspace], race: Race) -> tuple[Subspace, Point] | None:
     """The space and point of the best booster that was cut short, and may win by a longer fit."""
-    standings = race.standings
-    ranked = standings.ranked()
+    ranking = race.space_ranking
+    ranked = ranking.ranked()
+    leading = ranking.best_values(ranked[0])
     # Boosters that had equal time are fairly compared, so among them only a steep curve counts.
     flat = _NEARLY_FLAT if isinstance(spaces[ranked[0]].ensemble, Boosted) else 0.0
     for number in ranked:
@@ -119,7 +123,7 @@ def _cut_short(spaces: list[Subspace], race: Race) -> tuple[Subspace, Point] | N
         _, record = board.records[best]
         curve = record.get("curve", {})
         if curve.get("is_cut_short") and curve["late_gain"] > flat:
-            lead, _ = standings.lead(*map(standings.best_values, (number, ranked[0])))
+            lead, _ = ranking.lead(board.ranking.values(best), leading)
             if lead + projected_gain(curve, len(spaces)) > 0:
                 return spaces[number], spaces[number].core.study.history.point(best)
     return None

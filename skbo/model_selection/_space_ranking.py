@@ -11,7 +11,7 @@ import numpy as np
 from ._scoreboard import Scoreboard
 
 
-class Standings:
+class SpaceRanking:
     """Ranks the spaces of a race by their best candidates. Whole folds begin at `first_fold`."""
 
     def __init__(self, boards: list[Scoreboard], first_fold: int) -> None:
